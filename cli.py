@@ -1,0 +1,6 @@
+"""Run jjcat from a checkout: `python cli.py` is `jjcat`."""
+
+from jjcat.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,35 @@
+"""Array types, and index arithmetic that several layers need."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.floating[Any]]
+IntArray = NDArray[np.integer[Any]]
+BoolArray = NDArray[np.bool_]
+Columns = dict[str, NDArray[Any]]
+
+GOLDEN = 0.6180339887498949  # steps of this size fill the unit interval most evenly
+
+
+def bracket(nodes: FloatArray, x: FloatArray) -> tuple[IntArray, IntArray, FloatArray]:
+    """The nodes on either side of each x and the weight of the upper one; outside, the edge node has it all."""
+    position = np.interp(x, nodes, np.arange(len(nodes)))
+    lower = np.minimum(position.astype(np.intp), max(len(nodes) - 2, 0))
+    return lower, np.minimum(lower + 1, len(nodes) - 1), position - lower
+
+
+def expand(counts: IntArray) -> tuple[IntArray, IntArray]:
+    """For runs of the given lengths laid end to end: each element's run, and its place within it."""
+    run = np.repeat(np.arange(len(counts)), counts)
+    return run, np.arange(len(run)) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def take(columns: Columns, rows: IntArray | BoolArray | slice) -> Columns:
+    index = np.flatnonzero(rows) if isinstance(rows, np.ndarray) and rows.dtype == bool else rows
+    return {name: values[index] for name, values in columns.items()}
+
+
+def concatenate(parts: list[Columns]) -> Columns:
+    return parts[0] if len(parts) == 1 else {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}

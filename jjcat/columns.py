@@ -1,0 +1,143 @@
+"""The one description of every column, for the database, file headers and docs."""
+
+from typing import NamedTuple
+
+
+class Meaning(NamedTuple):
+    unit: str
+    ucd: str
+    description: str
+
+    @property
+    def comment(self) -> str:
+        return f"{self.description} [{self.unit or 'no unit'}]"
+
+
+# name | unit | UCD | description
+_TABLE = """
+key | | meta.id | Name of the entry
+value | | meta.note | Its value, as JSON
+name | | meta.id | Name of the selection
+description | | meta.note | What the selection holds
+query | | meta.note | The SELECT that defines the selection
+r_kpc | kpc | pos.galactocentric | Galactocentric cylindrical radius
+is_solar | | meta.code | True for the annulus of the Sun
+h_thin_pc | pc | phys.size | Half-thickness of the thin disk: surface density over twice the midplane density
+sigma_e_kms | km/s | phys.veloc.dispersion | W dispersion of the thin disk at an age of 13 Gyr
+rho_midplane_msun_pc3 | solMass/pc3 | phys.density | Midplane density of all matter
+vc_kms | km/s | phys.veloc.rotat | Circular speed
+z_pc | pc | pos.cartesian.z | Height above the Galactic plane
+abs_z_pc | pc | pos.cartesian.z | Distance from the Galactic plane
+phi_km2s2 | km2/s2 | phys.energy | Vertical potential, zero in the plane
+kz_km2s2_pc | km2/(s2 pc) | phys.acceleration | Vertical force towards the plane, per unit mass
+population_id | | meta.id | Number of the population: one age and metallicity at one radius
+component | | meta.code.class | thin, thick or halo
+age_gyr | Gyr | time.age | Age
+age_width_gyr | Gyr | time.interval | Width of the age bin that the population stands for
+feh | | phys.abund.Fe | Metallicity [Fe/H], in dex
+feh_width | | phys.abund.Fe | Width of the [Fe/H] range that the population stands for, in dex
+mass_formed_msun_pc2 | solMass/pc2 | phys.columnDensity | Mass turned into stars, within z_max
+surviving_fraction | | arith.ratio | g: the share of the mass formed that is still in stars and remnants
+isochrone_id | | meta.id | Number of the interpolated isochrone
+library | | meta.id | Isochrone library that gave the stars
+is_off_grid | | meta.code | True where the age or metallicity lies off the library, whose edge was used
+peak | | meta.id | Number of the star-formation peak, from 0; NULL for the part that follows the AVR
+fraction | | arith.ratio | Share of the whole
+sigma_w_kms | km/s | phys.veloc.dispersion | Vertical velocity dispersion
+h_pc | pc | phys.size | Scale height: surface density within z_max over twice the midplane density
+log_age_yr | | time.age | log10 of the age in years
+point_id | | meta.id | Number of the isochrone point
+state_low | | meta.number | Evolutionary state at the light end of the mass interval
+state_high | | meta.number | Evolutionary state at the heavy end of the mass interval
+states | | meta.note | Stellar parameters and magnitudes at each evolutionary state, as little-endian float32
+n_per_msun | 1/solMass | meta.number | Stars per solar mass formed
+mass_initial | solMass | phys.mass | Initial mass
+mass | solMass | phys.mass | Present mass
+log_l | | phys.luminosity | log10 of the luminosity in solar units
+teff | K | phys.temperature.effective | Effective temperature
+logg | | phys.gravity | log10 of the surface gravity in cm/s2
+phase | | meta.code.class | 1 main sequence and before, 2 subgiant, 3 red giant, 4 core helium burning, 7 AGB
+is_red_clump | | meta.code | True from the giant-branch tip to the AGB, as the separation routine finds them
+is_filled | | meta.code | True where the pack restores stars that its source lacks
+n_pc2 | 1/pc2 | phys.columnDensity | Stars per unit area of the disk, within z_max
+n_pc3 | 1/pc3 | src.density | Stars per unit volume
+per_pc | 1/pc | arith.ratio | Volume density over surface density
+band | | instr.bandpass | Photometric band
+k1 | | phys.absorption.coeff | Extinction in the band: coefficient of A_V
+k2 | 1/mag | phys.absorption.coeff | Extinction in the band: coefficient of A_V squared
+k3 | 1/mag2 | phys.absorption.coeff | Extinction in the band: coefficient of A_V cubed
+count | | meta.number | Expected number of stars
+count_error | | stat.error | Standard error of a count that was estimated by drawing
+mass_msun | solMass | phys.mass | Mass in living stars
+luminosity_lsun | solLum | phys.luminosity | Luminosity
+source_id | | meta.id;meta.main | Unique number; source_id // 2^35 is the nested ICRS HEALPix pixel of order 12
+l | deg | pos.galactic.lon | Galactic longitude
+b | deg | pos.galactic.lat | Galactic latitude
+ra | deg | pos.eq.ra;meta.main | Right ascension, ICRS
+dec | deg | pos.eq.dec;meta.main | Declination, ICRS
+distance_pc | pc | pos.distance | True distance from the Sun
+parallax | mas | pos.parallax.trig | Parallax
+pmra | mas/yr | pos.pm;pos.eq.ra | Proper motion in right ascension, times cos(dec)
+pmdec | mas/yr | pos.pm;pos.eq.dec | Proper motion in declination
+radial_velocity | km/s | spect.dopplerVeloc.opt | Heliocentric radial velocity
+phi_deg | deg | pos.posAng;pos.galactocentric | Galactocentric azimuth, 0 at the Sun, rising with the rotation
+v_r_kms | km/s | phys.veloc;pos.galactocentric | Galactocentric radial velocity, outward
+v_phi_kms | km/s | phys.veloc;pos.galactocentric | Azimuthal velocity, positive with the rotation
+v_z_kms | km/s | phys.veloc;pos.cartesian.z | Vertical velocity W, towards the north Galactic pole
+a_v | mag | phys.absorption.gal;em.opt.V | Extinction A_V towards the star
+extrapolated | | meta.code | True outside the solved radii and heights
+field | | meta.id;obs.field | Name of the survey field
+phot_g_mean_mag | mag | phot.mag;em.opt | Observed Gaia G magnitude
+phot_bp_mean_mag | mag | phot.mag;em.opt.B | Observed Gaia BP magnitude
+phot_rp_mean_mag | mag | phot.mag;em.opt.R | Observed Gaia RP magnitude
+bp_rp | mag | phot.color | Observed Gaia BP - RP colour
+r_min_kpc | kpc | pos.galactocentric;stat.min | Inner edge of the radial bin
+r_max_kpc | kpc | pos.galactocentric;stat.max | Outer edge of the radial bin
+z_min_pc | pc | pos.cartesian.z;stat.min | Lower edge of the bin in abs(z)
+z_max_pc | pc | pos.cartesian.z;stat.max | Upper edge of the bin in abs(z)
+weight | | stat.weight | Factor on the model's density
+observed | | meta.number | Number of observed stars
+"""
+_MATTER = {
+    "thin": "the thin disk",
+    "thick": "the thick disk",
+    "h2": "molecular gas",
+    "hi": "atomic gas",
+    "dm": "dark matter",
+    "halo": "the stellar halo",
+    "bulge": "the bulge",
+}
+
+
+def _all_meanings() -> dict[str, Meaning]:
+    meanings = {}
+    for key, matter in _MATTER.items():
+        meanings[f"h_{key}_pc"] = Meaning("pc", "phys.size", f"Scale height of {matter}")
+        meanings[f"sigma_{key}_kms"] = Meaning("km/s", "phys.veloc.dispersion", f"W dispersion of {matter}")
+        meanings[f"sigma_{key}_msun_pc2"] = Meaning("solMass/pc2", "phys.columnDensity", f"Surface density of {matter}")
+        meanings[f"vc_{key}_kms"] = Meaning("km/s", "phys.veloc.rotat", f"Circular speed due to {matter}")
+    for line in _TABLE.strip().splitlines():
+        name, *rest = (part.strip() for part in line.split("|"))
+        meanings[name] = Meaning(*rest)
+    return meanings
+
+
+MEANINGS = _all_meanings()
+_SUFFIXES = {"_error": "Standard error", "_true": "True value", "_min": "Lower bin edge", "_max": "Upper bin edge"}
+
+
+def meaning(name: str, bands: list[str]) -> Meaning | None:
+    """What a column of this name holds, or None for a name that is not ours."""
+    if name in MEANINGS:
+        return MEANINGS[name]
+    if name in bands:
+        return Meaning("mag", "phot.mag", f"Apparent {name} magnitude, with dust, without errors")
+    if name.startswith("abs_") and name[4:] in bands:
+        return Meaning("mag", "phys.magAbs", f"Absolute {name[4:]} magnitude")
+    for suffix, words in _SUFFIXES.items():
+        if name.endswith(suffix) and (base := meaning(name.removesuffix(suffix), bands)):
+            ucd = base.ucd.removesuffix(";meta.main")
+            # Gaia states the errors of both coordinates in mas.
+            unit = "mas" if name in ("ra_error", "dec_error") else base.unit
+            return Meaning(unit, f"stat.error;{ucd}" if suffix == "_error" else ucd, f"{words}: {base.description}")
+    return None

@@ -1,0 +1,71 @@
+"""How surface densities and thicknesses vary with radius."""
+
+import numpy as np
+
+from jjcat.arrays import FloatArray
+from jjcat.parameters.sections import Parameters
+
+COMPONENTS = ("thin", "thick", "halo")  # those that hold stars
+HALO_CORE_KPC = 0.5  # the halo's power law would diverge at the centre
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+
+
+def annulus_radii_kpc(parameters: Parameters) -> FloatArray:
+    """The solved radii in rising order, the Sun's among them."""
+    grid, r_sun_kpc = parameters.grid, parameters.sun.r_kpc
+    steps = 0 if grid.solar_only else int((grid.r_max_kpc - grid.r_min_kpc) / grid.dr_kpc + 1e-9) + 1
+    radii = np.round(grid.r_min_kpc + grid.dr_kpc * np.arange(steps), 9)
+    return np.sort(np.append(radii[np.abs(radii - r_sun_kpc) > 1e-6], r_sun_kpc))
+
+
+def halo_law(parameters: Parameters, spherical_r_kpc: FloatArray) -> FloatArray:
+    """The stellar halo's density, to a constant factor."""
+    ratio = spherical_r_kpc / parameters.extrapolation.halo_break_kpc
+    return np.asarray(ratio ** np.where(ratio < 1, parameters.halo.slope, parameters.extrapolation.halo_outer_slope))
+
+
+def stellar_law(parameters: Parameters, component: str, r_kpc: FloatArray) -> FloatArray:
+    """A stellar component's surface density over its solar value."""
+    if component != "halo":
+        return np.asarray(np.exp((parameters.sun.r_kpc - r_kpc) / getattr(parameters, component).scale_length_kpc))
+    z_kpc = (_NODES + 1) * parameters.grid.z_max_pc / 2000
+    radii = np.maximum(np.append(r_kpc, parameters.sun.r_kpc), HALO_CORE_KPC)
+    column = halo_law(parameters, np.hypot(radii[:, None], z_kpc)) @ _WEIGHTS
+    return np.asarray(column[:-1] / column[-1])
+
+
+def exponential_disks(parameters: Parameters) -> dict[str, tuple[float, float, float]]:
+    """Each disk's solar surface density (Msun/pc^2), scale length and hole (kpc)."""
+    thin, thick, gas = parameters.thin, parameters.thick, parameters.gas
+    return {
+        "thin": (thin.surface_density_msun_pc2, thin.scale_length_kpc, 0.0),
+        "thick": (thick.surface_density_msun_pc2, thick.scale_length_kpc, 0.0),
+        "h2": (gas.h2_surface_density_msun_pc2, gas.h2_scale_length_kpc, gas.h2_hole_kpc),
+        "hi": (gas.hi_surface_density_msun_pc2, gas.hi_scale_length_kpc, gas.hi_hole_kpc),
+    }
+
+
+def surface_densities_msun_pc2(parameters: Parameters, r_kpc: FloatArray, a_h_kpc: float) -> dict[str, FloatArray]:
+    """The mass within z_max of the six components."""
+    r_sun_kpc = parameters.sun.r_kpc
+    densities = {
+        name: local * np.exp((r_sun_kpc - r_kpc) / length_kpc) * (r_kpc >= hole_kpc)
+        for name, (local, length_kpc, hole_kpc) in exponential_disks(parameters).items()
+    }
+    cored_kpc = np.hypot(a_h_kpc, np.append(r_kpc, r_sun_kpc))
+    column = np.arctan(parameters.grid.z_max_pc / 1000 / cored_kpc) / cored_kpc
+    densities["dm"] = parameters.dark_matter.surface_density_msun_pc2 * column[:-1] / column[-1]
+    densities["halo"] = parameters.halo.surface_density_msun_pc2 * stellar_law(parameters, "halo", r_kpc)
+    return densities
+
+
+def gas_heights_pc(r_kpc: FloatArray) -> dict[str, FloatArray]:
+    """Fits to Nakanishi & Sofue (2016)."""
+    return {"h2": 23.2 * np.exp(0.1262 * r_kpc), "hi": 81.8 * np.exp(0.1191 * r_kpc)}
+
+
+def flare(parameters: Parameters, r_kpc: FloatArray) -> FloatArray:
+    """The thin disk's half-thickness over its solar value."""
+    thin = parameters.thin
+    beyond_kpc = np.maximum(r_kpc, thin.flare_start_kpc) - max(parameters.sun.r_kpc, thin.flare_start_kpc)
+    return np.asarray(np.exp(beyond_kpc / thin.flare_length_kpc))

@@ -1,0 +1,51 @@
+"""The rotation curve, and the dark halo's core radius that fits it to the proper motion of Sgr A*."""
+
+import numpy as np
+from scipy.special import i0e, i1e, k0e, k1e
+
+from jjcat.arrays import FloatArray
+from jjcat.disk.constants import G_PC_KMS2_MSUN, SGR_A_PROPER_MOTION_KMS_KPC
+from jjcat.disk.radial import exponential_disks
+from jjcat.errors import JjcatError
+from jjcat.parameters.sections import Parameters
+
+
+def _baryons_km2s2(parameters: Parameters, r_kpc: FloatArray) -> dict[str, FloatArray]:
+    squares: dict[str, FloatArray] = {"bulge": G_PC_KMS2_MSUN * parameters.dark_matter.bulge_mass_msun / (1000 * r_kpc)}
+    for name, (local_msun_pc2, length_kpc, hole_kpc) in exponential_disks(parameters).items():
+        # Freeman's disk; one with a hole starts at the hole's edge.
+        central_msun_pc2 = local_msun_pc2 * np.exp((parameters.sun.r_kpc - hole_kpc) / length_kpc)
+        y = np.maximum(r_kpc - hole_kpc, 1e-12) / (2 * length_kpc)
+        bessel = i0e(y) * k0e(y) - i1e(y) * k1e(y)
+        squares[name] = 4000 * np.pi * G_PC_KMS2_MSUN * central_msun_pc2 * length_kpc * y**2 * bessel
+    return squares
+
+
+def _dark_km2s2(parameters: Parameters, r_kpc: FloatArray, a_h_kpc: FloatArray | float) -> FloatArray:
+    scale = 4e6 * np.pi * G_PC_KMS2_MSUN * parameters.dark_matter.density_msun_pc3
+    return np.asarray(scale * (a_h_kpc**2 + parameters.sun.r_kpc**2) * (1 - a_h_kpc / r_kpc * np.arctan(r_kpc / a_h_kpc)))
+
+
+def core_radius_kpc(parameters: Parameters) -> float:
+    """The a_h that gives the observed circular speed at the Sun."""
+    r_sun_kpc = np.array([parameters.sun.r_kpc])
+    speed_kms = SGR_A_PROPER_MOTION_KMS_KPC * parameters.sun.r_kpc - parameters.sun.v_kms
+    wanted_km2s2 = speed_kms**2 - sum(float(v[0]) for v in _baryons_km2s2(parameters, r_sun_kpc).values())
+    trials_kpc = np.geomspace(1e-4, 1e3, 200)
+    for _ in range(4):  # each pass narrows the bracket 200-fold
+        above = int((_dark_km2s2(parameters, r_sun_kpc, trials_kpc) > wanted_km2s2).sum())
+        if above in (0, len(trials_kpc)):
+            raise JjcatError(
+                f"No dark-halo core radius gives the circular speed of {speed_kms:.1f} km/s at the Sun: there is too "
+                f"{'little' if above == 0 else 'much'} mass. Change dark_matter.density_msun_pc3, "
+                "dark_matter.bulge_mass_msun, or the disks' surface densities and scale lengths."
+            )
+        trials_kpc = np.linspace(trials_kpc[above - 1], trials_kpc[above], 200)
+    return float(trials_kpc.mean())
+
+
+def circular_speeds_kms(parameters: Parameters, r_kpc: FloatArray, a_h_kpc: float) -> dict[str, FloatArray]:
+    """Each component's circular speed, and their sum in quadrature under `total`."""
+    squares = _baryons_km2s2(parameters, r_kpc) | {"dm": _dark_km2s2(parameters, r_kpc, a_h_kpc)}
+    squares["total"] = np.sum(list(squares.values()), axis=0)
+    return {name: np.sqrt(square) for name, square in squares.items()}

@@ -1,0 +1,138 @@
+"""Solve a whole model, and lay it out as the tables that the database stores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jjcat.arrays import Columns, FloatArray, concatenate, take
+from jjcat.disk import amr, radial, rotation, sfr
+from jjcat.disk.constants import AGE_GYR, PRESENT_GYR, TIME_STEP_GYR
+from jjcat.disk.radial import COMPONENTS
+from jjcat.disk.vertical import AVR, PEAKS, SINGLE, Vertical, solve_vertical
+from jjcat.parameters.sections import Parameters
+
+_NEGLIGIBLE_FRACTION = 1e-7  # a peak's far wings are left in the AVR part
+
+
+@dataclass(frozen=True)
+class Disk:
+    """A solved model. `populations` carry an `annulus` index, and `component` as an index into COMPONENTS."""
+
+    parameters: Parameters
+    a_h_kpc: float
+    annuli: Columns
+    populations: Columns
+    kinematic_groups: Columns
+    vertical: Vertical
+
+    def potential(self) -> Columns:
+        """The potential and the vertical force on the grid that the parameters ask for."""
+        grid, r_kpc, response = self.parameters.grid, self.annuli["r_kpc"], self.vertical.response
+        z_pc = np.append(np.arange(0, grid.z_max_pc - 1e-6, grid.dz_pc), grid.z_max_pc)
+        phi, force = (self.vertical.grid.resample(v, z_pc) * (z_pc > 0) for v in (response.phi_km2s2, response.force_km2s2_pc))
+        return {
+            "r_kpc": np.repeat(r_kpc, len(z_pc)),
+            "z_pc": np.tile(z_pc, len(r_kpc)),
+            "phi_km2s2": phi.ravel(),
+            "kz_km2s2_pc": force.ravel(),
+        }
+
+    def rotation_curve(self) -> Columns:
+        r_kpc = np.arange(1, 1001) / 20
+        speeds = rotation.circular_speeds_kms(self.parameters, r_kpc, self.a_h_kpc)
+        return {"r_kpc": r_kpc, "vc_kms": speeds.pop("total")} | {f"vc_{name}_kms": v for name, v in speeds.items()}
+
+
+def _populations(
+    component: str, age_gyr: FloatArray, spread: tuple[FloatArray, FloatArray], by_age: Columns
+) -> Columns:
+    """Split a component's (annulus, age) arrays by metallicity into one row per population."""
+    offsets_dex, weights = spread
+    annulus, age, point = np.nonzero(by_age["mass_formed_msun_pc2"][:, :, None] * weights > 0)
+    rows = {name: values[annulus, age] for name, values in by_age.items()}
+    rows["feh"] = rows["feh"] + offsets_dex[point]
+    rows["feh_width"] = np.maximum(rows["feh_width"], np.ptp(offsets_dex[:2]))
+    rows["mass_formed_msun_pc2"] = rows["mass_formed_msun_pc2"] * weights[point]
+    return rows | {
+        "annulus": annulus,
+        "age_bin": age,
+        "age_gyr": age_gyr[age],
+        "age_width_gyr": np.full(len(age), 0.0 if component == "halo" else TIME_STEP_GYR),
+        "component": np.full(len(age), COMPONENTS.index(component)),
+    }
+
+
+def _chemistry(parameters: Parameters, component: str, r_kpc: FloatArray) -> Columns:
+    relation = amr.thin_feh if component == "thin" else amr.thick_feh
+    feh = relation(parameters, r_kpc, AGE_GYR)
+    return {
+        "feh": feh,
+        "feh_width": np.abs(np.gradient(feh, axis=1)),
+        "surviving_fraction": amr.surviving_fraction(parameters, AGE_GYR, feh),
+    }
+
+
+def _halo(parameters: Parameters, surface_msun_pc2: FloatArray) -> Columns:
+    feh = np.full((len(surface_msun_pc2), 1), parameters.halo.feh)
+    g = amr.surviving_fraction(parameters, np.array([PRESENT_GYR]), feh)
+    by_age = {"feh": feh, "feh_width": 0 * feh, "surviving_fraction": g, "mass_formed_msun_pc2": surface_msun_pc2[:, None] / g}
+    return _populations("halo", np.array([PRESENT_GYR]), amr.spread(parameters.halo.feh_sigma, parameters.halo.feh_points), by_age)
+
+
+def _kinematic_groups(populations: Columns, peak_shares: FloatArray, peak_numbers: list[int], vertical: Vertical) -> Columns:
+    annulus, component = populations["annulus"], populations["component"]
+    own = peak_shares[:, annulus, populations["age_bin"]] * (component == 0)
+    fractions = np.vstack([np.maximum(1 - own.sum(axis=0), 0), own]).T
+    population, part = np.nonzero(fractions)
+    main_sheet = np.choose(component, [AVR.start + populations["age_bin"], SINGLE.index("thick"), SINGLE.index("halo")])
+    sheet = (annulus[population], np.where(part == 0, main_sheet[population], PEAKS.start + part - 1))
+    return {
+        "population_id": population,
+        "peak": np.array([-1, *peak_numbers])[part],
+        "fraction": fractions[population, part],
+        "sigma_w_kms": vertical.sigma_w_kms[sheet],
+        "h_pc": vertical.response.h_pc[sheet],
+    }
+
+
+def _annuli(parameters: Parameters, r_kpc: FloatArray, a_h_kpc: float, vertical: Vertical, surface: Columns) -> Columns:
+    return {
+        "r_kpc": r_kpc,
+        "is_solar": r_kpc == parameters.sun.r_kpc,
+        "h_thin_pc": vertical.h_thin_pc,
+        "sigma_e_kms": vertical.sigma_e_kms,
+        "rho_midplane_msun_pc3": vertical.midplane_msun_pc3.sum(axis=1),
+        "vc_kms": rotation.circular_speeds_kms(parameters, r_kpc, a_h_kpc)["total"],
+        **{f"h_{name}_pc": vertical.response.h_pc[:, n] for n, name in enumerate(SINGLE)},
+        **{f"sigma_{name}_kms": vertical.sigma_w_kms[:, n] for n, name in enumerate(SINGLE)},
+        **{f"sigma_{name}_msun_pc2": values for name, values in surface.items()},
+    }
+
+
+def solve(parameters: Parameters, r_kpc: FloatArray | None = None) -> Disk:
+    """Solve the model on its own grid, or at the given radii and the Sun's."""
+    r_kpc = radial.annulus_radii_kpc(parameters) if r_kpc is None else np.union1d(r_kpc, [parameters.sun.r_kpc])
+    a_h_kpc = rotation.core_radius_kpc(parameters)
+    surface = radial.surface_densities_msun_pc2(parameters, r_kpc, a_h_kpc)
+    thin, thick = _chemistry(parameters, "thin", r_kpc), _chemistry(parameters, "thick", r_kpc)
+
+    parts = sfr.thin_sfr(parameters, r_kpc, surface["thin"], thin["surviving_fraction"]) * TIME_STEP_GYR
+    thin["mass_formed_msun_pc2"] = formed = parts.sum(axis=0)
+    thick["mass_formed_msun_pc2"] = sfr.thick_sfr(parameters, r_kpc, surface["thick"], thick["surviving_fraction"]) * TIME_STEP_GYR
+    peak_numbers = [n for n, peak in enumerate(parameters.peaks) if peak.sigma_w_kms]
+    peak_shares = parts[1:][peak_numbers] / np.where(formed > 0, formed, 1)
+    peak_shares[peak_shares < _NEGLIGIBLE_FRACTION] = 0
+
+    today = formed * thin["surviving_fraction"]
+    sheets = [*(surface[name] for name in SINGLE), today * (1 - peak_shares.sum(axis=0)), *(today * peak_shares).sum(axis=2)]
+    vertical = solve_vertical(parameters, r_kpc, np.column_stack(sheets))
+
+    spread = amr.spread(parameters.amr.feh_sigma, parameters.amr.feh_points)
+    populations = concatenate(
+        [_populations("thin", AGE_GYR, spread, thin), _populations("thick", AGE_GYR, spread, thick), _halo(parameters, surface["halo"])]
+    )
+    populations = take(populations, np.argsort(populations["annulus"], kind="stable"))
+    populations["population_id"] = np.arange(len(populations["annulus"]))
+    populations["r_kpc"] = r_kpc[populations["annulus"]]
+    groups = _kinematic_groups(populations, peak_shares, peak_numbers, vertical)
+    return Disk(parameters, a_h_kpc, _annuli(parameters, r_kpc, a_h_kpc, vertical, surface), populations, groups, vertical)

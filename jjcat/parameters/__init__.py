@@ -1,0 +1,1 @@
+"""Validated model parameters, presets, and the TOML and jjmodel readers."""

@@ -1,0 +1,171 @@
+"""Make Parameters from a preset or a file, and change them by key."""
+
+import json
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from jjcat.errors import JjcatError, unknown, warn
+from jjcat.files import PathLike, existing, parse_toml, read_text
+from jjcat.parameters import jjmodel
+from jjcat.parameters.sections import Parameters, Peak, Tabulated
+
+PRESETS = {path.stem: path for path in sorted((Path(__file__).parent / "presets").glob("*.toml"))}
+FORMAT_VERSION = 1
+_UNITS = {
+    "_msun_pc2": "solMass/pc2",
+    "_msun_pc3": "solMass/pc3",
+    "_per_gyr": "1/Gyr",
+    "_per_kpc": "mag/kpc",
+    "_kpc": "kpc",
+    "_pc": "pc",
+    "_kms": "km/s",
+    "_gyr": "Gyr",
+    "_msun": "solMass",
+}
+
+
+def unit_of(key: str) -> str:
+    """The unit that a parameter's name states."""
+    name = re.sub(r"(\.\d+)+$", "", key)
+    return next((unit for suffix, unit in _UNITS.items() if name.endswith(suffix)), "")
+
+
+def flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Dotted keys and their values; a tabulated function is one value."""
+    for key, value in tree.items():
+        if isinstance(value, Mapping) and not key.endswith("table"):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _unknown_key(key: str, tree: dict[str, Any]) -> JjcatError:
+    keys = [k for k, _ in flatten(tree)]
+    keys += [f"peaks.{n}.{name}" for n in range(len(tree["peaks"])) for name in Peak.model_fields]
+    if "." not in key and (owners := [k for k in keys if k.endswith(f".{key}")]):
+        return JjcatError(f"Unknown parameter '{key}'. Did you mean {' or '.join(owners)}?")
+    return unknown("parameter", key, keys if "." in key else [*keys, *jjmodel.KEYS])
+
+
+def _assign(tree: dict[str, Any], key: str, value: Any) -> None:
+    node: Any = tree
+    parts = key.lower().split(".")
+    for depth, part in enumerate(parts, 1):
+        index: str | int = part
+        if isinstance(node, list) and part.isdigit():
+            index = int(part)
+            if index >= len(node):
+                raise JjcatError(f"{key}: that list has {len(node)} entries, counted from 0.")
+        elif not isinstance(node, dict) or part not in node:
+            raise _unknown_key(key, tree)
+        if depth == len(parts):
+            node[index] = value
+        node = node[index]
+
+
+def _read_function_table(path: Path) -> dict[str, list[float]]:
+    from jjcat.tables.read import read_table
+
+    table = read_table(path)
+    names = [name for name in Tabulated.model_fields if name in ("age_gyr", "value") or table.has(name)]
+    return {name: column.tolist() for name, column in table.numbers(names, allow_missing=False).items()}
+
+
+def _plain(key: str, value: Any, folder: Path) -> Any:
+    """A value as pydantic takes it: no units, no arrays, and tables read from their files."""
+    if key.endswith("table") and isinstance(value, str | Path):
+        return _read_function_table(folder / value)
+    if hasattr(value, "to_value"):
+        try:
+            value = value.to_value(unit_of(key))
+        except ValueError:
+            raise JjcatError(f"{key} takes the unit '{unit_of(key)}', not '{value.unit}'.") from None
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _explain(error: ValidationError, tree: dict[str, Any]) -> JjcatError:
+    problems = error.errors()
+    first = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
+    key = ".".join(str(part) for part in first["loc"])
+    if first["type"] == "extra_forbidden":
+        return _unknown_key(key, tree)
+    if first["type"] == "missing":
+        return JjcatError(f"The parameter {key} is missing.")
+    shown = "" if isinstance(first["input"], dict | list) else f" = {first['input']!r}"
+    reason = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    return JjcatError(f"Parameter {key or 'set'}{shown}: {reason}.")
+
+
+def change(base: Parameters, changes: Mapping[str, Any], folder: Path = Path()) -> Parameters:
+    """A validated copy of `base`, with values replaced by dotted key or by jjmodel's name."""
+    tree = json.loads(base.model_dump_json())
+    for given, value in flatten(changes):
+        key = jjmodel.our_key(given, tree["amr"]["law"]) if given in jjmodel.KEYS else given
+        _assign(tree, key, _plain(key, value, folder))
+    try:
+        return Parameters.model_validate(tree)
+    except ValidationError as error:
+        raise _explain(error, tree) from None
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """Split KEY=VALUE. The value is TOML, a bare word, or `none`."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise JjcatError(f"Expected KEY=VALUE, not '{text}'.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, None if value.lower() == "none" else value
+
+
+def _read_file(path: Path) -> Parameters:
+    text = read_text(path)
+    if path.suffix.lower() != ".toml" and not re.search(r"^\s*(\[|[\w.]+\s*=)", text, re.MULTILINE):
+        return change(Parameters(), jjmodel.read_changes(text, path))
+    tree = parse_toml(text, str(path))
+    if tree.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise JjcatError(f"{path} was written by a newer jjcat; upgrade jjcat to read it.")
+    base = _preset(str(tree.pop("preset"))) if "preset" in tree else Parameters()
+    return change(base, tree, path.parent)
+
+
+def _preset(name: str) -> Parameters:
+    if name not in PRESETS:
+        raise unknown("preset", name, PRESETS)
+    return _read_file(PRESETS[name])
+
+
+def _warn_of_idle_changes(before: Parameters, after: Parameters) -> None:
+    idle = "amr_logarithmic" if after.amr.law == "double_tanh" else "amr_double_tanh"
+    if getattr(before, idle) != getattr(after, idle):
+        warn(f"The change to {idle} has no effect while amr.law is {after.amr.law}.")
+    if after.imf.law != "broken_power_law" and after.imf.model_copy(update={"law": before.imf.law}) != before.imf:
+        warn(f"imf.slopes and imf.breaks_msun have no effect while imf.law is {after.imf.law}.")
+
+
+def load_parameters(
+    source: Parameters | PathLike | Mapping[str, Any] | None = None, changes: Mapping[str, Any] | None = None
+) -> Parameters:
+    """Parameters from a preset's name, a TOML or jjmodel file, or a mapping of changes to TM1.
+
+    `changes` go on top, by dotted key: `{"thin.scale_length_kpc": 3, "peaks.0.age_gyr": 2.5}`.
+    """
+    if isinstance(source, Parameters):
+        base = source
+    elif source is None or isinstance(source, Mapping):
+        base = change(Parameters(), source or {})
+    elif isinstance(source, str) and (source in PRESETS or (re.fullmatch(r"[\w-]+", source) and not Path(source).exists())):
+        base = _preset(source)
+    else:
+        base = _read_file(existing(source))
+    if not changes:
+        return base
+    changed = change(base, changes)
+    _warn_of_idle_changes(base, changed)
+    return changed

@@ -1,0 +1,93 @@
+"""DuckDB connections, and the handling of users' text on its way into SQL."""
+
+import re
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+
+from jjcat.arrays import Columns
+from jjcat.columns import Meaning
+from jjcat.errors import JjcatError
+
+Connection = duckdb.DuckDBPyConnection
+_SETTINGS: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False,
+    "python_enable_replacements": False,
+    "temp_directory": str(Path(tempfile.gettempdir()) / "jjcat-duckdb"),
+}
+_VOLATILE = re.compile(r"\b(random|uuid\w*|gen_random_uuid|setseed|nextval)\s*\(", re.IGNORECASE)
+
+
+def connect() -> Connection:
+    """A private in-memory instance. Files are attached to it, so no two connections share settings or a stale file."""
+    connection = duckdb.connect(config=_SETTINGS)
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+def seal(connection: Connection) -> Connection:
+    """From here on, SQL on this connection can neither read nor write any other file."""
+    connection.execute("SET enable_external_access = false; SET lock_configuration = true")
+    return connection
+
+
+def quote_text(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def quote_name(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def comment_on(connection: Connection, relation: str, meanings: Mapping[str, Meaning]) -> None:
+    for name, known in meanings.items():
+        connection.execute(f"COMMENT ON COLUMN {relation}.{quote_name(name)} IS {quote_text(known.comment)}")
+
+
+@contextmanager
+def explained(what: str) -> Iterator[None]:
+    """Turn DuckDB's complaint into one message about `what`."""
+    try:
+        yield
+    except duckdb.InterruptException:
+        raise KeyboardInterrupt from None
+    except duckdb.PermissionException:
+        raise JjcatError(f"{what} may not read or write files; use `jjcat sql` for that.") from None
+    except duckdb.Error as error:
+        reason = " ".join(str(error).split("\nLINE ")[0].split())
+        if re.search("corrupt|checksum|Could not read enough bytes|Failed to deserialize", reason, re.IGNORECASE):
+            raise JjcatError(f"The database is truncated or corrupt; build it again. ({reason})") from None
+        raise JjcatError(f"{what} failed: {reason}") from None
+
+
+def expression(text: str, option: str) -> str:
+    """The user's SQL in parentheses, once it is known to be one expression."""
+    enclosed = f"({text}\n)" if "--" in text else f"({text})"
+    try:
+        # The first refuses lists and stray parentheses, the second any clause that follows the expression.
+        duckdb.SQLExpression(text)
+        duckdb.SQLExpression(enclosed)
+    except duckdb.Error as error:
+        reason = str(error).splitlines()[0].split("Error: ")[-1]
+        raise JjcatError(f"{option} must be one SQL expression, such as `teff > 5000`: {reason}.") from None
+    if _VOLATILE.search(text):
+        raise JjcatError(f"{option} must give the same answer each time. To thin a mock, use --fraction.")
+    return enclosed
+
+
+def names_in(text: str) -> set[str]:
+    """The words of an SQL text that could be columns."""
+    code = re.sub(r"'(?:[^']|'')*'|--[^\n]*|/\*.*?\*/", " ", text, flags=re.DOTALL)
+    return set(re.findall(r"\b[a-z_]\w*\b(?!\s*\()", code.lower()))
+
+
+def evaluate(connection: Connection, query: str, columns: Columns, what: str) -> Columns:
+    """Run a query in which the given arrays are the table `rows`."""
+    from jjcat.tables.result import to_arrow
+
+    with connection.cursor() as cursor, explained(what):
+        cursor.register("rows", to_arrow(columns))
+        return dict(cursor.execute(query).fetchnumpy())

@@ -1,0 +1,1 @@
+"""The recipe for the shipped packs. It is not part of the installed package."""

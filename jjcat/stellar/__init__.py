@@ -1,0 +1,1 @@
+"""Isochrones: packs, readers, interpolation, photometry and stellar assemblies."""

@@ -1,0 +1,92 @@
+"""Cut isochrones into assemblies: mass intervals that are small in Teff, luminosity and mass."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from jjcat.arrays import GOLDEN, Columns, FloatArray, IntArray, concatenate, expand
+from jjcat.disk.imf import number_below
+from jjcat.parameters.sections import Imf
+from jjcat.stellar.grid import StateGrid
+from jjcat.stellar.states import CORE_HELIUM, PHASE_OF_STEP, STATES, STRETCH_STARTS, phase_of
+
+# Populations this close in age and metallicity share one isochrone.
+LOG_AGE_STEP = 0.01
+FEH_STEP = 0.02
+# An isochrone that stands alone, as the halo's do, has no others to average out the error of its steps.
+LONE_REFINEMENT = 8.0
+# The largest step of an assembly in ln(mass), log L and log Teff, and in states.
+_LARGEST_STEP = np.array([0.04, 0.05, 0.006])
+_MOST_STATES = 8
+# For each stretch: how many assemblies share its stars at least, and how much coarser its rare stars may be.
+_LEAST_SHARES = (0, 16, 24, 0, 30, 4, 8)
+_COARSER = (1, 1, 1, 1, 1, 1, 2)
+_PHASE_EDGES = np.array([0, *(np.flatnonzero(np.diff(PHASE_OF_STEP)) + 1), STATES - 1])
+
+
+def shared_isochrones(age_gyr: FloatArray, feh: FloatArray, refinement: float) -> tuple[FloatArray, FloatArray, IntArray]:
+    """The distinct ([Fe/H], log age) to interpolate, and which of them serves each population."""
+    age_step, feh_step = LOG_AGE_STEP / refinement, FEH_STEP / refinement
+    log_age_yr = np.log10(age_gyr) + 9
+    # Young ages lie further apart than a step, so rounding them would share nothing.
+    log_age_yr = np.where(age_gyr * age_step * np.log(10) > 0.025, np.round(log_age_yr / age_step) * age_step, log_age_yr)
+    # Staggering the metallicities by age keeps the rounding from biasing a flat relation.
+    stagger = (np.round(log_age_yr / age_step) * GOLDEN) % 1 * (age_gyr < 13)
+    rounded_feh = (np.round(feh / feh_step - stagger) + stagger) * feh_step
+    distinct, serves = np.unique(np.round(log_age_yr, 6) + 1j * np.round(rounded_feh, 6), return_inverse=True)
+    return distinct.imag, distinct.real, serves
+
+
+def _step_sizes(track: FloatArray, refinement: FloatArray) -> FloatArray:
+    """How many assemblies each step from one state to the next is worth, by (isochrone, step)."""
+    steps = np.abs(np.diff(track, axis=1))
+    mass_steps = steps[:, :, 0]
+    size = np.maximum(mass_steps / _LARGEST_STEP[0], np.maximum(steps[:, :, 1] / _LARGEST_STEP[1], steps[:, :, 2] / _LARGEST_STEP[2]))
+    for (first, last), shares, coarser in zip(pairwise(STRETCH_STARTS), _LEAST_SHARES, _COARSER):
+        part = mass_steps[:, first:last]
+        by_stars = shares * part / np.maximum(part.sum(axis=1, keepdims=True), 1e-15)
+        size[:, first:last] = np.maximum(size[:, first:last] / coarser, by_stars)
+    return np.where(mass_steps > 0, np.maximum(size, 1 / _MOST_STATES) * refinement[:, None], 1e-7)
+
+
+def _cut(grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, refinement: FloatArray) -> Columns:
+    track = grid.tracks.isochrones(feh, log_age_yr)
+    sizes = np.pad(_step_sizes(track, refinement), ((0, 0), (1, 0)), constant_values=1)
+    ruler = np.cumsum(sizes).reshape(len(feh), STATES)  # one ruler along all isochrones, so one search serves all
+    lightest = np.minimum((np.diff(track[:, :, 0], axis=1) > 0).argmax(axis=1), _PHASE_EDGES[1])
+    starts, ends = ruler[:, _PHASE_EDGES[:-1]].copy(), ruler[:, _PHASE_EDGES[1:]]
+    starts[:, 0] = ruler[np.arange(len(feh)), lightest]
+    starts, ends = starts.ravel(), ends.ravel()
+    # Each isochrone's edges are shifted, so that a cut or a histogram meets no comb of equal masses.
+    shift = np.repeat((log_age_yr * 7919 + feh * 104729) * GOLDEN % 1, len(_PHASE_EDGES) - 1)
+    stretch, place = expand(np.ceil(ends - starts + shift).astype(int))
+    number = stretch // (len(_PHASE_EDGES) - 1)
+    states = np.arange(ruler.size, dtype=float)
+    low, high = (
+        np.interp(np.clip(starts[stretch] + place + side - shift[stretch], starts[stretch], ends[stretch]), ruler.ravel(), states)
+        for side in (0, 1)
+    )
+    below, above = (number_below(imf, np.exp(np.interp(edge, states, track[:, :, 0].ravel()))) for edge in (low, high))
+    kept = (above - below > 1e-14) & (high - low > 1e-3)
+    number = number[kept]
+    state_low, state_high = ((edge[kept] - number * STATES).astype(np.float32) for edge in (low, high))
+    middle = (state_low + state_high) / 2
+    phase = phase_of(middle)
+    return {
+        "isochrone_id": number,
+        "state_low": state_low,
+        "state_high": state_high,
+        "n_per_msun": (above - below)[kept],
+        "phase": phase,
+        "is_red_clump": phase == CORE_HELIUM,
+    } | grid.stars(feh[number], log_age_yr[number], middle)
+
+
+def isochrone_points(grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, refinement: FloatArray | float) -> Columns:
+    """The assemblies of each isochrone, with their numbers per solar mass formed from the exact IMF integral."""
+    parts = []
+    for start in range(0, len(feh), 128):
+        block = slice(start, start + 128)
+        part = _cut(grid, feh[block], log_age_yr[block], imf, np.broadcast_to(refinement, feh.shape)[block])
+        parts.append(part | {"isochrone_id": part["isochrone_id"] + start})
+    return concatenate(parts)

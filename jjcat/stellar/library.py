@@ -1,0 +1,88 @@
+"""Make a pack ready for a model: its bands, the young ages that it borrows, and how much of the model it covers."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from jjcat.arrays import BoolArray, Columns, FloatArray, bracket
+from jjcat.errors import JjcatError, warn
+from jjcat.files import PathLike
+from jjcat.stellar.grid import StateGrid, state_grid
+from jjcat.stellar.pack import Pack, load_pack, shipped_packs
+from jjcat.stellar.photometry import choose_bands
+
+MOST_OFF_GRID = 0.05
+_SLACK_DEX = 1e-3  # the rounding of a library's own ages and metallicities
+
+
+@dataclass(frozen=True, eq=False)
+class Library:
+    """`young` supplies the ages below the pack's own."""
+
+    pack: Pack
+    young: Pack | None
+    grid: StateGrid
+    is_shipped: bool
+
+    def borrows(self, log_age_yr: FloatArray) -> BoolArray:
+        return np.asarray((log_age_yr < self.pack.log_age_yr.min()) & (self.young is not None))
+
+    def source_names(self, log_age_yr: FloatArray) -> Columns:
+        return {"library": np.where(self.borrows(log_age_yr), (self.young or self.pack).name, self.pack.name)}
+
+    def is_off_grid(self, feh: FloatArray, log_age_yr: FloatArray) -> BoolArray:
+        own = _outside(self.pack, feh, log_age_yr)
+        return np.where(self.borrows(log_age_yr), _outside(self.young, feh, log_age_yr), own) if self.young else own
+
+    def report_coverage(self, populations: Columns, accept_edges: bool) -> float:
+        """Warn of the share of stars that use the library's edge, or refuse an imported pack that leaves too many."""
+        log_age_yr = np.log10(populations["age_gyr"]) + 9
+        # Stars go as the mass formed, and an annulus' area as its radius.
+        stars = populations["mass_formed_msun_pc2"] * populations["r_kpc"]
+        share = float(stars[self.is_off_grid(populations["feh"], log_age_yr)].sum() / stars.sum())
+        pack = self.pack
+        message = (
+            f"{share:.2%} of the stars lie off the {pack.name} isochrones, which span [Fe/H] = {pack.feh.min():.2f} to "
+            f"{pack.feh.max():.2f} and {10 ** (pack.log_age_yr.min() - 9):.3g} to {10 ** (pack.log_age_yr.max() - 9):.3g} Gyr"
+        )
+        if share > MOST_OFF_GRID and not (accept_edges or self.is_shipped):
+            raise JjcatError(f"{message}. Import a wider grid, or pass --accept-edges to use its edge for them.")
+        if share > 0:
+            warn(f"{message}. They use its edge and have is_off_grid set.")
+        if self.young:
+            borrowed = stars[self.borrows(log_age_yr)].sum() / stars.sum()
+            warn(f"{pack.name} has no young ages: {borrowed:.1%} of the stars come from {self.young.name} (see populations.library).")
+        return share
+
+
+def _outside(pack: Pack, feh: FloatArray, log_age_yr: FloatArray) -> BoolArray:
+    nodes = np.unique(pack.feh)
+    spans = np.array([(ages.min(), ages.max()) for ages in (pack.log_age_yr[pack.feh == node] for node in nodes)])
+    lower, upper, weight = bracket(nodes, feh)
+    outside = (feh < nodes[0] - _SLACK_DEX) | (feh > nodes[-1] + _SLACK_DEX)
+    for side, used in ((lower, weight < 1), (upper, weight > 0)):
+        outside |= used & ((log_age_yr < spans[side, 0] - _SLACK_DEX) | (log_age_yr > spans[side, 1] + _SLACK_DEX))
+    return np.asarray(outside)
+
+
+def _spliced(young: StateGrid, old: StateGrid) -> StateGrid:
+    feh, seam = np.union1d(young.feh, old.feh), old.log_age_yr[0] - 1e-6
+    young = young.resampled(feh, np.append(young.log_age_yr[young.log_age_yr < seam], seam))
+    old = old.resampled(feh, old.log_age_yr)
+    return replace(old, log_age_yr=np.append(young.log_age_yr, old.log_age_yr), values=np.concatenate([young.values, old.values], axis=1))
+
+
+@lru_cache(maxsize=2)
+def _prepare(pack: Pack, extra_bands: tuple[str, ...], refinement: float, is_shipped: bool) -> Library:
+    young = load_pack(pack.about["younger_from"]) if "younger_from" in pack.about else None
+    # A pack's own photometry stands alone, unless the user asks for more.
+    added = choose_bands(list(extra_bands), with_defaults=not pack.bands, own=pack.bands)
+    grid = state_grid(pack, refinement)
+    if young:
+        grid = _spliced(state_grid(young, refinement), grid)
+    return Library(pack, young, grid.with_corrections(added) if added else grid, is_shipped)
+
+
+def load_library(name_or_path: PathLike, extra_bands: tuple[str, ...] = (), refinement: float = 1.0) -> Library:
+    return _prepare(load_pack(name_or_path), extra_bands, refinement, str(name_or_path).lower() in shipped_packs())

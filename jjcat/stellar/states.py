@@ -1,0 +1,58 @@
+"""Resample isochrones onto common evolutionary states, so that neighbours can be interpolated row by row."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from jjcat.arrays import Columns, FloatArray, IntArray
+from jjcat.stellar.isochrone import Isochrone
+from jjcat.stellar.landmarks import Landmarks, find_landmarks, path_length
+
+# A main-sequence state is a fixed m^-2 - m_turn_off^-2, which goes as the number of stars up to the turn-off:
+# it means equal mass among the dwarfs, and an equal share of the lifetime near the turn-off.
+_MAIN_SEQUENCE = np.concatenate([np.geomspace(160, 0.5, 150)[:-1], np.geomspace(0.5, 1e-5, 100), [0]])
+# Steps between successive landmarks, and the phase of each stretch in PARSEC's numbering.
+_STEPS = (70, 110, 16, 60, 16, 60)
+PHASES = {1: "main sequence and before", 2: "turn-off hook and subgiant", 3: "red giant", 4: "core helium", 7: "AGB"}
+CORE_HELIUM = 4
+STRETCH_STARTS = np.cumsum([0, len(_MAIN_SEQUENCE) - 1, *_STEPS])
+STATES = int(STRETCH_STARTS[-1]) + 1
+PHASE_OF_STEP = np.repeat([1, 2, 3, 4, 4, 4, 7], np.diff(STRETCH_STARTS)).astype(np.int8)
+
+PHYSICAL = ("ln_mass_initial", "ln_mass", "log_l", "log_teff", "logg", "is_filled")
+
+
+def phase_of(state: FloatArray) -> IntArray:
+    return np.asarray(PHASE_OF_STEP[np.minimum(state.astype(np.intp), STATES - 2)])
+
+
+def _close_flash_gap(rows: Columns, marks: Landmarks) -> FloatArray:
+    """ln(initial mass), with no stars on the jump from the tip to the clump, which tables bridge in one step."""
+    ln_mass = np.log(rows["mass_initial"].astype(float))
+    if marks.clump_start > marks.tip:
+        falls = -np.diff(rows["log_l"][marks.tip : marks.clump_start + 1])
+        if falls.max() > 0.5:
+            before = marks.tip + int(falls.argmax())
+            ln_mass[before + 1] = ln_mass[before]
+    return ln_mass
+
+
+def align(isochrone: Isochrone, bands: list[str]) -> FloatArray:
+    """PHYSICAL and then `bands`, at each state."""
+    rows = isochrone.rows
+    marks = find_landmarks(rows)
+    ln_mass, length = _close_flash_gap(rows, marks), path_length(rows)
+    number = np.arange(len(ln_mass), dtype=float)
+    wanted = -0.5 * np.log(_MAIN_SEQUENCE + np.exp(-2 * ln_mass[marks.turn_off]))
+    positions = [np.interp(wanted, ln_mass[: marks.turn_off + 1], number[: marks.turn_off + 1])]
+    for steps, (first, last) in zip(_STEPS, pairwise(marks)):
+        part = slice(first, last + 1)
+        # Half the states follow the stars and half the path, so that both crowded and quick stretches are resolved.
+        progress = sum((v[part] - v[first]) / max(v[last] - v[first], 1e-12) for v in (ln_mass, length))
+        progress = progress + 1e-9 * (number[part] - first)
+        positions.append(np.interp(np.linspace(0, progress[-1], steps + 1)[1:], progress, number[part]))
+    position = np.concatenate(positions)
+    columns = [ln_mass, np.log(np.maximum(rows["mass"], 1e-3)), *(rows[name] for name in (*PHYSICAL[2:], *bands))]
+    table = np.column_stack(columns)
+    lower = np.minimum(position.astype(int), len(table) - 2)
+    return np.asarray(table[lower] + (position - lower)[:, None] * (table[lower + 1] - table[lower]))

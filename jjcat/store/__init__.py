@@ -1,0 +1,1 @@
+"""Create, open, migrate and query the database."""

@@ -1,0 +1,144 @@
+"""Open a database read-only, at the current schema version."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+import numpy as np
+
+from jjcat.arrays import Columns
+from jjcat.errors import JjcatError
+from jjcat.files import PathLike, existing
+from jjcat.sql import Connection, connect, explained, quote_text, seal
+from jjcat.store import queries
+
+if TYPE_CHECKING:
+    from jjcat.parameters.sections import Parameters
+    from jjcat.stellar.grid import StateGrid
+
+# As the Gaia archive names it.
+HEALPIX_MACRO = "CREATE MACRO gaia_healpix_index(level, id) AS id >> (59 - 2 * level)"
+
+
+def _attach(path: Path, mode: str = "READ_ONLY") -> Connection:
+    connection = connect()
+    connection.execute(f"{HEALPIX_MACRO}; ATTACH {quote_text(str(path))} AS model (TYPE duckdb, {mode})")
+    connection.execute("SET search_path = 'model.main,memory.main'")
+    return connection
+
+
+def _read_metadata(path: Path) -> tuple[Connection, dict[str, Any]]:
+    not_ours = JjcatError(f"{path} is not a jjcat database. Make one with `jjcat build`.")
+    with path.open("rb") as stream:
+        if stream.read(12)[8:] != b"DUCK":
+            raise not_ours
+    try:
+        connection = _attach(path)
+        blocks = connection.execute("SELECT block_size * total_blocks FROM pragma_database_size() WHERE database_name = 'model'").fetchall()
+        metadata = {key: json.loads(value) for key, value in connection.execute("SELECT key, value FROM metadata").fetchall()}
+    except (duckdb.CatalogException, duckdb.BinderException, ValueError, TypeError):
+        raise not_ours from None
+    except duckdb.Error as error:
+        reason = str(error).splitlines()[0]
+        if "lock" in reason.lower().split() or "conflict" in reason:
+            raise JjcatError(f"{path} is open for writing in another program; close it there, or open it read-only.") from None
+        if "version" in reason:
+            raise JjcatError(f"{path} was written by a newer DuckDB or jjcat; upgrade jjcat to read it.") from None
+        raise JjcatError(f"{path} is truncated or corrupt; build it again. ({reason})") from None
+    if not isinstance(metadata.get("schema_version"), int):
+        raise not_ours
+    if blocks[0][0] > path.stat().st_size:
+        raise JjcatError(f"{path} is truncated or corrupt; copy or build it again.")
+    return connection, metadata
+
+
+class Database:
+    """A built model. `sealed` runs selections, and cannot touch other files; `unsealed` runs SQL that the user asks for."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = self.file = existing(path)
+        connection, self.metadata = _read_metadata(self.path)
+        version, scripts = self.metadata["schema_version"], queries.schema_scripts()
+        if version > max(scripts):
+            raise JjcatError(f"{path} has schema version {version}, from a newer jjcat; upgrade jjcat to read it.")
+        if version < max(scripts):
+            connection.close()
+            self._migrate([script for number, script in sorted(scripts.items()) if number > version], max(scripts))
+            connection, self.metadata = _read_metadata(self.file)
+        self.sealed = seal(connection)
+        self.unsealed = _attach(self.file)
+        self.bands: list[str] = self.metadata["bands"]
+
+    def _migrate(self, scripts: list[str], version: int) -> None:
+        """Migrate a temporary copy: the user's file may be read-only, or in use by an older jjcat."""
+        self._scratch = tempfile.TemporaryDirectory(prefix="jjcat-")
+        self.file = Path(shutil.copyfile(self.path, Path(self._scratch.name) / "migrated.duckdb"))
+        with _attach(self.file, "READ_WRITE") as connection, explained(f"Migrating {self.path}"):
+            for script in scripts:
+                connection.execute(script)
+            connection.execute(f"UPDATE metadata SET value = '{version}' WHERE key = 'schema_version'")
+
+    def close(self) -> None:
+        self.sealed.close()
+        self.unsealed.close()
+
+    def fetch(self, query: str, what: str = "Reading the database", tables: Mapping[str, Columns] | None = None) -> Columns:
+        return run(self.sealed, query, what, None, tables)
+
+    @cached_property
+    def parameters(self) -> "Parameters":
+        from jjcat.parameters.sections import Parameters
+
+        return Parameters.model_validate(self.metadata["parameters"])
+
+    @cached_property
+    def selections(self) -> dict[str, str]:
+        """The SELECT of each named selection."""
+        rows = self.fetch("SELECT name, query FROM selections")
+        return dict(zip(rows["name"], rows["query"]))
+
+    def column_names(self, relation: str) -> list[str]:
+        return list(self.fetch(f"SELECT * FROM {relation} LIMIT 0"))
+
+    def provenance(self) -> dict[str, Any]:
+        """What a file made from this database records about it."""
+        from jjcat.version import __version__
+
+        return {"jjcat_version": __version__} | {key: self.metadata[key] for key in ("isochrones", "parameters")}
+
+    def state_grid(self) -> "StateGrid":
+        from jjcat.stellar.grid import StateGrid
+        from jjcat.stellar.states import STATES
+
+        nodes = self.fetch("SELECT * FROM isochrone_nodes ORDER BY feh, log_age_yr")
+        feh, log_age_yr = np.unique(nodes["feh"]), np.unique(nodes["log_age_yr"])
+        values = np.frombuffer(b"".join(nodes["states"]), "<f4").reshape(len(feh), len(log_age_yr), STATES, -1)
+        return StateGrid(feh, log_age_yr, self.bands, values)
+
+
+def run(
+    connection: Connection,
+    query: str,
+    what: str,
+    values: Mapping[str, Any] | Sequence[Any] | None = None,
+    tables: Mapping[str, Any] | None = None,
+) -> Columns:
+    """Run a query with bound values, and with arrays or Arrow data as temporary tables."""
+    from jjcat.tables.result import to_arrow
+
+    with explained(what):
+        try:
+            for name, table in (tables or {}).items():
+                connection.register(name, to_arrow(table) if isinstance(table, dict) else table)
+            cursor = connection.execute(query, values or None)
+            if cursor is None:
+                raise JjcatError(f"{what} is empty.")
+            return dict(cursor.fetchnumpy())
+        finally:
+            for name in tables or {}:
+                connection.unregister(name)

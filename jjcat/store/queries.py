@@ -1,0 +1,30 @@
+"""The SQL files that ship with jjcat."""
+
+import re
+from dataclasses import dataclass
+
+from jjcat.resources import shipped
+
+
+@dataclass(frozen=True)
+class Query:
+    """A file's first comment line describes it, and each `-- param NAME = VALUE` gives a default."""
+
+    text: str
+
+    @property
+    def description(self) -> str:
+        return self.text.splitlines()[0].removeprefix("-- ")
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        return {name: float(value) for name, value in re.findall(r"^-- param (\w+) = (\S+)$", self.text, re.MULTILINE)}
+
+
+def shipped_queries(folder: str) -> dict[str, Query]:
+    return {name: Query(path.read_text(encoding="utf-8")) for name, path in shipped(f"queries/{folder}", ".sql").items()}
+
+
+def schema_scripts() -> dict[int, str]:
+    """The script that takes a database to each schema version from the one before."""
+    return {int(name[:3]): path.read_text(encoding="utf-8") for name, path in shipped("schema", ".sql").items()}

@@ -1,0 +1,1 @@
+"""The Selection, and the density model that counting and sampling share."""

@@ -1,0 +1,181 @@
+"""Regions of the sky. Each can weigh a direction, bound that weight over cells, and spread points over itself."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from jjcat.arrays import GOLDEN, FloatArray, IntArray
+from jjcat.survey import healpix
+from jjcat.survey.healpix import Cells
+from jjcat.survey.maps import PixelMap
+from jjcat.survey.options import Range
+from jjcat.survey.sky import Sky, lon_half_width_rad, rotate
+
+
+class Footprint(Protocol):
+    @property
+    def area_sr(self) -> float: ...
+
+    def weight(self, sky: Sky) -> FloatArray:
+        """0 outside; inside, 1 or the map's weight."""
+
+    def bound(self, cells: Cells) -> FloatArray:
+        """No weight within each cell is higher."""
+
+    def points(self, count: int) -> tuple[Sky, FloatArray]:
+        """About `count` evenly spread directions inside, and the weighted solid angle that each stands for."""
+
+
+def lattice(count: int) -> tuple[FloatArray, FloatArray]:
+    """A Fibonacci lattice on the unit square."""
+    steps = np.arange(count) + 0.5
+    return steps / count, steps * GOLDEN % 1
+
+
+@dataclass(frozen=True)
+class Box:
+    """Galactic longitudes, which may run past 360, and bands of latitude."""
+
+    lon_deg: Range = (0, 360)
+    lats_deg: tuple[Range, ...] = ((-90, 90),)
+
+    @property
+    def _sines(self) -> FloatArray:
+        return np.sin(np.radians(self.lats_deg))
+
+    @property
+    def area_sr(self) -> float:
+        return float(np.radians(self.lon_deg[1] - self.lon_deg[0]) * np.diff(self._sines).sum())
+
+    def weight(self, sky: Sky) -> FloatArray:
+        inside = np.any([(sky.vectors[2] >= low) & (sky.vectors[2] <= high) for low, high in self._sines], axis=0)
+        if self.lon_deg[1] - self.lon_deg[0] < 360:
+            inside &= (sky.l - self.lon_deg[0]) % 360 < self.lon_deg[1] - self.lon_deg[0]
+        return np.asarray(inside, float)
+
+    def bound(self, cells: Cells) -> FloatArray:
+        sky, reach_deg = cells.centres, np.degrees(cells.radius_rad)
+        touches = np.any([(sky.b + reach_deg >= low) & (sky.b - reach_deg <= high) for low, high in self.lats_deg], axis=0)
+        half_deg = np.degrees(lon_half_width_rad(np.radians(sky.b), cells.radius_rad))
+        touches &= (sky.l + half_deg - self.lon_deg[0]) % 360 <= self.lon_deg[1] - self.lon_deg[0] + 2 * half_deg
+        return np.asarray(touches, float)
+
+    def points(self, count: int) -> tuple[Sky, FloatArray]:
+        up, along = lattice(count // len(self.lats_deg))
+        sine = np.concatenate([low + up * (high - low) for low, high in self._sines])
+        width_deg = self.lon_deg[1] - self.lon_deg[0]
+        sky = Sky.at(np.tile(self.lon_deg[0] + along * width_deg, len(self.lats_deg)), np.degrees(np.arcsin(sine)))
+        return sky, np.repeat(np.diff(self._sines)[:, 0] * np.radians(width_deg) / len(up), len(up))
+
+
+@dataclass(frozen=True, eq=False)
+class Cone:
+    axis: FloatArray
+    radius_rad: float
+
+    @property
+    def area_sr(self) -> float:
+        return float(4 * np.pi * np.sin(self.radius_rad / 2) ** 2)
+
+    def _within(self, sky: Sky, radius_rad: float) -> FloatArray:
+        # By the chord, which keeps its precision for cones of an arcsecond.
+        chord_squared = ((sky.vectors - self.axis[:, None]) ** 2).sum(axis=0)
+        return np.asarray((chord_squared <= 4 * np.sin(radius_rad / 2) ** 2) | (radius_rad >= np.pi), float)
+
+    def weight(self, sky: Sky) -> FloatArray:
+        return self._within(sky, self.radius_rad)
+
+    def bound(self, cells: Cells) -> FloatArray:
+        return self._within(cells.centres, self.radius_rad + cells.radius_rad)
+
+    def points(self, count: int) -> tuple[Sky, FloatArray]:
+        out, around = lattice(count)
+        versine = out * self.area_sr / (2 * np.pi)
+        sine = np.sqrt(versine * (2 - versine))
+        first = np.cross(self.axis, np.eye(3)[np.abs(self.axis).argmin()])
+        first /= np.linalg.norm(first)
+        axes = np.column_stack([first, np.cross(self.axis, first), self.axis])
+        local = np.array([sine * np.cos(2 * np.pi * around), sine * np.sin(2 * np.pi * around), 1 - versine])
+        return Sky(rotate(axes, local)), np.full(count, self.area_sr / count)
+
+
+def _points_along_curve(starts: IntArray, ends: IntArray, weights: FloatArray, frame: str, count: int) -> tuple[Sky, FloatArray]:
+    """Spread points by weight along ranges of the nested curve, which visits the sphere one patch after another."""
+    if not len(starts):
+        return Sky(np.zeros((3, 0))), np.zeros(0)
+    shares = (ends - starts) * weights.astype(float)
+    running = np.cumsum(shares)
+    wanted = (np.arange(count) + lattice(count)[1]) / count * running[-1]
+    run = np.minimum(np.searchsorted(running, wanted), len(running) - 1)
+    pixels = np.clip(ends[run] - ((running[run] - wanted) / weights[run]).astype(np.int64), starts[run], ends[run] - 1)
+    total_sr = running[-1] * healpix.area_sr(healpix.FINEST_ORDER)
+    return healpix.centres(pixels, healpix.FINEST_ORDER, frame), np.full(count, total_sr / count)
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """A MOC: sorted, disjoint ranges of pixels of the finest order."""
+
+    starts: IntArray
+    ends: IntArray
+    frame: str
+
+    @property
+    def area_sr(self) -> float:
+        return float((self.ends - self.starts).sum()) * healpix.area_sr(healpix.FINEST_ORDER)
+
+    def _touches(self, pixels: IntArray, order: int) -> FloatArray:
+        shift = 2 * (healpix.FINEST_ORDER - order)
+        started = np.searchsorted(self.starts, (pixels + 1) << shift)
+        return np.asarray(started > np.searchsorted(self.ends, pixels << shift, side="right"), float)
+
+    def weight(self, sky: Sky) -> FloatArray:
+        return self._touches(healpix.pixels_of(sky, healpix.FINEST_ORDER, self.frame), healpix.FINEST_ORDER)
+
+    def bound(self, cells: Cells) -> FloatArray:
+        return np.asarray(self._touches(cells.covering(self.frame), cells.order + 1).max(axis=1))
+
+    def points(self, count: int) -> tuple[Sky, FloatArray]:
+        return _points_along_curve(self.starts, self.ends, np.ones(len(self.starts)), self.frame, count)
+
+
+@dataclass(frozen=True, eq=False)
+class WeightMap:
+    map: PixelMap
+
+    @property
+    def area_sr(self) -> float:
+        return float(np.count_nonzero(self.map.values)) * healpix.area_sr(self.map.order)
+
+    def weight(self, sky: Sky) -> FloatArray:
+        return self.map.at(sky)
+
+    def bound(self, cells: Cells) -> FloatArray:
+        return self.map.extreme(cells, np.maximum)
+
+    def points(self, count: int) -> tuple[Sky, FloatArray]:
+        pixels, shift = np.flatnonzero(self.map.values), 2 * (healpix.FINEST_ORDER - self.map.order)
+        return _points_along_curve(pixels << shift, (pixels + 1) << shift, self.map.values[pixels], self.map.frame, count)
+
+
+@dataclass(frozen=True)
+class Intersection:
+    parts: tuple[Footprint, ...]
+
+    @property
+    def area_sr(self) -> float:
+        """At most."""
+        return min((part.area_sr for part in self.parts), default=4 * np.pi)
+
+    def weight(self, sky: Sky) -> FloatArray:
+        return np.asarray(np.prod([np.ones(len(sky)), *(part.weight(sky) for part in self.parts)], axis=0))
+
+    def bound(self, cells: Cells) -> FloatArray:
+        return np.asarray(np.prod([np.ones(len(cells.pixels)), *(part.bound(cells) for part in self.parts)], axis=0))
+
+    def points(self, count: int) -> tuple[Sky, FloatArray]:
+        smallest, *others = sorted(self.parts, key=lambda part: part.area_sr) or [Box()]
+        sky, solid_angle_sr = smallest.points(count)
+        solid_angle_sr = solid_angle_sr * Intersection(tuple(others)).weight(sky)
+        return sky[solid_angle_sr > 0], solid_angle_sr[solid_angle_sr > 0]

@@ -1,0 +1,63 @@
+"""Magnitude and colour limits: the same everywhere, or different in each pixel."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from jjcat.arrays import Columns, FloatArray
+from jjcat.survey.healpix import Cells
+from jjcat.survey.maps import PixelMap
+from jjcat.survey.sky import Sky
+
+
+class Limit(Protocol):
+    @property
+    def columns(self) -> list[str]:
+        """The magnitudes that it tests: `<band>` or `abs_<band>`."""
+
+    def chance(self, sky: Sky, stars: Columns) -> FloatArray:
+        """That each star is kept."""
+
+    def faintest(self, band: str, cells: Cells) -> FloatArray:
+        """No star in each cell that is fainter in this band is kept."""
+
+
+def measured(quantity: str, stars: Columns) -> FloatArray:
+    """A magnitude, or a colour written BAND-BAND."""
+    first, _, second = quantity.partition("-")
+    return stars[first] - stars[second] if second else stars[first]
+
+
+@dataclass(frozen=True)
+class Cut:
+    quantity: str
+    low: float
+    high: float
+
+    @property
+    def columns(self) -> list[str]:
+        return self.quantity.split("-")
+
+    def chance(self, sky: Sky, stars: Columns) -> FloatArray:
+        values = measured(self.quantity, stars)
+        return ((values >= self.low) & (values < self.high)).astype(np.float32)
+
+    def faintest(self, band: str, cells: Cells) -> FloatArray:
+        return np.full(len(cells.pixels), self.high if band == self.quantity else np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class LimitMap:
+    band: str
+    map: PixelMap
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.band]
+
+    def chance(self, sky: Sky, stars: Columns) -> FloatArray:
+        return np.asarray(stars[self.band] < self.map.at(sky), np.float32)
+
+    def faintest(self, band: str, cells: Cells) -> FloatArray:
+        return self.map.extreme(cells, np.maximum) if band == self.band else np.full(len(cells.pixels), np.inf)

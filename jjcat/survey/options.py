@@ -1,0 +1,223 @@
+"""The options of a selection, as the command line, Python and survey files give them."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jjcat.errors import JjcatError, unknown
+from jjcat.files import existing, parse_toml, read_text
+from jjcat.resources import shipped
+
+Range = tuple[float, float]
+# Each option given, with all its values: they combine by AND.
+Selection = dict[str, list[Any]]
+EVERYTHING = (-math.inf, math.inf)
+FORMAT_VERSION = 1
+
+
+def _number(value: Any, unit: str) -> float:
+    try:
+        number = float(value.to_value(unit) if hasattr(value, "to_value") else value)
+    except (ValueError, TypeError):
+        raise ValueError(f"'{value}' is not a number{' in ' + unit if unit else ''}") from None
+    if math.isnan(number) or isinstance(value, bool):
+        raise ValueError(f"'{value}' is not a number")
+    return number
+
+
+def _parts(value: Any, separator: str, count: int, form: str) -> list[Any]:
+    try:
+        parts = [part.strip() for part in value.split(separator)] if isinstance(value, str) else list(value)
+    except TypeError:
+        parts = []
+    if len(parts) != count:
+        raise ValueError(f"write it as {form}")
+    return parts
+
+
+def parse_range(value: Any, unit: str = "", limits: Range = EVERYTHING, wraps: bool = False) -> Range:
+    """LO:HI or a pair, either end of which may be empty."""
+    parts = _parts(value, ":", 2, "LO:HI; either end may be empty")
+    defaults = (0.0, 360.0) if wraps else limits
+    low, high = (d if p is None or (isinstance(p, str) and not p) else _number(p, unit) for p, d in zip(parts, defaults))
+    if wraps:
+        if not abs(high - low) <= 360 or (low % 360 == high % 360 and high <= low):
+            raise ValueError("the range is empty, or wider than the full circle")
+        return low % 360, low % 360 + (high - low if high > low else (high - low) % 360)
+    if low >= high:
+        raise ValueError("the range is reversed; put the lower end first" if low > high else "the range is empty; widen it")
+    if low < limits[0] or high > limits[1]:
+        raise ValueError(f"it must lie within {limits[0]:g}:{limits[1]:g}")
+    return low, high
+
+
+def _range(unit: str, limits: Range = EVERYTHING, wraps: bool = False) -> Callable[[Any], Range]:
+    return lambda value: parse_range(value, unit, limits, wraps)
+
+
+def _cone(value: Any) -> tuple[float, float, float]:
+    lon, lat, radius = (_number(part, "deg") for part in _parts(value, ",", 3, "LON,LAT,RADIUS in degrees"))
+    if not 0 < radius <= 180:
+        raise ValueError("the radius must lie above 0 and at most at 180 degrees")
+    if abs(lat) > 90 or math.isinf(lon):
+        raise ValueError("the longitude must be finite, and the latitude between -90 and 90 degrees")
+    return lon % 360, lat, radius
+
+
+def _band_range(form: str) -> Callable[[Any], tuple[str, float, float]]:
+    def parse(value: Any) -> tuple[str, float, float]:
+        bands, *ends = _parts(value, ":", 3, f"{form}:LO:HI; either end may be empty")
+        if bands.count("-") != form.count("-"):
+            raise ValueError(f"write it as {form}:LO:HI")
+        return (bands.lower().replace(" ", ""), *parse_range(ends, "mag"))
+
+    return parse
+
+
+def _choice(*choices: str) -> Callable[[Any], str]:
+    def parse(value: Any) -> str:
+        if str(value).lower() not in choices:
+            raise ValueError(f"choose from {', '.join(choices)}")
+        return str(value).lower()
+
+    return parse
+
+
+def _components(value: Any) -> list[str]:
+    return [_choice("thin", "thick", "halo")(name.strip()) for name in (value.split(",") if isinstance(value, str) else value)]
+
+
+def _band_and_file(value: Any) -> tuple[str, str]:
+    band, file = _parts(value.split(":", 1) if isinstance(value, str) else value, "", 2, "BAND:FILE")
+    return band.lower(), os.fspath(file)
+
+
+def _switch(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("write true or false")
+    return value
+
+
+def _positive(value: Any) -> float:
+    if not 0 < _number(value, "") < math.inf:
+        raise ValueError("it must be above 0")
+    return _number(value, "")
+
+
+def _column_mapping(value: Any) -> tuple[str, str]:
+    quantity, name = _parts(value, "=", 2, "QUANTITY=NAME or QUANTITY=NAME:UNIT")
+    return quantity.lower(), name
+
+
+@dataclass(frozen=True)
+class Option:
+    flag: str
+    metavar: str
+    help: str
+    parse: Callable[[Any], Any]
+    repeatable: bool = False
+
+
+_POSITIVE, _FRAME, _ORDERING = (0, math.inf), _choice("galactic", "icrs"), _choice("ring", "nested")
+OPTIONS = {
+    "stars": Option("--stars", "NAME", "A named selection, such as rc or g_dwarfs.", lambda name: str(name).lower()),
+    "component": Option("--component", "LIST", "Any of thin, thick and halo, with commas.", _components),
+    "where": Option("--where", "SQL", "One SQL expression over the columns of `assemblies`.", str, True),
+    "distance_pc": Option("--distance", "LO:HI", "Distance from the Sun, pc.", _range("pc", _POSITIVE)),
+    "r_kpc": Option("--r", "LO:HI", "Galactocentric radius, kpc.", _range("kpc", _POSITIVE)),
+    "z_pc": Option("--z", "LO:HI", "Height above the plane, pc.", _range("pc")),
+    "abs_z_pc": Option("--abs-z", "LO:HI", "Distance from the plane, pc.", _range("pc", _POSITIVE)),
+    "phi_deg": Option("--phi", "LO:HI", "Galactocentric azimuth, deg; the Sun is at 0.", _range("deg", wraps=True)),
+    "cylinder_pc": Option("--cylinder", "LO:HI", "Distance from the Sun along the plane, pc.", _range("pc", _POSITIVE)),
+    "cone_deg": Option("--cone", "L,B,RADIUS", "A cone in Galactic coordinates, deg.", _cone),
+    "cone_icrs_deg": Option("--cone-icrs", "RA,DEC,RADIUS", "A cone in ICRS, deg.", _cone),
+    "lon_deg": Option("--lon", "LO:HI", "Galactic longitude, deg; 350:10 runs through 0.", _range("deg", wraps=True)),
+    "lat_deg": Option("--lat", "LO:HI", "Galactic latitude, deg.", _range("deg", (-90, 90))),
+    "abs_lat_deg": Option("--abs-lat", "LO:HI", "Absolute Galactic latitude, deg.", _range("deg", (0, 90))),
+    "footprint": Option("--footprint", "FILE", "A MOC, a HEALPix mask or weight map, or a field list.", os.fspath),
+    "footprint_frame": Option("--footprint-frame", "FRAME", "galactic or icrs, if the map does not say.", _FRAME),
+    "footprint_ordering": Option("--footprint-ordering", "ORDER", "ring or nested, if the map does not say.", _ORDERING),
+    "footprint_column": Option("--footprint-column", "QUANTITY=NAME", "A field list's column.", _column_mapping, True),
+    "mag": Option("--mag", "BAND:LO:HI", "Apparent magnitude, with dust, before errors.", _band_range("BAND"), True),
+    "color": Option("--color", "BAND-BAND:LO:HI", "Apparent colour, likewise.", _band_range("BAND-BAND"), True),
+    "mag_map": Option("--mag-map", "BAND:FILE", "A HEALPix map of the faint limit in one band.", _band_and_file),
+    "mag_map_frame": Option("--mag-map-frame", "FRAME", "galactic or icrs, if the map does not say.", _FRAME),
+    "mag_map_ordering": Option("--mag-map-ordering", "ORDER", "ring or nested, if the map does not say.", _ORDERING),
+    "dust": Option("--dust", "none|layer|FILE", "Extinction; none by default.", lambda d: d if callable(d) else os.fspath(d)),
+    "dust_frame": Option("--dust-frame", "FRAME", "galactic or icrs, if the cube does not say.", _FRAME),
+    "dust_ordering": Option("--dust-ordering", "ORDER", "ring or nested, if the cube does not say.", _ORDERING),
+    "dust_moduli": Option("--dust-moduli", "LO:HI", "The cube's first and last distance modulus.", _range("mag", (-5, 25))),
+    "dust_scale": Option("--dust-scale", "FACTOR", "A_V per unit of the cube's values.", _positive),
+    "z_weights": Option("--z-weights", "FILE", "Weights by radius and height, from `jjcat z-weights`.", os.fspath),
+    "completeness": Option("--completeness", "SQL", "Chance of detection, from a mock star's columns.", str, True),
+    "errors": Option("--errors", "gaia-dr3|gaia-dr4", "Add observed columns.", _choice("gaia-dr3", "gaia-dr4", "none")),
+    "extrapolate": Option("--no-extrapolate", "", "Keep to the solved radii and heights.", _switch),
+}
+# Survey files may also spell an option as its flag.
+_BY_FLAG = {option.flag[2:].replace("-", "_"): name for name, option in OPTIONS.items() if option.metavar}
+
+
+def _parse(options: Mapping[str, Any]) -> Selection:
+    selection: Selection = {}
+    for given, value in options.items():
+        name = given.lower().replace("-", "_")
+        name = name if name in OPTIONS else _BY_FLAG.get(name, name)
+        if name not in OPTIONS:
+            raise unknown("selection option", given, OPTIONS)
+        option = OPTIONS[name]
+        if value is None or (option.repeatable and isinstance(value, list | tuple) and not value):
+            continue
+        is_one_cut = name in ("mag", "color") and isinstance(value, list | tuple) and isinstance(value[0], str) and ":" not in value[0]
+        for one in value if option.repeatable and isinstance(value, list | tuple) and not is_one_cut else [value]:
+            try:
+                selection.setdefault(name, []).append(option.parse(one))
+            except (ValueError, TypeError, AttributeError) as error:
+                raise JjcatError(f"{option.flag} {one}: {error}.") from None
+    return selection
+
+
+def _read_survey(name_or_path: Any) -> Selection:
+    ready, text = shipped("surveys", ".toml"), os.fspath(name_or_path)
+    if text not in ready and not Path(text).suffix and not Path(text).exists():
+        raise unknown("survey", text, ready)
+    path = ready.get(text) or existing(text)
+    options = parse_toml(read_text(path), str(path))
+    if options.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise JjcatError(f"{path} was written for a newer jjcat; upgrade jjcat to read it.")
+    selection = _parse(options)
+    # A survey's files lie beside it, wherever the command is run.
+    for name in {"footprint", "z_weights", "dust"} & set(selection):
+        selection[name] = [v if name == "dust" and v in ("none", "layer") else str(path.parent / v) for v in selection[name]]
+    if "mag_map" in selection:
+        selection["mag_map"] = [(band, str(path.parent / file)) for band, file in selection["mag_map"]]
+    return selection
+
+
+def parse_selection(options: Mapping[str, Any]) -> Selection:
+    """Check the options, after those of `survey`. Where only one value can hold, the last does."""
+    given = dict(options)
+    survey = given.pop("survey", None)
+    selection = _read_survey(survey) if survey is not None else {}
+    for name, values in _parse(given).items():
+        selection.setdefault(name, []).extend(values)
+    return selection
+
+
+def last(selection: Selection, name: str, default: Any = None) -> Any:
+    return selection.get(name, [default])[-1]
+
+
+def describe(selection: Selection) -> dict[str, Any]:
+    """The selection as strict JSON can hold it, and as `sample` and survey files take it."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        if callable(value):
+            return f"<function {getattr(value, '__qualname__', type(value).__name__)}>"
+        return None if isinstance(value, float) and math.isinf(value) else value
+
+    return {name: plain(values[0] if len(values) == 1 else values) for name, values in selection.items()}

@@ -1,0 +1,82 @@
+"""Directions on the sky, in Galactic and ICRS coordinates."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from jjcat.arrays import BoolArray, FloatArray, IntArray
+
+
+@cache
+def icrs_to_galactic() -> FloatArray:
+    """Astropy's rotation, so that mocks convert there without a residual."""
+    from astropy.coordinates import ICRS, CartesianRepresentation, Galactic
+
+    return np.asarray(ICRS(CartesianRepresentation(np.eye(3))).transform_to(Galactic()).cartesian.xyz.value)
+
+
+def rotate(matrix: FloatArray, vectors: FloatArray) -> FloatArray:
+    # Not by BLAS, whose own threads would fight the workers.
+    return np.asarray(np.einsum("ij,j...->i...", matrix, vectors))
+
+
+def unit_vectors(lon_rad: FloatArray, lat_rad: FloatArray) -> FloatArray:
+    cos_lat = np.cos(lat_rad)
+    return np.array([cos_lat * np.cos(lon_rad), cos_lat * np.sin(lon_rad), np.sin(lat_rad)])
+
+
+def _lon_deg(vectors: FloatArray) -> FloatArray:
+    lon = np.degrees(np.arctan2(vectors[1], vectors[0]))
+    return np.asarray(lon + 360 * (lon < 0))
+
+
+def _lat_deg(vectors: FloatArray) -> FloatArray:
+    return np.asarray(np.degrees(np.arctan2(vectors[2], np.sqrt(vectors[0] ** 2 + vectors[1] ** 2))))
+
+
+@dataclass(frozen=True, eq=False)
+class Sky:
+    """Galactic unit vectors, by (axis, direction). Angles are in degrees, and are worked out when first needed."""
+
+    vectors: FloatArray
+
+    @classmethod
+    def at(cls, lon_deg: FloatArray, lat_deg: FloatArray, frame: str = "galactic") -> "Sky":
+        return cls.from_vectors(unit_vectors(np.radians(lon_deg), np.radians(lat_deg)), frame)
+
+    @classmethod
+    def from_vectors(cls, vectors: FloatArray, frame: str) -> "Sky":
+        return cls(rotate(icrs_to_galactic(), vectors) if frame == "icrs" else vectors)
+
+    def __len__(self) -> int:
+        return int(self.vectors.shape[1])
+
+    def __getitem__(self, rows: IntArray | BoolArray | slice) -> "Sky":
+        return Sky(self.vectors[:, rows] if isinstance(rows, slice) or rows.dtype == bool else self.vectors.take(rows, axis=1))
+
+    @cached_property
+    def icrs_vectors(self) -> FloatArray:
+        return rotate(icrs_to_galactic().T, self.vectors)
+
+    @cached_property
+    def l(self) -> FloatArray:  # noqa: E743
+        return _lon_deg(self.vectors)
+
+    @cached_property
+    def b(self) -> FloatArray:
+        return _lat_deg(self.vectors)
+
+    @cached_property
+    def ra(self) -> FloatArray:
+        return _lon_deg(self.icrs_vectors)
+
+    @cached_property
+    def dec(self) -> FloatArray:
+        return _lat_deg(self.icrs_vectors)
+
+
+def lon_half_width_rad(lat_rad: FloatArray, radius_rad: float) -> FloatArray:
+    """How far in longitude a circle reaches from its centre; pi if it holds a pole."""
+    ratio = np.sin(radius_rad) / np.maximum(np.cos(lat_rad), 1e-12)
+    return np.asarray(np.where(np.abs(lat_rad) + radius_rad >= np.pi / 2, np.pi, np.arcsin(np.minimum(ratio, 1))))

@@ -1,0 +1,1 @@
+"""Tables in and out: the one reader for users' files, results, and their writers."""

@@ -1,0 +1,54 @@
+"""A table on its way to the user. It is lighter than astropy's, which the command line need not import."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jjcat.arrays import Columns
+from jjcat.columns import Meaning, meaning
+
+
+@dataclass
+class Result:
+    columns: Columns
+    meanings: dict[str, Meaning] = field(default_factory=dict)
+    meta: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def described(cls, columns: Columns, bands: list[str], meta: dict[str, Any] | None = None) -> "Result":
+        found = {name: meaning(name, bands) for name in columns}
+        return cls(columns, {name: known for name, known in found.items() if known}, meta or {})
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+    def to_astropy(self) -> Any:
+        from astropy.table import Table
+
+        table = Table({name: _without_objects(values) for name, values in self.columns.items()}, meta=self.meta, copy=False)
+        for name, (unit, ucd, description) in self.meanings.items():
+            column = table[name]
+            column.description = description
+            column.unit = unit if unit and column.dtype.kind in "fiu" else None
+            if ucd:
+                column.meta["ucd"] = ucd
+        return table
+
+
+def _without_objects(values: Any) -> Any:
+    if values.dtype != object:
+        return values
+    text = np.array([str(value) for value in np.ma.filled(values, "")], dtype=str)
+    return np.ma.array(text, mask=values.mask) if np.ma.is_masked(values) else text
+
+
+def to_arrow(columns: Columns) -> Any:
+    import pyarrow as pa
+
+    def convert(values: Any) -> Any:
+        if values.dtype.kind in "SU":
+            return pa.array(values).cast(pa.string())
+        return pa.array(values if values.dtype.isnative else values.astype(values.dtype.newbyteorder("=")))
+
+    return pa.table({name: convert(values) for name, values in columns.items()})

@@ -1,0 +1,133 @@
+"""Write a table to a file, in the format that its name asks for."""
+
+import io
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from jjcat.arrays import Columns, concatenate
+from jjcat.errors import JjcatError
+from jjcat.files import PathLike, atomic
+from jjcat.tables import text
+from jjcat.tables.result import Result, to_arrow
+
+
+def _votable(result: Result) -> Any:
+    from astropy.io import votable
+
+    table = result.to_astropy()
+    table.meta = {}
+    document = votable.from_table(table)
+    for key, value in result.meta.items():
+        document.resources[0].infos.append(votable.tree.Info(name=key, value=json.dumps(value)))
+    return document
+
+
+def parquet_schema(template: Result) -> Any:
+    """The Arrow schema of a table, with VOParquet's metadata: an empty VOTable that describes the columns."""
+    empty = replace(template, columns={name: values[:0] for name, values in template.columns.items()})
+    document, xml = _votable(empty), io.BytesIO()
+    for column in document.get_first_table().fields:
+        if column.datatype in ("char", "unicodeChar"):
+            column.arraysize = "*"
+        elif column.datatype == "bit":
+            column.datatype = "boolean"
+    document.to_xml(xml)
+    metadata = {
+        "IVOA.VOTable-Parquet.version": "1.0",
+        "IVOA.VOTable-Parquet.content": xml.getvalue(),
+        "jjcat": json.dumps(template.meta),
+    }
+    return to_arrow(template.columns).schema.with_metadata(metadata)
+
+
+def write_parquet(schema: Any, batches: Iterable[Any], path: Path) -> None:
+    import pyarrow.parquet as pq
+
+    # Random floats neither repeat nor compress, so only the labels are worth a dictionary.
+    labels = [column.name for column in schema if str(column.type) in ("string", "int16")]
+    with pq.ParquetWriter(path, schema, use_dictionary=labels, compression="snappy") as writer:
+        for batch in batches:
+            if len(batch):
+                writer.write_table(batch)
+
+
+def _write_duckdb(template: Result, batches: Iterable[Any], path: Path) -> None:
+    from jjcat.sql import comment_on, connect, quote_text
+
+    with connect() as connection:
+        connection.execute(f"ATTACH {quote_text(str(path))} AS mock (TYPE duckdb, STORAGE_VERSION 'v1.0.0'); USE mock")
+        connection.from_arrow(to_arrow(template.columns)).limit(0).create("stars")
+        for batch in batches:
+            connection.from_arrow(batch).insert_into("stars")
+        comment_on(connection, "stars", template.meanings)
+        connection.execute("CREATE TABLE stars_metadata (key VARCHAR, value VARCHAR)")
+        for key, value in template.meta.items():
+            connection.execute("INSERT INTO stars_metadata VALUES (?, ?)", [key, json.dumps(value)])
+        connection.execute("CHECKPOINT")
+
+
+def _write_csv(template: Result, batches: Iterable[Columns], path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        text.write_csv({name: values[:0] for name, values in template.columns.items()}, stream)
+        for batch in batches:
+            text.write_csv(batch, stream, header=False)
+
+
+def _write_json(result: Result, path: Path) -> None:
+    with path.open("w", encoding="utf-8") as stream:
+        text.write_text(result, stream, "json")
+
+
+def _gathered(write: Callable[[Result, Path], None]) -> Callable[[Result, Iterable[Columns], Path], None]:
+    def gather(template: Result, batches: Iterable[Columns], path: Path) -> None:
+        write(replace(template, columns=concatenate(list(batches) or [template.columns])), path)
+
+    return gather
+
+
+@dataclass(frozen=True)
+class Format:
+    """`encode` runs in the workers, and `write` takes the encoded batches in order."""
+
+    write: Callable[[Result, Iterable[Any], Path], None]
+    encode: Callable[[Columns], Any] = dict
+    size_factor: float = 1.0  # bytes in the file per byte in memory
+    streams: bool = True
+
+
+_SUFFIXES = ".fits, .parquet, .vot, .ecsv, .csv, .json or .duckdb"
+
+
+def format_of(path: PathLike) -> Format:
+    suffix = Path(path).suffix.lower()
+    if suffix in (".fits", ".fit"):
+        from jjcat.tables import fits
+
+        return Format(fits.write_stream, fits.encode_rows)
+    if suffix in (".parquet", ".parq"):
+        return Format(lambda template, batches, to: write_parquet(parquet_schema(template), batches, to), to_arrow)
+    if suffix == ".duckdb":
+        return Format(_write_duckdb, to_arrow)
+    if suffix == ".csv":
+        return Format(_write_csv, size_factor=2.6)
+    if suffix == ".json":
+        return Format(_gathered(_write_json), size_factor=5.5, streams=False)
+    if suffix == ".ecsv":
+        return Format(_gathered(lambda r, to: r.to_astropy().write(to, format="ascii.ecsv")), size_factor=2.6, streams=False)
+    if suffix in (".vot", ".xml", ".votable"):
+        return Format(_gathered(lambda r, to: _votable(r).to_xml(str(to), tabledata_format="binary2")), size_factor=1.4, streams=False)
+    raise JjcatError(f"Cannot tell the format of '{path}'. End the name in {_SUFFIXES}.")
+
+
+def write_result(result: Result, path: PathLike, overwrite: bool) -> None:
+    form = format_of(path)
+    with atomic(path, overwrite) as partial:
+        if Path(path).suffix.lower() in (".fits", ".fit"):
+            from jjcat.tables import fits
+
+            fits.write_whole(result, partial)  # unlike a mock, a query's result may have nulls and text of any width
+        else:
+            form.write(result, [form.encode(result.columns)], partial)

@@ -1,0 +1,6 @@
+-- The red clump: rc_box less its red giants.
+-- One row per assembly.
+SELECT *
+FROM assemblies
+WHERE teff > 4250 AND teff < 5250 AND logg < 2.75 AND log_l > 1.65 AND log_l < 1.85
+    AND is_red_clump

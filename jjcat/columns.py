@@ -51,6 +51,17 @@ state_low | | meta.number | Evolutionary state at the light end of the mass inte
 state_high | | meta.number | Evolutionary state at the heavy end of the mass interval
 states | | meta.note | Stellar parameters and magnitudes at each evolutionary state, as little-endian float32
 n_per_msun | 1/solMass | meta.number | Stars per solar mass formed
+dn_dm_per_msun2 | 1/solMass2 | phys.mass;stat.probability | Stars per unit of initial mass, per solar mass formed
+n_lighter_per_msun | 1/solMass | meta.number | Stars born lighter than this, per solar mass formed
+sfr_msun_pc2_gyr | solMass/(pc2 Gyr) | phys.SFR | Star-formation rate
+surface_msun_pc2 | solMass/pc2 | phys.columnDensity | Surface density within z_max, remnants included
+midplane_msun_pc3 | solMass/pc3 | phys.density | Midplane density, remnants included
+w_kms | km/s | phys.veloc | Absolute vertical velocity
+f_per_kms | s/km | stat.probability | Share of the stars per unit of abs(W)
+x_kpc | kpc | pos.galactocentric | Projected distance from the centre, along the plane
+cumulative | | arith.ratio | Share of the whole up to the end of this bin
+ratio | | arith.ratio | Observed over expected
+residual | | stat.fit.residual | Observed less expected, over the square root of expected
 mass_initial | solMass | phys.mass | Initial mass
 mass | solMass | phys.mass | Present mass
 log_l | | phys.luminosity | log10 of the luminosity in solar units
@@ -69,7 +80,14 @@ k3 | 1/mag2 | phys.absorption.coeff | Extinction in the band: coefficient of A_V
 count | | meta.number | Expected number of stars
 count_error | | stat.error | Standard error of a count that was estimated by drawing
 mass_msun | solMass | phys.mass | Mass in living stars
-luminosity_lsun | solLum | phys.luminosity | Luminosity
+mass_msun_pc2 | solMass/pc2 | phys.columnDensity | Mass in living stars per unit area
+mass_msun_pc3 | solMass/pc3 | phys.density | Mass in living stars per unit volume
+luminosity_lsun | solLum | phys.luminosity | Bolometric luminosity
+luminosity_lsun_pc2 | solLum/pc2 | phys.luminosity | Bolometric luminosity per unit area
+luminosity_lsun_pc3 | solLum/pc3 | phys.luminosity | Bolometric luminosity per unit volume
+light | | phys.luminosity | Luminosity in the band, in stars of absolute magnitude 0
+light_pc2 | 1/pc2 | phys.luminosity | Luminosity in the band per unit area, in stars of absolute magnitude 0
+light_pc3 | 1/pc3 | phys.luminosity | Luminosity in the band per unit volume, in stars of absolute magnitude 0
 source_id | | meta.id;meta.main | Unique number; source_id // 2^35 is the nested ICRS HEALPix pixel of order 12
 l | deg | pos.galactic.lon | Galactic longitude
 b | deg | pos.galactic.lat | Galactic latitude
@@ -90,7 +108,16 @@ field | | meta.id;obs.field | Name of the survey field
 phot_g_mean_mag | mag | phot.mag;em.opt | Observed Gaia G magnitude
 phot_bp_mean_mag | mag | phot.mag;em.opt.B | Observed Gaia BP magnitude
 phot_rp_mean_mag | mag | phot.mag;em.opt.R | Observed Gaia RP magnitude
+phot_g_mean_flux_over_error | | stat.snr | Signal-to-noise ratio of the G flux
+phot_bp_mean_flux_over_error | | stat.snr | Signal-to-noise ratio of the BP flux
+phot_rp_mean_flux_over_error | | stat.snr | Signal-to-noise ratio of the RP flux
+parallax_over_error | | stat.snr | Observed parallax over its error
 bp_rp | mag | phot.color | Observed Gaia BP - RP colour
+bp_g | mag | phot.color | Observed Gaia BP - G colour
+g_rp | mag | phot.color | Observed Gaia G - RP colour
+cylinder_pc | pc | pos.distance | Distance from the Sun along the plane
+_healpix_29 | | pos.healpix | Nested ICRS HEALPix pixel of order 29 of the true position
+area_pc2 | pc2 | phys.area | Effective area of the selection: n_pc2 times this is a number of stars
 r_min_kpc | kpc | pos.galactocentric;stat.min | Inner edge of the radial bin
 r_max_kpc | kpc | pos.galactocentric;stat.max | Outer edge of the radial bin
 z_min_pc | pc | pos.cartesian.z;stat.min | Lower edge of the bin in abs(z)
@@ -134,6 +161,10 @@ def meaning(name: str, bands: list[str]) -> Meaning | None:
         return Meaning("mag", "phot.mag", f"Apparent {name} magnitude, with dust, without errors")
     if name.startswith("abs_") and name[4:] in bands:
         return Meaning("mag", "phys.magAbs", f"Absolute {name[4:]} magnitude")
+    if name.startswith("mu_") and name[3:] in bands:
+        return Meaning("mag/arcsec2", "phot.mag.sb", f"Surface brightness in {name[3:]}, without dust")
+    if "-" in name and all(part.strip().removeprefix("abs_") in bands for part in name.split("-", 1)):
+        return Meaning("mag", "phot.color", "Colour")
     for suffix, words in _SUFFIXES.items():
         if name.endswith(suffix) and (base := meaning(name.removesuffix(suffix), bands)):
             ucd = base.ucd.removesuffix(";meta.main")

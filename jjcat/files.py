@@ -1,9 +1,11 @@
 """Read text as people save it, and write files that are whole or absent."""
 
 import codecs
+import glob
 import os
-import secrets
+import platform
 import tomllib
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -31,14 +33,18 @@ def existing(path: PathLike) -> Path:
     return found
 
 
-def decode(data: bytes, name: str) -> str:
-    """Text from bytes in UTF-8, UTF-16, UTF-32 or a Windows code page, with plain line ends."""
+def encoding_of(data: bytes) -> str:
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:200]
     if encoding == "utf-8" and head.count(0) > len(head) // 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def decode(data: bytes, name: str) -> str:
+    """Text from bytes in UTF-8, UTF-16, UTF-32 or a Windows code page, with plain line ends."""
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError:
         # Numbers and keys are ASCII in every code page; only comments and labels can differ.
         text = data.decode("cp1252", errors="replace")
@@ -77,17 +83,37 @@ def check_target(path: PathLike, overwrite: bool) -> Path:
 
 
 @contextmanager
+def writing(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise JjcatError(f"Could not write {target}: {error.strerror or error}.") from None
+
+
+def _remove_orphans(folder: Path, prefix: str) -> None:
+    """Delete what a killed process of this machine left while it wrote the same file."""
+    for path in folder.glob(f"{glob.escape(prefix)}*.partial*") if os.name == "posix" else ():
+        try:
+            os.kill(int(path.name.removeprefix(prefix).split(".")[0]), 0)
+        except ProcessLookupError:
+            path.unlink(missing_ok=True)
+        except (OSError, ValueError):
+            continue
+
+
+@contextmanager
 def atomic(path: PathLike, overwrite: bool) -> Iterator[Path]:
     """Yield a hidden path beside the target, and rename it into place once it is whole and on disk."""
     target = check_target(path, overwrite).resolve()
-    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
+    prefix = f".{target.name[:100]}.{zlib.crc32(platform.node().encode()):x}."
+    partial = target.with_name(f"{prefix}{os.getpid()}.{os.urandom(3).hex()}.partial")
     try:
-        yield partial
-        with partial.open("rb+") as written:
-            os.fsync(written.fileno())
-        partial.replace(target)
-    except OSError as error:
-        raise JjcatError(f"Could not write {target}: {error.strerror or error}.") from None
+        with writing(target):
+            _remove_orphans(target.parent, prefix)
+            yield partial
+            with partial.open("rb+") as written:
+                os.fsync(written.fileno())
+            partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
         partial.with_name(partial.name + ".wal").unlink(missing_ok=True)

@@ -4,6 +4,7 @@ import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import duckdb
@@ -11,6 +12,7 @@ import duckdb
 from jjcat.arrays import Columns
 from jjcat.columns import Meaning
 from jjcat.errors import JjcatError
+from jjcat.tables.result import to_arrow
 
 Connection = duckdb.DuckDBPyConnection
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
@@ -18,6 +20,8 @@ _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "python_enable_replacements": False,
     "temp_directory": str(Path(tempfile.gettempdir()) / "jjcat-duckdb"),
 }
+# As the Gaia archive names it.
+HEALPIX_MACRO = "CREATE MACRO gaia_healpix_index(level, id) AS id >> (59 - 2 * level)"
 _VOLATILE = re.compile(r"\b(random|uuid\w*|gen_random_uuid|setseed|nextval)\s*\(", re.IGNORECASE)
 
 
@@ -84,10 +88,15 @@ def names_in(text: str) -> set[str]:
     return set(re.findall(r"\b[a-z_]\w*\b(?!\s*\()", code.lower()))
 
 
-def evaluate(connection: Connection, query: str, columns: Columns, what: str) -> Columns:
-    """Run a query in which the given arrays are the table `rows`."""
-    from jjcat.tables.result import to_arrow
+@cache
+def _calculator() -> Connection:
+    connection = connect()
+    connection.execute(f"SET threads = 1; {HEALPIX_MACRO}")  # it runs inside the sampler's own threads
+    return seal(connection)
 
-    with connection.cursor() as cursor, explained(what):
+
+def evaluate(query: str, columns: Columns, what: str) -> Columns:
+    """Run a query in which the given arrays are the table `rows`."""
+    with _calculator().cursor() as cursor, explained(what):
         cursor.register("rows", to_arrow(columns))
         return dict(cursor.execute(query).fetchnumpy())

@@ -22,6 +22,8 @@ CREATE TABLE rotation_curve (
     vc_h2_kms DOUBLE, vc_hi_kms DOUBLE, vc_dm_kms DOUBLE
 );
 
+CREATE TABLE imf (mass_initial DOUBLE, dn_dm_per_msun2 DOUBLE, n_lighter_per_msun DOUBLE);
+
 CREATE TABLE populations (
     population_id INTEGER, r_kpc DOUBLE, component VARCHAR, age_gyr DOUBLE, feh DOUBLE,
     mass_formed_msun_pc2 DOUBLE, surviving_fraction DOUBLE, age_width_gyr DOUBLE, feh_width DOUBLE,
@@ -57,26 +59,31 @@ CREATE VIEW vertical_profiles AS
 SELECT population_id, z_pc, sigma_w_kms, fraction * exp(-phi_km2s2 / sigma_w_kms ^ 2) / (2 * h_pc) AS per_pc
 FROM kinematic_groups JOIN populations USING (population_id) JOIN potential USING (r_kpc);
 
--- The potential of each annulus at any height within z_max, by cubic Hermite interpolation.
-CREATE MACRO potential_at(height_pc) AS TABLE
+-- The potential and the force in each annulus at a list of heights within z_max, by cubic Hermite interpolation.
+CREATE MACRO potential_at(heights_pc) AS TABLE
 WITH steps AS (
     SELECT
-        r_kpc, z_pc, phi_km2s2 AS phi0, kz_km2s2_pc AS kz0,
-        lag(phi_km2s2) OVER downward AS phi1, lag(kz_km2s2_pc) OVER downward AS kz1,
-        lag(z_pc) OVER downward - z_pc AS dz, (abs(height_pc) - z_pc) / (lag(z_pc) OVER downward - z_pc) AS t
+        r_kpc, z_pc AS z0, phi_km2s2 AS phi0, kz_km2s2_pc AS kz0,
+        lead(z_pc) OVER upward - z_pc AS dz, lead(phi_km2s2) OVER upward AS phi1, lead(kz_km2s2_pc) OVER upward AS kz1
     FROM potential
-    WHERE CASE WHEN abs(height_pc) <= (SELECT max(z_pc) FROM potential) THEN true ELSE error('the height lies above z_max') END
-    WINDOW downward AS (PARTITION BY r_kpc ORDER BY z_pc DESC)
+    WINDOW upward AS (PARTITION BY r_kpc ORDER BY z_pc)
+    QUALIFY dz IS NOT NULL
+), wanted AS (
+    SELECT DISTINCT
+        r_kpc, height::DOUBLE AS z_pc,
+        CASE WHEN abs(height) <= (SELECT max(z_pc) FROM potential) THEN abs(height::DOUBLE)
+            ELSE error('the height lies above z_max') END AS z0
+    FROM annuli, (SELECT unnest(heights_pc) AS height)
 )
 SELECT
-    r_kpc,
-    arg_max(phi0 + t * t * (3 - 2 * t) * (phi1 - phi0) + t * (1 - t) * dz * ((1 - t) * kz0 - t * kz1), z_pc) AS phi_km2s2
-FROM steps WHERE t >= 0 GROUP BY r_kpc;
+    r_kpc, z_pc, kz0 + t * (kz1 - kz0) AS kz_km2s2_pc,
+    phi0 + t * t * (3 - 2 * t) * (phi1 - phi0) + t * (1 - t) * dz * ((1 - t) * kz0 - t * kz1) AS phi_km2s2
+FROM (SELECT *, (wanted.z0 - steps.z0) / dz AS t FROM wanted ASOF JOIN steps USING (r_kpc, z0));
 
 -- One row per population: multiply n_pc2 by per_pc for the density at that height.
 CREATE MACRO profile_at(height_pc) AS TABLE
 SELECT population_id, sum(fraction * exp(-phi_km2s2 / sigma_w_kms ^ 2) / (2 * h_pc)) AS per_pc
-FROM kinematic_groups JOIN populations USING (population_id) JOIN potential_at(height_pc) USING (r_kpc)
+FROM kinematic_groups JOIN populations USING (population_id) JOIN potential_at([height_pc]) USING (r_kpc)
 GROUP BY population_id;
 
 CREATE MACRO assemblies_at(height_pc) AS TABLE

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
+from jjcat.arrays import Columns, FloatArray
 from jjcat.parameters.sections import Imf
 
 MASS_LIMITS_MSUN = (0.08, 100.0)
@@ -62,3 +62,10 @@ def _cumulative(imf: Imf, mass_msun: FloatArray, moment: int) -> FloatArray:
 def number_below(imf: Imf, mass_msun: FloatArray) -> FloatArray:
     """Stars born lighter than each mass, per solar mass formed."""
     return _cumulative(imf, np.asarray(mass_msun, float), 0) / _cumulative(imf, np.array(MASS_LIMITS_MSUN[1]), 1)
+
+
+def imf_table(imf: Imf) -> Columns:
+    edges_msun = np.geomspace(*MASS_LIMITS_MSUN, 501)
+    mass_msun = np.sqrt(edges_msun[1:] * edges_msun[:-1])
+    slope = np.diff(number_below(imf, edges_msun)) / np.diff(edges_msun)
+    return {"mass_initial": mass_msun, "dn_dm_per_msun2": slope, "n_lighter_per_msun": number_below(imf, mass_msun)}

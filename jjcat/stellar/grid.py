@@ -23,7 +23,7 @@ class StateGrid:
     bands: list[str]
     values: FloatArray
 
-    @cached_property
+    @property
     def _steps(self) -> FloatArray:
         """Each state's row with the next beside it, as a view: one look-up fetches both."""
         flat = self.values.reshape(-1, self.values.shape[-1])

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from jjcat.arrays import Columns
 from jjcat.columns import meaning
+from jjcat.disk.imf import imf_table
 from jjcat.disk.radial import COMPONENTS
 from jjcat.disk.solve import Disk, solve
 from jjcat.errors import JjcatError
@@ -85,8 +86,6 @@ def _write(path: Path, disk: Disk, library: Library, off_grid_share: float) -> N
     }
     with connect() as connection:
         connection.execute(f"ATTACH {quote_text(str(path))} AS model (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}')")
-        # These floats hardly compress, and trying takes longer than all the rest of a build.
-        connection.execute("SET force_compression = 'uncompressed'")
         connection.execute(f"USE model; BEGIN; {tables}")
         for band in bands:
             connection.execute(f"ALTER TABLE isochrone_points ADD COLUMN {quote_name('abs_' + band)} FLOAT")
@@ -101,6 +100,7 @@ def _write(path: Path, disk: Disk, library: Library, off_grid_share: float) -> N
         _insert(connection, "annuli", disk.annuli)
         _insert(connection, "potential", disk.potential())
         _insert(connection, "rotation_curve", disk.rotation_curve())
+        _insert(connection, "imf", imf_table(disk.parameters.imf))
         groups = disk.kinematic_groups
         _insert(connection, "kinematic_groups", groups | {"peak": np.ma.masked_less(groups["peak"], 0)})
         _insert_stars(connection, disk, library)

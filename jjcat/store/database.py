@@ -14,15 +14,13 @@ import numpy as np
 from jjcat.arrays import Columns
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, existing
-from jjcat.sql import Connection, connect, explained, quote_text, seal
+from jjcat.sql import HEALPIX_MACRO, Connection, connect, explained, quote_name, quote_text, seal
 from jjcat.store import queries
+from jjcat.tables.result import to_arrow
 
 if TYPE_CHECKING:
     from jjcat.parameters.sections import Parameters
     from jjcat.stellar.grid import StateGrid
-
-# As the Gaia archive names it.
-HEALPIX_MACRO = "CREATE MACRO gaia_healpix_index(level, id) AS id >> (59 - 2 * level)"
 
 
 def _attach(path: Path, mode: str = "READ_ONLY") -> Connection:
@@ -87,6 +85,10 @@ class Database:
         self.sealed.close()
         self.unsealed.close()
 
+    def refuse_as_output(self, target: Path) -> None:
+        if target.exists() and target.samefile(self.path):
+            raise JjcatError(f"{target} is the model itself; write to another file.")
+
     def fetch(self, query: str, what: str = "Reading the database", tables: Mapping[str, Columns] | None = None) -> Columns:
         return run(self.sealed, query, what, None, tables)
 
@@ -121,6 +123,19 @@ class Database:
         return StateGrid(feh, log_age_yr, self.bands, values)
 
 
+def _provide(connection: Connection, name: str, columns: Columns) -> None:
+    if all(column.dtype.kind in "fi" for column in columns.values()) and 0 < sum(map(len, columns.values())) < 100_000:
+        # As text, since DuckDB imports pandas for any other way in, which takes longer than a whole count.
+        parts = [
+            f"unnest(string_split('{' '.join(map(repr, column.tolist()))}', ' ')::{kind}[]) AS {quote_name(label)}"
+            for label, column in columns.items()
+            for kind in ["DOUBLE" if column.dtype.kind == "f" else "BIGINT"]
+        ]
+        connection.execute(f"CREATE TEMP VIEW {name} AS SELECT {', '.join(parts)}")
+    else:
+        connection.register(name, to_arrow(columns))
+
+
 def run(
     connection: Connection,
     query: str,
@@ -128,17 +143,15 @@ def run(
     values: Mapping[str, Any] | Sequence[Any] | None = None,
     tables: Mapping[str, Any] | None = None,
 ) -> Columns:
-    """Run a query with bound values, and with arrays or Arrow data as temporary tables."""
-    from jjcat.tables.result import to_arrow
-
+    """Run a query with bound values, and with arrays as temporary tables."""
     with explained(what):
         try:
             for name, table in (tables or {}).items():
-                connection.register(name, to_arrow(table) if isinstance(table, dict) else table)
+                _provide(connection, name, table)
             cursor = connection.execute(query, values or None)
             if cursor is None:
                 raise JjcatError(f"{what} is empty.")
             return dict(cursor.fetchnumpy())
         finally:
             for name in tables or {}:
-                connection.unregister(name)
+                connection.execute(f"DROP VIEW IF EXISTS temp.{name}")

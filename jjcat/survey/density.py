@@ -55,6 +55,12 @@ class Density:
         half_width_kpc = self.parameters.grid.dr_kpc / 2 if len(self.r_kpc) == 1 else 0
         return float(self.r_kpc[0] - half_width_kpc), float(self.r_kpc[-1] + half_width_kpc)
 
+    def annuli_condition(self, near_kpc: float, far_kpc: float) -> list[str]:
+        """SQL that leaves out the annuli which have no stars between these radii, if there are any."""
+        gaps = np.searchsorted(self.r_kpc, [near_kpc, far_kpc])
+        reached = self.r_kpc[max(gaps[0] - 1, 0) : gaps[1] + 1]
+        return [f"r_kpc BETWEEN {reached[0] - 1e-6:.6f} AND {reached[-1] + 1e-6:.6f}"] * (len(reached) < len(self.r_kpc))
+
     def is_extrapolated(self, r_kpc: FloatArray, abs_z_pc: FloatArray) -> BoolArray:
         return np.asarray((r_kpc < self.solved_r_kpc[0]) | (r_kpc > self.solved_r_kpc[1]) | (abs_z_pc > self.z_max_pc))
 

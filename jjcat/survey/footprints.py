@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from jjcat.arrays import GOLDEN, FloatArray, IntArray
+from jjcat.arrays import GOLDEN, Columns, FloatArray, IntArray
 from jjcat.survey import healpix
 from jjcat.survey.healpix import Cells
 from jjcat.survey.maps import PixelMap
@@ -179,3 +179,14 @@ class Intersection:
         sky, solid_angle_sr = smallest.points(count)
         solid_angle_sr = solid_angle_sr * Intersection(tuple(others)).weight(sky)
         return sky[solid_angle_sr > 0], solid_angle_sr[solid_angle_sr > 0]
+
+
+def pixel_table(footprint: Intersection) -> Columns:
+    """The pixels whose centres lie inside: those of its map if it has one, and else ICRS pixels of order 7."""
+    order, frame = next(((part.map.order, part.map.frame) for part in footprint.parts if isinstance(part, WeightMap)), (7, "icrs"))
+    sky = healpix.centres(np.arange(12 * 4**order), order, frame)
+    weight = footprint.weight(sky)
+    pixels = np.flatnonzero(weight)
+    sky, same = sky[pixels], {"healpix_order": order, "frame": frame, "area_deg2": np.degrees(np.degrees(healpix.area_sr(order)))}
+    place = {"pixel": pixels, "l": sky.l, "b": sky.b, "ra": sky.ra, "dec": sky.dec, "weight": weight[pixels]}
+    return place | {name: np.full(len(pixels), value) for name, value in same.items()}

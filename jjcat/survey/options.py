@@ -16,6 +16,7 @@ Range = tuple[float, float]
 Selection = dict[str, list[Any]]
 EVERYTHING = (-math.inf, math.inf)
 FORMAT_VERSION = 1
+EXPOSURE_HEADER = "-- exposure for: "  # a line of SQL that carries its selection
 
 
 def _number(value: Any, unit: str) -> float:
@@ -52,6 +53,19 @@ def parse_range(value: Any, unit: str = "", limits: Range = EVERYTHING, wraps: b
     if low < limits[0] or high > limits[1]:
         raise ValueError(f"it must lie within {limits[0]:g}:{limits[1]:g}")
     return low, high
+
+
+def parse_numbers(value: Any, unit: str, flag: str, words: Mapping[str, float] | None = None) -> list[float]:
+    """One number or several, in a list or with commas."""
+    is_many = isinstance(value, list | tuple) or getattr(value, "ndim", 0)
+    try:
+        parts = value.split(",") if isinstance(value, str) else list(value) if is_many else [value]
+        numbers = [(words or {}).get(str(part).strip().lower()) or _number(part, unit) for part in parts]
+        if not numbers or not all(map(math.isfinite, numbers)):
+            raise ValueError("give finite numbers")
+    except ValueError as error:
+        raise JjcatError(f"{flag} {value}: {error}.") from None
+    return numbers
 
 
 def _range(unit: str, limits: Range = EVERYTHING, wraps: bool = False) -> Callable[[Any], Range]:
@@ -170,8 +184,10 @@ def _parse(options: Mapping[str, Any]) -> Selection:
         option = OPTIONS[name]
         if value is None or (option.repeatable and isinstance(value, list | tuple) and not value):
             continue
-        is_one_cut = name in ("mag", "color") and isinstance(value, list | tuple) and isinstance(value[0], str) and ":" not in value[0]
-        for one in value if option.repeatable and isinstance(value, list | tuple) and not is_one_cut else [value]:
+        is_list = option.repeatable and isinstance(value, list | tuple)
+        # ("gaia_g", 7, 12) is one value, where ["gaia_g:7:12"] is a list of them.
+        mark = {"mag": ":", "color": ":", "footprint_column": "="}.get(name, "")
+        for one in value if is_list and not (isinstance(value[0], str) and mark not in value[0]) else [value]:
             try:
                 selection.setdefault(name, []).append(option.parse(one))
             except (ValueError, TypeError, AttributeError) as error:
@@ -210,8 +226,13 @@ def last(selection: Selection, name: str, default: Any = None) -> Any:
     return selection.get(name, [default])[-1]
 
 
-def describe(selection: Selection) -> dict[str, Any]:
-    """The selection as strict JSON can hold it, and as `sample` and survey files take it."""
+def restore(described: Mapping[str, list[Any]]) -> Selection:
+    """The inverse of `describe(selection, as_lists=True)`."""
+    return {name: [_parse({name: value})[name][0] for value in values] for name, values in described.items()}
+
+
+def describe(selection: Selection, as_lists: bool = False) -> dict[str, Any]:
+    """The selection as strict JSON can hold it. An option with one value shows it bare, unless `as_lists`."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, list | tuple):
@@ -220,4 +241,4 @@ def describe(selection: Selection) -> dict[str, Any]:
             return f"<function {getattr(value, '__qualname__', type(value).__name__)}>"
         return None if isinstance(value, float) and math.isinf(value) else value
 
-    return {name: plain(values[0] if len(values) == 1 else values) for name, values in selection.items()}
+    return {name: plain(values[0] if len(values) == 1 and not as_lists else values) for name, values in selection.items()}

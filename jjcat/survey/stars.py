@@ -55,6 +55,15 @@ class StarFilter:
         return not any("feh" in names_in(condition) for condition in self.where)
 
 
+def is_of_assemblies(database: Database, sql: str) -> bool:
+    """Whether an expression needs no more than the columns of `assemblies`."""
+    try:
+        database.fetch(f"DESCRIBE SELECT {sql} FROM assemblies")
+    except JjcatError:
+        return False
+    return True
+
+
 def check_expression(database: Database, sql: str, option: str, must_be_condition: bool = False) -> None:
     """Refuse an expression over `assemblies` that will not run, before any work is done."""
     try:

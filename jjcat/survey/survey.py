@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from jjcat.arrays import Columns, FloatArray
 from jjcat.errors import JjcatError, unknown, warn
-from jjcat.sql import expression
+from jjcat.sql import expression, names_in
 from jjcat.store.database import Database
 from jjcat.survey.density import BAR_KPC, EDGE_KPC, Density
 from jjcat.survey.dust import Dust, choose_dust
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from jjcat.survey.fields import Fields
 
 FARTHEST_PC = 1000 * EDGE_KPC + 15_000
+_densities: WeakKeyDictionary[Database, Density] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,16 @@ class Survey:
         z_pc = min(max(np.abs(span("z_pc", (-np.inf, np.inf)))), span("abs_z_pc", (0, np.inf))[1]) + abs(self.frame.z_pc)
         farthest_pc = float(np.hypot(span("cylinder_pc", (0, r_pc))[1], z_pc))
         return span("distance_pc", (0, min(FARTHEST_PC, farthest_pc)))
+
+    @property
+    def r_range_kpc(self) -> Range:
+        reach_pc = self.volume.span("cylinder_pc", (0, self.distance_range_pc[1]))[1]
+        low, high = self.volume.span("r_kpc", (max(self.frame.r_pc - reach_pc, 0) / 1000, (self.frame.r_pc + reach_pc) / 1000))
+        return low, max(low, high)
+
+    @property
+    def limit_bands(self) -> list[str]:
+        return list(dict.fromkeys(name.removeprefix("abs_") for limit in self.limits for name in limit.columns))
 
     def colour_conditions(self) -> list[str]:
         """Without dust a colour is the star's own, so SQL can cut on it."""
@@ -99,11 +111,15 @@ def _volume(selection: Selection, density: Density) -> Volume:
     return Volume(tuple(ranges), tables)
 
 
-def prepare(database: Database, density: Density, selection: Selection) -> Survey:
+def prepare(database: Database, selection: Selection) -> Survey:
     """Check a selection against a model, and read its files."""
-    parameters, bands = database.parameters, database.bands
+    if database not in _densities:
+        _densities[database] = Density(database)
+    parameters, bands, density = database.parameters, database.bands, _densities[database]
     frame = SolarFrame(1000 * parameters.sun.r_kpc, parameters.sun.z_pc)
     stars, volume = StarFilter.of(database, selection), _volume(selection, density)
+    if any("r_kpc" in names_in(condition) for condition in stars.where):
+        warn("In --where, r_kpc is the radius of a star's annulus, not its own; --r LO:HI cuts on the position.")
     footprint, field_lists = read_footprint(selection, bands)
     cuts = tuple(Cut(*cut) for name in ("mag", "color") for cut in selection.get(name, []))
     local_limits: list[Limit] = [f for f in field_lists if f.limits or f.fraction.min() < 1]
@@ -112,7 +128,8 @@ def prepare(database: Database, density: Density, selection: Selection) -> Surve
     extinction = Extinction(database.fetch("SELECT * FROM extinction" + ("" if dust else " LIMIT 0")))
     errors = None if last(selection, "errors", "none") == "none" else last(selection, "errors")
 
-    used = [name for limit in (*cuts, *local_limits) for name in limit.columns if limit not in field_lists or name in bands]
+    used = [name for cut in cuts for name in cut.columns] + [band for band, _ in selection.get("mag_map", [])]
+    used += [name for fields in field_lists for name in fields.columns if name in bands]
     for band in used + (["gaia_g", "gaia_bp", "gaia_rp"] if errors else []):
         if band not in bands:
             raise JjcatError(f"{unknown('band', band, bands)} `jjcat build --bands` adds more.")

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -66,6 +67,18 @@ class UserTable:
 
     def text(self, quantity: str) -> Any:
         return np.char.strip(np.ma.filled(self.columns[self._require(quantity)[0]].astype(str), ""))
+
+    def typed(self) -> Columns:
+        """Every column, with those of a text file as numbers or truth values where all their cells are such."""
+        columns = dict(self.columns)
+        for name, cells in columns.items() if self.line_numbers else ():
+            if set(np.char.lower(cells)) <= {"true", "false"}:
+                columns[name] = np.char.lower(cells) == "true"
+                continue
+            with suppress(ValueError, OverflowError):
+                columns[name] = self._parse(name)
+                columns[name] = cells.astype(np.int64)
+        return columns
 
     def _place(self, row: int) -> str:
         return f"{self.path}, " + (f"line {self.line_numbers[row]}" if self.line_numbers else f"row {row + 1}")

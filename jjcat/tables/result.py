@@ -47,8 +47,10 @@ def to_arrow(columns: Columns) -> Any:
     import pyarrow as pa
 
     def convert(values: Any) -> Any:
-        if values.dtype.kind in "SU":
-            return pa.array(values).cast(pa.string())
-        return pa.array(values if values.dtype.isnative else values.astype(values.dtype.newbyteorder("=")))
+        if values.dtype.kind in "SU" or (values.dtype == object and not len(values)):
+            return pa.array(values, pa.string())
+        native = values if values.dtype.isnative else values.astype(values.dtype.newbyteorder("="))
+        # NaN becomes null, as in the Gaia archive: in SQL a NaN would be greater than any number.
+        return pa.array(native, from_pandas=True)
 
     return pa.table({name: convert(values) for name, values in columns.items()})

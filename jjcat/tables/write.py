@@ -43,21 +43,25 @@ def parquet_schema(template: Result) -> Any:
     return to_arrow(template.columns).schema.with_metadata(metadata)
 
 
-def write_parquet(schema: Any, batches: Iterable[Any], path: Path) -> None:
+def parquet_writer(schema: Any, path: Path) -> Any:
     import pyarrow.parquet as pq
 
     # Random floats neither repeat nor compress, so only the labels are worth a dictionary.
     labels = [column.name for column in schema if str(column.type) in ("string", "int16")]
-    with pq.ParquetWriter(path, schema, use_dictionary=labels, compression="snappy") as writer:
+    return pq.ParquetWriter(path, schema, use_dictionary=labels, compression="snappy")
+
+
+def _write_parquet(template: Result, batches: Iterable[Any], path: Path) -> None:
+    with parquet_writer(parquet_schema(template), path) as writer:
         for batch in batches:
             if len(batch):
                 writer.write_table(batch)
 
 
 def _write_duckdb(template: Result, batches: Iterable[Any], path: Path) -> None:
-    from jjcat.sql import comment_on, connect, quote_text
+    from jjcat.sql import comment_on, connect, explained, quote_text
 
-    with connect() as connection:
+    with connect() as connection, explained("Writing the table"):
         connection.execute(f"ATTACH {quote_text(str(path))} AS mock (TYPE duckdb, STORAGE_VERSION 'v1.0.0'); USE mock")
         connection.from_arrow(to_arrow(template.columns)).limit(0).create("stars")
         for batch in batches:
@@ -108,7 +112,7 @@ def format_of(path: PathLike) -> Format:
 
         return Format(fits.write_stream, fits.encode_rows)
     if suffix in (".parquet", ".parq"):
-        return Format(lambda template, batches, to: write_parquet(parquet_schema(template), batches, to), to_arrow)
+        return Format(_write_parquet, to_arrow)
     if suffix == ".duckdb":
         return Format(_write_duckdb, to_arrow)
     if suffix == ".csv":

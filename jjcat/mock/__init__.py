@@ -1,0 +1,1 @@
+"""Draw single stars, and write them."""

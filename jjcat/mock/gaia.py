@@ -1,0 +1,69 @@
+"""Gaia's sky-averaged errors, from PyGaia, under the archive's column names."""
+
+from functools import cache
+
+import numpy as np
+
+from jjcat.arrays import Columns, FloatArray
+from jjcat.survey.sky import Sky
+
+_MEASURED = ("ra", "dec", "parallax", "pmra", "pmdec", "radial_velocity")
+_PHOTOMETRY = {"g": "g", "bp": "gbp", "rp": "grp"}  # the archive's name for each band, and PyGaia's
+GAIA_BANDS = [f"gaia_{band}" for band in _PHOTOMETRY]
+OBSERVED = (
+    *(f"{name}_{suffix}" for name in _MEASURED for suffix in ("error", "true")),
+    "parallax_over_error",
+    *(f"phot_{band}_mean_{name}" for band in _PHOTOMETRY for name in ("mag", "mag_error", "flux_over_error")),
+    *("bp_rp", "bp_g", "g_rp"),
+)
+_FAINTEST_MAG = 21.0
+_MAGNITUDES = np.linspace(4, _FAINTEST_MAG, 341)
+
+
+@cache
+def _magnitude_errors(band: str, release: str) -> FloatArray:
+    from pygaia.errors.photometric import magnitude_uncertainty
+
+    return np.asarray(magnitude_uncertainty(band, _MAGNITUDES, release), float).ravel() / 1000
+
+
+def _radial_velocity_errors(stars: Columns, release: str) -> FloatArray:
+    from pygaia.errors.spectroscopic import radial_velocity_uncertainty
+    from pygaia.photometry.transformations import grvs_from_gmingrp
+
+    errors = np.full(len(stars["teff"]), np.nan)
+    bright = np.flatnonzero(stars["gaia_rp"] < 17)  # PyGaia has none for the rest, and is slow
+    g, rp, teff, logg = (stars[name][bright].astype(float) for name in ("gaia_g", "gaia_rp", "teff", "logg"))
+    if len(bright):
+        with np.errstate(all="ignore"):
+            errors[bright] = radial_velocity_uncertainty(rp + grvs_from_gmingrp(g - rp), teff, logg, release)
+    return errors
+
+
+def observe(random: np.random.Generator, stars: Columns, release: str) -> Columns:
+    """The columns that change or appear. What Gaia would not measure is NaN, as it is null in the archive."""
+    from pygaia.errors import astrometric
+
+    g = np.where(stars["gaia_g"] <= _FAINTEST_MAG, stars["gaia_g"], np.nan).astype(float)
+    sigmas = [*astrometric.position_uncertainty(g, release), astrometric.parallax_uncertainty(g, release)]
+    sigmas = [sigma / 1000 for sigma in (*sigmas, *astrometric.proper_motion_uncertainty(g, release))]
+    errors = dict(zip(_MEASURED, (*sigmas, _radial_velocity_errors(stars, release))))
+    noise = {name: sigma * random.standard_normal(len(g)) for name, sigma in errors.items()}
+    dec = stars["dec"] + np.nan_to_num(noise["dec"]) / 3.6e6
+    ra = stars["ra"] + np.nan_to_num(noise["ra"]) / 3.6e6 / np.cos(np.radians(stars["dec"]))
+    sky = Sky.at(ra, dec, "icrs")
+    seen: Columns = {name: (stars[name] + noise[name]).astype(stars[name].dtype) for name in _MEASURED[2:]}
+    seen |= {"ra": sky.ra, "dec": sky.dec, "l": sky.l, "b": sky.b}
+    for name, sigma in errors.items():
+        seen |= {f"{name}_error": sigma.astype(np.float32), f"{name}_true": stars[name]}
+    seen["parallax_over_error"] = (seen["parallax"] / errors["parallax"]).astype(np.float32)
+    for band, pygaia_band in _PHOTOMETRY.items():
+        true = stars[f"gaia_{band}"] + 0 * g
+        # Past PyGaia's range the sky dominates, so the error of the flux stays the same.
+        sigma = np.interp(true, _MAGNITUDES, _magnitude_errors(pygaia_band, release)) * 10 ** (0.4 * np.clip(true - _FAINTEST_MAG, 0, 20))
+        sigma = np.where(sigma < 1, sigma, np.nan).astype(np.float32)
+        seen[f"phot_{band}_mean_mag"] = (true + sigma * random.standard_normal(len(g))).astype(np.float32)
+        seen[f"phot_{band}_mean_mag_error"], seen[f"phot_{band}_mean_flux_over_error"] = sigma, float(2.5 / np.log(10)) / sigma
+    for first, second in (("bp", "rp"), ("bp", "g"), ("g", "rp")):
+        seen[f"{first}_{second}"] = seen[f"phot_{first}_mean_mag"] - seen[f"phot_{second}_mean_mag"]
+    return seen

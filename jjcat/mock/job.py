@@ -1,0 +1,130 @@
+"""One mock: what it will hold, whether that fits, and its rows tile by tile."""
+
+import os
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from jjcat.arrays import Columns, concatenate
+from jjcat.errors import JjcatError, unknown
+from jjcat.files import PathLike, atomic
+from jjcat.mock.estimate import expected_rows
+from jjcat.mock.sampler import Sampler, available_columns, default_columns
+from jjcat.mock.tiles import Planner, Tile
+from jjcat.mock.workers import Workers
+from jjcat.survey.density import BAR_KPC
+from jjcat.survey.survey import Survey
+from jjcat.tables.result import Result
+from jjcat.tables.write import format_of
+
+MAX_ROWS = 10**11
+
+
+@dataclass
+class Tally:
+    rows: int = 0
+    extrapolated: int = 0
+    inner: int = 0
+
+    def add(self, other: "Tally") -> None:
+        self.rows, self.extrapolated, self.inner = self.rows + other.rows, self.extrapolated + other.extrapolated, self.inner + other.inner
+
+
+class Progress:
+    """Silent; the command line shows these."""
+
+    def start(self, rows: float, size_bytes: float, seed: int) -> None:
+        pass
+
+    def advance(self, share: float) -> None:
+        pass
+
+
+def choose_columns(survey: Survey, wanted: str | Sequence[str] | None) -> list[str]:
+    """`default` stands for all the default columns."""
+    names = [name.strip().lower() for name in (wanted.split(",") if isinstance(wanted, str) else wanted or ["default"])]
+    names = [column for name in names for column in (default_columns(survey) if name == "default" else [name])]
+    for name in set(names) - set(available_columns(survey)):
+        raise unknown("mock column", name, available_columns(survey))
+    return list(dict.fromkeys(names))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a worker needs."""
+
+    sampler: Sampler
+    columns: list[str]
+    seed: int
+    fraction: float
+
+    def draw(self, tile: Tile | None) -> tuple[Columns, Tally]:
+        stars = self.sampler.draw(tile, self.seed, self.fraction, {*self.columns, "r_kpc", "extrapolated"})
+        tally = Tally(len(stars["r_kpc"]), int(stars["extrapolated"].sum()), int((stars["r_kpc"] < BAR_KPC).sum()))
+        return {name: stars[name] for name in self.columns}, tally
+
+
+def _encoded(encode: Callable[[Columns], Any], chunk_rows: int | None, recipe: Recipe, tile: Tile) -> tuple[list[Any], Tally]:
+    stars, tally = recipe.draw(tile)
+    step = chunk_rows or tally.rows + 1
+    return [encode({name: v[start : start + step] for name, v in stars.items()}) for start in range(0, tally.rows, step)], tally
+
+
+def _memory_bytes() -> float:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 16e9
+
+
+@dataclass
+class Job:
+    recipe: Recipe
+    meta: dict[str, Any]
+    progress: Progress
+    chunk_rows: int | None = None
+    tally: Tally = field(default_factory=Tally)
+
+    @property
+    def template(self) -> Result:
+        return Result.described(self.recipe.draw(None)[0], self.recipe.sampler.survey.bands, self.meta)
+
+    def plan(self, folder: Path | None, size_factor: float = 1, copies_in_memory: int = 0, written_bytes: int = 0) -> list[Tile]:
+        """The tiles, once the mock is known to fit."""
+        sampler = self.recipe.sampler
+        planner = Planner(sampler.survey, sampler.stock)
+        rows = expected_rows(sampler, planner)[0] * self.recipe.fraction
+        size_bytes = rows * sum(column.itemsize for column in self.template.columns.values())
+        too_big = f"The mock would have about {rows:.3g} rows and {size_bytes * size_factor / 1e9:,.1f} GB, but"
+        mend = "Narrow the selection, or pass --fraction or --columns."
+        if folder and size_bytes * size_factor - written_bytes > (free := shutil.disk_usage(folder).free):
+            raise JjcatError(f"{too_big} the disk has {free / 1e9:,.1f} GB free. {mend}")
+        if size_bytes * copies_in_memory > _memory_bytes():
+            raise JjcatError(f"{too_big} it must be held in memory. Write it as FITS or Parquet, which stream. {mend}")
+        if rows > MAX_ROWS:
+            raise JjcatError(f"{too_big} the limit is {MAX_ROWS:.0e} rows. {mend}")
+        self.progress.start(rows, size_bytes * size_factor, self.recipe.seed)
+        return planner.tiles(self.recipe.fraction)
+
+    def followed(self, outcomes: Iterable[tuple[Any, Tally]], work: Sequence[float]) -> Iterator[Any]:
+        total = sum(work)
+        for (outcome, tally), done in zip(outcomes, work):
+            self.tally.add(tally)
+            self.progress.advance(done / total)
+            yield outcome
+
+    def _batches(self, workers: Workers, tiles: list[Tile], encode: Callable[[Columns], Any]) -> Iterator[Any]:
+        outcomes = workers.map(partial(_encoded, encode, self.chunk_rows), tiles)
+        for batches in self.followed(outcomes, [tile.candidates for tile in tiles]):
+            yield from batches
+
+    def gather(self, workers: Workers) -> Result:
+        template = self.template
+        template.columns = concatenate([template.columns, *self._batches(workers, self.plan(None, copies_in_memory=3), dict)])
+        return template
+
+    def write(self, workers: Workers, path: PathLike, overwrite: bool) -> None:
+        form = format_of(path)
+        tiles = self.plan(Path(path).expanduser().parent, form.size_factor, 0 if form.streams else 12)
+        with atomic(path, overwrite) as partial_path:
+            form.write(self.template, self._batches(workers, tiles, form.encode), partial_path)

@@ -1,0 +1,179 @@
+"""A mock as a folder of Parquet files in HATS layout, which an interrupted run can finish (see docs/formats.md)."""
+
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from jjcat.arrays import take
+from jjcat.errors import JjcatError
+from jjcat.files import atomic, writing
+from jjcat.mock.job import Job, Recipe, Tally
+from jjcat.mock.sampler import SPATIAL_INDEX
+from jjcat.mock.tiles import Tile
+from jjcat.mock.workers import Workers
+from jjcat.tables.partitions import FORMAT_VERSION, MANIFEST, UNFINISHED, partition_path, read_manifest
+from jjcat.tables.result import to_arrow
+from jjcat.tables.write import parquet_schema, parquet_writer
+
+_PARTITION_CANDIDATES = 1_500_000
+_BESIDE_DATASET = ("partition_info.csv", "properties", "hats.properties", MANIFEST)
+
+
+class Partition(NamedTuple):
+    order: int
+    pixel: int
+    tiles: list[Tile]
+
+    @property
+    def candidates(self) -> float:
+        return sum(tile.candidates for tile in self.tiles)
+
+
+def _partitions(tiles: list[Tile], order: int = 0) -> Iterator[Partition]:
+    for pixel, members in groupby(tiles, lambda tile: tile.pixel >> 2 * (tile.order - order)):
+        partition = Partition(order, pixel, list(members))
+        if partition.candidates <= _PARTITION_CANDIDATES or partition.tiles[0].order == order:
+            yield partition
+        else:
+            yield from _partitions(partition.tiles, order + 1)
+
+
+def _tally_on_disk(path: Path) -> Tally | None:
+    try:
+        return Tally(**json.loads(pq.read_metadata(path).metadata[b"jjcat_tally"]))
+    except (OSError, pa.ArrowException, KeyError):
+        return None
+
+
+def _write_partition(folder: Path, schema: Any, chunk_rows: int | None, recipe: Recipe, partition: Partition) -> tuple[int, Tally]:
+    """Its rows. A partition that is already whole stays, and an empty one leaves no file."""
+    if not folder.is_dir():
+        raise JjcatError(f"A worker cannot see {folder}; write to a file system that all workers share.")
+    path = partition_path(folder, partition.order, partition.pixel)
+    if tally := _tally_on_disk(path):
+        return tally.rows, tally
+    tally = Tally()
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic(path, overwrite=True) as partial_path, parquet_writer(schema, partial_path) as writer:
+        for tile in partition.tiles:
+            stars, drawn = recipe.draw(tile)
+            if drawn.rows:
+                writer.write_table(to_arrow(take(stars, np.argsort(stars[SPATIAL_INDEX], kind="stable"))), chunk_rows)
+            tally.add(drawn)
+        writer.add_key_value_metadata({"jjcat_tally": json.dumps(asdict(tally))})
+    if not tally.rows:
+        path.unlink()
+    return tally.rows, tally
+
+
+def _write_text(path: Path, text: str) -> None:
+    with atomic(path, overwrite=True) as partial_path:
+        partial_path.write_text(text, encoding="utf-8")
+
+
+def earlier_run(folder: Path, overwrite: bool, resume: bool) -> dict[str, Any] | None:
+    """What the run to be resumed was begun with. Refuses a folder that may not be written."""
+    if overwrite and resume:
+        raise JjcatError("--resume and --overwrite exclude each other.")
+    if not folder.parent.is_dir():
+        raise JjcatError(f"The folder {folder.parent} does not exist; create it first.")
+    if folder.is_file():
+        raise JjcatError(f"{folder} is a file; give a folder.")
+    found = next((place for place in (folder / UNFINISHED, folder) if (place / MANIFEST).is_file()), None)
+    if not found and folder.is_dir() and {entry.name for entry in folder.iterdir()} - {UNFINISHED}:
+        raise JjcatError(f"{folder} holds other files than a jjcat mock; give an empty or a new folder.")
+    if found and not (overwrite or resume):
+        mend = "--overwrite to replace it" if found == folder else "--resume to finish it, or --overwrite to start again"
+        raise JjcatError(f"{folder} holds {'a' if found == folder else 'an unfinished'} mock. Pass {mend}.")
+    return dict(read_manifest(found)["run"]) if found and resume else None
+
+
+def _begin(folder: Path, run: dict[str, Any], earlier: dict[str, Any] | None) -> None:
+    staged = folder / UNFINISHED
+    if not earlier:
+        shutil.rmtree(staged, ignore_errors=True)
+    staged.mkdir(parents=True, exist_ok=True)
+    if earlier and not (staged / MANIFEST).exists():  # a finished mock, whose missing files are to be made again
+        for path in (folder / "dataset").rglob("*.parquet"):
+            link = staged / path.relative_to(folder)
+            link.parent.mkdir(parents=True, exist_ok=True)
+            link.unlink(missing_ok=True)
+            os.link(path, link)
+    _write_text(staged / MANIFEST, json.dumps({"format_version": FORMAT_VERSION, "run": run}, indent=1))
+
+
+def _finish(folder: Path, run: dict[str, Any], schema: Any, filled: list[tuple[Partition, int]]) -> None:
+    staged, rows = folder / UNFINISHED, sum(rows for _, rows in filled)
+    (staged / "dataset").mkdir(exist_ok=True)
+    for leftover in (staged / "dataset").rglob("*.partial"):
+        leftover.unlink(missing_ok=True)
+    pq.write_metadata(schema, staged / "dataset" / "_common_metadata")
+    footers = [pq.read_metadata(partition_path(staged, part.order, part.pixel)) for part, _ in filled]
+    for footer, (part, _) in zip(footers, filled):
+        footer.set_file_path(partition_path(staged, part.order, part.pixel).relative_to(staged / "dataset").as_posix())
+    pq.write_metadata(schema, staged / "dataset" / "_metadata", footers)
+    properties = {
+        "obs_collection": "jjcat_mock",
+        "dataproduct_type": "object",
+        "hats_nrows": rows,
+        "hats_col_ra": "ra",
+        "hats_col_dec": "dec",
+        "hats_col_healpix": SPATIAL_INDEX,
+        "hats_col_healpix_order": 29,
+        "hats_order": max((part.order for part, _ in filled), default=0),
+        "hats_builder": f"jjcat {run['jjcat_version']}",
+        "hats_version": "v1.0",
+    }
+    listing = [{"order": part.order, "pixel": part.pixel, "rows": n} for part, n in filled]
+    texts = dict.fromkeys(_BESIDE_DATASET, "".join(f"{key}={value}\n" for key, value in properties.items()))
+    texts["partition_info.csv"] = "Norder,Npix\n" + "".join(f"{part.order},{part.pixel}\n" for part, _ in filled)
+    texts[MANIFEST] = json.dumps({"format_version": FORMAT_VERSION, "run": run, "rows": rows, "partitions": listing}, indent=1)
+    for name, text in texts.items():
+        _write_text(staged / f"new.{name}", text)
+    # From here on there are only renames. No reader opens the folder while its descriptions are away.
+    for name in reversed(_BESIDE_DATASET):
+        (folder / name).unlink(missing_ok=True)
+    if (folder / "dataset").exists():
+        shutil.rmtree(staged / "replaced", ignore_errors=True)
+        (folder / "dataset").rename(staged / "replaced")
+    (staged / "dataset").rename(folder / "dataset")
+    for name in _BESIDE_DATASET:
+        (staged / f"new.{name}").replace(folder / name)
+    (staged / MANIFEST).unlink()
+    shutil.rmtree(staged, ignore_errors=True)
+
+
+def _refuse_another(folder: Path, run: dict[str, Any], earlier: dict[str, Any] | None) -> None:
+    if differing := [key for key in run if earlier and run[key] != earlier.get(key)]:
+        raise JjcatError(
+            f"{folder} was begun with other {', '.join(differing)}. Repeat the command that began it, "
+            "or pass --overwrite to start again."
+        )
+
+
+def write_partitioned(job: Job, workers: Workers, folder: Path, earlier: dict[str, Any] | None) -> None:
+    run = json.loads(json.dumps(job.meta | {"columns": job.recipe.columns}))
+    _refuse_another(folder, run, earlier)
+    written_bytes = sum(path.stat().st_size for path in folder.rglob("*.parquet")) if earlier else 0
+    tiles = job.plan(folder if folder.is_dir() else folder.parent, written_bytes=written_bytes)
+    run["tiles"] = hashlib.sha256(repr([tile[:2] for tile in tiles]).encode()).hexdigest()
+    _refuse_another(folder, run, earlier)
+    with writing(folder):
+        _begin(folder, run, earlier)
+    partitions, schema = list(_partitions(tiles)), parquet_schema(job.template)
+    task = partial(_write_partition, (folder / UNFINISHED).resolve(), schema, job.chunk_rows)
+    rows = list(job.followed(workers.map(task, partitions), [partition.candidates for partition in partitions]))
+    with writing(folder):
+        _finish(folder, run, schema, [(partition, n) for partition, n in zip(partitions, rows) if n])

@@ -1,0 +1,96 @@
+"""The selected assemblies, laid out so that a star can be picked by annulus, dispersion and luminosity at once."""
+
+import numpy as np
+
+from jjcat.arrays import Columns, FloatArray, IntArray, expand
+from jjcat.sql import quote_name
+from jjcat.store.database import Database
+from jjcat.survey.density import HALO
+from jjcat.survey.healpix import Cells
+from jjcat.survey.survey import Survey
+
+_LN_SIGMA_STEP = 0.15
+_BRIGHTEST, _MAGNITUDE_STEP, _MAGNITUDE_BINS = -16.0, 0.05, 1000
+
+
+def _magnitude_bin(absolute_mag: FloatArray) -> IntArray:
+    return np.asarray(np.clip((absolute_mag - _BRIGHTEST) / _MAGNITUDE_STEP, 0, _MAGNITUDE_BINS - 1).astype(np.intp))
+
+
+def _lead_band(survey: Survey, points: Columns) -> str | None:
+    """The band whose faint limit cuts deepest."""
+    sky = Cells(np.arange(12), 0)
+    depth = {
+        band: min(float(limit.faintest(band, sky).max()) for limit in survey.limits) - np.median(points[f"abs_{band}"][::97])
+        for band in survey.limit_bands
+    }
+    return min((band for band in depth if depth[band] < np.inf), key=depth.__getitem__, default=None)
+
+
+class Stock:
+    """A unit is one kinematic group's part of one assembly. Units lie in bins by (annulus, slot, magnitude).
+
+    The slots are the thin disk's classes of dispersion, then the thick disk and the halo.
+    """
+
+    def __init__(self, database: Database, survey: Survey) -> None:
+        density = survey.density
+        groups, populations = density.groups, density.populations
+        columns = ["state_low", "state_high", "n_per_msun", "teff", *(f"abs_{band}" for band in survey.limit_bands)]
+        self.points = database.fetch(f"SELECT {', '.join(map(quote_name, columns))} FROM isochrone_points ORDER BY point_id")
+        self.isochrones = database.fetch(
+            "SELECT isochrones.*, min(point_id) AS first_point, count(*) AS points "
+            "FROM isochrones JOIN isochrone_points USING (isochrone_id) GROUP BY ALL ORDER BY isochrone_id"
+        )
+        self.band = _lead_band(survey, self.points)
+
+        top_kms = np.zeros(len(density.r_kpc))
+        is_thin = groups["component"] == 0
+        np.maximum.at(top_kms, groups["annulus"][is_thin], groups["sigma_w_kms"][is_thin])
+        slot = (np.log(top_kms[groups["annulus"]] / groups["sigma_w_kms"]) / _LN_SIGMA_STEP * is_thin).astype(int)
+        self.slot_component = np.append(np.zeros(slot.max() + 1, int), [1, HALO])
+        slot = np.where(is_thin, slot, slot.max() + groups["component"])
+        shape = (len(density.r_kpc), len(self.slot_component))
+        self.sigma_w_kms = np.ones(shape)  # the highest in each slot
+        np.maximum.at(self.sigma_w_kms, (groups["annulus"], slot), groups["sigma_w_kms"])
+
+        near_kpc, far_kpc = survey.r_range_kpc
+        query = survey.stars.query(*survey.colour_conditions(), *density.annuli_condition(near_kpc, far_kpc))
+        chosen = database.fetch(f"SELECT population_id, point_id FROM ({query})", "The selection")
+        groups_of = np.bincount(groups["population_id"])
+        assembly, nth = expand(groups_of[chosen["population_id"]])
+        group, point = (np.cumsum(groups_of) - groups_of)[chosen["population_id"]][assembly] + nth, chosen["point_id"][assembly]
+        del chosen, assembly, nth
+        # One integer holds a unit's bin, group and point, so that one plain sort orders them all.
+        first_point = self.isochrones["first_point"][populations["isochrone_id"][groups["population_id"]]]
+        per_group = int(self.isochrones["points"].max())
+        per_bin = per_group * len(slot)
+        key = (((groups["annulus"] * shape[1] + slot) * _MAGNITUDE_BINS * per_bin) + np.arange(len(slot)) * per_group - first_point)[group]
+        key += point
+        if self.band:
+            key += (_magnitude_bin(self.points[f"abs_{self.band}"]) * per_bin)[point]
+        key.sort()
+        self.starts = np.searchsorted(key, np.arange(shape[0] * shape[1] * _MAGNITUDE_BINS + 1) * per_bin)
+        key -= key // per_bin * per_bin
+        self.group = (key // per_group).astype(np.int32)
+        self.point = (key - self.group * np.int64(per_group) + first_point[self.group]).astype(np.int32)
+        per_pc3 = populations["mass_formed_msun_pc2"][groups["population_id"]] * groups["fraction"] / (2 * groups["h_pc"])
+        self._running_pc3 = np.append(0, np.cumsum(per_pc3[self.group] * self.points["n_per_msun"][self.point]))
+        self._before_pc3 = self._running_pc3[self.starts]
+        teff = self.points["teff"][self.point] if len(self.point) else np.array([5000.0])
+        self.teff_range = float(teff.min()), float(teff.max())
+
+    def window(self, annulus: IntArray, brightest: FloatArray, faintest: FloatArray) -> tuple[IntArray, IntArray]:
+        """The first bin, and the one past the last, that hold such absolute magnitudes in the annulus' first slot."""
+        base = annulus * (len(self.slot_component) * _MAGNITUDE_BINS)
+        return base + _magnitude_bin(brightest), base + _magnitude_bin(faintest) + 1
+
+    def midplane_pc3(self, slot: IntArray, first: IntArray, end: IntArray) -> FloatArray:
+        return np.asarray(np.maximum(self._before_pc3[end + slot * _MAGNITUDE_BINS] - self._before_pc3[first + slot * _MAGNITUDE_BINS], 0))
+
+    def pick(self, slot: IntArray, first: IntArray, end: IntArray, uniform: FloatArray) -> IntArray:
+        """A unit from each window, by its density."""
+        first, end = first + slot * _MAGNITUDE_BINS, end + slot * _MAGNITUDE_BINS
+        low = self._before_pc3[first]
+        unit = np.searchsorted(self._running_pc3, low + uniform * (self._before_pc3[end] - low), "right")
+        return np.asarray(np.minimum(unit, self.starts[end]) - 1)

@@ -1,0 +1,1 @@
+"""Expected counts, histograms and profiles."""

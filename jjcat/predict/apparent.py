@@ -1,0 +1,171 @@
+"""Counts by apparent magnitude: SQL sorts the assemblies into kinds, and each kind is followed through the volume."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from jjcat.arrays import Columns, FloatArray, IntArray, take
+from jjcat.predict.axes import Axis, check_cells, distinct_rows
+from jjcat.predict.elements import EXTRAPOLATED, FLAGS, INNER, SHELL_MAG
+from jjcat.predict.exposure import bin_centres
+from jjcat.predict.sheets import LN_SIGMA_STEP, Sheets
+from jjcat.predict.stars import Weight, aliases, listed, stars_step
+from jjcat.survey.limits import Cut, measured
+from jjcat.survey.survey import Survey
+
+_MAGNITUDE_STEP, _COLOUR_STEP, _LN_TEFF_STEP = 0.05, 0.04, 0.2
+_MOST_KINDS, _MOST_WORK = 60_000, 4e8  # beyond these, drawing stars is quicker
+_PAIRS_PER_BLOCK = 500_000
+
+
+def _cuts(survey: Survey) -> list[Cut]:
+    return [cut for cut in survey.cuts if survey.dust or len(cut.columns) == 1]
+
+
+def bands_needed(survey: Survey, magnitude: Axis | None) -> list[str]:
+    names = [band for cut in sorted(_cuts(survey), key=lambda cut: len(cut.columns)) for band in cut.columns]
+    return list(dict.fromkeys([*([magnitude.name] if magnitude else []), *names]))
+
+
+def kinds_query(survey: Survey, axes: Sequence[Axis], bands: list[str], weight: Weight, conditions: Sequence[str]) -> str:
+    columns = [f"abs_{band}" for band in bands] + (["teff"] if survey.dust and bands else [])
+    classes = [f"floor(abs_{band} / {_MAGNITUDE_STEP})" for band in bands[:1]]
+    classes += [f"floor((abs_{band} - abs_{bands[0]}) / {_COLOUR_STEP})" for band in bands[1:]]
+    classes += [f"floor(ln(teff) / {_LN_TEFF_STEP})"] if "teff" in columns else []
+    outputs = ["r_kpc", "component", "floor(rung)::INTEGER AS lower_rung", *aliases(axes)]
+    outputs += [f"{sql}::INTEGER AS class_{n}" for n, sql in enumerate(classes)]
+    outputs += ["sum(amount_pc2 * per_pc) AS amount_pc3", "sum(amount_pc2 * per_pc * (rung - floor(rung))) AS upper_pc3"]
+    outputs += ["sum(abs(amount_pc2)) AS size", *(f"sum(abs(amount_pc2) * {name}) AS sum_{name}" for name in columns)]
+    return f"""\
+-- Midplane densities, by annulus, rung of dispersion and kind of star.
+-- jjcat integrates each row along the selection's sight lines, with their distances and dust.
+{stars_step(survey.stars, axes, weight, conditions, columns)}, sheets AS (
+    SELECT population_id, r_kpc, component, fraction / (2 * h_pc) AS per_pc,
+        ln(max(sigma_w_kms) OVER (PARTITION BY r_kpc, component) / sigma_w_kms) / {LN_SIGMA_STEP} AS rung
+    FROM kinematic_groups JOIN populations USING (population_id)
+)
+SELECT {listed(*outputs)}
+FROM stars JOIN sheets USING (population_id)
+GROUP BY ALL"""
+
+
+@dataclass(frozen=True)
+class _Kinds:
+    survey: Survey
+    bands: list[str]
+    magnitude: Axis | None
+    columns: Columns
+    bin: IntArray
+    amount_pc3: FloatArray  # by (kind, sheet)
+
+    def seen(self, light: Columns) -> Iterator[tuple[IntArray, FloatArray]]:
+        """Parts of each (kind, slot) that pass the cuts: the bin on the star and magnitude axes, and the share."""
+        apparent = {band: self.columns[f"abs_{band}"][:, None] + light["modulus"] for band in self.bands}
+        for band in self.bands if self.survey.dust else ():
+            apparent[band] += self.survey.extinction.on_grid(band, self.columns["teff"], light["a_v"])
+        # A slot's stars spread evenly over one shell in distance modulus.
+        near = np.full((len(self.bin), len(light["modulus"])), -SHELL_MAG / 2, np.float32)
+        far, share = -near, np.float32(1 / SHELL_MAG)
+        for cut in _cuts(self.survey):
+            values = measured(cut.quantity, apparent)
+            if len(cut.columns) == 1:
+                near, far = np.maximum(near, cut.low - values), np.minimum(far, cut.high - values)
+            else:
+                half = _COLOUR_STEP / 2
+                share = share * (np.clip(cut.high - values, -half, half) - np.clip(cut.low - values, -half, half)) / _COLOUR_STEP
+        if not (axis := self.magnitude):
+            yield np.broadcast_to(self.bin[:, None], near.shape), share * np.maximum(far - near, 0)
+            return
+        values, edges = apparent[axis.name], axis.edges.astype(np.float32)
+        first = np.maximum((values + np.minimum(near, SHELL_MAG) - axis.low) / axis.step, 0).astype(np.intp)
+        for piece in range(math.ceil(SHELL_MAG / axis.step) + 1):
+            low, high = (edges.take(first + piece + side, mode="clip") - values for side in (0, 1))
+            index = self.bin[:, None] * axis.bins + np.minimum(first + piece, axis.bins - 1)
+            yield index, share * np.maximum(np.minimum(far, high) - np.maximum(near, low), 0)
+
+
+def _slots(elements: Columns, key: IntArray) -> tuple[IntArray, Columns]:
+    """Gather the elements of one key, shell and class of extinction; give each slot their mean modulus and A_V."""
+    modulus, a_v = (elements.get(name, np.zeros(len(key))) for name in ("modulus", "a_v"))
+    shell = np.clip(np.floor(modulus / SHELL_MAG) + 100, 0, 511).astype(np.int64)
+    dimming = np.minimum(np.log1p(2 * a_v) / 0.06, 127).astype(np.int64)
+    keys, slot = np.unique((key * 512 + shell) * 128 + dimming, return_inverse=True)
+    weight = elements["volume_pc3"] / (1 + (elements["abs_z_pc"] / 300) ** 2 + (elements["r_kpc"] / 8) ** 4)
+    total = np.bincount(slot, weight)
+    means = {name: (np.bincount(slot, weight * v) / total).astype(np.float32) for name, v in (("modulus", modulus), ("a_v", a_v))}
+    return slot, means | {"bin": keys // (512 * 128)}
+
+
+def _blocks(slots: int, kinds: int) -> Iterator[slice]:
+    step = max(_PAIRS_PER_BLOCK // kinds, 16)
+    return (slice(start, start + step) for start in range(0, slots, step))
+
+
+def _kinds_last(kinds: _Kinds, sheets: Sheets, elements: Columns, slot: IntArray, slots: Columns, result: FloatArray) -> None:
+    """Sum over the sheets first: quick when the volume has few bins."""
+    table = sheets.table(elements, slot, len(slots["bin"])).astype(np.float32)
+    table[table < 1e-15] = 0  # their products would be subnormal, and slow
+    for part in _blocks(len(slots["bin"]), len(kinds.bin)):
+        amount = kinds.amount_pc3 @ table[:, part]
+        for index, share in kinds.seen(take(slots, part)):
+            np.add.at(result.reshape(-1), (index * result.shape[1] + slots["bin"][part]).ravel(), (amount * share).ravel().astype(float))
+
+
+def _kinds_first(kinds: _Kinds, sheets: Sheets, elements: Columns, slot: IntArray, slots: Columns, result: FloatArray) -> None:
+    """Sum over the kinds first: quick when the stars have few bins."""
+    light_of_element, light = _slots(elements, np.zeros(len(slot), np.int64))
+    light_of_slot = np.zeros(len(slots["bin"]), np.intp)
+    light_of_slot[slot] = light_of_element
+    seen = np.zeros((len(result), sheets.size, len(light["bin"])), np.float32)
+    for part in _blocks(len(light["bin"]), len(kinds.bin)):
+        for index, share in kinds.seen(take(light, part)):
+            for number in range(len(result)):
+                seen[number, :, part] += kinds.amount_pc3.T @ (share * (index == number))
+    for rungs, where, table in sheets.blocks(elements, slot):
+        amounts = np.einsum("nks,ks->ns", seen[:, rungs].take(light_of_slot[where], axis=2), table)
+        for row, amount in zip(result, amounts.astype(float)):
+            np.add.at(row, slots["bin"][where], amount)
+
+
+def integrate_kinds(
+    survey: Survey, rows: Columns, axes: tuple[Sequence[Axis], Axis | None, Sequence[Axis]], elements: Columns, total: str
+) -> Columns | None:
+    """Sums on the star, magnitude and place axes from the rows of `kinds_query`; None if that would take too long."""
+    star_axes, magnitude, place_axes = axes
+    sheets, size = Sheets(survey.density), len(rows["size"])
+    first_of_bin, star_bin = distinct_rows([rows[alias] for alias in aliases(star_axes)], size)
+    first, kind = distinct_rows([star_bin, *(rows[name] for name in rows if name.startswith("class_"))], size)
+    shape = (len(first_of_bin), magnitude.bins if magnitude else 1, math.prod(axis.bins for axis in place_axes))
+    check_cells(math.prod(shape))
+    result = np.zeros((shape[0] * shape[1], shape[2] * FLAGS))
+    if size and len(elements["bin"]):
+        slot, slots = _slots(elements, elements["bin"])
+        work = {
+            _kinds_last: (len(first) + sheets.size) * len(slots["bin"]),
+            _kinds_first: len(result) * (8 * len(slots["bin"]) + len(first) * min(len(slots["bin"]), 6000 if survey.dust else 300)),
+        }
+        if len(slots["bin"]) * sheets.size > 5e7:
+            del work[_kinds_last]
+        if len(first) > _MOST_KINDS or min(work.values()) > _MOST_WORK:
+            return None
+        component = (rows["component"] == "thick") + 2 * (rows["component"] == "halo")
+        sheet = sheets.first[np.searchsorted(survey.density.r_kpc, rows["r_kpc"]), component] + rows["lower_rung"]
+        amount_pc3 = np.zeros((len(first), sheets.size + 1))
+        np.add.at(amount_pc3, (kind, sheet), rows["amount_pc3"] - rows["upper_pc3"])
+        np.add.at(amount_pc3, (kind, sheet + 1), rows["upper_pc3"])
+        sizes = np.maximum(np.bincount(kind, rows["size"]), 1e-300)
+        means = {name[4:]: (np.bincount(kind, v) / sizes).astype(np.float32) for name, v in rows.items() if name.startswith("sum_")}
+        if "teff" in means:
+            means["teff"] = np.maximum(means["teff"], 1)
+        amount_pc3 = (amount_pc3 * (np.abs(amount_pc3) > 1e-22))[:, :-1].astype(np.float32)
+        kinds = _Kinds(survey, bands_needed(survey, magnitude), magnitude, means, star_bin[first], amount_pc3)
+        min(work, key=work.__getitem__)(kinds, sheets, elements, slot, slots, result)
+
+    by_flag, flags = result.reshape(-1, FLAGS), np.arange(FLAGS)
+    star, light, place = np.indices(shape).reshape(3, -1)
+    table = {axis.name: rows[alias][first_of_bin[star]] for alias, axis in zip(aliases(star_axes), star_axes)}
+    table |= bin_centres(place_axes, place) | ({magnitude.name: magnitude.centres[light]} if magnitude else {})
+    flagged = {"in_extrapolated": by_flag @ (flags & EXTRAPOLATED > 0), "in_inner": by_flag @ (flags & INNER > 0)}
+    return table | {total: by_flag.sum(axis=1)} | flagged

@@ -1,0 +1,124 @@
+"""Sight lines that stand for a footprint: dense towards the plane, where the counts change fastest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from jjcat.arrays import GOLDEN, FloatArray, IntArray
+from jjcat.predict.axes import Axis
+from jjcat.survey.density import EDGE_KPC
+from jjcat.survey.dust import Layer
+from jjcat.survey.footprints import Box, Intersection
+from jjcat.survey.sky import Sky, rotate
+from jjcat.survey.survey import Survey
+
+DIRECTIONS = ("l", "b", "ra", "dec")
+_FINE_POINTS = 2**18
+_SLOPE_CORE = 0.001  # rows are evenly spaced inside this tan(b), and logarithmic outside
+_ROW, _COLUMN_RAD = 0.25, np.radians(10)
+
+
+@dataclass(frozen=True)
+class Rays:
+    sky: Sky
+    solid_angle_sr: FloatArray
+    bin: IntArray  # on the direction axes, flattened
+
+
+def _towards_volume(survey: Survey) -> tuple[Box, ...]:
+    """A box about a volume that lies to one side of the Sun, so that a small far one gets all the rays."""
+    span, far_pc = survey.volume.span, 1000 * EDGE_KPC
+    azimuths = [ends for name, ends in survey.volume.ranges if name == "phi_deg"]
+    phi = np.radians(np.linspace(*(azimuths[0] if azimuths else (0, 360)), 361))
+    r_pc = 1000 * np.linspace(*span("r_kpc", (0, EDGE_KPC)), 200)[:, None]
+    x, y = survey.frame.r_pc - r_pc * np.cos(phi), r_pc * np.sin(phi)
+    middle = np.angle((x + 1j * y).mean())
+    lon = np.degrees(middle + np.angle((x + 1j * y) * np.exp(-1j * middle)))
+    if np.ptp(lon) > 120:
+        return ()
+    top_pc = span("abs_z_pc", (0, far_pc))[1]
+    z_pc = np.array(span("z_pc", (-top_pc, top_pc)))[:, None, None] - survey.frame.z_pc
+    lat = np.degrees(np.arctan2(z_pc, np.hypot(x, y)))
+    # The margins cover the tilt between the Sun's frame and the Galaxy's.
+    lon_margin = 0.05 * np.ptp(lon) + 0.2 * np.tan(np.radians(min(np.abs(lat).max(), 80)))
+    lat_margin = 0.05 * np.ptp(lat) + 0.2
+    lats = (max(lat.min() - lat_margin, -90), min(lat.max() + lat_margin, 90))
+    start = (lon.min() - lon_margin) % 360
+    return (Box((start, start + np.ptp(lon) + 2 * lon_margin), (lats,)),)
+
+
+def _grid(boxes: list[Box], axes: Sequence[Axis]) -> tuple[Sky, FloatArray]:
+    """Points on a grid that follows every edge in l and b, so that each box and bin has its exact area."""
+    slopes = _SLOPE_CORE * np.sinh(np.linspace(-15, 15, 601))
+    lons, lats = [np.linspace(0, 360, 181)], [np.degrees(np.arctan(slopes)), np.array([-90, 90])]
+    for box in boxes:
+        lons.append(np.linspace(*box.lon_deg, 181) % 360)
+        lats += [np.linspace(*ends, 41) for ends in box.lats_deg]
+    lons += [np.append(axis.edges, axis.centres) % 360 for axis in axes if axis.name == "l"]
+    lats += [np.clip(axis.edges, -90, 90) for axis in axes if axis.name == "b"]
+    lon, sine = np.unique(np.concatenate(lons).round(10)), np.sin(np.radians(np.unique(np.concatenate(lats).round(10))))
+    middles = np.meshgrid((lon[1:] + lon[:-1]) / 2, np.degrees(np.arcsin((sine[1:] + sine[:-1]) / 2)))
+    sky = Sky.at(middles[0].ravel(), middles[1].ravel())
+    return sky, np.outer(np.diff(sine), np.radians(np.diff(lon))).ravel() * Intersection(tuple(boxes)).weight(sky)
+
+
+def _fine_points(survey: Survey, axes: Sequence[Axis]) -> tuple[Sky, FloatArray]:
+    parts = (*survey.footprint.parts, *_towards_volume(survey))
+    boxes = [part for part in parts if isinstance(part, Box)]
+    if len(boxes) == len(parts) and not {"ra", "dec"} & {axis.name for axis in axes}:
+        return _grid(boxes, axes)
+    return Intersection(parts).points(_FINE_POINTS * (8 if axes else 1))
+
+
+def _nearest(group: IntArray, misfit: FloatArray) -> IntArray:
+    order = np.lexsort((misfit, group))
+    return np.asarray(order[np.flatnonzero(np.diff(group[order], prepend=-1))])
+
+
+def sight_lines(survey: Survey, axes: Sequence[Axis], place_axes: Sequence[Axis]) -> Rays:
+    """Gather fine points into patches, and give each two rays that match its mean and spread in latitude."""
+    sky, solid_angle_sr = _fine_points(survey, axes)
+    bins = np.zeros(len(sky), np.int64)
+    for axis in axes:
+        index = axis.index(getattr(sky, axis.name))
+        bins, solid_angle_sr = bins * axis.bins + index, solid_angle_sr * (index >= 0)
+    kept = np.flatnonzero(solid_angle_sr > 0)
+    sky, solid_angle_sr, bins = sky[kept], solid_angle_sr[kept], bins[kept]
+    if not len(kept):
+        return Rays(sky, solid_angle_sr, bins)
+
+    used = {name for name, _ in survey.volume.ranges} | {axis.name for axis in place_axes}
+    is_smooth = survey.dust is None or isinstance(survey.dust, Layer)
+    x, y, sine = survey.frame.directions(sky)
+    lon = np.arctan2(np.abs(y) if is_smooth and "phi_deg" not in used else y, x)
+    steepest = 1e4 if "cylinder_pc" in used else 5
+    height = np.arcsinh(np.clip(sine / np.maximum(np.hypot(x, y), 1e-9), -steepest, steepest) / _SLOPE_CORE)
+    patches_wanted = 30 if is_smooth else 2500
+    patches_wanted = max(patches_wanted, 1800 if used & {"r_kpc", "phi_deg", "z_pc", "abs_z_pc"} else 0)
+    for fineness in 1.5 ** np.arange(24):
+        row = np.floor(height * fineness / _ROW)
+        # Each row's columns are shifted, so that their errors at an edge in longitude average out.
+        column = np.floor((lon + np.pi) * fineness / _COLUMN_RAD + row * GOLDEN % 1)
+        key = (bins * (np.ptp(row) + 1) + row - row.min()) * (column.max() + 1) + column
+        _, first, patch = np.unique(key, return_index=True, return_inverse=True)
+        if len(first) >= min(patches_wanted, len(kept) / 4):
+            break
+
+    total = partial(np.bincount, patch)
+    patch_sr = total(solid_angle_sr)
+    mean_lon, mean_sine = (total(solid_angle_sr * values) / patch_sr for values in (lon, sine))
+    std_lon = np.sqrt(total(solid_angle_sr * (lon - mean_lon[patch]) ** 2) / patch_sr) * (-1) ** np.arange(len(first))
+    std_sine = np.sqrt(total(solid_angle_sr * (sine - mean_sine[patch]) ** 2) / patch_sr)
+    vectors = []
+    for side in (-1, 1):
+        ray_lon, ray_sine = mean_lon + side * std_lon, np.clip(mean_sine + side * std_sine, -1, 1)
+        if is_smooth:
+            tilted = Sky.at(np.degrees(ray_lon), np.degrees(np.arcsin(ray_sine)))
+            vectors.append(rotate(survey.frame.tilt.T, tilted.vectors))
+        else:  # a dust map may cover no more than the footprint
+            misfit = ((sine - ray_sine[patch]) / (std_sine[patch] + 1e-12)) ** 2
+            misfit += 0.3 * ((lon - ray_lon[patch]) / (np.abs(std_lon[patch]) + 1e-12)) ** 2
+            vectors.append(sky.vectors[:, _nearest(patch, misfit)])
+    return Rays(Sky(np.hstack(vectors)), np.tile(patch_sr / 2, 2), np.tile(bins[first], 2))

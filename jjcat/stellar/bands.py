@@ -1,0 +1,54 @@
+"""Tidy names for the bands of isochrone files."""
+
+import re
+
+from jjcat.columns import MEANINGS
+
+MIST_BANDS = {
+    "UBVRIplus": {
+        "Gaia_G_EDR3": "gaia_g",
+        "Gaia_BP_EDR3": "gaia_bp",
+        "Gaia_RP_EDR3": "gaia_rp",
+        "Gaia_G_MAW": "gaia2_g",
+        "Gaia_BP_MAWb": "gaia2_bp_bright",
+        "Gaia_BP_MAWf": "gaia2_bp_faint",
+        "Gaia_RP_MAW": "gaia2_rp",
+        **{f"Bessell_{b}": f"johnson_{b.lower()}" for b in "UBV"},
+        **{f"Bessell_{b}": f"cousins_{b.lower()}" for b in "RI"},
+        **{f"2MASS_{b}": f"tmass_{b.lower()}" for b in ("J", "H", "Ks")},
+    },
+    "SDSSugriz": {f"SDSS_{b}": f"sdss_{b}" for b in "ugriz"},
+    "PanSTARRS": {f"PS_{b}": f"ps1_{b}" for b in "grizy"},
+    "WISE": {f"WISE_W{n}": f"wise_w{n}" for n in range(1, 5)},
+}
+_UNAMBIGUOUS = {name: band for bands in MIST_BANDS.values() for name, band in bands.items()}
+_UNAMBIGUOUS |= {"B_T": "tycho_b", "V_T": "tycho_v", "Kepler": "kepler_kp"}
+_UNAMBIGUOUS |= {f"{b}P1": f"ps1_{b}" for b in "grizy"} | {f"W{n}": f"wise_w{n}" for n in range(1, 5)}
+_GAIA = {"G": "g", "G_BP": "bp", "G_RP": "rp", "G_BPbr": "bp_bright", "G_BPft": "bp_faint", "G_RVS": "rvs"}
+_OPTICAL = {"U": "johnson_u", "B": "johnson_b", "V": "johnson_v", "R": "cousins_r", "I": "cousins_i"}
+# A short name means another filter in each system: a pattern for the system, and the names within it.
+_BY_SYSTEM = {
+    "DR2": {name: f"gaia2_{band}" for name, band in _GAIA.items()},
+    "DR3|^$": {name: f"gaia_{band}" for name, band in _GAIA.items()},
+    "2MASS": {"J": "tmass_j", "H": "tmass_h", "Ks": "tmass_ks", "K": "tmass_ks"},
+    "UBV|JOHNSON|^$": _OPTICAL | {name: f"bessell_{name.lower()}" for name in "JHK"},
+    "SDSS|SLOAN": {name: f"sdss_{name}" for name in "ugriz"},
+    "^$": {"Ks": "tmass_ks"},
+}
+
+
+def _slug(text: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")
+
+
+def band_name(column: str, system: str) -> str:
+    """From a column's name and the file's description of its photometric system, which may be empty."""
+    name = column.removesuffix("mag").removesuffix("_fSB")  # PARSEC 2.0 marks the mean over a rotating star
+    for pattern, names in _BY_SYSTEM.items():
+        if name in names and re.search(pattern, system, re.IGNORECASE):
+            return names[name]
+    slug = _UNAMBIGUOUS.get(name, _slug(name))
+    if len(slug) <= 2 or slug in MEANINGS or slug[0].isdigit():
+        family = next((word for word in _slug(re.sub(r"<.*?>", "", system)).split("_") if word[:1].isalpha()), "band")
+        return f"{family}_{slug}"
+    return slug

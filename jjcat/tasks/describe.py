@@ -1,0 +1,75 @@
+"""What a database or an isochrone library holds."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jjcat.arrays import Columns
+from jjcat.errors import JjcatError, warn
+from jjcat.files import PathLike
+from jjcat.store.database import Database
+from jjcat.tables.result import Result
+
+if TYPE_CHECKING:
+    from jjcat.parameters.sections import Parameters
+
+
+def info(database: Database) -> dict[str, Any]:
+    from jjcat.parameters.load import flatten
+    from jjcat.parameters.sections import Parameters
+
+    annuli, metadata = database.fetch("SELECT * FROM annuli ORDER BY r_kpc"), database.metadata
+    sun = {name: float(column[annuli["is_solar"]][0]) for name, column in annuli.items()}
+    sizes = database.fetch("SELECT count(DISTINCT population_id) AS populations, sum(points)::BIGINT AS assemblies FROM populations JOIN (SELECT isochrone_id, count(*) AS points FROM isochrone_points GROUP BY 1) USING (isochrone_id)")
+    relations = database.fetch("SELECT table_name FROM information_schema.tables WHERE table_catalog = 'model' ORDER BY 1")
+    published = dict(flatten(Parameters().model_dump(mode="json")))
+    return {
+        **{key: metadata[key] for key in ("jjcat_version", "schema_version", "isochrones", "bands", "off_grid_share")},
+        "annuli": len(annuli["r_kpc"]),
+        "r_kpc": [float(annuli["r_kpc"][0]), float(annuli["r_kpc"][-1])],
+        **{name: int(column[0]) for name, column in sizes.items()},
+        **{f"solar_{name}": sun[name] for name in ("r_kpc", "h_thin_pc", "h_thick_pc", "rho_midplane_msun_pc3", "vc_kms")},
+        "a_h_kpc": metadata["a_h_kpc"],
+        "selections": list(database.selections),
+        "relations": [name for name in relations["table_name"] if name not in database.selections],
+        "changes_from_tm1": {key: value for key, value in flatten(metadata["parameters"]) if value != published.get(key)},
+    }
+
+
+def list_packs(names: Sequence[PathLike]) -> Result:
+    from jjcat.stellar.pack import load_pack, shipped_packs
+
+    rows = [
+        {
+            "name": pack.name,
+            "library": pack.about.get("library", ""),
+            "isochrones": len(pack),
+            "feh_min": pack.feh.min(),
+            "feh_max": pack.feh.max(),
+            "age_min_gyr": 10 ** (pack.log_age_yr.min() - 9),
+            "age_max_gyr": 10 ** (pack.log_age_yr.max() - 9),
+            "mass_min_msun": pack.rows["mass_initial"].min(),
+            "bands": " ".join(pack.bands) or "from bolometric corrections",
+        }
+        for pack in map(load_pack, names or list(shipped_packs()))
+    ]
+    return Result({name: np.array([row[name] for row in rows]) for name in rows[0]})
+
+
+def isochrone(name: PathLike, age_gyr: float, feh: float, bands: tuple[str, ...], parameters: "Parameters") -> Result:
+    from jjcat.stellar.assemblies import LONE_REFINEMENT, isochrone_points
+    from jjcat.stellar.library import load_library
+
+    if not (0 < age_gyr <= 20 and abs(feh) < 6):
+        raise JjcatError("--age takes Gyr, above 0 and at most 20, and --feh dex, between -6 and 6.")
+    library, refinement = load_library(name, bands, parameters.assemblies.refinement), parameters.assemblies.refinement
+    at = np.array([feh], float), np.log10([age_gyr]) + 9
+    points = isochrone_points(library.grid, *at, parameters.imf, LONE_REFINEMENT * refinement)
+    labels: Columns = {"age_gyr": np.array([age_gyr], float), "feh": at[0], "is_off_grid": library.is_off_grid(*at)} | library.source_names(at[1])
+    if labels["is_off_grid"][0]:
+        warn(f"This age or metallicity lies off the {library.pack.name} isochrones, so their edge is shown.")
+    first = ["mass_initial", "mass", "log_l", "teff", "logg", "phase", "is_red_clump", "is_filled"]
+    columns = {name: np.repeat(value, len(points["mass"])) for name, value in labels.items()}
+    columns |= {name: points[name] for name in (*first, *(f"abs_{band}" for band in library.grid.bands), "n_per_msun")}
+    return Result.described(columns, library.grid.bands, {"isochrones": {library.pack.name: library.pack.sha256}})

@@ -1,0 +1,131 @@
+"""Run a user's SQL on a model or on a mock."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jjcat.arrays import Columns
+from jjcat.errors import JjcatError, unknown
+from jjcat.files import PathLike, existing
+from jjcat.sql import HEALPIX_MACRO, Connection, connect, explained, names_in, quote_text
+from jjcat.store.database import Database, run
+from jjcat.store.queries import shipped_queries
+from jjcat.survey.options import EXPOSURE_HEADER, Selection, restore
+from jjcat.tables.result import Result
+
+Values = Mapping[str, Any] | Sequence[Any] | None
+
+
+def example(name: str, values: Values) -> tuple[str, dict[str, Any]]:
+    """A worked example's text, and the values of its parameters."""
+    examples = shipped_queries("examples")
+    if name not in examples:
+        raise unknown("query", name, examples)
+    given = dict(values or {})  # type: ignore[arg-type]
+    for key in set(given) - set(examples[name].defaults):
+        raise JjcatError(f"The query {name} has no parameter '{key}'; it takes {', '.join(examples[name].defaults) or 'none'}.")
+    return examples[name].text, examples[name].defaults | given
+
+
+def _selection_tables(database: Database, selection: Selection, by: list[str], query: str) -> dict[str, Columns]:
+    """The selection as relations, as far as the query names them."""
+    from jjcat.predict.axes import parse_axes
+    from jjcat.predict.elements import volume_elements
+    from jjcat.predict.exposure import exposure_table
+    from jjcat.survey.footprints import pixel_table
+    from jjcat.survey.survey import prepare
+
+    survey, names, tables = prepare(database, selection), names_in(query), {}
+    if survey.cuts or survey.dust or survey.completeness or {"stars", "component", "where"} & set(selection) or ("exposure" in names and survey.limits):
+        raise JjcatError("`sql` takes the volume, sky and z-weight options; choose stars in the query, and cut magnitudes with `count`.")
+    if "exposure" in names:
+        tables["exposure"] = exposure_table(survey, parse_axes(by), volume_elements(survey, parse_axes(by), with_light=False))
+    if "pixels" in names:
+        tables["pixels"] = pixel_table(survey.footprint)
+    if "fields" in names and survey.fields:
+        tables["fields"] = survey.fields.table()
+    if "z_weights" in names and survey.volume.z_weights:
+        tables["z_weights"] = survey.volume.z_weights[-1].rows
+    if selection and not tables:
+        raise JjcatError("The selection would have no effect: join `exposure`, `pixels`, `fields` or `z_weights` in the query.")
+    return tables
+
+
+def query_model(database: Database, query: str, values: Values, selection: Selection) -> Result:
+    by = []
+    if match := re.search(f"^{EXPOSURE_HEADER}(.*)$", query, re.MULTILINE):
+        try:
+            header = json.loads(match[1])
+            stated, by = restore(header["selection"]), header["by"]
+        except (json.JSONDecodeError, KeyError, TypeError, AttributeError):
+            raise JjcatError(f"The line '{EXPOSURE_HEADER}...' is damaged; remove it, and give the selection as options.") from None
+        selection = {name: [*stated.get(name, []), *selection.get(name, [])] for name in stated | selection}
+    needs_tables = selection or re.search(r"\b(from|join)\s+exposure\b", query, re.IGNORECASE)
+    tables = _selection_tables(database, selection, by, query) if needs_tables else {}
+    columns = run(database.unsealed, query, "The query", values, tables)
+    return Result.described(columns, database.bands, {"sql": query} | database.provenance())
+
+
+def _is_duckdb(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(12)[8:] == b"DUCK"
+
+
+def is_mock(path: PathLike) -> bool:
+    file = Path(path).expanduser()
+    if file.is_dir() or file.suffix.lower() in (".fits", ".fit", ".parquet", ".parq", ".csv", ".ecsv", ".vot", ".xml", ".votable", ".gz"):
+        return file.is_dir() or not _is_duckdb(existing(file))
+    try:
+        with connect() as connection, explained("Opening"):
+            connection.execute(f"ATTACH {quote_text(str(existing(file)))} AS mock (TYPE duckdb, READ_ONLY); FROM mock.stars_metadata")
+    except JjcatError:
+        return False
+    return True
+
+
+def _attach_mock(connection: Connection, path: Path) -> str:
+    """What to select the stars from."""
+    if path.is_dir():
+        from jjcat.tables.partitions import partition_files
+
+        files = partition_files(path)
+    elif _is_duckdb(path):
+        connection.execute(f"ATTACH {quote_text(str(path))} AS mock (TYPE duckdb, READ_ONLY)")
+        return "mock.stars"
+    elif path.suffix.lower() in (".parquet", ".parq"):
+        files = [path]
+    else:
+        from jjcat.tables.read import read_table
+        from jjcat.tables.result import to_arrow
+
+        connection.register("mock", to_arrow(read_table(path).typed()))
+        return "mock"
+    # DuckDB would take brackets and stars in a name as a pattern.
+    names = (quote_text(re.sub(r"([*?\[])", r"[\1]", str(file))) for file in files)
+    return f"read_parquet([{', '.join(names)}], hive_partitioning = false)"
+
+
+def query_mock(path: PathLike, query: str, values: Values) -> Result:
+    """The mock is `stars`, and for a query written for the Gaia archive, `gaiadr3.gaia_source`."""
+    with connect() as connection:
+        with explained(f"Reading {path}"):
+            connection.execute(f"{HEALPIX_MACRO}; CREATE TEMP VIEW stars AS FROM {_attach_mock(connection, Path(path).expanduser())}")
+            for schema in ("main", "gaiadr3", "gaiadr4"):
+                connection.execute(f"CREATE SCHEMA IF NOT EXISTS {schema}; CREATE VIEW {schema}.gaia_source AS FROM stars")
+            # ADQL's SELECT TOP n
+            if top := re.match(r"\s*select\s+top\s+(\d+)\s(.*?);?\s*$", query, re.IGNORECASE | re.DOTALL):
+                query = f"SELECT {top[2]}\nLIMIT {top[1]}"
+        columns = run(connection, query, "The query", values)
+    from jjcat.stellar.photometry import corrected_bands
+
+    return Result.described(columns, corrected_bands(), {"sql": query})
+
+
+def list_examples() -> Result:
+    examples = shipped_queries("examples")
+    parameters = [", ".join(f"{key}={value:g}" for key, value in query.defaults.items()) for query in examples.values()]
+    return Result({"name": np.array(list(examples)), "description": np.array([q.description for q in examples.values()]), "parameters": np.array(parameters)})

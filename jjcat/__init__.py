@@ -1,0 +1,43 @@
+"""Database-backed mock catalogues of the Milky Way disk from the Just-Jahreiss model.
+
+The names in `__all__` are the public interface; every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from jjcat.errors import JjcatError, JjcatWarning
+from jjcat.version import __version__
+
+if TYPE_CHECKING:
+    from jjcat.api import Model, Sweep, build, fit_amr, import_isochrones, isochrone, open, query_mock
+    from jjcat.parameters.load import load_parameters
+    from jjcat.parameters.sections import Parameters
+
+__all__ = [
+    "JjcatError",
+    "JjcatWarning",
+    "Model",
+    "Parameters",
+    "Sweep",
+    "__version__",
+    "build",
+    "fit_amr",
+    "import_isochrones",
+    "isochrone",
+    "load_parameters",
+    "open",
+    "query_mock",
+]
+_HOMES = {"load_parameters": "jjcat.parameters.load", "Parameters": "jjcat.parameters.sections"}
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that `jjcat --help` need not wait for NumPy and DuckDB.
+    if name not in __all__:
+        raise AttributeError(f"module 'jjcat' has no attribute '{name}'")
+    return getattr(import_module(_HOMES.get(name, "jjcat.api")), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

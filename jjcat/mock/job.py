@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from jjcat.arrays import Columns, concatenate
 from jjcat.errors import JjcatError, unknown
@@ -16,6 +16,7 @@ from jjcat.mock.sampler import Sampler, available_columns, default_columns
 from jjcat.mock.tiles import Planner, Tile
 from jjcat.mock.workers import Workers
 from jjcat.survey.density import BAR_KPC
+from jjcat.survey.options import parse_names
 from jjcat.survey.survey import Survey
 from jjcat.tables.result import Result
 from jjcat.tables.write import format_of
@@ -33,20 +34,15 @@ class Tally:
         self.rows, self.extrapolated, self.inner = self.rows + other.rows, self.extrapolated + other.extrapolated, self.inner + other.inner
 
 
-class Progress:
-    """Silent; the command line shows these."""
+class Progress(Protocol):
+    def start(self, rows: float, size_bytes: float, seed: int) -> None: ...
 
-    def start(self, rows: float, size_bytes: float, seed: int) -> None:
-        pass
-
-    def advance(self, share: float) -> None:
-        pass
+    def advance(self, share: float) -> None: ...
 
 
 def choose_columns(survey: Survey, wanted: str | Sequence[str] | None) -> list[str]:
     """`default` stands for all the default columns."""
-    names = [name.strip().lower() for name in (wanted.split(",") if isinstance(wanted, str) else wanted or ["default"])]
-    names = [column for name in names for column in (default_columns(survey) if name == "default" else [name])]
+    names = [column for name in parse_names(wanted) or ["default"] for column in (default_columns(survey) if name == "default" else [name])]
     for name in set(names) - set(available_columns(survey)):
         raise unknown("mock column", name, available_columns(survey))
     return list(dict.fromkeys(names))
@@ -81,7 +77,7 @@ def _memory_bytes() -> float:
 class Job:
     recipe: Recipe
     meta: dict[str, Any]
-    progress: Progress
+    progress: Progress | None
     chunk_rows: int | None = None
     tally: Tally = field(default_factory=Tally)
 
@@ -103,14 +99,16 @@ class Job:
             raise JjcatError(f"{too_big} it must be held in memory. Write it as FITS or Parquet, which stream. {mend}")
         if rows > MAX_ROWS:
             raise JjcatError(f"{too_big} the limit is {MAX_ROWS:.0e} rows. {mend}")
-        self.progress.start(rows, size_bytes * size_factor, self.recipe.seed)
+        if self.progress:
+            self.progress.start(rows, size_bytes * size_factor, self.recipe.seed)
         return planner.tiles(self.recipe.fraction)
 
     def followed(self, outcomes: Iterable[tuple[Any, Tally]], work: Sequence[float]) -> Iterator[Any]:
         total = sum(work)
         for (outcome, tally), done in zip(outcomes, work):
             self.tally.add(tally)
-            self.progress.advance(done / total)
+            if self.progress:
+                self.progress.advance(done / total)
             yield outcome
 
     def _batches(self, workers: Workers, tiles: list[Tile], encode: Callable[[Columns], Any]) -> Iterator[Any]:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -66,6 +66,12 @@ def parse_numbers(value: Any, unit: str, flag: str, words: Mapping[str, float] |
     except ValueError as error:
         raise JjcatError(f"{flag} {value}: {error}.") from None
     return numbers
+
+
+def parse_names(value: str | Sequence[str] | None) -> tuple[str, ...]:
+    """Names in a list, with commas, or both."""
+    text = value if isinstance(value, str) else ",".join(value or ())
+    return tuple(text.lower().replace(",", " ").split())
 
 
 def _range(unit: str, limits: Range = EVERYTHING, wraps: bool = False) -> Callable[[Any], Range]:

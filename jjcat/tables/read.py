@@ -172,8 +172,13 @@ def _read_described(data: bytes, name: str) -> tuple[Columns, dict[str, str]] | 
     return None
 
 
-def read_table(path: PathLike, mapping: Mapping[str, str] | None = None, flag: str = "--column") -> UserTable:
-    """Read a table in the format that its content shows, gzipped or not."""
+def read_table(path: Any, mapping: Mapping[str, str] | None = None, flag: str = "--column") -> UserTable:
+    """Read a table in the format that its content shows, gzipped or not; or take an astropy table as it is."""
+    mapping = {quantity.lower(): name for quantity, name in (mapping or {}).items()}
+    if hasattr(path, "colnames"):
+        from astropy.table import Table
+
+        return UserTable(Path("the table"), *_from_astropy(Table(path, copy=False)), mapping, flag)
     file = existing(path)
     try:
         data = file.read_bytes()
@@ -186,7 +191,7 @@ def read_table(path: PathLike, mapping: Mapping[str, str] | None = None, flag: s
     except (ValueError, OSError, EOFError, TypeError, KeyError, IndexError) as error:
         raise JjcatError(f"{file} is truncated, or not a table that jjcat can read: {str(error).splitlines()[0]}") from None
     if described:
-        return UserTable(file, *described, mapping or {}, flag)
+        return UserTable(file, *described, mapping, flag)
     text = split_table(decode(data, str(file)), str(file))
     columns, units = {}, {}
     for name, unit, cells in zip(text.names, text.units, zip(*text.rows)):
@@ -195,4 +200,4 @@ def read_table(path: PathLike, mapping: Mapping[str, str] | None = None, flag: s
         if name and name in columns:
             raise JjcatError(f"{file} has two columns named {name}; rename one.")
         columns[name], units[name] = np.array(cells), unit.strip("[]()- ")
-    return UserTable(file, columns, units, mapping or {}, flag, text.line_numbers)
+    return UserTable(file, columns, units, mapping, flag, text.line_numbers)

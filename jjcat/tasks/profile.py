@@ -1,6 +1,6 @@
 """Any kind of profile, from a kind's name and a request."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from jjcat.predict.structure import Heights, Structure
 from jjcat.sql import quote_text
 from jjcat.store.database import Database
 from jjcat.store.queries import shipped_queries
-from jjcat.survey.options import OPTIONS, Selection, describe, parse_numbers
+from jjcat.survey.options import OPTIONS, Selection, describe, parse_names, parse_numbers, parse_selection
 from jjcat.survey.stars import StarFilter, check_expression
 from jjcat.tables.result import Result
 from jjcat.tasks.count import count, mean_meaning
@@ -34,6 +34,12 @@ class Request:
     cumulative: bool = False
     smooth: Any = None
 
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Request":
+        """From its own settings and selection options, mixed."""
+        own = {name: value for name, value in options.items() if name in vars(cls()) and name != "selection"}
+        return cls(parse_selection({name: value for name, value in options.items() if name not in own}), **own)
+
     def refuse_all_but(self, kind: str, settings: set[str], options: set[str]) -> None:
         """An option that a kind ignored would give a wrong number without a word."""
         idle = [OPTIONS[name].flag for name in self.selection if name not in options]
@@ -47,8 +53,7 @@ class Request:
 
 
 def _bands(database: Database, request: Request, defaults: list[str]) -> list[str]:
-    given = request.bands.split(",") if isinstance(request.bands, str) else request.bands
-    for band in (bands := [band.strip().lower() for band in given or []]):
+    for band in (bands := list(parse_names(request.bands))):
         if band not in database.bands:
             raise unknown("band", band, database.bands)
     return bands or (defaults if set(defaults) <= set(database.bands) else database.bands[: len(defaults)])

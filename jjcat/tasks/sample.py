@@ -77,7 +77,7 @@ def sample(database: Database, selection: Selection, path: PathLike | None, sett
     meta = {"seed": seed, "fraction": float(settings.fraction), "selection": describe(selection), "files": _file_checksums(selection)}
     meta |= database.provenance() | {"bands": database.bands}
     recipe = Recipe(checked_sampler(database, survey), columns, seed, settings.fraction)
-    job = Job(recipe, meta, progress or Progress(), settings.chunk_size)
+    job = Job(recipe, meta, progress, settings.chunk_size)
     result = Result({}, {}, meta)
     with start_workers(recipe, settings.workers, settings.scheduler) as workers:
         if folder:

@@ -1,0 +1,205 @@
+"""The Python interface. It mirrors the command line, and returns astropy tables with units.
+
+`**selection` takes the selection options by name, such as `stars="rc"`, `distance_pc=(0, 500)` or `survey="gaia-dr3"`.
+Numbers are in the unit that the name states; Quantities are converted.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from jjcat.errors import JjcatError
+from jjcat.files import PathLike
+from jjcat.parameters.load import load_parameters
+from jjcat.parameters.sections import Parameters
+from jjcat.predict.axes import parse_axes
+from jjcat.store.database import Database
+from jjcat.survey.options import parse_names, parse_numbers, parse_selection
+from jjcat.tasks import count, describe, profile, query
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+    from matplotlib.figure import Figure
+    from sqlalchemy import Engine
+
+ParameterSource = Parameters | PathLike | Mapping[str, Any] | None
+Names = str | Sequence[str]
+
+
+class Model:
+    """A built database, open for reading. Get one from `jjcat.build` or `jjcat.open`."""
+
+    def __init__(self, path: PathLike) -> None:
+        self._database = Database(path)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"jjcat.open({str(self.path)!r})"
+
+    def close(self) -> None:
+        self._database.close()
+
+    @property
+    def path(self) -> Path:
+        return self._database.path
+
+    @property
+    def parameters(self) -> Parameters:
+        return self._database.parameters
+
+    @property
+    def bands(self) -> list[str]:
+        return list(self._database.bands)
+
+    @cached_property
+    def engine(self) -> "Engine":
+        """A read-only SQLAlchemy engine."""
+        from sqlalchemy import URL, NullPool, create_engine
+
+        url = URL.create("duckdb", database=str(self._database.file.resolve()))
+        settings = {"read_only": True, "config": {"autoinstall_known_extensions": False}}
+        # Without a pool, no idle connection keeps a rebuilt file's old content alive.
+        return create_engine(url, connect_args=settings, poolclass=NullPool)
+
+    def info(self) -> dict[str, Any]:
+        """Versions, checksums, sizes and the solar values."""
+        return describe.info(self._database)
+
+    def sql(self, text: str | None = None, params: query.Values = None, *, query_name: str | None = None, **selection: Any) -> "Table":
+        """Run SQL, or a worked example by name. `params` are bound to its `$name` or `?`."""
+        if (text is None) == (query_name is None):
+            raise JjcatError("Give either an SQL text or a query_name.")
+        text, params = (text, params) if text is not None else query.example(str(query_name), params)
+        return query.query_model(self._database, text, params, parse_selection(selection)).to_astropy()
+
+    def count(self, by: Any = (), *, weight: str = "number", mean: str | None = None, **selection: Any) -> "Table":
+        """Expected numbers in the column `count`; `by` takes EXPR or EXPR:LO:HI:STEP, or a list of them."""
+        return count.count(self._database, parse_selection(selection), parse_axes(by), weight, mean).to_astropy()
+
+    def sample(
+        self, path: PathLike | None = None, *, seed: int | None = None, fraction: float = 1.0, columns: Names | None = None,
+        workers: int | None = None, scheduler: Any = None, chunk_size: int | None = None, overwrite: bool = False,
+        resume: bool = False, **selection: Any,
+    ) -> "Table":
+        """Draw a mock. With a path it goes to that file or folder, and the table returned holds only its `meta`.
+
+        `scheduler` is a Dask Client, or the address of a Dask scheduler.
+        """
+        from jjcat.tasks.sample import Settings, sample
+
+        settings = Settings(seed, fraction, columns, workers, scheduler, chunk_size, overwrite, resume)
+        return sample(self._database, parse_selection(selection), path, settings).to_astropy()
+
+    def profile(self, kind: str, **options: Any) -> "Table":
+        """Any kind of `jjcat profile`: a selection, and by, weight, mean, bands, at_r_kpc, at_z_pc, cumulative, smooth."""
+        return profile.profile(self._database, kind, profile.Request.of(options)).to_astropy()
+
+    def plot(self, kind: str, *, ax: Any = None, value: str | None = None, log: bool | None = None, **options: Any) -> "Figure":
+        """Draw a profile, on the given matplotlib axes or in a new figure."""
+        from jjcat.plots.figures import figure
+
+        return figure(self._database, kind, profile.Request.of(options), ax, value, log)
+
+    def overview(self, path: PathLike, *, title: str | None = None, overwrite: bool = False) -> None:
+        """Write one self-contained HTML report."""
+        from jjcat.plots.overview import write_overview
+
+        write_overview(self._database, path, title, overwrite)
+
+    def compare(
+        self, observed: "PathLike | Table", by: Any = (), *, columns: Mapping[str, str] | None = None, ax: Any = None, **selection: Any
+    ) -> "Table":
+        """Observed and expected numbers on the same bins, drawn too if `ax` is given."""
+        from jjcat.tables.read import read_table
+        from jjcat.tasks.compare import compare
+
+        result = compare(self._database, read_table(observed, columns), parse_selection(selection), parse_axes(by))
+        if ax is not None:
+            from jjcat.plots.comparison import draw_comparison
+
+            draw_comparison(result, ax)
+        return result.to_astropy()
+
+    def z_weights(
+        self, observed: "PathLike | Table", *, r_bins_kpc: str = "4:14:1", dz_pc: Any = 50, normalize: str = "midplane",
+        columns: Mapping[str, str] | None = None, **selection: Any,
+    ) -> "Table":
+        """omega_z(R, |z|) of observed stars. Write the table to a file, and pass that as `z_weights`."""
+        from jjcat.calibrate.z_weights import z_weights
+        from jjcat.tables.read import read_table
+
+        bins = r_bins_kpc, parse_numbers(dz_pc, "pc", "--dz")[0]
+        return z_weights(self._database, read_table(observed, columns), parse_selection(selection), *bins, normalize).to_astropy()
+
+
+class Sweep:
+    """Counts for many models without a file. The isochrone work is kept from one call to the next."""
+
+    def __init__(self, params: ParameterSource = None, *, by: Any = (), isochrones: PathLike = "parsec", bands: Names = (), **selection: Any) -> None:
+        from jjcat.tasks.sweep import Sweeper
+
+        self._sweeper = Sweeper(load_parameters(params), isochrones, parse_names(bands), parse_selection(selection), parse_axes(by))
+
+    def count(self, changes: Mapping[str, Any] | None = None) -> "Table":
+        """As `Model.count`, for the base model with these changes, such as `{"peaks.0.amplitude_msun_pc2": 2}`."""
+        return self._sweeper.count(changes or {}).to_astropy()
+
+
+def build(
+    path: PathLike, params: ParameterSource = None, *, changes: Mapping[str, Any] | None = None, isochrones: PathLike = "parsec",
+    bands: Names = (), accept_edges: bool = False, overwrite: bool = False,
+) -> Model:
+    """Solve a model and write its database. `params` is what `load_parameters` takes."""
+    from jjcat.store.create import create_database
+
+    create_database(path, load_parameters(params, changes), isochrones, parse_names(bands), accept_edges, overwrite)
+    return Model(path)
+
+
+def open(path: PathLike) -> Model:
+    """Open a database that `build` wrote."""
+    return Model(path)
+
+
+def query_mock(path: PathLike, text: str, params: query.Values = None) -> "Table":
+    """Run SQL on a mock file or folder, which is the table `stars`."""
+    return query.query_mock(path, text, params).to_astropy()
+
+
+def import_isochrones(files: PathLike | Iterable[PathLike], output: PathLike, *, accept_extinction: bool = False, overwrite: bool = False) -> None:
+    """Make a pack from native isochrone files, folders or archives."""
+    from jjcat.stellar.importing import import_pack
+
+    import_pack(files if isinstance(files, Iterable) and not isinstance(files, str) else [files], output, accept_extinction, overwrite)
+
+
+def isochrone(name: PathLike, age_gyr: Any, feh: float, *, bands: Names = (), params: ParameterSource = None) -> "Table":
+    """One interpolated isochrone, with `n_per_msun` from the IMF of `params`."""
+    return describe.isochrone(name, parse_numbers(age_gyr, "Gyr", "--age")[0], feh, parse_names(bands), load_parameters(params)).to_astropy()
+
+
+def fit_amr(
+    stars: "PathLike | Table", folder: PathLike | None = None, *, positions: "PathLike | Table | None" = None, params: ParameterSource = "tm0",
+    columns: Mapping[str, str] | None = None, overwrite: bool = False, **settings: Any,
+) -> "tuple[Parameters, dict[str, Table]]":
+    """Reconstruct the age-metallicity relation: the fitted parameters, and the tables that `folder` gets, by name.
+
+    `settings` are weighting, warp, grids, min_stars, deconvolve, bootstrap, seed and isochrones, as on the command line.
+    """
+    from jjcat.calibrate.fit_amr import Settings, fit
+
+    check = None
+    if folder is not None:
+        from jjcat.plots.amr_report import check_folder, write_report
+
+        check = check_folder(folder, overwrite)
+    outcome = fit(stars, positions, columns or {}, load_parameters(params), Settings(**settings))
+    if check:
+        write_report(outcome, check)
+    return outcome.parameters, {name: table.to_astropy() for name, table in outcome.tables.items()}

@@ -1,0 +1,55 @@
+"""The command line: presentation only. Each command imports what it needs when it runs."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from jjcat.cli import calibration, isochrones, mocks, models, predictions
+from jjcat.cli.shared import new_app, with_selection
+from jjcat.errors import JjcatError, JjcatWarning
+from jjcat.version import __version__
+
+app = new_app("Star counts, distributions and mock catalogues of the Milky Way disk, from the Just-Jahreiss model.")
+for _command in (
+    *(models.init, models.build, models.info, predictions.sql, predictions.count, mocks.sample),
+    *(predictions.profile, predictions.plot, calibration.compare, calibration.z_weights, calibration.fit_amr),
+):
+    app.command()(with_selection(_command))
+app.add_typer(isochrones.app, name="isochrones")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jjcat {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and slow our own
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    # Typer has no option whose value may be left out.
+    if "--query" in arguments and [*arguments, "-"][arguments.index("--query") + 1].startswith("-"):
+        arguments.insert(arguments.index("--query") + 1, "list")
+    shown: set[str] = set()
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", JjcatWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            app(arguments, prog_name="jjcat")
+        except (JjcatError, OSError, MemoryError) as error:
+            print(f"Error: {str(error) or 'out of memory; narrow the selection.'}", file=sys.stderr)
+            sys.exit(2)

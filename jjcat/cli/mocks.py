@@ -1,0 +1,56 @@
+"""The command that draws a mock."""
+
+import sys
+import time
+from typing import Annotated
+
+from jjcat.cli.shared import Db, Overwrite, argument, open_database, option, say
+from jjcat.survey.options import Selection
+
+
+class _Shown:
+    """A bar on a terminal; in a log, a line now and then."""
+
+    def __init__(self) -> None:
+        from rich.console import Console
+        from rich.progress import Progress
+
+        self.bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty(), refresh_per_second=4)
+        self._task, self._share, self._said_at = self.bar.add_task("Drawing", total=1), 0.0, time.monotonic()
+
+    def start(self, rows: float, size_bytes: float, seed: int) -> None:
+        size = f"{size_bytes / 1e9:,.1f} GB" if size_bytes > 1e9 else f"{size_bytes / 1e6:,.1f} MB"
+        say(f"Expecting about {float(f'{rows:.2g}'):,.0f} rows and {size}, with seed {seed}.")
+
+    def advance(self, share: float) -> None:
+        self._share += share
+        self.bar.advance(self._task, share)
+        if self.bar.disable and time.monotonic() - self._said_at > 5:
+            self._said_at = time.monotonic()
+            say(f"{self._share:.0%} drawn.")
+
+
+def sample(
+    selection: Selection,
+    db: Db,
+    out: Annotated[str, argument("OUT", "A .fits, .parquet, .vot, .ecsv, .csv or .duckdb file, or a FOLDER/ for HATS.")],
+    seed: Annotated[int | None, option("--seed", "N", "The same seed gives the same rows. By default a random one is recorded.")] = None,
+    fraction: Annotated[float, option("--fraction", "F", "Draw this share of the stars.")] = 1.0,
+    columns: Annotated[list[str] | None, option("--columns", "LIST", "The columns to write; `default` is all the usual ones.")] = None,
+    workers: Annotated[int | None, option("--workers", "N", "Threads to use; by default one per core, up to 8.")] = None,
+    scheduler: Annotated[str | None, option("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")] = None,
+    chunk_size: Annotated[int | None, option("--chunk-size", "ROWS", "The most rows to write at once, or per Parquet row group.")] = None,
+    resume: Annotated[bool, option("--resume", "", "Finish an interrupted folder.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw a mock catalogue of single stars."""
+    from jjcat.tasks.sample import Settings, sample
+
+    settings, shown = Settings(seed, fraction, columns, workers, scheduler, chunk_size, overwrite, resume), _Shown()
+    if not shown.bar.disable:
+        shown.bar.start()
+    try:
+        result = sample(open_database(db), selection, out, settings, shown)
+    finally:
+        shown.bar.live.stop()
+    say(f"Wrote {result.meta['rows']:,} stars to {out}.")

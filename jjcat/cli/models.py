@@ -1,0 +1,64 @@
+"""The commands that make and describe a model."""
+
+import json
+from typing import Annotated
+
+from jjcat.cli.shared import Db, ExtraBands, Format, Isochrones, Out, Output, Overwrite, Params, Preset, Set, argument, open_database, option, read_parameters, say
+from jjcat.files import atomic
+from jjcat.survey.options import parse_names
+
+
+def init(
+    file: Annotated[str, argument("[FILE]", "Where to write; jjcat.toml by default.")] = "jjcat.toml",
+    preset: Preset = None,
+    source: Annotated[str | None, option("--from", "FILE", "Convert a jjmodel `parameters` file.")] = None,
+    settings: Set = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a commented TOML parameter file."""
+    from jjcat.parameters.write import to_toml
+
+    text = to_toml(read_parameters(source, preset, settings))
+    with atomic(file, overwrite) as partial:
+        partial.write_text(text, encoding="utf-8")
+    say(f"Wrote {file}. Edit it, then run: jjcat build mw.duckdb --params {file}")
+
+
+def build(
+    db: Annotated[str, argument("DB", "The database to write, such as mw.duckdb.")],
+    params: Params = None,
+    preset: Preset = None,
+    settings: Set = None,
+    isochrones: Isochrones = "parsec",
+    bands: ExtraBands = None,
+    accept_edges: Annotated[bool, option("--accept-edges", "", "Use an imported pack's edge for the stars that lie off it.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Solve a model (TM1 by default) and write its database."""
+    from jjcat.store.create import create_database
+
+    create_database(db, read_parameters(params, preset, settings), isochrones, parse_names(bands), accept_edges, overwrite)
+    say(f"Wrote {db}.")
+
+
+def info(db: Db, form: Format = None, out: Out = None, overwrite: Overwrite = False) -> None:
+    """Describe a database: its versions, model, bands and relations."""
+    import numpy as np
+
+    from jjcat.tables.result import Result
+    from jjcat.tasks import describe
+
+    def words(value: object) -> str:
+        if isinstance(value, dict):
+            return ", ".join(f"{key}={words(part)}" for key, part in value.items()) or "none"
+        if isinstance(value, list):
+            return " ".join(map(words, value)) or "none"
+        return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    output, facts = Output(out, form, overwrite), describe.info(open_database(db, out))
+    if form == "json":
+        print(json.dumps(facts, indent=1))
+    elif form in (None, "table") and not out:
+        print("\n".join(f"{key:<28} {words(value)}" for key, value in facts.items()))
+    else:
+        output.give(Result({"key": np.array(list(facts)), "value": np.array([words(value) for value in facts.values()])}))

@@ -141,10 +141,10 @@ class Model:
 class Sweep:
     """Counts for many models without a file. The isochrone work is kept from one call to the next."""
 
-    def __init__(self, params: ParameterSource = None, *, by: Any = (), isochrones: PathLike = "parsec", bands: Names = (), **selection: Any) -> None:
+    def __init__(self, params: ParameterSource = None, *, by: Any = (), isochrones: PathLike = "parsec", bands: Names = (), accept_edges: bool = False, **selection: Any) -> None:
         from jjcat.tasks.sweep import Sweeper
 
-        self._sweeper = Sweeper(load_parameters(params), isochrones, parse_names(bands), parse_selection(selection), parse_axes(by))
+        self._sweeper = Sweeper(load_parameters(params), isochrones, parse_names(bands), parse_selection(selection), parse_axes(by), accept_edges)
 
     def count(self, changes: Mapping[str, Any] | None = None) -> "Table":
         """As `Model.count`, for the base model with these changes, such as `{"peaks.0.amplitude_msun_pc2": 2}`."""

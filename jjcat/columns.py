@@ -124,6 +124,17 @@ z_min_pc | pc | pos.cartesian.z;stat.min | Lower edge of the bin in abs(z)
 z_max_pc | pc | pos.cartesian.z;stat.max | Upper edge of the bin in abs(z)
 weight | | stat.weight | Factor on the model's density
 observed | | meta.number | Number of observed stars
+grid | | meta.id | Number of the radial grid: the paper's run0 to run4
+stars | | meta.number | Number of observed stars in the bin
+feh_scatter | | stat.stdev;phys.abund.Fe | Gaussian sigma that explains the metal-rich tail, in dex
+median_age_gyr | Gyr | stat.median;time.age | Median age of the model's red clump
+median_feh | | stat.median;phys.abund.Fe | Observed median [Fe/H], in dex
+raw_offset | | stat.fit.residual | Median [Fe/H] from the raw relation less the observed one, in dex
+fit_offset | | stat.fit.residual | Median [Fe/H] from the fitted relation less the observed one, in dex
+fit_rms | | stat.fit.residual | Root mean square of the fitted less the raw relation, in dex
+largest_gap | | stat.fit.goodness | Largest gap between the predicted and observed cumulative distributions
+parameter | | meta.id | Key of the model parameter
+best | | stat.fit.param | Fitted value, in the parameter's own unit
 """
 _MATTER = {
     "thin": "the thin disk",

@@ -20,6 +20,7 @@ _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "python_enable_replacements": False,
     "temp_directory": str(Path(tempfile.gettempdir()) / "jjcat-duckdb"),
 }
+STORAGE_VERSION = "v1.0.0"  # such files open in every DuckDB from 1.0 on
 # As the Gaia archive names it.
 HEALPIX_MACRO = "CREATE MACRO gaia_healpix_index(level, id) AS id >> (59 - 2 * level)"
 _VOLATILE = re.compile(r"\b(random|uuid\w*|gen_random_uuid|setseed|nextval)\s*\(", re.IGNORECASE)

@@ -37,6 +37,10 @@ class Disk:
             "kz_km2s2_pc": force.ravel(),
         }
 
+    def named_populations(self) -> Columns:
+        """With `component` as its name."""
+        return self.populations | {"component": np.array(COMPONENTS)[self.populations["component"]]}
+
     def rotation_curve(self) -> Columns:
         r_kpc = np.arange(1, 1001) / 20
         speeds = rotation.circular_speeds_kms(self.parameters, r_kpc, self.a_h_kpc)

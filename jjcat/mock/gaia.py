@@ -8,7 +8,7 @@ from jjcat.arrays import Columns, FloatArray
 from jjcat.survey.sky import Sky
 
 _MEASURED = ("ra", "dec", "parallax", "pmra", "pmdec", "radial_velocity")
-_PHOTOMETRY = {"g": "g", "bp": "gbp", "rp": "grp"}  # the archive's name for each band, and PyGaia's
+_PHOTOMETRY = ("g", "bp", "rp")
 GAIA_BANDS = [f"gaia_{band}" for band in _PHOTOMETRY]
 OBSERVED = (
     *(f"{name}_{suffix}" for name in _MEASURED for suffix in ("error", "true")),
@@ -57,10 +57,10 @@ def observe(random: np.random.Generator, stars: Columns, release: str) -> Column
     for name, sigma in errors.items():
         seen |= {f"{name}_error": sigma.astype(np.float32), f"{name}_true": stars[name]}
     seen["parallax_over_error"] = (seen["parallax"] / errors["parallax"]).astype(np.float32)
-    for band, pygaia_band in _PHOTOMETRY.items():
+    for band in _PHOTOMETRY:
         true = stars[f"gaia_{band}"] + 0 * g
         # Past PyGaia's range the sky dominates, so the error of the flux stays the same.
-        sigma = np.interp(true, _MAGNITUDES, _magnitude_errors(pygaia_band, release)) * 10 ** (0.4 * np.clip(true - _FAINTEST_MAG, 0, 20))
+        sigma = np.interp(true, _MAGNITUDES, _magnitude_errors(band, release)) * 10 ** (0.4 * np.clip(true - _FAINTEST_MAG, 0, 20))
         sigma = np.where(sigma < 1, sigma, np.nan).astype(np.float32)
         seen[f"phot_{band}_mean_mag"] = (true + sigma * random.standard_normal(len(g))).astype(np.float32)
         seen[f"phot_{band}_mean_mag_error"], seen[f"phot_{band}_mean_flux_over_error"] = sigma, float(2.5 / np.log(10)) / sigma

@@ -73,7 +73,7 @@ def _read_function_table(path: Path) -> dict[str, list[float]]:
 
     table = read_table(path)
     names = [name for name in Tabulated.model_fields if name in ("age_gyr", "value") or table.has(name)]
-    return {name: column.tolist() for name, column in table.numbers(names, allow_missing=False).items()}
+    return {name: column.tolist() for name, column in table.numbers(names).items()}
 
 
 def _plain(key: str, value: Any, folder: Path) -> Any:

@@ -113,9 +113,11 @@ def distinct_rows(columns: Sequence[Any], rows: int) -> tuple[IntArray, IntArray
     return first, combination
 
 
-def tabulate(axes: Sequence[Axis], rows: Columns, sums: Sequence[str], with_empty: bool = True) -> Columns:
-    """Add rows up on the axes: every bin of each binned axis, for each combination of the others that occurs."""
-    size = len(rows[sums[0]])
+def lay_out(axes: Sequence[Axis], rows: Columns, size: int, with_empty: bool = True) -> tuple[Columns, IntArray]:
+    """Every bin of each binned axis, for each combination of the others that occurs; and each row's cell among them.
+
+    Rows outside the bins get the cell after the last.
+    """
     plain = [axis for axis in axes if not axis.step]
     binned = [axis for axis in axes if axis.step]
     first, cell = distinct_rows([rows[axis.name] for axis in plain], size)
@@ -135,10 +137,18 @@ def tabulate(axes: Sequence[Axis], rows: Columns, sums: Sequence[str], with_empt
             table[f"{axis.name}_min"], table[f"{axis.name}_max"] = axis.edges[index], axis.edges[index + 1]
         else:
             table[axis.name] = rows[axis.name][first[combination]]
-    for name in sums:
-        values = np.ma.filled(rows[name], 0)[inside]
-        table[name] = np.bincount(cell[inside], values, math.prod(shape)).astype(float)[cells]
-    return table
+    return table, np.where(inside, cell if with_empty else np.searchsorted(cells, cell), len(cells))
+
+
+def add_up(table: Columns, cell: IntArray, values: Any) -> FloatArray:
+    cells = len(next(iter(table.values()))) if table else 1
+    return np.bincount(cell, np.ma.filled(values, 0), cells + 1)[:cells].astype(float)
+
+
+def tabulate(axes: Sequence[Axis], rows: Columns, sums: Sequence[str], with_empty: bool = True) -> Columns:
+    """Add rows up on the axes."""
+    table, cell = lay_out(axes, rows, len(rows[sums[0]]), with_empty or not axes)
+    return table | {name: add_up(table, cell, rows[name]) for name in sums}
 
 
 def colour_bands(axis: Axis, bands: list[str]) -> list[str]:

@@ -29,7 +29,8 @@ class Sums:
     query: str
 
 
-def _sorted_axes(database: Database, survey: Survey, axes: Sequence[Axis]) -> tuple[list[Axis], Axis | None, list[Axis]] | None:
+def sort_axes(database: Database, survey: Survey, axes: Sequence[Axis]) -> tuple[list[Axis], Axis | None, list[Axis]] | None:
+    """The axes of assemblies, of apparent magnitude and of place; None if there are others."""
     stars, magnitudes, places = [], [], []
     for axis in axes:
         if axis.step and axis.name in (*COORDINATES, *DIRECTIONS):
@@ -47,7 +48,7 @@ def _sorted_axes(database: Database, survey: Survey, axes: Sequence[Axis]) -> tu
 
 def integrate(database: Database, survey: Survey, axes: Sequence[Axis], weight: Weight) -> Sums | None:
     """None where the answer needs single stars: limits that vary over the sky, a completeness, or axes of a mock."""
-    sorted_axes = _sorted_axes(database, survey, axes)
+    sorted_axes = sort_axes(database, survey, axes)
     if survey.local_limits or survey.completeness or not sorted_axes or not is_of_assemblies(database, weight.sql):
         return None
     star_axes, magnitude, place_axes = sorted_axes

@@ -103,3 +103,12 @@ def volume_elements(survey: Survey, axes: Sequence[Axis], with_light: bool) -> C
         return _shells(survey, axes, with_light)
     elements = _rings(survey, axes)
     return take(elements, elements["volume_pc3"] > 0)
+
+
+def merged(elements: Columns) -> Columns:
+    """Far fewer elements of the same volume: those at nearly one radius and height become one."""
+    ring, layer = (np.arcsinh(elements["r_kpc"] / 15) * 300).astype(int), (np.arcsinh(elements["abs_z_pc"] / 50) * 40).astype(int)
+    keys, which = np.unique((elements["bin"] * 4096 + ring) * 1024 + layer, return_inverse=True)
+    volume_pc3 = np.bincount(which, elements["volume_pc3"], len(keys))
+    means = {name: np.bincount(which, elements["volume_pc3"] * elements[name], len(keys)) / volume_pc3 for name in ("r_kpc", "abs_z_pc")}
+    return means | {"volume_pc3": volume_pc3, "bin": keys // (4096 * 1024)}

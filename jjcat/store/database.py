@@ -70,7 +70,17 @@ class Database:
             connection, self.metadata = _read_metadata(self.file)
         self.sealed = seal(connection)
         self.unsealed = _attach(self.file)
-        self.bands: list[str] = self.metadata["bands"]
+
+    @classmethod
+    def in_memory(cls, connection: Connection, metadata: dict[str, Any]) -> "Database":
+        """A view of a model that has no file. It caches what it reads, so make another when the tables change."""
+        database = cls.__new__(cls)
+        database.sealed, database.metadata = connection, metadata
+        return database
+
+    @property
+    def bands(self) -> list[str]:
+        return list(self.metadata["bands"])
 
     def _migrate(self, scripts: list[str], version: int) -> None:
         """Migrate a temporary copy: the user's file may be read-only, or in use by an older jjcat."""

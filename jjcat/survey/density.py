@@ -9,6 +9,7 @@ import numpy as np
 
 from jjcat.arrays import BoolArray, Columns, FloatArray, IntArray, bracket
 from jjcat.disk import radial
+from jjcat.parameters.sections import Parameters
 from jjcat.store.database import Database
 from jjcat.survey.options import Range
 
@@ -30,9 +31,8 @@ class Density:
     weight(annulus, component, R, z) * exp(-potential(annulus, component, z) / sigma^2) / (2 h).
     """
 
-    def __init__(self, database: Database) -> None:
-        self.parameters = parameters = database.parameters
-        potential = database.fetch("SELECT * FROM potential ORDER BY r_kpc, z_pc")
+    def __init__(self, parameters: Parameters, potential: Columns, populations: Columns, groups: Columns) -> None:
+        self.parameters, self.populations = parameters, populations
         self.r_kpc: FloatArray = np.unique(potential["r_kpc"])
         self.z_max_pc = parameters.grid.z_max_pc
         z_pc, phi, force = (potential[name].reshape(len(self.r_kpc), -1) for name in ("z_pc", "phi_km2s2", "kz_km2s2_pc"))
@@ -41,14 +41,21 @@ class Density:
         rise = np.column_stack([np.diff(table), force[:, -1] * self.z_max_pc / _POTENTIAL_STEPS])
         self._phi, self._phi_rise = table.ravel(), rise.ravel()
 
-        self.populations: Columns = database.fetch("SELECT * FROM populations ORDER BY population_id")
-        groups = database.fetch("SELECT population_id, fraction, sigma_w_kms, h_pc FROM kinematic_groups ORDER BY population_id, peak")
         names = self.populations["component"]
         self.population_annulus = np.searchsorted(self.r_kpc, self.populations["r_kpc"])
         self.population_component = (names == "thick") + HALO * (names == "halo")
         of_group = groups["population_id"]
         self.groups = groups | {"annulus": self.population_annulus[of_group], "component": self.population_component[of_group]}
         self._inverse_length_per_kpc = np.array([1 / parameters.thin.scale_length_kpc, 1 / parameters.thick.scale_length_kpc, 0])
+
+    @classmethod
+    def read(cls, database: Database) -> "Density":
+        return cls(
+            database.parameters,
+            database.fetch("SELECT * FROM potential ORDER BY r_kpc, z_pc"),
+            database.fetch("SELECT * FROM populations ORDER BY population_id"),
+            database.fetch("SELECT * EXCLUDE (peak) FROM kinematic_groups ORDER BY population_id, peak"),
+        )
 
     @property
     def solved_r_kpc(self) -> Range:

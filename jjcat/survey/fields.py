@@ -115,7 +115,7 @@ def _read_limits(table: UserTable, bands: list[str]) -> dict[str, FloatArray]:
 
 def read_fields(path: PathLike, bands: list[str], mapping: Mapping[str, str]) -> Fields:
     table = read_table(path, mapping, "--footprint-column")
-    centres, columns = read_directions(table, ["radius_deg", *(["fraction"] if table.has("fraction") else [])], allow_missing=False)
+    centres, columns = read_directions(table, ["radius_deg", *(["fraction"] if table.has("fraction") else [])])
     fraction = columns.get("fraction", np.ones(len(centres)))
     if (columns["radius_deg"] <= 0).any() or (columns["radius_deg"] > 180).any():
         raise JjcatError(f"{path}: every field's radius must lie above 0 and at most at 180 degrees.")

@@ -1,29 +1,97 @@
-"""Positions of observed stars and fields, from a user's table."""
+"""Observed stars and fields, from a user's table."""
+
+import re
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, take
+from jjcat.arrays import BoolArray, Columns, FloatArray
 from jjcat.errors import JjcatError, warn
 from jjcat.survey.places import Places, SolarFrame
 from jjcat.survey.sky import Sky
+from jjcat.survey.volume import COORDINATES
 from jjcat.tables.read import UserTable
 
 
-def read_directions(table: UserTable, others: list[str], allow_missing: bool = True) -> tuple[Sky, Columns]:
-    """The directions, Galactic or else ICRS, and other quantities of the rows that have them all."""
-    frame, (lon, lat) = ("icrs", ("ra", "dec")) if table.has("ra", "dec") and not table.has("l", "b") else ("galactic", ("l", "b"))
-    columns = table.numbers([lon, lat, *others], allow_missing)
-    if np.abs(columns[lat]).max() > 90:
-        raise JjcatError(f"{table.path}: {lat} reaches {np.abs(columns[lat]).max():g} degrees. Are the columns swapped?")
-    return Sky.at(columns[lon], columns[lat], frame), columns
+def _angles(table: UserTable) -> tuple[str, str, str]:
+    return ("icrs", "ra", "dec") if table.has("ra", "dec") and not table.has("l", "b") else ("galactic", "l", "b")
 
 
-def read_places(table: UserTable, frame: SolarFrame, others: list[str]) -> tuple[Places, Columns]:
-    """The same in three dimensions, by distance or else by the inverse of the parallax."""
-    depth = "parallax" if table.has("parallax") and not table.has("distance_pc") else "distance_pc"
-    sky, columns = read_directions(table, [depth, *others])
-    positive = columns[depth] > 0
-    if not positive.all():
-        warn(f"{(~positive).sum()} rows of {table.path} are left out because their {depth} is not positive.")
-    columns = take(columns, positive)
-    return Places(frame, sky[positive], 1000 / columns[depth] if depth == "parallax" else columns[depth]), columns
+def _sky(table: UserTable, columns: Columns, frame: str) -> Sky:
+    (_, lon_deg), (lat, lat_deg), *_ = columns.items()
+    if np.abs(lat_deg).max(initial=0) > 90:
+        raise JjcatError(f"{table.path}: {lat} reaches {np.abs(lat_deg).max():g} degrees. Are the columns swapped?")
+    return Sky.at(lon_deg, lat_deg, frame)
+
+
+def read_directions(table: UserTable, others: list[str]) -> tuple[Sky, Columns]:
+    """The directions, Galactic or else ICRS, and other quantities, of a table that may lack no value."""
+    frame, lon, lat = _angles(table)
+    columns = table.numbers([lon, lat, *others])
+    return _sky(table, columns, frame), columns
+
+
+class Observed:
+    """A table's quantities under the names of a mock's columns: as it has them, or derived for the model's Sun."""
+
+    def __init__(self, table: UserTable, frame: SolarFrame) -> None:
+        self.table, self._frame = table, frame
+        self._missing: dict[str, BoolArray] = {}
+
+    def __len__(self) -> int:
+        return len(next(iter(self.table.columns.values())))
+
+    def _read(self, quantity: str) -> FloatArray:
+        values = self.table.number(quantity)
+        if quantity in ("distance_pc", "parallax"):
+            values = np.where(values > 0, values, np.nan)
+        self._missing[quantity] = ~np.isfinite(values)
+        return values
+
+    @cached_property
+    def sky(self) -> Sky:
+        frame, lon, lat = _angles(self.table)
+        return _sky(self.table, {name: np.nan_to_num(self._read(name), posinf=0, neginf=0) for name in (lon, lat)}, frame)
+
+    @cached_property
+    def _distance_pc(self) -> FloatArray:
+        return self._read("distance_pc") if self.table.has("distance_pc") else 1000 / self._read("parallax")
+
+    def _source(self, name: str) -> Callable[[], Any] | None:
+        has = self.table.has
+        has_sky, has_depth = has(*_angles(self.table)[1:]), has("distance_pc") or has("parallax")
+        is_mapped = name in self.table.mapping
+        if name in ("l", "b", "ra", "dec") and has_sky:
+            return lambda: getattr(self.sky, name)
+        if name in COORDINATES and name != "distance_pc" and has_sky and has_depth and not is_mapped:
+            return lambda: getattr(Places(self._frame, self.sky, self._distance_pc), name)
+        if name in ("component", "library") and has(name):
+            return lambda: self.table.text(name)
+        if name.startswith("is_") or name == "extrapolated":
+            return (lambda: np.isin(np.char.lower(self.table.text(name)), ("true", "t", "1"))) if has(name) else None
+        if has(name):
+            return lambda: self._read(name)
+        if name in ("distance_pc", "parallax") and has_depth:
+            return lambda: self._distance_pc if name == "distance_pc" else 1000 / self._distance_pc
+        if name == "abs_z_pc" and has("z_pc"):
+            return lambda: np.abs(self._read("z_pc"))
+        if re.fullmatch(r"\w+-\w+", name) and all(parts := [self._source(part) for part in name.split("-")]):
+            return lambda: np.subtract(*(part() for part in parts if part))
+        if name.startswith("abs_") and has(name[4:]) and has_depth:  # without a correction for dust
+            return lambda: self._read(name[4:]) - 5 * np.log10(self._distance_pc / 10)
+        return None
+
+    def columns(self, names: Iterable[str]) -> Columns | None:
+        """None unless the table gives them all."""
+        sources = {name: self._source(name) for name in names}
+        return {name: source() for name, source in sources.items() if source} if all(sources.values()) else None
+
+    def complete_rows(self) -> BoolArray:
+        """Those with a value for all that has been read; the others are reported."""
+        lacking = np.any([np.zeros(len(self), bool), *self._missing.values()], axis=0)
+        if lacking.any():
+            which = ", ".join(f"{quantity} in {rows.sum()}" for quantity, rows in self._missing.items() if rows.any())
+            warn(f"{lacking.sum()} of {len(self)} rows of {self.table.path} are left out for missing or impossible values: {which}.")
+        return np.asarray(~lacking)

@@ -114,7 +114,7 @@ def _volume(selection: Selection, density: Density) -> Volume:
 def prepare(database: Database, selection: Selection) -> Survey:
     """Check a selection against a model, and read its files."""
     if database not in _densities:
-        _densities[database] = Density(database)
+        _densities[database] = Density.read(database)
     parameters, bands, density = database.parameters, database.bands, _densities[database]
     frame = SolarFrame(1000 * parameters.sun.r_kpc, parameters.sun.z_pc)
     stars, volume = StarFilter.of(database, selection), _volume(selection, density)

@@ -121,17 +121,15 @@ class UserTable:
                 f"If that is wrong, pass {self.flag} {quantity}={name}:UNIT."
             ) from None
 
-    def numbers(self, quantities: Iterable[str], allow_missing: bool = True) -> Columns:
-        """Several quantities, less the rows that lack one, which are reported."""
+    def numbers(self, quantities: Iterable[str]) -> Columns:
+        """Several quantities, which no row may lack."""
         columns: Columns = {quantity: self.number(quantity) for quantity in quantities}
         missing = {quantity: ~np.isfinite(values) for quantity, values in columns.items()}
         lacking = np.any(list(missing.values()), axis=0)
         if lacking.any():
             which = ", ".join(f"{quantity} in {rows.sum()}" for quantity, rows in missing.items() if rows.any())
-            if not allow_missing or lacking.all():
-                raise JjcatError(f"{self._place(int(lacking.argmax()))}: a value is missing ({which} of {len(lacking)} rows).")
-            warn(f"{lacking.sum()} of {len(lacking)} rows of {self.path} are left out for missing values: {which}.")
-        return take(columns, ~lacking)
+            raise JjcatError(f"{self._place(int(lacking.argmax()))}: a value is missing ({which} of {len(lacking)} rows).")
+        return columns
 
 
 def _from_astropy(table: Any) -> tuple[Columns, dict[str, str]]:

@@ -26,6 +26,8 @@ _SYNONYMS = {
     "gaia_rp": "phot_rp_mean_mag rpmag",
     "johnson_v": "vmag",
     "johnson_b": "bmag",
+    "johnson_b-johnson_v": "b-v b_v",
+    "gaia_bp-gaia_rp": "bp_rp bp-rp",
     "tmass_j": "jmag j_m j",
     "tmass_h": "hmag h_m h",
     "tmass_ks": "kmag ksmag ks_m k_m ks k",

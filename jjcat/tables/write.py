@@ -59,10 +59,10 @@ def _write_parquet(template: Result, batches: Iterable[Any], path: Path) -> None
 
 
 def _write_duckdb(template: Result, batches: Iterable[Any], path: Path) -> None:
-    from jjcat.sql import comment_on, connect, explained, quote_text
+    from jjcat.sql import STORAGE_VERSION, comment_on, connect, explained, quote_text
 
     with connect() as connection, explained("Writing the table"):
-        connection.execute(f"ATTACH {quote_text(str(path))} AS mock (TYPE duckdb, STORAGE_VERSION 'v1.0.0'); USE mock")
+        connection.execute(f"ATTACH {quote_text(str(path))} AS mock (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}'); USE mock")
         connection.from_arrow(to_arrow(template.columns)).limit(0).create("stars")
         for batch in batches:
             connection.from_arrow(batch).insert_into("stars")

@@ -1,0 +1,78 @@
+"""Match metallicities to ages share by share, and rebuild the model until the relation stays (Sect. 4.2)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jjcat.arrays import FloatArray
+from jjcat.calibrate.clump import Clump, ClumpModel
+from jjcat.calibrate.samples import LOWEST_FEH, Bin
+from jjcat.calibrate.tails import Tail
+from jjcat.disk.constants import AGE_GYR, PRESENT_GYR, TIME_STEP_GYR
+from jjcat.disk.solve import solve
+from jjcat.errors import JjcatError
+from jjcat.parameters.sections import Parameters, Tabulated
+
+TOLERANCE_DEX = 0.002
+MAX_PASSES = 40
+
+
+@dataclass(frozen=True)
+class Raw:
+    """One bin's relation at its shares, oldest first, with the sampling error of each metallicity."""
+
+    r_kpc: float
+    age_gyr: FloatArray
+    feh: FloatArray
+    error_dex: FloatArray
+
+    def at_all_ages(self) -> FloatArray:
+        """Level towards the present, and on the slope of its oldest fifth towards the beginning."""
+        fifth = max(len(self.feh) // 5, 1)
+        slope = (self.feh[fifth] - self.feh[0]) / max(self.age_gyr[0] - self.age_gyr[fifth], 1e-3)
+        first_feh = max(self.feh[0] - slope * (PRESENT_GYR - self.age_gyr[0]), LOWEST_FEH + 1e-3)
+        return np.interp(AGE_GYR, np.append(self.age_gyr[::-1], PRESENT_GYR), np.append(self.feh[::-1], first_feh))
+
+
+def ages_at(shares: FloatArray, ages: FloatArray) -> FloatArray:
+    """The ages that such shares of the stars exceed."""
+    return np.interp(shares, np.append(0, np.cumsum(ages[::-1])), PRESENT_GYR - TIME_STEP_GYR * np.arange(len(ages) + 1))
+
+
+def match(one: Bin, tail: Tail, clump: Clump, weighting: str) -> Raw:
+    steps = np.linspace(one.shares[0], one.shares[-1], 12)  # wide, so that the slope is not itself noise
+    slope_dex = np.interp(one.shares, steps, np.gradient(np.interp(steps, one.shares, one.feh), steps))
+    error_dex = slope_dex * np.sqrt(one.shares * (1 - one.shares) / max(one.stars, 1))
+    return Raw(one.r_kpc, ages_at(one.shares, clump.ages(one, weighting)), tail.feh, error_dex)
+
+
+def _with_relations(parameters: Parameters, bins: list[Bin], relations: list[FloatArray]) -> Parameters:
+    tables = {}
+    for component in {one.component for one in bins}:
+        by_radius = {one.r_kpc: feh for one, feh in zip(bins, relations) if one.component == component}
+        tables[f"{component}_table"] = Tabulated(
+            age_gyr=tuple(np.tile(AGE_GYR, len(by_radius))),
+            r_kpc=tuple(np.repeat(list(by_radius), len(AGE_GYR))),
+            value=tuple(np.concatenate(list(by_radius.values()))),
+        )
+    return parameters.model_copy(update={"amr": parameters.amr.model_copy(update=tables)})
+
+
+def reconstruct(parameters: Parameters, model: ClumpModel, bins: list[Bin], tails: list[Tail], weighting: str) -> tuple[list[Raw], list[Clump], int]:
+    """The raw relations, the model that they give, and the number of passes."""
+    radii_kpc = np.array([one.r_kpc for one in bins])
+    for done in range(1, MAX_PASSES + 1):
+        clumps = model.in_bins(solve(parameters, radii_kpc), bins)
+        raws = [match(*parts, weighting) for parts in zip(bins, tails, clumps)]
+        relations = [raw.at_all_ages() for raw in raws]
+        # Weighted by the stars: at ages without a clump the relation is free to differ.
+        changes_dex = [np.sqrt(clump.ages(one, weighting) @ (new - clump.feh) ** 2) for one, clump, new in zip(bins, clumps, relations)]
+        if max(changes_dex) < TOLERANCE_DEX:
+            return raws, clumps, done
+        step = 1.0 if done < 3 else 0.6  # full steps can swing about the answer
+        parameters = _with_relations(parameters, bins, [clump.feh + step * (new - clump.feh) for clump, new in zip(clumps, relations)])
+    worst = int(np.argmax(changes_dex))
+    raise JjcatError(
+        f"The relation does not converge: after {MAX_PASSES} passes the {bins[worst].name} bin still moves by "
+        f"{changes_dex[worst]:.3f} dex. Raise --min-stars, or start from other parameters."
+    )

@@ -1,0 +1,146 @@
+"""The red-clump samples of Sysoliatina & Just (2022, Sect. 4.1), by radial bin."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jjcat.arrays import Columns, FloatArray, take
+from jjcat.errors import JjcatError, warn
+from jjcat.survey.observed import Observed
+from jjcat.survey.places import SolarFrame
+from jjcat.tables.read import UserTable, read_table
+
+R_RANGE_KPC, LOWEST_FEH = (4.0, 14.0), -1.0
+SLICE_EDGES_PC = np.linspace(0, 2000, 41)
+# The first edge and the width of the bins of run0 to run4.
+GRIDS = ((4.0, 1.0), (4.25, 1.0), (4.5, 1.0), (4.75, 1.0), (4.0, 0.5))
+_SHARES = np.arange(1, 50) / 50
+_LEAST_BINS = 2
+
+
+@dataclass(frozen=True)
+class Bin:
+    """`feh` are the quantiles at the cumulative `shares`; `slices` counts the stars in each slice of height."""
+
+    component: str
+    grid: int
+    r_min_kpc: float
+    r_max_kpc: float
+    r_kpc: float
+    stars: int
+    shares: FloatArray
+    feh: FloatArray
+    slices: FloatArray
+
+    @property
+    def name(self) -> str:
+        return f"{'low' if self.component == 'thin' else 'high'}-alpha {self.r_min_kpc:g}-{self.r_max_kpc:g} kpc"
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`stars` lack their abundances where the bins came from quantiles."""
+
+    bins: list[Bin]
+    stars: Columns
+    skipped: list[str]
+    resample: Callable[[np.random.Generator], list[Bin]]
+
+
+def alpha_border(feh: FloatArray) -> FloatArray:
+    return np.where(feh > 0.1, 0.04, np.where(feh < -0.6, 0.14, 0.05 - 0.14 * feh))
+
+
+def _read_stars(table: UserTable, frame: SolarFrame, warp: bool, with_abundances: bool) -> Columns:
+    observed = Observed(table, frame)
+    # A mock has no alpha elements, but knows each star's disk.
+    sequence = "component" if table.has("component") and not table.has("alpha") else "alpha"
+    names = ["l", "b", "distance_pc", *(["feh", sequence] if with_abundances else [])]
+    for name in names:
+        if not observed.columns([name]):
+            table.number(name)  # names what is missing
+    stars = take(observed.columns([*names, "r_kpc", "z_pc"]) or {}, observed.complete_rows())
+    if not len(stars["l"]):
+        raise JjcatError(f"No row of {table.path} has all of {', '.join(names)}.")
+    if not 100 < (typical_pc := np.median(stars["distance_pc"])) < 30_000:
+        raise JjcatError(
+            f"The median distance in {table.path} reads as {typical_pc:.3g} pc, which no red-clump survey has. "
+            "State its unit, as in --column distance_pc=NAME:kpc."
+        )
+    stars["abs_z_pc"] = np.abs(stars["z_pc"] - warp * 148 * np.maximum(stars["r_kpc"] - 9.06, 0) * np.sin(np.radians(17.4)))  # Chen et al. 2019
+    kept = (stars["r_kpc"] > R_RANGE_KPC[0]) & (stars["r_kpc"] < R_RANGE_KPC[1]) & (stars["abs_z_pc"] < SLICE_EDGES_PC[-1])
+    if with_abundances:
+        wild = (np.abs(stars["feh"]) > 5) | (np.abs(stars.get("alpha", 0)) > 3)
+        if wild.any():
+            warn(f"{wild.sum()} rows of {table.path} are left out for impossible abundances, such as a code for no value.")
+        if sequence == "alpha":
+            stars["component"] = np.where(stars["alpha"] > alpha_border(stars["feh"]), "thick", "thin")
+        kept &= (stars["feh"] > LOWEST_FEH) & ~wild
+    return take(stars, kept)
+
+
+def _filled(empty: Bin, stars: Columns) -> Bin:
+    inside = (stars["r_kpc"] >= empty.r_min_kpc) & (stars["r_kpc"] < empty.r_max_kpc)
+    if "feh" in stars:
+        inside &= stars["component"] == empty.component
+        empty = replace(empty, stars=int(inside.sum()), feh=np.quantile(stars["feh"][inside], _SHARES) if inside.any() else _SHARES)
+    slices = np.histogram(stars["abs_z_pc"][inside], SLICE_EDGES_PC)[0].astype(float)
+    return replace(empty, r_kpc=float(stars["r_kpc"][inside].sum() / max(inside.sum(), 1)), slices=slices)
+
+
+def _grid_bins(grids: int) -> list[Bin]:
+    ranges = [("thin", n, low, low + step) for n, (first, step) in enumerate(GRIDS[:grids]) for low in np.arange(first, R_RANGE_KPC[1] - step + 0.01, step).tolist()]
+    return [Bin(*where, 0.0, 0, _SHARES, _SHARES, np.zeros(0)) for where in (*ranges, ("thick", 0, *R_RANGE_KPC))]
+
+
+def _quantile_bins(table: UserTable, names: list[str]) -> list[Bin]:
+    shares, rows = np.array([int(name[1:]) / 100 for name in names]), table.numbers(["r_min_kpc", "r_max_kpc", "n"])
+    quantiles, bins = np.column_stack([table.number(name) for name in names]), []
+    for population, low, high, stars, feh in zip(np.char.lower(table.text("population")), *rows.values(), quantiles):
+        component, known = {"low": "thin", "thi": population, "hig": "thick"}.get(population[:3]), np.isfinite(feh)
+        where = f"{table.path}, {population} at {low:g}-{high:g} kpc"
+        if component not in ("thin", "thick") or not 0 < low < high < 30:
+            raise JjcatError(f"{where}: the population must be low_alpha or high_alpha, and Rmin lie below Rmax, in kpc.")
+        if known.sum() < 5 or (np.diff(feh[known]) <= 0).any() or np.abs(feh[known]).max() > 3:
+            raise JjcatError(f"{where}: a bin needs five quantiles of [Fe/H] or more, in rising order.")
+        bins.append(Bin(component, 0, float(low), float(high), 0.0, int(stars), shares[known], feh[known], np.zeros(0)))
+    if sum(one.component == "thick" for one in bins) > 1:
+        raise JjcatError(f"{table.path} has several high_alpha rows; the thick disk has one relation at all radii.")
+    return bins
+
+
+def _redrawn(one: Bin, random: np.random.Generator) -> Bin:
+    """The quantiles of as many stars drawn anew: each moves by as much as the same quantile of uniform numbers does."""
+    drawn = np.quantile(random.random(min(one.stars, 10**6)), one.shares)
+    return replace(one, feh=np.sort(one.feh + (drawn - one.shares) * np.gradient(one.feh, one.shares)))
+
+
+def read_sample(source: Any, positions: Any, mapping: Mapping[str, str], frame: SolarFrame, warp: bool, grids: int, min_stars: int) -> Sample:
+    table = read_table(source, mapping)
+    names = sorted(name.lower() for name in table.columns if re.fullmatch(r"[qQ]\d\d", name))
+    is_quantiles = len(names) > 1 and not table.has("feh")
+    if is_quantiles != (positions is not None):
+        raise JjcatError(
+            f"{table.path} holds quantiles; give the stars' places with --positions FILE." if is_quantiles
+            else f"--positions goes with a table of quantiles (q05, q10, ...), and {table.path} has none."
+        )
+    stars = _read_stars(read_table(positions, mapping) if is_quantiles else table, frame, warp, not is_quantiles)
+    bins, skipped = [], []
+    for one in (_filled(empty, stars) for empty in (_quantile_bins(table, names) if is_quantiles else _grid_bins(grids))):
+        if (fewest := min(one.stars, int(one.slices.sum()))) >= min_stars:
+            bins.append(one)
+        else:
+            skipped.append(f"{one.name} ({fewest})")
+    if sum(one.component == "thin" and one.grid == 0 for one in bins) < _LEAST_BINS:
+        raise JjcatError(f"Too few stars: the fit needs {_LEAST_BINS} low-alpha bins of {min_stars} stars or more (--min-stars), and {len(stars['l'])} stars pass the cuts.")
+    if skipped:
+        warn(f"Skipped for fewer than {min_stars} stars: {', '.join(skipped)}.")
+
+    def resample(random: np.random.Generator) -> list[Bin]:
+        drawn = take(stars, random.integers(len(stars["l"]), size=len(stars["l"])))
+        return [replace(_filled(_redrawn(one, random) if is_quantiles else one, drawn), r_kpc=one.r_kpc) for one in bins]
+
+    return Sample(bins, stars, skipped, resample)

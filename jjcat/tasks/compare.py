@@ -1,0 +1,93 @@
+"""Bin observed stars and the model on the same axes, under the same selection."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+
+from jjcat.arrays import BoolArray, Columns
+from jjcat.errors import JjcatError, warn
+from jjcat.predict.axes import Axis, tabulate
+from jjcat.sql import evaluate, names_in
+from jjcat.store.database import Database
+from jjcat.survey.observed import Observed
+from jjcat.survey.options import Selection
+from jjcat.survey.survey import Survey, prepare
+from jjcat.survey.volume import Volume
+from jjcat.tables.read import UserTable
+from jjcat.tables.result import Result
+from jjcat.tasks.count import count
+
+
+def _passes_stars(observed: Observed, survey: Survey, of_assemblies: set[str], unapplied: list[str]) -> BoolArray:
+    passes, stars = np.ones(len(observed), bool), survey.stars
+    if stars.components is not None and observed.table.has("component"):
+        passes &= np.isin(np.char.lower(observed.table.text("component")), stars.components)
+    elif stars.components is not None:
+        unapplied.append("--component")
+    parts = [(f"--stars {named[0]}", replace(stars, named=(named,), where=())) for named in stars.named]
+    for option, part in parts + [("--where", replace(stars, named=(), where=(where,))) for where in stars.where]:
+        query = part.query_over("rows")
+        if query and (columns := observed.columns(names_in(query) & of_assemblies)) is not None:
+            chosen = evaluate(f"SELECT _row FROM ({query})", columns | {"_row": np.arange(len(passes))}, option)["_row"]
+            passes &= np.bincount(chosen, minlength=len(passes)) > 0
+        else:
+            unapplied.append(option)
+    return passes
+
+
+def _passes_survey(observed: Observed, survey: Survey, unapplied: list[str]) -> BoolArray:
+    passes = np.ones(len(observed), bool)
+    for name, ends in survey.volume.ranges:
+        if columns := observed.columns([name]):
+            passes &= Volume(((name, ends),), ()).contains(SimpleNamespace(**columns))
+        else:
+            unapplied.append(f"the range in {name}")
+    if survey.footprint.parts and observed.columns(["l", "b"]):
+        passes &= survey.footprint.weight(observed.sky) > 0
+    elif survey.footprint.parts:
+        unapplied.append("the part of the sky")
+    for cut in survey.cuts:
+        if columns := observed.columns([cut.quantity]):
+            passes &= (columns[cut.quantity] >= cut.low) & (columns[cut.quantity] < cut.high)
+        else:
+            unapplied.append(f"the range in {cut.quantity}")
+    for limit in survey.local_limits:
+        if columns := observed.columns(["l", "b", *limit.columns]):
+            passes &= limit.chance(observed.sky, columns) > 0
+        else:
+            unapplied.append("the limits that vary over the sky")
+    return passes
+
+
+def _axis_values(observed: Observed, axis: Axis, of_model: set[str]) -> Columns:
+    if not axis.step:
+        raise JjcatError(f"--by {axis.name}: a comparison needs bins; write {axis.name}:LO:HI:STEP.")
+    if found := observed.columns([axis.name]):
+        return found
+    names = names_in(axis.sql) & of_model or {axis.name}
+    if (columns := observed.columns(names)) is None:
+        observed.table.number(next(name for name in sorted(names) if not observed.columns([name])))  # names what is missing
+    return {axis.name: evaluate(f"SELECT {axis.sql}::DOUBLE AS value FROM rows", columns or {}, "--by")["value"]}
+
+
+def compare(database: Database, table: UserTable, selection: Selection, axes: Sequence[Axis], assumed: Sequence[str] = ()) -> Result:
+    """`assumed` names the options that the table may pass without a word."""
+    from jjcat.mock.sampler import available_columns
+
+    survey, unapplied = prepare(database, selection), list[str]()
+    observed, rows = Observed(table, survey.frame), Columns()
+    for axis in axes:
+        rows |= _axis_values(observed, axis, set(available_columns(survey)))
+    passes = _passes_stars(observed, survey, set(database.column_names("assemblies")), unapplied) & _passes_survey(observed, survey, unapplied)
+    if unsaid := [option for option in dict.fromkeys(unapplied) if option not in assumed]:
+        warn(f"{table.path} has no columns to test {', '.join(unsaid)}; all its stars are taken to pass.")
+    rows["observed"] = passes & observed.complete_rows()
+    result = count(database, selection, axes)
+    seen, expected = tabulate(axes, rows, ["observed"])["observed"], result.columns["count"]
+    if not seen.any():
+        warn(f"No star of {table.path} lies in the selection and the bins. Are its units the stated ones?")
+    defined = np.where(expected > 0, expected, np.nan)
+    columns = result.columns | {"observed": seen.astype(np.int64), "ratio": seen / defined, "residual": (seen - expected) / np.sqrt(defined)}
+    return Result.described(columns, database.bands, result.meta | {"axes": [axis.name for axis in axes], "table": table.path.name})

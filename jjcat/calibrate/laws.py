@@ -9,15 +9,16 @@ from scipy.optimize import least_squares
 
 from jjcat.arrays import Columns, FloatArray, concatenate
 from jjcat.calibrate.reconstruct import Raw
+from jjcat.calibrate.samples import LOWEST_FEH
 from jjcat.disk.amr import tanh_rise
 from jjcat.disk.constants import PRESENT_GYR
 from jjcat.parameters.sections import AmrDoubleTanh, AmrThick, Line
 from jjcat.survey.options import Range
 
 _FLOOR_DEX = 0.005  # added to each error: no simple law follows a relation more closely
-# Each parameter's least, first and greatest value.
+# Each parameter's least, first and greatest value. The sample cannot speak for metallicities below its cut.
 _THIN = {
-    "feh_0": (-1.5, -0.8, 0.0),
+    "feh_0": (LOWEST_FEH, -0.8, 0.0),
     "feh_p": (-0.8, 0.1, 0.9),
     "r1": (0.3, 0.5, 0.7),
     "r2": (1.3, 1.5, 1.7),
@@ -25,7 +26,7 @@ _THIN = {
     "t01_gyr": (0.1, 2.0, 40.0),
     "t02_gyr": (0.1, 6.0, 40.0),
 }
-_THICK = {"feh_0": (-2.0, -0.9, 0.0), "feh_p": (-0.8, 0.0, 0.9), "r": (0.1, 1.0, 8.0), "t0_gyr": (0.05, 1.0, 10.0)}
+_THICK = {"feh_0": (LOWEST_FEH, -0.9, 0.0), "feh_p": (-0.8, 0.0, 0.9), "r": (0.1, 1.0, 8.0), "t0_gyr": (0.05, 1.0, 10.0)}
 Values = dict[str, FloatArray | float]
 
 

@@ -1,0 +1,1 @@
+"""Figures and reports: presentation only. None needs a display."""

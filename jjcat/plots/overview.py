@@ -1,0 +1,89 @@
+"""One self-contained HTML report of a model."""
+
+import base64
+import io
+import json
+import warnings
+from collections.abc import Iterable
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from jjcat.errors import JjcatError, JjcatWarning
+from jjcat.files import PathLike, atomic, check_target
+from jjcat.parameters.load import flatten
+from jjcat.plots.figures import figure
+from jjcat.store.database import Database
+from jjcat.tasks.describe import info
+from jjcat.tasks.profile import Request
+
+_NEARBY = {"distance_pc": "0:100"}
+_SECTIONS: dict[str, list[tuple[str, str, dict[str, Any]]]] = {
+    "Inputs": [
+        ("Star-formation rate", "sfr", {}),
+        ("Age-metallicity relation", "amr", {}),
+        ("Age-velocity dispersion relation; crosses mark the peaks", "avr", {}),
+        ("Surface densities", "components", {}),
+    ],
+    "Dynamics": [
+        ("Rotation curve", "rotation", {}),
+        ("Vertical potential", "potential", {}),
+        ("Vertical force at the Sun", "force", {}),
+        ("W distribution at the Sun", "w-distribution", {"by": "component"}),
+    ],
+    "Structure": [
+        ("Density of living stars", "density", {"weight": "mass"}),
+        ("Mean age", "mean", {"by": "z_pc:0:{z_max}:{z_step}"}),
+        ("Scale heights of the thin disk by age", "scale-height", {"by": "age_gyr:0:13:1", "component": "thin"}),
+        ("Face-on surface brightness", "face-on", {}),
+    ],
+    "Stars within 100 pc": [
+        ("Ages", "ages", _NEARBY),
+        ("Metallicities", "metallicities", _NEARBY | {"by": "feh:-1.5:0.7:0.05"}),
+        ("Luminosity function", "luminosity-function", _NEARBY),
+        ("Hess diagram", "hess", _NEARBY),
+    ],
+}
+_STYLE = """body{font:16px/1.5 system-ui,sans-serif;max-width:72rem;margin:2rem auto;padding:0 1rem;color:#1a1a1a;background:#fff}
+h1,td{overflow-wrap:anywhere}section{display:grid;grid-template-columns:repeat(auto-fit,minmax(min(26rem,100%),1fr));gap:1.5rem}
+figure{margin:0}img{width:100%}figcaption{color:#555;text-align:center}table{border-collapse:collapse}
+th,td{text-align:left;vertical-align:top;padding:.15rem 1rem .15rem 0;border-bottom:1px solid #e4e4e4}th{font-weight:500}"""
+
+
+def _table(pairs: Iterable[tuple[str, Any]]) -> str:
+    def words(value: Any) -> str:
+        if isinstance(value, list) and all(isinstance(part, str | float) for part in value):
+            return ", ".join(map(words, value))
+        return f"{value:.6g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
+
+    return "<table>" + "".join(f"<tr><th>{escape(key)}</th><td>{escape(words(value))}</td></tr>" for key, value in pairs) + "</table>"
+
+
+def _figure(database: Database, caption: str, kind: str, options: dict[str, Any]) -> str:
+    image, z_max_pc = io.BytesIO(), database.parameters.grid.z_max_pc
+    request = Request.of({name: value.format(z_max=z_max_pc, z_step=z_max_pc / 20) for name, value in options.items()})
+    try:
+        figure(database, kind, request).savefig(image, format="png", dpi=130)
+    except JjcatError as error:  # an imported pack may lack the bands
+        return f"<p>{caption}: {escape(str(error))}</p>"
+    return f'<figure><img alt="{caption}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"><figcaption>{caption}</figcaption></figure>'
+
+
+def write_overview(database: Database, path: PathLike, title: str | None, overwrite: bool) -> None:
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise JjcatError(f"The overview is a web page; end '{path}' in .html.")
+    check_target(path, overwrite)
+    title = escape(title or f"jjcat model {database.path.name}")
+    parts = [
+        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>",
+        "<p>The Just-Jahreiss model of the Milky Way disk (Sysoliatina &amp; Just 2022), without dust.</p>",
+        _table((key, value or "none") if key == "changes_from_tm1" else (key, value) for key, value in info(database).items()),
+    ]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", JjcatWarning)  # they speak of options that the report does not have
+        for heading, figures in _SECTIONS.items():
+            parts += [f"<h2>{heading}</h2><section>", *(_figure(database, *entry) for entry in figures), "</section>"]
+    parts += ["<h2>Parameters</h2>", _table(flatten(database.metadata["parameters"])), "</html>"]
+    with atomic(path, overwrite) as partial:
+        partial.write_text("\n".join(parts), encoding="utf-8", errors="replace")

@@ -26,6 +26,11 @@ def expand(counts: IntArray) -> tuple[IntArray, IntArray]:
     return run, np.arange(len(run)) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
+def blocks(size: int, step: int = 8192) -> list[slice]:
+    """Parts whose temporary arrays stay in the processor's cache."""
+    return [slice(start, start + step) for start in range(0, size, step)]
+
+
 def take(columns: Columns, rows: IntArray | BoolArray | slice) -> Columns:
     index = np.flatnonzero(rows) if isinstance(rows, np.ndarray) and rows.dtype == bool else rows
     return {name: values[index] for name, values in columns.items()}

@@ -78,6 +78,7 @@ k1 | | phys.absorption.coeff | Extinction in the band: coefficient of A_V
 k2 | 1/mag | phys.absorption.coeff | Extinction in the band: coefficient of A_V squared
 k3 | 1/mag2 | phys.absorption.coeff | Extinction in the band: coefficient of A_V cubed
 count | | meta.number | Expected number of stars
+count_per_deg2 | 1/deg2 | src.density | Expected stars per unit of the bin's area on the sky
 count_error | | stat.error | Standard error of a count that was estimated by drawing
 mass_msun | solMass | phys.mass | Mass in living stars
 mass_msun_pc2 | solMass/pc2 | phys.columnDensity | Mass in living stars per unit area

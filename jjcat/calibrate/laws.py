@@ -20,13 +20,14 @@ _FLOOR_DEX = 0.005  # added to each error: no simple law follows a relation more
 _THIN = {
     "feh_0": (LOWEST_FEH, -0.8, 0.0),
     "feh_p": (-0.8, 0.1, 0.9),
-    "r1": (0.3, 0.5, 0.7),
-    "r2": (1.3, 1.5, 1.7),
+    "r1": (0.1, 0.5, 1.0),
+    "r2": (1.0, 1.5, 8.0),
     "weight": (0.0, 0.5, 1.0),
     "t01_gyr": (0.1, 2.0, 40.0),
     "t02_gyr": (0.1, 6.0, 40.0),
 }
 _THICK = {"feh_0": (LOWEST_FEH, -0.9, 0.0), "feh_p": (-0.8, 0.0, 0.9), "r": (0.1, 1.0, 8.0), "t0_gyr": (0.05, 1.0, 10.0)}
+_STEPS = (("feh_0", "feh_p"), ("r1", "r2"), ("weight",), ("t01_gyr", "t02_gyr"))
 Values = dict[str, FloatArray | float]
 
 
@@ -69,7 +70,7 @@ def fit_thick(raw: Raw) -> AmrThick:
 class Trends:
     """The thin disk's law by the values at the ends of each straight piece, which bounds can keep valid at all radii.
 
-    `ends` holds feh_0, then two each for feh_p and the weight, then six each for t01 and t02.
+    `ends` holds feh_0, then two each for feh_p and the weight, then six each for t01 and t02, then r1 and r2.
     """
 
     span_kpc: Range
@@ -82,8 +83,8 @@ class Trends:
         return {name: list(pairwise(radii)) for name, radii in knots.items()}
 
     def at(self, r_kpc: FloatArray) -> Values:
-        values: Values = {"feh_0": self.ends[0], "r1": _THIN["r1"][1], "r2": _THIN["r2"][1]}
-        pairs = iter(self.ends[1:].reshape(-1, 2))
+        values: Values = {"feh_0": self.ends[0], "r1": self.ends[-2], "r2": self.ends[-1]}
+        pairs = iter(self.ends[1:-2].reshape(-1, 2))
         for name, pieces in self._pieces().items():
             for piece in pieces:
                 line = np.interp(r_kpc, piece, next(pairs))
@@ -91,7 +92,7 @@ class Trends:
         return values
 
     def law(self, r_sun_kpc: float) -> AmrDoubleTanh:
-        pairs = iter(self.ends[1:].reshape(-1, 2))
+        pairs = iter(self.ends[1:-2].reshape(-1, 2))
 
         def line(piece: Range) -> Line:
             slope, intercept = np.polyfit(np.array(piece) / r_sun_kpc, next(pairs), 1).round(4).tolist()
@@ -99,10 +100,10 @@ class Trends:
 
         lines = {name: tuple(map(line, pieces)) for name, pieces in self._pieces().items()}
         fields = {name: found[0] if len(found) == 1 else found for name, found in lines.items()}
-        return AmrDoubleTanh.model_validate(fields | {"feh_0": round(self.ends[0], 4), "breaks_kpc": self.breaks_kpc})
+        return AmrDoubleTanh.model_validate(fields | dict(zip(("feh_0", "r1", "r2"), self.ends[[0, -2, -1]].round(4))) | {"breaks_kpc": self.breaks_kpc})
 
 
-_END_RANGES = np.array([_THIN[name] for name, n in (("feh_0", 1), ("feh_p", 2), ("weight", 2), ("t01_gyr", 6), ("t02_gyr", 6)) for _ in range(n)]).T
+_END_RANGES = np.array([_THIN[name] for name, n in (("feh_0", 1), ("feh_p", 2), ("weight", 2), ("t01_gyr", 6), ("t02_gyr", 6), ("r1", 1), ("r2", 1)) for _ in range(n)]).T
 
 
 def polish(trends: Trends, raws: list[Raw], grids: int) -> tuple[float, Trends]:
@@ -110,35 +111,41 @@ def polish(trends: Trends, raws: list[Raw], grids: int) -> tuple[float, Trends]:
     points = _points(raws)
 
     def residuals(ends: FloatArray) -> FloatArray:
-        # The grids hold the same stars. Where they say nothing, the trends stay level and without jumps.
+        # The grids hold the same stars. Where they say nothing, the trends stay level and without jumps,
+        # and the powers at the paper's values.
         misfit = _thin_misfit(replace(trends, ends=ends).at(points["r_kpc"]), points) / np.sqrt(grids)
-        return np.concatenate([misfit, 2 * np.diff(np.log(ends[5:].reshape(2, 6))).ravel(), 2 * np.diff(ends[1:5])[::2]])
+        return np.concatenate([misfit, 2 * np.diff(np.log(ends[5:-2].reshape(2, 6))).ravel(), 2 * np.diff(ends[1:5])[::2], 4 * np.log(ends[-2:] / _END_RANGES[1, -2:])])
 
     low, _, high = _END_RANGES
     found = least_squares(residuals, np.clip(trends.ends, low + 1e-6, high - 1e-6), bounds=(low, high), x_scale="jac", ftol=1e-4)
     return float(found.cost), replace(trends, ends=found.x)
 
 
-def _step_by_step(raws: list[Raw], trends: Trends) -> tuple[Trends, Columns]:
-    """Fix one parameter's trend after another, and fit each bin again for the rest."""
+def _step(raws: list[Raw], trends: Trends, step: int) -> Columns:
+    """Each bin's own values of one step's parameters, with those of the earlier steps on their trends."""
+    settled = [name for names in _STEPS[:step] for name in names]
+    fits = [_fit_bin(_thin_misfit, _THIN, raw, {name: trends.at(np.array(raw.r_kpc))[name] for name in settled}) for raw in raws]
+    return {name: np.array([fit[name] for fit in fits]) for name in _STEPS[step]}
+
+
+def _step_by_step(raws: list[Raw], trends: Trends) -> Trends:
     r_kpc = np.array([raw.r_kpc for raw in raws])
     weights = np.array([1 / np.hypot(raw.error_dex, _FLOOR_DEX).mean() for raw in raws])
     by_bin: Columns = {}
-    for names in (("feh_0", "feh_p"), ("r1", "r2"), ("weight",), ("t01_gyr", "t02_gyr")):
-        fits = [_fit_bin(_thin_misfit, _THIN, raw, {name: trends.at(np.array(raw.r_kpc))[name] for name in by_bin}) for raw in raws]
-        by_bin |= {name: np.array([fit[name] for fit in fits]) for name in names}
 
-        def residuals(ends: FloatArray, start: Trends = trends) -> FloatArray:
-            values = replace(start, ends=ends).at(r_kpc)
-            return np.concatenate([*((values[name] - by_bin[name]) * weights for name in by_bin), ends - _END_RANGES[1]])
+    def residuals(ends: FloatArray) -> FloatArray:
+        values = replace(trends, ends=ends).at(r_kpc)
+        return np.concatenate([*((values[name] - by_bin[name]) * weights for name in by_bin), ends - _END_RANGES[1]])
 
+    for step in range(len(_STEPS)):
+        by_bin |= _step(raws, trends, step)
         trends = replace(trends, ends=least_squares(residuals, trends.ends, bounds=_END_RANGES[::2]).x)
-    return trends, by_bin
+    return trends
 
 
 def fit_thin(raws: list[Raw], span_kpc: Range, edges_kpc: FloatArray, grids: int) -> tuple[Trends, Columns]:
     """The law, and each bin's own parameters. The breaks start at the paper's, and may move to any edge between bins."""
-    trends, by_bin = _step_by_step(raws, Trends(span_kpc, AmrDoubleTanh().breaks_kpc, _END_RANGES[1]))
+    trends = _step_by_step(raws, Trends(span_kpc, AmrDoubleTanh().breaks_kpc, _END_RANGES[1]))
     inner_edges = edges_kpc[(edges_kpc > max(edges_kpc.min(), span_kpc[0] + 0.9)) & (edges_kpc < min(edges_kpc.max(), span_kpc[1] - 0.9))]
     if len(inner_edges) > 3:  # a break inside a bin would change the relation of stars that the fit cannot tell apart
         first, second, third = (float(inner_edges[np.abs(inner_edges - r).argmin()]) for r in trends.breaks_kpc)
@@ -150,4 +157,4 @@ def fit_thin(raws: list[Raw], span_kpc: Range, edges_kpc: FloatArray, grids: int
             first, second, third = (edge if n == which else r for n, r in enumerate(start.breaks_kpc))
             if third - max(first, second) >= 1:
                 best = min(best, polish(replace(start, breaks_kpc=(first, second, third)), raws, grids), key=lambda fit: fit[0])
-    return best[1], by_bin
+    return best[1], {name: values for step in range(len(_STEPS)) for name, values in _step(raws, best[1], step).items()}

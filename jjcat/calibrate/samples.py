@@ -137,7 +137,7 @@ def read_sample(source: Any, positions: Any, mapping: Mapping[str, str], frame: 
     if sum(one.component == "thin" and one.grid == 0 for one in bins) < _LEAST_BINS:
         raise JjcatError(f"Too few stars: the fit needs {_LEAST_BINS} low-alpha bins of {min_stars} stars or more (--min-stars), and {len(stars['l'])} stars pass the cuts.")
     if skipped:
-        warn(f"Skipped for fewer than {min_stars} stars: {', '.join(skipped)}.")
+        warn(f"Skipped {len(skipped)} bins with fewer than {min_stars} stars: {', '.join(skipped[:4])}{'; the summary names the rest' * (len(skipped) > 4)}.")
 
     def resample(random: np.random.Generator) -> list[Bin]:
         drawn = take(stars, random.integers(len(stars["l"]), size=len(stars["l"])))

@@ -1,5 +1,6 @@
 """The command line: presentation only. Each command imports what it needs when it runs."""
 
+import ctypes
 import os
 import sys
 import warnings
@@ -32,8 +33,16 @@ def _options(version: Annotated[bool, typer.Option("--version", callback=_print_
     pass
 
 
-def main(arguments: list[str] | None = None) -> None:
+def _tune_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and slow our own
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        # By default glibc hands each freed array back to the system, and a third of the time goes into page faults.
+        for setting, value in ((-1, 2**29), (-3, 2**25), (-8, 1)):  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX
+            mallopt(setting, value)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    _tune_process()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # Typer has no option whose value may be left out.
     if "--query" in arguments and [*arguments, "-"][arguments.index("--query") + 1].startswith("-"):

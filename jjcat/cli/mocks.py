@@ -21,6 +21,7 @@ class _Shown:
     def start(self, rows: float, size_bytes: float, seed: int) -> None:
         size = f"{size_bytes / 1e9:,.1f} GB" if size_bytes > 1e9 else f"{size_bytes / 1e6:,.1f} MB"
         say(f"Expecting about {float(f'{rows:.2g}'):,.0f} rows and {size}, with seed {seed}.")
+        self._said_at = time.monotonic()
 
     def advance(self, share: float) -> None:
         self._share += share

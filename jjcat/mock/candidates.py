@@ -49,9 +49,9 @@ def keep_candidates(survey: Survey, stock: Stock, bounds: Envelope, order: int, 
     stars: Columns = {"pixel": pixel[alive[passed]], "group": stock.group[unit], "point": stock.point[unit]}
     stars["threshold"] = level[alive[passed]] / weight[passed]  # still uniform between 0 and 1
     stars["a_v"] = survey.dust.a_v(places).astype(np.float32) if survey.dust else np.zeros(len(unit), np.float32)
-    if not survey.limits:
-        return Kept(places, stars)
     light = {name: stock.points[name][stars["point"]] for name in ("teff", *(f"abs_{band}" for band in survey.limit_bands))}
     light |= survey.apparent(light, survey.limit_bands, places.distance_pc, stars["a_v"])
     passed = np.flatnonzero(survey.chance(places.sky, light) > stars["threshold"])
+    # In the order of the isochrones, whose tables are then read from the cache.
+    passed = np.sort(stars["point"][passed].astype(np.int64) << 32 | passed) & 0xFFFFFFFF
     return Kept(places[passed], take(stars, passed))

@@ -46,7 +46,7 @@ def _pilot_rows(fraction: float, sampler: Sampler, tile: Tile) -> int:
 
 def expected_rows(sampler: Sampler, planner: Planner) -> tuple[float, float]:
     """The rows of the whole mock, to a few per cent, and the share of candidates that are kept."""
-    tiles, fraction = planner.tiles_for(_PILOT_CANDIDATES, _PILOT_CANDIDATES / 4)
+    tiles, fraction = planner.tiles_for(_PILOT_CANDIDATES, _PILOT_CANDIDATES / 3)
     with start_workers(sampler) as workers:
         rows = sum(workers.map(partial(_pilot_rows, fraction), tiles))
     return rows / fraction, rows / (sum(tile.candidates for tile in tiles) or 1)

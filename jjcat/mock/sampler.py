@@ -14,7 +14,7 @@ from jjcat.mock.envelope import envelope
 from jjcat.mock.motions import MOTIONS, Motions
 from jjcat.mock.refine import inherited, refine
 from jjcat.mock.stock import Stock
-from jjcat.mock.tiles import TILE_CANDIDATES, Tile
+from jjcat.mock.tiles import CELL_LEVELS, TILE_CANDIDATES, Tile
 from jjcat.sql import evaluate, names_in
 from jjcat.store.database import Database
 from jjcat.survey import healpix
@@ -28,7 +28,6 @@ STANDARD = (
 )
 ON_REQUEST = ("abs_z_pc", "cylinder_pc", "sigma_w_kms", "is_red_clump", "is_filled", "population_id", "is_off_grid")
 SPATIAL_INDEX = "_healpix_29"  # as HATS names it
-_CELL_LEVELS = 3
 _COMPONENT_NAMES = np.array(COMPONENTS, "S5")
 
 
@@ -92,13 +91,13 @@ class Sampler:
         wanted = set(names).union(*map(names_in, self.survey.completeness))
         order, pixel = tile[:2] if tile else (0, 0)
         streams = [np.random.default_rng([order, pixel, step, seed]) for step in range(5)]
-        cells = healpix.children(np.array([pixel]), _CELL_LEVELS)[0]
-        bounds = envelope(self.survey, self.stock, cells, order + _CELL_LEVELS) if tile else None
+        cells = healpix.children(np.array([pixel]), CELL_LEVELS)[0]
+        bounds = envelope(self.survey, self.stock, cells, order + CELL_LEVELS) if tile else None
         number = int(streams[0].poisson(bounds.candidates.sum() * fraction)) if bounds else 0
         rounds, parts = math.ceil(number / (2 * TILE_CANDIDATES)) or 1, []
         for part in range(rounds):
             if bounds and number:
-                kept = keep_candidates(self.survey, self.stock, bounds, order + _CELL_LEVELS, (number + part) // rounds, streams[0])
+                kept = keep_candidates(self.survey, self.stock, bounds, order + CELL_LEVELS, (number + part) // rounds, streams[0])
             else:
                 kept = self._nothing()
             stars = self._describe(kept, wanted, streams[1:4])

@@ -92,5 +92,9 @@ class Stock:
         """A unit from each window, by its density."""
         first, end = first + slot * _MAGNITUDE_BINS, end + slot * _MAGNITUDE_BINS
         low = self._before_pc3[first]
-        unit = np.searchsorted(self._running_pc3, low + uniform * (self._before_pc3[end] - low), "right")
-        return np.asarray(np.minimum(unit, self.starts[end]) - 1)
+        wanted = low + uniform * (self._before_pc3[end] - low)
+        # Bisect for all stars at once: a search for one after another would wait for the memory at every step.
+        unit, last = self.starts[first], self.starts[end] - 1
+        for power in reversed(range(int((last - unit).max(initial=0)).bit_length())):
+            unit += (self._running_pc3.take(unit + (1 << power), mode="clip") <= wanted) << power
+        return np.asarray(np.minimum(unit, last))

@@ -8,13 +8,14 @@ import numpy as np
 from jjcat.arrays import FloatArray
 from jjcat.mock.envelope import envelope
 from jjcat.mock.stock import Stock
+from jjcat.mock.workers import start_workers
 from jjcat.survey import healpix
 from jjcat.survey.survey import Survey
 
 # These numbers decide the tiles, and so the rows that a seed gives.
-TILE_CANDIDATES = 200_000
+TILE_CANDIDATES = 500_000
 _FINEST_ORDER = 12  # that of source_id, whose lower bits count the rows of a tile
-_LOOK_AHEAD, _STRIDE = 4, 3
+CELL_LEVELS = 3  # a tile's envelope has 4^3 cells
 
 
 class Tile(NamedTuple):
@@ -24,33 +25,39 @@ class Tile(NamedTuple):
 
 
 class Planner:
-    """Bounds on a pixel's descendants serve for several orders, and for any fraction."""
+    """The candidates in each quarter of a pixel are kept, since they serve for any fraction."""
 
     def __init__(self, survey: Survey, stock: Stock) -> None:
         self._survey, self._stock = survey, stock
         self._bounds: dict[tuple[int, int], FloatArray] = {}
 
-    def _descendants(self, order: int, pixel: int) -> FloatArray:
+    def _quarters(self, order: int, pixel: int) -> FloatArray:
         if (order, pixel) not in self._bounds:
-            pixels, bounds = healpix.children(np.array([pixel]), _LOOK_AHEAD)[0], np.zeros(4**_LOOK_AHEAD)
-            if found := envelope(self._survey, self._stock, pixels, order + _LOOK_AHEAD):
+            pixels, bounds = healpix.children(np.array([pixel]), CELL_LEVELS)[0], np.zeros(4**CELL_LEVELS)
+            if found := envelope(self._survey, self._stock, pixels, order + CELL_LEVELS):
                 bounds += np.bincount(found.rows["pixel"] - pixels[0], found.candidates.sum(axis=0), len(pixels))
-            self._bounds[order, pixel] = bounds
+            self._bounds[order, pixel] = bounds.reshape(4, -1).sum(axis=1)
         return self._bounds[order, pixel]
 
-    def _split(self, order: int, pixel: int, bounds: FloatArray | None, fraction: float, most: float) -> Iterator[Tile]:
-        if bounds is None or (order % _STRIDE == 0 and bounds.sum() * fraction > most):
-            bounds = self._descendants(order, pixel)
-        candidates = float(bounds.sum() * fraction)
-        if candidates > most and order < _FINEST_ORDER:
-            for n, part in enumerate(bounds.reshape(4, -1)):
-                yield from self._split(order + 1, 4 * pixel + n, part, fraction, most)
-        elif candidates > 0:
-            yield Tile(order, pixel, candidates)
+    def _split(self, order: int, pixel: int, inherited: float, fraction: float, most: float) -> Iterator[Tile]:
+        if 0 < inherited * fraction <= most:
+            yield Tile(order, pixel, inherited * fraction)
+        elif inherited > 0:
+            quarters = self._quarters(order, pixel)
+            if quarters.sum() * fraction > most and order < _FINEST_ORDER:
+                for n, quarter in enumerate(quarters.tolist()):
+                    yield from self._split(order + 1, 4 * pixel + n, quarter, fraction, most)
+            elif quarters.any():
+                yield Tile(order, pixel, float(quarters.sum() * fraction))
 
     def tiles(self, fraction: float, most: float = TILE_CANDIDATES) -> list[Tile]:
         """In the order of the nested curve."""
-        return [tile for pixel in range(12) for tile in self._split(0, pixel, None, fraction, most)]
+
+        def under(_: None, pixel: int) -> list[Tile]:
+            return list(self._split(0, pixel, float(self._quarters(0, pixel).sum()), fraction, most))
+
+        with start_workers(None) as workers:
+            return [tile for tiles in workers.map(under, range(12)) for tile in tiles]
 
     def tiles_for(self, candidates: float, most: float) -> tuple[list[Tile], float]:
         """The tiles and the fraction that give about so many candidates, however small the selection."""

@@ -30,7 +30,7 @@ def _shown(outcome: Outcome, component: str | None = None) -> Iterator[tuple[int
 def _panels(outcome: Outcome, component: str, x: str, y: str) -> tuple[Figure, list[tuple[Any, int, Bin]]]:
     shown = list(_shown(outcome, component))
     columns = min(len(shown), 5) or 1
-    figure, panels = new_figure(math.ceil(len(shown) / columns) or 1, columns, (2.6, 2.5) if columns > 2 else (5, 3.8), sharex=True)
+    figure, panels = new_figure(math.ceil(len(shown) / columns) or 1, columns, (2.6, 2.5) if columns > 2 else (5.8, 3.8), sharex=True)
     for ax, (_, one, _) in zip(panels, shown):
         ax.set_title(f"{one.name}, {one.stars} stars", fontsize="small")
     for spare in panels[len(shown) :]:

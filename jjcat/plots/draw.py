@@ -20,6 +20,8 @@ from jjcat.tables.result import Result
 _MOST_IN_LEGEND, _MOST_LINES, _MOST_PANELS = 8, 600, 12
 _DECADES = 7  # a logarithmic scale shows no more
 _MAGNITUDES = ("mu_", "abs_")
+# Each component keeps its colour and its place from one figure to the next.
+_MATTER = {"thin": "Thin disk", "thick": "Thick disk", "halo": "Stellar halo", "h2": "H$_2$", "hi": "HI", "dm": "Dark matter", "total": "Total", "bulge": "Bulge"}
 
 
 def numbers(values: Any) -> FloatArray:
@@ -30,11 +32,16 @@ def _groups(rows: Columns, names: Sequence[str]) -> list[Columns]:
     first, group = distinct_rows([rows[name] for name in names], len(next(iter(rows.values()))))
     if len(first) > _MOST_LINES:
         raise JjcatError(f"The figure would have {len(first)} lines or panels; bin {' or '.join(names)}, or narrow the selection.")
-    return [take(rows, group == n) for n in range(len(first))]
+    order = np.argsort([_rank(value) for value in rows[names[-1]][first].tolist()], kind="stable") if names else range(len(first))
+    return [take(rows, group == n) for n in order]
+
+
+def _rank(value: Any) -> int:
+    return list(_MATTER).index(value) if value in _MATTER else len(_MATTER)
 
 
 def _words(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float | np.floating) else plain(value)
+    return f"{value:g}" if isinstance(value, float | np.floating) else _MATTER.get(str(value)) or plain(value)
 
 
 def edges(rows: Columns, name: str) -> FloatArray:
@@ -49,7 +56,7 @@ class Palette:
 
     def __init__(self, result: Result, name: str) -> None:
         self.name, self._result, column = name, result, result.columns[name]
-        self._values = column[distinct_rows([column], len(column))[0]].tolist()
+        self._values = sorted(column[distinct_rows([column], len(column))[0]].tolist(), key=_rank)
         self._is_ordered = column.dtype.kind == "f" or (column.dtype.kind in "iu" and len(self._values) > _MOST_IN_LEGEND)
         self._r_sun_kpc = result.meta.get("parameters", {}).get("sun", {}).get("r_kpc") if name == "r_kpc" else None
         if self._is_ordered:
@@ -60,7 +67,9 @@ class Palette:
     def look(self, value: Any) -> dict[str, Any]:
         if value == self._r_sun_kpc or value is np.ma.masked or value is None:
             return {"color": "black", "zorder": 3}
-        return {"color": self._scale.to_rgba(value) if self._is_ordered else COLOURS[self._values.index(value) % len(COLOURS)]}
+        if self._is_ordered:
+            return {"color": self._scale.to_rgba(value)}
+        return {"color": COLOURS[(_rank(value) if value in _MATTER else self._values.index(value)) % len(COLOURS)]}
 
     def explain(self, ax: Any) -> list[Line2D]:
         values = self._values
@@ -94,13 +103,14 @@ def draw_lines(ax: Any, result: Result, x: str, value: str, series: Sequence[str
         ax.set_ylim(max(shown[shown > 0].min(), np.nanmax(shown) / 10**_DECADES) / 1.5, np.nanmax(shown) * 1.5)
     if f"{x}_min" in result.columns and (filled := shown > np.nanmax(shown, initial=0) * 1e-8).any() and value in ("count", "fraction"):
         ax.set_xlim(result.columns[f"{x}_min"][filled].min(), result.columns[f"{x}_max"][filled].max())
+        ax.set_ylim(bottom=None if log else 0)
     ax.set(xlabel=label(x, result), ylabel=label(value, result))
     ax.yaxis.set_inverted(value.startswith(_MAGNITUDES))
     handles = palette.explain(ax) if palette else []
     named = "" if not dashed or result.columns[series[1]].dtype.kind in "OSU" else f"{label(series[1], result)} = "
     handles += [Line2D([], [], color="grey", linestyle=DASHES[n % len(DASHES)], label=named + words) for n, words in enumerate(dashed)]
     if handles:
-        ax.legend(handles=handles, frameon=False, fontsize="small", ncols=1 + (len(handles) > 5))
+        ax.legend(handles=handles, frameon=False, fontsize="small", **{"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(handles) > 5 else {})
 
 
 def on_grid(rows: Columns, x: str, y: str, values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -64,7 +64,6 @@ def _paper_1(database: Database) -> Figure:
     _panel(database, top, "components")
     _panel(database, bottom, "components", "midplane_msun_pc3")
     top.set_xlabel("")
-    top.set_ylim(top=top.get_ylim()[1] * 8)
     bottom.get_legend().remove()
     return figure
 

@@ -29,6 +29,7 @@ _SYMBOLS = {
     "teff": r"$T_\mathrm{eff}$",
     "logg": r"$\log g$",
     "count": "Stars per bin",
+    "count_per_deg2": "Stars per area",
     "cumulative": "Cumulative share",
     "sfr_msun_pc2_gyr": "SFR",
     "surviving_fraction": "Surviving mass fraction $g$",

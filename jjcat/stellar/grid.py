@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray, bracket
+from jjcat.arrays import Columns, FloatArray, IntArray, blocks, bracket
 from jjcat.stellar.pack import Pack
 from jjcat.stellar.states import PHYSICAL, STATES, align
 
@@ -23,24 +23,19 @@ class StateGrid:
     bands: list[str]
     values: FloatArray
 
-    @property
-    def _steps(self) -> FloatArray:
-        """Each state's row with the next beside it, as a view: one look-up fetches both."""
-        flat = self.values.reshape(-1, self.values.shape[-1])
-        return np.lib.stride_tricks.as_strided(flat, (len(flat) - 1, 2, flat.shape[1]), (flat.strides[0], *flat.strides))
-
-    def _corners(self, feh: FloatArray, log_age_yr: FloatArray) -> tuple[IntArray, FloatArray]:
+    def _corners(self, feh: FloatArray, log_age_yr: FloatArray, kind: type = float) -> tuple[IntArray, FloatArray]:
+        """The four nodes about each point and their weights, by (corner, point)."""
         f0, f1, wf = bracket(self.feh, feh)
         a0, a1, wa = bracket(self.log_age_yr, log_age_yr)
         f0, f1 = f0 * len(self.log_age_yr), f1 * len(self.log_age_yr)
-        nodes = np.column_stack([f0 + a0, f0 + a1, f1 + a0, f1 + a1])
-        return nodes, np.column_stack([(1 - wf) * (1 - wa), (1 - wf) * wa, wf * (1 - wa), wf * wa])
+        wf, wa = wf.astype(kind), wa.astype(kind)
+        return np.array([f0 + a0, f0 + a1, f1 + a0, f1 + a1], np.int32), np.array([(1 - wf) * (1 - wa), (1 - wf) * wa, wf * (1 - wa), wf * wa])
 
     def isochrones(self, feh: FloatArray, log_age_yr: FloatArray) -> FloatArray:
         """Whole isochrones by (isochrone, state, column). Off the grid, the edge is used."""
         nodes, weights = self._corners(feh, log_age_yr)
         flat = self.values.reshape(len(self.feh) * len(self.log_age_yr), -1)
-        return np.asarray(weights[:, None, :] @ flat[nodes].astype(float)).reshape(len(feh), STATES, -1)
+        return np.asarray(weights.T.copy()[:, None, :] @ flat[nodes.T].astype(float)).reshape(len(feh), STATES, -1)
 
     @cached_property
     def tracks(self) -> "StateGrid":
@@ -50,14 +45,13 @@ class StateGrid:
     def stars(self, feh: FloatArray, log_age_yr: FloatArray, state: FloatArray) -> Columns:
         """Single stars, under the column names of `assemblies`."""
         result = np.empty((self.values.shape[-1], len(state)), np.float32)
-        for start in range(0, len(state), 4096):  # blocks that stay in the cache
-            part = slice(start, start + 4096)
-            nodes, weights = self._corners(feh[part], log_age_yr[part])
-            lower = np.minimum(state[part].astype(np.intp), STATES - 2)
-            along = (state[part] - lower)[:, None]
-            both = np.stack([weights * (1 - along), weights * along], axis=2, dtype=np.float32).reshape(-1, 1, 8)
-            rows = self._steps[nodes * STATES + lower[:, None]].reshape(len(lower), 8, -1)
-            result[:, part] = (both @ rows)[:, 0].T
+        nodes, weights = self._corners(feh, log_age_yr, np.float32)
+        lower = np.minimum(state.astype(np.int32), STATES - 2)
+        along, rows = (state - lower).astype(np.float32), nodes * STATES + lower
+        rows, weights = np.vstack([rows, rows + 1]).T, np.vstack([weights * (1 - along), weights * along]).T
+        flat = self.values.reshape(-1, len(result))
+        for part in blocks(len(state)):
+            result[:, part] = (weights[part].copy()[:, None, :] @ flat.take(rows[part], axis=0))[:, 0].T
         mass_initial = np.exp(result[0])
         return {
             "mass_initial": mass_initial,

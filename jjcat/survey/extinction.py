@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray
+from jjcat.arrays import Columns, FloatArray, IntArray, blocks
 
 _TABULATED_A_V = 6.0  # the corrections end here; beyond, the slope there carries on
 _LN_TEFF = np.linspace(np.log(2500), np.log(100_000), 2048)
@@ -11,6 +11,7 @@ _LN_TEFF = np.linspace(np.log(2500), np.log(100_000), 2048)
 class Extinction:
     def __init__(self, table: Columns) -> None:
         self._coefficients: dict[str, FloatArray] = {}  # by (term, Teff)
+        self._stacked: dict[tuple[str, ...], FloatArray] = {}  # by (Teff, term, band)
         for band in set(table["band"]):
             rows = np.flatnonzero(table["band"] == band)
             rows = rows[np.argsort(table["teff"][rows])]
@@ -36,10 +37,10 @@ class Extinction:
         nodes, terms = self._nodes(teff), self._terms(a_v)
         if len(bands) < 4:
             return np.array([(self._coefficients[band].take(nodes, axis=1) * terms).sum(axis=0) for band in bands])
-        table = np.array([self._coefficients[band] for band in bands]).T.copy()
+        if (table := self._stacked.get(tuple(bands))) is None:
+            table = self._stacked[tuple(bands)] = np.array([self._coefficients[band] for band in bands]).T.copy()
         result = np.empty((len(bands), len(teff)), np.float32)
-        for start in range(0, len(teff), 4096):  # blocks that stay in the cache
-            part = slice(start, start + 4096)
+        for part in blocks(len(teff)):
             result[:, part] = (terms[:, part].T.copy()[:, None, :] @ table.take(nodes[part], axis=0))[:, 0].T
         return result
 

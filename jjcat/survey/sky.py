@@ -21,9 +21,16 @@ def rotate(matrix: FloatArray, vectors: FloatArray) -> FloatArray:
     return np.asarray(np.einsum("ij,j...->i...", matrix, vectors))
 
 
+def _cos_sin(angle_rad: FloatArray) -> tuple[FloatArray, FloatArray]:
+    # One tangent is several times quicker than a sine and a cosine in double precision.
+    half = np.tan(angle_rad / 2)
+    scale = 2 / (1 + half * half)
+    return scale - 1, scale * half
+
+
 def unit_vectors(lon_rad: FloatArray, lat_rad: FloatArray) -> FloatArray:
-    cos_lat = np.cos(lat_rad)
-    return np.array([cos_lat * np.cos(lon_rad), cos_lat * np.sin(lon_rad), np.sin(lat_rad)])
+    (cos_lon, sin_lon), (cos_lat, sin_lat) = _cos_sin(lon_rad), _cos_sin(lat_rad)
+    return np.array([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat])
 
 
 def _lon_deg(vectors: FloatArray) -> FloatArray:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from jjcat.arrays import Columns
+from jjcat.arrays import Columns, blocks
 from jjcat.errors import JjcatError
 from jjcat.tables.result import Result
 
@@ -46,8 +46,7 @@ def encode_rows(columns: Columns) -> Any:
     """A batch as big-endian records."""
     fields = [(name, "u1" if values.dtype == bool else values.dtype.newbyteorder(">")) for name, values in columns.items()]
     rows = np.empty(len(next(iter(columns.values()))), fields)
-    for start in range(0, len(rows), 8192):  # a block of records stays in the cache while each column is copied in
-        part = slice(start, start + 8192)
+    for part in blocks(len(rows)):
         block = rows[part]
         for name, values in columns.items():
             block[name] = values[part] * np.uint8(ord("T") - ord("F")) + np.uint8(ord("F")) if values.dtype == bool else values[part]

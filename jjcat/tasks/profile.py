@@ -176,6 +176,11 @@ def _histogram(database: Database, kind: str, request: Request) -> Result:
     result = count(database, request.selection, axes, request.weight, request.mean)
     result.meta |= {"axes": [axis.name for axis in (*own, *axes[: -len(own)])], "values": [choose_weight(request.weight, database.bands).total]}
     _reshape(result, axes, own, request)
+    if kind == "sky" and result.meta["values"] == ["count"]:
+        rows = result.columns
+        sines = np.sin(np.radians(np.clip([rows["b_min"], rows["b_max"]], -90, 90)))
+        rows["count_per_deg2"] = rows["count"] / np.maximum((rows["l_max"] - rows["l_min"]) * np.degrees(sines[1] - sines[0]), 1e-300)
+        result.meta["values"] = ["count_per_deg2"]
     result.meta["values"] = [name for name in result.columns if name.startswith("mean_")] or result.meta["values"]
     return replace(result, meanings=Result.described(result.columns, database.bands).meanings | result.meanings)
 

@@ -45,7 +45,9 @@ def fill_gaps(isochrone: Isochrone, templates: list[Isochrone]) -> Isochrone:
     # A lone row inside a gap was interpolated along its chord, and misses the native curve by up to 0.007 dex in Teff.
     wide = np.diff(np.log(isochrone.rows["mass_initial"])) > 2 * _GAP_LN_MASS
     lone = np.pad(wide[1:] & wide[:-1], 1) & (isochrone.rows["label"] < 2)
-    if isochrone.feh > templates[-1].feh:  # but beyond the templates, it is the better guide where the curve is straight
+    if (
+        isochrone.feh > templates[-1].feh
+    ):  # but beyond the templates, it is the better guide where the curve is straight
         lone &= isochrone.rows["mass_initial"] > _BEND_START_MSUN
     rows = take(isochrone.rows, ~lone)
     isochrone = replace(isochrone, rows=rows)
@@ -84,5 +86,7 @@ def extend_down(isochrone: Isochrone, template: Isochrone, lowest_msun: float) -
     dwarfs = {name: np.interp(mass, model["mass_initial"], model[name]) for name in _SHAPE}
     dwarfs |= {"mass_initial": mass, "mass": mass, "label": np.full(len(mass), rows["label"][0])}
     for name in _SHAPE:
-        dwarfs[name] = dwarfs[name] + rows[name][0] - np.interp(rows["mass_initial"][0], model["mass_initial"], model[name])
+        dwarfs[name] = (
+            dwarfs[name] + rows[name][0] - np.interp(rows["mass_initial"][0], model["mass_initial"], model[name])
+        )
     return replace(isochrone, rows=concatenate([_restored(dwarfs), rows]))

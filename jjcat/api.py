@@ -71,7 +71,9 @@ class Model:
         """Versions, checksums, sizes and the solar values."""
         return describe.info(self._database)
 
-    def sql(self, text: str | None = None, params: query.Values = None, *, query_name: str | None = None, **selection: Any) -> "Table":
+    def sql(
+        self, text: str | None = None, params: query.Values = None, *, query_name: str | None = None, **selection: Any
+    ) -> "Table":
         """Run SQL, or a worked example by name. `params` are bound to its `$name` or `?`."""
         if (text is None) == (query_name is None):
             raise JjcatError("Give either an SQL text or a query_name.")
@@ -83,9 +85,18 @@ class Model:
         return count.count(self._database, parse_selection(selection), parse_axes(by), weight, mean).to_astropy()
 
     def sample(
-        self, path: PathLike | None = None, *, seed: int | None = None, fraction: float = 1.0, columns: Names | None = None,
-        workers: int | None = None, scheduler: Any = None, chunk_size: int | None = None, overwrite: bool = False,
-        resume: bool = False, **selection: Any,
+        self,
+        path: PathLike | None = None,
+        *,
+        seed: int | None = None,
+        fraction: float = 1.0,
+        columns: Names | None = None,
+        workers: int | None = None,
+        scheduler: Any = None,
+        chunk_size: int | None = None,
+        overwrite: bool = False,
+        resume: bool = False,
+        **selection: Any,
     ) -> "Table":
         """Draw a mock. With a path it goes to that file or folder, and the table returned holds only its `meta`.
 
@@ -100,7 +111,9 @@ class Model:
         """Any kind of `jjcat profile`: a selection, and by, weight, mean, bands, at_r_kpc, at_z_pc, cumulative, smooth."""
         return profile.profile(self._database, kind, profile.Request.of(options)).to_astropy()
 
-    def plot(self, kind: str, *, ax: Any = None, value: str | None = None, log: bool | None = None, **options: Any) -> "Figure":
+    def plot(
+        self, kind: str, *, ax: Any = None, value: str | None = None, log: bool | None = None, **options: Any
+    ) -> "Figure":
         """Draw a profile, on the given matplotlib axes or in a new figure."""
         from jjcat.plots.figures import figure
 
@@ -113,7 +126,13 @@ class Model:
         write_overview(self._database, path, title, overwrite)
 
     def compare(
-        self, observed: "PathLike | Table", by: Any = (), *, columns: Mapping[str, str] | None = None, ax: Any = None, **selection: Any
+        self,
+        observed: "PathLike | Table",
+        by: Any = (),
+        *,
+        columns: Mapping[str, str] | None = None,
+        ax: Any = None,
+        **selection: Any,
     ) -> "Table":
         """Observed and expected numbers on the same bins, drawn too if `ax` is given."""
         from jjcat.tables.read import read_table
@@ -127,24 +146,48 @@ class Model:
         return result.to_astropy()
 
     def z_weights(
-        self, observed: "PathLike | Table", *, r_bins_kpc: str = "4:14:1", dz_pc: Any = 50, normalize: str = "midplane",
-        columns: Mapping[str, str] | None = None, **selection: Any,
+        self,
+        observed: "PathLike | Table",
+        *,
+        r_bins_kpc: str = "4:14:1",
+        dz_pc: Any = 50,
+        normalize: str = "midplane",
+        columns: Mapping[str, str] | None = None,
+        **selection: Any,
     ) -> "Table":
         """omega_z(R, |z|) of observed stars. Write the table to a file, and pass that as `z_weights`."""
         from jjcat.calibrate.z_weights import z_weights
         from jjcat.tables.read import read_table
 
         bins = r_bins_kpc, parse_numbers(dz_pc, "pc", "--dz")[0]
-        return z_weights(self._database, read_table(observed, columns), parse_selection(selection), *bins, normalize).to_astropy()
+        return z_weights(
+            self._database, read_table(observed, columns), parse_selection(selection), *bins, normalize
+        ).to_astropy()
 
 
 class Sweep:
     """Counts for many models without a file. The isochrone work is kept from one call to the next."""
 
-    def __init__(self, params: ParameterSource = None, *, by: Any = (), isochrones: PathLike = "parsec", bands: Names = (), accept_edges: bool = False, **selection: Any) -> None:
+    def __init__(
+        self,
+        params: ParameterSource = None,
+        *,
+        by: Any = (),
+        isochrones: PathLike = "parsec",
+        bands: Names = (),
+        accept_edges: bool = False,
+        **selection: Any,
+    ) -> None:
         from jjcat.tasks.sweep import Sweeper
 
-        self._sweeper = Sweeper(load_parameters(params), isochrones, parse_names(bands), parse_selection(selection), parse_axes(by), accept_edges)
+        self._sweeper = Sweeper(
+            load_parameters(params),
+            isochrones,
+            parse_names(bands),
+            parse_selection(selection),
+            parse_axes(by),
+            accept_edges,
+        )
 
     def count(self, changes: Mapping[str, Any] | None = None) -> "Table":
         """As `Model.count`, for the base model with these changes, such as `{"peaks.0.amplitude_msun_pc2": 2}`."""
@@ -152,8 +195,14 @@ class Sweep:
 
 
 def build(
-    path: PathLike, params: ParameterSource = None, *, changes: Mapping[str, Any] | None = None, isochrones: PathLike = "parsec",
-    bands: Names = (), accept_edges: bool = False, overwrite: bool = False,
+    path: PathLike,
+    params: ParameterSource = None,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    isochrones: PathLike = "parsec",
+    bands: Names = (),
+    accept_edges: bool = False,
+    overwrite: bool = False,
 ) -> Model:
     """Solve a model and write its database. `params` is what `load_parameters` takes."""
     from jjcat.store.create import create_database
@@ -172,21 +221,38 @@ def query_mock(path: PathLike, text: str, params: query.Values = None) -> "Table
     return query.query_mock(path, text, params).to_astropy()
 
 
-def import_isochrones(files: PathLike | Iterable[PathLike], output: PathLike, *, accept_extinction: bool = False, overwrite: bool = False) -> None:
+def import_isochrones(
+    files: PathLike | Iterable[PathLike], output: PathLike, *, accept_extinction: bool = False, overwrite: bool = False
+) -> None:
     """Make a pack from native isochrone files, folders or archives."""
     from jjcat.stellar.importing import import_pack
 
-    import_pack(files if isinstance(files, Iterable) and not isinstance(files, str) else [files], output, accept_extinction, overwrite)
+    import_pack(
+        files if isinstance(files, Iterable) and not isinstance(files, str) else [files],
+        output,
+        accept_extinction,
+        overwrite,
+    )
 
 
-def isochrone(name: PathLike, age_gyr: Any, feh: float, *, bands: Names = (), params: ParameterSource = None) -> "Table":
+def isochrone(
+    name: PathLike, age_gyr: Any, feh: float, *, bands: Names = (), params: ParameterSource = None
+) -> "Table":
     """One interpolated isochrone, with `n_per_msun` from the IMF of `params`."""
-    return describe.isochrone(name, parse_numbers(age_gyr, "Gyr", "--age")[0], feh, parse_names(bands), load_parameters(params)).to_astropy()
+    return describe.isochrone(
+        name, parse_numbers(age_gyr, "Gyr", "--age")[0], feh, parse_names(bands), load_parameters(params)
+    ).to_astropy()
 
 
 def fit_amr(
-    stars: "PathLike | Table", folder: PathLike | None = None, *, positions: "PathLike | Table | None" = None, params: ParameterSource = "tm0",
-    columns: Mapping[str, str] | None = None, overwrite: bool = False, **settings: Any,
+    stars: "PathLike | Table",
+    folder: PathLike | None = None,
+    *,
+    positions: "PathLike | Table | None" = None,
+    params: ParameterSource = "tm0",
+    columns: Mapping[str, str] | None = None,
+    overwrite: bool = False,
+    **settings: Any,
 ) -> "tuple[Parameters, dict[str, Table]]":
     """Reconstruct the age-metallicity relation: the fitted parameters, and the tables that `folder` gets, by name.
 

@@ -90,6 +90,13 @@ def writing(target: Path) -> Iterator[None]:
         raise JjcatError(f"Could not write {target}: {error.strerror or error}.") from None
 
 
+def release_cache(path: Path) -> None:
+    """Send a large, growing file on to the disk. Filling ever new memory with it takes several times as long."""
+    if hasattr(os, "posix_fadvise") and path.exists() and path.stat().st_size > 2**28:
+        with path.open("rb") as stream:
+            os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def _remove_orphans(folder: Path, prefix: str) -> None:
     """Delete what a killed process of this machine left while it wrote the same file."""
     for path in folder.glob(f"{glob.escape(prefix)}*.partial*") if os.name == "posix" else ():

@@ -9,9 +9,9 @@ from jjcat.arrays import FloatArray
 from jjcat.calibrate.samples import LOWEST_FEH, SLICE_EDGES_PC, Bin
 from jjcat.disk.constants import AGE_GYR
 from jjcat.disk.radial import COMPONENTS
-from jjcat.disk.solve import Disk
+from jjcat.disk.solve import solve
 from jjcat.errors import JjcatError
-from jjcat.parameters.sections import Imf
+from jjcat.parameters.sections import Imf, Parameters
 from jjcat.sql import evaluate
 from jjcat.stellar.assemblies import isochrone_points
 from jjcat.stellar.grid import StateGrid
@@ -49,10 +49,14 @@ class ClumpModel:
         per_msun = np.bincount(clump["isochrone_id"], clump["n_per_msun"], len(feh)).reshape(len(_FEH), -1)
         self._per_msun = RegularGridInterpolator((_FEH, _LOG_AGE_YR), per_msun, bounds_error=False, fill_value=0)
 
-    def in_bins(self, disk: Disk, bins: list[Bin]) -> list[Clump]:
+    def in_bins(self, parameters: Parameters, bins: list[Bin]) -> list[Clump]:
+        """The model solved at each bin's mean radius."""
+        disk = solve(parameters, np.array([one.r_kpc for one in bins]))
         populations, groups, vertical = disk.populations, disk.kinematic_groups, disk.vertical
         feh = populations["feh"]
-        per_msun = self._per_msun(np.column_stack([np.clip(feh, _FEH[0], _FEH[-1]), np.log10(populations["age_gyr"]) + 9]))
+        per_msun = self._per_msun(
+            np.column_stack([np.clip(feh, _FEH[0], _FEH[-1]), np.log10(populations["age_gyr"]) + 9])
+        )
         n_pc2 = populations["mass_formed_msun_pc2"] * per_msun * (feh > LOWEST_FEH)
         heights_pc = np.linspace(0, SLICE_EDGES_PC[-1], 2 * _NODES_PER_SLICE * (len(SLICE_EDGES_PC) - 1) + 1)[1::2]
         phi_km2s2, clumps = vertical.grid.resample(vertical.response.phi_km2s2, heights_pc), []
@@ -64,8 +68,14 @@ class ClumpModel:
             profiles = np.exp(-np.minimum(phi_km2s2[annulus] / groups["sigma_w_kms"][sheets, None] ** 2, 300))
             midplane_pc3 = n_pc2[population] * groups["fraction"][sheets] / (2 * groups["h_pc"][sheets])
             n_pc3 = np.zeros((len(AGE_GYR), len(SLICE_EDGES_PC) - 1))
-            np.add.at(n_pc3, populations["age_bin"][population], midplane_pc3[:, None] * profiles.reshape(len(sheets), n_pc3.shape[1], _NODES_PER_SLICE).mean(axis=2))
+            np.add.at(
+                n_pc3,
+                populations["age_bin"][population],
+                midplane_pc3[:, None] * profiles.reshape(len(sheets), n_pc3.shape[1], _NODES_PER_SLICE).mean(axis=2),
+            )
             if not n_pc3.any():
-                raise JjcatError(f"The model has no red clump for the {one.name} bin; start from other parameters or isochrones.")
+                raise JjcatError(
+                    f"The model has no red clump for the {one.name} bin; start from other parameters or isochrones."
+                )
             clumps.append(Clump(np.interp(AGE_GYR, populations["age_gyr"][own], feh[own]), n_pc3))
         return clumps

@@ -9,16 +9,16 @@ import numpy as np
 from jjcat.calibrate.clump import ClumpModel
 from jjcat.calibrate.laws import Trends, fit_thick, fit_thin, polish
 from jjcat.calibrate.outcome import Outcome
-from jjcat.calibrate.reconstruct import Raw, match, reconstruct
-from jjcat.calibrate.samples import GRIDS, R_RANGE_KPC, SLICE_EDGES_PC, Bin, read_sample
+from jjcat.calibrate.reconstruct import Raw, match, reconstruct, with_relations
+from jjcat.calibrate.samples import GRIDS, R_RANGE_KPC, SLICE_EDGES_PC, read_sample
 from jjcat.calibrate.tails import find_tail
+from jjcat.disk.constants import AGE_GYR
 from jjcat.disk.radial import annulus_radii_kpc
 from jjcat.disk.solve import solve
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike
 from jjcat.parameters.sections import Amr, Parameters
 from jjcat.stellar.library import load_library
-from jjcat.survey.places import SolarFrame
 
 
 @dataclass(frozen=True)
@@ -35,44 +35,61 @@ class Settings:
     def __post_init__(self) -> None:
         if self.weighting not in ("stars", "slices"):
             raise unknown("weighting", self.weighting, ("stars", "slices"))
-        for name, (low, high) in {"grids": (1, len(GRIDS)), "min_stars": (20, 10**9), "bootstrap": (0, 10_000), "seed": (0, 2**63)}.items():
+        for name, (low, high) in {
+            "grids": (1, len(GRIDS)),
+            "min_stars": (20, 10**9),
+            "bootstrap": (0, 10_000),
+            "seed": (0, 2**63),
+        }.items():
             if not low <= getattr(self, name) <= high:
                 raise JjcatError(f"--{name.replace('_', '-')} takes a number from {low} to {high}.")
 
 
-def _of(component: str, bins: list[Bin], raws: list[Raw]) -> list[Raw]:
-    return [raw for one, raw in zip(bins, raws) if one.component == component]
+def _of(component: str, raws: list[Raw]) -> list[Raw]:
+    return [raw for raw in raws if raw.bin.component == component]
 
 
 def _with_laws(start: Parameters, trends: Trends, thick: list[Raw]) -> Parameters:
-    return start.model_copy(update={
-        "amr": Amr(thick_table=None if thick else start.amr.thick_table),
-        "amr_double_tanh": trends.law(start.sun.r_kpc),
-        "amr_thick": fit_thick(thick[0]) if thick else start.amr_thick,
-    })
+    return start.model_copy(
+        update={
+            "amr": Amr(thick_table=None if thick else start.amr.thick_table),
+            "amr_double_tanh": trends.law(start.sun.r_kpc),
+            "amr_thick": fit_thick(thick[0]) if thick else start.amr_thick,
+        }
+    )
 
 
 def fit(stars: Any, positions: Any, mapping: Mapping[str, str], start: Parameters, settings: Settings) -> Outcome:
     if start.amr.feh_sigma > 0 or start.grid.z_max_pc < SLICE_EDGES_PC[-1]:
         raise JjcatError("The reconstruction needs a model with amr.feh_sigma = 0 and grid.z_max_pc of 2000 or more.")
-    frame, weighting = SolarFrame(1000 * start.sun.r_kpc, start.sun.z_pc), settings.weighting
-    sample = read_sample(stars, positions, mapping, frame, settings.warp, settings.grids, settings.min_stars)
+    weighting = settings.weighting
+    sample = read_sample(stars, positions, mapping, start, settings.warp, settings.grids, settings.min_stars)
     bins, library = sample.bins, load_library(settings.isochrones)
     tails, model = [find_tail(one, settings.deconvolve) for one in bins], ClumpModel(library.grid, start.imf)
     raws, clumps, passes = reconstruct(start, model, bins, tails, weighting)
 
     edges_kpc = np.unique([(one.r_min_kpc, one.r_max_kpc) for one in bins if one.component == "thin"])
-    radii_kpc, grids = np.concatenate([annulus_radii_kpc(start), edges_kpc, R_RANGE_KPC]), len({one.grid for one in bins})
-    trends, by_bin = fit_thin(_of("thin", bins, raws), (radii_kpc.min(), radii_kpc.max()), edges_kpc, grids)
-    fitted = _with_laws(start, trends, _of("thick", bins, raws))
+    radii_kpc, grids = (
+        np.concatenate([annulus_radii_kpc(start), edges_kpc, R_RANGE_KPC]),
+        len({one.grid for one in bins}),
+    )
+    trends, by_bin = fit_thin(_of("thin", raws), (radii_kpc.min(), radii_kpc.max()), edges_kpc, grids)
+    fitted = _with_laws(start, trends, _of("thick", raws))
     library.report_coverage(solve(fitted).populations, accept_edges=True)  # and `build` is sure to take it
     if (edges_kpc[0], edges_kpc[-1]) != trends.span_kpc:
-        warn(f"The bins span {edges_kpc[0]:g} to {edges_kpc[-1]:g} kpc; at other radii the fitted law is an extrapolation.")
+        warn(
+            f"The bins span {edges_kpc[0]:g} to {edges_kpc[-1]:g} kpc; at other radii the fitted law is an extrapolation."
+        )
 
     random, resampled = np.random.default_rng(settings.seed), []
     for _ in range(settings.bootstrap):
-        drawn = [match(one, find_tail(one, settings.deconvolve), clump, weighting) for one, clump in zip(sample.resample(random), clumps)]
-        resampled.append(_with_laws(start, polish(trends, _of("thin", bins, drawn), grids)[1], _of("thick", bins, drawn)))
-    predicted = model.in_bins(solve(fitted, np.array([one.r_kpc for one in bins])), bins)
-    about = {name: str(value) if name == "isochrones" else value for name, value in vars(settings).items()} | {"passes": passes}
+        drawn = [
+            match(one, find_tail(one, settings.deconvolve), clump, weighting)
+            for one, clump in zip(sample.resample(random), clumps)
+        ]
+        resampled.append(_with_laws(start, polish(trends, _of("thin", drawn), grids)[1], _of("thick", drawn)))
+    predicted = model.in_bins(with_relations(fitted, bins, [one.law_feh(fitted, AGE_GYR) for one in bins]), bins)
+    about = {name: str(value) if name == "isochrones" else value for name, value in vars(settings).items()} | {
+        "passes": passes
+    }
     return Outcome(sample, tails, raws, clumps, by_bin, fitted, resampled, predicted, about)

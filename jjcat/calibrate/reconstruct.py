@@ -9,7 +9,6 @@ from jjcat.calibrate.clump import Clump, ClumpModel
 from jjcat.calibrate.samples import LOWEST_FEH, Bin
 from jjcat.calibrate.tails import Tail
 from jjcat.disk.constants import AGE_GYR, PRESENT_GYR, TIME_STEP_GYR
-from jjcat.disk.solve import solve
 from jjcat.errors import JjcatError
 from jjcat.parameters.sections import Parameters, Tabulated
 
@@ -21,10 +20,18 @@ MAX_PASSES = 40
 class Raw:
     """One bin's relation at its shares, oldest first, with the sampling error of each metallicity."""
 
-    r_kpc: float
+    bin: Bin
     age_gyr: FloatArray
     feh: FloatArray
     error_dex: FloatArray
+
+    @property
+    def present_feh(self) -> float:
+        """Where the distribution would end: no star is richer than those that form today."""
+        shares = self.bin.shares
+        return float(
+            self.feh[-1] + (1 - shares[-1]) * (self.feh[-1] - np.interp(shares[-1] - 0.1, shares, self.feh)) / 0.1
+        )
 
     def at_all_ages(self) -> FloatArray:
         """Level towards the present, and on the slope of its oldest fifth towards the beginning."""
@@ -36,17 +43,19 @@ class Raw:
 
 def ages_at(shares: FloatArray, ages: FloatArray) -> FloatArray:
     """The ages that such shares of the stars exceed."""
-    return np.interp(shares, np.append(0, np.cumsum(ages[::-1])), PRESENT_GYR - TIME_STEP_GYR * np.arange(len(ages) + 1))
+    return np.interp(
+        shares, np.append(0, np.cumsum(ages[::-1])), PRESENT_GYR - TIME_STEP_GYR * np.arange(len(ages) + 1)
+    )
 
 
 def match(one: Bin, tail: Tail, clump: Clump, weighting: str) -> Raw:
     steps = np.linspace(one.shares[0], one.shares[-1], 12)  # wide, so that the slope is not itself noise
     slope_dex = np.interp(one.shares, steps, np.gradient(np.interp(steps, one.shares, one.feh), steps))
     error_dex = slope_dex * np.sqrt(one.shares * (1 - one.shares) / max(one.stars, 1))
-    return Raw(one.r_kpc, ages_at(one.shares, clump.ages(one, weighting)), tail.feh, error_dex)
+    return Raw(one, ages_at(one.shares, clump.ages(one, weighting)), tail.feh, error_dex)
 
 
-def _with_relations(parameters: Parameters, bins: list[Bin], relations: list[FloatArray]) -> Parameters:
+def with_relations(parameters: Parameters, bins: list[Bin], relations: list[FloatArray]) -> Parameters:
     tables = {}
     for component in {one.component for one in bins}:
         by_radius = {one.r_kpc: feh for one, feh in zip(bins, relations) if one.component == component}
@@ -58,19 +67,25 @@ def _with_relations(parameters: Parameters, bins: list[Bin], relations: list[Flo
     return parameters.model_copy(update={"amr": parameters.amr.model_copy(update=tables)})
 
 
-def reconstruct(parameters: Parameters, model: ClumpModel, bins: list[Bin], tails: list[Tail], weighting: str) -> tuple[list[Raw], list[Clump], int]:
+def reconstruct(
+    parameters: Parameters, model: ClumpModel, bins: list[Bin], tails: list[Tail], weighting: str
+) -> tuple[list[Raw], list[Clump], int]:
     """The raw relations, the model that they give, and the number of passes."""
-    radii_kpc = np.array([one.r_kpc for one in bins])
     for done in range(1, MAX_PASSES + 1):
-        clumps = model.in_bins(solve(parameters, radii_kpc), bins)
+        clumps = model.in_bins(parameters, bins)
         raws = [match(*parts, weighting) for parts in zip(bins, tails, clumps)]
         relations = [raw.at_all_ages() for raw in raws]
         # Weighted by the stars: at ages without a clump the relation is free to differ.
-        changes_dex = [np.sqrt(clump.ages(one, weighting) @ (new - clump.feh) ** 2) for one, clump, new in zip(bins, clumps, relations)]
+        changes_dex = [
+            np.sqrt(clump.ages(one, weighting) @ (new - clump.feh) ** 2)
+            for one, clump, new in zip(bins, clumps, relations)
+        ]
         if max(changes_dex) < TOLERANCE_DEX:
             return raws, clumps, done
         step = 1.0 if done < 3 else 0.6  # full steps can swing about the answer
-        parameters = _with_relations(parameters, bins, [clump.feh + step * (new - clump.feh) for clump, new in zip(clumps, relations)])
+        parameters = with_relations(
+            parameters, bins, [clump.feh + step * (new - clump.feh) for clump, new in zip(clumps, relations)]
+        )
     worst = int(np.argmax(changes_dex))
     raise JjcatError(
         f"The relation does not converge: after {MAX_PASSES} passes the {bins[worst].name} bin still moves by "

@@ -2,13 +2,17 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, take
+from jjcat.arrays import BoolArray, Columns, FloatArray, bracket, take
+from jjcat.disk.amr import thick_feh, thin_feh
+from jjcat.disk.radial import annulus_radii_kpc
 from jjcat.errors import JjcatError, warn
+from jjcat.parameters.sections import Grid, Parameters
 from jjcat.survey.observed import Observed
 from jjcat.survey.places import SolarFrame
 from jjcat.tables.read import UserTable, read_table
@@ -23,17 +27,31 @@ _LEAST_BINS = 2
 
 @dataclass(frozen=True)
 class Bin:
-    """`feh` are the quantiles at the cumulative `shares`; `slices` counts the stars in each slice of height."""
+    """`feh` are the quantiles at the cumulative `shares`; `slices` counts the stars in each slice of height.
+
+    A built model mixes neighbouring annuli, so a law's value in the bin is its mean over `annuli_kpc` by `annulus_shares`.
+    """
 
     component: str
     grid: int
     r_min_kpc: float
     r_max_kpc: float
-    r_kpc: float
-    stars: int
-    shares: FloatArray
-    feh: FloatArray
-    slices: FloatArray
+    stars: int = 0
+    shares: FloatArray = field(default_factory=_SHARES.copy)
+    feh: FloatArray = field(default_factory=_SHARES.copy)
+    r_kpc: float = 0.0
+    slices: FloatArray = field(default_factory=partial(np.zeros, 0))
+    annuli_kpc: FloatArray = field(default_factory=partial(np.zeros, 0))
+    annulus_shares: FloatArray = field(default_factory=partial(np.zeros, 0))
+
+    def law_feh(self, parameters: Parameters, age_gyr: FloatArray) -> FloatArray:
+        return self.annulus_shares @ (thin_feh if self.component == "thin" else thick_feh)(
+            parameters, self.annuli_kpc, age_gyr
+        )
+
+    def holds(self, stars: Columns) -> BoolArray:
+        inside = (stars["r_kpc"] >= self.r_min_kpc) & (stars["r_kpc"] < self.r_max_kpc)
+        return np.asarray(inside & (stars.get("component", self.component) == self.component))
 
     @property
     def name(self) -> str:
@@ -70,12 +88,18 @@ def _read_stars(table: UserTable, frame: SolarFrame, warp: bool, with_abundances
             f"The median distance in {table.path} reads as {typical_pc:.3g} pc, which no red-clump survey has. "
             "State its unit, as in --column distance_pc=NAME:kpc."
         )
-    stars["abs_z_pc"] = np.abs(stars["z_pc"] - warp * 148 * np.maximum(stars["r_kpc"] - 9.06, 0) * np.sin(np.radians(17.4)))  # Chen et al. 2019
-    kept = (stars["r_kpc"] > R_RANGE_KPC[0]) & (stars["r_kpc"] < R_RANGE_KPC[1]) & (stars["abs_z_pc"] < SLICE_EDGES_PC[-1])
+    stars["abs_z_pc"] = np.abs(
+        stars["z_pc"] - warp * 148 * np.maximum(stars["r_kpc"] - 9.06, 0) * np.sin(np.radians(17.4))
+    )  # Chen et al. 2019
+    kept = (
+        (stars["r_kpc"] > R_RANGE_KPC[0]) & (stars["r_kpc"] < R_RANGE_KPC[1]) & (stars["abs_z_pc"] < SLICE_EDGES_PC[-1])
+    )
     if with_abundances:
         wild = (np.abs(stars["feh"]) > 5) | (np.abs(stars.get("alpha", 0)) > 3)
         if wild.any():
-            warn(f"{wild.sum()} rows of {table.path} are left out for impossible abundances, such as a code for no value.")
+            warn(
+                f"{wild.sum()} rows of {table.path} are left out for impossible abundances, such as a code for no value."
+            )
         if sequence == "alpha":
             stars["component"] = np.where(stars["alpha"] > alpha_border(stars["feh"]), "thick", "thin")
         kept &= (stars["feh"] > LOWEST_FEH) & ~wild
@@ -83,17 +107,31 @@ def _read_stars(table: UserTable, frame: SolarFrame, warp: bool, with_abundances
 
 
 def _filled(empty: Bin, stars: Columns) -> Bin:
-    inside = (stars["r_kpc"] >= empty.r_min_kpc) & (stars["r_kpc"] < empty.r_max_kpc)
+    inside = empty.holds(stars)
     if "feh" in stars:
-        inside &= stars["component"] == empty.component
-        empty = replace(empty, stars=int(inside.sum()), feh=np.quantile(stars["feh"][inside], _SHARES) if inside.any() else _SHARES)
+        empty = replace(
+            empty, stars=int(inside.sum()), feh=np.quantile(stars["feh"][inside], _SHARES) if inside.any() else _SHARES
+        )
     slices = np.histogram(stars["abs_z_pc"][inside], SLICE_EDGES_PC)[0].astype(float)
     return replace(empty, r_kpc=float(stars["r_kpc"][inside].sum() / max(inside.sum(), 1)), slices=slices)
 
 
+def _mixing(one: Bin, stars: Columns, parameters: Parameters) -> Bin:
+    annuli_kpc = annulus_radii_kpc(parameters)
+    if not (annuli_kpc[0] <= one.r_min_kpc and annuli_kpc[-1] >= one.r_max_kpc and parameters.grid.dr_kpc >= 0.2):
+        annuli_kpc = annulus_radii_kpc(parameters.model_copy(update={"grid": Grid()}))
+    lower, upper, weight = bracket(annuli_kpc, stars["r_kpc"][one.holds(stars)])
+    shares = np.bincount(np.append(lower, upper), np.append(1 - weight, weight), len(annuli_kpc))
+    return replace(one, annuli_kpc=annuli_kpc[shares > 0], annulus_shares=shares[shares > 0] / shares.sum())
+
+
 def _grid_bins(grids: int) -> list[Bin]:
-    ranges = [("thin", n, low, low + step) for n, (first, step) in enumerate(GRIDS[:grids]) for low in np.arange(first, R_RANGE_KPC[1] - step + 0.01, step).tolist()]
-    return [Bin(*where, 0.0, 0, _SHARES, _SHARES, np.zeros(0)) for where in (*ranges, ("thick", 0, *R_RANGE_KPC))]
+    ranges = [
+        ("thin", n, low, low + step)
+        for n, (first, step) in enumerate(GRIDS[:grids])
+        for low in np.arange(first, R_RANGE_KPC[1] - step + 0.01, step).tolist()
+    ]
+    return [Bin(*where) for where in (*ranges, ("thick", 0, *R_RANGE_KPC))]
 
 
 def _quantile_bins(table: UserTable, names: list[str]) -> list[Bin]:
@@ -103,10 +141,12 @@ def _quantile_bins(table: UserTable, names: list[str]) -> list[Bin]:
         component, known = {"low": "thin", "thi": population, "hig": "thick"}.get(population[:3]), np.isfinite(feh)
         where = f"{table.path}, {population} at {low:g}-{high:g} kpc"
         if component not in ("thin", "thick") or not 0 < low < high < 30:
-            raise JjcatError(f"{where}: the population must be low_alpha or high_alpha, and Rmin lie below Rmax, in kpc.")
+            raise JjcatError(
+                f"{where}: the population must be low_alpha or high_alpha, and Rmin lie below Rmax, in kpc."
+            )
         if known.sum() < 5 or (np.diff(feh[known]) <= 0).any() or np.abs(feh[known]).max() > 3:
             raise JjcatError(f"{where}: a bin needs five quantiles of [Fe/H] or more, in rising order.")
-        bins.append(Bin(component, 0, float(low), float(high), 0.0, int(stars), shares[known], feh[known], np.zeros(0)))
+        bins.append(Bin(component, 0, float(low), float(high), int(stars), shares[known], feh[known]))
     if sum(one.component == "thick" for one in bins) > 1:
         raise JjcatError(f"{table.path} has several high_alpha rows; the thick disk has one relation at all radii.")
     return bins
@@ -118,29 +158,48 @@ def _redrawn(one: Bin, random: np.random.Generator) -> Bin:
     return replace(one, feh=np.sort(one.feh + (drawn - one.shares) * np.gradient(one.feh, one.shares)))
 
 
-def read_sample(source: Any, positions: Any, mapping: Mapping[str, str], frame: SolarFrame, warp: bool, grids: int, min_stars: int) -> Sample:
+def read_sample(
+    source: Any,
+    positions: Any,
+    mapping: Mapping[str, str],
+    parameters: Parameters,
+    warp: bool,
+    grids: int,
+    min_stars: int,
+) -> Sample:
     table = read_table(source, mapping)
     names = sorted(name.lower() for name in table.columns if re.fullmatch(r"[qQ]\d\d", name))
     is_quantiles = len(names) > 1 and not table.has("feh")
     if is_quantiles != (positions is not None):
         raise JjcatError(
-            f"{table.path} holds quantiles; give the stars' places with --positions FILE." if is_quantiles
+            f"{table.path} holds quantiles; give the stars' places with --positions FILE."
+            if is_quantiles
             else f"--positions goes with a table of quantiles (q05, q10, ...), and {table.path} has none."
         )
-    stars = _read_stars(read_table(positions, mapping) if is_quantiles else table, frame, warp, not is_quantiles)
+    stars = _read_stars(
+        read_table(positions, mapping) if is_quantiles else table, SolarFrame.of(parameters), warp, not is_quantiles
+    )
     bins, skipped = [], []
-    for one in (_filled(empty, stars) for empty in (_quantile_bins(table, names) if is_quantiles else _grid_bins(grids))):
+    for one in (
+        _filled(empty, stars) for empty in (_quantile_bins(table, names) if is_quantiles else _grid_bins(grids))
+    ):
         if (fewest := min(one.stars, int(one.slices.sum()))) >= min_stars:
-            bins.append(one)
+            bins.append(_mixing(one, stars, parameters))
         else:
             skipped.append(f"{one.name} ({fewest})")
     if sum(one.component == "thin" and one.grid == 0 for one in bins) < _LEAST_BINS:
-        raise JjcatError(f"Too few stars: the fit needs {_LEAST_BINS} low-alpha bins of {min_stars} stars or more (--min-stars), and {len(stars['l'])} stars pass the cuts.")
+        raise JjcatError(
+            f"Too few stars: the fit needs {_LEAST_BINS} low-alpha bins of {min_stars} stars or more (--min-stars), and {len(stars['l'])} stars pass the cuts."
+        )
     if skipped:
-        warn(f"Skipped {len(skipped)} bins with fewer than {min_stars} stars: {', '.join(skipped[:4])}{'; the summary names the rest' * (len(skipped) > 4)}.")
+        warn(
+            f"Skipped {len(skipped)} bins with fewer than {min_stars} stars: {', '.join(skipped[:4])}{'; the summary names the rest' * (len(skipped) > 4)}."
+        )
 
     def resample(random: np.random.Generator) -> list[Bin]:
         drawn = take(stars, random.integers(len(stars["l"]), size=len(stars["l"])))
-        return [replace(_filled(_redrawn(one, random) if is_quantiles else one, drawn), r_kpc=one.r_kpc) for one in bins]
+        return [
+            replace(_filled(_redrawn(one, random) if is_quantiles else one, drawn), r_kpc=one.r_kpc) for one in bins
+        ]
 
     return Sample(bins, stars, skipped, resample)

@@ -42,4 +42,6 @@ def find_tail(one: Bin, deconvolve: bool) -> Tail:
     misfit = smoothed_line(slope * one.feh[upper] + intercept, slope * _TRIAL_SIGMAS_DEX) - one.shares[upper]
     # Scatter only ever lengthens the tail, so one that is shorter than the line's stays as it is.
     feh = np.where(upper, np.minimum(one.feh, start_dex + dex_per_share * one.shares), one.feh)
-    return Tail(slope, intercept, float(_TRIAL_SIGMAS_DEX[(misfit**2).sum(axis=1).argmin(), 0]), np.maximum.accumulate(feh))
+    return Tail(
+        slope, intercept, float(_TRIAL_SIGMAS_DEX[(misfit**2).sum(axis=1).argmin(), 0]), np.maximum.accumulate(feh)
+    )

@@ -1,6 +1,7 @@
 """The command line: presentation only. Each command imports what it needs when it runs."""
 
 import ctypes
+import gc
 import os
 import sys
 import warnings
@@ -29,12 +30,15 @@ def _print_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _options(version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False) -> None:
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
     pass
 
 
 def _tune_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and slow our own
+    gc.set_threshold(100_000)  # imports make many objects and little garbage
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         # By default glibc hands each freed array back to the system, and a third of the time goes into page faults.
         for setting, value in ((-1, 2**29), (-3, 2**25), (-8, 1)):  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX

@@ -2,7 +2,20 @@
 
 from typing import Annotated
 
-from jjcat.cli.shared import ExtraBands, Format, Out, Output, Overwrite, Params, Set, argument, new_app, option, read_parameters, say
+from jjcat.cli.shared import (
+    ExtraBands,
+    Format,
+    Out,
+    Output,
+    Overwrite,
+    Params,
+    Set,
+    argument,
+    new_app,
+    option,
+    read_parameters,
+    say,
+)
 from jjcat.survey.options import parse_names
 
 app = new_app("List, import and show isochrone libraries.")
@@ -10,8 +23,12 @@ app = new_app("List, import and show isochrone libraries.")
 
 @app.command("list")
 def list_packs(
-    packs: Annotated[list[str] | None, argument("[PACK]...", "Packs to describe; by default, the shipped ones.")] = None,
-    form: Format = None, out: Out = None, overwrite: Overwrite = False,
+    packs: Annotated[
+        list[str] | None, argument("[PACK]...", "Packs to describe; by default, the shipped ones.")
+    ] = None,
+    form: Format = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """The coverage and bands of each library."""
     from jjcat.tasks import describe
@@ -23,14 +40,18 @@ def list_packs(
 def import_files(
     files: Annotated[list[str], argument("FILES...", "CMD, MIST, BaSTI or jjmodel files, folders or archives.")],
     out: Annotated[str, option("-o --output", "PACK", "The pack to write.")],
-    accept_extinction: Annotated[bool, option("--accept-extinction", "", "Take photometry that includes extinction.")] = False,
+    accept_extinction: Annotated[
+        bool, option("--accept-extinction", "", "Take photometry that includes extinction.")
+    ] = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Make a pack from downloaded isochrones."""
     from jjcat.stellar.importing import import_pack
 
     pack = import_pack(files, out, accept_extinction, overwrite)
-    say(f"Wrote {len(pack):,} isochrones to {out}, with the bands {', '.join(pack.bands) or 'of the bolometric corrections'}.")
+    say(
+        f"Wrote {len(pack):,} isochrones to {out}, with the bands {', '.join(pack.bands) or 'of the bolometric corrections'}."
+    )
 
 
 @app.command()
@@ -38,7 +59,12 @@ def show(
     name: Annotated[str, argument("NAME|PACK", "parsec, mist, basti, or an imported pack.")],
     age: Annotated[float, option("--age", "GYR", "Age.")],
     feh: Annotated[float, option("--feh", "DEX", "Metallicity.")],
-    bands: ExtraBands = None, params: Params = None, settings: Set = None, form: Format = None, out: Out = None, overwrite: Overwrite = False,
+    bands: ExtraBands = None,
+    params: Params = None,
+    settings: Set = None,
+    form: Format = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """One interpolated isochrone, with its stars per solar mass formed."""
     from jjcat.tasks import describe

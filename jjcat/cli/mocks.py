@@ -15,7 +15,9 @@ class _Shown:
         from rich.console import Console
         from rich.progress import Progress
 
-        self.bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty(), refresh_per_second=4)
+        self.bar = Progress(
+            console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty(), refresh_per_second=4
+        )
         self._task, self._share, self._said_at = self.bar.add_task("Drawing", total=1), 0.0, time.monotonic()
 
     def start(self, rows: float, size_bytes: float, seed: int) -> None:
@@ -34,13 +36,23 @@ class _Shown:
 def sample(
     selection: Selection,
     db: Db,
-    out: Annotated[str, argument("OUT", "A .fits, .parquet, .vot, .ecsv, .csv or .duckdb file, or a FOLDER/ for HATS.")],
-    seed: Annotated[int | None, option("--seed", "N", "The same seed gives the same rows. By default a random one is recorded.")] = None,
+    out: Annotated[
+        str, argument("OUT", "A .fits, .parquet, .vot, .ecsv, .csv or .duckdb file, or a FOLDER/ for HATS.")
+    ],
+    seed: Annotated[
+        int | None, option("--seed", "N", "The same seed gives the same rows. By default a random one is recorded.")
+    ] = None,
     fraction: Annotated[float, option("--fraction", "F", "Draw this share of the stars.")] = 1.0,
-    columns: Annotated[list[str] | None, option("--columns", "LIST", "The columns to write; `default` is all the usual ones.")] = None,
-    workers: Annotated[int | None, option("--workers", "N", "Threads to use; by default one per core, up to 8.")] = None,
+    columns: Annotated[
+        list[str] | None, option("--columns", "LIST", "The columns to write; `default` is all the usual ones.")
+    ] = None,
+    workers: Annotated[
+        int | None, option("--workers", "N", "Threads to use; by default one per core, up to 8.")
+    ] = None,
     scheduler: Annotated[str | None, option("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")] = None,
-    chunk_size: Annotated[int | None, option("--chunk-size", "ROWS", "The most rows to write at once, or per Parquet row group.")] = None,
+    chunk_size: Annotated[
+        int | None, option("--chunk-size", "ROWS", "The most rows to write at once, or per Parquet row group.")
+    ] = None,
     resume: Annotated[bool, option("--resume", "", "Finish an interrupted folder.")] = False,
     overwrite: Overwrite = False,
 ) -> None:

@@ -3,7 +3,23 @@
 import json
 from typing import Annotated
 
-from jjcat.cli.shared import Db, ExtraBands, Format, Isochrones, Out, Output, Overwrite, Params, Preset, Set, argument, open_database, option, read_parameters, say
+from jjcat.cli.shared import (
+    Db,
+    ExtraBands,
+    Format,
+    Isochrones,
+    Out,
+    Output,
+    Overwrite,
+    Params,
+    Preset,
+    Set,
+    argument,
+    open_database,
+    option,
+    read_parameters,
+    say,
+)
 from jjcat.files import atomic
 from jjcat.survey.options import parse_names
 
@@ -31,13 +47,17 @@ def build(
     settings: Set = None,
     isochrones: Isochrones = "parsec",
     bands: ExtraBands = None,
-    accept_edges: Annotated[bool, option("--accept-edges", "", "Use an imported pack's edge for the stars that lie off it.")] = False,
+    accept_edges: Annotated[
+        bool, option("--accept-edges", "", "Use an imported pack's edge for the stars that lie off it.")
+    ] = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Solve a model (TM1 by default) and write its database."""
     from jjcat.store.create import create_database
 
-    create_database(db, read_parameters(params, preset, settings), isochrones, parse_names(bands), accept_edges, overwrite)
+    create_database(
+        db, read_parameters(params, preset, settings), isochrones, parse_names(bands), accept_edges, overwrite
+    )
     say(f"Wrote {db}.")
 
 
@@ -61,4 +81,6 @@ def info(db: Db, form: Format = None, out: Out = None, overwrite: Overwrite = Fa
     elif form in (None, "table") and not out:
         print("\n".join(f"{key:<28} {words(value)}" for key, value in facts.items()))
     else:
-        output.give(Result({"key": np.array(list(facts)), "value": np.array([words(value) for value in facts.values()])}))
+        output.give(
+            Result({"key": np.array(list(facts)), "value": np.array([words(value) for value in facts.values()])})
+        )

@@ -11,7 +11,9 @@ from jjcat.survey.options import Selection
 Weight = Annotated[str, option("--weight", "number|mass|light|BAND", "What each star counts for; number by default.")]
 Mean = Annotated[str | None, option("--mean", "EXPR", "Also give the weighted mean of this column or expression.")]
 ShowSql = Annotated[bool, option("--show-sql", "", "Print the query behind the result, in place of the table.")]
-Bands = Annotated[str | None, option("--bands", "LIST", "For magnitudes and colours; a Hess diagram takes MAG,BLUE,RED.")]
+Bands = Annotated[
+    str | None, option("--bands", "LIST", "For magnitudes and colours; a Hess diagram takes MAG,BLUE,RED.")
+]
 AtR = Annotated[str | None, option("--at-r", "LIST", "The annuli nearest to these radii, kpc; `sun` is the Sun's.")]
 AtZ = Annotated[str | None, option("--at-z", "LIST", "At exactly these heights, pc.")]
 Cumulative = Annotated[bool, option("--cumulative", "", "Add a histogram's cumulative share.")]
@@ -53,7 +55,9 @@ def sql(
     if name == "list":
         return output.give(query.list_examples())
     if not db or [text, file, name].count(None) != 2:
-        raise JjcatError("Give a database and one query: as text, with --file, or with --query NAME. `--query` alone lists the examples.")
+        raise JjcatError(
+            "Give a database and one query: as text, with --file, or with --query NAME. `--query` alone lists the examples."
+        )
     bound = {key: _bound(value) for key, value in pairs(values, "--param").items()}
     text, bound = query.example(name, bound) if name else (read_text(file) if file else text or "", bound)
     if not query.is_mock(db):
@@ -64,8 +68,15 @@ def sql(
 
 
 def count(
-    selection: Selection, db: Db, by: By = None, weight: Weight = "number", mean: Mean = None, show_sql: ShowSql = False,
-    form: Format = None, out: Out = None, overwrite: Overwrite = False,
+    selection: Selection,
+    db: Db,
+    by: By = None,
+    weight: Weight = "number",
+    mean: Mean = None,
+    show_sql: ShowSql = False,
+    form: Format = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Expected numbers of stars, in total or on any axes."""
     from jjcat.predict.axes import parse_axes
@@ -75,9 +86,21 @@ def count(
 
 
 def profile(
-    selection: Selection, db: Db, kind: Annotated[str, argument("KIND", "What to give.")], by: By = None, weight: Weight = "number",
-    mean: Mean = None, bands: Bands = None, at_r: AtR = None, at_z: AtZ = None, cumulative: Cumulative = False, smooth: Smooth = None,
-    show_sql: ShowSql = False, form: Format = None, out: Out = None, overwrite: Overwrite = False,
+    selection: Selection,
+    db: Db,
+    kind: Annotated[str, argument("KIND", "What to give.")],
+    by: By = None,
+    weight: Weight = "number",
+    mean: Mean = None,
+    bands: Bands = None,
+    at_r: AtR = None,
+    at_z: AtZ = None,
+    cumulative: Cumulative = False,
+    smooth: Smooth = None,
+    show_sql: ShowSql = False,
+    form: Format = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """A profile or distribution of the model, as a table."""
     from jjcat.tasks.profile import Request, profile
@@ -87,10 +110,18 @@ def profile(
 
 
 def plot(
-    selection: Selection, db: Db, kind: Annotated[str, argument("KIND", "What to draw.")],
+    selection: Selection,
+    db: Db,
+    kind: Annotated[str, argument("KIND", "What to draw.")],
     out: Annotated[str, option("-o --output", "FIGURE", "A .png, .pdf or .svg file; for the overview, .html.")],
-    by: By = None, weight: Weight = "number", mean: Mean = None, bands: Bands = None, at_r: AtR = None, at_z: AtZ = None,
-    cumulative: Cumulative = False, smooth: Smooth = None,
+    by: By = None,
+    weight: Weight = "number",
+    mean: Mean = None,
+    bands: Bands = None,
+    at_r: AtR = None,
+    at_z: AtZ = None,
+    cumulative: Cumulative = False,
+    smooth: Smooth = None,
     value: Annotated[str | None, option("--value", "COLUMN", "Which column of the profile to draw.")] = None,
     log: Annotated[bool | None, option("--log/--linear", "", "The scale of the values.")] = None,
     title: Annotated[str | None, option("--title", "TEXT", "A title above the figure or report.")] = None,
@@ -104,7 +135,10 @@ def plot(
     from jjcat.plots.style import check_figure, save
     from jjcat.tasks.profile import Request
 
-    database, request = open_database(db, out), Request(selection, by or (), weight, mean, bands, at_r, at_z, cumulative, smooth)
+    database, request = (
+        open_database(db, out),
+        Request(selection, by or (), weight, mean, bands, at_r, at_z, cumulative, smooth),
+    )
     if kind.lower() == "overview":
         from jjcat.plots.overview import write_overview
 

@@ -35,16 +35,26 @@ Overwrite = Annotated[bool, option("--overwrite", "", "Replace an existing outpu
 By = Annotated[list[str] | None, option("--by", "EXPR[:LO:HI:STEP]", "An axis, binned or not. Repeatable.")]
 Params = Annotated[str | None, option("--params", "FILE", "A TOML or jjmodel parameter file.")]
 Preset = Annotated[str | None, option("--preset", "NAME", "tm1, tm0 or tm1-apogee.")]
-Set = Annotated[list[str] | None, option("--set", "KEY=VALUE", "Change a parameter, as in thin.scale_length_kpc=3. Repeatable.")]
-Isochrones = Annotated[str, option("--isochrones", "NAME|PATH", "parsec (the default), mist, basti, or an imported pack.")]
+Set = Annotated[
+    list[str] | None, option("--set", "KEY=VALUE", "Change a parameter, as in thin.scale_length_kpc=3. Repeatable.")
+]
+Isochrones = Annotated[
+    str, option("--isochrones", "NAME|PATH", "parsec (the default), mist, basti, or an imported pack.")
+]
 ExtraBands = Annotated[list[str] | None, option("--bands", "LIST", "Further bands or systems: sdss, ps1, wise.")]
-Mapped = Annotated[list[str] | None, option("--column", "QUANTITY=NAME[:UNIT]", "Which column holds a quantity. Repeatable.")]
+Mapped = Annotated[
+    list[str] | None, option("--column", "QUANTITY=NAME[:UNIT]", "Which column holds a quantity. Repeatable.")
+]
 
 
 def new_app(text: str) -> typer.Typer:
     # Plain help: rich's takes longer to load than the rest of the command line.
     return typer.Typer(
-        help=text, rich_markup_mode=None, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False,
+        help=text,
+        rich_markup_mode=None,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
     )
 
@@ -54,7 +64,9 @@ def _selection_parameters() -> dict[str, Any]:
     annotations: dict[str, Any] = {"survey": Annotated[list[str] | None, survey]}
     for name, known in OPTIONS.items():
         described = option(known.flag, known.metavar, known.help + " Repeatable." * known.repeatable)
-        annotations[name] = Annotated[list[str] | None, described] if known.metavar else Annotated[bool | None, described]
+        annotations[name] = (
+            Annotated[list[str] | None, described] if known.metavar else Annotated[bool | None, described]
+        )
     return annotations
 
 
@@ -80,7 +92,10 @@ def with_selection(command: Callable[..., None]) -> Callable[..., None]:
     def run(**given: Any) -> None:
         command(selection=_selection({name: given.pop(name) for name in added}), **given)
 
-    keywords = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind) for name, kind in added.items()]
+    keywords = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in added.items()
+    ]
     run.__signature__ = inspect.Signature([*own.values(), *keywords])  # type: ignore[attr-defined]
     run.__annotations__ = {name: parameter.annotation for name, parameter in own.items()} | added
     return run
@@ -95,14 +110,20 @@ def open_database(path: str, *outputs: str | None) -> "Database":
     return database
 
 
-def read_parameters(file: str | None, preset: str | None, settings: list[str] | None, default: str = "tm1") -> "Parameters":
+def read_parameters(
+    file: str | None, preset: str | None, settings: list[str] | None, default: str = "tm1"
+) -> "Parameters":
     from jjcat.parameters.load import PRESETS, load_parameters, parse_setting
 
     if file and preset:
-        raise JjcatError('Give a file or --preset, not both. A TOML file can start from a preset with `preset = "NAME"`.')
+        raise JjcatError(
+            'Give a file or --preset, not both. A TOML file can start from a preset with `preset = "NAME"`.'
+        )
     if preset and preset.lower() not in PRESETS:
         raise unknown("preset", preset, PRESETS)
-    return load_parameters(Path(file) if file else (preset or default).lower(), dict(map(parse_setting, settings or [])))
+    return load_parameters(
+        Path(file) if file else (preset or default).lower(), dict(map(parse_setting, settings or []))
+    )
 
 
 def pairs(texts: list[str] | None, flag: str) -> dict[str, str]:

@@ -23,7 +23,9 @@ def _baryons_km2s2(parameters: Parameters, r_kpc: FloatArray) -> dict[str, Float
 
 def _dark_km2s2(parameters: Parameters, r_kpc: FloatArray, a_h_kpc: FloatArray | float) -> FloatArray:
     scale = 4e6 * np.pi * G_PC_KMS2_MSUN * parameters.dark_matter.density_msun_pc3
-    return np.asarray(scale * (a_h_kpc**2 + parameters.sun.r_kpc**2) * (1 - a_h_kpc / r_kpc * np.arctan(r_kpc / a_h_kpc)))
+    return np.asarray(
+        scale * (a_h_kpc**2 + parameters.sun.r_kpc**2) * (1 - a_h_kpc / r_kpc * np.arctan(r_kpc / a_h_kpc))
+    )
 
 
 def core_radius_kpc(parameters: Parameters) -> float:

@@ -36,7 +36,9 @@ def _thin_continuum(parameters: Parameters, r_kpc: FloatArray, age_gyr: FloatArr
     return np.asarray(np.exp(log_rate - log_rate.max(axis=1, keepdims=True)))
 
 
-def thin_sfr(parameters: Parameters, r_kpc: FloatArray, surface_density_msun_pc2: FloatArray, g: FloatArray) -> FloatArray:
+def thin_sfr(
+    parameters: Parameters, r_kpc: FloatArray, surface_density_msun_pc2: FloatArray, g: FloatArray
+) -> FloatArray:
     """The rate of each part, by (part, radius, age): first the continuum, then each peak."""
     shape = _thin_continuum(parameters, r_kpc, np.append(AGE_GYR, [peak.age_gyr for peak in parameters.peaks]))
     continuum, at_peaks = shape[:, : len(AGE_GYR)], shape[:, len(AGE_GYR) :]
@@ -45,14 +47,18 @@ def thin_sfr(parameters: Parameters, r_kpc: FloatArray, surface_density_msun_pc2
     for n, peak in enumerate(parameters.peaks):
         exponent = ((parameters.sun.r_kpc - peak.r_kpc) ** 2 - (r_kpc - peak.r_kpc) ** 2) / (2 * peak.r_width_kpc**2)
         if exponent.max() > 200:
-            raise JjcatError(f"peaks.{n} is too far from the Sun for its r_width_kpc to be scaled from there; widen it.")
+            raise JjcatError(
+                f"peaks.{n} is too far from the Sun for its r_width_kpc to be scaled from there; widen it."
+            )
         height = at_peaks[:, n] * peak.amplitude_msun_pc2 * np.exp(exponent) / sigma_max
         parts.append(height[:, None] * np.exp(-0.5 * ((AGE_GYR - peak.age_gyr) / peak.age_width_gyr) ** 2))
     stacked = np.array(parts)
     return np.asarray(stacked * _scale(stacked.sum(axis=0), g, surface_density_msun_pc2, "thin_sfr"))
 
 
-def thick_sfr(parameters: Parameters, r_kpc: FloatArray, surface_density_msun_pc2: FloatArray, g: FloatArray) -> FloatArray:
+def thick_sfr(
+    parameters: Parameters, r_kpc: FloatArray, surface_density_msun_pc2: FloatArray, g: FloatArray
+) -> FloatArray:
     law, time_gyr = parameters.thick_sfr, PRESENT_GYR - AGE_GYR
     if law.table:
         shape = _from_table(law.table, "thick_sfr.table", r_kpc, AGE_GYR)

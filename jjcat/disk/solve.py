@@ -29,7 +29,9 @@ class Disk:
         """The potential and the vertical force on the grid that the parameters ask for."""
         grid, r_kpc, response = self.parameters.grid, self.annuli["r_kpc"], self.vertical.response
         z_pc = np.append(np.arange(0, grid.z_max_pc - 1e-6, grid.dz_pc), grid.z_max_pc)
-        phi, force = (self.vertical.grid.resample(v, z_pc) * (z_pc > 0) for v in (response.phi_km2s2, response.force_km2s2_pc))
+        phi, force = (
+            self.vertical.grid.resample(v, z_pc) * (z_pc > 0) for v in (response.phi_km2s2, response.force_km2s2_pc)
+        )
         return {
             "r_kpc": np.repeat(r_kpc, len(z_pc)),
             "z_pc": np.tile(z_pc, len(r_kpc)),
@@ -79,11 +81,20 @@ def _chemistry(parameters: Parameters, component: str, r_kpc: FloatArray) -> Col
 def _halo(parameters: Parameters, surface_msun_pc2: FloatArray) -> Columns:
     feh = np.full((len(surface_msun_pc2), 1), parameters.halo.feh)
     g = amr.surviving_fraction(parameters, np.array([PRESENT_GYR]), feh)
-    by_age = {"feh": feh, "feh_width": 0 * feh, "surviving_fraction": g, "mass_formed_msun_pc2": surface_msun_pc2[:, None] / g}
-    return _populations("halo", np.array([PRESENT_GYR]), amr.spread(parameters.halo.feh_sigma, parameters.halo.feh_points), by_age)
+    by_age = {
+        "feh": feh,
+        "feh_width": 0 * feh,
+        "surviving_fraction": g,
+        "mass_formed_msun_pc2": surface_msun_pc2[:, None] / g,
+    }
+    return _populations(
+        "halo", np.array([PRESENT_GYR]), amr.spread(parameters.halo.feh_sigma, parameters.halo.feh_points), by_age
+    )
 
 
-def _kinematic_groups(populations: Columns, peak_shares: FloatArray, peak_numbers: list[int], vertical: Vertical) -> Columns:
+def _kinematic_groups(
+    populations: Columns, peak_shares: FloatArray, peak_numbers: list[int], vertical: Vertical
+) -> Columns:
     annulus, component = populations["annulus"], populations["component"]
     own = peak_shares[:, annulus, populations["age_bin"]] * (component == 0)
     fractions = np.vstack([np.maximum(1 - own.sum(axis=0), 0), own]).T
@@ -122,21 +133,33 @@ def solve(parameters: Parameters, r_kpc: FloatArray | None = None) -> Disk:
 
     parts = sfr.thin_sfr(parameters, r_kpc, surface["thin"], thin["surviving_fraction"]) * TIME_STEP_GYR
     thin["mass_formed_msun_pc2"] = formed = parts.sum(axis=0)
-    thick["mass_formed_msun_pc2"] = sfr.thick_sfr(parameters, r_kpc, surface["thick"], thick["surviving_fraction"]) * TIME_STEP_GYR
+    thick["mass_formed_msun_pc2"] = (
+        sfr.thick_sfr(parameters, r_kpc, surface["thick"], thick["surviving_fraction"]) * TIME_STEP_GYR
+    )
     peak_numbers = [n for n, peak in enumerate(parameters.peaks) if peak.sigma_w_kms]
     peak_shares = parts[1:][peak_numbers] / np.where(formed > 0, formed, 1)
     peak_shares[peak_shares < _NEGLIGIBLE_FRACTION] = 0
 
     today = formed * thin["surviving_fraction"]
-    sheets = [*(surface[name] for name in SINGLE), today * (1 - peak_shares.sum(axis=0)), *(today * peak_shares).sum(axis=2)]
+    sheets = [
+        *(surface[name] for name in SINGLE),
+        today * (1 - peak_shares.sum(axis=0)),
+        *(today * peak_shares).sum(axis=2),
+    ]
     vertical = solve_vertical(parameters, r_kpc, np.column_stack(sheets))
 
     spread = amr.spread(parameters.amr.feh_sigma, parameters.amr.feh_points)
     populations = concatenate(
-        [_populations("thin", AGE_GYR, spread, thin), _populations("thick", AGE_GYR, spread, thick), _halo(parameters, surface["halo"])]
+        [
+            _populations("thin", AGE_GYR, spread, thin),
+            _populations("thick", AGE_GYR, spread, thick),
+            _halo(parameters, surface["halo"]),
+        ]
     )
     populations = take(populations, np.argsort(populations["annulus"], kind="stable"))
     populations["population_id"] = np.arange(len(populations["annulus"]))
     populations["r_kpc"] = r_kpc[populations["annulus"]]
     groups = _kinematic_groups(populations, peak_shares, peak_numbers, vertical)
-    return Disk(parameters, a_h_kpc, _annuli(parameters, r_kpc, a_h_kpc, vertical, surface), populations, groups, vertical)
+    return Disk(
+        parameters, a_h_kpc, _annuli(parameters, r_kpc, a_h_kpc, vertical, surface), populations, groups, vertical
+    )

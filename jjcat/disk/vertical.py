@@ -36,7 +36,9 @@ class Vertical:
 
     @property
     def h_thin_pc(self) -> FloatArray:
-        return np.asarray(self.surface_msun_pc2[:, THIN].sum(axis=1) / (2 * self.midplane_msun_pc3[:, THIN].sum(axis=1)))
+        return np.asarray(
+            self.surface_msun_pc2[:, THIN].sum(axis=1) / (2 * self.midplane_msun_pc3[:, THIN].sum(axis=1))
+        )
 
 
 def avr_kms(age_gyr: FloatArray, sigma_e_kms: FloatArray, sigma_h2_kms: FloatArray, index: float) -> FloatArray:

@@ -20,7 +20,9 @@ class Kept:
     columns: Columns  # pixel (of the finest order), group, point, a_v, threshold
 
 
-def keep_candidates(survey: Survey, stock: Stock, bounds: Envelope, order: int, number: int, random: np.random.Generator) -> Kept:
+def keep_candidates(
+    survey: Survey, stock: Stock, bounds: Envelope, order: int, number: int, random: np.random.Generator
+) -> Kept:
     density, rows = survey.density, bounds.rows
     running = np.cumsum(bounds.candidates)
     entry = np.searchsorted(running, np.sort(random.random(number)) * running[-1], "right")
@@ -30,9 +32,15 @@ def keep_candidates(survey: Survey, stock: Stock, bounds: Envelope, order: int, 
     shift = 2 * (healpix.FINEST_ORDER - order)
     pixel = (rows["pixel"] << shift)[row] | random.integers(1 << shift, size=number)
     near_pc3, far_pc3 = (rows["near_pc"] ** 3)[row], (rows["far_pc"] ** 3)[row]
-    places = Places(survey.frame, healpix.centres(pixel, healpix.FINEST_ORDER, "icrs"), np.cbrt(far_pc3 - random.random(number) * (far_pc3 - near_pc3)))
+    places = Places(
+        survey.frame,
+        healpix.centres(pixel, healpix.FINEST_ORDER, "icrs"),
+        np.cbrt(far_pc3 - random.random(number) * (far_pc3 - near_pc3)),
+    )
     annulus, component = rows["annulus"][row], stock.slot_component[slot]
-    weight = density.share(annulus, places.r_kpc) * density.radial_weight(annulus, component, places.r_kpc, places.abs_z_pc)
+    weight = density.share(annulus, places.r_kpc) * density.radial_weight(
+        annulus, component, places.r_kpc, places.abs_z_pc
+    )
     weight *= survey.volume.weight(places)
     potential = density.potential_km2s2(annulus, component, places.abs_z_pc)
     level = random.random(number) * bounds.bound.ravel()[entry]
@@ -49,7 +57,9 @@ def keep_candidates(survey: Survey, stock: Stock, bounds: Envelope, order: int, 
     stars: Columns = {"pixel": pixel[alive[passed]], "group": stock.group[unit], "point": stock.point[unit]}
     stars["threshold"] = level[alive[passed]] / weight[passed]  # still uniform between 0 and 1
     stars["a_v"] = survey.dust.a_v(places).astype(np.float32) if survey.dust else np.zeros(len(unit), np.float32)
-    light = {name: stock.points[name][stars["point"]] for name in ("teff", *(f"abs_{band}" for band in survey.limit_bands))}
+    light = {
+        name: stock.points[name][stars["point"]] for name in ("teff", *(f"abs_{band}" for band in survey.limit_bands))
+    }
     light |= survey.apparent(light, survey.limit_bands, places.distance_pc, stars["a_v"])
     passed = np.flatnonzero(survey.chance(places.sky, light) > stars["threshold"])
     # In the order of the isochrones, whose tables are then read from the cache.

@@ -17,7 +17,12 @@ from jjcat.survey.volume import Extents
 
 def _shell_edges_pc(survey: Survey) -> FloatArray:
     """Thin against both the distance and the gap between annuli, as far out as the disk matters."""
-    edges = [np.arange(0, 180, 15), np.geomspace(180, 2400, 34), np.arange(2600, 22_000, 200), np.geomspace(22_000, 3e5, 20)]
+    edges = [
+        np.arange(0, 180, 15),
+        np.geomspace(180, 2400, 34),
+        np.arange(2600, 22_000, 200),
+        np.geomspace(22_000, 3e5, 20),
+    ]
     near_pc, far_pc = survey.distance_range_pc
     return np.unique(np.clip(np.concatenate(edges), near_pc, max(near_pc, far_pc)))
 
@@ -34,7 +39,9 @@ def _extents(survey: Survey, cells: Cells, edges_pc: FloatArray) -> Extents:
     inward, outward = np.cos(np.maximum(lon - half_width, 0)), np.cos(np.minimum(lon + half_width, np.pi))
 
     def r_kpc(along_pc: FloatArray, cosine: FloatArray) -> FloatArray:
-        return np.asarray(np.sqrt(np.maximum(frame.r_pc**2 + along_pc * (along_pc - 2 * frame.r_pc * cosine), 0)) / 1000)
+        return np.asarray(
+            np.sqrt(np.maximum(frame.r_pc**2 + along_pc * (along_pc - 2 * frame.r_pc * cosine), 0)) / 1000
+        )
 
     middle = Places(frame, cells.centres, (near + far) / 2 + 0 * x)
     sine = ((far - near) / 2 + far * reach) / np.maximum(1000 * middle.r_kpc, 1e-9)
@@ -57,7 +64,9 @@ def _absolute_range(survey: Survey, stock: Stock, cells: Cells, edges_pc: FloatA
     modulus = 5 * np.log10(np.maximum(edges_pc, 1e-9))[:, None] - 5
     faintest = np.min([limit.faintest(stock.band, cells) for limit in survey.limits], axis=0) - modulus[:-1] + 1e-4
     if survey.dust:
-        return -unlimited, faintest - survey.extinction.least(stock.band, survey.dust.least_a_v(cells, edges_pc[:-1]), stock.teff_range)
+        return -unlimited, faintest - survey.extinction.least(
+            stock.band, survey.dust.least_a_v(cells, edges_pc[:-1]), stock.teff_range
+        )
     brightest = max((cut.low for cut in survey.cuts if cut.quantity == stock.band), default=-np.inf)
     return np.broadcast_to(brightest - modulus[1:] - 1e-4, faintest.shape), faintest
 

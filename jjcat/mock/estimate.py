@@ -52,7 +52,9 @@ def expected_rows(sampler: Sampler, planner: Planner) -> tuple[float, float]:
     return rows / fraction, rows / (sum(tile.candidates for tile in tiles) or 1)
 
 
-def _tile_sums(query: str, axes: Sequence[Axis], total: str, fraction: float, sampler: Sampler, tile: Tile | None) -> Columns:
+def _tile_sums(
+    query: str, axes: Sequence[Axis], total: str, fraction: float, sampler: Sampler, tile: Tile | None
+) -> Columns:
     names = {"r_kpc", "extrapolated", *names_in(query)} & set(available_columns(sampler.survey))
     stars = sampler.draw(tile, _SEED, fraction, names)
     rows = evaluate(query, stars, "--by")

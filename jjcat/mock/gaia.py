@@ -60,10 +60,15 @@ def observe(random: np.random.Generator, stars: Columns, release: str) -> Column
     for band in _PHOTOMETRY:
         true = stars[f"gaia_{band}"] + 0 * g
         # Past PyGaia's range the sky dominates, so the error of the flux stays the same.
-        sigma = np.interp(true, _MAGNITUDES, _magnitude_errors(band, release)) * 10 ** (0.4 * np.clip(true - _FAINTEST_MAG, 0, 20))
+        sigma = np.interp(true, _MAGNITUDES, _magnitude_errors(band, release)) * 10 ** (
+            0.4 * np.clip(true - _FAINTEST_MAG, 0, 20)
+        )
         sigma = np.where(sigma < 1, sigma, np.nan).astype(np.float32)
         seen[f"phot_{band}_mean_mag"] = (true + sigma * random.standard_normal(len(g))).astype(np.float32)
-        seen[f"phot_{band}_mean_mag_error"], seen[f"phot_{band}_mean_flux_over_error"] = sigma, float(2.5 / np.log(10)) / sigma
+        seen[f"phot_{band}_mean_mag_error"], seen[f"phot_{band}_mean_flux_over_error"] = (
+            sigma,
+            float(2.5 / np.log(10)) / sigma,
+        )
     for first, second in (("bp", "rp"), ("bp", "g"), ("g", "rp")):
         seen[f"{first}_{second}"] = seen[f"phot_{first}_mean_mag"] - seen[f"phot_{second}_mean_mag"]
     return seen

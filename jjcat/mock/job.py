@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from jjcat.arrays import Columns, concatenate
 from jjcat.errors import JjcatError, unknown
-from jjcat.files import PathLike, atomic
+from jjcat.files import PathLike, atomic, release_cache
 from jjcat.mock.estimate import expected_rows
 from jjcat.mock.sampler import Sampler, available_columns, default_columns
 from jjcat.mock.tiles import Planner, Tile
@@ -31,7 +31,11 @@ class Tally:
     inner: int = 0
 
     def add(self, other: "Tally") -> None:
-        self.rows, self.extrapolated, self.inner = self.rows + other.rows, self.extrapolated + other.extrapolated, self.inner + other.inner
+        self.rows, self.extrapolated, self.inner = (
+            self.rows + other.rows,
+            self.extrapolated + other.extrapolated,
+            self.inner + other.inner,
+        )
 
 
 class Progress(Protocol):
@@ -42,7 +46,11 @@ class Progress(Protocol):
 
 def choose_columns(survey: Survey, wanted: str | Sequence[str] | None) -> list[str]:
     """`default` stands for all the default columns."""
-    names = [column for name in parse_names(wanted) or ["default"] for column in (default_columns(survey) if name == "default" else [name])]
+    names = [
+        column
+        for name in parse_names(wanted) or ["default"]
+        for column in (default_columns(survey) if name == "default" else [name])
+    ]
     for name in set(names) - set(available_columns(survey)):
         raise unknown("mock column", name, available_columns(survey))
     return list(dict.fromkeys(names))
@@ -63,10 +71,14 @@ class Recipe:
         return {name: stars[name] for name in self.columns}, tally
 
 
-def _encoded(encode: Callable[[Columns], Any], chunk_rows: int | None, recipe: Recipe, tile: Tile) -> tuple[list[Any], Tally]:
+def _encoded(
+    encode: Callable[[Columns], Any], chunk_rows: int | None, recipe: Recipe, tile: Tile
+) -> tuple[list[Any], Tally]:
     stars, tally = recipe.draw(tile)
     step = chunk_rows or tally.rows + 1
-    return [encode({name: v[start : start + step] for name, v in stars.items()}) for start in range(0, tally.rows, step)], tally
+    return [
+        encode({name: v[start : start + step] for name, v in stars.items()}) for start in range(0, tally.rows, step)
+    ], tally
 
 
 def _memory_bytes() -> float:
@@ -85,7 +97,9 @@ class Job:
     def template(self) -> Result:
         return Result.described(self.recipe.draw(None)[0], self.recipe.sampler.survey.bands, self.meta)
 
-    def plan(self, folder: Path | None, size_factor: float = 1, copies_in_memory: int = 0, written_bytes: int = 0) -> list[Tile]:
+    def plan(
+        self, folder: Path | None, size_factor: float = 1, copies_in_memory: int = 0, written_bytes: int = 0
+    ) -> list[Tile]:
         """The tiles, once the mock is known to fit."""
         sampler = self.recipe.sampler
         planner = Planner(sampler.survey, sampler.stock)
@@ -111,18 +125,24 @@ class Job:
                 self.progress.advance(done / total)
             yield outcome
 
-    def _batches(self, workers: Workers, tiles: list[Tile], encode: Callable[[Columns], Any]) -> Iterator[Any]:
+    def _batches(
+        self, workers: Workers, tiles: list[Tile], encode: Callable[[Columns], Any], path: Path | None = None
+    ) -> Iterator[Any]:
         outcomes = workers.map(partial(_encoded, encode, self.chunk_rows), tiles)
         for batches in self.followed(outcomes, [tile.candidates for tile in tiles]):
             yield from batches
+            if path:
+                release_cache(path)
 
     def gather(self, workers: Workers) -> Result:
         template = self.template
-        template.columns = concatenate([template.columns, *self._batches(workers, self.plan(None, copies_in_memory=3), dict)])
+        template.columns = concatenate(
+            [template.columns, *self._batches(workers, self.plan(None, copies_in_memory=3), dict)]
+        )
         return template
 
     def write(self, workers: Workers, path: PathLike, overwrite: bool) -> None:
         form = format_of(path)
         tiles = self.plan(Path(path).expanduser().parent, form.size_factor, 0 if form.streams else 12)
         with atomic(path, overwrite) as partial_path:
-            form.write(self.template, self._batches(workers, tiles, form.encode), partial_path)
+            form.write(self.template, self._batches(workers, tiles, form.encode, partial_path), partial_path)

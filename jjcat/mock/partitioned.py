@@ -56,7 +56,9 @@ def _tally_on_disk(path: Path) -> Tally | None:
         return None
 
 
-def _write_partition(folder: Path, schema: Any, chunk_rows: int | None, recipe: Recipe, partition: Partition) -> tuple[int, Tally]:
+def _write_partition(
+    folder: Path, schema: Any, chunk_rows: int | None, recipe: Recipe, partition: Partition
+) -> tuple[int, Tally]:
     """Its rows. A partition that is already whole stays, and an empty one leaves no file."""
     if not folder.is_dir():
         raise JjcatError(f"A worker cannot see {folder}; write to a file system that all workers share.")
@@ -95,7 +97,9 @@ def earlier_run(folder: Path, overwrite: bool, resume: bool) -> dict[str, Any] |
     if not found and folder.is_dir() and {entry.name for entry in folder.iterdir()} - {UNFINISHED}:
         raise JjcatError(f"{folder} holds other files than a jjcat mock; give an empty or a new folder.")
     if found and not (overwrite or resume):
-        mend = "--overwrite to replace it" if found == folder else "--resume to finish it, or --overwrite to start again"
+        mend = (
+            "--overwrite to replace it" if found == folder else "--resume to finish it, or --overwrite to start again"
+        )
         raise JjcatError(f"{folder} holds {'a' if found == folder else 'an unfinished'} mock. Pass {mend}.")
     return dict(read_manifest(found)["run"]) if found and resume else None
 
@@ -139,7 +143,9 @@ def _finish(folder: Path, run: dict[str, Any], schema: Any, filled: list[tuple[P
     listing = [{"order": part.order, "pixel": part.pixel, "rows": n} for part, n in filled]
     texts = dict.fromkeys(_BESIDE_DATASET, "".join(f"{key}={value}\n" for key, value in properties.items()))
     texts["partition_info.csv"] = "Norder,Npix\n" + "".join(f"{part.order},{part.pixel}\n" for part, _ in filled)
-    texts[MANIFEST] = json.dumps({"format_version": FORMAT_VERSION, "run": run, "rows": rows, "partitions": listing}, indent=1)
+    texts[MANIFEST] = json.dumps(
+        {"format_version": FORMAT_VERSION, "run": run, "rows": rows, "partitions": listing}, indent=1
+    )
     for name, text in texts.items():
         _write_text(staged / f"new.{name}", text)
     # From here on there are only renames. No reader opens the folder while its descriptions are away.

@@ -12,7 +12,16 @@ from jjcat.survey.survey import Survey
 
 # Factors on a star's offsets in state and in its population, and whether it gets an isochrone of its own.
 # A star that a try moves across a cut gets the next; the last is the assembly itself, which has passed.
-_TRIES = ((1, 1, True), (-1, -1, True), (-1, 1, True), (1, -1, True), (1, 1, False), (-1, -1, False), (0.1, 0, False), (0, 0, False))
+_TRIES = (
+    (1, 1, True),
+    (-1, -1, True),
+    (-1, 1, True),
+    (1, -1, True),
+    (1, 1, False),
+    (-1, -1, False),
+    (0.1, 0, False),
+    (0, 0, False),
+)
 _YOUNGEST_GYR = 1e-3
 
 
@@ -26,7 +35,9 @@ def inherited(survey: Survey, stock: Stock, drawn: Columns, names: set[str]) -> 
     return columns
 
 
-def _try(survey: Survey, stock: Stock, grid: StateGrid, drawn: Columns, offsets: FloatArray, own_isochrone: bool) -> Columns:
+def _try(
+    survey: Survey, stock: Stock, grid: StateGrid, drawn: Columns, offsets: FloatArray, own_isochrone: bool
+) -> Columns:
     populations, population = survey.density.populations, survey.density.groups["population_id"][drawn["group"]]
     low, high = stock.points["state_low"][drawn["point"]], stock.points["state_high"][drawn["point"]]
     middle = (low + high) / 2
@@ -38,7 +49,12 @@ def _try(survey: Survey, stock: Stock, grid: StateGrid, drawn: Columns, offsets:
         shared = populations["isochrone_id"][population]
         isochrone = stock.isochrones["feh"][shared], stock.isochrones["log_age_yr"][shared]
     phase = phase_of(middle).astype(np.int16)
-    labels = {"age_gyr": age_gyr.astype(np.float32), "feh": feh.astype(np.float32), "phase": phase, "is_red_clump": phase == CORE_HELIUM}
+    labels = {
+        "age_gyr": age_gyr.astype(np.float32),
+        "feh": feh.astype(np.float32),
+        "phase": phase,
+        "is_red_clump": phase == CORE_HELIUM,
+    }
     return grid.stars(*isochrone, middle + offsets[0] * (high - low)) | labels
 
 
@@ -48,13 +64,17 @@ def _still_selected(survey: Survey, stock: Stock, kept: Kept, stars: Columns) ->
         passes = survey.chance(kept.places.sky, stars) > kept.columns["threshold"]
     if query := survey.stars.query_over("rows"):
         names = names_in(query)
-        rows = inherited(survey, stock, kept.columns, names - set(stars)) | {name: stars[name] for name in names & set(stars)}
+        rows = inherited(survey, stock, kept.columns, names - set(stars)) | {
+            name: stars[name] for name in names & set(stars)
+        }
         chosen = evaluate(f"SELECT _row FROM ({query})", rows | {"_row": np.arange(len(passes))}, "--where")["_row"]
         passes &= np.bincount(chosen, minlength=len(passes)) > 0
     return passes
 
 
-def refine(survey: Survey, stock: Stock, grid: StateGrid, kept: Kept, bands: list[str], random: np.random.Generator) -> Columns:
+def refine(
+    survey: Survey, stock: Stock, grid: StateGrid, kept: Kept, bands: list[str], random: np.random.Generator
+) -> Columns:
     """The columns of each star itself, with its apparent magnitudes in `bands`."""
     offsets = random.random((3, len(kept.columns["point"])), np.float32) - 0.5
     rows = np.arange(offsets.shape[1])

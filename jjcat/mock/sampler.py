@@ -49,10 +49,15 @@ class Sampler:
         survey, places, drawn = self.survey, kept.places, kept.columns
         with_errors = survey.errors and wanted & {*gaia.OBSERVED, "l", "b", "ra", "dec", "parallax", *MOTIONS[:3]}
         wanted = wanted | {*survey.limit_bands, *(("ra", "dec", *gaia.GAIA_BANDS, *MOTIONS) if with_errors else ())}
-        stars = refine(survey, self.stock, self.grid, kept, [band for band in survey.bands if band in wanted], streams[0])
+        stars = refine(
+            survey, self.stock, self.grid, kept, [band for band in survey.bands if band in wanted], streams[0]
+        )
         component, sigma_w_kms = (survey.density.groups[name][drawn["group"]] for name in ("component", "sigma_w_kms"))
         stars |= {name: getattr(places.sky, name) for name in wanted & {"l", "b", "ra", "dec"}}
-        stars |= {name: getattr(places, name).astype(np.float32) for name in wanted & {"r_kpc", "phi_deg", "z_pc", "abs_z_pc", "cylinder_pc"}}
+        stars |= {
+            name: getattr(places, name).astype(np.float32)
+            for name in wanted & {"r_kpc", "phi_deg", "z_pc", "abs_z_pc", "cylinder_pc"}
+        }
         stars |= inherited(survey, self.stock, drawn, wanted & {"population_id", "is_off_grid"})
         stars |= {
             SPATIAL_INDEX: drawn["pixel"],
@@ -74,7 +79,9 @@ class Sampler:
     def _detected(self, stars: Columns, random: np.random.Generator) -> Columns:
         for sql in self.survey.completeness if len(stars["a_v"]) else ():
             rows = {name: stars[name] for name in names_in(sql) & set(stars) | {"a_v"}}
-            chance = np.ma.filled(evaluate(f"SELECT {sql}::DOUBLE AS chance FROM rows", rows, "--completeness")["chance"], np.nan)
+            chance = np.ma.filled(
+                evaluate(f"SELECT {sql}::DOUBLE AS chance FROM rows", rows, "--completeness")["chance"], np.nan
+            )
             if len(chance) != len(stars["a_v"]):
                 raise JjcatError("--completeness must give one chance for each star, so it cannot sum over stars.")
             if (wrong := ~((chance >= 0) & (chance <= 1))).any():
@@ -97,12 +104,16 @@ class Sampler:
         rounds, parts = math.ceil(number / (2 * TILE_CANDIDATES)) or 1, []
         for part in range(rounds):
             if bounds and number:
-                kept = keep_candidates(self.survey, self.stock, bounds, order + CELL_LEVELS, (number + part) // rounds, streams[0])
+                kept = keep_candidates(
+                    self.survey, self.stock, bounds, order + CELL_LEVELS, (number + part) // rounds, streams[0]
+                )
             else:
                 kept = self._nothing()
             stars = self._describe(kept, wanted, streams[1:4])
             counted = sum(len(earlier["a_v"]) for earlier in parts)
-            stars["source_id"] = (kept.columns["pixel"] >> 34 << healpix.GAIA_SHIFT) + counted + np.arange(len(stars["a_v"]))
+            stars["source_id"] = (
+                (kept.columns["pixel"] >> 34 << healpix.GAIA_SHIFT) + counted + np.arange(len(stars["a_v"]))
+            )
             parts.append(stars)
         stars = self._detected(concatenate(parts), streams[4])
         return {name: stars[name] for name in names}
@@ -110,4 +121,6 @@ class Sampler:
     def _nothing(self) -> Kept:
         none = np.zeros(0, np.int64)
         places = Places(self.survey.frame, healpix.centres(none, 0, "icrs"), none.astype(float))
-        return Kept(places, dict.fromkeys(("pixel", "group", "point", "threshold"), none) | {"a_v": none.astype(np.float32)})
+        return Kept(
+            places, dict.fromkeys(("pixel", "group", "point", "threshold"), none) | {"a_v": none.astype(np.float32)}
+        )

@@ -21,7 +21,8 @@ def _lead_band(survey: Survey, points: Columns) -> str | None:
     """The band whose faint limit cuts deepest."""
     sky = Cells(np.arange(12), 0)
     depth = {
-        band: min(float(limit.faintest(band, sky).max()) for limit in survey.limits) - np.median(points[f"abs_{band}"][::97])
+        band: min(float(limit.faintest(band, sky).max()) for limit in survey.limits)
+        - np.median(points[f"abs_{band}"][::97])
         for band in survey.limit_bands
     }
     return min((band for band in depth if depth[band] < np.inf), key=depth.__getitem__, default=None)
@@ -37,7 +38,9 @@ class Stock:
         density = survey.density
         groups, populations = density.groups, density.populations
         columns = ["state_low", "state_high", "n_per_msun", "teff", *(f"abs_{band}" for band in survey.limit_bands)]
-        self.points = database.fetch(f"SELECT {', '.join(map(quote_name, columns))} FROM isochrone_points ORDER BY point_id")
+        self.points = database.fetch(
+            f"SELECT {', '.join(map(quote_name, columns))} FROM isochrone_points ORDER BY point_id"
+        )
         self.isochrones = database.fetch(
             "SELECT isochrones.*, min(point_id) AS first_point, count(*) AS points "
             "FROM isochrones JOIN isochrone_points USING (isochrone_id) GROUP BY ALL ORDER BY isochrone_id"
@@ -59,13 +62,20 @@ class Stock:
         chosen = database.fetch(f"SELECT population_id, point_id FROM ({query})", "The selection")
         groups_of = np.bincount(groups["population_id"])
         assembly, nth = expand(groups_of[chosen["population_id"]])
-        group, point = (np.cumsum(groups_of) - groups_of)[chosen["population_id"]][assembly] + nth, chosen["point_id"][assembly]
+        group, point = (
+            (np.cumsum(groups_of) - groups_of)[chosen["population_id"]][assembly] + nth,
+            chosen["point_id"][assembly],
+        )
         del chosen, assembly, nth
         # One integer holds a unit's bin, group and point, so that one plain sort orders them all.
         first_point = self.isochrones["first_point"][populations["isochrone_id"][groups["population_id"]]]
         per_group = int(self.isochrones["points"].max())
         per_bin = per_group * len(slot)
-        key = (((groups["annulus"] * shape[1] + slot) * _MAGNITUDE_BINS * per_bin) + np.arange(len(slot)) * per_group - first_point)[group]
+        key = (
+            ((groups["annulus"] * shape[1] + slot) * _MAGNITUDE_BINS * per_bin)
+            + np.arange(len(slot)) * per_group
+            - first_point
+        )[group]
         key += point
         if self.band:
             key += (_magnitude_bin(self.points[f"abs_{self.band}"]) * per_bin)[point]
@@ -74,7 +84,9 @@ class Stock:
         key -= key // per_bin * per_bin
         self.group = (key // per_group).astype(np.int32)
         self.point = (key - self.group * np.int64(per_group) + first_point[self.group]).astype(np.int32)
-        per_pc3 = populations["mass_formed_msun_pc2"][groups["population_id"]] * groups["fraction"] / (2 * groups["h_pc"])
+        per_pc3 = (
+            populations["mass_formed_msun_pc2"][groups["population_id"]] * groups["fraction"] / (2 * groups["h_pc"])
+        )
         self._running_pc3 = np.append(0, np.cumsum(per_pc3[self.group] * self.points["n_per_msun"][self.point]))
         self._before_pc3 = self._running_pc3[self.starts]
         teff = self.points["teff"][self.point] if len(self.point) else np.array([5000.0])
@@ -86,7 +98,11 @@ class Stock:
         return base + _magnitude_bin(brightest), base + _magnitude_bin(faintest) + 1
 
     def midplane_pc3(self, slot: IntArray, first: IntArray, end: IntArray) -> FloatArray:
-        return np.asarray(np.maximum(self._before_pc3[end + slot * _MAGNITUDE_BINS] - self._before_pc3[first + slot * _MAGNITUDE_BINS], 0))
+        return np.asarray(
+            np.maximum(
+                self._before_pc3[end + slot * _MAGNITUDE_BINS] - self._before_pc3[first + slot * _MAGNITUDE_BINS], 0
+            )
+        )
 
     def pick(self, slot: IntArray, first: IntArray, end: IntArray, uniform: FloatArray) -> IntArray:
         """A unit from each window, by its density."""

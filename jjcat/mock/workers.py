@@ -47,7 +47,9 @@ def _connect(scheduler: Any, stack: ExitStack) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise JjcatError("--scheduler needs Dask: install jjcat with its extra, as in `pip install '.[dask]'`.") from None
+        raise JjcatError(
+            "--scheduler needs Dask: install jjcat with its extra, as in `pip install '.[dask]'`."
+        ) from None
     if not isinstance(scheduler, str):
         return scheduler
     try:
@@ -69,7 +71,9 @@ def _cluster(scheduler: Any, shared: Any) -> Iterator[Workers]:
             warnings.filterwarnings("ignore", "Sending large graph")
             model = client.submit(pickle.loads, cloudpickle.dumps(shared), pure=False)
         try:
-            yield Workers(lambda *task: client.submit(*task, pure=False), model, 16 + 4 * sum(client.nthreads().values()))
+            yield Workers(
+                lambda *task: client.submit(*task, pure=False), model, 16 + 4 * sum(client.nthreads().values())
+            )
         except (KilledWorker, FutureCancelledError) as error:
             raise JjcatError(f"The cluster lost a task ({error}). For a folder, run again with --resume.") from None
 

@@ -31,7 +31,9 @@ _SECTIONS = {
     "amr_thick": "FeHt0:feh_0 FeHtp:feh_p rt:r t0:t0_gyr",
 }
 KEYS = {
-    pair.split(":")[0]: f"{section}.{pair.split(':')[1]}" for section, text in _SECTIONS.items() for pair in text.split()
+    pair.split(":")[0]: f"{section}.{pair.split(':')[1]}"
+    for section, text in _SECTIONS.items()
+    for pair in text.split()
 }
 _SWITCHES = {"run_mode": (0, 1), "pkey": (0, 1, 2), "imfkey": (0, 1), "fehkey": (0, 1, 2)}
 _TECHNICAL = ("out_dir", "out_mode", "nprocess")

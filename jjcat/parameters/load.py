@@ -160,7 +160,9 @@ def load_parameters(
         base = source
     elif source is None or isinstance(source, Mapping):
         base = change(Parameters(), source or {})
-    elif isinstance(source, str) and (source in PRESETS or (re.fullmatch(r"[\w-]+", source) and not Path(source).exists())):
+    elif isinstance(source, str) and (
+        source in PRESETS or (re.fullmatch(r"[\w-]+", source) and not Path(source).exists())
+    ):
         base = _preset(source)
     else:
         base = _read_file(existing(source))

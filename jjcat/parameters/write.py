@@ -26,7 +26,10 @@ def _section(header: str, section: Section) -> Iterator[str]:
 
 
 def to_toml(parameters: Parameters) -> str:
-    lines = ["# jjcat model parameters. A key that you remove keeps its TM1 value.", f"format_version = {FORMAT_VERSION}"]
+    lines = [
+        "# jjcat model parameters. A key that you remove keeps its TM1 value.",
+        f"format_version = {FORMAT_VERSION}",
+    ]
     if parameters.peaks:
         lines.append("# For no star-formation peaks, remove the [[peaks]] blocks and write `peaks = []` here.")
     else:

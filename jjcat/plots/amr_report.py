@@ -17,7 +17,11 @@ _PARAMETERS = "parameters.toml"
 def check_folder(path: PathLike, overwrite: bool) -> Path:
     folder = Path(path).expanduser()
     if folder.is_file() or not folder.parent.is_dir():
-        raise JjcatError(f"{folder} is a file; give a folder." if folder.is_file() else f"The folder {folder.parent} does not exist; create it first.")
+        raise JjcatError(
+            f"{folder} is a file; give a folder."
+            if folder.is_file()
+            else f"The folder {folder.parent} does not exist; create it first."
+        )
     if folder.is_dir() and any(folder.iterdir()) and not overwrite:
         raise JjcatError(f"{folder} is not empty. Pass --overwrite to write into it.")
     return folder

@@ -15,7 +15,16 @@ from jjcat.tables.result import Result
 def _along_one_axis(result: Result, x: str, top: Any, bottom: Any) -> None:
     rows = result.columns
     top.stairs(rows["count"], edges(rows, x), baseline=None, color=COLOURS[0], linewidth=1.4, label="Model")
-    top.errorbar(rows[x], rows["observed"], np.sqrt(rows["observed"]), fmt="o", markersize=3, color="black", linewidth=0.8, label="Observed")
+    top.errorbar(
+        rows[x],
+        rows["observed"],
+        np.sqrt(rows["observed"]),
+        fmt="o",
+        markersize=3,
+        color="black",
+        linewidth=0.8,
+        label="Observed",
+    )
     if (highest := max(rows["count"].max(), rows["observed"].max())) > 1:
         top.set_yscale("log")
         top.set_ylim(max(0.5, min(rows["count"].min(), rows["observed"].min()) / 2), highest * 2)
@@ -24,7 +33,15 @@ def _along_one_axis(result: Result, x: str, top: Any, bottom: Any) -> None:
     (bottom or top).set_xlabel(label(x, result))
     if bottom:
         ratio = np.where(rows["count"] >= 1, rows["ratio"], np.nan)
-        bottom.errorbar(rows[x], ratio, ratio / np.sqrt(np.maximum(rows["observed"], 1)), fmt="o", markersize=3, color="black", linewidth=0.8)
+        bottom.errorbar(
+            rows[x],
+            ratio,
+            ratio / np.sqrt(np.maximum(rows["observed"], 1)),
+            fmt="o",
+            markersize=3,
+            color="black",
+            linewidth=0.8,
+        )
         bottom.axhline(1, color=COLOURS[0], linewidth=1)
         bottom.set(ylabel="Observed / model", ylim=(0, min(max(bottom.get_ylim()[1], 1.5), 4)))
 
@@ -35,13 +52,27 @@ def draw_comparison(result: Result, ax: Any = None) -> Figure:
     if len(axes) not in (1, 2):
         raise JjcatError("A figure of a comparison takes one or two --by axes.")
     if len(axes) == 1:
-        figure, panels = (ax.figure, [ax, None]) if ax else new_figure(2, size=(5.4, 2.4), sharex=True, height_ratios=(2.2, 1))
+        figure, panels = (
+            (ax.figure, [ax, None]) if ax else new_figure(2, size=(5.4, 2.4), sharex=True, height_ratios=(2.2, 1))
+        )
         _along_one_axis(result, axes[0], *panels)
         return figure
     figure, panels = (ax.figure, [ax]) if ax else new_figure(1, 3, (4, 3.9), sharex=True, sharey=True)
-    norm, is_filled = LogNorm(0.1, max(rows["count"].max(), rows["observed"].max(), 1)), (rows["count"] > 0.1) | (rows["observed"] > 0)
+    norm, is_filled = (
+        LogNorm(0.1, max(rows["count"].max(), rows["observed"].max(), 1)),
+        (rows["count"] > 0.1) | (rows["observed"] > 0),
+    )
     for panel, name, title in zip(panels[:-1], ("observed", "count"), ("Observed", "Model")):
-        mesh = draw_map(panel, result, rows, axes[0], axes[1], np.where(rows[name] > 0.1, rows[name], np.nan), norm=norm, cmap=COLOUR_MAP)
+        mesh = draw_map(
+            panel,
+            result,
+            rows,
+            axes[0],
+            axes[1],
+            np.where(rows[name] > 0.1, rows[name], np.nan),
+            norm=norm,
+            cmap=COLOUR_MAP,
+        )
         panel.set_title(title, fontsize="medium")
     if not ax:
         figure.colorbar(mesh, ax=panels[:-1], label=label("count"))

@@ -21,7 +21,16 @@ _MOST_IN_LEGEND, _MOST_LINES, _MOST_PANELS = 8, 600, 12
 _DECADES = 7  # a logarithmic scale shows no more
 _MAGNITUDES = ("mu_", "abs_")
 # Each component keeps its colour and its place from one figure to the next.
-_MATTER = {"thin": "Thin disk", "thick": "Thick disk", "halo": "Stellar halo", "h2": "H$_2$", "hi": "HI", "dm": "Dark matter", "total": "Total", "bulge": "Bulge"}
+_MATTER = {
+    "thin": "Thin disk",
+    "thick": "Thick disk",
+    "halo": "Stellar halo",
+    "h2": "H$_2$",
+    "hi": "HI",
+    "dm": "Dark matter",
+    "total": "Total",
+    "bulge": "Bulge",
+}
 
 
 def numbers(values: Any) -> FloatArray:
@@ -31,8 +40,14 @@ def numbers(values: Any) -> FloatArray:
 def _groups(rows: Columns, names: Sequence[str]) -> list[Columns]:
     first, group = distinct_rows([rows[name] for name in names], len(next(iter(rows.values()))))
     if len(first) > _MOST_LINES:
-        raise JjcatError(f"The figure would have {len(first)} lines or panels; bin {' or '.join(names)}, or narrow the selection.")
-    order = np.argsort([_rank(value) for value in rows[names[-1]][first].tolist()], kind="stable") if names else range(len(first))
+        raise JjcatError(
+            f"The figure would have {len(first)} lines or panels; bin {' or '.join(names)}, or narrow the selection."
+        )
+    order = (
+        np.argsort([_rank(value) for value in rows[names[-1]][first].tolist()], kind="stable")
+        if names
+        else range(len(first))
+    )
     return [take(rows, group == n) for n in order]
 
 
@@ -48,7 +63,9 @@ def edges(rows: Columns, name: str) -> FloatArray:
     if f"{name}_min" in rows:
         return np.union1d(rows[f"{name}_min"], rows[f"{name}_max"])
     centres = np.unique(numbers(rows[name]))
-    return np.concatenate([[1.5 * centres[0] - centres[1] / 2], (centres[1:] + centres[:-1]) / 2, [1.5 * centres[-1] - centres[-2] / 2]])
+    return np.concatenate(
+        [[1.5 * centres[0] - centres[1] / 2], (centres[1:] + centres[:-1]) / 2, [1.5 * centres[-1] - centres[-2] / 2]]
+    )
 
 
 class Palette:
@@ -57,7 +74,9 @@ class Palette:
     def __init__(self, result: Result, name: str) -> None:
         self.name, self._result, column = name, result, result.columns[name]
         self._values = sorted(column[distinct_rows([column], len(column))[0]].tolist(), key=_rank)
-        self._is_ordered = column.dtype.kind == "f" or (column.dtype.kind in "iu" and len(self._values) > _MOST_IN_LEGEND)
+        self._is_ordered = column.dtype.kind == "f" or (
+            column.dtype.kind in "iu" and len(self._values) > _MOST_IN_LEGEND
+        )
         self._r_sun_kpc = result.meta.get("parameters", {}).get("sun", {}).get("r_kpc") if name == "r_kpc" else None
         if self._is_ordered:
             # The palest yellow is left out, since it fades into the page.
@@ -83,7 +102,9 @@ class Palette:
 def draw_lines(ax: Any, result: Result, x: str, value: str, series: Sequence[str], log: bool) -> None:
     """The first of `series` sets the colour, and the second the dashes."""
     if len(series) > 2:
-        raise JjcatError(f"One figure cannot tell {', '.join(series)} apart; fix one of them, as with --at-r or --at-z.")
+        raise JjcatError(
+            f"One figure cannot tell {', '.join(series)} apart; fix one of them, as with --at-r or --at-z."
+        )
     palette = Palette(result, series[0]) if series else None
     dashed = [_words(rows[series[1]][0]) for rows in _groups(result.columns, series[1:])] if series[1:] else []
     for rows in _groups(result.columns, series):
@@ -101,16 +122,28 @@ def draw_lines(ax: Any, result: Result, x: str, value: str, series: Sequence[str
     if log and (shown > 0).any():
         ax.set_yscale("log")
         ax.set_ylim(max(shown[shown > 0].min(), np.nanmax(shown) / 10**_DECADES) / 1.5, np.nanmax(shown) * 1.5)
-    if f"{x}_min" in result.columns and (filled := shown > np.nanmax(shown, initial=0) * 1e-8).any() and value in ("count", "fraction"):
+    if (
+        f"{x}_min" in result.columns
+        and (filled := shown > np.nanmax(shown, initial=0) * 1e-8).any()
+        and value in ("count", "fraction")
+    ):
         ax.set_xlim(result.columns[f"{x}_min"][filled].min(), result.columns[f"{x}_max"][filled].max())
         ax.set_ylim(bottom=None if log else 0)
     ax.set(xlabel=label(x, result), ylabel=label(value, result))
     ax.yaxis.set_inverted(value.startswith(_MAGNITUDES))
     handles = palette.explain(ax) if palette else []
     named = "" if not dashed or result.columns[series[1]].dtype.kind in "OSU" else f"{label(series[1], result)} = "
-    handles += [Line2D([], [], color="grey", linestyle=DASHES[n % len(DASHES)], label=named + words) for n, words in enumerate(dashed)]
+    handles += [
+        Line2D([], [], color="grey", linestyle=DASHES[n % len(DASHES)], label=named + words)
+        for n, words in enumerate(dashed)
+    ]
     if handles:
-        ax.legend(handles=handles, frameon=False, fontsize="small", **{"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(handles) > 5 else {})
+        ax.legend(
+            handles=handles,
+            frameon=False,
+            fontsize="small",
+            **{"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(handles) > 5 else {},
+        )
 
 
 def on_grid(rows: Columns, x: str, y: str, values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -134,16 +167,26 @@ def draw_map(ax: Any, result: Result, rows: Columns, x: str, y: str, values: Flo
 def draw_maps(ax: Any, result: Result, x: str, y: str, value: str, panels: Sequence[str], log: bool) -> Figure:
     groups = _groups(result.columns, panels)
     if len(groups) > (1 if ax else _MOST_PANELS):
-        raise JjcatError(f"{', '.join(panels)} would take {len(groups)} panels, and {'the given axes hold one' if ax else f'the limit is {_MOST_PANELS}'}.")
+        raise JjcatError(
+            f"{', '.join(panels)} would take {len(groups)} panels, and {'the given axes hold one' if ax else f'the limit is {_MOST_PANELS}'}."
+        )
     columns = math.ceil(math.sqrt(len(groups)))
-    figure, axes = (ax.figure, [ax]) if ax else new_figure(math.ceil(len(groups) / columns), columns, *[(4, 3)] * (len(groups) > 1))
+    figure, axes = (
+        (ax.figure, [ax])
+        if ax
+        else new_figure(math.ceil(len(groups) / columns), columns, *[(4, 3)] * (len(groups) > 1))
+    )
     shown = numbers(result.columns[value])
     floor = max(shown[shown > 0].min(), np.nanmax(shown) / 10**_DECADES) if log and (shown > 0).any() else -np.inf
     norm = LogNorm(floor, np.nanmax(shown)) if floor > 0 else Normalize(np.nanmin(shown), np.nanmax(shown))
     for panel, rows in zip(axes, groups):
         values = np.where(numbers(rows[value]) >= floor, numbers(rows[value]), np.nan)
-        mesh = draw_map(panel, result, rows, x, y, values, norm=norm, cmap=COLOUR_MAP + "_r" * value.startswith(_MAGNITUDES))
-        panel.set_title(", ".join(f"{label(name, result)} = {_words(rows[name][0])}" for name in panels), fontsize="medium")
+        mesh = draw_map(
+            panel, result, rows, x, y, values, norm=norm, cmap=COLOUR_MAP + "_r" * value.startswith(_MAGNITUDES)
+        )
+        panel.set_title(
+            ", ".join(f"{label(name, result)} = {_words(rows[name][0])}" for name in panels), fontsize="medium"
+        )
     for spare in axes[len(groups) :]:
         spare.remove()
     figure.colorbar(mesh, ax=axes[: len(groups)], label=label(value, result))

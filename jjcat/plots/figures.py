@@ -32,7 +32,11 @@ def _draw(result: Result, ax: Any, value: str | None, log: bool | None) -> Figur
         raise JjcatError("The selection holds no stars, so there is nothing to draw.")
     log = kind in _LOGARITHMIC and not value.startswith(("mean_", "cumulative")) if log is None else log
     sizes = {name: len(distinct_rows([rows[name]], len(result))[0]) for name in axes}
-    spatial = [name for name in axes if name in ("r_kpc", "x_kpc", "z_pc", "abs_z_pc")] if KINDS[kind].family == "annuli" and kind != "w-distribution" else []
+    spatial = (
+        [name for name in axes if name in ("r_kpc", "x_kpc", "z_pc", "abs_z_pc")]
+        if KINDS[kind].family == "annuli" and kind != "w-distribution"
+        else []
+    )
     if kind in _MAPS or (len(spatial) == 2 and min(sizes[name] for name in spatial) >= _LEAST_FOR_MAP):
         return draw_maps(ax, result, axes[0], axes[1], value, [name for name in axes[2:] if sizes[name] > 1], log)
     x = max(spatial, key=sizes.__getitem__) if spatial else axes[0]
@@ -55,7 +59,9 @@ def _draw(result: Result, ax: Any, value: str | None, log: bool | None) -> Figur
     return root
 
 
-def _panel(database: Database, ax: Any, kind: str, value: str | None = None, log: bool | None = None, **options: Any) -> None:
+def _panel(
+    database: Database, ax: Any, kind: str, value: str | None = None, log: bool | None = None, **options: Any
+) -> None:
     _draw(profile(database, kind, Request.of(options)), ax, value, log)
 
 
@@ -84,13 +90,22 @@ def _paper_3(database: Database) -> Figure:
     _panel(database, panels[2], "scale-height", by="age_gyr:0:13:1", **thin)
     _panel(database, panels[3], "scale-height", by="feh:-0.7:0.3:0.1", **thin)
     whole = database.fetch("SELECT r_kpc, h_thin_pc FROM annuli ORDER BY r_kpc")
-    panels[2].legend(handles=panels[2].plot(*whole.values(), "k--", label="Whole thin disk"), frameon=False, fontsize="small")
+    panels[2].legend(
+        handles=panels[2].plot(*whole.values(), "k--", label="Whole thin disk"), frameon=False, fontsize="small"
+    )
     return figure
 
 
 def _paper_4(database: Database) -> Figure:
     names = ("a_stars", "f_stars", "g_dwarfs", "k_dwarfs", "rc")
-    parts = [profile(database, "w-distribution", Request.of({"stars": name, "at_r_kpc": "sun", "at_z_pc": 0, "by": "w_kms:0:60:1"})) for name in names]
+    parts = [
+        profile(
+            database,
+            "w-distribution",
+            Request.of({"stars": name, "at_r_kpc": "sun", "at_z_pc": 0, "by": "w_kms:0:60:1"}),
+        )
+        for name in names
+    ]
     rows = concatenate([part.columns | {"stars": np.full(len(part), name)} for name, part in zip(names, parts)])
     figure, (ax,) = new_figure()
     draw_lines(ax, replace(parts[0], columns=rows), "w_kms", "f_per_kms", ["stars"], log=False)
@@ -98,10 +113,17 @@ def _paper_4(database: Database) -> Figure:
     return figure
 
 
-PAPER: dict[str, Callable[[Database], Figure]] = {"paper-1": _paper_1, "paper-2": _paper_2, "paper-3": _paper_3, "paper-4": _paper_4}
+PAPER: dict[str, Callable[[Database], Figure]] = {
+    "paper-1": _paper_1,
+    "paper-2": _paper_2,
+    "paper-3": _paper_3,
+    "paper-4": _paper_4,
+}
 
 
-def figure(database: Database, kind: str, request: Request, ax: Any = None, value: str | None = None, log: bool | None = None) -> Figure:
+def figure(
+    database: Database, kind: str, request: Request, ax: Any = None, value: str | None = None, log: bool | None = None
+) -> Figure:
     kind = kind.lower().replace("_", "-")
     if kind in PAPER:
         request.refuse_all_but(kind, set(), set())

@@ -56,7 +56,11 @@ def _table(pairs: Iterable[tuple[str, Any]]) -> str:
             return ", ".join(map(words, value))
         return f"{value:.6g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
 
-    return "<table>" + "".join(f"<tr><th>{escape(key)}</th><td>{escape(words(value))}</td></tr>" for key, value in pairs) + "</table>"
+    return (
+        "<table>"
+        + "".join(f"<tr><th>{escape(key)}</th><td>{escape(words(value))}</td></tr>" for key, value in pairs)
+        + "</table>"
+    )
 
 
 def _figure(database: Database, caption: str, kind: str, options: dict[str, Any]) -> str:
@@ -78,7 +82,10 @@ def write_overview(database: Database, path: PathLike, title: str | None, overwr
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>",
         "<p>The Just-Jahreiss model of the Milky Way disk (Sysoliatina &amp; Just 2022), without dust.</p>",
-        _table((key, value or "none") if key == "changes_from_tm1" else (key, value) for key, value in info(database).items()),
+        _table(
+            (key, value or "none") if key == "changes_from_tm1" else (key, value)
+            for key, value in info(database).items()
+        ),
     ]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", JjcatWarning)  # they speak of options that the report does not have

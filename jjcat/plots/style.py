@@ -77,7 +77,9 @@ def label(name: str, result: Result | None = None) -> str:
     return _symbol(name) + (f" ({Unit(known.unit):latex_inline})" if known and known.unit else "")
 
 
-def new_figure(rows: int = 1, columns: int = 1, size: tuple[float, float] = (5.4, 3.9), **shared: Any) -> tuple[Figure, list[Any]]:
+def new_figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (5.4, 3.9), **shared: Any
+) -> tuple[Figure, list[Any]]:
     """`size` is that of one panel, in inches."""
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)

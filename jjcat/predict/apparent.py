@@ -29,14 +29,19 @@ def bands_needed(survey: Survey, magnitude: Axis | None) -> list[str]:
     return list(dict.fromkeys([*([magnitude.name] if magnitude else []), *names]))
 
 
-def kinds_query(survey: Survey, axes: Sequence[Axis], bands: list[str], weight: Weight, conditions: Sequence[str]) -> str:
+def kinds_query(
+    survey: Survey, axes: Sequence[Axis], bands: list[str], weight: Weight, conditions: Sequence[str]
+) -> str:
     columns = [f"abs_{band}" for band in bands] + (["teff"] if survey.dust and bands else [])
     classes = [f"floor(abs_{band} / {_MAGNITUDE_STEP})" for band in bands[:1]]
     classes += [f"floor((abs_{band} - abs_{bands[0]}) / {_COLOUR_STEP})" for band in bands[1:]]
     classes += [f"floor(ln(teff) / {_LN_TEFF_STEP})"] if "teff" in columns else []
     outputs = ["r_kpc", "component", "floor(rung)::INTEGER AS lower_rung", *aliases(axes)]
     outputs += [f"{sql}::INTEGER AS class_{n}" for n, sql in enumerate(classes)]
-    outputs += ["sum(amount_pc2 * per_pc) AS amount_pc3", "sum(amount_pc2 * per_pc * (rung - floor(rung))) AS upper_pc3"]
+    outputs += [
+        "sum(amount_pc2 * per_pc) AS amount_pc3",
+        "sum(amount_pc2 * per_pc * (rung - floor(rung))) AS upper_pc3",
+    ]
     outputs += ["sum(abs(amount_pc2)) AS size", *(f"sum(abs(amount_pc2) * {name}) AS sum_{name}" for name in columns)]
     return f"""\
 -- Midplane densities, by annulus, rung of dispersion and kind of star.
@@ -74,7 +79,11 @@ class _Kinds:
                 near, far = np.maximum(near, cut.low - values), np.minimum(far, cut.high - values)
             else:
                 half = _COLOUR_STEP / 2
-                share = share * (np.clip(cut.high - values, -half, half) - np.clip(cut.low - values, -half, half)) / _COLOUR_STEP
+                share = (
+                    share
+                    * (np.clip(cut.high - values, -half, half) - np.clip(cut.low - values, -half, half))
+                    / _COLOUR_STEP
+                )
         if not (axis := self.magnitude):
             yield np.broadcast_to(self.bin[:, None], near.shape), share * np.maximum(far - near, 0)
             return
@@ -94,7 +103,10 @@ def _slots(elements: Columns, key: IntArray) -> tuple[IntArray, Columns]:
     keys, slot = np.unique((key * 512 + shell) * 128 + dimming, return_inverse=True)
     weight = elements["volume_pc3"] / (1 + (elements["abs_z_pc"] / 300) ** 2 + (elements["r_kpc"] / 8) ** 4)
     total = np.bincount(slot, weight)
-    means = {name: (np.bincount(slot, weight * v) / total).astype(np.float32) for name, v in (("modulus", modulus), ("a_v", a_v))}
+    means = {
+        name: (np.bincount(slot, weight * v) / total).astype(np.float32)
+        for name, v in (("modulus", modulus), ("a_v", a_v))
+    }
     return slot, means | {"bin": keys // (512 * 128)}
 
 
@@ -103,17 +115,25 @@ def _blocks(slots: int, kinds: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, slots, step))
 
 
-def _kinds_last(kinds: _Kinds, sheets: Sheets, elements: Columns, slot: IntArray, slots: Columns, result: FloatArray) -> None:
+def _kinds_last(
+    kinds: _Kinds, sheets: Sheets, elements: Columns, slot: IntArray, slots: Columns, result: FloatArray
+) -> None:
     """Sum over the sheets first: quick when the volume has few bins."""
     table = sheets.table(elements, slot, len(slots["bin"])).astype(np.float32)
     table[table < 1e-15] = 0  # their products would be subnormal, and slow
     for part in _blocks(len(slots["bin"]), len(kinds.bin)):
         amount = kinds.amount_pc3 @ table[:, part]
         for index, share in kinds.seen(take(slots, part)):
-            np.add.at(result.reshape(-1), (index * result.shape[1] + slots["bin"][part]).ravel(), (amount * share).ravel().astype(float))
+            np.add.at(
+                result.reshape(-1),
+                (index * result.shape[1] + slots["bin"][part]).ravel(),
+                (amount * share).ravel().astype(float),
+            )
 
 
-def _kinds_first(kinds: _Kinds, sheets: Sheets, elements: Columns, slot: IntArray, slots: Columns, result: FloatArray) -> None:
+def _kinds_first(
+    kinds: _Kinds, sheets: Sheets, elements: Columns, slot: IntArray, slots: Columns, result: FloatArray
+) -> None:
     """Sum over the kinds first: quick when the stars have few bins."""
     light_of_element, light = _slots(elements, np.zeros(len(slot), np.int64))
     light_of_slot = np.zeros(len(slots["bin"]), np.intp)
@@ -122,7 +142,9 @@ def _kinds_first(kinds: _Kinds, sheets: Sheets, elements: Columns, slot: IntArra
     for part in _blocks(len(light["bin"]), len(kinds.bin)):
         for index, share in kinds.seen(take(light, part)):
             for number in range(len(result)):
-                seen[number, :, part] += kinds.amount_pc3.T @ (share * (index == number))
+                inside = share * (index == number)
+                rows = np.flatnonzero(inside.any(axis=1))
+                seen[number, :, part] += kinds.amount_pc3[rows].T @ inside[rows]
     for rungs, where, table in sheets.blocks(elements, slot):
         amounts = np.einsum("nks,ks->ns", seen[:, rungs].take(light_of_slot[where], axis=2), table)
         for row, amount in zip(result, amounts.astype(float)):
@@ -130,7 +152,11 @@ def _kinds_first(kinds: _Kinds, sheets: Sheets, elements: Columns, slot: IntArra
 
 
 def integrate_kinds(
-    survey: Survey, rows: Columns, axes: tuple[Sequence[Axis], Axis | None, Sequence[Axis]], elements: Columns, total: str
+    survey: Survey,
+    rows: Columns,
+    axes: tuple[Sequence[Axis], Axis | None, Sequence[Axis]],
+    elements: Columns,
+    total: str,
 ) -> Columns | None:
     """Sums on the star, magnitude and place axes from the rows of `kinds_query`; None if that would take too long."""
     star_axes, magnitude, place_axes = axes
@@ -144,7 +170,8 @@ def integrate_kinds(
         slot, slots = _slots(elements, elements["bin"])
         work = {
             _kinds_last: (len(first) + sheets.size) * len(slots["bin"]),
-            _kinds_first: len(result) * (8 * len(slots["bin"]) + len(first) * min(len(slots["bin"]), 6000 if survey.dust else 300)),
+            _kinds_first: len(result)
+            * (8 * len(slots["bin"]) + len(first) * min(len(slots["bin"]), 6000 if survey.dust else 300)),
         }
         if len(slots["bin"]) * sheets.size > 5e7:
             del work[_kinds_last]
@@ -156,7 +183,11 @@ def integrate_kinds(
         np.add.at(amount_pc3, (kind, sheet), rows["amount_pc3"] - rows["upper_pc3"])
         np.add.at(amount_pc3, (kind, sheet + 1), rows["upper_pc3"])
         sizes = np.maximum(np.bincount(kind, rows["size"]), 1e-300)
-        means = {name[4:]: (np.bincount(kind, v) / sizes).astype(np.float32) for name, v in rows.items() if name.startswith("sum_")}
+        means = {
+            name[4:]: (np.bincount(kind, v) / sizes).astype(np.float32)
+            for name, v in rows.items()
+            if name.startswith("sum_")
+        }
         if "teff" in means:
             means["teff"] = np.maximum(means["teff"], 1)
         amount_pc3 = (amount_pc3 * (np.abs(amount_pc3) > 1e-22))[:, :-1].astype(np.float32)

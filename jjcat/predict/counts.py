@@ -29,7 +29,9 @@ class Sums:
     query: str
 
 
-def sort_axes(database: Database, survey: Survey, axes: Sequence[Axis]) -> tuple[list[Axis], Axis | None, list[Axis]] | None:
+def sort_axes(
+    database: Database, survey: Survey, axes: Sequence[Axis]
+) -> tuple[list[Axis], Axis | None, list[Axis]] | None:
     """The axes of assemblies, of apparent magnitude and of place; None if there are others."""
     stars, magnitudes, places = [], [], []
     for axis in axes:
@@ -60,7 +62,9 @@ def integrate(database: Database, survey: Survey, axes: Sequence[Axis], weight: 
     populations = len(survey.density.population_annulus) * annuli / len(r_kpc)
     if not bands and populations * math.prod(axis.bins for axis in place_axes) <= _MOST_EXPOSURE_ROWS:
         query = exposure_query(survey, star_axes, place_axes, weight, conditions)
-        return Sums(database.fetch(query, "The count", {"exposure": exposure_table(survey, place_axes, elements)}), query)
+        return Sums(
+            database.fetch(query, "The count", {"exposure": exposure_table(survey, place_axes, elements)}), query
+        )
     query = kinds_query(survey, star_axes, bands, weight, conditions)
     rows = integrate_kinds(survey, database.fetch(query, "The count"), sorted_axes, elements, weight.total)
     return Sums(rows, query) if rows else None

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jjcat.arrays import Columns, FloatArray, concatenate, take
+from jjcat.disk.radial import HALO_CORE_KPC
 from jjcat.predict.axes import Axis
 from jjcat.predict.rays import DIRECTIONS, sight_lines
 from jjcat.survey.density import BAR_KPC, EDGE_KPC
@@ -32,7 +33,9 @@ def _described(survey: Survey, axes: Sequence[Axis], places: Any, volume_pc3: Fl
     for axis in axes:
         index = axis.index(getattr(places, axis.name))
         bins, volume_pc3 = bins * axis.bins + index, volume_pc3 * (index >= 0)
-    flags = EXTRAPOLATED * survey.density.is_extrapolated(places.r_kpc, places.abs_z_pc) + INNER * (places.r_kpc < BAR_KPC)
+    flags = EXTRAPOLATED * survey.density.is_extrapolated(places.r_kpc, places.abs_z_pc) + INNER * (
+        places.r_kpc < BAR_KPC
+    )
     return {"volume_pc3": volume_pc3, "r_kpc": places.r_kpc, "abs_z_pc": places.abs_z_pc, "bin": bins * FLAGS + flags}
 
 
@@ -45,7 +48,13 @@ def _gauss(low: float, high: float, *edges: FloatArray) -> tuple[FloatArray, Flo
 def _rings(survey: Survey, axes: Sequence[Axis]) -> Columns:
     """Gauss nodes in Galactocentric coordinates, for a selection that knows nothing of the Sun."""
     surfaces, span = _surfaces(survey, axes), survey.volume.span
-    radii = (surfaces["r_kpc"], survey.density.r_kpc, np.arange(30), np.geomspace(30, EDGE_KPC, 15))
+    radii = (
+        surfaces["r_kpc"],
+        survey.density.r_kpc,
+        np.arange(30),
+        np.geomspace(30, EDGE_KPC, 15),
+        HALO_CORE_KPC * np.array([1, 1.4, 2.8]),
+    )
     r_kpc, dr_kpc = _gauss(*span("r_kpc", (0, EDGE_KPC)), *radii)
     heights = np.append(surfaces["abs_z_pc"], 30 * np.sinh(np.linspace(0, 10, 50)))
     top_pc = span("abs_z_pc", (0, 1000 * EDGE_KPC))[1]
@@ -107,8 +116,14 @@ def volume_elements(survey: Survey, axes: Sequence[Axis], with_light: bool) -> C
 
 def merged(elements: Columns) -> Columns:
     """Far fewer elements of the same volume: those at nearly one radius and height become one."""
-    ring, layer = (np.arcsinh(elements["r_kpc"] / 15) * 300).astype(int), (np.arcsinh(elements["abs_z_pc"] / 50) * 40).astype(int)
+    ring, layer = (
+        (np.arcsinh(elements["r_kpc"] / 15) * 300).astype(int),
+        (np.arcsinh(elements["abs_z_pc"] / 50) * 40).astype(int),
+    )
     keys, which = np.unique((elements["bin"] * 4096 + ring) * 1024 + layer, return_inverse=True)
     volume_pc3 = np.bincount(which, elements["volume_pc3"], len(keys))
-    means = {name: np.bincount(which, elements["volume_pc3"] * elements[name], len(keys)) / volume_pc3 for name in ("r_kpc", "abs_z_pc")}
+    means = {
+        name: np.bincount(which, elements["volume_pc3"] * elements[name], len(keys)) / volume_pc3
+        for name in ("r_kpc", "abs_z_pc")
+    }
     return means | {"volume_pc3": volume_pc3, "bin": keys // (4096 * 1024)}

@@ -35,25 +35,37 @@ def exposure_table(survey: Survey, axes: Sequence[Axis], elements: Columns) -> C
     per_pc = (groups["fraction"] / (2 * groups["h_pc"]))[chosen, None]
     flags = np.arange(FLAGS)
     areas = {}
-    for name, counted in (("area_pc2", flags >= 0), ("extrapolated_pc2", flags & EXTRAPOLATED > 0), ("inner_pc2", flags & INNER > 0)):
+    for name, counted in (
+        ("area_pc2", flags >= 0),
+        ("extrapolated_pc2", flags & EXTRAPOLATED > 0),
+        ("inner_pc2", flags & INNER > 0),
+    ):
         areas[name] = np.add.reduceat(per_pc * sheets.of_groups(table[..., counted].sum(axis=2), chosen), starts)
     row, cell = np.nonzero(areas["area_pc2"])
-    return {"population_id": populations[row]} | bin_centres(axes, cell) | {name: v[row, cell] for name, v in areas.items()}
+    return (
+        {"population_id": populations[row]}
+        | bin_centres(axes, cell)
+        | {name: v[row, cell] for name, v in areas.items()}
+    )
 
 
-def exposure_query(survey: Survey, star_axes: Sequence[Axis], place_axes: Sequence[Axis], weight: Weight, conditions: Sequence[str]) -> str:
+def exposure_query(
+    survey: Survey, star_axes: Sequence[Axis], place_axes: Sequence[Axis], weight: Weight, conditions: Sequence[str]
+) -> str:
     """The header lets `jjcat sql` make the same `exposure`."""
     selection = {name: values for name, values in survey.selection.items() if not name.startswith(_NOT_OF_PLACE)}
     header = json.dumps({"selection": describe(selection, as_lists=True), "by": [axis.text for axis in place_axes]})
     sums = {weight.total: "area_pc2", "in_extrapolated": "extrapolated_pc2", "in_inner": "inner_pc2"}
     columns = [*named(star_axes), *(quote_name(axis.name) for axis in place_axes)]
     columns += [f"sum(amount_pc2 * {area}) AS {name}" for name, area in sums.items()]
+    # With place axes the join multiplies the rows, so they are summed first.
+    summed = f""", by_population AS (
+    SELECT {listed("population_id", *aliases(star_axes))}, sum(amount_pc2) AS amount_pc2 FROM stars GROUP BY ALL
+)"""
     return f"""\
 {EXPOSURE_HEADER}{header}
-{stars_step(survey.stars, star_axes, weight, conditions)}, by_population AS (
-    SELECT {listed("population_id", *aliases(star_axes))}, sum(amount_pc2) AS amount_pc2 FROM stars GROUP BY ALL
-)
+{stars_step(survey.stars, star_axes, weight, conditions)}{summed if place_axes else ""}
 SELECT {listed(*columns)}
-FROM by_population JOIN exposure USING (population_id)
+FROM {"by_population" if place_axes else "stars"} JOIN exposure USING (population_id)
 GROUP BY ALL
 ORDER BY ALL"""

@@ -34,8 +34,12 @@ KINDS = {
     "ages": Kind("histogram", ("age_gyr:0:13:0.25",), (), "Age distribution"),
     "metallicities": Kind("histogram", ("feh:-3:1:0.05",), (), "Metallicity distribution"),
     "luminosity-function": Kind("histogram", ("abs_{0}:-14:24:0.25",), (), "Luminosity function"),
-    "hess": Kind("histogram", ("abs_{1}-abs_{2}:-1:6:0.05", "abs_{0}:-12:20:0.1"), (), "Hess diagram in absolute magnitude"),
-    "apparent-hess": Kind("histogram", ("{1}-{2}:-1:6:0.05", "{0}:0:25:0.25"), (), "Hess diagram in apparent magnitude"),
+    "hess": Kind(
+        "histogram", ("abs_{1}-abs_{2}:-1:6:0.05", "abs_{0}:-12:20:0.1"), (), "Hess diagram in absolute magnitude"
+    ),
+    "apparent-hess": Kind(
+        "histogram", ("{1}-{2}:-1:6:0.05", "{0}:0:25:0.25"), (), "Hess diagram in apparent magnitude"
+    ),
     "magnitudes": Kind("histogram", ("{0}:0:25:0.5",), (), "Counts by apparent magnitude"),
     "distances": Kind("histogram", ("distance_pc:0:20000:200",), (), "Counts by distance"),
     "sky": Kind("histogram", ("l:-180:180:10", "b:-90:90:5"), (), "Sky map in Galactic coordinates"),

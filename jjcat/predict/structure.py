@@ -135,7 +135,10 @@ ORDER BY ALL"""
     @staticmethod
     def _brightness(bands: Sequence[str], factor: str) -> tuple[dict[str, str], dict[str, str]]:
         light = {f"light_{band}": f"10 ^ (-0.4 * abs_{band})" for band in bands}
-        mu = {f"mu_{band}": f"({MAG_ARCSEC2_OF_UNIT_LIGHT:.5f} - 2.5 * log10(nullif(sum(light_{band} * {factor}), 0)))" for band in bands}
+        mu = {
+            f"mu_{band}": f"({MAG_ARCSEC2_OF_UNIT_LIGHT:.5f} - 2.5 * log10(nullif(sum(light_{band} * {factor}), 0)))"
+            for band in bands
+        }
         return mu | {f"{a}-{b}": f"{mu[f'mu_{a}']} - {mu[f'mu_{b}']}" for a, b in zip(bands, bands[1:])}, light
 
     def face_on(self, bands: Sequence[str]) -> str:
@@ -145,7 +148,9 @@ ORDER BY ALL"""
         """The conditions on the radius choose sight lines, not stars."""
         values, light = self._brightness(bands, "path_pc")
         columns = listed(*self._keys("x_kpc"), *(f"{sql} AS {quote_name(name)}" for name, sql in values.items()))
-        emission = listed("r_kpc", "component", "centre", *aliases(self.axes), *(f"sum({name} * per_pc) AS {name}" for name in light))
+        emission = listed(
+            "r_kpc", "component", "centre", *aliases(self.axes), *(f"sum({name} * per_pc) AS {name}" for name in light)
+        )
         where = "".join(f" AND {condition.replace('r_kpc', 'x_kpc')}" for condition in self.conditions)
         return f"""\
 {replace(self, conditions=())._steps(light)}, emission AS (

@@ -57,7 +57,9 @@ def _unpacked(stream: Any, name: str, is_named: bool, depth: int = 0) -> Iterato
             with zipfile.ZipFile(stream) as archive:
                 for entry in archive.infolist():
                     if entry.file_size > MAX_FILE_BYTES:
-                        raise JjcatError(f"{name} unpacks to more than the limit of {MAX_FILE_BYTES / 1e9:g} GB; split it.")
+                        raise JjcatError(
+                            f"{name} unpacks to more than the limit of {MAX_FILE_BYTES / 1e9:g} GB; split it."
+                        )
                     if not (entry.is_dir() or _is_hidden(entry.filename)):
                         yield from _unpacked(archive.open(entry), f"{name}/{entry.filename}", False, depth + 1)
         elif head[257:262] == b"ustar":
@@ -73,7 +75,11 @@ def _unpacked(stream: Any, name: str, is_named: bool, depth: int = 0) -> Iterato
 
 def text_files(paths: Iterable[PathLike]) -> Iterator[TextFile]:
     for given in (Path(path).expanduser() for path in paths):
-        found = [path for path in sorted(given.rglob("*")) if path.is_file() and not _is_hidden(path.relative_to(given).as_posix())]
+        found = [
+            path
+            for path in sorted(given.rglob("*"))
+            if path.is_file() and not _is_hidden(path.relative_to(given).as_posix())
+        ]
         for path in found if given.is_dir() else [existing(given)]:
             with path.open("rb") as stream:
                 yield from _unpacked(stream, path.as_posix(), not given.is_dir())

@@ -24,12 +24,16 @@ _COARSER = (1, 1, 1, 1, 1, 1, 2)
 _PHASE_EDGES = np.array([0, *(np.flatnonzero(np.diff(PHASE_OF_STEP)) + 1), STATES - 1])
 
 
-def shared_isochrones(age_gyr: FloatArray, feh: FloatArray, refinement: float) -> tuple[FloatArray, FloatArray, IntArray]:
+def shared_isochrones(
+    age_gyr: FloatArray, feh: FloatArray, refinement: float
+) -> tuple[FloatArray, FloatArray, IntArray]:
     """The distinct ([Fe/H], log age) to interpolate, and which of them serves each population."""
     age_step, feh_step = LOG_AGE_STEP / refinement, FEH_STEP / refinement
     log_age_yr = np.log10(age_gyr) + 9
     # Young ages lie further apart than a step, so rounding them would share nothing.
-    log_age_yr = np.where(age_gyr * age_step * np.log(10) > 0.025, np.round(log_age_yr / age_step) * age_step, log_age_yr)
+    log_age_yr = np.where(
+        age_gyr * age_step * np.log(10) > 0.025, np.round(log_age_yr / age_step) * age_step, log_age_yr
+    )
     # Staggering the metallicities by age keeps the rounding from biasing a flat relation.
     stagger = (np.round(log_age_yr / age_step) * GOLDEN) % 1 * (age_gyr < 13)
     rounded_feh = (np.round(feh / feh_step - stagger) + stagger) * feh_step
@@ -41,7 +45,9 @@ def _step_sizes(track: FloatArray, refinement: FloatArray) -> FloatArray:
     """How many assemblies each step from one state to the next is worth, by (isochrone, step)."""
     steps = np.abs(np.diff(track, axis=1))
     mass_steps = steps[:, :, 0]
-    size = np.maximum(mass_steps / _LARGEST_STEP[0], np.maximum(steps[:, :, 1] / _LARGEST_STEP[1], steps[:, :, 2] / _LARGEST_STEP[2]))
+    size = np.maximum(
+        mass_steps / _LARGEST_STEP[0], np.maximum(steps[:, :, 1] / _LARGEST_STEP[1], steps[:, :, 2] / _LARGEST_STEP[2])
+    )
     for (first, last), shares, coarser in zip(pairwise(STRETCH_STARTS), _LEAST_SHARES, _COARSER):
         part = mass_steps[:, first:last]
         by_stars = shares * part / np.maximum(part.sum(axis=1, keepdims=True), 1e-15)
@@ -63,7 +69,11 @@ def _cut(grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, ref
     number = stretch // (len(_PHASE_EDGES) - 1)
     states = np.arange(ruler.size, dtype=float)
     low, high = (
-        np.interp(np.clip(starts[stretch] + place + side - shift[stretch], starts[stretch], ends[stretch]), ruler.ravel(), states)
+        np.interp(
+            np.clip(starts[stretch] + place + side - shift[stretch], starts[stretch], ends[stretch]),
+            ruler.ravel(),
+            states,
+        )
         for side in (0, 1)
     )
     below, above = (number_below(imf, np.exp(np.interp(edge, states, track[:, :, 0].ravel()))) for edge in (low, high))
@@ -82,7 +92,9 @@ def _cut(grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, ref
     } | grid.stars(feh[number], log_age_yr[number], middle)
 
 
-def isochrone_points(grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, refinement: FloatArray | float) -> Columns:
+def isochrone_points(
+    grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, refinement: FloatArray | float
+) -> Columns:
     """The assemblies of each isochrone, with their numbers per solar mass formed from the exact IMF integral."""
     parts = []
     for start in range(0, len(feh), 128):

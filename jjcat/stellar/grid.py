@@ -29,7 +29,9 @@ class StateGrid:
         a0, a1, wa = bracket(self.log_age_yr, log_age_yr)
         f0, f1 = f0 * len(self.log_age_yr), f1 * len(self.log_age_yr)
         wf, wa = wf.astype(kind), wa.astype(kind)
-        return np.array([f0 + a0, f0 + a1, f1 + a0, f1 + a1], np.int32), np.array([(1 - wf) * (1 - wa), (1 - wf) * wa, wf * (1 - wa), wf * wa])
+        return np.array([f0 + a0, f0 + a1, f1 + a0, f1 + a1], np.int32), np.array(
+            [(1 - wf) * (1 - wa), (1 - wf) * wa, wf * (1 - wa), wf * wa]
+        )
 
     def isochrones(self, feh: FloatArray, log_age_yr: FloatArray) -> FloatArray:
         """Whole isochrones by (isochrone, state, column). Off the grid, the edge is used."""
@@ -53,14 +55,17 @@ class StateGrid:
         for part in blocks(len(state)):
             result[:, part] = (weights[part].copy()[:, None, :] @ flat.take(rows[part], axis=0))[:, 0].T
         mass_initial = np.exp(result[0])
-        return {
-            "mass_initial": mass_initial,
-            "mass": np.minimum(np.exp(result[1]), mass_initial),  # tables round the two differently
-            "log_l": result[2],
-            "teff": np.exp(result[3] * np.float32(np.log(10))),
-            "logg": result[4],
-            "is_filled": result[5] > 0.5,
-        } | {f"abs_{band}": values for band, values in zip(self.bands, result[len(PHYSICAL) :])}
+        return (
+            {
+                "mass_initial": mass_initial,
+                "mass": np.minimum(np.exp(result[1]), mass_initial),  # tables round the two differently
+                "log_l": result[2],
+                "teff": np.exp(result[3] * np.float32(np.log(10))),
+                "logg": result[4],
+                "is_filled": result[5] > 0.5,
+            }
+            | {f"abs_{band}": values for band, values in zip(self.bands, result[len(PHYSICAL) :])}
+        )
 
     def resampled(self, feh: FloatArray, log_age_yr: FloatArray) -> "StateGrid":
         values = [self.isochrones(np.full(len(log_age_yr), f), log_age_yr).astype(np.float32) for f in feh]

@@ -25,11 +25,15 @@ def _merge(known: Isochrone, new: Isochrone, files: str) -> None:
     if len(known.rows["mass"]) != len(new.rows["mass"]) or not all(
         np.allclose(known.rows[name], new.rows[name], rtol=0, atol=2e-3, equal_nan=True) for name in shared
     ):
-        raise JjcatError(f"{files} hold different stars or magnitudes at {_where(new)}; import them into separate packs.")
+        raise JjcatError(
+            f"{files} hold different stars or magnitudes at {_where(new)}; import them into separate packs."
+        )
     known.rows.update({band: new.rows[band] for band in new.bands if band not in known.rows})
 
 
-def import_pack(paths: Iterable[PathLike], output: PathLike, accept_extinction: bool = False, overwrite: bool = False) -> Pack:
+def import_pack(
+    paths: Iterable[PathLike], output: PathLike, accept_extinction: bool = False, overwrite: bool = False
+) -> Pack:
     check_target(output, overwrite)
     found: dict[tuple[float, float], tuple[Isochrone, str]] = {}
     libraries: dict[str, str] = {}
@@ -39,7 +43,9 @@ def import_pack(paths: Iterable[PathLike], output: PathLike, accept_extinction: 
             for library, isochrone in read_isochrones(file, accept_extinction):
                 libraries.setdefault(library, file.name)
                 if len(libraries) > 1:
-                    raise JjcatError(f"{' and '.join(f'{name} is {kind}' for kind, name in libraries.items())}; a pack holds one library.")
+                    raise JjcatError(
+                        f"{' and '.join(f'{name} is {kind}' for kind, name in libraries.items())}; a pack holds one library."
+                    )
                 known, first_file = found.setdefault((isochrone.feh, isochrone.log_age_yr), (isochrone, file.name))
                 if known is not isochrone:
                     _merge(known, isochrone, f"{first_file} and {file.name}")

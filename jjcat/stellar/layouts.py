@@ -82,13 +82,17 @@ class Layout:
         rows: Columns = {name: table[:, n] for name, n in self.columns.items()}
         z, age_yr = rows.pop("z", None), rows.pop("age_yr", header.age_yr)
         if "feh" not in rows and header.feh is None and z is not None:
-            rows["feh"] = np.log10(np.maximum(z, 1e-12) / np.maximum(1 - 0.2485 - 2.78 * z, 1e-3) / 0.0207)  # PARSEC's helium law and Sun
+            rows["feh"] = np.log10(
+                np.maximum(z, 1e-12) / np.maximum(1 - 0.2485 - 2.78 * z, 1e-3) / 0.0207
+            )  # PARSEC's helium law and Sun
         elif "feh" not in rows and header.feh is not None:
             rows["feh"] = np.full(len(table), header.feh)
         if "log_age_yr" not in rows and age_yr is not None:
             rows["log_age_yr"] = np.log10(np.maximum(age_yr, 1)) + np.zeros(len(table))
         if lacking := {"feh", "log_age_yr", "mass", "log_l", "log_teff"} - set(rows):
-            raise JjcatError(f"{header.name} gives no {', '.join(sorted(lacking))}; use the file as it was downloaded, with its header.")
+            raise JjcatError(
+                f"{header.name} gives no {', '.join(sorted(lacking))}; use the file as it was downloaded, with its header."
+            )
         return rows | {band: table[:, n].astype(np.float32) for band, n in self.bands.items()}
 
 
@@ -100,13 +104,19 @@ def named_layout(line: str, header: Header) -> Layout | None:
         return None
     # `z` is a band where `Z` is the metal fraction.
     keys = ["" if name == "z" else name.lower() for name in names]
-    columns = {ours: keys.index(found) for ours, known in _NAMES.items() if (found := next((k for k in known if k in keys), None))}
+    columns = {
+        ours: keys.index(found)
+        for ours, known in _NAMES.items()
+        if (found := next((k for k in known if k in keys), None))
+    }
     if first == "mini":
         bands = [name for name in names if name.endswith("mag")]
     else:
         has_photometry = first != "initial_mass" or header.system or "[fe/h]_init" in lower
         bands = [name for n, name in enumerate(names) if has_photometry and n not in columns.values()]
-    named = {band_name(name, header.system): names.index(name) for name in bands if not _NOT_BANDS.fullmatch(name.lower())}
+    named = {
+        band_name(name, header.system): names.index(name) for name in bands if not _NOT_BANDS.fullmatch(name.lower())
+    }
     return Layout(_LIBRARIES[first], len(names), columns, named) if "log_l" in columns else None
 
 
@@ -120,11 +130,24 @@ def jjmodel_layout(table: FloatArray, header: Header) -> Layout:
     assert match
     header.feh, header.age_yr, width = float(match[1]), 1e9 * float(match[2]), table.shape[1]
     if width == 7:
-        return Layout("BaSTI", width, {"mass_initial": 0, "mass": 1, "log_l": 2, "log_teff": 3}, dict(zip(_EDR3, range(4, 7))))
-    for library, (log_l, log_teff, logg), infrared in (("PARSEC", (2, 3, 4), "bessell_j bessell_h bessell_k"), ("MIST", (4, 2, 3), "tmass_j tmass_h tmass_ks")):
+        return Layout(
+            "BaSTI", width, {"mass_initial": 0, "mass": 1, "log_l": 2, "log_teff": 3}, dict(zip(_EDR3, range(4, 7)))
+        )
+    for library, (log_l, log_teff, logg), infrared in (
+        ("PARSEC", (2, 3, 4), "bessell_j bessell_h bessell_k"),
+        ("MIST", (4, 2, 3), "tmass_j tmass_h tmass_ks"),
+    ):
         optical = [*_UBVRI, *infrared.split()]
         bands = next((b for b in (_EDR3, _DR2, optical, [*optical, *_DR2, *_EDR3]) if len(b) == width - 5), None)
-        if bands and np.median(np.abs(surface_gravity(np.maximum(table[:, 1], 1e-3), table[:, log_l], table[:, log_teff]) - table[:, logg])) < 0.1:
+        if (
+            bands
+            and np.median(
+                np.abs(
+                    surface_gravity(np.maximum(table[:, 1], 1e-3), table[:, log_l], table[:, log_teff]) - table[:, logg]
+                )
+            )
+            < 0.1
+        ):
             columns = {"mass_initial": 0, "mass": 1, "log_l": log_l, "log_teff": log_teff, "logg": logg}
             return Layout(library, width, columns, dict(zip(bands, range(5, width))))
     raise JjcatError(f"{header.name} lies in a jjmodel grid, but its {width} columns fit none of jjmodel's layouts.")

@@ -52,7 +52,9 @@ class Library:
             warn(f"{message}. They use its edge and have is_off_grid set.")
         if self.young:
             borrowed = stars[self.borrows(log_age_yr)].sum() / stars.sum()
-            warn(f"{pack.name} has no young ages: {borrowed:.1%} of the stars come from {self.young.name} (see populations.library).")
+            warn(
+                f"{pack.name} has no young ages: {borrowed:.1%} of the stars come from {self.young.name} (see populations.library)."
+            )
         return share
 
 
@@ -70,7 +72,11 @@ def _spliced(young: StateGrid, old: StateGrid) -> StateGrid:
     feh, seam = np.union1d(young.feh, old.feh), old.log_age_yr[0] - 1e-6
     young = young.resampled(feh, np.append(young.log_age_yr[young.log_age_yr < seam], seam))
     old = old.resampled(feh, old.log_age_yr)
-    return replace(old, log_age_yr=np.append(young.log_age_yr, old.log_age_yr), values=np.concatenate([young.values, old.values], axis=1))
+    return replace(
+        old,
+        log_age_yr=np.append(young.log_age_yr, old.log_age_yr),
+        values=np.concatenate([young.values, old.values], axis=1),
+    )
 
 
 @lru_cache(maxsize=2)

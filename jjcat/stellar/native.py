@@ -23,7 +23,9 @@ def _numbers(lines: list[str], numbers: list[int], width: int, name: str) -> Flo
             if not lines[-1].endswith("\n") and len(lines) > 1:  # the file may end within its last number
                 decimals = [len(line.split()[-1].partition(".")[2]) for line in lines[-4:]]
                 if len(set(decimals[:-1])) == 1 and decimals[-1] < decimals[0]:
-                    raise JjcatError(f"{name}, line {numbers[-1]}: the last number is cut short. The file is truncated.")
+                    raise JjcatError(
+                        f"{name}, line {numbers[-1]}: the last number is cut short. The file is truncated."
+                    )
             return np.asarray(table)
     except JjcatError:
         raise
@@ -31,31 +33,53 @@ def _numbers(lines: list[str], numbers: list[int], width: int, name: str) -> Flo
         pass
     for number, line in zip(numbers, lines):
         if len(cells := line.split()) != width:
-            raise JjcatError(f"{name}, line {number}: {len(cells)} values where {width} belong. The file is truncated or edited.")
+            raise JjcatError(
+                f"{name}, line {number}: {len(cells)} values where {width} belong. The file is truncated or edited."
+            )
         try:
             np.loadtxt([line])
         except ValueError:
-            raise JjcatError(f"{name}, line {number}: not all values are numbers. The file is truncated or edited.") from None
+            raise JjcatError(
+                f"{name}, line {number}: not all values are numbers. The file is truncated or edited."
+            ) from None
     raise JjcatError(f"{name}, lines {numbers[0]} to {numbers[-1]}: not a table of numbers.")
 
 
 def _isochrones(table: FloatArray, layout: Layout, header: Header, last_line: int) -> Iterator[Isochrone]:
     if header.rows and len(table) != header.rows:
-        raise JjcatError(f"{header.name}, line {last_line}: {len(table)} of {header.rows} rows. The file is truncated or edited.")
+        raise JjcatError(
+            f"{header.name}, line {last_line}: {len(table)} of {header.rows} rows. The file is truncated or edited."
+        )
     rows = layout.rows(table, header)
     feh, log_age_yr = np.round(rows.pop("feh"), 3) + 0.0, np.round(rows.pop("log_age_yr"), 4)
-    if not (np.isfinite(feh + log_age_yr).all() and np.abs(feh).max() < 6 and 3 < log_age_yr.min() <= log_age_yr.max() < 10.6):
+    if not (
+        np.isfinite(feh + log_age_yr).all()
+        and np.abs(feh).max() < 6
+        and 3 < log_age_yr.min() <= log_age_yr.max() < 10.6
+    ):
         raise JjcatError(f"{header.name}, above line {last_line}: an age or a metallicity is impossible.")
     ends = np.flatnonzero((np.diff(feh) != 0) | (np.diff(log_age_yr) != 0)) + 1
     for start, end in zip([0, *ends], [*ends, len(table)]):
         part = take(rows, slice(start, end))
         if (np.diff(part["mass_initial"]) < 0).sum() > 0.2 * (end - start):
-            raise NotIsochronesError(f"{header.name} is a simulated population or a list of stars: its masses are in no order.")
+            raise NotIsochronesError(
+                f"{header.name} is a simulated population or a list of stars: its masses are in no order."
+            )
         is_past = part["label"] == _LAST_LABEL.get(layout.library) if "label" in part else np.zeros(end - start, bool)
-        isochrone = tidy(float(feh[start]), float(log_age_yr[start]), part, ~np.logical_or.accumulate(is_past) & (part["mass_initial"] > 0))
+        isochrone = tidy(
+            float(feh[start]),
+            float(log_age_yr[start]),
+            part,
+            ~np.logical_or.accumulate(is_past) & (part["mass_initial"] > 0),
+        )
         if len(isochrone.rows["mass"]) < _LEAST_ROWS or np.ptp(isochrone.rows["mass_initial"]) == 0:
-            raise JjcatError(f"{header.name}, line {last_line}: an isochrone of fewer than {_LEAST_ROWS} stars. The file is truncated or edited.")
-        small = {name: v.astype(np.float32) if v.dtype == float and name != "mass_initial" else v for name, v in isochrone.rows.items()}
+            raise JjcatError(
+                f"{header.name}, line {last_line}: an isochrone of fewer than {_LEAST_ROWS} stars. The file is truncated or edited."
+            )
+        small = {
+            name: v.astype(np.float32) if v.dtype == float and name != "mass_initial" else v
+            for name, v in isochrone.rows.items()
+        }
         yield replace(isochrone, rows=small)
 
 
@@ -82,7 +106,10 @@ def read_isochrones(file: TextFile, accept_extinction: bool) -> Iterator[tuple[s
         if lines:
             if not layout and not is_jjmodel(file.name):
                 break
-            table, last_line = _numbers(lines, numbers, layout.width if layout else len(lines[0].split()), file.name), numbers[-1]
+            table, last_line = (
+                _numbers(lines, numbers, layout.width if layout else len(lines[0].split()), file.name),
+                numbers[-1],
+            )
             layout = layout or jjmodel_layout(table, header)
             if header.a_v and layout.bands and not accept_extinction:
                 raise JjcatError(
@@ -95,11 +122,17 @@ def read_isochrones(file: TextFile, accept_extinction: bool) -> Iterator[tuple[s
         header.read(text)
         named = None if is_jjmodel(file.name) else named_layout(text, header)
         if layout and text and not named and not text.startswith("#"):
-            raise JjcatError(f"{file.name}, after line {last_line}: '{text.strip()[:30]}' is neither a comment nor a row of numbers.")
+            raise JjcatError(
+                f"{file.name}, after line {last_line}: '{text.strip()[:30]}' is neither a comment nor a row of numbers."
+            )
         layout = named or layout
     if not found or not layout:
-        raise NotIsochronesError(f"{file.name} holds no isochrones of CMD, MIST, BaSTI or jjmodel under their column names.")
+        raise NotIsochronesError(
+            f"{file.name} holds no isochrones of CMD, MIST, BaSTI or jjmodel under their column names."
+        )
     if header.awaits_terminator or found < (header.isochrones or 0):
-        raise JjcatError(f"{file.name}, line {last_line}: the file ends before its last isochrone does. It is truncated.")
+        raise JjcatError(
+            f"{file.name}, line {last_line}: the file ends before its last isochrone does. It is truncated."
+        )
     if layout.library == "PARSEC" and layout.bands and not header.system and not is_jjmodel(file.name):
         warn(f"{file.name} does not state its photometric system; its bands are taken to be {', '.join(layout.bands)}.")

@@ -37,7 +37,9 @@ class Pack:
     def of(cls, name: str, isochrones: list[Isochrone], about: dict[str, Any]) -> "Pack":
         ordered = sorted(isochrones, key=lambda i: (i.feh, i.log_age_yr))
         rows = {
-            column: np.concatenate([i.rows[column] for i in ordered], dtype=_DTYPES.get(column, np.float32), casting="unsafe")
+            column: np.concatenate(
+                [i.rows[column] for i in ordered], dtype=_DTYPES.get(column, np.float32), casting="unsafe"
+            )
             for column in ordered[0].rows
         }
         feh, log_age_yr = np.array([(i.feh, i.log_age_yr) for i in ordered]).T
@@ -61,7 +63,12 @@ class Pack:
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         header = {"format_version": FORMAT_VERSION, "name": self.name, "columns": list(self.rows), "about": self.about}
-        arrays = {"header": np.array(json.dumps(header)), "feh": self.feh, "log_age_yr": self.log_age_yr, "lengths": self.lengths}
+        arrays = {
+            "header": np.array(json.dumps(header)),
+            "feh": self.feh,
+            "log_age_yr": self.log_age_yr,
+            "lengths": self.lengths,
+        }
         # Bytes of equal significance compress far better side by side.
         for name, column in self.rows.items():
             arrays[f"rows.{name}"] = np.ascontiguousarray(column.view(np.uint8).reshape(len(column), -1).T)

@@ -34,7 +34,9 @@ def choose_bands(extra: list[str], with_defaults: bool, own: list[str]) -> list[
     return [band for band, system in systems.items() if wanted & {band, system} and band not in own]
 
 
-def absolute_magnitudes(bands: list[str], feh: float, log_l: FloatArray, log_teff: FloatArray, logg: FloatArray) -> FloatArray:
+def absolute_magnitudes(
+    bands: list[str], feh: float, log_l: FloatArray, log_teff: FloatArray, logg: FloatArray
+) -> FloatArray:
     """By (star, band). Stars off the tables, such as those under 2500 K, take the edge's correction."""
     tables = _tables()
     low, high, weight = bracket(tables["feh"], np.array(feh))

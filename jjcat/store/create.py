@@ -23,17 +23,27 @@ def _describe_columns(connection: Connection, bands: list[str]) -> None:
 
 def _write(path: Path, disk: Disk, library: Library, off_grid_share: float) -> None:
     with connect() as connection:
-        connection.execute(f"ATTACH {quote_text(str(path))} AS model (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}'); USE model")
+        connection.execute(
+            f"ATTACH {quote_text(str(path))} AS model (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}'); USE model"
+        )
         filler = Filler(connection, library)
         connection.execute("BEGIN")
         metadata = filler.fill(disk) | {"off_grid_share": off_grid_share}
-        connection.execute("INSERT INTO metadata VALUES " + ", ".join(f"('{key}', {quote_text(json.dumps(value))})" for key, value in metadata.items()))
+        connection.execute(
+            "INSERT INTO metadata VALUES "
+            + ", ".join(f"('{key}', {quote_text(json.dumps(value))})" for key, value in metadata.items())
+        )
         _describe_columns(connection, library.grid.bands)
         connection.execute("COMMIT; CHECKPOINT")
 
 
 def create_database(
-    path: PathLike, parameters: Parameters, isochrones: PathLike, bands: tuple[str, ...], accept_edges: bool, overwrite: bool
+    path: PathLike,
+    parameters: Parameters,
+    isochrones: PathLike,
+    bands: tuple[str, ...],
+    accept_edges: bool,
+    overwrite: bool,
 ) -> None:
     check_target(path, overwrite)
     disk = solve(parameters)

@@ -37,14 +37,20 @@ def _read_metadata(path: Path) -> tuple[Connection, dict[str, Any]]:
             raise not_ours
     try:
         connection = _attach(path)
-        blocks = connection.execute("SELECT block_size * total_blocks FROM pragma_database_size() WHERE database_name = 'model'").fetchall()
-        metadata = {key: json.loads(value) for key, value in connection.execute("SELECT key, value FROM metadata").fetchall()}
+        blocks = connection.execute(
+            "SELECT block_size * total_blocks FROM pragma_database_size() WHERE database_name = 'model'"
+        ).fetchall()
+        metadata = {
+            key: json.loads(value) for key, value in connection.execute("SELECT key, value FROM metadata").fetchall()
+        }
     except (duckdb.CatalogException, duckdb.BinderException, ValueError, TypeError):
         raise not_ours from None
     except duckdb.Error as error:
         reason = str(error).splitlines()[0]
         if "lock" in reason.lower().split() or "conflict" in reason:
-            raise JjcatError(f"{path} is open for writing in another program; close it there, or open it read-only.") from None
+            raise JjcatError(
+                f"{path} is open for writing in another program; close it there, or open it read-only."
+            ) from None
         if "version" in reason:
             raise JjcatError(f"{path} was written by a newer DuckDB or jjcat; upgrade jjcat to read it.") from None
         raise JjcatError(f"{path} is truncated or corrupt; build it again. ({reason})") from None
@@ -99,7 +105,9 @@ class Database:
         if target.exists() and target.samefile(self.path):
             raise JjcatError(f"{target} is the model itself; write to another file.")
 
-    def fetch(self, query: str, what: str = "Reading the database", tables: Mapping[str, Columns] | None = None) -> Columns:
+    def fetch(
+        self, query: str, what: str = "Reading the database", tables: Mapping[str, Columns] | None = None
+    ) -> Columns:
         return run(self.sealed, query, what, None, tables)
 
     @cached_property

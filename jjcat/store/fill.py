@@ -31,11 +31,19 @@ class Filler:
         self._points = 0
         scripts = schema_scripts()
         tables, views = scripts[1].split("-- views")
-        steps = [tables, *(f"ALTER TABLE isochrone_points ADD COLUMN {quote_name('abs_' + band)} FLOAT" for band in grid.bands), views]
+        steps = [
+            tables,
+            *(f"ALTER TABLE isochrone_points ADD COLUMN {quote_name('abs_' + band)} FLOAT" for band in grid.bands),
+            views,
+        ]
         for name, query in shipped_queries("selections").items():
             steps.append(f"CREATE VIEW {name} AS {query.text}")
-            steps.append(f"INSERT INTO selections VALUES ({', '.join(map(quote_text, (name, query.description, query.text)))})")
-        connection.execute(";\n".join(["BEGIN", *steps, *(scripts[version] for version in sorted(scripts)[1:]), "COMMIT"]))
+            steps.append(
+                f"INSERT INTO selections VALUES ({', '.join(map(quote_text, (name, query.description, query.text)))})"
+            )
+        connection.execute(
+            ";\n".join(["BEGIN", *steps, *(scripts[version] for version in sorted(scripts)[1:]), "COMMIT"])
+        )
 
     def _insert(self, table: str, rows: Columns) -> None:
         wanted = [row[0] for row in self._connection.execute(f"DESCRIBE {table}").fetchall()]
@@ -53,7 +61,12 @@ class Filler:
             self._connection.execute("TRUNCATE isochrones; TRUNCATE isochrone_points")
             self._imf, self._known, self._points = imf, {}, 0
         first_new = len(self._known)
-        ids = np.array([self._known.setdefault(key, len(self._known)) for key in zip(feh.tolist(), log_age_yr.tolist(), fineness.tolist())])
+        ids = np.array(
+            [
+                self._known.setdefault(key, len(self._known))
+                for key in zip(feh.tolist(), log_age_yr.tolist(), fineness.tolist())
+            ]
+        )
         new = np.flatnonzero(ids >= first_new)
         self._insert("isochrones", {"isochrone_id": ids[new], "feh": feh[new], "log_age_yr": log_age_yr[new]})
         for start in range(0, len(new), _ISOCHRONES_PER_BATCH):
@@ -71,10 +84,14 @@ class Filler:
         fineness = np.full(len(feh), refinement)
         fineness[serves[populations["component"] == COMPONENTS.index("halo")]] *= LONE_REFINEMENT
         own_log_age_yr = np.log10(populations["age_gyr"]) + 9
-        return disk.named_populations() | self._library.source_names(own_log_age_yr) | {
-            "isochrone_id": self._isochrone_ids(feh, log_age_yr, fineness, disk.parameters.imf)[serves],
-            "is_off_grid": self._library.is_off_grid(populations["feh"], own_log_age_yr),
-        }
+        return (
+            disk.named_populations()
+            | self._library.source_names(own_log_age_yr)
+            | {
+                "isochrone_id": self._isochrone_ids(feh, log_age_yr, fineness, disk.parameters.imf)[serves],
+                "is_off_grid": self._library.is_off_grid(populations["feh"], own_log_age_yr),
+            }
+        )
 
     def fill(self, disk: Disk) -> dict[str, Any]:
         """Returns what the table `metadata` is to hold."""

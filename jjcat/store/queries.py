@@ -22,7 +22,9 @@ class Query:
 
 
 def shipped_queries(folder: str) -> dict[str, Query]:
-    return {name: Query(path.read_text(encoding="utf-8")) for name, path in shipped(f"queries/{folder}", ".sql").items()}
+    return {
+        name: Query(path.read_text(encoding="utf-8")) for name, path in shipped(f"queries/{folder}", ".sql").items()
+    }
 
 
 def schema_scripts() -> dict[int, str]:

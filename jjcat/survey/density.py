@@ -22,7 +22,9 @@ _POTENTIAL_STEPS = 2000
 def _hermite(x: FloatArray, y: FloatArray, slope: FloatArray, at: FloatArray) -> FloatArray:
     low, high, t = bracket(x, at)
     bend = (1 - t) * slope[:, low] - t * slope[:, high]
-    return np.asarray(y[:, low] + t * t * (3 - 2 * t) * (y[:, high] - y[:, low]) + t * (1 - t) * (x[high] - x[low]) * bend)
+    return np.asarray(
+        y[:, low] + t * t * (3 - 2 * t) * (y[:, high] - y[:, low]) + t * (1 - t) * (x[high] - x[low]) * bend
+    )
 
 
 class Density:
@@ -35,7 +37,9 @@ class Density:
         self.parameters, self.populations = parameters, populations
         self.r_kpc: FloatArray = np.unique(potential["r_kpc"])
         self.z_max_pc = parameters.grid.z_max_pc
-        z_pc, phi, force = (potential[name].reshape(len(self.r_kpc), -1) for name in ("z_pc", "phi_km2s2", "kz_km2s2_pc"))
+        z_pc, phi, force = (
+            potential[name].reshape(len(self.r_kpc), -1) for name in ("z_pc", "phi_km2s2", "kz_km2s2_pc")
+        )
         table = _hermite(z_pc[0], phi, force, np.linspace(0, self.z_max_pc, _POTENTIAL_STEPS + 1))
         # Each step's value and rise. The last rise is that of a constant force, and carries on upward.
         rise = np.column_stack([np.diff(table), force[:, -1] * self.z_max_pc / _POTENTIAL_STEPS])
@@ -45,8 +49,13 @@ class Density:
         self.population_annulus = np.searchsorted(self.r_kpc, self.populations["r_kpc"])
         self.population_component = (names == "thick") + HALO * (names == "halo")
         of_group = groups["population_id"]
-        self.groups = groups | {"annulus": self.population_annulus[of_group], "component": self.population_component[of_group]}
-        self._inverse_length_per_kpc = np.array([1 / parameters.thin.scale_length_kpc, 1 / parameters.thick.scale_length_kpc, 0])
+        self.groups = groups | {
+            "annulus": self.population_annulus[of_group],
+            "component": self.population_component[of_group],
+        }
+        self._inverse_length_per_kpc = np.array(
+            [1 / parameters.thin.scale_length_kpc, 1 / parameters.thick.scale_length_kpc, 0]
+        )
 
     @classmethod
     def read(cls, database: Database) -> "Density":
@@ -66,7 +75,9 @@ class Density:
         """SQL that leaves out the annuli which have no stars between these radii, if there are any."""
         gaps = np.searchsorted(self.r_kpc, [near_kpc, far_kpc])
         reached = self.r_kpc[max(gaps[0] - 1, 0) : gaps[1] + 1]
-        return [f"r_kpc BETWEEN {reached[0] - 1e-6:.6f} AND {reached[-1] + 1e-6:.6f}"] * (len(reached) < len(self.r_kpc))
+        return [f"r_kpc BETWEEN {reached[0] - 1e-6:.6f} AND {reached[-1] + 1e-6:.6f}"] * (
+            len(reached) < len(self.r_kpc)
+        )
 
     def is_extrapolated(self, r_kpc: FloatArray, abs_z_pc: FloatArray) -> BoolArray:
         return np.asarray((r_kpc < self.solved_r_kpc[0]) | (r_kpc > self.solved_r_kpc[1]) | (abs_z_pc > self.z_max_pc))
@@ -86,11 +97,15 @@ class Density:
 
     def _halo_weight(self, annulus: IntArray, r_kpc: FloatArray, abs_z_pc: FloatArray) -> FloatArray:
         ratio = np.interp(r_kpc, *self._halo_columns) / np.interp(self.r_kpc, *self._halo_columns)[annulus]
-        top_kpc, star_kpc = (np.sqrt(r_kpc**2 + (z / 1000) ** 2) for z in (self.z_max_pc, np.maximum(abs_z_pc, self.z_max_pc)))
+        top_kpc, star_kpc = (
+            np.sqrt(r_kpc**2 + (z / 1000) ** 2) for z in (self.z_max_pc, np.maximum(abs_z_pc, self.z_max_pc))
+        )
         above = radial.halo_law(self.parameters, star_kpc) / radial.halo_law(self.parameters, top_kpc)
         return np.asarray(ratio * above * (star_kpc < EDGE_KPC))
 
-    def radial_weight(self, annulus: IntArray, component: IntArray | int, r_kpc: FloatArray, abs_z_pc: FloatArray) -> FloatArray:
+    def radial_weight(
+        self, annulus: IntArray, component: IntArray | int, r_kpc: FloatArray, abs_z_pc: FloatArray
+    ) -> FloatArray:
         """The component's radial law from the annulus to the place. It falls with both R and |z|."""
         if isinstance(component, int) and component == HALO:
             return self._halo_weight(annulus, r_kpc, abs_z_pc)
@@ -106,4 +121,6 @@ class Density:
     def share(self, annulus: IntArray, r_kpc: FloatArray) -> FloatArray:
         """An annulus' part in the stars at a radius: 1 at its own, falling linearly to 0 at its neighbours'."""
         offset_kpc = r_kpc - self.r_kpc[annulus]
-        return np.asarray(np.maximum(1 - np.abs(offset_kpc) * self._inverse_gaps_per_kpc[annulus + (offset_kpc > 0)], 0))
+        return np.asarray(
+            np.maximum(1 - np.abs(offset_kpc) * self._inverse_gaps_per_kpc[annulus + (offset_kpc > 0)], 0)
+        )

@@ -14,7 +14,7 @@ from jjcat.survey import healpix
 from jjcat.survey.maps import PixelMap, read_map
 from jjcat.survey.options import Selection, last
 from jjcat.survey.places import Places, SolarFrame
-from jjcat.survey.sky import Sky, lon_half_width_rad
+from jjcat.survey.sky import lon_half_width_rad
 
 
 class Dust(Protocol):
@@ -39,11 +39,15 @@ class Layer:
     def __init__(self, layer: DustLayer, frame: SolarFrame) -> None:
         self.frame = frame
         lon = np.linspace(0, np.pi, self._SHAPE[0])[:, None, None]
-        sine = (self._SINE_CORE * np.sinh(np.linspace(-1, 1, self._SHAPE[1]) * np.arcsinh(1 / self._SINE_CORE)))[:, None]
+        sine = (self._SINE_CORE * np.sinh(np.linspace(-1, 1, self._SHAPE[1]) * np.arcsinh(1 / self._SINE_CORE)))[
+            :, None
+        ]
         distance_pc = self._CORE_PC * np.sinh(np.linspace(0, np.arcsinh(self._END_PC / self._CORE_PC), self._SHAPE[2]))
         along_pc = distance_pc * np.sqrt(np.maximum(1 - sine**2, 0))
         r_pc = np.sqrt((frame.r_pc - along_pc * np.cos(lon)) ** 2 + (along_pc * np.sin(lon)) ** 2)
-        exponent = (frame.r_pc - r_pc) / (1000 * layer.scale_length_kpc) - np.abs(frame.z_pc + distance_pc * sine) / layer.scale_height_pc
+        exponent = (frame.r_pc - r_pc) / (1000 * layer.scale_length_kpc) - np.abs(
+            frame.z_pc + distance_pc * sine
+        ) / layer.scale_height_pc
         density, change = np.exp(np.maximum(exponent, -80)), np.diff(exponent)
         # The mean of an exponential over each step, which is exact where its exponent is linear.
         mean = np.divide(np.diff(density), change, out=density[..., 1:].copy(), where=np.abs(change) > 1e-6)
@@ -53,11 +57,15 @@ class Layer:
     def _look_up(self, abs_lon_rad: FloatArray, sine: FloatArray, distance_pc: FloatArray) -> FloatArray:
         lons, lats, depths = self._SHAPE
         lon, w_lon = _split(abs_lon_rad * ((lons - 1) / np.pi), lons)
-        lat, w_lat = _split((np.arcsinh(sine / self._SINE_CORE) / float(np.arcsinh(1 / self._SINE_CORE)) + 1) * ((lats - 1) / 2), lats)
+        lat, w_lat = _split(
+            (np.arcsinh(sine / self._SINE_CORE) / float(np.arcsinh(1 / self._SINE_CORE)) + 1) * ((lats - 1) / 2), lats
+        )
         scale = float((depths - 1) / np.arcsinh(self._END_PC / self._CORE_PC))
         depth, w_depth = _split(np.arcsinh(distance_pc / self._CORE_PC) * scale, depths)
         corner = (lon * lats + lat) * depths + depth
-        values = [self._table[i * lats * depths + j * depths + k :].take(corner) for i, j, k in product((0, 1), repeat=3)]
+        values = [
+            self._table[i * lats * depths + j * depths + k :].take(corner) for i, j, k in product((0, 1), repeat=3)
+        ]
         for weight in (w_depth, w_lat, w_lon):
             values = [low + weight * (high - low) for low, high in zip(values[::2], values[1::2])]
         return np.asarray(values[0])
@@ -117,7 +125,9 @@ class Function:
         shape = places.distance_pc.shape
         if not places.distance_pc.size:
             return np.zeros(shape, np.float32)
-        answer = self.function(*(np.broadcast_to(v, shape).flatten() for v in (places.sky.l, places.sky.b, places.distance_pc)))
+        answer = self.function(
+            *(np.broadcast_to(v, shape).flatten() for v in (places.sky.l, places.sky.b, places.distance_pc))
+        )
         answer = np.ma.filled(getattr(answer, "value", answer), np.nan).astype(np.float32)
         if answer.size not in (1, places.distance_pc.size):
             raise JjcatError("The dust function must return one A_V for each of the positions that it is given.")
@@ -145,7 +155,9 @@ def _read_cube(path: str, selection: Selection, farthest_pc: float) -> Cube:
     distance_pc = 10 ** (np.linspace(moduli[0], moduli[1], rising.shape[1]) / 5 + 1)
     if distance_pc[-1] < min(farthest_pc, 20_000):
         warn(f"{path} ends at {distance_pc[-1]:.0f} pc; stars beyond get its last value. --distance keeps them out.")
-    return Cube(PixelMap(np.pad(rising * np.float32(scale), ((0, 0), (1, 0))), cube.frame), np.append(0, distance_pc), path)
+    return Cube(
+        PixelMap(np.pad(rising * np.float32(scale), ((0, 0), (1, 0))), cube.frame), np.append(0, distance_pc), path
+    )
 
 
 def choose_dust(selection: Selection, layer: DustLayer, frame: SolarFrame, farthest_pc: float) -> Dust | None:

@@ -51,7 +51,9 @@ class Fields:
         return np.asarray(np.bincount(self.pairs(sky)[0], minlength=len(sky)) > 0, float)
 
     def bound(self, cells: Cells) -> FloatArray:
-        return np.asarray(np.bincount(self.pairs(cells.centres, cells.radius_rad)[0], minlength=len(cells.pixels)) > 0, float)
+        return np.asarray(
+            np.bincount(self.pairs(cells.centres, cells.radius_rad)[0], minlength=len(cells.pixels)) > 0, float
+        )
 
     def points(self, count: int) -> tuple[Sky, FloatArray]:
         each = max(count // len(self.fraction), 16)
@@ -90,7 +92,11 @@ class Fields:
     def table(self) -> Columns:
         sky = self.centres
         place = {"field": self.names, "l": sky.l, "b": sky.b, "ra": sky.ra, "dec": sky.dec}
-        ends = {f"{quantity}_{end}": values[n] for quantity, values in self.limits.items() for n, end in enumerate(("min", "max"))}
+        ends = {
+            f"{quantity}_{end}": values[n]
+            for quantity, values in self.limits.items()
+            for n, end in enumerate(("min", "max"))
+        }
         return place | {"radius_deg": np.degrees(self.radius_rad), "fraction": self.fraction} | ends
 
 
@@ -101,9 +107,13 @@ def _read_limits(table: UserTable, bands: list[str]) -> dict[str, FloatArray]:
         ends = {f"{quantity}_min": -np.inf, f"{quantity}_max": np.inf}
         if any(table.has(name) for name in ends):
             given = [table.number(name) if table.has(name) else np.nan for name in ends]
-            limits[quantity] = np.array(np.broadcast_arrays(*(np.where(np.isnan(v), d, v) for v, d in zip(given, ends.values()))))
+            limits[quantity] = np.array(
+                np.broadcast_arrays(*(np.where(np.isnan(v), d, v) for v, d in zip(given, ends.values())))
+            )
             if (limits[quantity][0] > limits[quantity][1]).any():
-                raise JjcatError(f"{table.path}: a field's range in {quantity} is reversed; put the lower end in the min column.")
+                raise JjcatError(
+                    f"{table.path}: a field's range in {quantity} is reversed; put the lower end in the min column."
+                )
     idle = [name for name in table.columns if name.lower().endswith(("min", "max")) and name not in table.used]
     if idle:
         raise JjcatError(
@@ -120,8 +130,12 @@ def read_fields(path: PathLike, bands: list[str], mapping: Mapping[str, str]) ->
     if (columns["radius_deg"] <= 0).any() or (columns["radius_deg"] > 180).any():
         raise JjcatError(f"{path}: every field's radius must lie above 0 and at most at 180 degrees.")
     if fraction.min() < 0 or fraction.max() > 1.5:
-        raise JjcatError(f"{path}: the sampled fractions run from {fraction.min():g} to {fraction.max():g}; they must lie between 0 and 1.")
+        raise JjcatError(
+            f"{path}: the sampled fractions run from {fraction.min():g} to {fraction.max():g}; they must lie between 0 and 1."
+        )
     if fraction.max() > 1:
         warn(f"{(fraction > 1).sum()} sampled fractions in {path} exceed 1, up to {fraction.max():g}; they count as 1.")
     names = table.text("field") if table.has("field") else np.arange(1, len(centres) + 1).astype(str)
-    return Fields(names, centres, np.radians(columns["radius_deg"]), np.minimum(fraction, 1), _read_limits(table, bands))
+    return Fields(
+        names, centres, np.radians(columns["radius_deg"]), np.minimum(fraction, 1), _read_limits(table, bands)
+    )

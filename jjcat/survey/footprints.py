@@ -56,7 +56,9 @@ class Box:
 
     def bound(self, cells: Cells) -> FloatArray:
         sky, reach_deg = cells.centres, np.degrees(cells.radius_rad)
-        touches = np.any([(sky.b + reach_deg >= low) & (sky.b - reach_deg <= high) for low, high in self.lats_deg], axis=0)
+        touches = np.any(
+            [(sky.b + reach_deg >= low) & (sky.b - reach_deg <= high) for low, high in self.lats_deg], axis=0
+        )
         half_deg = np.degrees(lon_half_width_rad(np.radians(sky.b), cells.radius_rad))
         touches &= (sky.l + half_deg - self.lon_deg[0]) % 360 <= self.lon_deg[1] - self.lon_deg[0] + 2 * half_deg
         return np.asarray(touches, float)
@@ -100,7 +102,9 @@ class Cone:
         return Sky(rotate(axes, local)), np.full(count, self.area_sr / count)
 
 
-def _points_along_curve(starts: IntArray, ends: IntArray, weights: FloatArray, frame: str, count: int) -> tuple[Sky, FloatArray]:
+def _points_along_curve(
+    starts: IntArray, ends: IntArray, weights: FloatArray, frame: str, count: int
+) -> tuple[Sky, FloatArray]:
     """Spread points by weight along ranges of the nested curve, which visits the sphere one patch after another."""
     if not len(starts):
         return Sky(np.zeros((3, 0))), np.zeros(0)
@@ -156,7 +160,9 @@ class WeightMap:
 
     def points(self, count: int) -> tuple[Sky, FloatArray]:
         pixels, shift = np.flatnonzero(self.map.values), 2 * (healpix.FINEST_ORDER - self.map.order)
-        return _points_along_curve(pixels << shift, (pixels + 1) << shift, self.map.values[pixels], self.map.frame, count)
+        return _points_along_curve(
+            pixels << shift, (pixels + 1) << shift, self.map.values[pixels], self.map.frame, count
+        )
 
 
 @dataclass(frozen=True)
@@ -183,10 +189,15 @@ class Intersection:
 
 def pixel_table(footprint: Intersection) -> Columns:
     """The pixels whose centres lie inside: those of its map if it has one, and else ICRS pixels of order 7."""
-    order, frame = next(((part.map.order, part.map.frame) for part in footprint.parts if isinstance(part, WeightMap)), (7, "icrs"))
+    order, frame = next(
+        ((part.map.order, part.map.frame) for part in footprint.parts if isinstance(part, WeightMap)), (7, "icrs")
+    )
     sky = healpix.centres(np.arange(12 * 4**order), order, frame)
     weight = footprint.weight(sky)
     pixels = np.flatnonzero(weight)
-    sky, same = sky[pixels], {"healpix_order": order, "frame": frame, "area_deg2": np.degrees(np.degrees(healpix.area_sr(order)))}
+    sky, same = (
+        sky[pixels],
+        {"healpix_order": order, "frame": frame, "area_deg2": np.degrees(np.degrees(healpix.area_sr(order)))},
+    )
     place = {"pixel": pixels, "l": sky.l, "b": sky.b, "ra": sky.ra, "dec": sky.dec, "weight": weight[pixels]}
     return place | {name: np.full(len(pixels), value) for name, value in same.items()}

@@ -39,7 +39,9 @@ def pixels_of(sky: Sky, order: int, frame: str) -> IntArray:
     if not len(sky):
         return np.zeros(0, np.int64)
     lon, lat = (sky.ra, sky.dec) if frame == "icrs" else (sky.l, sky.b)
-    return np.asarray(_nested().lonlat_to_healpix(Longitude(lon, "deg"), Latitude(lat, "deg"), order, num_threads=1), np.int64)
+    return np.asarray(
+        _nested().lonlat_to_healpix(Longitude(lon, "deg"), Latitude(lat, "deg"), order, num_threads=1), np.int64
+    )
 
 
 def children(pixels: IntArray, levels: int) -> IntArray:

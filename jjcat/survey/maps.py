@@ -108,7 +108,9 @@ def read_map(file: PathLike, selection: Selection, option: str, is_cube: bool = 
     if raw.size > MAX_VALUES:
         raise JjcatError(f"{path} holds {raw.size} values, and the limit is {MAX_VALUES}; lower its resolution.")
     frame = _stated(path, header.get("COORDSYS"), _FRAMES, last(selection, f"{option}_frame"), "frame", f"{flag}-frame")
-    ordering = _stated(path, header.get("ORDERING"), _ORDERINGS, last(selection, f"{option}_ordering"), "ordering", f"{flag}-ordering")
+    ordering = _stated(
+        path, header.get("ORDERING"), _ORDERINGS, last(selection, f"{option}_ordering"), "ordering", f"{flag}-ordering"
+    )
     values = np.array(raw, np.float32)
     values[values < _UNSEEN] = np.nan
     return PixelMap(healpix.ring_to_nested(values, order) if ordering == "ring" else values, frame)

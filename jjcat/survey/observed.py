@@ -53,7 +53,9 @@ class Observed:
     @cached_property
     def sky(self) -> Sky:
         frame, lon, lat = _angles(self.table)
-        return _sky(self.table, {name: np.nan_to_num(self._read(name), posinf=0, neginf=0) for name in (lon, lat)}, frame)
+        return _sky(
+            self.table, {name: np.nan_to_num(self._read(name), posinf=0, neginf=0) for name in (lon, lat)}, frame
+        )
 
     @cached_property
     def _distance_pc(self) -> FloatArray:
@@ -93,5 +95,7 @@ class Observed:
         lacking = np.any([np.zeros(len(self), bool), *self._missing.values()], axis=0)
         if lacking.any():
             which = ", ".join(f"{quantity} in {rows.sum()}" for quantity, rows in self._missing.items() if rows.any())
-            warn(f"{lacking.sum()} of {len(self)} rows of {self.table.path} are left out for missing or impossible values: {which}.")
+            warn(
+                f"{lacking.sum()} of {len(self)} rows of {self.table.path} are left out for missing or impossible values: {which}."
+            )
         return np.asarray(~lacking)

@@ -43,13 +43,17 @@ def parse_range(value: Any, unit: str = "", limits: Range = EVERYTHING, wraps: b
     """LO:HI or a pair, either end of which may be empty."""
     parts = _parts(value, ":", 2, "LO:HI; either end may be empty")
     defaults = (0.0, 360.0) if wraps else limits
-    low, high = (d if p is None or (isinstance(p, str) and not p) else _number(p, unit) for p, d in zip(parts, defaults))
+    low, high = (
+        d if p is None or (isinstance(p, str) and not p) else _number(p, unit) for p, d in zip(parts, defaults)
+    )
     if wraps:
         if not abs(high - low) <= 360 or (low % 360 == high % 360 and high <= low):
             raise ValueError("the range is empty, or wider than the full circle")
         return low % 360, low % 360 + (high - low if high > low else (high - low) % 360)
     if low >= high:
-        raise ValueError("the range is reversed; put the lower end first" if low > high else "the range is empty; widen it")
+        raise ValueError(
+            "the range is reversed; put the lower end first" if low > high else "the range is empty; widen it"
+        )
     if low < limits[0] or high > limits[1]:
         raise ValueError(f"it must lie within {limits[0]:g}:{limits[1]:g}")
     return low, high
@@ -107,7 +111,10 @@ def _choice(*choices: str) -> Callable[[Any], str]:
 
 
 def _components(value: Any) -> list[str]:
-    return [_choice("thin", "thick", "halo")(name.strip()) for name in (value.split(",") if isinstance(value, str) else value)]
+    return [
+        _choice("thin", "thick", "halo")(name.strip())
+        for name in (value.split(",") if isinstance(value, str) else value)
+    ]
 
 
 def _band_and_file(value: Any) -> tuple[str, str]:
@@ -159,17 +166,23 @@ OPTIONS = {
     "abs_lat_deg": Option("--abs-lat", "LO:HI", "Absolute Galactic latitude, deg.", _range("deg", (0, 90))),
     "footprint": Option("--footprint", "FILE", "A MOC, a HEALPix mask or weight map, or a field list.", os.fspath),
     "footprint_frame": Option("--footprint-frame", "FRAME", "galactic or icrs, if the map does not say.", _FRAME),
-    "footprint_ordering": Option("--footprint-ordering", "ORDER", "ring or nested, if the map does not say.", _ORDERING),
+    "footprint_ordering": Option(
+        "--footprint-ordering", "ORDER", "ring or nested, if the map does not say.", _ORDERING
+    ),
     "footprint_column": Option("--footprint-column", "QUANTITY=NAME", "A field list's column.", _column_mapping, True),
     "mag": Option("--mag", "BAND:LO:HI", "Apparent magnitude, with dust, before errors.", _band_range("BAND"), True),
     "color": Option("--color", "BAND-BAND:LO:HI", "Apparent colour, likewise.", _band_range("BAND-BAND"), True),
     "mag_map": Option("--mag-map", "BAND:FILE", "A HEALPix map of the faint limit in one band.", _band_and_file),
     "mag_map_frame": Option("--mag-map-frame", "FRAME", "galactic or icrs, if the map does not say.", _FRAME),
     "mag_map_ordering": Option("--mag-map-ordering", "ORDER", "ring or nested, if the map does not say.", _ORDERING),
-    "dust": Option("--dust", "none|layer|FILE", "Extinction; none by default.", lambda d: d if callable(d) else os.fspath(d)),
+    "dust": Option(
+        "--dust", "none|layer|FILE", "Extinction; none by default.", lambda d: d if callable(d) else os.fspath(d)
+    ),
     "dust_frame": Option("--dust-frame", "FRAME", "galactic or icrs, if the cube does not say.", _FRAME),
     "dust_ordering": Option("--dust-ordering", "ORDER", "ring or nested, if the cube does not say.", _ORDERING),
-    "dust_moduli": Option("--dust-moduli", "LO:HI", "The cube's first and last distance modulus.", _range("mag", (-5, 25))),
+    "dust_moduli": Option(
+        "--dust-moduli", "LO:HI", "The cube's first and last distance modulus.", _range("mag", (-5, 25))
+    ),
     "dust_scale": Option("--dust-scale", "FACTOR", "A_V per unit of the cube's values.", _positive),
     "z_weights": Option("--z-weights", "FILE", "Weights by radius and height, from `jjcat z-weights`.", os.fspath),
     "completeness": Option("--completeness", "SQL", "Chance of detection, from a mock star's columns.", str, True),
@@ -212,7 +225,9 @@ def _read_survey(name_or_path: Any) -> Selection:
     selection = _parse(options)
     # A survey's files lie beside it, wherever the command is run.
     for name in {"footprint", "z_weights", "dust"} & set(selection):
-        selection[name] = [v if name == "dust" and v in ("none", "layer") else str(path.parent / v) for v in selection[name]]
+        selection[name] = [
+            v if name == "dust" and v in ("none", "layer") else str(path.parent / v) for v in selection[name]
+        ]
     if "mag_map" in selection:
         selection["mag_map"] = [(band, str(path.parent / file)) for band, file in selection["mag_map"]]
     return selection
@@ -247,4 +262,6 @@ def describe(selection: Selection, as_lists: bool = False) -> dict[str, Any]:
             return f"<function {getattr(value, '__qualname__', type(value).__name__)}>"
         return None if isinstance(value, float) and math.isinf(value) else value
 
-    return {name: plain(values[0] if len(values) == 1 and not as_lists else values) for name, values in selection.items()}
+    return {
+        name: plain(values[0] if len(values) == 1 and not as_lists else values) for name, values in selection.items()
+    }

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from jjcat.arrays import FloatArray, IntArray
+from jjcat.parameters.sections import Parameters
 from jjcat.survey.sky import Sky
 
 
@@ -16,7 +17,11 @@ class SolarFrame:
     r_pc: float
     z_pc: float
 
-    @property
+    @classmethod
+    def of(cls, parameters: Parameters) -> "SolarFrame":
+        return cls(1000 * parameters.sun.r_kpc, parameters.sun.z_pc)
+
+    @cached_property
     def tilt(self) -> FloatArray:
         """The rotation from Galactic axes, by the 0.14 degrees at which the Sun looks down on the centre."""
         cos, sin = np.array([self.r_pc, self.z_pc]) / np.hypot(self.r_pc, self.z_pc)

@@ -23,7 +23,9 @@ def _boxes(selection: Selection) -> list[Footprint]:
     limits = [[ends] for ends in selection.get("lat_deg", [])]
     limits += [[(-high, -low), (low, high)] for low, high in selection.get("abs_lat_deg", [])]
     for allowed in limits:
-        bands = [(max(a[0], b[0]), min(a[1], b[1])) for a in bands for b in allowed if max(a[0], b[0]) < min(a[1], b[1])]
+        bands = [
+            (max(a[0], b[0]), min(a[1], b[1])) for a in bands for b in allowed if max(a[0], b[0]) < min(a[1], b[1])
+        ]
     if not bands:
         return [Coverage(np.zeros(0, np.int64), np.zeros(0, np.int64), "icrs")]
     return [Box(lon, tuple(bands)) for lon in selection.get("lon_deg", [(0, 360)] if limits else [])]

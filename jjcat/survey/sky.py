@@ -60,7 +60,9 @@ class Sky:
         return int(self.vectors.shape[1])
 
     def __getitem__(self, rows: IntArray | BoolArray | slice) -> "Sky":
-        return Sky(self.vectors[:, rows] if isinstance(rows, slice) or rows.dtype == bool else self.vectors.take(rows, axis=1))
+        return Sky(
+            self.vectors[:, rows] if isinstance(rows, slice) or rows.dtype == bool else self.vectors.take(rows, axis=1)
+        )
 
     @cached_property
     def icrs_vectors(self) -> FloatArray:

@@ -23,7 +23,9 @@ class StarFilter:
             if name not in database.selections:
                 raise unknown("named selection", name, ["all", *database.selections])
         lists = selection.get("component", [])
-        components = tuple(c for c in ("thin", "thick", "halo") if all(c in listed for listed in lists)) if lists else None
+        components = (
+            tuple(c for c in ("thin", "thick", "halo") if all(c in listed for listed in lists)) if lists else None
+        )
         where = tuple(expression(text, "--where") for text in selection.get("where", []))
         for condition in where:
             check_expression(database, condition, "--where", must_be_condition=True)
@@ -72,7 +74,9 @@ def check_expression(database: Database, sql: str, option: str, must_be_conditio
         if "Referenced column" not in str(error):
             raise
         name = str(error).split('"')[1]
-        mend = f" For the apparent magnitude use --mag; abs_{name} is the absolute one." if name in database.bands else ""
+        mend = (
+            f" For the apparent magnitude use --mag; abs_{name} is the absolute one." if name in database.bands else ""
+        )
         raise JjcatError(f"{option}: {unknown('column', name, database.column_names('assemblies'))}{mend}") from None
     if must_be_condition and kind != "BOOLEAN":
         raise JjcatError(f"{option} must be true or false for each assembly, such as `teff > 5000`.")

@@ -58,14 +58,18 @@ class Survey:
         """No selected star lies outside it."""
         span = self.volume.span
         r_pc = 1000 * span("r_kpc", (0, np.inf))[1] + self.frame.r_pc
-        z_pc = min(max(np.abs(span("z_pc", (-np.inf, np.inf)))), span("abs_z_pc", (0, np.inf))[1]) + abs(self.frame.z_pc)
+        z_pc = min(max(np.abs(span("z_pc", (-np.inf, np.inf)))), span("abs_z_pc", (0, np.inf))[1]) + abs(
+            self.frame.z_pc
+        )
         farthest_pc = float(np.hypot(span("cylinder_pc", (0, r_pc))[1], z_pc))
         return span("distance_pc", (0, min(FARTHEST_PC, farthest_pc)))
 
     @property
     def r_range_kpc(self) -> Range:
         reach_pc = self.volume.span("cylinder_pc", (0, self.distance_range_pc[1]))[1]
-        low, high = self.volume.span("r_kpc", (max(self.frame.r_pc - reach_pc, 0) / 1000, (self.frame.r_pc + reach_pc) / 1000))
+        low, high = self.volume.span(
+            "r_kpc", (max(self.frame.r_pc - reach_pc, 0) / 1000, (self.frame.r_pc + reach_pc) / 1000)
+        )
         return low, max(low, high)
 
     @property
@@ -76,7 +80,9 @@ class Survey:
         """Without dust a colour is the star's own, so SQL can cut on it."""
         colours = [cut for cut in self.cuts if len(cut.columns) == 2 and not self.dust]
         tests = [(cut.columns, sign, end) for cut in colours for sign, end in ((">=", cut.low), ("<", cut.high))]
-        return [f"abs_{first} - abs_{second} {sign} {end!r}" for (first, second), sign, end in tests if np.isfinite(end)]
+        return [
+            f"abs_{first} - abs_{second} {sign} {end!r}" for (first, second), sign, end in tests if np.isfinite(end)
+        ]
 
     def apparent(self, stars: Columns, bands: list[str], distance_pc: FloatArray, a_v: FloatArray) -> Columns:
         modulus = 5 * np.log10(distance_pc.astype(np.float32)) - 5
@@ -116,7 +122,7 @@ def prepare(database: Database, selection: Selection) -> Survey:
     if database not in _densities:
         _densities[database] = Density.read(database)
     parameters, bands, density = database.parameters, database.bands, _densities[database]
-    frame = SolarFrame(1000 * parameters.sun.r_kpc, parameters.sun.z_pc)
+    frame = SolarFrame.of(parameters)
     stars, volume = StarFilter.of(database, selection), _volume(selection, density)
     if any("r_kpc" in names_in(condition) for condition in stars.where):
         warn("In --where, r_kpc is the radius of a star's annulus, not its own; --r LO:HI cuts on the position.")
@@ -134,7 +140,9 @@ def prepare(database: Database, selection: Selection) -> Survey:
         if band not in bands:
             raise JjcatError(f"{unknown('band', band, bands)} `jjcat build --bands` adds more.")
         if dust and not extinction.covers(band):
-            raise JjcatError(f"jjcat knows no extinction for the imported band {band}; cut on another band, or pass --dust none.")
+            raise JjcatError(
+                f"jjcat knows no extinction for the imported band {band}; cut on another band, or pass --dust none."
+            )
     completeness = tuple(expression(text, "--completeness") for text in selection.get("completeness", []))
     return Survey(
         selection, bands, density, frame, stars, volume, footprint, field_lists[-1] if field_lists else None,
@@ -146,7 +154,11 @@ def report_reach(total: float, extrapolated: float, inside_bar: float) -> dict[s
     """Say how much of a result rests on more than the solved disk, and return those shares."""
     shares = {"extrapolated_share": extrapolated / (total or 1), "inner_share": inside_bar / (total or 1)}
     if shares["extrapolated_share"] > 1e-6:
-        warn(f"{100 * shares['extrapolated_share']:.3g}% of these stars are extrapolated beyond the solved radii and heights; --no-extrapolate leaves them out.")
+        warn(
+            f"{100 * shares['extrapolated_share']:.3g}% of these stars are extrapolated beyond the solved radii and heights; --no-extrapolate leaves them out."
+        )
     if shares["inner_share"] > 1e-6:
-        warn(f"{100 * shares['inner_share']:.3g}% of these stars lie inside R = {BAR_KPC:g} kpc, where the model lacks the bar and the bulge.")
+        warn(
+            f"{100 * shares['inner_share']:.3g}% of these stars lie inside R = {BAR_KPC:g} kpc, where the model lacks the bar and the bulge."
+        )
     return shares

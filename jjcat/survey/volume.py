@@ -34,7 +34,10 @@ class ZWeights:
             raise JjcatError(f"{name}: each bin needs a min below its max, and heights are absolute.")
         r_edges, z_edges = np.union1d(r_low, r_high), np.union1d(z_low, z_high)
         weights = np.full((len(r_edges) + 1, len(z_edges) + 1), np.nan)
-        spans = (np.searchsorted(edges, ends) + 1 for edges, ends in ((r_edges, r_low), (r_edges, r_high), (z_edges, z_low), (z_edges, z_high)))
+        spans = (
+            np.searchsorted(edges, ends) + 1
+            for edges, ends in ((r_edges, r_low), (r_edges, r_high), (z_edges, z_low), (z_edges, z_high))
+        )
         for r0, r1, z0, z1, value in zip(*spans, weight):
             if not np.isnan(weights[r0:r1, z0:z1]).all():
                 raise JjcatError(f"{name} has overlapping bins; give each place one weight.")
@@ -81,7 +84,9 @@ class Volume:
         inside: Any = True
         for name, (low, high) in self.ranges:
             values = getattr(places, name)
-            inside = inside & ((values - low) % 360 < high - low if name == "phi_deg" else (values >= low) & (values < high))
+            inside = inside & (
+                (values - low) % 360 < high - low if name == "phi_deg" else (values >= low) & (values < high)
+            )
         return np.asarray(inside) if self.ranges else True
 
     def weight(self, places: Any) -> FloatArray | float:
@@ -94,7 +99,9 @@ class Volume:
         bound = np.ones(extents["r_kpc"][0].shape)
         for name, (low, high) in self.ranges:
             least, most = extents[name]
-            bound *= (most - low) % 360 <= high - low + most - least if name == "phi_deg" else (most >= low) & (least < high)
+            bound *= (
+                (most - low) % 360 <= high - low + most - least if name == "phi_deg" else (most >= low) & (least < high)
+            )
         for table in self.z_weights:
             bound *= table.bound(extents)
         return bound

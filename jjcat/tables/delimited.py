@@ -70,5 +70,7 @@ def split_table(text: str, name: str) -> TextTable:
     rows = [(n, cells) for n, cells in split if n > heads[-1][0] and cells != header[1]]
     for number, cells in rows:
         if len(cells) < width or any(cells[width:]):
-            raise JjcatError(f"{name}, line {number}: {len(cells)} values under {width} column names. Mend or remove that line.")
+            raise JjcatError(
+                f"{name}, line {number}: {len(cells)} values under {width} column names. Mend or remove that line."
+            )
     return TextTable(header[1], units, [cells for _, cells in rows], [n for n, _ in rows], delimiter)

@@ -22,7 +22,9 @@ def _extension(result: Result) -> Any:
     try:
         extension = fits.table_to_hdu(table)
     except (UnicodeError, ValueError) as error:
-        raise JjcatError(f"FITS cannot hold this table ({error}). It takes ASCII text only; write Parquet instead.") from None
+        raise JjcatError(
+            f"FITS cannot hold this table ({error}). It takes ASCII text only; write Parquet instead."
+        ) from None
     header = extension.header
     for number, name in enumerate(result.columns, 1):
         if known := result.meanings.get(name):
@@ -44,12 +46,18 @@ def write_whole(result: Result, path: Path) -> None:
 
 def encode_rows(columns: Columns) -> Any:
     """A batch as big-endian records."""
-    fields = [(name, "u1" if values.dtype == bool else values.dtype.newbyteorder(">")) for name, values in columns.items()]
+    fields = [
+        (name, "u1" if values.dtype == bool else values.dtype.newbyteorder(">")) for name, values in columns.items()
+    ]
     rows = np.empty(len(next(iter(columns.values()))), fields)
     for part in blocks(len(rows)):
         block = rows[part]
         for name, values in columns.items():
-            block[name] = values[part] * np.uint8(ord("T") - ord("F")) + np.uint8(ord("F")) if values.dtype == bool else values[part]
+            block[name] = (
+                values[part] * np.uint8(ord("T") - ord("F")) + np.uint8(ord("F"))
+                if values.dtype == bool
+                else values[part]
+            )
     return rows
 
 

@@ -21,7 +21,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         is_newer = manifest["format_version"] > FORMAT_VERSION
     except (OSError, ValueError, KeyError, TypeError):
         if (folder / UNFINISHED / MANIFEST).exists():
-            raise JjcatError(f"The mock in {folder} is unfinished. Finish it with `jjcat sample ... --resume`.") from None
+            raise JjcatError(
+                f"The mock in {folder} is unfinished. Finish it with `jjcat sample ... --resume`."
+            ) from None
         raise JjcatError(f"{folder} is a folder without a whole jjcat mock in it.") from None
     if is_newer:
         raise JjcatError(f"{folder} was written by a newer jjcat; upgrade jjcat to read it.")

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, take
+from jjcat.arrays import Columns, FloatArray
 from jjcat.columns import MEANINGS
-from jjcat.errors import JjcatError, unknown, warn
-from jjcat.files import PathLike, decode, existing
+from jjcat.errors import JjcatError, unknown
+from jjcat.files import decode, existing
 from jjcat.tables import synonyms
 from jjcat.tables.delimited import split_table
 
@@ -24,7 +24,16 @@ _SENTINELS = (-9999.99, -9999.9, -9999.0, -99999.0, -999.0)
 _UNIT_IN_NAME = re.compile(r"(.*?\S)\s*[\[(]([^\])]+)[\])]")
 _COMMA_NUMBER = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_UNIT_SPELLINGS = {"degrees": "deg", "degree": "deg", "\u00b0": "deg", "kpc": "kpc", "pc": "pc", "gyr": "Gyr", "myr": "Myr", "deg": "deg"}
+_UNIT_SPELLINGS = {
+    "degrees": "deg",
+    "degree": "deg",
+    "\u00b0": "deg",
+    "kpc": "kpc",
+    "pc": "pc",
+    "gyr": "Gyr",
+    "myr": "Myr",
+    "deg": "deg",
+}
 
 
 @dataclass
@@ -47,7 +56,9 @@ class UserTable:
         for name, implied in wanted.items():
             found = [given] if given in self.columns else [c for c in self.columns if synonyms.normal(c) == name]
             if len(found) > 1:
-                raise JjcatError(f"{self.path} has the columns {' and '.join(found)}; choose with {self.flag} {quantity}=NAME.")
+                raise JjcatError(
+                    f"{self.path} has the columns {' and '.join(found)}; choose with {self.flag} {quantity}=NAME."
+                )
             if found:
                 return found[0], given_unit or self.units.get(found[0]) or implied
         if given:
@@ -94,7 +105,9 @@ class UserTable:
                     values[row] = float(cell.replace(",", ".") if decimal_comma else cell.replace("_", "?"))
                 except ValueError:
                     why = "has a comma that may or may not be a decimal mark" if "," in cell else "is not a number"
-                    raise JjcatError(f"{self._place(row)}: '{cell}' in column {name} {why}. Write it like 1234.5.") from None
+                    raise JjcatError(
+                        f"{self._place(row)}: '{cell}' in column {name} {why}. Write it like 1234.5."
+                    ) from None
         return values
 
     def number(self, quantity: str) -> FloatArray:
@@ -103,12 +116,16 @@ class UserTable:
         self.used.add(name)
         raw = self.columns[name]
         if raw.ndim != 1:
-            raise JjcatError(f"Column {name} of {self.path} holds arrays; name another with {self.flag} {quantity}=NAME.")
+            raise JjcatError(
+                f"Column {name} of {self.path} holds arrays; name another with {self.flag} {quantity}=NAME."
+            )
         values = np.array(np.ma.filled(raw.astype(float), np.nan) if raw.dtype.kind in "fiub" else self._parse(name))
         values[np.isclose(values[:, None], _SENTINELS, rtol=0, atol=2e-3).any(axis=1)] = np.nan
         ours = MEANINGS[quantity].unit if quantity in MEANINGS else {"radius_deg": "deg"}.get(quantity, "")
         if unit == synonyms.UNSTATED and ours in ("pc", "kpc", "Gyr"):
-            raise JjcatError(f"{self.path} does not state the unit of its column {name}. Pass, for example, {self.flag} {quantity}={name}:{ours}.")
+            raise JjcatError(
+                f"{self.path} does not state the unit of its column {name}. Pass, for example, {self.flag} {quantity}={name}:{ours}."
+            )
         if not ours or unit in ("", synonyms.UNSTATED, ours):
             return values
         from astropy import units
@@ -128,7 +145,9 @@ class UserTable:
         lacking = np.any(list(missing.values()), axis=0)
         if lacking.any():
             which = ", ".join(f"{quantity} in {rows.sum()}" for quantity, rows in missing.items() if rows.any())
-            raise JjcatError(f"{self._place(int(lacking.argmax()))}: a value is missing ({which} of {len(lacking)} rows).")
+            raise JjcatError(
+                f"{self._place(int(lacking.argmax()))}: a value is missing ({which} of {len(lacking)} rows)."
+            )
         return columns
 
 
@@ -187,7 +206,9 @@ def read_table(path: Any, mapping: Mapping[str, str] | None = None, flag: str = 
     except JjcatError:
         raise
     except (ValueError, OSError, EOFError, TypeError, KeyError, IndexError) as error:
-        raise JjcatError(f"{file} is truncated, or not a table that jjcat can read: {str(error).splitlines()[0]}") from None
+        raise JjcatError(
+            f"{file} is truncated, or not a table that jjcat can read: {str(error).splitlines()[0]}"
+        ) from None
     if described:
         return UserTable(file, *described, mapping, flag)
     text = split_table(decode(data, str(file)), str(file))

@@ -26,7 +26,9 @@ class Result:
     def to_astropy(self) -> Any:
         from astropy.table import Table
 
-        table = Table({name: _without_objects(values) for name, values in self.columns.items()}, meta=self.meta, copy=False)
+        table = Table(
+            {name: _without_objects(values) for name, values in self.columns.items()}, meta=self.meta, copy=False
+        )
         for name, (unit, ucd, description) in self.meanings.items():
             column = table[name]
             column.description = description

@@ -44,7 +44,10 @@ def write_text(result: Result, stream: TextIO, form: str) -> None:
     if form == "csv":
         write_csv(result.columns, stream)
     elif form == "json":
-        finite = ([None if isinstance(v, float) and not math.isfinite(v) else v for v in _values(c)] for c in result.columns.values())
+        finite = (
+            [None if isinstance(v, float) and not math.isfinite(v) else v for v in _values(c)]
+            for c in result.columns.values()
+        )
         rows = (json.dumps(dict(zip(result.columns, row)), default=str) for row in zip(*finite))
         stream.write("[" + ",\n ".join(rows) + "]\n")
     else:

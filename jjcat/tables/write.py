@@ -62,7 +62,9 @@ def _write_duckdb(template: Result, batches: Iterable[Any], path: Path) -> None:
     from jjcat.sql import STORAGE_VERSION, comment_on, connect, explained, quote_text
 
     with connect() as connection, explained("Writing the table"):
-        connection.execute(f"ATTACH {quote_text(str(path))} AS mock (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}'); USE mock")
+        connection.execute(
+            f"ATTACH {quote_text(str(path))} AS mock (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}'); USE mock"
+        )
         connection.from_arrow(to_arrow(template.columns)).limit(0).create("stars")
         for batch in batches:
             connection.from_arrow(batch).insert_into("stars")
@@ -120,9 +122,15 @@ def format_of(path: PathLike) -> Format:
     if suffix == ".json":
         return Format(_gathered(_write_json), size_factor=5.5, streams=False)
     if suffix == ".ecsv":
-        return Format(_gathered(lambda r, to: r.to_astropy().write(to, format="ascii.ecsv")), size_factor=2.6, streams=False)
+        return Format(
+            _gathered(lambda r, to: r.to_astropy().write(to, format="ascii.ecsv")), size_factor=2.6, streams=False
+        )
     if suffix in (".vot", ".xml", ".votable"):
-        return Format(_gathered(lambda r, to: _votable(r).to_xml(str(to), tabledata_format="binary2")), size_factor=1.4, streams=False)
+        return Format(
+            _gathered(lambda r, to: _votable(r).to_xml(str(to), tabledata_format="binary2")),
+            size_factor=1.4,
+            streams=False,
+        )
     raise JjcatError(f"Cannot tell the format of '{path}'. End the name in {_SUFFIXES}.")
 
 

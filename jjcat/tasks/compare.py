@@ -68,11 +68,15 @@ def _axis_values(observed: Observed, axis: Axis, of_model: set[str]) -> Columns:
         return found
     names = names_in(axis.sql) & of_model or {axis.name}
     if (columns := observed.columns(names)) is None:
-        observed.table.number(next(name for name in sorted(names) if not observed.columns([name])))  # names what is missing
+        observed.table.number(
+            next(name for name in sorted(names) if not observed.columns([name]))
+        )  # names what is missing
     return {axis.name: evaluate(f"SELECT {axis.sql}::DOUBLE AS value FROM rows", columns or {}, "--by")["value"]}
 
 
-def compare(database: Database, table: UserTable, selection: Selection, axes: Sequence[Axis], assumed: Sequence[str] = ()) -> Result:
+def compare(
+    database: Database, table: UserTable, selection: Selection, axes: Sequence[Axis], assumed: Sequence[str] = ()
+) -> Result:
     """`assumed` names the options that the table may pass without a word."""
     from jjcat.mock.sampler import available_columns
 
@@ -80,7 +84,9 @@ def compare(database: Database, table: UserTable, selection: Selection, axes: Se
     observed, rows = Observed(table, survey.frame), Columns()
     for axis in axes:
         rows |= _axis_values(observed, axis, set(available_columns(survey)))
-    passes = _passes_stars(observed, survey, set(database.column_names("assemblies")), unapplied) & _passes_survey(observed, survey, unapplied)
+    passes = _passes_stars(observed, survey, set(database.column_names("assemblies")), unapplied) & _passes_survey(
+        observed, survey, unapplied
+    )
     if unsaid := [option for option in dict.fromkeys(unapplied) if option not in assumed]:
         warn(f"{table.path} has no columns to test {', '.join(unsaid)}; all its stars are taken to pass.")
     rows["observed"] = passes & observed.complete_rows()
@@ -89,5 +95,11 @@ def compare(database: Database, table: UserTable, selection: Selection, axes: Se
     if not seen.any():
         warn(f"No star of {table.path} lies in the selection and the bins. Are its units the stated ones?")
     defined = np.where(expected > 0, expected, np.nan)
-    columns = result.columns | {"observed": seen.astype(np.int64), "ratio": seen / defined, "residual": (seen - expected) / np.sqrt(defined)}
-    return Result.described(columns, database.bands, result.meta | {"axes": [axis.name for axis in axes], "table": table.path.name})
+    columns = result.columns | {
+        "observed": seen.astype(np.int64),
+        "ratio": seen / defined,
+        "residual": (seen - expected) / np.sqrt(defined),
+    }
+    return Result.described(
+        columns, database.bands, result.meta | {"axes": [axis.name for axis in axes], "table": table.path.name}
+    )

@@ -32,7 +32,9 @@ def mean_meaning(of: Axis, bands: list[str]) -> dict[str, Meaning]:
     return {f"mean_{of.name}": Meaning(known.unit, "stat.mean", f"Mean: {known.description}")}
 
 
-def count(database: Database, selection: Selection, axes: Sequence[Axis] = (), weight: str = "number", mean: str | None = None) -> Result:
+def count(
+    database: Database, selection: Selection, axes: Sequence[Axis] = (), weight: str = "number", mean: str | None = None
+) -> Result:
     survey, weights = prepare(database, selection), [choose_weight(weight, database.bands)]
     total, of = weights[0].total, parse_axis(mean) if mean else None
     if of:
@@ -46,7 +48,9 @@ def count(database: Database, selection: Selection, axes: Sequence[Axis] = (), w
     if is_drawn:
         table[f"{total}_error"] = np.sqrt(table.pop("variance"))
     elif any(axis.name == "r_kpc" and not axis.step for axis in axes):
-        warn("Without bins, r_kpc is each star's annulus, and the edge ones hold all stars beyond. Try --by r_kpc:4:14:1.")
+        warn(
+            "Without bins, r_kpc is each star's annulus, and the edge ones hold all stars beyond. Try --by r_kpc:4:14:1."
+        )
     if of:
         above, below = (tabulate(axes, part.rows, [total])[total] for part in moments)
         table[f"mean_{of.name}"] = np.divide(above, below, out=np.full(len(above), np.nan), where=below > 0)

@@ -21,19 +21,28 @@ def info(database: Database) -> dict[str, Any]:
 
     annuli, metadata = database.fetch("SELECT * FROM annuli ORDER BY r_kpc"), database.metadata
     sun = {name: float(column[annuli["is_solar"]][0]) for name, column in annuli.items()}
-    sizes = database.fetch("SELECT count(DISTINCT population_id) AS populations, sum(points)::BIGINT AS assemblies FROM populations JOIN (SELECT isochrone_id, count(*) AS points FROM isochrone_points GROUP BY 1) USING (isochrone_id)")
-    relations = database.fetch("SELECT table_name FROM information_schema.tables WHERE table_catalog = 'model' ORDER BY 1")
+    sizes = database.fetch(
+        "SELECT count(DISTINCT population_id) AS populations, sum(points)::BIGINT AS assemblies FROM populations JOIN (SELECT isochrone_id, count(*) AS points FROM isochrone_points GROUP BY 1) USING (isochrone_id)"
+    )
+    relations = database.fetch(
+        "SELECT table_name FROM information_schema.tables WHERE table_catalog = 'model' ORDER BY 1"
+    )
     published = dict(flatten(Parameters().model_dump(mode="json")))
     return {
         **{key: metadata[key] for key in ("jjcat_version", "schema_version", "isochrones", "bands", "off_grid_share")},
         "annuli": len(annuli["r_kpc"]),
         "r_kpc": [float(annuli["r_kpc"][0]), float(annuli["r_kpc"][-1])],
         **{name: int(column[0]) for name, column in sizes.items()},
-        **{f"solar_{name}": sun[name] for name in ("r_kpc", "h_thin_pc", "h_thick_pc", "rho_midplane_msun_pc3", "vc_kms")},
+        **{
+            f"solar_{name}": sun[name]
+            for name in ("r_kpc", "h_thin_pc", "h_thick_pc", "rho_midplane_msun_pc3", "vc_kms")
+        },
         "a_h_kpc": metadata["a_h_kpc"],
         "selections": list(database.selections),
         "relations": [name for name in relations["table_name"] if name not in database.selections],
-        "changes_from_tm1": {key: value for key, value in flatten(metadata["parameters"]) if value != published.get(key)},
+        "changes_from_tm1": {
+            key: value for key, value in flatten(metadata["parameters"]) if value != published.get(key)
+        },
     }
 
 
@@ -66,7 +75,11 @@ def isochrone(name: PathLike, age_gyr: float, feh: float, bands: tuple[str, ...]
     library, refinement = load_library(name, bands, parameters.assemblies.refinement), parameters.assemblies.refinement
     at = np.array([feh], float), np.log10([age_gyr]) + 9
     points = isochrone_points(library.grid, *at, parameters.imf, LONE_REFINEMENT * refinement)
-    labels: Columns = {"age_gyr": np.array([age_gyr], float), "feh": at[0], "is_off_grid": library.is_off_grid(*at)} | library.source_names(at[1])
+    labels: Columns = {
+        "age_gyr": np.array([age_gyr], float),
+        "feh": at[0],
+        "is_off_grid": library.is_off_grid(*at),
+    } | library.source_names(at[1])
     if labels["is_off_grid"][0]:
         warn(f"This age or metallicity lies off the {library.pack.name} isochrones, so their edge is shown.")
     first = ["mass_initial", "mass", "log_l", "teff", "logg", "phase", "is_red_clump", "is_filled"]

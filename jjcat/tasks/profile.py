@@ -46,7 +46,9 @@ class Request:
         hint = " It works per annulus; for a volume or a survey use `count` with --by or --mean." if idle else ""
         for name, default in vars(Request()).items():
             value = getattr(self, name)
-            if name not in {"selection", *settings} and not (value is default or (isinstance(value, str | list | tuple) and value in (default, [], ()))):
+            if name not in {"selection", *settings} and not (
+                value is default or (isinstance(value, str | list | tuple) and value in (default, [], ()))
+            ):
                 idle.append("--" + name.removesuffix("_kpc").removesuffix("_pc").replace("_", "-"))
         if idle:
             raise JjcatError(f"The profile {kind} does not take {', '.join(idle)}.{hint}")
@@ -66,19 +68,32 @@ def _radius_conditions(database: Database, request: Request) -> list[str]:
         wanted = parse_numbers(request.at_r_kpc, "kpc", "--at-r", {"sun": database.parameters.sun.r_kpc})
         if outside := [r for r in wanted if np.abs(annuli - r).min() > database.parameters.grid.dr_kpc / 2 + 1e-9]:
             raise JjcatError(f"--at-r {outside[0]:g}: the annuli run from {annuli.min():g} to {annuli.max():g} kpc.")
-        conditions.append(f"r_kpc IN ({', '.join(f'{float(annuli[np.abs(annuli - r).argmin()])!r}::DOUBLE' for r in wanted)})")
+        conditions.append(
+            f"r_kpc IN ({', '.join(f'{float(annuli[np.abs(annuli - r).argmin()])!r}::DOUBLE' for r in wanted)})"
+        )
     return conditions
 
 
 def _stored(database: Database, kind: str, request: Request) -> Result:
     query = shipped_queries("profiles")[kind].text
     columns = database.column_names(f"({query})")
-    request.refuse_all_but(kind, {"at_r_kpc"} if "r_kpc" in columns and kind != "rotation" else set(), {"r_kpc", "component"} & set(columns))
+    request.refuse_all_but(
+        kind,
+        {"at_r_kpc"} if "r_kpc" in columns and kind != "rotation" else set(),
+        {"r_kpc", "component"} & set(columns),
+    )
     conditions = _radius_conditions(database, request)
-    conditions += [f"component IN ({', '.join(map(quote_text, names))})" for names in request.selection.get("component", [])]
+    conditions += [
+        f"component IN ({', '.join(map(quote_text, names))})" for names in request.selection.get("component", [])
+    ]
     query = f"SELECT * FROM (\n{query})\nWHERE {' AND '.join(conditions)}" if conditions else query
-    axes = [*KINDS[kind].axes, *(name for name in ("r_kpc", "component") if name in columns and name not in KINDS[kind].axes)]
-    return Result.described(database.fetch(query), database.bands, {"axes": axes, "values": list(KINDS[kind].values), "sql": query})
+    axes = [
+        *KINDS[kind].axes,
+        *(name for name in ("r_kpc", "component") if name in columns and name not in KINDS[kind].axes),
+    ]
+    return Result.described(
+        database.fetch(query), database.bands, {"axes": axes, "values": list(KINDS[kind].values), "sql": query}
+    )
 
 
 def _heights(kind: str, request: Request, axes: list[Axis], z_max_pc: float) -> Heights:
@@ -90,7 +105,9 @@ def _heights(kind: str, request: Request, axes: list[Axis], z_max_pc: float) -> 
             low, high = (end if np.isfinite(end) else float(np.sign(end) * z_max_pc) for end in (low, high))
             given.append(Heights(Axis(name, name, low, high, abs(high - low) or 1)))
     if request.at_z_pc is not None:
-        given.append(Heights(exact_pc=tuple(dict.fromkeys(parse_numbers(request.at_z_pc, "pc", "--at-z"))), is_axis=True))
+        given.append(
+            Heights(exact_pc=tuple(dict.fromkeys(parse_numbers(request.at_z_pc, "pc", "--at-z"))), is_axis=True)
+        )
     if len(given) > 1:
         raise JjcatError("Give the heights in one way: --by z_pc:LO:HI:STEP, --at-z, --z or --abs-z.")
     if not given and kind in ("density", "edge-on"):
@@ -99,7 +116,9 @@ def _heights(kind: str, request: Request, axes: list[Axis], z_max_pc: float) -> 
     if heights.bins and heights.bins.name == "abs_z_pc" and heights.bins.low < 0:
         raise JjcatError("abs_z_pc cannot be negative.")
     if max(map(abs, (heights.bins.low, heights.bins.high) if heights.bins else heights.exact_pc), default=0) > z_max_pc:
-        raise JjcatError(f"The annuli are solved up to {z_max_pc:g} pc. `count --by z_pc:LO:HI:STEP` extrapolates above.")
+        raise JjcatError(
+            f"The annuli are solved up to {z_max_pc:g} pc. `count --by z_pc:LO:HI:STEP` extrapolates above."
+        )
     return heights
 
 
@@ -109,12 +128,17 @@ def _of_annuli(database: Database, kind: str, request: Request) -> Result:
     request.refuse_all_but(kind, settings, {"stars", "component", "where", "r_kpc", "extrapolate", *_HEIGHT_AXES})
     given = parse_axes(request.by)
     heights = _heights(kind, request, given, database.parameters.grid.z_max_pc)
-    speeds = next((axis for axis in given if axis.name == "w_kms" and axis.step and kind == "w-distribution"), parse_axis("w_kms:0:100:2"))
+    speeds = next(
+        (axis for axis in given if axis.name == "w_kms" and axis.step and kind == "w-distribution"),
+        parse_axis("w_kms:0:100:2"),
+    )
     axes = [axis for axis in given if axis.name not in _HEIGHT_AXES and axis is not speeds and axis.text != "r_kpc"]
     of = parse_axis(request.mean or "age_gyr")
     for axis in (*axes, of):
         if axis.name == "r_kpc" and axis.step:
-            raise JjcatError(f"The profile {kind} has one row per annulus; choose them with --r or --at-r, or bin with `count`.")
+            raise JjcatError(
+                f"The profile {kind} has one row per annulus; choose them with --r or --at-r, or bin with `count`."
+            )
         check_expression(database, axis.sql, "--mean" if axis is of else "--by")
     check_cells(len(database.fetch("FROM annuli")["r_kpc"]) * float(np.prod([axis.bins or 1 for axis in given])))
     stars, weight = StarFilter.of(database, request.selection), choose_weight(request.weight, database.bands)
@@ -131,8 +155,15 @@ def _of_annuli(database: Database, kind: str, request: Request) -> Result:
         "edge-on": lambda: structure.edge_on(bands, database.parameters),
     }[kind]()
     columns = database.fetch(query, "The profile")
-    names = [*["w_kms"] * (kind == "w-distribution"), next(iter(columns)), *heights.column, *(axis.name for axis in axes)]
-    result = Result.described(columns, database.bands, {"axes": names, "values": [n for n in columns if n not in names], "sql": query})
+    names = [
+        *["w_kms"] * (kind == "w-distribution"),
+        next(iter(columns)),
+        *heights.column,
+        *(axis.name for axis in axes),
+    ]
+    result = Result.described(
+        columns, database.bands, {"axes": names, "values": [n for n in columns if n not in names], "sql": query}
+    )
     return replace(result, meanings=result.meanings | (mean_meaning(of, database.bands) if kind == "mean" else {}))
 
 
@@ -146,7 +177,9 @@ def _reshape(result: Result, axes: list[Axis], own: list[Axis], request: Request
 
         widths = parse_numbers(request.smooth, "", "--smooth")
         if min(widths) < 0 or len(widths) not in (1, len(own)):
-            raise JjcatError(f"--smooth takes a Gaussian sigma of 0 or more for each of {', '.join(a.name for a in own)}.")
+            raise JjcatError(
+                f"--smooth takes a Gaussian sigma of 0 or more for each of {', '.join(a.name for a in own)}."
+            )
         for axis, width in zip(own, widths * len(own)):  # reflected at the ends, so that no star is lost
             values = gaussian_filter1d(values, max(width / axis.step, 1e-9), axis=1 + binned.index(axis))
         result.columns[name] = values.ravel()
@@ -162,24 +195,35 @@ def _reshape(result: Result, axes: list[Axis], own: list[Axis], request: Request
 
 def _histogram(database: Database, kind: str, request: Request) -> Result:
     uses_bands = "{" in KINDS[kind].axes[0]
-    request.refuse_all_but(kind, {"by", "weight", "mean", "cumulative", "smooth", *["bands"] * uses_bands}, set(OPTIONS))
+    request.refuse_all_but(
+        kind, {"by", "weight", "mean", "cumulative", "smooth", *["bands"] * uses_bands}, set(OPTIONS)
+    )
     bands = _bands(database, request, ["gaia_g", "gaia_bp", "gaia_rp"])
     if "hess" in kind and len(bands) < 2:
-        raise JjcatError("--bands takes MAGNITUDE,BLUE,RED for a Hess diagram, or BLUE,RED to plot RED against their colour.")
+        raise JjcatError(
+            "--bands takes MAGNITUDE,BLUE,RED for a Hess diagram, or BLUE,RED to plot RED against their colour."
+        )
     bands = [bands[1], *bands] if len(bands) == 2 and "hess" in kind else bands
     given = {axis.name: axis for axis in parse_axes(request.by)}
     own = [parse_axis(text.format(*bands)) for text in KINDS[kind].axes]
-    if kind == "distances" and np.isfinite(farthest_pc := min(high for _, high in request.selection.get("distance_pc", [(0, np.inf)]))):
+    if kind == "distances" and np.isfinite(
+        farthest_pc := min(high for _, high in request.selection.get("distance_pc", [(0, np.inf)]))
+    ):
         own = [replace(own[0], high=farthest_pc, step=farthest_pc / 50)]
     own = [given.pop(axis.name) if axis.name in given and given[axis.name].step else axis for axis in own]
     axes = [*(axis for axis in given.values() if axis.name not in {a.name for a in own}), *own]
     result = count(database, request.selection, axes, request.weight, request.mean)
-    result.meta |= {"axes": [axis.name for axis in (*own, *axes[: -len(own)])], "values": [choose_weight(request.weight, database.bands).total]}
+    result.meta |= {
+        "axes": [axis.name for axis in (*own, *axes[: -len(own)])],
+        "values": [choose_weight(request.weight, database.bands).total],
+    }
     _reshape(result, axes, own, request)
     if kind == "sky" and result.meta["values"] == ["count"]:
         rows = result.columns
         sines = np.sin(np.radians(np.clip([rows["b_min"], rows["b_max"]], -90, 90)))
-        rows["count_per_deg2"] = rows["count"] / np.maximum((rows["l_max"] - rows["l_min"]) * np.degrees(sines[1] - sines[0]), 1e-300)
+        rows["count_per_deg2"] = rows["count"] / np.maximum(
+            (rows["l_max"] - rows["l_min"]) * np.degrees(sines[1] - sines[0]), 1e-300
+        )
         result.meta["values"] = ["count_per_deg2"]
     result.meta["values"] = [name for name in result.columns if name.startswith("mean_")] or result.meta["values"]
     return replace(result, meanings=Result.described(result.columns, database.bands).meanings | result.meanings)
@@ -190,6 +234,8 @@ def profile(database: Database, kind: str, request: Request) -> Result:
     kind = kind.lower().replace("_", "-")
     if kind not in KINDS:
         raise unknown("profile", kind, KINDS)
-    result = {"stored": _stored, "annuli": _of_annuli, "histogram": _histogram}[KINDS[kind].family](database, kind, request)
+    result = {"stored": _stored, "annuli": _of_annuli, "histogram": _histogram}[KINDS[kind].family](
+        database, kind, request
+    )
     result.meta |= {"kind": kind, "selection": describe(request.selection)} | database.provenance()
     return result

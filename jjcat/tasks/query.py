@@ -27,7 +27,9 @@ def example(name: str, values: Values) -> tuple[str, dict[str, Any]]:
         raise unknown("query", name, examples)
     given = dict(values or {})  # type: ignore[arg-type]
     for key in set(given) - set(examples[name].defaults):
-        raise JjcatError(f"The query {name} has no parameter '{key}'; it takes {', '.join(examples[name].defaults) or 'none'}.")
+        raise JjcatError(
+            f"The query {name} has no parameter '{key}'; it takes {', '.join(examples[name].defaults) or 'none'}."
+        )
     return examples[name].text, examples[name].defaults | given
 
 
@@ -40,10 +42,20 @@ def _selection_tables(database: Database, selection: Selection, by: list[str], q
     from jjcat.survey.survey import prepare
 
     survey, names, tables = prepare(database, selection), names_in(query), {}
-    if survey.cuts or survey.dust or survey.completeness or {"stars", "component", "where"} & set(selection) or ("exposure" in names and survey.limits):
-        raise JjcatError("`sql` takes the volume, sky and z-weight options; choose stars in the query, and cut magnitudes with `count`.")
+    if (
+        survey.cuts
+        or survey.dust
+        or survey.completeness
+        or {"stars", "component", "where"} & set(selection)
+        or ("exposure" in names and survey.limits)
+    ):
+        raise JjcatError(
+            "`sql` takes the volume, sky and z-weight options; choose stars in the query, and cut magnitudes with `count`."
+        )
     if "exposure" in names:
-        tables["exposure"] = exposure_table(survey, parse_axes(by), volume_elements(survey, parse_axes(by), with_light=False))
+        tables["exposure"] = exposure_table(
+            survey, parse_axes(by), volume_elements(survey, parse_axes(by), with_light=False)
+        )
     if "pixels" in names:
         tables["pixels"] = pixel_table(survey.footprint)
     if "fields" in names and survey.fields:
@@ -51,7 +63,9 @@ def _selection_tables(database: Database, selection: Selection, by: list[str], q
     if "z_weights" in names and survey.volume.z_weights:
         tables["z_weights"] = survey.volume.z_weights[-1].rows
     if selection and not tables:
-        raise JjcatError("The selection would have no effect: join `exposure`, `pixels`, `fields` or `z_weights` in the query.")
+        raise JjcatError(
+            "The selection would have no effect: join `exposure`, `pixels`, `fields` or `z_weights` in the query."
+        )
     return tables
 
 
@@ -62,7 +76,9 @@ def query_model(database: Database, query: str, values: Values, selection: Selec
             header = json.loads(match[1])
             stated, by = restore(header["selection"]), header["by"]
         except (json.JSONDecodeError, KeyError, TypeError, AttributeError):
-            raise JjcatError(f"The line '{EXPOSURE_HEADER}...' is damaged; remove it, and give the selection as options.") from None
+            raise JjcatError(
+                f"The line '{EXPOSURE_HEADER}...' is damaged; remove it, and give the selection as options."
+            ) from None
         selection = {name: [*stated.get(name, []), *selection.get(name, [])] for name in stated | selection}
     needs_tables = selection or re.search(r"\b(from|join)\s+exposure\b", query, re.IGNORECASE)
     tables = _selection_tables(database, selection, by, query) if needs_tables else {}
@@ -77,11 +93,24 @@ def _is_duckdb(path: Path) -> bool:
 
 def is_mock(path: PathLike) -> bool:
     file = Path(path).expanduser()
-    if file.is_dir() or file.suffix.lower() in (".fits", ".fit", ".parquet", ".parq", ".csv", ".ecsv", ".vot", ".xml", ".votable", ".gz"):
+    if file.is_dir() or file.suffix.lower() in (
+        ".fits",
+        ".fit",
+        ".parquet",
+        ".parq",
+        ".csv",
+        ".ecsv",
+        ".vot",
+        ".xml",
+        ".votable",
+        ".gz",
+    ):
         return file.is_dir() or not _is_duckdb(existing(file))
     try:
         with connect() as connection, explained("Opening"):
-            connection.execute(f"ATTACH {quote_text(str(existing(file)))} AS mock (TYPE duckdb, READ_ONLY); FROM mock.stars_metadata")
+            connection.execute(
+                f"ATTACH {quote_text(str(existing(file)))} AS mock (TYPE duckdb, READ_ONLY); FROM mock.stars_metadata"
+            )
     except JjcatError:
         return False
     return True
@@ -113,9 +142,13 @@ def query_mock(path: PathLike, query: str, values: Values) -> Result:
     """The mock is `stars`, and for a query written for the Gaia archive, `gaiadr3.gaia_source`."""
     with connect() as connection:
         with explained(f"Reading {path}"):
-            connection.execute(f"{HEALPIX_MACRO}; CREATE TEMP VIEW stars AS FROM {_attach_mock(connection, Path(path).expanduser())}")
+            connection.execute(
+                f"{HEALPIX_MACRO}; CREATE TEMP VIEW stars AS FROM {_attach_mock(connection, Path(path).expanduser())}"
+            )
             for schema in ("main", "gaiadr3", "gaiadr4"):
-                connection.execute(f"CREATE SCHEMA IF NOT EXISTS {schema}; CREATE VIEW {schema}.gaia_source AS FROM stars")
+                connection.execute(
+                    f"CREATE SCHEMA IF NOT EXISTS {schema}; CREATE VIEW {schema}.gaia_source AS FROM stars"
+                )
             # ADQL's SELECT TOP n
             if top := re.match(r"\s*select\s+top\s+(\d+)\s(.*?);?\s*$", query, re.IGNORECASE | re.DOTALL):
                 query = f"SELECT {top[2]}\nLIMIT {top[1]}"
@@ -128,4 +161,10 @@ def query_mock(path: PathLike, query: str, values: Values) -> Result:
 def list_examples() -> Result:
     examples = shipped_queries("examples")
     parameters = [", ".join(f"{key}={value:g}" for key, value in query.defaults.items()) for query in examples.values()]
-    return Result({"name": np.array(list(examples)), "description": np.array([q.description for q in examples.values()]), "parameters": np.array(parameters)})
+    return Result(
+        {
+            "name": np.array(list(examples)),
+            "description": np.array([q.description for q in examples.values()]),
+            "parameters": np.array(parameters),
+        }
+    )

@@ -58,7 +58,13 @@ def _as_folder(path: PathLike | None) -> Path | None:
     return folder if os.fspath(path).endswith(("/", os.sep)) or not folder.suffix or folder.is_dir() else None
 
 
-def sample(database: Database, selection: Selection, path: PathLike | None, settings: Settings, progress: Progress | None = None) -> Result:
+def sample(
+    database: Database,
+    selection: Selection,
+    path: PathLike | None,
+    settings: Settings,
+    progress: Progress | None = None,
+) -> Result:
     """The mock; or with a path, a result without rows whose `meta` says what was written."""
     folder, earlier = _as_folder(path), None
     if folder:
@@ -74,7 +80,12 @@ def sample(database: Database, selection: Selection, path: PathLike | None, sett
     columns = choose_columns(survey, settings.columns)
     columns = list(dict.fromkeys([SPATIAL_INDEX, *columns, "ra", "dec"])) if folder else columns
     seed = int(settings.seed if settings.seed is not None else earlier["seed"] if earlier else secrets.randbelow(2**31))
-    meta = {"seed": seed, "fraction": float(settings.fraction), "selection": describe(selection), "files": _file_checksums(selection)}
+    meta = {
+        "seed": seed,
+        "fraction": float(settings.fraction),
+        "selection": describe(selection),
+        "files": _file_checksums(selection),
+    }
     meta |= database.provenance() | {"bands": database.bands}
     recipe = Recipe(checked_sampler(database, survey), columns, seed, settings.fraction)
     job = Job(recipe, meta, progress, settings.chunk_size)
@@ -86,5 +97,7 @@ def sample(database: Database, selection: Selection, path: PathLike | None, sett
             job.write(workers, path, settings.overwrite)
         else:
             result = job.gather(workers)
-    result.meta = meta | {"rows": job.tally.rows} | report_reach(job.tally.rows, job.tally.extrapolated, job.tally.inner)
+    result.meta = (
+        meta | {"rows": job.tally.rows} | report_reach(job.tally.rows, job.tally.extrapolated, job.tally.inner)
+    )
     return result

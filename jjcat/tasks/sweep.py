@@ -54,12 +54,24 @@ class _Yields:
         density = Density(disk.parameters, disk.potential(), disk.named_populations(), disk.kinematic_groups)
         exposure = exposure_table(replace(self.survey, density=density), [], self.elements)
         formed_msun_pc2 = disk.populations["mass_formed_msun_pc2"]
-        formed_msun = formed_msun_pc2 * np.bincount(exposure["population_id"], exposure["area_pc2"], len(formed_msun_pc2))
-        return {name: column.copy() for name, column in self.table.items()} | {"count": add_up(self.table, self.cell, self.per_msun * formed_msun[self.population])}
+        formed_msun = formed_msun_pc2 * np.bincount(
+            exposure["population_id"], exposure["area_pc2"], len(formed_msun_pc2)
+        )
+        return {name: column.copy() for name, column in self.table.items()} | {
+            "count": add_up(self.table, self.cell, self.per_msun * formed_msun[self.population])
+        }
 
 
 class Sweeper:
-    def __init__(self, base: Parameters, isochrones: PathLike, bands: tuple[str, ...], selection: Selection, axes: Sequence[Axis], accept_edges: bool) -> None:
+    def __init__(
+        self,
+        base: Parameters,
+        isochrones: PathLike,
+        bands: tuple[str, ...],
+        selection: Selection,
+        axes: Sequence[Axis],
+        accept_edges: bool,
+    ) -> None:
         self._base, self._selection, self._axes = base, selection, axes
         self._connection, library = seal(connect()), load_library(isochrones, bands, base.assemblies.refinement)
         self._filler = Filler(self._connection, library)
@@ -79,20 +91,31 @@ class Sweeper:
         survey = prepare(database, self._selection)
         axes, conditions = sort_axes(database, survey, self._axes), survey.colour_conditions()
         words = names_in(" ".join([*survey.stars.where, *(axis.sql for axis in self._axes)]))
-        by_light = survey.local_limits or survey.completeness or any(survey.dust or len(cut.columns) == 1 for cut in survey.cuts)
+        by_light = (
+            survey.local_limits
+            or survey.completeness
+            or any(survey.dust or len(cut.columns) == 1 for cut in survey.cuts)
+        )
         if by_light or not axes or axes[1] or axes[2] or words & _NOT_PER_MASS:
             return None
         step = stars_step(survey.stars, axes[0], choose_weight("number", []), conditions)
-        rows = database.fetch(f"{step} SELECT {listed('population_id', *named(axes[0]))}, sum(amount_pc2) AS amount_pc2 FROM stars GROUP BY ALL", "The count")
+        rows = database.fetch(
+            f"{step} SELECT {listed('population_id', *named(axes[0]))}, sum(amount_pc2) AS amount_pc2 FROM stars GROUP BY ALL",
+            "The count",
+        )
         elements = self._yields.elements if self._yields else merged(volume_elements(survey, [], with_light=False))
         population = rows["population_id"].astype(np.intp)
         per_msun = rows["amount_pc2"] / disk.populations["mass_formed_msun_pc2"][population]
-        return _Yields(_identity(disk), survey, elements, *lay_out(self._axes, rows, len(population)), population, per_msun)
+        return _Yields(
+            _identity(disk), survey, elements, *lay_out(self._axes, rows, len(population)), population, per_msun
+        )
 
     def count(self, changes: Mapping[str, Any]) -> Result:
         parameters = load_parameters(self._base, changes)
         if moved := [name for name in _FIXED if getattr(parameters, name) != getattr(self._base, name)]:
-            raise JjcatError(f"One Sweep keeps the parameters of [{moved[0]}] fixed; make another Sweep to change them.")
+            raise JjcatError(
+                f"One Sweep keeps the parameters of [{moved[0]}] fixed; make another Sweep to change them."
+            )
         disk = solve(parameters, self._r_kpc)
         if not self._yields or self._yields.identity != _identity(disk):
             database = self._filled(disk)

@@ -35,7 +35,7 @@ def _bend(isochrone: Isochrone, template: Isochrone, gap: int, size: int) -> Flo
             ends = np.interp(rows["log_l"][gap : gap + 2], rising, model["mass_initial"][: last + 1])
         else:
             ends = ends * model["mass_initial"][last] / turn_off_msun
-    across = np.linspace(*np.log(ends), size)
+    across = np.linspace(np.log(ends[0]), np.log(ends[1]), size)
     values = np.array([np.interp(across, np.log(model["mass_initial"]), model[name]) for name in _SHAPE])
     return np.asarray(values - np.linspace(values[:, 0], values[:, -1], size).T)
 
@@ -54,12 +54,14 @@ def fill_gaps(isochrone: Isochrone, templates: list[Isochrone]) -> Isochrone:
     steps = np.diff(np.log(rows["mass_initial"][: _first_subgiant(rows) + 1]))
     steps_allowed = np.append(np.full(len(steps) - 1, _GAP_LN_MASS), _HOOK_GAP_LN_MASS)
     parts, done = [], 0
-    for gap in np.flatnonzero(steps > steps_allowed):
+    for gap in np.flatnonzero(steps > steps_allowed).tolist():
         size = int(steps[gap] / 0.0005) + 2
-        new = {name: np.geomspace(*rows[name][gap : gap + 2], size) for name in ("mass_initial", "mass")}
+        new = {name: np.geomspace(rows[name][gap], rows[name][gap + 1], size) for name in ("mass_initial", "mass")}
         new["label"] = np.full(size, rows["label"][gap])
         bends = np.mean([_bend(isochrone, template, gap, size) for template in templates], axis=0)
-        new |= {name: np.linspace(*rows[name][gap : gap + 2], size) + bend for name, bend in zip(_SHAPE, bends)}
+        new |= {
+            name: np.linspace(rows[name][gap], rows[name][gap + 1], size) + bend for name, bend in zip(_SHAPE, bends)
+        }
         parts += [take(rows, slice(done, gap + 1)), take(_restored(new), slice(1, -1))]
         done = gap + 1
     return replace(isochrone, rows=concatenate([*parts, take(rows, slice(done, None))]))

@@ -108,7 +108,7 @@ class Model:
         return sample(self._database, parse_selection(selection), path, settings).to_astropy()
 
     def profile(self, kind: str, **options: Any) -> "Table":
-        """Any kind of `jjcat profile`: a selection, and by, weight, mean, bands, at_r_kpc, at_z_pc, cumulative, smooth."""
+        """As `jjcat profile`. Takes a selection, and by, weight, mean, bands, at_r_kpc, at_z_pc, cumulative, smooth."""
         return profile.profile(self._database, kind, profile.Request.of(options)).to_astropy()
 
     def plot(
@@ -256,7 +256,7 @@ def fit_amr(
 ) -> "tuple[Parameters, dict[str, Table]]":
     """Reconstruct the age-metallicity relation: the fitted parameters, and the tables that `folder` gets, by name.
 
-    `settings` are weighting, warp, grids, min_stars, deconvolve, bootstrap, seed and isochrones, as on the command line.
+    `settings` are weighting, warp, grids, min_stars, deconvolve, bootstrap, seed and isochrones.
     """
     from jjcat.calibrate.fit_amr import Settings, fit
 

@@ -44,7 +44,8 @@ class ClumpModel:
     def __init__(self, grid: StateGrid, imf: Imf) -> None:
         feh, log_age_yr = (axis.ravel() for axis in np.meshgrid(_FEH, _LOG_AGE_YR, indexing="ij"))
         bare = replace(grid, bands=[], values=np.ascontiguousarray(grid.values[..., : len(PHYSICAL)]))
-        query = f"WITH assemblies AS (FROM rows) SELECT isochrone_id, n_per_msun FROM ({shipped_queries('selections')['rc'].text})"
+        selection = shipped_queries("selections")["rc"].text
+        query = f"WITH assemblies AS (FROM rows) SELECT isochrone_id, n_per_msun FROM ({selection})"
         clump = evaluate(query, isochrone_points(bare, feh, log_age_yr, imf, 1.0), "The red clump")
         per_msun = np.bincount(clump["isochrone_id"], clump["n_per_msun"], len(feh)).reshape(len(_FEH), -1)
         self._per_msun = RegularGridInterpolator((_FEH, _LOG_AGE_YR), per_msun, bounds_error=False, fill_value=0)

@@ -78,7 +78,8 @@ def fit(stars: Any, positions: Any, mapping: Mapping[str, str], start: Parameter
     library.report_coverage(solve(fitted).populations, accept_edges=True)  # and `build` is sure to take it
     if (edges_kpc[0], edges_kpc[-1]) != trends.span_kpc:
         warn(
-            f"The bins span {edges_kpc[0]:g} to {edges_kpc[-1]:g} kpc; at other radii the fitted law is an extrapolation."
+            f"The bins span {edges_kpc[0]:g} to {edges_kpc[-1]:g} kpc; at other radii the fitted law is an "
+            "extrapolation."
         )
 
     random, resampled = np.random.default_rng(settings.seed), []

@@ -196,7 +196,7 @@ def _step_by_step(raws: list[Raw], trends: Trends) -> Trends:
 
 
 def fit_thin(raws: list[Raw], span_kpc: Range, edges_kpc: FloatArray, grids: int) -> tuple[Trends, Columns]:
-    """The law, and each bin's own parameters. The breaks start at the paper's, and may move to any edge between bins."""
+    """The law, and each bin's own parameters. The breaks start at the paper's, and may move to any bin edge."""
     trends = _step_by_step(raws, Trends(span_kpc, AmrDoubleTanh().breaks_kpc, _END_RANGES[1]))
     inner_edges = edges_kpc[
         (edges_kpc > max(edges_kpc.min(), span_kpc[0] + 0.9)) & (edges_kpc < min(edges_kpc.max(), span_kpc[1] - 0.9))

@@ -22,7 +22,7 @@ _AGES_GYR = np.arange(131) / 10
 
 
 def _law_values(parameters: Parameters) -> dict[str, float]:
-    values = {}
+    values: dict[str, float] = {}
     for section in ("amr_double_tanh", "amr_thick"):
         for name, given in getattr(parameters, section):
             values |= {
@@ -37,7 +37,7 @@ def _scatter(values: list[Any], size: int) -> FloatArray:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Lists run over the sample's bins. `clumps` is the model on the raw relations, and `predicted` on the fitted ones."""
+    """Lists run over the bins. `clumps` is the model on the raw relations, and `predicted` on the fitted ones."""
 
     sample: Sample
     tails: list[Tail]

@@ -38,7 +38,8 @@ class Raw:
         fifth = max(len(self.feh) // 5, 1)
         slope = (self.feh[fifth] - self.feh[0]) / max(self.age_gyr[0] - self.age_gyr[fifth], 1e-3)
         first_feh = max(self.feh[0] - slope * (PRESENT_GYR - self.age_gyr[0]), LOWEST_FEH + 1e-3)
-        return np.interp(AGE_GYR, np.append(self.age_gyr[::-1], PRESENT_GYR), np.append(self.feh[::-1], first_feh))
+        ages_gyr, feh = np.append(self.age_gyr[::-1], PRESENT_GYR), np.append(self.feh[::-1], first_feh)
+        return np.asarray(np.interp(AGE_GYR, ages_gyr, feh))
 
 
 def ages_at(shares: FloatArray, ages: FloatArray) -> FloatArray:

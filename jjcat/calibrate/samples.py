@@ -29,7 +29,7 @@ _LEAST_BINS = 2
 class Bin:
     """`feh` are the quantiles at the cumulative `shares`; `slices` counts the stars in each slice of height.
 
-    A built model mixes neighbouring annuli, so a law's value in the bin is its mean over `annuli_kpc` by `annulus_shares`.
+    A built model mixes annuli, so a law's value in the bin is its mean over `annuli_kpc` by `annulus_shares`.
     """
 
     component: str
@@ -98,7 +98,8 @@ def _read_stars(table: UserTable, frame: SolarFrame, warp: bool, with_abundances
         wild = (np.abs(stars["feh"]) > 5) | (np.abs(stars.get("alpha", 0)) > 3)
         if wild.any():
             warn(
-                f"{wild.sum()} rows of {table.path} are left out for impossible abundances, such as a code for no value."
+                f"{wild.sum()} rows of {table.path} are left out for impossible abundances, such as a code for no "
+                "value."
             )
         if sequence == "alpha":
             stars["component"] = np.where(stars["alpha"] > alpha_border(stars["feh"]), "thick", "thin")
@@ -189,11 +190,13 @@ def read_sample(
             skipped.append(f"{one.name} ({fewest})")
     if sum(one.component == "thin" and one.grid == 0 for one in bins) < _LEAST_BINS:
         raise JjcatError(
-            f"Too few stars: the fit needs {_LEAST_BINS} low-alpha bins of {min_stars} stars or more (--min-stars), and {len(stars['l'])} stars pass the cuts."
+            f"Too few stars: the fit needs {_LEAST_BINS} low-alpha bins of {min_stars} stars or more (--min-stars), "
+            f"and {len(stars['l'])} stars pass the cuts."
         )
     if skipped:
         warn(
-            f"Skipped {len(skipped)} bins with fewer than {min_stars} stars: {', '.join(skipped[:4])}{'; the summary names the rest' * (len(skipped) > 4)}."
+            f"Skipped {len(skipped)} bins with fewer than {min_stars} stars: "
+            f"{', '.join(skipped[:4])}{'; the summary names the rest' * (len(skipped) > 4)}."
         )
 
     def resample(random: np.random.Generator) -> list[Bin]:

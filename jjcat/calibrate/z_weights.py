@@ -5,7 +5,7 @@ import numpy as np
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.predict.axes import parse_axes
 from jjcat.store.database import Database
-from jjcat.survey.options import Selection
+from jjcat.survey.options import Selection, parse_selection
 from jjcat.tables.read import UserTable
 from jjcat.tables.result import Result
 from jjcat.tasks.compare import compare
@@ -20,7 +20,7 @@ def z_weights(
         radii, heights = parse_axes([f"r_kpc:{r_bins_kpc}", f"abs_z_pc:0:{database.parameters.grid.z_max_pc}:{dz_pc}"])
     except JjcatError as error:
         raise JjcatError(f"--r-bins takes LO:HI:STEP in kpc, and --dz a height above 0. ({error})") from None
-    selection = {"stars": ["rc"], "component": [["thin"]]} | selection
+    selection = parse_selection({"stars": "rc", "component": "thin"}) | selection
     compared = compare(
         database,
         table,
@@ -32,7 +32,8 @@ def z_weights(
     seen, weight = (np.nan_to_num(rows[name]).reshape(radii.bins, -1) for name in ("observed", "ratio"))
     if np.count_nonzero(weight) < 2:
         raise JjcatError(
-            f"The stars of {table.path} fill {np.count_nonzero(weight)} of the bins. If its distances are in another unit, "
+            f"The stars of {table.path} fill {np.count_nonzero(weight)} of the bins. If its distances are in "
+            "another unit, "
             "say so, as in --column distance_pc=NAME:kpc."
         )
     names, filled = (
@@ -47,7 +48,8 @@ def z_weights(
         lowest = (weight > 0).argmax(axis=1)
         if lowest.any():
             warn(
-                f"The midplane bin is empty at R = {', '.join(names[lowest > 0])} kpc; there the lowest bin with stars has weight 1."
+                f"The midplane bin is empty at R = {', '.join(names[lowest > 0])} kpc; there the lowest bin with "
+                "stars has weight 1."
             )
         weight = weight / np.where(filled, weight[np.arange(radii.bins), lowest], 1)[:, None]
     edges = {"r_min_kpc": "r_kpc_min", "r_max_kpc": "r_kpc_max", "z_min_pc": "abs_z_pc_min", "z_max_pc": "abs_z_pc_max"}

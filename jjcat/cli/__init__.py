@@ -60,7 +60,7 @@ def main(arguments: list[str] | None = None) -> None:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", JjcatWarning)
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         try:
             app(arguments, prog_name="jjcat")
         except (JjcatError, OSError, MemoryError) as error:

@@ -50,7 +50,8 @@ def import_files(
 
     pack = import_pack(files, out, accept_extinction, overwrite)
     say(
-        f"Wrote {len(pack):,} isochrones to {out}, with the bands {', '.join(pack.bands) or 'of the bolometric corrections'}."
+        f"Wrote {len(pack):,} isochrones to {out}, with the bands "
+        f"{', '.join(pack.bands) or 'of the bolometric corrections'}."
     )
 
 

@@ -56,7 +56,8 @@ def sql(
         return output.give(query.list_examples())
     if not db or [text, file, name].count(None) != 2:
         raise JjcatError(
-            "Give a database and one query: as text, with --file, or with --query NAME. `--query` alone lists the examples."
+            "Give a database and one query: as text, with --file, or with --query NAME. `--query` alone lists the "
+            "examples."
         )
     bound = {key: _bound(value) for key, value in pairs(values, "--param").items()}
     text, bound = query.example(name, bound) if name else (read_text(file) if file else text or "", bound)

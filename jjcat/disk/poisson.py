@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -56,7 +57,7 @@ def respond(
 
     A `rough` step takes the exponentials in single precision, which is several times faster.
     """
-    dtype = np.float32 if rough else np.float64
+    dtype: type[np.floating[Any]] = np.float32 if rough else np.float64
     inverse_s2km2 = sigma_w_kms**-2.0
     profiles = (-inverse_s2km2).astype(dtype)[:, :, None] * phi_km2s2.astype(dtype)[:, None, :]
     np.exp(np.maximum(profiles, -60, out=profiles), out=profiles)  # the floor avoids slow subnormal numbers

@@ -48,7 +48,7 @@ def exponential_disks(parameters: Parameters) -> dict[str, tuple[float, float, f
 def surface_densities_msun_pc2(parameters: Parameters, r_kpc: FloatArray, a_h_kpc: float) -> dict[str, FloatArray]:
     """The mass within z_max of the six components."""
     r_sun_kpc = parameters.sun.r_kpc
-    densities = {
+    densities: dict[str, FloatArray] = {
         name: local * np.exp((r_sun_kpc - r_kpc) / length_kpc) * (r_kpc >= hole_kpc)
         for name, (local, length_kpc, hole_kpc) in exponential_disks(parameters).items()
     }

@@ -122,7 +122,7 @@ def _peak_excess_km2s2(parameters: Parameters, sun: Vertical) -> FloatArray:
                 f"peaks.{n}.sigma_w_kms = {own:g} is below the age-velocity relation's {floor:.2f} km/s at that age. "
                 "Raise it, or leave it out so that the peak follows the relation."
             )
-    return peak_kms**2 - floor_kms**2
+    return np.asarray(peak_kms**2 - floor_kms**2)
 
 
 def solve_vertical(parameters: Parameters, r_kpc: FloatArray, surface_msun_pc2: FloatArray) -> Vertical:

@@ -76,5 +76,6 @@ def estimate(sampler: Sampler, axes: Sequence[Axis], weight: Weight) -> Sums:
     tiles, fraction = planner.tiles_for(min(_STARS_WANTED / (efficiency or 1e-9), _MOST_CANDIDATES), TILE_CANDIDATES)
     with start_workers(sampler) as workers:
         parts = list(workers.map(partial(_tile_sums, query, axes, weight.total, fraction), tiles or [None]))
-    joined = {name: np.ma.concatenate([part[name] for part in parts]) for name in parts[0]}
+    join: Any = np.ma.concatenate
+    joined = {name: join([part[name] for part in parts]) for name in parts[0]}
     return Sums({name: values if np.ma.is_masked(values) else values.data for name, values in joined.items()}, query)

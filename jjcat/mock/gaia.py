@@ -24,7 +24,7 @@ _MAGNITUDES = np.linspace(4, _FAINTEST_MAG, 341)
 def _magnitude_errors(band: str, release: str) -> FloatArray:
     from pygaia.errors.photometric import magnitude_uncertainty
 
-    return np.asarray(magnitude_uncertainty(band, _MAGNITUDES, release), float).ravel() / 1000
+    return np.asarray(magnitude_uncertainty(band, _MAGNITUDES, release) / 1000, float).ravel()
 
 
 def _radial_velocity_errors(stars: Columns, release: str) -> FloatArray:

@@ -52,7 +52,8 @@ class Sampler:
         stars = refine(
             survey, self.stock, self.grid, kept, [band for band in survey.bands if band in wanted], streams[0]
         )
-        component, sigma_w_kms = (survey.density.groups[name][drawn["group"]] for name in ("component", "sigma_w_kms"))
+        component = survey.density.groups["component"][drawn["group"]]
+        sigma_w_kms = survey.density.groups["sigma_w_kms"][drawn["group"]]
         stars |= {name: getattr(places.sky, name) for name in wanted & {"l", "b", "ra", "dec"}}
         stars |= {
             name: getattr(places, name).astype(np.float32)
@@ -93,7 +94,7 @@ class Sampler:
         return stars
 
     def draw(self, tile: Tile | None, seed: int, fraction: float, columns: Iterable[str]) -> Columns:
-        """The tile's rows, which depend on nothing but the model, selection, seed and fraction. No tile gives no rows."""
+        """The tile's rows, which depend only on the model, selection, seed and fraction. No tile gives no rows."""
         names = list(columns)
         wanted = set(names).union(*map(names_in, self.survey.completeness))
         order, pixel = tile[:2] if tile else (0, 0)
@@ -101,7 +102,7 @@ class Sampler:
         cells = healpix.children(np.array([pixel]), CELL_LEVELS)[0]
         bounds = envelope(self.survey, self.stock, cells, order + CELL_LEVELS) if tile else None
         number = int(streams[0].poisson(bounds.candidates.sum() * fraction)) if bounds else 0
-        rounds, parts = math.ceil(number / (2 * TILE_CANDIDATES)) or 1, []
+        rounds, parts = math.ceil(number / (2 * TILE_CANDIDATES)) or 1, list[Columns]()
         for part in range(rounds):
             if bounds and number:
                 kept = keep_candidates(

@@ -10,6 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import NDArray
 
 from jjcat.arrays import Columns, FloatArray, take
 from jjcat.errors import JjcatError
@@ -33,7 +34,7 @@ _MATTER = {
 }
 
 
-def numbers(values: Any) -> FloatArray:
+def numbers(values: Any) -> NDArray[np.float64]:
     return np.asarray(np.ma.filled(np.ma.asarray(values).astype(float), np.nan))
 
 
@@ -168,7 +169,8 @@ def draw_maps(ax: Any, result: Result, x: str, y: str, value: str, panels: Seque
     groups = _groups(result.columns, panels)
     if len(groups) > (1 if ax else _MOST_PANELS):
         raise JjcatError(
-            f"{', '.join(panels)} would take {len(groups)} panels, and {'the given axes hold one' if ax else f'the limit is {_MOST_PANELS}'}."
+            f"{', '.join(panels)} would take {len(groups)} panels, and "
+            f"{'the given axes hold one' if ax else f'the limit is {_MOST_PANELS}'}."
         )
     columns = math.ceil(math.sqrt(len(groups)))
     figure, axes = (

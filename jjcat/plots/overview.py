@@ -44,10 +44,12 @@ _SECTIONS: dict[str, list[tuple[str, str, dict[str, Any]]]] = {
         ("Hess diagram", "hess", _NEARBY),
     ],
 }
-_STYLE = """body{font:16px/1.5 system-ui,sans-serif;max-width:72rem;margin:2rem auto;padding:0 1rem;color:#1a1a1a;background:#fff}
+_STYLE = """body{font:16px/1.5 system-ui,sans-serif;max-width:72rem;margin:2rem auto;padding:0 1rem;
+color:#1a1a1a;background:#fff}
 h1,td{overflow-wrap:anywhere}section{display:grid;grid-template-columns:repeat(auto-fit,minmax(min(26rem,100%),1fr));gap:1.5rem}
 figure{margin:0}img{width:100%}figcaption{color:#555;text-align:center}table{border-collapse:collapse}
-th,td{text-align:left;vertical-align:top;padding:.15rem 1rem .15rem 0;border-bottom:1px solid #e4e4e4}th{font-weight:500}"""
+th,td{text-align:left;vertical-align:top;padding:.15rem 1rem .15rem 0;border-bottom:1px solid #e4e4e4}
+th{font-weight:500}"""
 
 
 def _table(pairs: Iterable[tuple[str, Any]]) -> str:
@@ -70,7 +72,8 @@ def _figure(database: Database, caption: str, kind: str, options: dict[str, Any]
         figure(database, kind, request).savefig(image, format="png", dpi=130)
     except JjcatError as error:  # an imported pack may lack the bands
         return f"<p>{caption}: {escape(str(error))}</p>"
-    return f'<figure><img alt="{caption}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"><figcaption>{caption}</figcaption></figure>'
+    source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return f'<figure><img alt="{caption}" src="{source}"><figcaption>{caption}</figcaption></figure>'
 
 
 def write_overview(database: Database, path: PathLike, title: str | None, overwrite: bool) -> None:
@@ -79,7 +82,8 @@ def write_overview(database: Database, path: PathLike, title: str | None, overwr
     check_target(path, overwrite)
     title = escape(title or f"jjcat model {database.path.name}")
     parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">',
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>",
         "<p>The Just-Jahreiss model of the Milky Way disk (Sysoliatina &amp; Just 2022), without dust.</p>",
         _table(

@@ -58,7 +58,7 @@ def integrate(database: Database, survey: Survey, axes: Sequence[Axis], weight: 
     elements = volume_elements(survey, place_axes, with_light=bool(bands))
     near_kpc, far_kpc = (elements["r_kpc"].min(), elements["r_kpc"].max()) if len(elements["bin"]) else (0, 0)
     conditions = [*survey.colour_conditions(), *survey.density.annuli_condition(near_kpc, far_kpc)]
-    annuli = min(np.count_nonzero((r_kpc > near_kpc) & (r_kpc < far_kpc)) + 2, len(r_kpc))
+    annuli = min(int(np.count_nonzero((r_kpc > near_kpc) & (r_kpc < far_kpc))) + 2, len(r_kpc))
     populations = len(survey.density.population_annulus) * annuli / len(r_kpc)
     if not bands and populations * math.prod(axis.bins for axis in place_axes) <= _MOST_EXPOSURE_ROWS:
         query = exposure_query(survey, star_axes, place_axes, weight, conditions)

@@ -51,7 +51,7 @@ def _rings(survey: Survey, axes: Sequence[Axis]) -> Columns:
     radii = (
         surfaces["r_kpc"],
         survey.density.r_kpc,
-        np.arange(30),
+        np.linspace(0, 29, 30),
         np.geomspace(30, EDGE_KPC, 15),
         HALO_CORE_KPC * np.array([1, 1.4, 2.8]),
     )

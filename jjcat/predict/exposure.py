@@ -29,7 +29,7 @@ def exposure_table(survey: Survey, axes: Sequence[Axis], elements: Columns) -> C
     sheets, groups = Sheets(survey.density), survey.density.groups
     bins = math.prod(axis.bins for axis in axes)
     table = sheets.table(elements, elements["bin"], bins * FLAGS).reshape(sheets.size, bins, FLAGS)
-    reached = table.any(axis=(1, 2))[sheets.first[groups["annulus"], groups["component"]]]
+    reached = (table.sum(axis=(1, 2)) > 0)[sheets.first[groups["annulus"], groups["component"]]]
     chosen = np.flatnonzero(reached)
     populations, starts = np.unique(groups["population_id"][chosen], return_index=True)
     per_pc = (groups["fraction"] / (2 * groups["h_pc"]))[chosen, None]

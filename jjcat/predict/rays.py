@@ -31,7 +31,8 @@ def _towards_volume(survey: Survey) -> tuple[Box, ...]:
     """A box about a volume that lies to one side of the Sun, so that a small far one gets all the rays."""
     span, far_pc = survey.volume.span, 1000 * EDGE_KPC
     azimuths = [ends for name, ends in survey.volume.ranges if name == "phi_deg"]
-    phi = np.radians(np.linspace(*(azimuths[0] if azimuths else (0, 360)), 361))
+    first_deg, last_deg = azimuths[0] if azimuths else (0.0, 360.0)
+    phi = np.radians(np.linspace(first_deg, last_deg, 361))
     r_pc = 1000 * np.linspace(*span("r_kpc", (0, EDGE_KPC)), 200)[:, None]
     x, y = survey.frame.r_pc - r_pc * np.cos(phi), r_pc * np.sin(phi)
     middle = np.angle((x + 1j * y).mean())

@@ -12,7 +12,7 @@ _BLOCK = 8192  # elements whose profiles stay in the cache
 
 
 class Sheets:
-    """Sheet `first[annulus, component] + k` has the dispersion top * exp(-k LN_SIGMA_STEP), and 1 star per pc^3 in the plane."""
+    """Sheet `first[annulus, component] + k` has sigma = top * exp(-k LN_SIGMA_STEP), and n = 1/pc^3 in the plane."""
 
     def __init__(self, density: Density) -> None:
         self.density, groups = density, density.groups

@@ -15,7 +15,8 @@ _SPREAD = """\
     SELECT population_id, {centre} AS {alias}, share
     FROM (
         SELECT population_id, bin, CASE WHEN high > low
-            THEN (least(high, {low!r} + {step!r} * (bin + 1), {high!r}) - greatest(low, {low!r} + {step!r} * bin)) / (high - low)
+            THEN (least(high, {low!r} + {step!r} * (bin + 1), {high!r})
+                - greatest(low, {low!r} + {step!r} * bin)) / (high - low)
             ELSE (low <= {high!r})::DOUBLE END AS share
         FROM (
             SELECT population_id, {name} - {width} / 2 AS low, {name} + {width} / 2 AS high,

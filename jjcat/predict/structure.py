@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from jjcat.parameters.sections import Parameters
 from jjcat.predict.axes import Axis
@@ -31,9 +32,11 @@ class Heights:
 def _nodes(axis: Axis, piece: float) -> str:
     """Gauss nodes `x` within each bin, and their `share` of it."""
     pieces = math.ceil(axis.step / piece)
-    return f"""SELECT {axis.centre_sql("bin")} AS centre, low + width * (piece + node) / {pieces} AS x, width, 0.5 / {pieces} AS share
+    return f"""SELECT {axis.centre_sql("bin")} AS centre,
+        low + width * (piece + node) / {pieces} AS x, width, 0.5 / {pieces} AS share
     FROM (
-        SELECT bin, {axis.low!r} + {axis.step!r}::DOUBLE * bin AS low, least({axis.step!r}, {axis.high!r} - low) AS width
+        SELECT bin, {axis.low!r} + {axis.step!r}::DOUBLE * bin AS low,
+            least({axis.step!r}, {axis.high!r} - low) AS width
         FROM range({axis.bins}) AS bins(bin)
     ), range({pieces}) AS pieces(piece), {_GAUSS_NODES}"""
 
@@ -70,8 +73,10 @@ def _chords(parameters: Parameters) -> str:
     )) * CASE component
         WHEN 'thin' THEN exp((r_kpc - radius) / {thin!r}) WHEN 'thick' THEN exp((r_kpc - radius) / {thick!r})
         ELSE (radius / r_kpc) ^ ({halo!r}) END) AS path_pc
-    FROM (SELECT r_kpc AS x_kpc, sqrt(r_kpc ^ 2 + (0.1 * step + 0.05) ^ 2) AS radius FROM annuli, range(500) AS steps(step)),
-        (SELECT r_kpc, lag(r_kpc) OVER outward AS inside, lead(r_kpc) OVER outward AS outside FROM annuli WINDOW outward AS (ORDER BY r_kpc)),
+    FROM (SELECT r_kpc AS x_kpc, sqrt(r_kpc ^ 2 + (0.1 * step + 0.05) ^ 2) AS radius
+            FROM annuli, range(500) AS steps(step)),
+        (SELECT r_kpc, lag(r_kpc) OVER outward AS inside, lead(r_kpc) OVER outward AS outside
+            FROM annuli WINDOW outward AS (ORDER BY r_kpc)),
         (VALUES ('thin'), ('thick'), ('halo')) AS components(component)
     GROUP BY ALL
 )"""
@@ -91,7 +96,8 @@ class Structure:
         totals = [f"sum(amount_pc2 * {name}) AS {name}" for name in sums]
         return f"""\
 {stars_step(self.stars, self.axes, self.weight, self.conditions, extras)}, summed AS (
-    SELECT {listed("population_id", *aliases(self.axes), "sum(amount_pc2) AS amount_pc2", *totals)} FROM stars GROUP BY ALL
+    SELECT {listed("population_id", *aliases(self.axes), "sum(amount_pc2) AS amount_pc2", *totals)}
+    FROM stars GROUP BY ALL
 ), {_layers(self.heights)}"""
 
     def _keys(self, radius: str = "r_kpc") -> list[str]:
@@ -99,7 +105,11 @@ class Structure:
 
     def _select(self, values: dict[str, str], sums: dict[str, str] | None = None) -> str:
         columns = listed(*self._keys(), *(f"{sql} AS {quote_name(name)}" for name, sql in values.items()))
-        return f"{self._steps(sums or {})}\nSELECT {columns}\nFROM summed JOIN layers USING (population_id)\nGROUP BY ALL\nORDER BY ALL"
+        return f"""{self._steps(sums or {})}
+SELECT {columns}
+FROM summed JOIN layers USING (population_id)
+GROUP BY ALL
+ORDER BY ALL"""
 
     def density(self) -> str:
         return self._select({self.weight.per_pc3: "sum(amount_pc2 * per_pc)"})
@@ -122,7 +132,8 @@ class Structure:
         columns = listed("r_kpc", *named(self.axes), *(f"sheets.centre AS {name}" for name in self.heights.column))
         return f"""\
 {self._steps({})}, sheets AS (
-    SELECT {keys}, sigma_w_kms, sum(amount_pc2 * in_layer) AS amount FROM summed JOIN layers USING (population_id) GROUP BY ALL
+    SELECT {keys}, sigma_w_kms, sum(amount_pc2 * in_layer) AS amount
+    FROM summed JOIN layers USING (population_id) GROUP BY ALL
 ), speeds AS (
     {_nodes(speeds, _PIECE_KMS)}
 )
@@ -139,7 +150,7 @@ ORDER BY ALL"""
             f"mu_{band}": f"({MAG_ARCSEC2_OF_UNIT_LIGHT:.5f} - 2.5 * log10(nullif(sum(light_{band} * {factor}), 0)))"
             for band in bands
         }
-        return mu | {f"{a}-{b}": f"{mu[f'mu_{a}']} - {mu[f'mu_{b}']}" for a, b in zip(bands, bands[1:])}, light
+        return mu | {f"{a}-{b}": f"{mu[f'mu_{a}']} - {mu[f'mu_{b}']}" for a, b in pairwise(bands)}, light
 
     def face_on(self, bands: Sequence[str]) -> str:
         return self._select(*self._brightness(bands, "in_layer"))

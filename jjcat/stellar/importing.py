@@ -44,7 +44,8 @@ def import_pack(
                 libraries.setdefault(library, file.name)
                 if len(libraries) > 1:
                     raise JjcatError(
-                        f"{' and '.join(f'{name} is {kind}' for kind, name in libraries.items())}; a pack holds one library."
+                        f"{' and '.join(f'{name} is {kind}' for kind, name in libraries.items())}; a pack holds one "
+                        "library."
                     )
                 known, first_file = found.setdefault((isochrone.feh, isochrone.log_age_yr), (isochrone, file.name))
                 if known is not isochrone:

@@ -91,7 +91,8 @@ class Layout:
             rows["log_age_yr"] = np.log10(np.maximum(age_yr, 1)) + np.zeros(len(table))
         if lacking := {"feh", "log_age_yr", "mass", "log_l", "log_teff"} - set(rows):
             raise JjcatError(
-                f"{header.name} gives no {', '.join(sorted(lacking))}; use the file as it was downloaded, with its header."
+                f"{header.name} gives no {', '.join(sorted(lacking))}; use the file as it was downloaded, with its "
+                "header."
             )
         return rows | {band: table[:, n].astype(np.float32) for band, n in self.bands.items()}
 

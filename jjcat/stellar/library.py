@@ -44,7 +44,8 @@ class Library:
         pack = self.pack
         message = (
             f"{share:.2%} of the stars lie off the {pack.name} isochrones, which span [Fe/H] = {pack.feh.min():.2f} to "
-            f"{pack.feh.max():.2f} and {10 ** (pack.log_age_yr.min() - 9):.3g} to {10 ** (pack.log_age_yr.max() - 9):.3g} Gyr"
+            f"{pack.feh.max():.2f} and {10 ** (pack.log_age_yr.min() - 9):.3g} to "
+            f"{10 ** (pack.log_age_yr.max() - 9):.3g} Gyr"
         )
         if share > MOST_OFF_GRID and not (accept_edges or self.is_shipped):
             raise JjcatError(f"{message}. Import a wider grid, or pass --accept-edges to use its edge for them.")
@@ -53,7 +54,8 @@ class Library:
         if self.young:
             borrowed = stars[self.borrows(log_age_yr)].sum() / stars.sum()
             warn(
-                f"{pack.name} has no young ages: {borrowed:.1%} of the stars come from {self.young.name} (see populations.library)."
+                f"{pack.name} has no young ages: {borrowed:.1%} of the stars come from {self.young.name} (see "
+                "populations.library)."
             )
         return share
 

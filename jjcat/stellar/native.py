@@ -74,7 +74,8 @@ def _isochrones(table: FloatArray, layout: Layout, header: Header, last_line: in
         )
         if len(isochrone.rows["mass"]) < _LEAST_ROWS or np.ptp(isochrone.rows["mass_initial"]) == 0:
             raise JjcatError(
-                f"{header.name}, line {last_line}: an isochrone of fewer than {_LEAST_ROWS} stars. The file is truncated or edited."
+                f"{header.name}, line {last_line}: an isochrone of fewer than {_LEAST_ROWS} stars. The file is "
+                "truncated or edited."
             )
         small = {
             name: v.astype(np.float32) if v.dtype == float and name != "mass_initial" else v

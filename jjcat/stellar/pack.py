@@ -36,7 +36,7 @@ class Pack:
     @classmethod
     def of(cls, name: str, isochrones: list[Isochrone], about: dict[str, Any]) -> "Pack":
         ordered = sorted(isochrones, key=lambda i: (i.feh, i.log_age_yr))
-        rows = {
+        rows: Columns = {
             column: np.concatenate(
                 [i.rows[column] for i in ordered], dtype=_DTYPES.get(column, np.float32), casting="unsafe"
             )
@@ -91,7 +91,7 @@ def _read(path: Path, modified_ns: int) -> Pack:
             header = json.loads(str(archive["header"]))
             if header["format_version"] > FORMAT_VERSION:
                 raise JjcatError(f"{path} was written by a newer jjcat; upgrade jjcat to read it.")
-            rows = {
+            rows: Columns = {
                 name: np.ascontiguousarray(archive[f"rows.{name}"].T).view(_DTYPES.get(name, np.float32))[:, 0]
                 for name in header["columns"]
             }

@@ -28,7 +28,7 @@ def phase_of(state: FloatArray) -> IntArray:
 
 def _close_flash_gap(rows: Columns, marks: Landmarks) -> FloatArray:
     """ln(initial mass), with no stars on the jump from the tip to the clump, which tables bridge in one step."""
-    ln_mass = np.log(rows["mass_initial"].astype(float))
+    ln_mass: FloatArray = np.log(rows["mass_initial"].astype(float))
     if marks.clump_start > marks.tip:
         falls = -np.diff(rows["log_l"][marks.tip : marks.clump_start + 1])
         if falls.max() > 0.5:

@@ -62,7 +62,7 @@ def _read_metadata(path: Path) -> tuple[Connection, dict[str, Any]]:
 
 
 class Database:
-    """A built model. `sealed` runs selections, and cannot touch other files; `unsealed` runs SQL that the user asks for."""
+    """A built model. `sealed` runs selections, and cannot touch other files; `unsealed` runs the user's own SQL."""
 
     def __init__(self, path: PathLike) -> None:
         self.path = self.file = existing(path)

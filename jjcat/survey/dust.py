@@ -88,8 +88,10 @@ def _refuse_blanks(a_v: FloatArray, places: Places, source: str) -> FloatArray:
     if bad.any():
         first = tuple(np.argwhere(bad)[0])
         raise JjcatError(
-            f"{source} gives A_V = {a_v[first]} at l = {places.sky.l[first[-1]]:.2f}, b = {places.sky.b[first[-1]]:.2f}, "
-            f"{places.distance_pc[first]:.0f} pc. Fill the gap, or keep to what it covers with --footprint or --distance."
+            f"{source} gives A_V = {a_v[first]} at l = {places.sky.l[first[-1]]:.2f}, b = "
+            f"{places.sky.b[first[-1]]:.2f}, "
+            f"{places.distance_pc[first]:.0f} pc. Fill the gap, or keep to what it covers with --footprint or "
+            "--distance."
         )
     return a_v
 
@@ -117,7 +119,7 @@ class Cube:
 
 @dataclass(frozen=True)
 class Function:
-    """A user's `a_v(l_deg, b_deg, distance_pc)`. Nothing bounds it, so the sampler must try every star that might pass."""
+    """A user's `a_v(l_deg, b_deg, distance_pc)`. Nothing bounds it, so the sampler tries all that might pass."""
 
     function: Callable[[FloatArray, FloatArray, FloatArray], Any]
 

@@ -131,7 +131,8 @@ def read_fields(path: PathLike, bands: list[str], mapping: Mapping[str, str]) ->
         raise JjcatError(f"{path}: every field's radius must lie above 0 and at most at 180 degrees.")
     if fraction.min() < 0 or fraction.max() > 1.5:
         raise JjcatError(
-            f"{path}: the sampled fractions run from {fraction.min():g} to {fraction.max():g}; they must lie between 0 and 1."
+            f"{path}: the sampled fractions run from {fraction.min():g} to {fraction.max():g}; they must lie "
+            "between 0 and 1."
         )
     if fraction.max() > 1:
         warn(f"{(fraction > 1).sum()} sampled fractions in {path} exceed 1, up to {fraction.max():g}; they count as 1.")

@@ -96,6 +96,7 @@ class Observed:
         if lacking.any():
             which = ", ".join(f"{quantity} in {rows.sum()}" for quantity, rows in self._missing.items() if rows.any())
             warn(
-                f"{lacking.sum()} of {len(self)} rows of {self.table.path} are left out for missing or impossible values: {which}."
+                f"{lacking.sum()} of {len(self)} rows of {self.table.path} are left out for missing or impossible "
+                f"values: {which}."
             )
         return np.asarray(~lacking)

@@ -61,7 +61,7 @@ def parse_range(value: Any, unit: str = "", limits: Range = EVERYTHING, wraps: b
 
 def parse_numbers(value: Any, unit: str, flag: str, words: Mapping[str, float] | None = None) -> list[float]:
     """One number or several, in a list or with commas."""
-    is_many = isinstance(value, list | tuple) or getattr(value, "ndim", 0)
+    is_many = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
     try:
         parts = value.split(",") if isinstance(value, str) else list(value) if is_many else [value]
         numbers = [(words or {}).get(str(part).strip().lower()) or _number(part, unit) for part in parts]

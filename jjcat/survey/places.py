@@ -77,7 +77,7 @@ class Places:
 
 
 def crossings_pc(frame: SolarFrame, sky: Sky, coordinate: str, values: FloatArray) -> FloatArray:
-    """The distances, by (crossing, direction), at which a coordinate takes the given values. Some are NaN or negative."""
+    """The distances, by (crossing, direction), at which a coordinate takes these values. Some are NaN or negative."""
     x, y, z = frame.directions(sky)
     at = values[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):

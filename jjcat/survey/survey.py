@@ -155,10 +155,12 @@ def report_reach(total: float, extrapolated: float, inside_bar: float) -> dict[s
     shares = {"extrapolated_share": extrapolated / (total or 1), "inner_share": inside_bar / (total or 1)}
     if shares["extrapolated_share"] > 1e-6:
         warn(
-            f"{100 * shares['extrapolated_share']:.3g}% of these stars are extrapolated beyond the solved radii and heights; --no-extrapolate leaves them out."
+            f"{100 * shares['extrapolated_share']:.3g}% of these stars are extrapolated beyond the solved radii and "
+            "heights; --no-extrapolate leaves them out."
         )
     if shares["inner_share"] > 1e-6:
         warn(
-            f"{100 * shares['inner_share']:.3g}% of these stars lie inside R = {BAR_KPC:g} kpc, where the model lacks the bar and the bulge."
+            f"{100 * shares['inner_share']:.3g}% of these stars lie inside R = {BAR_KPC:g} kpc, where the model "
+            "lacks the bar and the bulge."
         )
     return shares

@@ -124,7 +124,8 @@ class UserTable:
         ours = MEANINGS[quantity].unit if quantity in MEANINGS else {"radius_deg": "deg"}.get(quantity, "")
         if unit == synonyms.UNSTATED and ours in ("pc", "kpc", "Gyr"):
             raise JjcatError(
-                f"{self.path} does not state the unit of its column {name}. Pass, for example, {self.flag} {quantity}={name}:{ours}."
+                f"{self.path} does not state the unit of its column {name}. Pass, for example, {self.flag} "
+                f"{quantity}={name}:{ours}."
             )
         if not ours or unit in ("", synonyms.UNSTATED, ours):
             return values

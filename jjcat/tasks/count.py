@@ -49,7 +49,8 @@ def count(
         table[f"{total}_error"] = np.sqrt(table.pop("variance"))
     elif any(axis.name == "r_kpc" and not axis.step for axis in axes):
         warn(
-            "Without bins, r_kpc is each star's annulus, and the edge ones hold all stars beyond. Try --by r_kpc:4:14:1."
+            "Without bins, r_kpc is each star's annulus, and the edge ones hold all stars beyond. Try --by "
+            "r_kpc:4:14:1."
         )
     if of:
         above, below = (tabulate(axes, part.rows, [total])[total] for part in moments)

@@ -22,7 +22,8 @@ def info(database: Database) -> dict[str, Any]:
     annuli, metadata = database.fetch("SELECT * FROM annuli ORDER BY r_kpc"), database.metadata
     sun = {name: float(column[annuli["is_solar"]][0]) for name, column in annuli.items()}
     sizes = database.fetch(
-        "SELECT count(DISTINCT population_id) AS populations, sum(points)::BIGINT AS assemblies FROM populations JOIN (SELECT isochrone_id, count(*) AS points FROM isochrone_points GROUP BY 1) USING (isochrone_id)"
+        "SELECT count(DISTINCT population_id) AS populations, sum(points)::BIGINT AS assemblies FROM populations "
+        "JOIN (SELECT isochrone_id, count(*) AS points FROM isochrone_points GROUP BY 1) USING (isochrone_id)"
     )
     relations = database.fetch(
         "SELECT table_name FROM information_schema.tables WHERE table_catalog = 'model' ORDER BY 1"

@@ -1,6 +1,6 @@
 """Any kind of profile, from a kind's name and a request."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -144,7 +144,7 @@ def _of_annuli(database: Database, kind: str, request: Request) -> Result:
     stars, weight = StarFilter.of(database, request.selection), choose_weight(request.weight, database.bands)
     structure = Structure(stars, _radius_conditions(database, request), axes, heights, weight)
     bands = _bands(database, request, ["johnson_b", "johnson_v"])
-    query = {
+    queries: dict[str, Callable[[], str]] = {
         "density": structure.density,
         "surface-density": structure.surface_density,
         "scale-height": structure.scale_height,
@@ -153,7 +153,8 @@ def _of_annuli(database: Database, kind: str, request: Request) -> Result:
         "w-distribution": lambda: structure.w_distribution(speeds),
         "face-on": lambda: structure.face_on(bands),
         "edge-on": lambda: structure.edge_on(bands, database.parameters),
-    }[kind]()
+    }
+    query = queries[kind]()
     columns = database.fetch(query, "The profile")
     names = [
         *["w_kms"] * (kind == "w-distribution"),

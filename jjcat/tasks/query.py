@@ -25,7 +25,7 @@ def example(name: str, values: Values) -> tuple[str, dict[str, Any]]:
     examples = shipped_queries("examples")
     if name not in examples:
         raise unknown("query", name, examples)
-    given = dict(values or {})  # type: ignore[arg-type]
+    given = dict(values or {})
     for key in set(given) - set(examples[name].defaults):
         raise JjcatError(
             f"The query {name} has no parameter '{key}'; it takes {', '.join(examples[name].defaults) or 'none'}."
@@ -50,7 +50,8 @@ def _selection_tables(database: Database, selection: Selection, by: list[str], q
         or ("exposure" in names and survey.limits)
     ):
         raise JjcatError(
-            "`sql` takes the volume, sky and z-weight options; choose stars in the query, and cut magnitudes with `count`."
+            "`sql` takes the volume, sky and z-weight options; choose stars in the query, and cut magnitudes with "
+            "`count`."
         )
     if "exposure" in names:
         tables["exposure"] = exposure_table(

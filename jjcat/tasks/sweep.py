@@ -40,7 +40,7 @@ def _identity(disk: Disk) -> tuple[Any, ...]:
 
 @dataclass(frozen=True)
 class _Yields:
-    """The selected stars of each population and cell per solar mass formed: no change to the SFR or kinematics alters them."""
+    """Stars per solar mass formed, by population and cell. No change to the SFR or the kinematics alters them."""
 
     identity: tuple[Any, ...]
     survey: Survey
@@ -100,7 +100,8 @@ class Sweeper:
             return None
         step = stars_step(survey.stars, axes[0], choose_weight("number", []), conditions)
         rows = database.fetch(
-            f"{step} SELECT {listed('population_id', *named(axes[0]))}, sum(amount_pc2) AS amount_pc2 FROM stars GROUP BY ALL",
+            f"{step} SELECT {listed('population_id', *named(axes[0]))}, sum(amount_pc2) AS amount_pc2 FROM stars "
+            "GROUP BY ALL",
             "The count",
         )
         elements = self._yields.elements if self._yields else merged(volume_elements(survey, [], with_light=False))

@@ -49,7 +49,7 @@ class Density:
         self.population_annulus = np.searchsorted(self.r_kpc, self.populations["r_kpc"])
         self.population_component = (names == "thick") + HALO * (names == "halo")
         of_group = groups["population_id"]
-        self.groups = groups | {
+        self.groups: Columns = groups | {
             "annulus": self.population_annulus[of_group],
             "component": self.population_component[of_group],
         }

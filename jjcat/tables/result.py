@@ -49,7 +49,9 @@ def to_arrow(columns: Columns) -> Any:
     import pyarrow as pa
 
     def convert(values: Any) -> Any:
-        if values.dtype.kind in "SU" or (values.dtype == object and not len(values)):
+        if values.dtype.kind == "S":  # in one step, the padding would stay part of the text
+            return pa.array(values).cast(pa.string())
+        if values.dtype.kind == "U" or (values.dtype == object and not len(values)):
             return pa.array(values, pa.string())
         native = values if values.dtype.isnative else values.astype(values.dtype.newbyteorder("="))
         # NaN becomes null, as in the Gaia archive: in SQL a NaN would be greater than any number.

@@ -27,6 +27,8 @@ def _votable(result: Result) -> Any:
 
 def parquet_schema(template: Result) -> Any:
     """The Arrow schema of a table, with VOParquet's metadata: an empty VOTable that describes the columns."""
+    from astropy.table.meta import get_yaml_from_table
+
     empty = replace(template, columns={name: values[:0] for name, values in template.columns.items()})
     document, xml = _votable(empty), io.BytesIO()
     for column in document.get_first_table().fields:
@@ -35,11 +37,16 @@ def parquet_schema(template: Result) -> Any:
         elif column.datatype == "bit":
             column.datatype = "boolean"
     document.to_xml(xml)
-    metadata = {
+    metadata: dict[str, Any] = {
         "IVOA.VOTable-Parquet.version": "1.0",
         "IVOA.VOTable-Parquet.content": xml.getvalue(),
         "jjcat": json.dumps(template.meta),
     }
+    # The same for astropy's Table.read, which does not look at VOParquet's.
+    table = replace(template, meta=json.loads(metadata["jjcat"])).to_astropy()
+    metadata["table_meta_yaml"] = "\n".join(get_yaml_from_table(table))
+    texts = {name: table[name].dtype for name in table.colnames if table[name].dtype.kind in "SU"}
+    metadata |= {f"table::len::{name}": kind.str[2:] for name, kind in texts.items()}
     return to_arrow(template.columns).schema.with_metadata(metadata)
 
 

@@ -48,6 +48,8 @@ def _step_sizes(track: FloatArray, refinement: FloatArray) -> FloatArray:
     size = np.maximum(
         mass_steps / _LARGEST_STEP[0], np.maximum(steps[:, :, 1] / _LARGEST_STEP[1], steps[:, :, 2] / _LARGEST_STEP[2])
     )
+    # Few ages have Cepheids, and their strip is narrow, so its edges need finer steps.
+    size *= 1 + 11 * ((track[:, 1:, 0] > np.log(3.9)) & (np.abs(track[:, 1:, 2] - 3.74) < 0.1))
     for (first, last), shares, coarser in zip(pairwise(STRETCH_STARTS), _LEAST_SHARES, _COARSER):
         part = mass_steps[:, first:last]
         by_stars = shares * part / np.maximum(part.sum(axis=1, keepdims=True), 1e-15)

@@ -25,7 +25,7 @@ _NAMES = {
 }
 _LIBRARIES = {"mini": "PARSEC", "m_ini": "PARSEC", "initial_mass": "MIST", "m/mo(ini)": "BaSTI"}
 _NOT_BANDS = re.compile(r"eep|log_r|\[.*\]|mbol.*|int_imf|m_hec|period\d*|pmode|logmdot|c/o|slope|z_surf")
-_NUMBER = r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)"
+_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 _JJMODEL_PATH = re.compile(r"iso_fe([-+]?\d+\.?\d*)/iso_age(\d+\.?\d*)\.txt(\.gz)?$")
 _UBVRI = ["johnson_u", "johnson_b", "johnson_v", "cousins_r", "cousins_i"]
 _DR2, _EDR3 = ["gaia2_g", "gaia2_bp_bright", "gaia2_bp_faint", "gaia2_rp"], ["gaia_g", "gaia_bp", "gaia_rp"]

@@ -1,0 +1,91 @@
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import jjcat
+from jjcat.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+_DATA = Path(os.environ.get("JJCAT_TEST_DATA", Path(__file__).parents[2] / "shared" / "data")).resolve()
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The path of a third-party file, which the project does not hold."""
+
+    def find(name):
+        if not (_DATA / name).exists():
+            stop = pytest.fail if os.environ.get("CI") == "true" and _DATA.is_dir() else pytest.skip
+            stop(f"needs {name} in JJCAT_TEST_DATA")
+        return _DATA / name
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def built(tmp_path_factory, worker_id):
+    """A model by name, built once for all test processes."""
+    base = tmp_path_factory.getbasetemp()
+    folder, models = base if worker_id == "master" else base.parent, {}
+
+    def model(name, params=None, **options):
+        path, claim = folder / f"{name}.duckdb", folder / f"{name}.building"
+        while not path.exists():
+            try:
+                claim.mkdir()
+            except FileExistsError:
+                time.sleep(0.2)
+                continue
+            try:
+                if not path.exists():
+                    jjcat.build(path, params, **options).close()
+            finally:
+                claim.rmdir()
+        if name not in models:
+            models[name] = jjcat.open(path)
+        return models[name]
+
+    return model
+
+
+@pytest.fixture(scope="session")
+def tm1(built):
+    return built("tm1")
+
+
+@pytest.fixture(scope="session")
+def coarse(built):
+    """TM1 with few annuli and assemblies, for tests that do not need its exact numbers."""
+    return built("coarse", {"grid.dr_kpc": 2, "assemblies.refinement": 0.5})
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    def is_refused(self, *words):
+        """With status 2, no table, and one message that has all the words."""
+        assert (self.status, self.out, self.err.count("Error: ")) == (2, "", 1), self.err
+        return all(word in self.err for word in words)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, arguments)))
+        return Run(stop.value.code, *capsys.readouterr())
+
+    return run

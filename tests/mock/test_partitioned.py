@@ -1,0 +1,54 @@
+import json
+
+import duckdb
+import pytest
+
+import jjcat
+from jjcat.mock import partitioned, tiles
+
+MOCK = {"mag": "gaia_g::10", "seed": 5, "columns": "source_id,gaia_g,ra,dec"}
+DIGEST = "SELECT count(*), count(DISTINCT source_id), bit_xor(hash(source_id, gaia_g, ra)) FROM stars"
+
+
+def digest(path):
+    return tuple(jjcat.query_mock(path, DIGEST)[0])
+
+
+def test_layout(coarse, tmp_path, monkeypatch):
+    monkeypatch.setattr(partitioned, "_PARTITION_CANDIDATES", tiles.TILE_CANDIDATES)
+    deep = MOCK | {"mag": "gaia_g::11.3"}
+    coarse.sample(tmp_path / "hats", **deep)
+    coarse.sample(tmp_path / "one.parquet", **deep)
+    rows, distinct, _ = digest(tmp_path / "hats")
+    assert digest(tmp_path / "hats") == digest(tmp_path / "one.parquet") and rows == distinct
+    found = duckdb.sql(f"""
+        SELECT Norder, regexp_extract(filename, 'Npix=(\\d+)', 1)::BIGINT AS pixel, count(*), bool_and(_healpix_29 >> 58 - 2 * Norder = pixel)
+        FROM read_parquet('{tmp_path}/hats/dataset/*/*/*.parquet', hive_partitioning = true, filename = true) GROUP BY ALL ORDER BY ALL
+    """).fetchall()
+    listed = json.loads((tmp_path / "hats" / "jjcat_manifest.json").read_text())["partitions"]
+    assert found == sorted((part["order"], part["pixel"], part["rows"], True) for part in listed)
+    assert len({order for order, *_ in found}) > 1 and f"hats_nrows={rows}" in (tmp_path / "hats" / "properties").read_text()
+
+
+def test_resume(coarse, built, tmp_path):
+    coarse.sample(folder := tmp_path / "hats", **MOCK)
+    whole, (lost, kept, *_) = digest(folder), sorted(folder.rglob("Npix*"))
+    written_at = kept.stat().st_mtime_ns
+    lost.unlink()
+    with pytest.raises(jjcat.JjcatError, match="missing.*--resume"):
+        digest(folder)
+    for model, other, words in ((coarse, {"seed": 6}, "seed"), (coarse, {"mag": "gaia_g::9"}, "selection"), (built("tm1"), {}, "parameters")):
+        with pytest.raises(jjcat.JjcatError, match=f"begun with other {words}"):
+            model.sample(folder, resume=True, **MOCK | other)
+    coarse.sample(folder, resume=True, **MOCK | {"seed": None})
+    assert digest(folder) == whole and kept.stat().st_mtime_ns == written_at
+
+
+def test_other_folders_are_left_alone(coarse, tmp_path):
+    (tmp_path / "thesis.tex").write_text("mine")
+    with pytest.raises(jjcat.JjcatError, match="other files"):
+        coarse.sample(tmp_path, overwrite=True, **MOCK)
+    coarse.sample(tmp_path / "empty", where="teff < 0")
+    assert digest(tmp_path / "empty")[0] == 0
+    with pytest.raises(jjcat.JjcatError, match="--overwrite"):
+        coarse.sample(tmp_path / "empty", **MOCK)

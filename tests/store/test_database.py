@@ -1,0 +1,85 @@
+import shutil
+
+import duckdb
+import numpy as np
+import pytest
+import sqlalchemy
+
+import jjcat
+from jjcat.store import queries
+from tests.helpers import star_classes
+
+PROMISED = {
+    "annuli": "r_kpc is_solar h_thin_pc h_thick_pc sigma_e_kms sigma_thick_kms sigma_h2_kms sigma_hi_kms rho_midplane_msun_pc3 vc_kms",
+    "potential": "r_kpc z_pc phi_km2s2 kz_km2s2_pc",
+    "populations": "population_id r_kpc component age_gyr feh mass_formed_msun_pc2 surviving_fraction",
+    "kinematic_groups": "population_id fraction sigma_w_kms h_pc",
+    "rc": "population_id r_kpc mass_initial mass log_l teff logg phase is_red_clump abs_gaia2_bp_faint abs_tmass_ks n_pc2",
+}
+
+
+def changed_copy(model, path, statement):
+    shutil.copy(model.path, path)
+    with duckdb.connect(path) as connection:
+        connection.execute(statement)
+    return path
+
+
+def test_plain_duckdb_finds_the_relations_and_comments(coarse):
+    with duckdb.connect(coarse.path, read_only=True) as connection:
+        for relation, names in PROMISED.items():
+            connection.execute(f"SELECT {names.replace(' ', ', ')} FROM {relation} LIMIT 1")
+        comments = connection.execute("SELECT column_name, comment FROM duckdb_columns() WHERE NOT internal").fetchall()
+        assert [name for name, comment in comments if not (comment or "").endswith("]")] == []
+        assert connection.execute("SELECT sum(n_pc3) FROM assemblies_at(100)").fetchone()[0] > 0
+
+
+def test_named_selections_are_the_published_cuts(coarse):
+    stars = coarse.sql("SELECT * FROM assemblies WHERE r_kpc = 8")
+    log_l, log_teff = stars["log_l"], np.log10(stars["teff"])
+    classes = star_classes(stars) | {
+        "a_stars": (stars["teff"] > 7500) & (stars["teff"] < 10000),
+        "rc": star_classes(stars)["rc_box"] & stars["is_red_clump"],
+        "cepheids": (np.abs(stars["mass"] - 12) < 8) & (log_teff > 3.788 + 0.03 * log_l - 0.018 * log_l**2) & (log_teff < 3.667 + 0.104 * log_l - 0.023 * log_l**2),
+    }
+    for name in coarse.info()["selections"]:
+        assert coarse.sql(f"SELECT sum(n_pc2) FROM {name} WHERE r_kpc = 8")[0][0] == pytest.approx(stars["n_pc2"] @ classes[name], rel=1e-6)
+
+
+def test_vertical_profiles_integrate_to_one(coarse):
+    rows = coarse.sql("SELECT z_pc, sum(per_pc) AS per_pc FROM vertical_profiles WHERE population_id = 120 GROUP BY 1 ORDER BY 1")
+    assert 2 * np.trapezoid(rows["per_pc"], rows["z_pc"]) == pytest.approx(1, rel=1e-5)
+
+
+def test_engine_reflects_and_is_read_only(coarse):
+    annuli = sqlalchemy.Table("annuli", sqlalchemy.MetaData(), autoload_with=coarse.engine)
+    with coarse.engine.connect() as connection:
+        assert connection.scalar(sqlalchemy.select(annuli.c.r_kpc).where(annuli.c.is_solar)) == 8.17
+        with pytest.raises(sqlalchemy.exc.DBAPIError, match="read-only"):
+            connection.execute(annuli.delete())
+
+
+def test_other_files_are_refused(coarse, tmp_path):
+    (tmp_path / "text").write_text("hello")
+    duckdb.connect(tmp_path / "other").execute("CREATE TABLE t (x INT)").close()
+    (tmp_path / "cut").write_bytes(coarse.path.read_bytes()[:3_000_000])
+    changed_copy(coarse, tmp_path / "newer", "UPDATE metadata SET value = '99' WHERE key = 'schema_version'")
+    for name, words in {"text": "not a jjcat database", "other": "not a jjcat database", "cut": "truncated", "newer": "newer jjcat", "none": "No such file"}.items():
+        with pytest.raises(jjcat.JjcatError, match=words):
+            jjcat.open(tmp_path / name)
+
+
+def test_a_corrupt_block_is_named(coarse, tmp_path):
+    content = np.frombuffer(coarse.path.read_bytes(), np.uint8).copy()
+    content[len(content) // 4 :: 100_000] ^= 255
+    content.tofile(tmp_path / "bad.duckdb")
+    with pytest.raises(jjcat.JjcatError, match="corrupt"):
+        jjcat.open(tmp_path / "bad.duckdb").sample(distance_pc=(0, 10))
+
+
+def test_a_later_schema_migrates_a_copy(coarse, monkeypatch):
+    scripts, before = queries.schema_scripts(), coarse.path.stat().st_mtime_ns
+    monkeypatch.setattr(queries, "schema_scripts", lambda: scripts | {max(scripts) + 1: "CREATE VIEW sun AS FROM annuli WHERE is_solar"})
+    with jjcat.open(coarse.path) as model:
+        assert model.sql("SELECT r_kpc FROM sun")[0][0] == 8.17 and model.info()["schema_version"] == max(scripts) + 1
+    assert coarse.path.stat().st_mtime_ns == before

@@ -1,0 +1,37 @@
+"""Files of each format version, as that version wrote them. They are never written again."""
+
+import json
+import tarfile
+
+import pytest
+
+import jjcat
+from tests.helpers import ROOT, total
+
+
+@pytest.fixture(scope="module", params=sorted((ROOT / "tests" / "stored").glob("*.tar.xz")), ids=lambda path: path.name)
+def stored(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stored")
+    with tarfile.open(request.param) as archive:
+        archive.extractall(folder, filter="data")
+    return folder, json.loads((folder / "recorded.json").read_text())
+
+
+def test_database_and_survey_file(stored):
+    folder, recorded = stored
+    with jjcat.open(folder / "model.duckdb") as model:
+        assert model.sql("SELECT sum(n_pc2) FROM rc")[0][0] == pytest.approx(recorded["rc_pc2"], rel=1e-9)
+        assert total(model, distance_pc=(0, 50)) == pytest.approx(recorded["within_50_pc"], rel=1e-3)
+        assert total(model, survey=folder / "survey.toml") == pytest.approx(recorded["survey"], rel=1e-3)
+        assert len(model.sample(distance_pc=(0, 50), seed=1)) == pytest.approx(recorded["within_50_pc"], rel=0.03)
+
+
+def test_parameters_and_pack(stored):
+    folder, recorded = stored
+    model = jjcat.build(folder / "again.duckdb", folder / "parameters.toml", isochrones=folder / "small.pack", accept_edges=True)
+    assert total(model, distance_pc=(0, 50)) == pytest.approx(recorded["within_50_pc"], rel=0.01)
+
+
+def test_partitioned_mock(stored):
+    folder, recorded = stored
+    assert list(jjcat.query_mock(folder / "mock", "SELECT count(*), max(source_id) FROM stars")[0]) == recorded["mock"]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from jjcat.arrays import Columns, concatenate
-from jjcat.errors import JjcatError, unknown
+from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike, atomic, release_cache
 from jjcat.mock.estimate import expected_rows
 from jjcat.mock.sampler import Sampler, available_columns, default_columns
@@ -53,6 +53,8 @@ def choose_columns(survey: Survey, wanted: str | Sequence[str] | None) -> list[s
     ]
     for name in set(names) - set(available_columns(survey)):
         raise unknown("mock column", name, available_columns(survey))
+    if blank := [name for name in names if survey.dust and name in survey.bands and not survey.extinction.covers(name)]:
+        warn(f"jjcat knows no extinction for {', '.join(blank)}, so with dust they are blank. Ask for abs_{blank[0]} and a_v.")
     return list(dict.fromkeys(names))
 
 

@@ -73,16 +73,16 @@ def _still_selected(survey: Survey, stock: Stock, kept: Kept, stars: Columns) ->
 
 
 def refine(
-    survey: Survey, stock: Stock, grid: StateGrid, kept: Kept, bands: list[str], random: np.random.Generator
+    survey: Survey, stock: Stock, grid: StateGrid, kept: Kept, random: np.random.Generator
 ) -> Columns:
-    """The columns of each star itself, with its apparent magnitudes in `bands`."""
+    """The columns of each star itself, with its apparent magnitudes in the bands that have limits."""
     offsets = random.random((3, len(kept.columns["point"])), np.float32) - 0.5
     rows = np.arange(offsets.shape[1])
     stars: Columns = {}
     for in_state, in_population, own_isochrone in _TRIES:
         factors = np.array([[in_state], [in_population], [in_population]], np.float32)
         tried = _try(survey, stock, grid, kept.columns, offsets * factors, own_isochrone)
-        tried |= survey.apparent(tried, bands, kept.places.distance_pc, kept.columns["a_v"])
+        tried |= survey.apparent(tried, survey.limit_bands, kept.places.distance_pc, kept.columns["a_v"])
         failed = np.flatnonzero(~_still_selected(survey, stock, kept, tried))
         for name, values in stars.items():
             values[rows] = tried[name]

@@ -48,10 +48,10 @@ class Sampler:
         """Each step has its own random stream, so the stars do not depend on the columns that are asked for."""
         survey, places, drawn = self.survey, kept.places, kept.columns
         with_errors = survey.errors and wanted & {*gaia.OBSERVED, "l", "b", "ra", "dec", "parallax", *MOTIONS[:3]}
-        wanted = wanted | {*survey.limit_bands, *(("ra", "dec", *gaia.GAIA_BANDS, *MOTIONS) if with_errors else ())}
-        stars = refine(
-            survey, self.stock, self.grid, kept, [band for band in survey.bands if band in wanted], streams[0]
-        )
+        wanted = wanted | {"ra", "dec", *gaia.GAIA_BANDS, *MOTIONS} if with_errors else wanted
+        stars = refine(survey, self.stock, self.grid, kept, streams[0])
+        if wanted & set(others := [band for band in survey.bands if band not in stars]):
+            stars |= survey.apparent(stars, others, places.distance_pc, drawn["a_v"])
         component = survey.density.groups["component"][drawn["group"]]
         sigma_w_kms = survey.density.groups["sigma_w_kms"][drawn["group"]]
         stars |= {name: getattr(places.sky, name) for name in wanted & {"l", "b", "ra", "dec"}}

@@ -72,7 +72,7 @@ def _rings(survey: Survey, axes: Sequence[Axis]) -> Columns:
 def _shells(survey: Survey, axes: Sequence[Axis], with_light: bool) -> Columns:
     """Thin shells along sight lines."""
     place_axes = [axis for axis in axes if axis.name not in DIRECTIONS]
-    rays = sight_lines(survey, [axis for axis in axes if axis.name in DIRECTIONS], place_axes)
+    rays = sight_lines(survey, [axis for axis in axes if axis.name in DIRECTIONS], place_axes, with_light)
     near_pc, far_pc = survey.distance_range_pc
     far_pc = max(near_pc, far_pc)
     steps = np.arange(-50 if with_light else 10, 225)

@@ -17,6 +17,7 @@ from jjcat.survey.survey import Survey
 DIRECTIONS = ("l", "b", "ra", "dec")
 _FINE_POINTS = 2**18
 _SLOPE_CORE = 0.001  # rows are evenly spaced inside this tan(b), and logarithmic outside
+_SLIVER_DETAIL = 2
 _ROW, _COLUMN_RAD = 0.25, np.radians(10)
 
 
@@ -50,13 +51,13 @@ def _towards_volume(survey: Survey) -> tuple[Box, ...]:
     return (Box((start, start + np.ptp(lon) + 2 * lon_margin), (lats,)),)
 
 
-def _grid(boxes: list[Box], axes: Sequence[Axis]) -> tuple[Sky, FloatArray]:
+def _grid(boxes: list[Box], axes: Sequence[Axis], detail: int) -> tuple[Sky, FloatArray]:
     """Points on a grid that follows every edge in l and b, so that each box and bin has its exact area."""
-    slopes = _SLOPE_CORE * np.sinh(np.linspace(-15, 15, 601))
-    lons, lats = [np.linspace(0, 360, 181)], [np.degrees(np.arctan(slopes)), np.array([-90, 90])]
+    slopes = _SLOPE_CORE * np.sinh(np.linspace(-15, 15, 600 * detail + 1))
+    lons, lats = [np.linspace(0, 360, 180 * detail + 1)], [np.degrees(np.arctan(slopes)), np.array([-90, 90])]
     for box in boxes:
-        lons.append(np.linspace(*box.lon_deg, 181) % 360)
-        lats += [np.linspace(*ends, 41) for ends in box.lats_deg]
+        lons.append(np.linspace(box.lon_deg[0], box.lon_deg[1], 180 * detail + 1) % 360)
+        lats += [np.linspace(low, high, 40 * detail + 1) for low, high in box.lats_deg]
     lons += [np.append(axis.edges, axis.centres) % 360 for axis in axes if axis.name == "l"]
     lats += [np.clip(axis.edges, -90, 90) for axis in axes if axis.name == "b"]
     lon, sine = np.unique(np.concatenate(lons).round(10)), np.sin(np.radians(np.unique(np.concatenate(lats).round(10))))
@@ -65,11 +66,11 @@ def _grid(boxes: list[Box], axes: Sequence[Axis]) -> tuple[Sky, FloatArray]:
     return sky, np.outer(np.diff(sine), np.radians(np.diff(lon))).ravel() * Intersection(tuple(boxes)).weight(sky)
 
 
-def _fine_points(survey: Survey, axes: Sequence[Axis]) -> tuple[Sky, FloatArray]:
+def _fine_points(survey: Survey, axes: Sequence[Axis], detail: int) -> tuple[Sky, FloatArray]:
     parts = (*survey.footprint.parts, *_towards_volume(survey))
     boxes = [part for part in parts if isinstance(part, Box)]
     if len(boxes) == len(parts) and not {"ra", "dec"} & {axis.name for axis in axes}:
-        return _grid(boxes, axes)
+        return _grid(boxes, axes, detail)
     return Intersection(parts).points(_FINE_POINTS * (8 if axes else 1))
 
 
@@ -78,9 +79,13 @@ def _nearest(group: IntArray, misfit: FloatArray) -> IntArray:
     return np.asarray(order[np.flatnonzero(np.diff(group[order], prepend=-1))])
 
 
-def sight_lines(survey: Survey, axes: Sequence[Axis], place_axes: Sequence[Axis]) -> Rays:
+def sight_lines(survey: Survey, axes: Sequence[Axis], place_axes: Sequence[Axis], with_light: bool) -> Rays:
     """Gather fine points into patches, and give each two rays that match its mean and spread in latitude."""
-    sky, solid_angle_sr = _fine_points(survey, axes)
+    used = {name for name, _ in survey.volume.ranges} | {axis.name for axis in place_axes}
+    has_edges = bool(used - {"distance_pc"})
+    # A bin that is bounded in two coordinates, or in one and by a magnitude, is a sliver, which few rays meet.
+    detail = _SLIVER_DETAIL if has_edges and place_axes and len(used) + with_light > 1 else 1
+    sky, solid_angle_sr = _fine_points(survey, axes, detail)
     bins = np.zeros(len(sky), np.int64)
     for axis in axes:
         index = axis.index(getattr(sky, axis.name))
@@ -90,15 +95,14 @@ def sight_lines(survey: Survey, axes: Sequence[Axis], place_axes: Sequence[Axis]
     if not len(kept):
         return Rays(sky, solid_angle_sr, bins)
 
-    used = {name for name, _ in survey.volume.ranges} | {axis.name for axis in place_axes}
     is_smooth = survey.dust is None or isinstance(survey.dust, Layer)
     x, y, sine = survey.frame.directions(sky)
     lon = np.arctan2(np.abs(y) if is_smooth and "phi_deg" not in used else y, x)
     steepest = 1e4 if "cylinder_pc" in used else 5
     height = np.arcsinh(np.clip(sine / np.maximum(np.hypot(x, y), 1e-9), -steepest, steepest) / _SLOPE_CORE)
-    patches_wanted = 30 if is_smooth else 2500
-    patches_wanted = max(patches_wanted, 1800 if used & {"r_kpc", "phi_deg", "z_pc", "abs_z_pc"} else 0)
-    for fineness in 1.5 ** np.arange(24):
+    height += 4 * sine * has_edges  # or a few rows about the poles would hold most of the sky
+    patches_wanted = detail**2 * (2500 if not is_smooth else 1500 if has_edges else 30)
+    for fineness in detail * 1.5 ** np.arange(24):
         row = np.floor(height * fineness / _ROW)
         # Each row's columns are shifted, so that their errors at an edge in longitude average out.
         column = np.floor((lon + np.pi) * fineness / _COLUMN_RAD + row * GOLDEN % 1)
@@ -112,6 +116,10 @@ def sight_lines(survey: Survey, axes: Sequence[Axis], place_axes: Sequence[Axis]
     mean_lon, mean_sine = (total(solid_angle_sr * values) / patch_sr for values in (lon, sine))
     std_lon = np.sqrt(total(solid_angle_sr * (lon - mean_lon[patch]) ** 2) / patch_sr) * (-1) ** np.arange(len(first))
     std_sine = np.sqrt(total(solid_angle_sr * (sine - mean_sine[patch]) ** 2) / patch_sr)
+    if has_edges:
+        # Rays in rows and columns would all meet an edge at once. Spread them over each patch, with the same mean.
+        nth = column[first] + row[first] * np.sqrt(2)
+        std_sine, std_lon = (std * np.sqrt(3) * (nth * step % 1) for std, step in ((std_sine, GOLDEN), (std_lon, np.sqrt(3))))
     vectors = []
     for side in (-1, 1):
         ray_lon, ray_sine = mean_lon + side * std_lon, np.clip(mean_sine + side * std_sine, -1, 1)

@@ -28,7 +28,10 @@ def shared_isochrones(
     age_gyr: FloatArray, feh: FloatArray, refinement: float
 ) -> tuple[FloatArray, FloatArray, IntArray]:
     """The distinct ([Fe/H], log age) to interpolate, and which of them serves each population."""
-    age_step, feh_step = LOG_AGE_STEP / refinement, FEH_STEP / refinement
+    # Few populations hold the Cepheids, or the F stars of the inner disk, so no others average out their rounding.
+    is_young, is_first = age_gyr < 0.2, (age_gyr > 11) & (feh < -0.5)
+    age_step = LOG_AGE_STEP / refinement / np.where(is_first, 4, 1)
+    feh_step = FEH_STEP / refinement / np.select([is_young, is_first], [16, 2], 1)
     log_age_yr = np.log10(age_gyr) + 9
     # Young ages lie further apart than a step, so rounding them would share nothing.
     log_age_yr = np.where(
@@ -49,7 +52,7 @@ def _step_sizes(track: FloatArray, refinement: FloatArray) -> FloatArray:
         mass_steps / _LARGEST_STEP[0], np.maximum(steps[:, :, 1] / _LARGEST_STEP[1], steps[:, :, 2] / _LARGEST_STEP[2])
     )
     # Few ages have Cepheids, and their strip is narrow, so its edges need finer steps.
-    size *= 1 + 11 * ((track[:, 1:, 0] > np.log(3.9)) & (np.abs(track[:, 1:, 2] - 3.74) < 0.1))
+    size *= 1 + 23 * ((track[:, 1:, 0] > np.log(3.9)) & (np.abs(track[:, 1:, 2] - 3.74) < 0.1))
     for (first, last), shares, coarser in zip(pairwise(STRETCH_STARTS), _LEAST_SHARES, _COARSER):
         part = mass_steps[:, first:last]
         by_stars = shares * part / np.maximum(part.sum(axis=1, keepdims=True), 1e-15)

@@ -6,6 +6,7 @@ from jjcat.arrays import Columns, FloatArray, IntArray, blocks
 
 _TABULATED_A_V = 6.0  # the corrections end here; beyond, the slope there carries on
 _LN_TEFF = np.linspace(np.log(2500), np.log(100_000), 2048)
+_UNKNOWN = np.full((4, len(_LN_TEFF)), np.nan, np.float32)
 
 
 class Extinction:
@@ -22,6 +23,9 @@ class Extinction:
     def covers(self, band: str) -> bool:
         return band in self._coefficients
 
+    def _of(self, band: str) -> FloatArray:
+        return self._coefficients.get(band, _UNKNOWN)
+
     @staticmethod
     def _terms(a_v: FloatArray) -> FloatArray:
         tabulated = np.minimum(a_v, _TABULATED_A_V)
@@ -36,9 +40,9 @@ class Extinction:
         """By (band, star)."""
         nodes, terms = self._nodes(teff), self._terms(a_v)
         if len(bands) < 4:
-            return np.array([(self._coefficients[band].take(nodes, axis=1) * terms).sum(axis=0) for band in bands])
+            return np.array([(self._of(band).take(nodes, axis=1) * terms).sum(axis=0) for band in bands])
         if (table := self._stacked.get(tuple(bands))) is None:
-            table = self._stacked[tuple(bands)] = np.array([self._coefficients[band] for band in bands]).T.copy()
+            table = self._stacked[tuple(bands)] = np.array([self._of(band) for band in bands]).T.copy()
         result = np.empty((len(bands), len(teff)), np.float32)
         for part in blocks(len(teff)):
             result[:, part] = (terms[:, part].T.copy()[:, None, :] @ table.take(nodes[part], axis=0))[:, 0].T
@@ -46,12 +50,12 @@ class Extinction:
 
     def on_grid(self, band: str, teff: FloatArray, a_v: FloatArray) -> FloatArray:
         """By (star, A_V)."""
-        return np.asarray(self._coefficients[band].take(self._nodes(teff), axis=1).T @ self._terms(a_v))
+        return np.asarray(self._of(band).take(self._nodes(teff), axis=1).T @ self._terms(a_v))
 
     def least(self, band: str, a_v: FloatArray, teff_range: tuple[float, float]) -> FloatArray:
         """No star in that range of temperature loses less."""
         first, last = self._nodes(np.array(teff_range))
-        k = self._coefficients[band][:, first : last + 1]
+        k = self._of(band)[:, first : last + 1]
         nodes = np.linspace(0, _TABULATED_A_V, 13)
         within = np.interp(a_v, nodes, (k.T @ self._terms(nodes)).min(axis=0))  # chords lie under these concave curves
         return np.asarray(0.999 * within + k[3].min() * np.maximum(a_v - _TABULATED_A_V, 0))

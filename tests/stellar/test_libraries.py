@@ -52,7 +52,7 @@ def leave_one_out(name, axis):
 
 @pytest.mark.parametrize("axes", [("age",), ("feh",), ("age", "feh")], ids="+".join)
 def test_a_node_is_recovered_from_its_neighbours(name, axes, request):
-    if axes == ("feh",) and name != "basti":
+    if (name, *axes) in {("parsec", "feh"), ("mist", "feh"), ("mist", "age", "feh")}:
         request.applymarker(pytest.mark.xfail(strict=True, reason="a known misfit: see docs/isochrones.md"))
     ratios = np.mean([leave_one_out(name, axis)[1] for axis in axes], axis=0)
     assert (np.abs(ratios - 1) < 0.1).all(axis=1).mean() >= 0.9

@@ -57,4 +57,7 @@ def subdivided(isochrone, parts=12):
     middles, number = (edges[1:] + edges[:-1]) / 2, np.arange(len(rows["mass"]))
     stars = {name: np.interp(middles, number, column.astype(float)) for name, column in rows.items()}
     stars["label"] = rows["label"][np.round(middles).astype(int)]
-    return stars | {"teff": 10 ** stars["log_teff"], "n_per_msun": imf_stars(np.interp(edges, number, rows["mass_initial"]))}
+    return stars | {
+        "teff": 10 ** stars["log_teff"],
+        "n_per_msun": imf_stars(np.interp(edges, number, rows["mass_initial"])),
+    }

@@ -10,7 +10,6 @@ from jjcat.arrays import Columns
 from jjcat.errors import JjcatError, unknown
 from jjcat.mock.sampler import Sampler, available_columns
 from jjcat.mock.tiles import TILE_CANDIDATES, Planner, Tile
-from jjcat.mock.workers import start_workers
 from jjcat.predict.axes import Axis, tabulate
 from jjcat.predict.counts import Sums
 from jjcat.predict.stars import Weight, listed
@@ -18,6 +17,7 @@ from jjcat.sql import evaluate, names_in, quote_name
 from jjcat.store.database import Database
 from jjcat.survey.density import BAR_KPC
 from jjcat.survey.survey import Survey
+from jjcat.workers import start_workers
 
 _PILOT_CANDIDATES = 100_000
 _STARS_WANTED, _MOST_CANDIDATES = 1_000_000, 8_000_000

@@ -14,12 +14,12 @@ from jjcat.files import PathLike, atomic, release_cache
 from jjcat.mock.estimate import expected_rows
 from jjcat.mock.sampler import Sampler, available_columns, default_columns
 from jjcat.mock.tiles import Planner, Tile
-from jjcat.mock.workers import Workers
 from jjcat.survey.density import BAR_KPC
 from jjcat.survey.options import parse_names
 from jjcat.survey.survey import Survey
 from jjcat.tables.result import Result
 from jjcat.tables.write import format_of
+from jjcat.workers import Workers
 
 MAX_ROWS = 10**11
 
@@ -54,7 +54,9 @@ def choose_columns(survey: Survey, wanted: str | Sequence[str] | None) -> list[s
     for name in set(names) - set(available_columns(survey)):
         raise unknown("mock column", name, available_columns(survey))
     if blank := [name for name in names if survey.dust and name in survey.bands and not survey.extinction.covers(name)]:
-        warn(f"jjcat knows no extinction for {', '.join(blank)}, so with dust they are blank. Ask for abs_{blank[0]} and a_v.")
+        warn(
+            f"jjcat knows no extinction for {', '.join(blank)}, so with dust they are blank. Ask for abs_{blank[0]} and a_v."
+        )
     return list(dict.fromkeys(names))
 
 

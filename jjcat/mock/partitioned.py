@@ -21,10 +21,10 @@ from jjcat.files import atomic, writing
 from jjcat.mock.job import Job, Recipe, Tally
 from jjcat.mock.sampler import SPATIAL_INDEX
 from jjcat.mock.tiles import Tile
-from jjcat.mock.workers import Workers
 from jjcat.tables.partitions import FORMAT_VERSION, MANIFEST, UNFINISHED, partition_path, read_manifest
 from jjcat.tables.result import to_arrow
 from jjcat.tables.write import parquet_schema, parquet_writer
+from jjcat.workers import Workers
 
 _PARTITION_CANDIDATES = 1_500_000
 _BESIDE_DATASET = ("partition_info.csv", "properties", "hats.properties", MANIFEST)

@@ -72,9 +72,7 @@ def _still_selected(survey: Survey, stock: Stock, kept: Kept, stars: Columns) ->
     return passes
 
 
-def refine(
-    survey: Survey, stock: Stock, grid: StateGrid, kept: Kept, random: np.random.Generator
-) -> Columns:
+def refine(survey: Survey, stock: Stock, grid: StateGrid, kept: Kept, random: np.random.Generator) -> Columns:
     """The columns of each star itself, with its apparent magnitudes in the bands that have limits."""
     offsets = random.random((3, len(kept.columns["point"])), np.float32) - 0.5
     rows = np.arange(offsets.shape[1])

@@ -8,9 +8,9 @@ import numpy as np
 from jjcat.arrays import FloatArray
 from jjcat.mock.envelope import envelope
 from jjcat.mock.stock import Stock
-from jjcat.mock.workers import start_workers
 from jjcat.survey import healpix
 from jjcat.survey.survey import Survey
+from jjcat.workers import mapped
 
 # These numbers decide the tiles, and so the rows that a seed gives.
 TILE_CANDIDATES = 500_000
@@ -53,11 +53,10 @@ class Planner:
     def tiles(self, fraction: float, most: float = TILE_CANDIDATES) -> list[Tile]:
         """In the order of the nested curve."""
 
-        def under(_: None, pixel: int) -> list[Tile]:
+        def under(pixel: int) -> list[Tile]:
             return list(self._split(0, pixel, float(self._quarters(0, pixel).sum()), fraction, most))
 
-        with start_workers(None) as workers:
-            return [tile for tiles in workers.map(under, range(12)) for tile in tiles]
+        return [tile for tiles in mapped(under, range(12)) for tile in tiles]
 
     def tiles_for(self, candidates: float, most: float) -> tuple[list[Tile], float]:
         """The tiles and the fraction that give about so many candidates, however small the selection."""

@@ -119,7 +119,9 @@ def sight_lines(survey: Survey, axes: Sequence[Axis], place_axes: Sequence[Axis]
     if has_edges:
         # Rays in rows and columns would all meet an edge at once. Spread them over each patch, with the same mean.
         nth = column[first] + row[first] * np.sqrt(2)
-        std_sine, std_lon = (std * np.sqrt(3) * (nth * step % 1) for std, step in ((std_sine, GOLDEN), (std_lon, np.sqrt(3))))
+        std_sine, std_lon = (
+            std * np.sqrt(3) * (nth * step % 1) for std, step in ((std_sine, GOLDEN), (std_lon, np.sqrt(3)))
+        )
     vectors = []
     for side in (-1, 1):
         ray_lon, ray_sine = mean_lon + side * std_lon, np.clip(mean_sine + side * std_sine, -1, 1)

@@ -4,11 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from jjcat.arrays import GOLDEN, Columns, FloatArray, IntArray, concatenate, expand
+from jjcat.arrays import GOLDEN, Columns, FloatArray, IntArray, blocks, concatenate, expand
+from jjcat.disk.constants import PRESENT_GYR
 from jjcat.disk.imf import number_below
 from jjcat.parameters.sections import Imf
 from jjcat.stellar.grid import StateGrid
 from jjcat.stellar.states import CORE_HELIUM, PHASE_OF_STEP, STATES, STRETCH_STARTS, phase_of
+from jjcat.workers import mapped
 
 # Populations this close in age and metallicity share one isochrone.
 LOG_AGE_STEP = 0.01
@@ -19,7 +21,7 @@ LONE_REFINEMENT = 8.0
 _LARGEST_STEP = np.array([0.04, 0.05, 0.006])
 _MOST_STATES = 8
 # For each stretch: how many assemblies share its stars at least, and how much coarser its rare stars may be.
-_LEAST_SHARES = (0, 16, 24, 0, 30, 4, 8)
+_LEAST_SHARES = (0, 16, 24, 0, 44, 4, 8)
 _COARSER = (1, 1, 1, 1, 1, 1, 2)
 _PHASE_EDGES = np.array([0, *(np.flatnonzero(np.diff(PHASE_OF_STEP)) + 1), STATES - 1])
 
@@ -38,8 +40,10 @@ def shared_isochrones(
         age_gyr * age_step * np.log(10) > 0.025, np.round(log_age_yr / age_step) * age_step, log_age_yr
     )
     # Staggering the metallicities by age keeps the rounding from biasing a flat relation.
-    stagger = (np.round(log_age_yr / age_step) * GOLDEN) % 1 * (age_gyr < 13)
+    stagger = (np.round(log_age_yr / age_step) * GOLDEN) % 1
     rounded_feh = (np.round(feh / feh_step - stagger) + stagger) * feh_step
+    is_halo = age_gyr >= PRESENT_GYR  # its few isochrones serve all radii as they are
+    rounded_feh, log_age_yr = np.where(is_halo, feh, rounded_feh), np.where(is_halo, np.log10(age_gyr) + 9, log_age_yr)
     distinct, serves = np.unique(np.round(log_age_yr, 6) + 1j * np.round(rounded_feh, 6), return_inverse=True)
     return distinct.imag, distinct.real, serves
 
@@ -101,9 +105,9 @@ def isochrone_points(
     grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, refinement: FloatArray | float
 ) -> Columns:
     """The assemblies of each isochrone, with their numbers per solar mass formed from the exact IMF integral."""
-    parts = []
-    for start in range(0, len(feh), 128):
-        block = slice(start, start + 128)
+
+    def cut(block: slice) -> Columns:
         part = _cut(grid, feh[block], log_age_yr[block], imf, np.broadcast_to(refinement, feh.shape)[block])
-        parts.append(part | {"isochrone_id": part["isochrone_id"] + start})
-    return concatenate(parts)
+        return part | {"isochrone_id": part["isochrone_id"] + block.start}
+
+    return concatenate(list(mapped(cut, blocks(len(feh), 128))))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray
+from jjcat.arrays import Columns, FloatArray, IntArray, blocks
 from jjcat.disk.imf import imf_table
 from jjcat.disk.radial import COMPONENTS
 from jjcat.disk.solve import Disk
@@ -17,7 +17,7 @@ from jjcat.store.queries import schema_scripts, shipped_queries
 from jjcat.tables.result import to_arrow
 from jjcat.version import __version__
 
-_ISOCHRONES_PER_BATCH = 1024
+_ISOCHRONES_PER_BATCH = 4096  # large, since DuckDB rewrites the part-filled row group that each batch leaves
 _MOST_IDLE_ISOCHRONES = 10_000
 
 
@@ -47,7 +47,9 @@ class Filler:
 
     def _insert(self, table: str, rows: Columns) -> None:
         wanted = [row[0] for row in self._connection.execute(f"DESCRIBE {table}").fetchall()]
-        self._connection.from_arrow(to_arrow({name: rows[name] for name in wanted})).insert_into(table)
+        arrow = to_arrow({name: rows[name] for name in wanted})
+        # In whole row groups, which DuckDB compresses on all cores.
+        self._connection.from_arrow(arrow.from_batches(arrow.to_batches(122_880), arrow.schema)).insert_into(table)
 
     def _insert_library(self) -> None:
         grid = self._library.grid
@@ -69,10 +71,9 @@ class Filler:
         )
         new = np.flatnonzero(ids >= first_new)
         self._insert("isochrones", {"isochrone_id": ids[new], "feh": feh[new], "log_age_yr": log_age_yr[new]})
-        for start in range(0, len(new), _ISOCHRONES_PER_BATCH):
-            part = new[start : start + _ISOCHRONES_PER_BATCH]
+        for part in (new[rows] for rows in blocks(len(new), _ISOCHRONES_PER_BATCH)):
             points = isochrone_points(self._library.grid, feh[part], log_age_yr[part], imf, fineness[part])
-            points["isochrone_id"] += first_new + start
+            points["isochrone_id"] = ids[part][points["isochrone_id"]]
             points["point_id"] = self._points + np.arange(len(points["mass"]))
             self._points += len(points["mass"])
             self._insert("isochrone_points", points)

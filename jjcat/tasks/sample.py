@@ -13,12 +13,12 @@ from jjcat.files import PathLike, check_target
 from jjcat.mock.estimate import checked_sampler
 from jjcat.mock.job import Job, Progress, Recipe, choose_columns
 from jjcat.mock.sampler import SPATIAL_INDEX
-from jjcat.mock.workers import start_workers
 from jjcat.store.database import Database
 from jjcat.survey.options import Selection, describe
 from jjcat.survey.survey import prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tables.write import format_of
+from jjcat.workers import start_workers
 
 
 @dataclass(frozen=True)

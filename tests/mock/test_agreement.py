@@ -14,9 +14,17 @@ SELECTIONS = {
     "colour": {"cone_icrs_deg": (300, 30, 10), "mag": "gaia_g::14", "color": "gaia_bp-gaia_rp:1:1.5"},
     "far": {"r_kpc": (10, 10.4), "phi_deg": (100, 104), "z_pc": (100, 300), "stars": "k_dwarfs"},
     "sdss": {"footprint": "footprints/P-SDSS9-r.fits", "mag": "gaia_g::16"},
-    "wmap": {"footprint": "footprints/wmap7_analysis_mask_nside32.fits", "footprint_frame": "galactic", "mag": "gaia_g::16"},
+    "wmap": {
+        "footprint": "footprints/wmap7_analysis_mask_nside32.fits",
+        "footprint_frame": "galactic",
+        "mag": "gaia_g::16",
+    },
     "apogee": {"footprint": "footprints/apogee_fields_sampling_fractions.csv", "survey": "apogee-rc"},
-    "limits": {"mag_map": "footprints/gaia_dr2_maglim_G_nside128.npy", "mag_map_frame": "icrs", "mag_map_ordering": "nested"},
+    "limits": {
+        "mag_map": "footprints/gaia_dr2_maglim_G_nside128.npy",
+        "mag_map_frame": "icrs",
+        "mag_map_ordering": "nested",
+    },
 }
 
 
@@ -30,7 +38,12 @@ def assert_agreement(model, selection, rows=150_000):
 @pytest.mark.parametrize("name", SELECTIONS)
 def test_totals(coarse, data, name, dust):
     files = {key: data(path) for key, path in SELECTIONS[name].items() if key in ("footprint", "mag_map")}
-    assert_agreement(coarse, SELECTIONS[name] | {key: path if key == "footprint" else ("gaia_g", path) for key, path in files.items()} | {"dust": dust})
+    assert_agreement(
+        coarse,
+        SELECTIONS[name]
+        | {key: path if key == "footprint" else ("gaia_g", path) for key, path in files.items()}
+        | {"dust": dust},
+    )
 
 
 def test_the_real_dust_cube(coarse, data):
@@ -54,11 +67,24 @@ def column_of_stars(tm1):
     return tm1.sample(seed=0, columns="default,abs_gaia_g", **CYLINDER)
 
 
-@pytest.mark.parametrize("axis", ["age_gyr:0:13:0.5", "z_pc:-2000:2000:100", "feh:-1:0.4:0.1", "gaia_g:5:25:1", "distance_pc:0:2000:100", "abs_gaia_g:-2:14:2", "b:-90:90:15"])
+@pytest.mark.parametrize(
+    "axis",
+    [
+        "age_gyr:0:13:0.5",
+        "z_pc:-2000:2000:100",
+        "feh:-1:0.4:0.1",
+        "gaia_g:5:25:1",
+        "distance_pc:0:2000:100",
+        "abs_gaia_g:-2:14:2",
+        "b:-90:90:15",
+    ],
+)
 def test_histograms(tm1, column_of_stars, axis):
     bins = tm1.count(axis, **CYLINDER)
     name = bins.colnames[0]
-    assert_poisson(np.histogram(column_of_stars[name], [*bins[f"{name}_min"], bins[f"{name}_max"][-1]])[0], bins["count"])
+    assert_poisson(
+        np.histogram(column_of_stars[name], [*bins[f"{name}_min"], bins[f"{name}_max"][-1]])[0], bins["count"]
+    )
 
 
 def test_classes(tm1, column_of_stars):
@@ -76,7 +102,19 @@ def test_stars_are_continuous(column_of_stars):
 
 
 def test_every_star_meets_the_cuts(coarse):
-    stars = coarse.sample(seed=1, stars="rc", where="feh > -0.1 AND age_gyr < 5.01", mag="gaia_g:9:11", color="gaia_bp-gaia_rp:1.2:1.6", dust="layer")
+    stars = coarse.sample(
+        seed=1,
+        stars="rc",
+        where="feh > -0.1 AND age_gyr < 5.01",
+        mag="gaia_g:9:11",
+        color="gaia_bp-gaia_rp:1.2:1.6",
+        dust="layer",
+    )
     assert len(stars) > 1000 and star_classes(stars)["rc_box"].all() and (stars["phase"] == 4).all()
-    for values, low, high in ((stars["feh"], -0.1, 1), (stars["age_gyr"], 0, 5.01), (stars["gaia_g"], 9, 11), (stars["gaia_bp"] - stars["gaia_rp"], 1.2, 1.6)):
+    for values, low, high in (
+        (stars["feh"], -0.1, 1),
+        (stars["age_gyr"], 0, 5.01),
+        (stars["gaia_g"], 9, 11),
+        (stars["gaia_bp"] - stars["gaia_rp"], 1.2, 1.6),
+    ):
         assert np.float32(low) <= values.min() and values.max() <= np.float32(high)

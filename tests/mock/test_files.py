@@ -20,7 +20,10 @@ def test_each_format_holds_the_rows_and_answers_a_gaia_query(coarse, tmp_path, s
     stars, path = coarse.sample(errors="gaia-dr3", **NEAR), tmp_path / f"mock's [1].{suffix}"
     assert coarse.sample(path, errors="gaia-dr3", chunk_size=50, **NEAR).meta["rows"] == len(stars)
     query = "SELECT TOP 9999 source_id, bp_rp FROM gaiadr3.gaia_source WHERE radial_velocity IS NOT NULL AND component = 'thin' AND NOT extrapolated"
-    found, expected = jjcat.query_mock(path, query), stars[np.isfinite(stars["radial_velocity"]) & (stars["component"] == "thin")]
+    found, expected = (
+        jjcat.query_mock(path, query),
+        stars[np.isfinite(stars["radial_velocity"]) & (stars["component"] == "thin")],
+    )
     assert list(found["source_id"]) == list(expected["source_id"]) and 0 < len(found) < len(stars)
     np.testing.assert_allclose(np.ma.filled(found["bp_rp"], np.nan), expected["bp_rp"], rtol=1e-6)
 
@@ -45,7 +48,9 @@ def test_headers_say_how_the_mock_was_made(coarse, tmp_path):
     assert header["SEED"] == 0 and json.loads(header["SELECT"])["where"] == where
     assert jjcat.load_parameters(json.loads(header["PARAMS"])) == coarse.parameters
     assert all(header[f"TCOMM{n}"] and header[f"TUCD{n}"] for n in range(1, header["TFIELDS"] + 1))
-    assert b'ucd="pos.eq.ra;meta.main"' in pq.read_schema(tmp_path / "m.parquet").metadata[b"IVOA.VOTable-Parquet.content"]
+    assert (
+        b'ucd="pos.eq.ra;meta.main"' in pq.read_schema(tmp_path / "m.parquet").metadata[b"IVOA.VOTable-Parquet.content"]
+    )
 
 
 def test_a_mock_that_cannot_fit_is_refused(coarse, tmp_path, monkeypatch):

@@ -26,8 +26,13 @@ def test_layout(coarse, tmp_path, monkeypatch):
         FROM read_parquet('{tmp_path}/hats/dataset/*/*/*.parquet', hive_partitioning = true, filename = true) GROUP BY ALL ORDER BY ALL
     """).fetchall()
     listed = json.loads((tmp_path / "hats" / "jjcat_manifest.json").read_text())["partitions"]
-    assert found == sorted((part["order"], part["pixel"], part["rows"], part["pixel"], part["pixel"]) for part in listed)
-    assert len({order for order, *_ in found}) > 1 and f"hats_nrows={rows}" in (tmp_path / "hats" / "properties").read_text()
+    assert found == sorted(
+        (part["order"], part["pixel"], part["rows"], part["pixel"], part["pixel"]) for part in listed
+    )
+    assert (
+        len({order for order, *_ in found}) > 1
+        and f"hats_nrows={rows}" in (tmp_path / "hats" / "properties").read_text()
+    )
 
 
 def test_resume(coarse, built, tmp_path):
@@ -37,7 +42,11 @@ def test_resume(coarse, built, tmp_path):
     lost.unlink()
     with pytest.raises(jjcat.JjcatError, match="missing.*--resume"):
         digest(folder)
-    for model, other, words in ((coarse, {"seed": 6}, "seed"), (coarse, {"mag": "gaia_g::9"}, "selection"), (built("tm1"), {}, "parameters")):
+    for model, other, words in (
+        (coarse, {"seed": 6}, "seed"),
+        (coarse, {"mag": "gaia_g::9"}, "selection"),
+        (built("tm1"), {}, "parameters"),
+    ):
         with pytest.raises(jjcat.JjcatError, match=f"begun with other {words}"):
             model.sample(folder, resume=True, **MOCK | other)
     coarse.sample(folder, resume=True, **MOCK | {"seed": None})

@@ -22,7 +22,13 @@ def test_presets_equal_jjmodels_files(name):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
-@pytest.mark.parametrize(("name", "text"), [("p.toml", "# caf\u00e9\n\n[thin]\nscale_length_kpc = 3.1\n"), ("parameters", "# caf\u00e9\nrun_mode 1\n\nRd\t3.1  # kpc\nnprocess 4\n")])
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("p.toml", "# caf\u00e9\n\n[thin]\nscale_length_kpc = 3.1\n"),
+        ("parameters", "# caf\u00e9\nrun_mode 1\n\nRd\t3.1  # kpc\nnprocess 4\n"),
+    ],
+)
 def test_files_as_windows_saves_them(name, text, encoding, tmp_path):
     (tmp_path / name).write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert jjcat.load_parameters(tmp_path / name) == jjcat.load_parameters({"Rd": 3100 * u.pc})
@@ -33,22 +39,34 @@ def test_run_mode_0_is_solar_only(tmp_path):
     assert jjcat.load_parameters(tmp_path / "parameters").grid.solar_only
 
 
-@pytest.mark.parametrize(("changes", "words"), [
-    ({"thin.scale_lenght_kpc": 3}, "Did you mean 'thin.scale_length_kpc'"),
-    ({"thin.scale_length_kpc": -1}, "thin.scale_length_kpc = -1"),
-    ({"thin.scale_length_kpc": float("nan")}, "thin.scale_length_kpc"),
-    ({"thin.scale_length_kpc": 3 * u.s}, "unit 'kpc'"),
-    ({"peaks.2.age_gyr": 1}, "2 entries"),
-    ({"grid.dr_kpc": 0.001}, "limit is 500 annuli"),
-    ({"grid.dz_pc": 0.01}, "limit is 20000 vertical steps"),
-    ({"peaks": [jjcat.Parameters().peaks[0].model_dump()] * 51}, "at most 50"),
-])
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"thin.scale_lenght_kpc": 3}, "Did you mean 'thin.scale_length_kpc'"),
+        ({"thin.scale_length_kpc": -1}, "thin.scale_length_kpc = -1"),
+        ({"thin.scale_length_kpc": float("nan")}, "thin.scale_length_kpc"),
+        ({"thin.scale_length_kpc": 3 * u.s}, "unit 'kpc'"),
+        ({"peaks.2.age_gyr": 1}, "2 entries"),
+        ({"grid.dr_kpc": 0.001}, "limit is 500 annuli"),
+        ({"grid.dz_pc": 0.01}, "limit is 20000 vertical steps"),
+        ({"peaks": [jjcat.Parameters().peaks[0].model_dump()] * 51}, "at most 50"),
+    ],
+)
 def test_bad_values(changes, words):
     with pytest.raises(jjcat.JjcatError, match=words):
         jjcat.load_parameters(changes)
 
 
-@pytest.mark.parametrize(("text", "words"), [("Rd 2,5", "decimal point"), ("Rd 2\nRd 3", "twice"), ("Rdd 2", "Did you mean"), ("pkey 1", "sfrd_peaks_parameters"), ("[thin]\nsigma_e_kms = 2,5", "TOML")])
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Rd 2,5", "decimal point"),
+        ("Rd 2\nRd 3", "twice"),
+        ("Rdd 2", "Did you mean"),
+        ("pkey 1", "sfrd_peaks_parameters"),
+        ("[thin]\nsigma_e_kms = 2,5", "TOML"),
+    ],
+)
 def test_bad_files(text, words, tmp_path):
     (tmp_path / "parameters").write_text(text)
     with pytest.raises(jjcat.JjcatError, match=words):

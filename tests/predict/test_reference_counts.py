@@ -9,20 +9,28 @@ from tests.helpers import reference, star_classes, total
 
 # The reference inherits gaps of the packaged grids that the packs repair; see "Known misfits" in docs/isochrones.md.
 UNMET = {
-    *("parsec-surface_density_pc2-8.17-thin-f_stars", "parsec-surface_density_pc2-8.17-halo-f_stars", "parsec-surface_density_pc2-8.17-halo-g_dwarfs"),
-*("mist-surface_density_pc2-5.0-thin-all", "mist-surface_density_pc2-5.0-thin-m_dwarfs"),
+    *(
+        "parsec-surface_density_pc2-8.17-thin-f_stars",
+        "parsec-surface_density_pc2-8.17-halo-f_stars",
+        "parsec-surface_density_pc2-8.17-halo-g_dwarfs",
+    ),
+    *("mist-surface_density_pc2-5.0-thin-all", "mist-surface_density_pc2-5.0-thin-m_dwarfs"),
 }
 
 
 def rows():
     for row in reference("tm1", "counts"):
         name = "-".join(map(str, list(row)[:-1]))
-        yield pytest.param(row, id=name, marks=[pytest.mark.xfail(strict=True, reason="the reference lacks stars")] * (name in UNMET))
+        yield pytest.param(
+            row, id=name, marks=[pytest.mark.xfail(strict=True, reason="the reference lacks stars")] * (name in UNMET)
+        )
 
 
 def ours(model, row):
     if row["quantity"] == "surface_density_pc2":
-        return model.profile("surface-density", at_r_kpc=row["r_kpc"], stars=row["stars"], component=row["component"])["n_pc2"][0]
+        return model.profile("surface-density", at_r_kpc=row["r_kpc"], stars=row["stars"], component=row["component"])[
+            "n_pc2"
+        ][0]
     if row["quantity"] == "count_within_100pc":
         return total(model, stars=row["stars"], distance_pc=(0, 100))
     return total(model, abs_lat_deg=(60, 90), mag="gaia_g:7:10", abs_z_pc=(0, 2000))
@@ -31,7 +39,11 @@ def ours(model, row):
 @pytest.mark.parametrize("row", list(rows()))
 def test_counts(row, built):
     model = built("tm1") if row["isochrones"] == "parsec" else built("mist", isochrones="mist")
-    tolerance = 0.06 if "abs_b" in row["quantity"] else {"all": 0.03, "rc": 0.12, "rc_box": 0.12, "a_stars": 0.12}.get(row["stars"], 0.08)
+    tolerance = (
+        0.06
+        if "abs_b" in row["quantity"]
+        else {"all": 0.03, "rc": 0.12, "rc_box": 0.12, "a_stars": 0.12}.get(row["stars"], 0.08)
+    )
     assert ours(model, row) == pytest.approx(row["value"], rel=tolerance)
 
 
@@ -53,7 +65,10 @@ def test_tutorial3(data, tmp_path):
 
 
 def test_halving_every_step(tmp_path):
-    fine, usual = (jjcat.build(tmp_path / f"{n}.duckdb", {"grid.dr_kpc": 5, "assemblies.refinement": n, "grid.dz_pc": 2 / n}) for n in (2, 1))
+    fine, usual = (
+        jjcat.build(tmp_path / f"{n}.duckdb", {"grid.dr_kpc": 5, "assemblies.refinement": n, "grid.dz_pc": 2 / n})
+        for n in (2, 1)
+    )
     for name in ("all", *usual.info()["selections"]):
         found, expected = (model.profile("surface-density", stars=name)["n_pc2"] for model in (usual, fine))
         np.testing.assert_allclose(found, expected, rtol=0.01, err_msg=name)

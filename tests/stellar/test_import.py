@@ -26,8 +26,14 @@ def assert_is_the_original(pack, band):
     assert np.median(np.abs(rows["logg"] - original["logg"])) < 0.01
 
 
-@pytest.mark.parametrize(("write", "band"), [(formats.cmd3, "gaia_g"), (formats.cmd2, "johnson_v"), (formats.mist, "sdss_g"), (formats.basti, "gaia_g")])
-@pytest.mark.parametrize("save", [str.encode, lambda text: text.replace("\n", "\r\n").encode("utf-16"), lambda text: gzip.compress(text.encode())])
+@pytest.mark.parametrize(
+    ("write", "band"),
+    [(formats.cmd3, "gaia_g"), (formats.cmd2, "johnson_v"), (formats.mist, "sdss_g"), (formats.basti, "gaia_g")],
+)
+@pytest.mark.parametrize(
+    "save",
+    [str.encode, lambda text: text.replace("\n", "\r\n").encode("utf-16"), lambda text: gzip.compress(text.encode())],
+)
 def test_formats(write, band, save, tmp_path):
     pack = imported(tmp_path, save(write()))
     assert pack.bands == [band]
@@ -37,7 +43,10 @@ def test_formats(write, band, save, tmp_path):
 @pytest.mark.parametrize("library", formats.JJMODEL)
 def test_zipped_jjmodel_grid(library, tmp_path):
     with zipfile.ZipFile(tmp_path / "grid.zip", "w") as archive:
-        archive.writestr(f"{library}/multiband/iso_fe0.0/iso_age3.1623.txt", formats.lines(formats.rows_of(), *formats.JJMODEL[library]))
+        archive.writestr(
+            f"{library}/multiband/iso_fe0.0/iso_age3.1623.txt",
+            formats.lines(formats.rows_of(), *formats.JJMODEL[library]),
+        )
         archive.writestr("README", "Not an isochrone.\n")
     assert_is_the_original(import_pack([tmp_path / "grid.zip"], tmp_path / "my.pack"), "gaia_rp")
 
@@ -45,7 +54,9 @@ def test_zipped_jjmodel_grid(library, tmp_path):
 def test_stripped_header_label_9_and_masses_out_of_order(tmp_path):
     names, *rows = formats.cmd3().splitlines()[2:-1]
     rows[60], rows[61] = rows[61], rows[60]
-    pack = imported(tmp_path, "\n".join([names.lstrip("# "), *rows, rows[-1], "0.015 0 9.5 1.7 0.55 -9.999 3.9 14 9 29 29\n"]))
+    pack = imported(
+        tmp_path, "\n".join([names.lstrip("# "), *rows, rows[-1], "0.015 0 9.5 1.7 0.55 -9.999 3.9 14 9 29 29\n"])
+    )
     assert len(pack[0].rows["mass"]) == len(rows) + 1 and (np.diff(pack[0].rows["mass_initial"]) >= 0).all()
 
 
@@ -71,7 +82,12 @@ def test_a_truncated_file_names_its_line(tmp_path, write, share):
         imported(tmp_path, text[: int(share * len(text))])
 
 
-@given(st.sampled_from([formats.cmd3, formats.cmd2, formats.mist, formats.basti]), st.integers(0, 1500), st.text(" \n#-.e09nax=", max_size=5), st.integers(0, 30))
+@given(
+    st.sampled_from([formats.cmd3, formats.cmd2, formats.mist, formats.basti]),
+    st.integers(0, 1500),
+    st.text(" \n#-.e09nax=", max_size=5),
+    st.integers(0, 30),
+)
 @settings(max_examples=150)
 def test_a_damaged_file_imports_or_is_refused(tmp_path, write, place, inserted, removed):
     text = write()
@@ -103,6 +119,12 @@ def test_a_model_on_an_imported_grid(data, tmp_path, tm1):
         jjcat.build(tmp_path / "cmd.duckdb", isochrones=tmp_path / "cmd.pack")
     model = jjcat.build(tmp_path / "cmd.duckdb", isochrones=tmp_path / "cmd.pack", accept_edges=True)
     assert model.bands == ["gaia_g", "gaia_bp", "gaia_rp"]
-    for cut in ({"stars": "g_dwarfs"}, {"stars": "k_dwarfs"}, {"stars": "m_dwarfs"}, {"where": "logg < 3.5 AND teff < 5500"}, {"mag": "gaia_g:7:12"}):
+    for cut in (
+        {"stars": "g_dwarfs"},
+        {"stars": "k_dwarfs"},
+        {"stars": "m_dwarfs"},
+        {"where": "logg < 3.5 AND teff < 5500"},
+        {"mag": "gaia_g:7:12"},
+    ):
         for place in ({"distance_pc": (0, 500)}, {"extrapolate": False}):
             assert total(model, **cut, **place) == pytest.approx(total(tm1, **cut, **place), rel=0.15)

@@ -33,7 +33,12 @@ def test_separation_without_labels(name):
 def class_counts(grid, feh, log_age_yr):
     stars = isochrone_points(grid, np.array([feh]), np.array([log_age_yr]), IMF, 4.0)
     classes = star_classes(stars)
-    return np.array([stars["n_per_msun"] @ rows for rows in (classes["g_dwarfs"] | classes["k_dwarfs"] | classes["m_dwarfs"], classes["giants"])])
+    return np.array(
+        [
+            stars["n_per_msun"] @ rows
+            for rows in (classes["g_dwarfs"] | classes["k_dwarfs"] | classes["m_dwarfs"], classes["giants"])
+        ]
+    )
 
 
 @cache
@@ -69,18 +74,26 @@ def test_the_sun(name):
     """Willmer (2018): M_V = 4.81, M_Ks = 3.27, SDSS r = 4.65 (AB); compared at the Sun's luminosity."""
     stars = jjcat.isochrone(name, 4.57, 0.0, bands="sdss")
     dwarfs = take(dict(stars.columns), np.asarray(stars["phase"] == 1))
-    at_sun = {column: np.interp(0, dwarfs["log_l"], dwarfs[column]) for column in ("mass", "teff", "abs_johnson_v", "abs_tmass_ks", "abs_sdss_r")}
+    at_sun = {
+        column: np.interp(0, dwarfs["log_l"], dwarfs[column])
+        for column in ("mass", "teff", "abs_johnson_v", "abs_tmass_ks", "abs_sdss_r")
+    }
     assert at_sun["mass"] == pytest.approx(1, abs=0.05) and at_sun["teff"] == pytest.approx(5772, abs=120)
     assert list(at_sun.values())[2:] == pytest.approx([4.81, 3.27, 4.65], abs=0.07)
 
 
 def test_stars_within_100_pc_agree(name, built):
-    counts = [total(built("tm1" if other == "parsec" else other, isochrones=other), distance_pc=(0, 100)) for other in CORE_HELIUM_LABELS]
+    counts = [
+        total(built("tm1" if other == "parsec" else other, isochrones=other), distance_pc=(0, 100))
+        for other in CORE_HELIUM_LABELS
+    ]
     assert counts[list(CORE_HELIUM_LABELS).index(name)] < 1.1 * min(counts)
 
 
 def test_each_population_records_its_library(name, built):
-    rows = built("tm1" if name == "parsec" else name, isochrones=name).sql("SELECT DISTINCT age_gyr < 1 AS young, library FROM populations ORDER BY 1")
+    rows = built("tm1" if name == "parsec" else name, isochrones=name).sql(
+        "SELECT DISTINCT age_gyr < 1 AS young, library FROM populations ORDER BY 1"
+    )
     assert list(rows["library"]) == [name, "parsec" if name == "basti" else name]
 
 

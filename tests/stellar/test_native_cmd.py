@@ -15,7 +15,9 @@ UNMET = {("giants", 0.143, 9.25), ("core_helium", 0.143, 9.25), ("giants", 0.143
 def cases(*quantities):
     return [
         pytest.param(*case, marks=[pytest.mark.xfail(strict=True, reason="a known misfit")] * (case in UNMET))
-        for case in ((quantity, feh, age) for quantity in quantities for feh in (-0.176, 0.009, 0.143) for age in LOG_AGES)
+        for case in (
+            (quantity, feh, age) for quantity in quantities for feh in (-0.176, 0.009, 0.143) for age in LOG_AGES
+        )
     ]
 
 
@@ -30,10 +32,14 @@ def both(data, tmp_path_factory):
     return pair
 
 
-@pytest.mark.parametrize(("kind", "feh", "log_age_yr"), cases("g_dwarfs", "k_dwarfs", "m_dwarfs", "giants", "core_helium"))
+@pytest.mark.parametrize(
+    ("kind", "feh", "log_age_yr"), cases("g_dwarfs", "k_dwarfs", "m_dwarfs", "giants", "core_helium")
+)
 def test_numbers(both, kind, feh, log_age_yr):
     native, ours = both(feh, log_age_yr)
-    expected = native["n_per_msun"] @ (star_classes(native) | {"core_helium": np.isin(native["label"], (4, 5, 6))})[kind]
+    expected = (
+        native["n_per_msun"] @ (star_classes(native) | {"core_helium": np.isin(native["label"], (4, 5, 6))})[kind]
+    )
     found = ours["n_per_msun"] @ (star_classes(ours) | {"core_helium": ours["is_red_clump"]})[kind]
     assert found == pytest.approx(expected, rel=0.12 if kind == "core_helium" else 0.06)
 
@@ -43,7 +49,9 @@ def test_main_sequence_magnitudes(both, band, feh, log_age_yr):
     native, ours = both(feh, log_age_yr)
     mass = native["mass_initial"]
     dwarfs = (mass > 0.15) & (mass < 0.9 * mass[native["label"] <= 1].max())
-    np.testing.assert_allclose(np.interp(mass[dwarfs], ours["mass_initial"], ours[f"abs_{band}"]), native[band][dwarfs], atol=0.08, rtol=0)
+    np.testing.assert_allclose(
+        np.interp(mass[dwarfs], ours["mass_initial"], ours[f"abs_{band}"]), native[band][dwarfs], atol=0.08, rtol=0
+    )
 
 
 def test_turn_off_stars_that_the_reference_counts_miss(data, tmp_path):
@@ -51,4 +59,6 @@ def test_turn_off_stars_that_the_reference_counts_miss(data, tmp_path):
     pack = import_pack([data("isochrones/parsec/cmd3.6_gaiaEDR3_grid/0_000500.dat")], tmp_path / "poor.pack")
     native, ours = subdivided(pack[len(pack) - 1]), jjcat.isochrone("parsec", 10**1.1, pack.feh[0])
     for kind in ("f_stars", "g_dwarfs"):
-        assert ours["n_per_msun"] @ star_classes(ours)[kind] == pytest.approx(native["n_per_msun"] @ star_classes(native)[kind], rel=0.06)
+        assert ours["n_per_msun"] @ star_classes(ours)[kind] == pytest.approx(
+            native["n_per_msun"] @ star_classes(native)[kind], rel=0.06
+        )

@@ -40,14 +40,20 @@ def test_named_selections_are_the_published_cuts(coarse):
     classes = star_classes(stars) | {
         "a_stars": (stars["teff"] > 7500) & (stars["teff"] < 10000),
         "rc": star_classes(stars)["rc_box"] & stars["is_red_clump"],
-        "cepheids": (np.abs(stars["mass"] - 12) < 8) & (log_teff > 3.788 + 0.03 * log_l - 0.018 * log_l**2) & (log_teff < 3.667 + 0.104 * log_l - 0.023 * log_l**2),
+        "cepheids": (np.abs(stars["mass"] - 12) < 8)
+        & (log_teff > 3.788 + 0.03 * log_l - 0.018 * log_l**2)
+        & (log_teff < 3.667 + 0.104 * log_l - 0.023 * log_l**2),
     }
     for name in coarse.info()["selections"]:
-        assert coarse.sql(f"SELECT sum(n_pc2) FROM {name} WHERE r_kpc = 8")[0][0] == pytest.approx(stars["n_pc2"] @ classes[name], rel=1e-6)
+        assert coarse.sql(f"SELECT sum(n_pc2) FROM {name} WHERE r_kpc = 8")[0][0] == pytest.approx(
+            stars["n_pc2"] @ classes[name], rel=1e-6
+        )
 
 
 def test_vertical_profiles_integrate_to_one(coarse):
-    rows = coarse.sql("SELECT z_pc, sum(per_pc) AS per_pc FROM vertical_profiles WHERE population_id = 120 GROUP BY 1 ORDER BY 1")
+    rows = coarse.sql(
+        "SELECT z_pc, sum(per_pc) AS per_pc FROM vertical_profiles WHERE population_id = 120 GROUP BY 1 ORDER BY 1"
+    )
     assert 2 * np.trapezoid(rows["per_pc"], rows["z_pc"]) == pytest.approx(1, rel=1e-5)
 
 
@@ -64,7 +70,13 @@ def test_other_files_are_refused(coarse, tmp_path):
     duckdb.connect(tmp_path / "other").execute("CREATE TABLE t (x INT)").close()
     (tmp_path / "cut").write_bytes(coarse.path.read_bytes()[:3_000_000])
     changed_copy(coarse, tmp_path / "newer", "UPDATE metadata SET value = '99' WHERE key = 'schema_version'")
-    for name, words in {"text": "not a jjcat database", "other": "not a jjcat database", "cut": "truncated", "newer": "newer jjcat", "none": "No such file"}.items():
+    for name, words in {
+        "text": "not a jjcat database",
+        "other": "not a jjcat database",
+        "cut": "truncated",
+        "newer": "newer jjcat",
+        "none": "No such file",
+    }.items():
         with pytest.raises(jjcat.JjcatError, match=words):
             jjcat.open(tmp_path / name)
 
@@ -79,7 +91,9 @@ def test_a_corrupt_block_is_named(coarse, tmp_path):
 
 def test_a_later_schema_migrates_a_copy(coarse, monkeypatch):
     scripts, before = queries.schema_scripts(), coarse.path.stat().st_mtime_ns
-    monkeypatch.setattr(queries, "schema_scripts", lambda: scripts | {max(scripts) + 1: "CREATE VIEW sun AS FROM annuli WHERE is_solar"})
+    monkeypatch.setattr(
+        queries, "schema_scripts", lambda: scripts | {max(scripts) + 1: "CREATE VIEW sun AS FROM annuli WHERE is_solar"}
+    )
     with jjcat.open(coarse.path) as model:
         assert model.sql("SELECT r_kpc FROM sun")[0][0] == 8.17 and model.info()["schema_version"] == max(scripts) + 1
     assert coarse.path.stat().st_mtime_ns == before

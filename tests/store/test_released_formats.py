@@ -28,7 +28,9 @@ def test_database_and_survey_file(stored):
 
 def test_parameters_and_pack(stored):
     folder, recorded = stored
-    model = jjcat.build(folder / "again.duckdb", folder / "parameters.toml", isochrones=folder / "small.pack", accept_edges=True)
+    model = jjcat.build(
+        folder / "again.duckdb", folder / "parameters.toml", isochrones=folder / "small.pack", accept_edges=True
+    )
     assert total(model, distance_pc=(0, 50)) == pytest.approx(recorded["within_50_pc"], rel=0.01)
 
 

@@ -13,17 +13,26 @@ def test_the_layer_against_quadrature(coarse):
         end_pc = 1000 * star["r_kpc"] * np.exp(1j * np.radians(star["phi_deg"]))
 
         def per_kpc(t, end_pc=end_pc, star=star):
-            return 0.7 * np.exp((8170 - abs(8170 + t * (end_pc - 8170))) / 3000 - abs(20 + t * (star["z_pc"] - 20)) / 110)
+            return 0.7 * np.exp(
+                (8170 - abs(8170 + t * (end_pc - 8170))) / 3000 - abs(20 + t * (star["z_pc"] - 20)) / 110
+            )
 
         expected = quad(per_kpc, 0, 1, points=np.geomspace(1e-4, 0.5, 20), limit=200)[0] * star["distance_pc"] / 1000
         assert star["a_v"] == pytest.approx(expected, rel=0.02)
 
 
 def test_extinction_depends_on_the_band_and_the_star(coarse):
-    stars = coarse.sample(seed=2, distance_pc=(0, 60), dust=lambda l, b, d: 1.0, columns="default,abs_gaia_g,abs_johnson_v,abs_tmass_ks")
-    lost = {band: stars[band] - stars[f"abs_{band}"] - 5 * np.log10(stars["distance_pc"] / 10) for band in ("gaia_g", "johnson_v", "tmass_ks")}
+    stars = coarse.sample(
+        seed=2, distance_pc=(0, 60), dust=lambda l, b, d: 1.0, columns="default,abs_gaia_g,abs_johnson_v,abs_tmass_ks"
+    )
+    lost = {
+        band: stars[band] - stars[f"abs_{band}"] - 5 * np.log10(stars["distance_pc"] / 10)
+        for band in ("gaia_g", "johnson_v", "tmass_ks")
+    }
     # Cardelli, Clayton & Mathis (1989): A_K / A_V = 0.114.
-    assert np.median(lost["johnson_v"]) == pytest.approx(1, abs=0.05) and np.median(lost["tmass_ks"]) == pytest.approx(0.114, abs=0.01)
+    assert np.median(lost["johnson_v"]) == pytest.approx(1, abs=0.05) and np.median(lost["tmass_ks"]) == pytest.approx(
+        0.114, abs=0.01
+    )
     assert lost["gaia_g"][stars["teff"] > 7000].min() > lost["gaia_g"][stars["teff"] < 3300].max() + 0.15
 
 
@@ -31,7 +40,10 @@ def test_a_cube_and_a_function_of_the_same_dust_agree(coarse, tmp_path):
     np.save(tmp_path / "cube.npy", np.tile(10 ** np.linspace(2, 4, 30) / 2000, (48, 1)))
     field = {"cone_deg": (20, 3, 2), "mag": "gaia_g::16", "distance_pc": (0, 9000)}
     found = total(coarse, dust=tmp_path / "cube.npy", **CUBE, **field)
-    assert found == pytest.approx(total(coarse, dust=lambda l, b, d: d / 1000, **field), rel=1e-3) and found < total(coarse, **field) / 3
+    assert (
+        found == pytest.approx(total(coarse, dust=lambda l, b, d: d / 1000, **field), rel=1e-3)
+        and found < total(coarse, **field) / 3
+    )
 
 
 def test_a_gap_is_an_error(coarse, tmp_path):

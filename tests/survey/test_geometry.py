@@ -22,23 +22,52 @@ def test_mirror_fields_agree(coarse):
     assert_poisson(len(coarse.sample(seed=1, columns="l", **west)), total(coarse, **east))
 
 
-@pytest.mark.parametrize("cone", [{"cone_deg": (0, 90, 7)}, {"cone_deg": (0, -90, 7)}, {"cone_deg": (0, 10, 7)}, {"cone_icrs_deg": (0, 20, 7)}, {"cone_icrs_deg": (0, 90, 7)}], ids=str)
+@pytest.mark.parametrize(
+    "cone",
+    [
+        {"cone_deg": (0, 90, 7)},
+        {"cone_deg": (0, -90, 7)},
+        {"cone_deg": (0, 10, 7)},
+        {"cone_icrs_deg": (0, 20, 7)},
+        {"cone_icrs_deg": (0, 90, 7)},
+    ],
+    ids=str,
+)
 def test_cones_have_their_area(coarse, cone):
     share = (1 - np.cos(np.radians(7))) / 2
     assert total(coarse, **cone, **NEAR) == pytest.approx(share * total(coarse, **NEAR), rel=1e-3)
-    assert_poisson(len(coarse.sample(seed=2, columns="l", distance_pc=(0, 200), **cone)), total(coarse, distance_pc=(0, 200), **cone))
+    assert_poisson(
+        len(coarse.sample(seed=2, columns="l", distance_pc=(0, 200), **cone)),
+        total(coarse, distance_pc=(0, 200), **cone),
+    )
 
 
 def test_a_wide_cone_is_filled_to_its_edge(coarse):
     stars = coarse.sample(seed=3, cone_deg=(100, 30, 60), distance_pc=(0, 300), component="thick", columns="l,b")
-    cosine = np.cos(SkyCoord(stars["l"], stars["b"], frame="galactic").separation(SkyCoord(100, 30, unit="deg", frame="galactic")).rad)
+    cosine = np.cos(
+        SkyCoord(stars["l"], stars["b"], frame="galactic")
+        .separation(SkyCoord(100, 30, unit="deg", frame="galactic"))
+        .rad
+    )
     assert cosine.min() == pytest.approx(0.5, abs=1e-4)
     assert_poisson(np.histogram(cosine, 10, (0.5, 1))[0], np.full(10, len(stars) / 10), slack=0.03)
 
 
-@pytest.mark.parametrize(("name", "parts"), [("lon_deg", ["350:33", "33:200", "200:350"]), ("lat_deg", [":-3", "-3:41", "41:"]), ("r_kpc", [":7.3", "7.3:9", "9:"]), ("z_pc", [":-100", "-100:"]), ("phi_deg", ["-10:3", "3:350"]), ("cylinder_pc", [":700", "700:"])])
+@pytest.mark.parametrize(
+    ("name", "parts"),
+    [
+        ("lon_deg", ["350:33", "33:200", "200:350"]),
+        ("lat_deg", [":-3", "-3:41", "41:"]),
+        ("r_kpc", [":7.3", "7.3:9", "9:"]),
+        ("z_pc", [":-100", "-100:"]),
+        ("phi_deg", ["-10:3", "3:350"]),
+        ("cylinder_pc", [":700", "700:"]),
+    ],
+)
 def test_disjoint_regions_add_up(coarse, name, parts):
-    assert sum(total(coarse, **BRIGHT, **{name: part}) for part in parts) == pytest.approx(total(coarse, **BRIGHT), rel=3e-3)
+    assert sum(total(coarse, **BRIGHT, **{name: part}) for part in parts) == pytest.approx(
+        total(coarse, **BRIGHT), rel=3e-3
+    )
 
 
 def test_a_smaller_field_has_the_same_density(coarse):
@@ -56,4 +85,6 @@ def test_no_steps_in_radius(tm1):
 
 def test_a_ring_holds_its_surface_density(tm1):
     surface_pc2 = tm1.sql("SELECT sum(n_pc2) FROM assemblies WHERE r_kpc = 10")[0][0]
-    assert total(tm1, r_kpc=(9.99, 10.01), abs_z_pc=(0, 2000)) == pytest.approx(surface_pc2 * 2 * np.pi * 1e4 * 20, rel=1e-3)
+    assert total(tm1, r_kpc=(9.99, 10.01), abs_z_pc=(0, 2000)) == pytest.approx(
+        surface_pc2 * 2 * np.pi * 1e4 * 20, rel=1e-3
+    )

@@ -93,3 +93,9 @@ def start_workers(shared: Any, threads: int | None = None, scheduler: Any = None
         yield Workers(pool.submit, shared, threads + 1)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def mapped(task: Callable[[Any], Outcome], items: Iterable[Any]) -> Iterator[Outcome]:
+    """`map` on this machine's cores."""
+    with start_workers(None) as workers:
+        yield from workers.map(lambda _, item: task(item), items)

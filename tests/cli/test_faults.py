@@ -1,0 +1,137 @@
+"""Real processes that are killed, interrupted or starved of disk."""
+
+import json
+import os
+import random
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from astropy.io import fits
+from distributed import Client, LocalCluster
+
+import jjcat
+from tests.helpers import ROOT
+
+BUILD = ("--set", "grid.dr_kpc=2", "--set", "assemblies.refinement=0.5", "--overwrite")
+MOCK = ("--mag", "gaia_g::11.5", "--seed", "3", "--columns", "source_id,gaia_g,ra,dec,pmra")
+DIGEST = "SELECT count(*), bit_xor(hash(source_id, gaia_g, ra, pmra)) FROM stars"
+
+
+def start(*arguments, **options):
+    return subprocess.Popen([sys.executable, ROOT / "cli.py", *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def wait_for(folder, pattern, process, number=1):
+    while len(list(folder.glob(pattern))) < number:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.005)
+
+
+def succeeds(process):
+    out, err = process.communicate(timeout=200)
+    assert process.returncode == 0, err
+    return out
+
+
+def digest(path):
+    return tuple(jjcat.query_mock(path, DIGEST)[0])
+
+
+@pytest.fixture(scope="module")
+def whole(coarse, tmp_path_factory):
+    path = tmp_path_factory.mktemp("whole") / "one.parquet"
+    succeeds(start("sample", coarse.path, path, *MOCK, "--workers", 1))
+    return digest(path)
+
+
+@pytest.mark.parametrize("command", ["build", "sample"])
+def test_sigkill_leaves_the_earlier_or_a_whole_file(coarse, whole, tmp_path, command):
+    target = tmp_path / ("m.duckdb" if command == "build" else "m.fits")
+    arguments = ("build", target, *BUILD) if command == "build" else ("sample", coarse.path, target, *MOCK, "--overwrite")
+    moments, survived = random.Random(1), 0
+    for delay_s in (0, moments.uniform(0, 0.5), moments.uniform(0.5, 1.5), None):
+        target.write_text("earlier")
+        with start(*arguments) as process:
+            if delay_s is not None:
+                wait_for(tmp_path, f".*.{process.pid}.*.partial", process)
+                time.sleep(delay_s)
+                process.kill()
+        if target.stat().st_size == len("earlier"):
+            survived += 1
+        elif command == "build":
+            assert jjcat.open(target).info()["assemblies"] == coarse.info()["assemblies"]
+        else:
+            assert len(fits.getdata(target)) == whole[0]
+    assert 0 < survived < 4 and list(tmp_path.iterdir()) == [target]
+
+
+@pytest.mark.parametrize("name", ["build", "m.fits", "m.parquet", "m.duckdb", "folder"])
+def test_a_full_disk(coarse, tmp_path, name):
+    """A limit on the size of files makes writes fail as a full disk does, and needs no privileges."""
+    target = tmp_path / name
+    if name == "folder":
+        coarse.sample(target, distance_pc=(0, 10), columns="default")
+    else:
+        target.write_text("earlier")
+    arguments = ("build", target, *BUILD) if name == "build" else ("sample", coarse.path, target, *MOCK, "--overwrite")
+    process = start(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2 * 10**6,) * 2))
+    err = process.communicate(timeout=200)[1]
+    assert process.returncode == 2 and "File too large" in err and "Traceback" not in err, err
+    assert list(tmp_path.iterdir()) == [target] and (200 < digest(target)[0] < 400 if name == "folder" else target.read_text() == "earlier")
+
+
+@pytest.mark.parametrize("command", ["build", "sample"])
+def test_ctrl_c(coarse, tmp_path, command):
+    arguments = ("build", tmp_path / "m.duckdb") if command == "build" else ("sample", coarse.path, tmp_path / "m.fits", "--mag", "gaia_g::13")
+    process = start(*arguments, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    wait_for(tmp_path, ".*.partial", process)
+    time.sleep(0.5)
+    process.send_signal(signal.SIGINT)
+    assert "Traceback" not in process.communicate(timeout=200)[1] and process.returncode == 130 and not list(tmp_path.iterdir())
+
+
+def test_eight_readers_during_a_rebuild(coarse, tmp_path):
+    path, query = shutil.copy(coarse.path, tmp_path / "m.duckdb"), "SELECT count(DISTINCT r_kpc) AS n FROM rc"
+    with jjcat.open(path) as held:
+        builder = start("build", path, *BUILD, "--set", "grid.solar_only=true")
+        wait_for(tmp_path, ".*.partial", builder)
+        readers = [start("sql", path, query, "--format", "json") for _ in range(8)]
+        assert {json.loads(succeeds(reader))[0]["n"] for reader in readers} <= {7, 1}
+        succeeds(builder)
+        assert (held.sql(query)["n"][0], jjcat.open(path).sql(query)["n"][0]) == (7, 1)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+def test_dask_gives_the_same_rows(coarse, whole, cluster, tmp_path):
+    coarse.sample(tmp_path / "m.parquet", scheduler=cluster, mag="gaia_g::11.5", seed=3, columns=MOCK[-1])
+    assert digest(tmp_path / "m.parquet") == whole
+
+
+def test_a_killed_worker(coarse, whole, cluster, tmp_path):
+    victim = next(iter(cluster.run(os.getpid).values()))
+    process = start("sample", coarse.path, tmp_path / "hats", *MOCK, "--scheduler", cluster.scheduler.address)
+    wait_for(tmp_path, f"hats/**/.*.{victim}.*.partial", process)
+    os.kill(victim, signal.SIGKILL)
+    succeeds(process)
+    assert digest(tmp_path / "hats") == whole and not list(tmp_path.rglob("*.partial"))
+
+
+def test_a_killed_client_resumes(coarse, whole, cluster, tmp_path):
+    arguments = ("sample", coarse.path, tmp_path / "hats", *MOCK, "--scheduler", cluster.scheduler.address)
+    with start(*arguments) as process:
+        wait_for(tmp_path, "hats/**/Npix=*.parquet", process, 2)
+        process.kill()
+    with pytest.raises(jjcat.JjcatError, match="unfinished"):
+        digest(tmp_path / "hats")
+    succeeds(start(*arguments, "--resume"))
+    assert digest(tmp_path / "hats") == whole

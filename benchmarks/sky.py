@@ -15,7 +15,9 @@ POLAR_EDGES_MAG = np.linspace(7.1, 15.1, 9)
 def polar_counts(model: Model, surveys: Path) -> tuple[Any, Any]:
     """Gaia DR2's and the model's stars at |b| > 80, in each magnitude."""
     table = Table.read(surveys / "gaia_dr2_pole_counts.csv")
-    observed = np.histogram(table["G_centre"], POLAR_EDGES_MAG, weights=table["N_NGP_b_gt_80"] + table["N_SGP_b_lt_m80"])[0]
+    observed = np.histogram(
+        table["G_centre"], POLAR_EDGES_MAG, weights=table["N_NGP_b_gt_80"] + table["N_SGP_b_lt_m80"]
+    )[0]
     return observed, np.array(model.count("gaia2_g:7.1:15.1:1", abs_lat_deg=(80, 90), dust="layer")["count"])
 
 
@@ -44,7 +46,11 @@ def clump_medians(model: Model, surveys: Path, scratch: Path) -> tuple[Any, Any]
     for row in Table.read(surveys / "rc_dr16_feh_quantiles_digitised.csv"):
         known = {int(name[1:]): row[name] for name in row.colnames[4:] if row[name] is not np.ma.masked}
         observed.append(np.interp(50, list(known), list(known.values())))
-        part = {"component": "thin", "z_weights": scratch / "weights.ecsv"} if row["pop"] == "low_alpha" else {"component": "thick"}
+        part = (
+            {"component": "thin", "z_weights": scratch / "weights.ecsv"}
+            if row["pop"] == "low_alpha"
+            else {"component": "thick"}
+        )
         bins = model.count("feh:-1:0.7:0.01", stars="rc", r_kpc=(row["Rmin"], row["Rmax"]), abs_z_pc=(0, 2000), **part)
         predicted.append(median(bins, "feh"))
     return np.array(observed), np.array(predicted)

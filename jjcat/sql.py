@@ -65,7 +65,7 @@ def explained(what: str) -> Iterator[None]:
         reason = " ".join(str(error).split("\nLINE ")[0].split())
         if re.search("corrupt|checksum|Could not read enough bytes|Failed to deserialize", reason, re.IGNORECASE):
             raise JjcatError(f"The database is truncated or corrupt; build it again. ({reason})") from None
-        raise JjcatError(f"{what} failed: {reason}") from None
+        raise JjcatError(f"{what} failed: {reason.split(' Error: ', 1)[-1]}") from None
 
 
 def expression(text: str, option: str) -> str:

@@ -8,7 +8,20 @@ from tests.helpers import ROOT
 # A module may import from its own layer and from those before it.
 LAYERS = [
     "version errors arrays columns resources files workers tables sql",
-    *("parameters", "disk", "stellar", "store", "survey", "predict", "mock", "tasks", "calibrate", "plots", "api", "cli __init__"),
+    *(
+        "parameters",
+        "disk",
+        "stellar",
+        "store",
+        "survey",
+        "predict",
+        "mock",
+        "tasks",
+        "calibrate",
+        "plots",
+        "api",
+        "cli __init__",
+    ),
 ]
 RANK = {name: n for n, names in enumerate(LAYERS) for name in names.split()}
 
@@ -20,7 +33,9 @@ def test_imports_point_one_way():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".") for alias in node.names]
-                wrong += [(path.name, parts) for parts in names if parts[0] == "jjcat" and RANK[[*parts, "__init__"][1]] > own]
+                wrong += [
+                    (path.name, parts) for parts in names if parts[0] == "jjcat" and RANK[[*parts, "__init__"][1]] > own
+                ]
     assert wrong == []
 
 
@@ -32,4 +47,6 @@ def test_help_imports_nothing_heavy():
 def test_the_public_names_are_documented():
     manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     names = [*jjcat.__all__, *(name for name in vars(jjcat.Model) if name[0] != "_")]
-    assert [name for name in names if f".{name}" not in manual] == [] and all(getattr(jjcat, name) for name in jjcat.__all__)
+    assert [name for name in names if f".{name}" not in manual] == [] and all(
+        getattr(jjcat, name) for name in jjcat.__all__
+    )

@@ -18,5 +18,13 @@ def test_hipparcos_proper_motions(tm1, data):
 def test_the_25_pc_sample(tm1, data):
     rows = tm1.compare(path := data("surveys/gaia_dr3_25pc.csv"), "abs_gaia_g:8:15:1", distance_pc=(0, 25))
     table = Table.read(path)
-    np.testing.assert_array_equal(rows["observed"], np.histogram(np.ma.compressed(table["phot_g_mean_mag"] + 5 * np.log10(table["parallax"] / 100)), np.arange(8, 16))[0])
-    assert rows["observed"][:3].sum() / rows["count"][:3].sum() == pytest.approx(1.5, abs=0.15) and (rows["ratio"][4:] < 1).all()
+    np.testing.assert_array_equal(
+        rows["observed"],
+        np.histogram(
+            np.ma.compressed(table["phot_g_mean_mag"] + 5 * np.log10(table["parallax"] / 100)), np.arange(8, 16)
+        )[0],
+    )
+    assert (
+        rows["observed"][:3].sum() / rows["count"][:3].sum() == pytest.approx(1.5, abs=0.15)
+        and (rows["ratio"][4:] < 1).all()
+    )

@@ -1,6 +1,7 @@
 """The model's red clump by age and height, for any age-metallicity relation (Sects. 4.2.2 and 4.2.3)."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
@@ -25,10 +26,16 @@ _NODES_PER_SLICE = 4
 
 @dataclass(frozen=True)
 class Clump:
-    """The model in one bin: [Fe/H] by age, and stars per pc^3 by (age, slice of height)."""
+    """The model in one bin: [Fe/H] by age, the mass formed by (age, slice of height), and the clump's yield."""
 
     feh: FloatArray
-    n_pc3: FloatArray
+    formed_msun_pc3: FloatArray
+    per_msun: RegularGridInterpolator
+
+    @cached_property
+    def n_pc3(self) -> FloatArray:
+        per_msun = self.per_msun(np.column_stack([np.clip(self.feh, _FEH[0], _FEH[-1]), np.log10(AGE_GYR) + 9]))
+        return np.asarray(self.formed_msun_pc3 * (per_msun * (self.feh > LOWEST_FEH))[:, None])
 
     def z_weights(self, one: Bin) -> FloatArray:
         return np.asarray(one.slices / np.maximum(self.n_pc3.sum(axis=0), 1e-300))
@@ -37,6 +44,8 @@ class Clump:
         """The share of the bin's stars at each age."""
         per_slice = self.n_pc3 if weighting == "stars" else self.n_pc3 / np.maximum(self.n_pc3.sum(axis=0), 1e-300)
         stars = per_slice @ self.z_weights(one)
+        if not stars.any():
+            raise JjcatError(f"The model has no red clump for the {one.name} bin; try other parameters or isochrones.")
         return np.asarray(stars / stars.sum())
 
 
@@ -54,11 +63,7 @@ class ClumpModel:
         """The model solved at each bin's mean radius."""
         disk = solve(parameters, np.array([one.r_kpc for one in bins]))
         populations, groups, vertical = disk.populations, disk.kinematic_groups, disk.vertical
-        feh = populations["feh"]
-        per_msun = self._per_msun(
-            np.column_stack([np.clip(feh, _FEH[0], _FEH[-1]), np.log10(populations["age_gyr"]) + 9])
-        )
-        n_pc2 = populations["mass_formed_msun_pc2"] * per_msun * (feh > LOWEST_FEH)
+        feh, formed_msun_pc2 = populations["feh"], populations["mass_formed_msun_pc2"]
         heights_pc = np.linspace(0, SLICE_EDGES_PC[-1], 2 * _NODES_PER_SLICE * (len(SLICE_EDGES_PC) - 1) + 1)[1::2]
         phi_km2s2, clumps = vertical.grid.resample(vertical.response.phi_km2s2, heights_pc), []
         for one in bins:
@@ -67,16 +72,11 @@ class ClumpModel:
             sheets = np.flatnonzero(own[groups["population_id"]])
             population = groups["population_id"][sheets]
             profiles = np.exp(-np.minimum(phi_km2s2[annulus] / groups["sigma_w_kms"][sheets, None] ** 2, 300))
-            midplane_pc3 = n_pc2[population] * groups["fraction"][sheets] / (2 * groups["h_pc"][sheets])
-            n_pc3 = np.zeros((len(AGE_GYR), len(SLICE_EDGES_PC) - 1))
-            np.add.at(
-                n_pc3,
-                populations["age_bin"][population],
-                midplane_pc3[:, None] * profiles.reshape(len(sheets), n_pc3.shape[1], _NODES_PER_SLICE).mean(axis=2),
-            )
-            if not n_pc3.any():
-                raise JjcatError(
-                    f"The model has no red clump for the {one.name} bin; start from other parameters or isochrones."
-                )
-            clumps.append(Clump(np.interp(AGE_GYR, populations["age_gyr"][own], feh[own]), n_pc3))
+            midplane_pc3 = formed_msun_pc2[population] * groups["fraction"][sheets] / (2 * groups["h_pc"][sheets])
+            formed = np.zeros((len(AGE_GYR), len(SLICE_EDGES_PC) - 1))
+            in_slices = profiles.reshape(len(sheets), formed.shape[1], _NODES_PER_SLICE).mean(axis=2)
+            np.add.at(formed, populations["age_bin"][population], midplane_pc3[:, None] * in_slices)
+            if not formed.any():
+                raise JjcatError(f"The model has no stars for the {one.name} bin; start from other parameters.")
+            clumps.append(Clump(np.interp(AGE_GYR, populations["age_gyr"][own], feh[own]), formed, self._per_msun))
         return clumps

@@ -1,6 +1,6 @@
 """Match metallicities to ages share by share, and rebuild the model until the relation stays (Sect. 4.2)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from jjcat.errors import JjcatError
 from jjcat.parameters.sections import Parameters, Tabulated
 
 TOLERANCE_DEX = 0.002
-MAX_PASSES = 40
+MAX_PASSES = 20
+_MOST_STEPS = 300
 
 
 @dataclass(frozen=True)
@@ -68,25 +69,32 @@ def with_relations(parameters: Parameters, bins: list[Bin], relations: list[Floa
     return parameters.model_copy(update={"amr": parameters.amr.model_copy(update=tables)})
 
 
+def _change_dex(one: Bin, clump: Clump, feh: FloatArray, weighting: str) -> float:
+    """Weighted by the stars: at ages without a clump the relation is free to differ."""
+    return float(np.sqrt(clump.ages(one, weighting) @ (feh - clump.feh) ** 2))
+
+
+def _settled(one: Bin, tail: Tail, clump: Clump, weighting: str) -> FloatArray:
+    """The relation that gives back its own clump in a fixed disk. That takes many steps, but cheap ones."""
+    for _ in range(_MOST_STEPS):
+        feh = match(one, tail, clump, weighting).at_all_ages()
+        if _change_dex(one, clump, feh, weighting) < TOLERANCE_DEX / 20:
+            break
+        clump = replace(clump, feh=(clump.feh + feh) / 2)  # full steps can swing about the answer
+    return feh
+
+
 def reconstruct(
     parameters: Parameters, model: ClumpModel, bins: list[Bin], tails: list[Tail], weighting: str
 ) -> tuple[list[Raw], list[Clump], int]:
-    """The raw relations, the model that they give, and the number of passes."""
+    """The raw relations, the model that they give, and how often the disk was solved."""
     for done in range(1, MAX_PASSES + 1):
         clumps = model.in_bins(parameters, bins)
-        raws = [match(*parts, weighting) for parts in zip(bins, tails, clumps)]
-        relations = [raw.at_all_ages() for raw in raws]
-        # Weighted by the stars: at ages without a clump the relation is free to differ.
-        changes_dex = [
-            np.sqrt(clump.ages(one, weighting) @ (new - clump.feh) ** 2)
-            for one, clump, new in zip(bins, clumps, relations)
-        ]
+        relations = [_settled(*parts, weighting) for parts in zip(bins, tails, clumps)]
+        changes_dex = [_change_dex(*parts, weighting) for parts in zip(bins, clumps, relations)]
         if max(changes_dex) < TOLERANCE_DEX:
-            return raws, clumps, done
-        step = 1.0 if done < 3 else 0.6  # full steps can swing about the answer
-        parameters = with_relations(
-            parameters, bins, [clump.feh + step * (new - clump.feh) for clump, new in zip(clumps, relations)]
-        )
+            return [match(*parts, weighting) for parts in zip(bins, tails, clumps)], clumps, done
+        parameters = with_relations(parameters, bins, relations)
     worst = int(np.argmax(changes_dex))
     raise JjcatError(
         f"The relation does not converge: after {MAX_PASSES} passes the {bins[worst].name} bin still moves by "

@@ -55,7 +55,8 @@ def choose_columns(survey: Survey, wanted: str | Sequence[str] | None) -> list[s
         raise unknown("mock column", name, available_columns(survey))
     if blank := [name for name in names if survey.dust and name in survey.bands and not survey.extinction.covers(name)]:
         warn(
-            f"jjcat knows no extinction for {', '.join(blank)}, so with dust they are blank. Ask for abs_{blank[0]} and a_v."
+            f"jjcat knows no extinction for {', '.join(blank)}, so with dust they are blank. Ask for abs_{blank[0]} "
+            "and a_v."
         )
     return list(dict.fromkeys(names))
 

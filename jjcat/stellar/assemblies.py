@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from jjcat.arrays import GOLDEN, Columns, FloatArray, IntArray, blocks, concatenate, expand
-from jjcat.disk.constants import PRESENT_GYR
+from jjcat.disk.constants import PRESENT_GYR, TIME_STEP_GYR
 from jjcat.disk.imf import number_below
 from jjcat.parameters.sections import Imf
 from jjcat.stellar.grid import StateGrid
@@ -72,8 +72,16 @@ def _cut(grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, ref
     starts, ends = ruler[:, _PHASE_EDGES[:-1]].copy(), ruler[:, _PHASE_EDGES[1:]]
     starts[:, 0] = ruler[np.arange(len(feh)), lightest]
     starts, ends = starts.ravel(), ends.ravel()
-    # Each isochrone's edges are shifted, so that a cut or a histogram meets no comb of equal masses.
-    shift = np.repeat((log_age_yr * 7919 + feh * 104729) * GOLDEN % 1, len(_PHASE_EDGES) - 1)
+    # Each age's edges fall between those of its neighbours, so that a cut or a histogram meets no comb.
+    # On the main sequence they count from a K dwarf, since the lightest star differs between isochrones.
+    nth_age = (
+        np.minimum(10 ** (log_age_yr - 9), 1) / TIME_STEP_GYR
+        + np.maximum(log_age_yr - 9, 0) * refinement / LOG_AGE_STEP
+    )
+    shift = np.repeat(nth_age * GOLDEN + 4 * feh, len(_PHASE_EDGES) - 1)
+    anchors = [np.interp(np.log(0.7), ln_mass, along) for ln_mass, along in zip(track[:, :, 0], ruler)]
+    shift[:: len(_PHASE_EDGES) - 1] += starts[:: len(_PHASE_EDGES) - 1] - anchors
+    shift %= 1
     stretch, place = expand(np.ceil(ends - starts + shift).astype(int))
     number = stretch // (len(_PHASE_EDGES) - 1)
     states = np.arange(ruler.size, dtype=float)

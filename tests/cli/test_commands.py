@@ -18,10 +18,17 @@ def test_init_build_info(cli):
     assert info["annuli"] == 1 and "wise_w2" in info["bands"] and info["changes_from_tm1"]["thin.flare_start_kpc"] == 10
 
 
-@pytest.mark.parametrize(("arguments", "words"), [
-    (("--set", "thin.sigma_e=3"), "Did you mean 'thin.sigma_e_kms'"), (("--set", "thin.sigma_e_kms=2"), "colder"), (("--preset", "tm2"), "Unknown preset"),
-    (("--isochrones", "padova"), "Unknown isochrone library"), (("--bands", "lsst"), "Unknown band"), (("--params", "absent.toml"), "No such file"),
-])
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("--set", "thin.sigma_e=3"), "Did you mean 'thin.sigma_e_kms'"),
+        (("--set", "thin.sigma_e_kms=2"), "colder"),
+        (("--preset", "tm2"), "Unknown preset"),
+        (("--isochrones", "padova"), "Unknown isochrone library"),
+        (("--bands", "lsst"), "Unknown band"),
+        (("--params", "absent.toml"), "No such file"),
+    ],
+)
 def test_a_failed_build_leaves_the_earlier_file(cli, tmp_path, arguments, words):
     Path("m.duckdb").write_text("earlier")
     assert cli("build", "m.duckdb", "--overwrite", *arguments).is_refused(words)
@@ -29,9 +36,25 @@ def test_a_failed_build_leaves_the_earlier_file(cli, tmp_path, arguments, words)
 
 
 def test_count_in_each_format(cli, coarse):
-    command = ("count", coarse.path, "--stars", "rc", "--lat", "-30:30", "--no-extrapolate", "--mag", "gaia_g::12", "--mag", "tmass_j:5:")
+    command = (
+        "count",
+        coarse.path,
+        "--stars",
+        "rc",
+        "--lat",
+        "-30:30",
+        "--no-extrapolate",
+        "--mag",
+        "gaia_g::12",
+        "--mag",
+        "tmass_j:5:",
+    )
     expected = total(coarse, stars="rc", lat_deg=(-30, 30), extrapolate=False, mag=["gaia_g::12", "tmass_j:5:"])
-    found = json.loads(cli(*command, "--format", "json").out)[0]["count"], cli(*command, "--format", "csv").out.split()[1], cli(*command).out.split()[-1]
+    found = (
+        json.loads(cli(*command, "--format", "json").out)[0]["count"],
+        cli(*command, "--format", "csv").out.split()[1],
+        cli(*command).out.split()[-1],
+    )
     assert list(map(float, found)) == pytest.approx([expected] * 3, rel=1e-5)
     assert cli(*command, "-o", "c.fits").status == 0 and cli(*command, "-o", "c.fits").is_refused("--overwrite")
     assert cli(*command, "--lat", "0:1").is_refused("--lat is given twice")
@@ -46,27 +69,49 @@ def test_worked_examples(cli, coarse, name):
 
 
 def test_values_stay_text(cli, coarse):
-    run = cli("sql", coarse.path, "SELECT $a AS a, $b + 1 AS b", "--param", "a==1'); DROP TABLE annuli; --", "--param", "b=2", "--format", "csv")
+    run = cli(
+        "sql",
+        coarse.path,
+        "SELECT $a AS a, $b + 1 AS b",
+        "--param",
+        "a==1'); DROP TABLE annuli; --",
+        "--param",
+        "b=2",
+        "--format",
+        "csv",
+    )
     assert run.out == "a,b\n'=1'); DROP TABLE annuli; --,3\n"
     assert cli("sql", coarse.path, "DROP TABLE annuli").is_refused("read-only")
 
 
 def test_shown_sql_gives_the_count(cli, coarse):
     Path("q.sql").write_text(cli("count", coarse.path, "--stars", "rc", "--distance", "0:300", "--show-sql").out)
-    assert json.loads(cli("sql", coarse.path, "--file", "q.sql", "--format", "json").out)[0]["count"] == pytest.approx(total(coarse, stars="rc", distance_pc=(0, 300)))
+    assert json.loads(cli("sql", coarse.path, "--file", "q.sql", "--format", "json").out)[0]["count"] == pytest.approx(
+        total(coarse, stars="rc", distance_pc=(0, 300))
+    )
 
 
 def test_sample_compare_and_plot(cli, coarse):
     run = cli("sample", coarse.path, "m.fits", "--distance", "0:30", "--seed", 0)
-    assert run.err.startswith("Expecting about 8,") and f"Wrote {jjcat.query_mock('m.fits', 'SELECT count(*) FROM stars')[0][0]:,} stars" in run.err
+    assert (
+        run.err.startswith("Expecting about 8,")
+        and f"Wrote {jjcat.query_mock('m.fits', 'SELECT count(*) FROM stars')[0][0]:,} stars" in run.err
+    )
     for by in (["--by", "teff:2000:8000:500"], ["--by", "gaia_bp-gaia_rp:0:5:0.5", "--by", "abs_gaia_g:0:16:1"]):
-        assert "residual" in cli("compare", coarse.path, "m.fits", "--distance", "0:30", *by, "--plot", "c.pdf", "--overwrite").out
+        assert (
+            "residual"
+            in cli("compare", coarse.path, "m.fits", "--distance", "0:30", *by, "--plot", "c.pdf", "--overwrite").out
+        )
     assert cli("plot", coarse.path, "amr", "-o", "a.png", "--title", "costs $5^$").status == 0
     assert Path("c.pdf").read_bytes().startswith(b"%PDF") and Path("a.png").read_bytes().startswith(b"\x89PNG")
     assert cli("plot", coarse.path, "amr", "-o", "a.gif").is_refused(".png")
 
 
 def test_isochrones(cli):
-    assert [row["name"] for row in json.loads(cli("isochrones", "list", "--format", "json").out)] == ["basti", "mist", "parsec"]
+    assert [row["name"] for row in json.loads(cli("isochrones", "list", "--format", "json").out)] == [
+        "basti",
+        "mist",
+        "parsec",
+    ]
     header = cli("isochrones", "show", "mist", "--age", 1, "--feh", -0.5, "--format", "csv").out.split("\n")[0]
     assert header.endswith("abs_tmass_ks,n_per_msun")

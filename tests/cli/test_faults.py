@@ -23,7 +23,13 @@ DIGEST = "SELECT count(*), bit_xor(hash(source_id, gaia_g, ra, pmra)) FROM stars
 
 
 def start(*arguments, **options):
-    return subprocess.Popen([sys.executable, ROOT / "cli.py", *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+    return subprocess.Popen(
+        [sys.executable, ROOT / "cli.py", *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        **options,
+    )
 
 
 def wait_for(folder, pattern, process, number=1):
@@ -52,12 +58,16 @@ def whole(coarse, tmp_path_factory):
 @pytest.mark.parametrize("command", ["build", "sample"])
 def test_sigkill_leaves_the_earlier_or_a_whole_file(coarse, whole, tmp_path, command):
     target = tmp_path / ("m.duckdb" if command == "build" else "m.fits")
-    arguments = ("build", target, *BUILD) if command == "build" else ("sample", coarse.path, target, *MOCK, "--overwrite")
+    arguments = (
+        ("build", target, *BUILD) if command == "build" else ("sample", coarse.path, target, *MOCK, "--overwrite")
+    )
     moments, survived = random.Random(1), 0
     for delay_s in (0, moments.uniform(0, 0.5), moments.uniform(0.5, 1.5), None):
         target.write_text("earlier")
         with start(*arguments) as process:
-            if delay_s is not None:
+            if delay_s is None:
+                succeeds(process)
+            else:
                 wait_for(tmp_path, f".*.{process.pid}.*.partial", process)
                 time.sleep(delay_s)
                 process.kill()
@@ -82,17 +92,27 @@ def test_a_full_disk(coarse, tmp_path, name):
     process = start(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2 * 10**6,) * 2))
     err = process.communicate(timeout=200)[1]
     assert process.returncode == 2 and "File too large" in err and "Traceback" not in err, err
-    assert list(tmp_path.iterdir()) == [target] and (200 < digest(target)[0] < 400 if name == "folder" else target.read_text() == "earlier")
+    assert list(tmp_path.iterdir()) == [target] and (
+        200 < digest(target)[0] < 400 if name == "folder" else target.read_text() == "earlier"
+    )
 
 
 @pytest.mark.parametrize("command", ["build", "sample"])
 def test_ctrl_c(coarse, tmp_path, command):
-    arguments = ("build", tmp_path / "m.duckdb") if command == "build" else ("sample", coarse.path, tmp_path / "m.fits", "--mag", "gaia_g::13")
+    arguments = (
+        ("build", tmp_path / "m.duckdb")
+        if command == "build"
+        else ("sample", coarse.path, tmp_path / "m.fits", "--mag", "gaia_g::13")
+    )
     process = start(*arguments, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     wait_for(tmp_path, ".*.partial", process)
     time.sleep(0.5)
     process.send_signal(signal.SIGINT)
-    assert "Traceback" not in process.communicate(timeout=200)[1] and process.returncode == 130 and not list(tmp_path.iterdir())
+    assert (
+        "Traceback" not in process.communicate(timeout=200)[1]
+        and process.returncode == 130
+        and not list(tmp_path.iterdir())
+    )
 
 
 def test_eight_readers_during_a_rebuild(coarse, tmp_path):
@@ -108,7 +128,10 @@ def test_eight_readers_during_a_rebuild(coarse, tmp_path):
 
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster, set_as_default=False) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         yield client
 
 

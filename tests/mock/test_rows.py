@@ -18,7 +18,9 @@ def stars(coarse):
 def test_the_seed_alone_decides_the_rows(coarse, stars):
     assert_same_rows(stars, coarse.sample(seed=0, workers=1, chunk_size=997, **BRIGHT))
     assert_same_rows(stars["pmra", "gaia_g"], coarse.sample(seed=0, columns="pmra,gaia_g", **BRIGHT))
-    assert not np.isin(coarse.sample(seed=1, columns="ra", **BRIGHT)["ra"], stars["ra"]).any()
+    assert not np.isin(
+        coarse.sample(seed=1, columns="distance_pc", **BRIGHT)["distance_pc"], stars["distance_pc"]
+    ).any()
 
 
 def test_an_unseeded_mock_records_its_seed(coarse):
@@ -27,7 +29,7 @@ def test_an_unseeded_mock_records_its_seed(coarse):
 
 
 def test_ids_are_unique_and_hold_the_pixel(stars):
-    assert len(np.unique(stars["source_id"])) == len(np.unique(stars["ra"])) == len(stars)
+    assert len(np.unique(stars["source_id"])) == len(np.unique(stars["ra", "dec"])) == len(stars)
     np.testing.assert_array_equal(
         stars["source_id"] >> 35, nested.lonlat_to_healpix(stars["ra"].quantity, stars["dec"].quantity, 12)
     )
@@ -73,11 +75,13 @@ def test_a_populations_dispersion_and_heights(coarse, population):
     chosen = f"r_kpc = 10 AND component = '{population['component']}' AND {population.get('where', 'true')}"
     formed = f"(SELECT population_id, sum(n_pc2) AS n_pc2 FROM assemblies WHERE {chosen} GROUP BY 1)"
     sigma = coarse.sql(
-        f"SELECT sqrt(weighted_avg(sigma_w_kms ^ 2, n_pc2 * fraction)) FROM {formed} JOIN kinematic_groups USING (population_id)"
+        f"SELECT sqrt(weighted_avg(sigma_w_kms ^ 2, n_pc2 * fraction)) FROM {formed} JOIN kinematic_groups USING "
+        "(population_id)"
     )[0][0]
     assert np.std(stars["v_z_kms"]) == pytest.approx(sigma, rel=0.02)
     density = coarse.sql(
-        f"SELECT z_pc, sum(n_pc2 * per_pc) FROM {formed} JOIN vertical_profiles USING (population_id) GROUP BY 1 ORDER BY 1"
+        f"SELECT z_pc, sum(n_pc2 * per_pc) FROM {formed} JOIN vertical_profiles USING (population_id) GROUP BY 1 "
+        "ORDER BY 1"
     ).columns[1]
     shares = (density[1:] + density[:-1]).reshape(40, -1).sum(axis=1)
     assert_poisson(np.histogram(np.abs(stars["z_pc"]), 40, (0, 2000))[0], len(stars) * shares / shares.sum())

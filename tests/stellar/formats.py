@@ -47,7 +47,8 @@ def basti():
     """No logg and no labels."""
     rows = rows_of()
     return (
-        f"# Scaled solar models & transformations - GAIA-DR3\n# Np = {len(rows['g'])} [M/H] = 0.000 Z = 0.015 Age (Myr) = 3162.278\n"
+        f"# Scaled solar models & transformations - GAIA-DR3\n# Np = {len(rows['g'])} [M/H] = 0.000 Z = 0.015 Age "
+        "(Myr) = 3162.278\n"
         "# M/Mo(ini) M/Mo(fin) log(L/Lo) logTe G\n"
     ) + lines(rows, "mass_initial", "mass", "log_l", "log_teff", "g")
 

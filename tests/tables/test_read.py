@@ -16,19 +16,38 @@ def read(tmp_path, content, **mapping):
     return {name: list(values) for name, values in read_table(tmp_path / "t", mapping).numbers(CLEAN).items()}
 
 
-@pytest.mark.parametrize("content", [
-    CSV, CSV.upper(), CSV.encode("utf-8-sig"), CSV.encode("utf-16"), CSV.encode("cp1252"), CSV.replace("\n", "\r\n"), CSV.replace("\n", "\r"), gzip.compress(CSV.encode()),
-    CSV.replace(",", ";"), CSV.replace(",", ";").replace(".", ","), CSV.replace(",", "\t"), "# " + CSV.replace(",", "  "), "sep=;\n" + CSV.replace(",", ";"),
-    "My stars,,,\n,,,\n" + CSV + "\n\n", CSV.replace("-", "\u2212"), 'l,b,"distance [kpc]"\n"10,5","-3,25","1,5"\n200,4,"0,25"\n',
-    "#RESOURCE=yCat\nGLON|GLAT|Dist\ndeg|deg|kpc\n---|---|---\n10.5|-3.25|1.5\n200|4|0.25\n",
-], ids=range(17))
+@pytest.mark.parametrize(
+    "content",
+    [
+        CSV,
+        CSV.upper(),
+        CSV.encode("utf-8-sig"),
+        CSV.encode("utf-16"),
+        CSV.encode("cp1252"),
+        CSV.replace("\n", "\r\n"),
+        CSV.replace("\n", "\r"),
+        gzip.compress(CSV.encode()),
+        CSV.replace(",", ";"),
+        CSV.replace(",", ";").replace(".", ","),
+        CSV.replace(",", "\t"),
+        "# " + CSV.replace(",", "  "),
+        "sep=;\n" + CSV.replace(",", ";"),
+        "My stars,,,\n,,,\n" + CSV + "\n\n",
+        CSV.replace("-", "\u2212"),
+        'l,b,"distance [kpc]"\n"10,5","-3,25","1,5"\n200,4,"0,25"\n',
+        "#RESOURCE=yCat\nGLON|GLAT|Dist\ndeg|deg|kpc\n---|---|---\n10.5|-3.25|1.5\n200|4|0.25\n",
+    ],
+    ids=range(17),
+)
 def test_text_as_people_save_it(tmp_path, content):
     assert read(tmp_path, content) == CLEAN
 
 
 @pytest.mark.parametrize("form", ["fits", "votable", "parquet", "ascii.ecsv"])
 def test_stated_units_are_honoured(tmp_path, form):
-    Table({"L": np.radians(CLEAN["l"]), "B": CLEAN["b"], "Distance": [1.5, 0.25]}, units=["rad", "deg", "kpc"]).write(tmp_path / "f", format=form)
+    Table({"L": np.radians(CLEAN["l"]), "B": CLEAN["b"], "Distance": [1.5, 0.25]}, units=["rad", "deg", "kpc"]).write(
+        tmp_path / "f", format=form
+    )
     for name, values in read(tmp_path, (tmp_path / "f").read_bytes()).items():
         assert values == pytest.approx(CLEAN[name])
 
@@ -40,10 +59,18 @@ def test_an_unstated_unit_is_asked_for(tmp_path):
     assert read(tmp_path, text, distance_pc="dist:kpc") == CLEAN
 
 
-@pytest.mark.parametrize(("content", "words"), [
-    (CSV + "c,1,2\n", "line 4: 3 values"), (CSV.replace("4.0", "4.o"), "line 3: '4.o'"), (CSV.replace("GLON", "x"), "no column for l"),
-    (CSV.replace(".", ","), "decimal marks"), ("l;b;dist_pc\n1;2;1,500\n", "may or may not be a decimal mark"), ("", "no rows"), (b"PK\x03\x04", "spreadsheet"),
-])
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (CSV + "c,1,2\n", "line 4: 3 values"),
+        (CSV.replace("4.0", "4.o"), "line 3: '4.o'"),
+        (CSV.replace("GLON", "x"), "no column for l"),
+        (CSV.replace(".", ","), "decimal marks"),
+        ("l;b;dist_pc\n1;2;1,500\n", "may or may not be a decimal mark"),
+        ("", "no rows"),
+        (b"PK\x03\x04", "spreadsheet"),
+    ],
+)
 def test_what_cannot_be_read_is_named(tmp_path, content, words):
     with pytest.raises(jjcat.JjcatError, match=words):
         read(tmp_path, content)

@@ -5,17 +5,28 @@ import jjcat
 from jjcat.store import fill
 
 BASE = {"assemblies.refinement": 0.5, "grid.r_min_kpc": 7, "grid.r_max_kpc": 10}
-CHANGES = [{"peaks.0.amplitude_msun_pc2": 1, "thin.sigma_e_kms": 22}, {"amr_double_tanh.feh_0": -0.6, "imf.slopes.0": 1.1}]
+CHANGES = [
+    {"peaks.0.amplitude_msun_pc2": 1, "thin.sigma_e_kms": 22},
+    {"amr_double_tanh.feh_0": -0.6, "imf.slopes.0": 1.1},
+]
 
 
 @pytest.mark.parametrize("number", range(len(CHANGES)))
-@pytest.mark.parametrize("options", [
-    {"by": ["component", "abs_gaia_g:-2:12:1"], "cylinder_pc": (0, 300), "abs_z_pc": (0, 600)},
-    {"by": "gaia_g:8:13:1", "abs_lat_deg": (70, 90), "distance_pc": (0, 1500)},
-], ids=["volume", "apparent"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"by": ["component", "abs_gaia_g:-2:12:1"], "cylinder_pc": (0, 300), "abs_z_pc": (0, 600)},
+        {"by": "gaia_g:8:13:1", "abs_lat_deg": (70, 90), "distance_pc": (0, 1500)},
+    ],
+    ids=["volume", "apparent"],
+)
 def test_a_step_equals_a_new_build(built, number, options):
     sweep = jjcat.Sweep(BASE, **options)
-    before, found, expected = sweep.count(), sweep.count(CHANGES[number]), built(f"changed{number}", BASE | CHANGES[number]).count(**options)
+    before, found, expected = (
+        sweep.count(),
+        sweep.count(CHANGES[number]),
+        built(f"changed{number}", BASE | CHANGES[number]).count(**options),
+    )
     assert found.colnames == expected.colnames and not np.allclose(before["count"], found["count"], rtol=0.02)
     np.testing.assert_allclose(found["count"], expected["count"], rtol=1e-3)
 

@@ -19,7 +19,8 @@ SUFFIXES = ["fits", "parquet", "vot", "ecsv", "csv", "duckdb"]
 def test_each_format_holds_the_rows_and_answers_a_gaia_query(coarse, tmp_path, suffix):
     stars, path = coarse.sample(errors="gaia-dr3", **NEAR), tmp_path / f"mock's [1].{suffix}"
     assert coarse.sample(path, errors="gaia-dr3", chunk_size=50, **NEAR).meta["rows"] == len(stars)
-    query = "SELECT TOP 9999 source_id, bp_rp FROM gaiadr3.gaia_source WHERE radial_velocity IS NOT NULL AND component = 'thin' AND NOT extrapolated"
+    query = "SELECT TOP 9999 source_id, bp_rp FROM gaiadr3.gaia_source"
+    query += " WHERE radial_velocity IS NOT NULL AND component = 'thin' AND NOT extrapolated"
     found, expected = (
         jjcat.query_mock(path, query),
         stars[np.isfinite(stars["radial_velocity"]) & (stars["component"] == "thin")],

@@ -22,8 +22,10 @@ def test_layout(coarse, tmp_path, monkeypatch):
     rows, distinct, _ = digest(tmp_path / "hats")
     assert digest(tmp_path / "hats") == digest(tmp_path / "one.parquet") and rows == distinct
     found = duckdb.sql(f"""
-        SELECT Norder, regexp_extract(filename, 'Npix=(\\d+)', 1)::BIGINT AS pixel, count(*), min(_healpix_29 >> 58 - 2 * Norder), max(_healpix_29 >> 58 - 2 * Norder)
-        FROM read_parquet('{tmp_path}/hats/dataset/*/*/*.parquet', hive_partitioning = true, filename = true) GROUP BY ALL ORDER BY ALL
+        SELECT Norder, regexp_extract(filename, 'Npix=(\\d+)', 1)::BIGINT AS pixel,
+            count(*), min(_healpix_29 >> 58 - 2 * Norder), max(_healpix_29 >> 58 - 2 * Norder)
+        FROM read_parquet('{tmp_path}/hats/dataset/*/*/*.parquet', hive_partitioning = true, filename = true)
+        GROUP BY ALL ORDER BY ALL
     """).fetchall()
     listed = json.loads((tmp_path / "hats" / "jjcat_manifest.json").read_text())["partitions"]
     assert found == sorted(

@@ -65,7 +65,7 @@ def test_forces_add_up(coarse):
 
 
 def test_surface_brightness(coarse):
-    """1 Lsun per pc^2 is M_sun + 21.572 mag per arcsec^2; edge-on, an exponential disk gives 2 x K1(x / h) times its centre."""
+    """One star per pc^2 gives M + 21.572 mag per arcsec^2. Edge-on, an exponential disk goes as 2 x K1(x / h)."""
     from scipy.special import k1
 
     thick = {"component": "thick", "bands": "johnson_v", "at_r_kpc": 8}

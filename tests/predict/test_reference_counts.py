@@ -66,9 +66,12 @@ def test_tutorial3(data, tmp_path):
 
 def test_halving_every_step(tmp_path):
     fine, usual = (
-        jjcat.build(tmp_path / f"{n}.duckdb", {"grid.dr_kpc": 5, "assemblies.refinement": n, "grid.dz_pc": 2 / n})
+        jjcat.build(tmp_path / f"{n}.duckdb", {"grid.dr_kpc": 2, "assemblies.refinement": n, "grid.dz_pc": 2 / n})
         for n in (2, 1)
     )
     for name in ("all", *usual.info()["selections"]):
-        found, expected = (model.profile("surface-density", stars=name)["n_pc2"] for model in (usual, fine))
+        found, expected = (
+            [total(model, stars=name, **place) for place in ({"distance_pc": (0, 500)}, {"extrapolate": False})]
+            for model in (usual, fine)
+        )
         np.testing.assert_allclose(found, expected, rtol=0.01, err_msg=name)

@@ -10,11 +10,13 @@ from jjcat.store import queries
 from tests.helpers import star_classes
 
 PROMISED = {
-    "annuli": "r_kpc is_solar h_thin_pc h_thick_pc sigma_e_kms sigma_thick_kms sigma_h2_kms sigma_hi_kms rho_midplane_msun_pc3 vc_kms",
+    "annuli": "r_kpc is_solar h_thin_pc h_thick_pc sigma_e_kms sigma_thick_kms sigma_h2_kms "
+    "sigma_hi_kms rho_midplane_msun_pc3 vc_kms",
     "potential": "r_kpc z_pc phi_km2s2 kz_km2s2_pc",
     "populations": "population_id r_kpc component age_gyr feh mass_formed_msun_pc2 surviving_fraction",
     "kinematic_groups": "population_id fraction sigma_w_kms h_pc",
-    "rc": "population_id r_kpc mass_initial mass log_l teff logg phase is_red_clump abs_gaia2_bp_faint abs_tmass_ks n_pc2",
+    "rc": "population_id r_kpc mass_initial mass log_l teff logg phase is_red_clump "
+    "abs_gaia2_bp_faint abs_tmass_ks n_pc2",
 }
 
 

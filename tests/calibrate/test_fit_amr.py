@@ -24,14 +24,16 @@ def test_the_tail_of_a_known_scatter():
     )
 
 
-def test_closed_loop(tm1, data, built, tmp_path):
+@pytest.mark.parametrize(("component", "thick_stars", "grids"), [("thin", 4000, 5), ("thick", 60_000, 1)])
+def test_closed_loop(tm1, data, tmp_path, component, thick_stars, grids):
+    """The radial bins with APOGEE's numbers. The thick disk's oldest ages need more stars: see docs/amr.md."""
     weights = tm1.z_weights(data(POSITIONS), normalize="counts")
     weights["weight"] *= 31_000 / weights["observed"].sum()
     weights.write(tmp_path / "w.ecsv")
     thick = {"stars": "rc", "component": "thick", "extrapolate": False}
     parts = (
         tm1.sample(seed=1, stars="rc", component="thin", z_weights=tmp_path / "w.ecsv"),
-        tm1.sample(seed=1, fraction=4000 / tm1.count(**thick)["count"][0], **thick),
+        tm1.sample(seed=1, fraction=thick_stars / tm1.count(**thick)["count"][0], **thick),
     )
     stars = vstack(parts, metadata_conflicts="silent")
     apogee = Table(
@@ -43,18 +45,20 @@ def test_closed_loop(tm1, data, built, tmp_path):
             "ALPHA_M": 0.3 * (stars["component"] == "thick"),
         }
     )
-    _, tables = jjcat.fit_amr(apogee, params={"amr.law": "logarithmic", "amr_thick.t0_gyr": 1.5}, bootstrap=0)
-    bins = tables["amr_fitted"].group_by(["component", "r_min_kpc"]).groups
-    assert len(bins) == 11 and len(stars) == pytest.approx(35_000, rel=0.02)
+    _, tables = jjcat.fit_amr(
+        apogee, params={"amr.law": "logarithmic", "amr_thick.t0_gyr": 1.5}, grids=grids, bootstrap=0
+    )
+    bins = tables["amr_fitted"][tables["amr_fitted"]["component"] == component].group_by("r_min_kpc").groups
+    assert len(bins) == (10 if component == "thin" else 1)
     for fitted in bins:
         own = stars[
-            (stars["component"] == fitted["component"][0])
+            (stars["component"] == component)
             & (stars["r_kpc"] >= fitted["r_min_kpc"][0])
             & (stars["r_kpc"] < fitted["r_max_kpc"][0])
         ]
         ages_gyr = np.quantile(own["age_gyr"], np.linspace(0.1, 0.9, 17))
         # The truth is what the mock was drawn from: the stored relation, at the radii of the bin's stars.
-        stored = tm1.profile("amr", component=fitted["component"][0]).group_by("r_kpc").groups
+        stored = tm1.profile("amr", component=component).group_by("r_kpc").groups
         by_annulus = np.array([np.interp(ages_gyr, rows["age_gyr"], rows["feh"]) for rows in stored])
         truth = [np.interp(own["r_kpc"], stored.keys["r_kpc"], feh).mean() for feh in by_annulus.T]
         np.testing.assert_allclose(np.interp(ages_gyr, fitted["age_gyr"], fitted["feh"]), truth, atol=0.03, rtol=0)

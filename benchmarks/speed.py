@@ -1,4 +1,4 @@
-"""Measure every speed that docs/benchmarks.md states: `python -m benchmarks.speed [SECTION...]`. It needs 25 GB of disk."""
+"""Measure every speed that docs/benchmarks.md states: `python -m benchmarks.speed [SECTION...]`."""
 
 import os
 import shlex
@@ -138,7 +138,9 @@ def _astropy_write_s() -> float:
 
 def sampler() -> Rows:
     def rates(cost: Cost) -> str:
-        return f"{cost.rows / 1e6:.1f} million stars in {cost}: {cost.rows / cost.seconds / 1e6:.2f} million a second, {cost.rows / cost.drawing_s / 1e6:.2f} after start-up"
+        millions = cost.rows / 1e6
+        rate = f"{millions / cost.seconds:.2f} million a second, {millions / cost.drawing_s:.2f} after start-up"
+        return f"{millions:.1f} million stars in {cost}: {rate}"
 
     alone, both = (run(f"{DUSTY}13.15 --workers {n}") for n in (1, 2))
     yield "G < 13.15", rates(both), "1 million a second, 1.5 GB"

@@ -69,21 +69,17 @@ def counts(models: dict[str, Model], scratch: Path) -> str:
     reference = reference[reference["quantity"] == "count_within_100pc"]
     expected = {(row["isochrones"], row["stars"]): f" ({row['value']:,.0f})" for row in reference}
     for stars in dict.fromkeys(reference["stars"]):
+        found = {name: model.count(stars=stars, distance_pc=(0, 100))["count"][0] for name, model in models.items()}
         rows.append(
-            (
-                f"`{stars}`",
-                *(
-                    f"{model.count(stars=stars, distance_pc=(0, 100))['count'][0]:,.0f}{expected.get((name, stars), '')}"
-                    for name, model in models.items()
-                ),
-            )
+            (f"`{stars}`", *(f"{count:,.0f}{expected.get((name, stars), '')}" for name, count in found.items()))
         )
     tutorial = jjcat.build(scratch / "t3.duckdb", DATA / "reference" / "tutorial3" / "parameters").count(
         distance_pc=(0, 25), mag="gaia_g:7:17"
     )["count"][0]
     return (
         table(("Stars within 100 pc", *models), rows)
-        + f"\n\nFor the model of jjmodel's third tutorial, within 25 pc and 7 < G < 17, jjmodel prints 4,050 stars and jjcat {tutorial:,.0f}."
+        + "\n\nFor the model of jjmodel's third tutorial, within 25 pc and 7 < G < 17, "
+        + f"jjmodel prints 4,050 stars and jjcat {tutorial:,.0f}."
     )
 
 

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -70,10 +71,12 @@ class Pack:
             "lengths": self.lengths,
         }
         # Bytes of equal significance compress far better side by side.
-        for name, column in self.rows.items():
-            arrays[f"rows.{name}"] = np.ascontiguousarray(column.view(np.uint8).reshape(len(column), -1).T)
+        planes = (
+            (f"rows.{name}", np.ascontiguousarray(column.view(np.uint8).reshape(len(column), -1).T))
+            for name, column in self.rows.items()
+        )
         with atomic(path, overwrite) as partial, zipfile.ZipFile(partial, "w") as archive:
-            for name, array in arrays.items():
+            for name, array in chain(arrays.items(), planes):
                 entry = zipfile.ZipInfo(f"{name}.npy")  # dated 1980, so that equal packs have equal checksums
                 entry.compress_type = zipfile.ZIP_DEFLATED
                 with archive.open(entry, "w", force_zip64=True) as member:

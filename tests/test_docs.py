@@ -1,0 +1,54 @@
+import re
+import runpy
+import shlex
+
+import pytest
+
+from benchmarks.pages import DOCS, filled
+from docs.generate import sections
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [DOCS / "tutorial.md", DOCS.parent / "README.md"], ids=lambda page: page.name)
+def test_the_commands_run(cli, page):
+    commands = [
+        shlex.split(line, comments=True)[1:]
+        for block in blocks(page, "sh")
+        for line in block.splitlines()
+        if line.startswith("jjcat")
+    ]
+    assert len(commands) > 5
+    for command in commands:
+        run = cli(*command)
+        assert run.status == 0 and (run.out or "Wrote" in run.err), (command, run.err)
+
+
+def test_the_python_page_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(DOCS / "python.md", "python")), names := {})
+    assert len(names["stars"]) > 1000 and names["counts"][0].sum() > names["counts"][2].sum()
+
+
+def test_the_sweep_example_recovers_the_peak():
+    names = runpy.run_path(str(DOCS / "examples" / "fit_peak.py"))
+    assert names["best"] == pytest.approx(names["TRUTH"], abs=0.15)
+
+
+def test_the_reference_is_current(coarse):
+    stale = [
+        page
+        for page, content in sections(coarse).items()
+        if filled(page, content) != (DOCS / page).read_text(encoding="utf-8")
+    ]
+    assert stale == [], "run `make docs`"
+
+
+def test_links_lead_somewhere():
+    pages = [*DOCS.glob("*.md"), DOCS.parent / "README.md"]
+    links = [
+        page.parent / link for page in pages for link in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+    ]
+    assert links and [link for link in links if not link.exists()] == []

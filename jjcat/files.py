@@ -60,6 +60,8 @@ def read_text(path: PathLike) -> str:
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:
+    if not text.strip():
+        raise JjcatError(f"{name} is empty.")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -71,7 +71,7 @@ def _assign(tree: dict[str, Any], key: str, value: Any) -> None:
 def _read_function_table(path: Path) -> dict[str, list[float]]:
     from jjcat.tables.read import read_table
 
-    table = read_table(path)
+    table = read_table(path, flag="")
     names = [name for name in Tabulated.model_fields if name in ("age_gyr", "value") or table.has(name)]
     return {name: column.tolist() for name, column in table.numbers(names).items()}
 

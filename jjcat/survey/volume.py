@@ -48,7 +48,7 @@ class ZWeights:
     def read(cls, path: PathLike) -> "ZWeights":
         from jjcat.tables.read import read_table
 
-        return cls.of(read_table(path).numbers(Z_WEIGHT_COLUMNS), str(path))
+        return cls.of(read_table(path, flag="").numbers(Z_WEIGHT_COLUMNS), str(path))
 
     def _bins(self, r_kpc: FloatArray, abs_z_pc: FloatArray) -> tuple[Any, Any]:
         return np.searchsorted(self.r_edges_kpc, r_kpc, "right"), np.searchsorted(self.z_edges_pc, abs_z_pc, "right")

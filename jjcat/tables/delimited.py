@@ -9,6 +9,8 @@ from jjcat.errors import JjcatError
 
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?")
 _RULE = re.compile(r"[-=+|;,:\s]*-{2}[-=+|;,:\s]*")  # the line under a VizieR or TOPCAT header
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but a spreadsheet's #DIV/0! is a cell
+_SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 _WHITESPACE = " "
 
 
@@ -45,7 +47,7 @@ def _has_number(cells: list[str]) -> bool:
 def split_table(text: str, name: str) -> TextTable:
     numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
     numbered = [(n, line) for n, line in numbered if not _RULE.fullmatch(line) and not line.lower().startswith("sep=")]
-    body = [(n, line) for n, line in numbered if not line.lstrip().startswith("#")]
+    body = [(n, line) for n, line in numbered if not _COMMENT.match(line)]
     if not body:
         raise JjcatError(f"{name} holds no rows.")
     delimiter, width = _find_delimiter([line for _, line in body])
@@ -73,4 +75,6 @@ def split_table(text: str, name: str) -> TextTable:
             raise JjcatError(
                 f"{name}, line {number}: {len(cells)} values under {width} column names. Mend or remove that line."
             )
+    if rows and rows[-1][1][0].lower().rstrip(":") in _SUMMARIES:
+        raise JjcatError(f"{name}, line {rows[-1][0]}: '{rows[-1][1][0]}' sums up the other rows. Remove that line.")
     return TextTable(header[1], units, [cells for _, cells in rows], [n for n, _ in rows], delimiter)

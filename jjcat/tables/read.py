@@ -54,7 +54,9 @@ class UserTable:
         if given:
             wanted = {synonyms.normal(given): wanted.get(synonyms.normal(given), synonyms.UNSTATED)}
         for name, implied in wanted.items():
-            found = [given] if given in self.columns else [c for c in self.columns if synonyms.normal(c) == name]
+            found = (
+                [given] if given and given in self.columns else [c for c in self.columns if synonyms.normal(c) == name]
+            )
             if len(found) > 1:
                 raise JjcatError(
                     f"{self.path} has the columns {' and '.join(found)}; choose with {self.flag} {quantity}=NAME."
@@ -73,7 +75,8 @@ class UserTable:
             return found
         raise JjcatError(
             f"{self.path} has no column for {quantity} (looked for {', '.join(synonyms.candidates(quantity))}; found "
-            f"{', '.join(list(self.columns)[:30])}). Rename it, or pass {self.flag} {quantity}=NAME."
+            f"{', '.join(list(self.columns)[:30])}). Rename it"
+            + (f", or pass {self.flag} {quantity}=NAME." if self.flag else ".")
         )
 
     def text(self, quantity: str) -> Any:

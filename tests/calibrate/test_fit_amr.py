@@ -24,16 +24,16 @@ def test_the_tail_of_a_known_scatter():
     )
 
 
-@pytest.mark.parametrize(("component", "thick_stars", "grids"), [("thin", 4000, 5), ("thick", 60_000, 1)])
-def test_closed_loop(tm1, data, tmp_path, component, thick_stars, grids):
-    """The radial bins with APOGEE's numbers. The thick disk's oldest ages need more stars: see docs/amr.md."""
+@pytest.mark.parametrize(("factor", "from_kpc", "bins_tested"), [(1, 6, 8), (10, 4, 11)])
+def test_closed_loop(tm1, data, tmp_path, factor, from_kpc, bins_tested):
+    """With 35,000 stars the two inner bins and the thick disk have a sampling noise near 0.03 dex: see docs/amr.md."""
     weights = tm1.z_weights(data(POSITIONS), normalize="counts")
-    weights["weight"] *= 31_000 / weights["observed"].sum()
+    weights["weight"] *= factor * 31_000 / weights["observed"].sum()
     weights.write(tmp_path / "w.ecsv")
     thick = {"stars": "rc", "component": "thick", "extrapolate": False}
     parts = (
         tm1.sample(seed=1, stars="rc", component="thin", z_weights=tmp_path / "w.ecsv"),
-        tm1.sample(seed=1, fraction=thick_stars / tm1.count(**thick)["count"][0], **thick),
+        tm1.sample(seed=1, fraction=factor * 4000 / tm1.count(**thick)["count"][0], **thick),
     )
     stars = vstack(parts, metadata_conflicts="silent")
     apogee = Table(
@@ -45,12 +45,13 @@ def test_closed_loop(tm1, data, tmp_path, component, thick_stars, grids):
             "ALPHA_M": 0.3 * (stars["component"] == "thick"),
         }
     )
-    _, tables = jjcat.fit_amr(
-        apogee, params={"amr.law": "logarithmic", "amr_thick.t0_gyr": 1.5}, grids=grids, bootstrap=0
+    _, tables = jjcat.fit_amr(apogee, params={"amr.law": "logarithmic", "amr_thick.t0_gyr": 1.5}, bootstrap=0)
+    bins = (
+        tables["amr_fitted"][tables["amr_fitted"]["r_min_kpc"] >= from_kpc].group_by(["component", "r_min_kpc"]).groups
     )
-    bins = tables["amr_fitted"][tables["amr_fitted"]["component"] == component].group_by("r_min_kpc").groups
-    assert len(bins) == (10 if component == "thin" else 1)
+    assert len(bins) == bins_tested
     for fitted in bins:
+        component = fitted["component"][0]
         own = stars[
             (stars["component"] == component)
             & (stars["r_kpc"] >= fitted["r_min_kpc"][0])

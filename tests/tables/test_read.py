@@ -21,6 +21,8 @@ def read(tmp_path, content, **mapping):
     [
         CSV,
         CSV.upper(),
+        CSV.replace("\n", ",\n"),
+        CSV.replace("name", ""),
         CSV.encode("utf-8-sig"),
         CSV.encode("utf-16"),
         CSV.encode("cp1252"),
@@ -37,7 +39,7 @@ def read(tmp_path, content, **mapping):
         'l,b,"distance [kpc]"\n"10,5","-3,25","1,5"\n200,4,"0,25"\n',
         "#RESOURCE=yCat\nGLON|GLAT|Dist\ndeg|deg|kpc\n---|---|---\n10.5|-3.25|1.5\n200|4|0.25\n",
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_text_as_people_save_it(tmp_path, content):
     assert read(tmp_path, content) == CLEAN
@@ -68,6 +70,8 @@ def test_an_unstated_unit_is_asked_for(tmp_path):
         (CSV.replace(".", ","), "decimal marks"),
         ("l;b;dist_pc\n1;2;1,500\n", "may or may not be a decimal mark"),
         ("", "no rows"),
+        (CSV + "Total,210.5,0.75,1.75\n", "line 4: 'Total'"),
+        ("l,b,dist_pc\n#DIV/0!,1,2\n3,4,5\n", "line 2: '#DIV/0!'"),
         (b"PK\x03\x04", "spreadsheet"),
     ],
 )

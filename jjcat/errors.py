@@ -24,6 +24,6 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> JjcatError:
     message = f"Unknown {kind} '{name}'."
     if close:
         message += f" Did you mean '{by_lower[close[0]]}'?"
-    if 0 < len(by_lower) <= 40:
+    if 0 < len(by_lower) <= 100:
         message += f" Choose from: {', '.join(by_lower.values())}."
     return JjcatError(message)

@@ -21,6 +21,7 @@ from jjcat.workers import start_workers
 
 _PILOT_CANDIDATES = 100_000
 _STARS_WANTED, _MOST_CANDIDATES = 1_000_000, 8_000_000
+_MOST_VALUES = 20_000
 _SEED = 2**63  # beyond any mock's, so that an estimate is independent of all of them
 
 
@@ -59,6 +60,8 @@ def _tile_sums(
     names = {"r_kpc", "extrapolated", *names_in(query)} & set(available_columns(sampler.survey))
     stars = sampler.draw(tile, _SEED, fraction, names)
     rows = evaluate(query, stars, "--by")
+    if unbinned := [axis.name for axis in axes if not axis.step and len(np.unique(rows[axis.name])) > _MOST_VALUES]:
+        raise JjcatError(f"--by {unbinned[0]} differs from star to star; give it bins, as in {unbinned[0]}:LO:HI:STEP.")
     amount = np.ma.filled(rows.pop("_amount"), 0) / fraction
     rows |= {total: amount, "variance": amount**2, "in_extrapolated": amount * stars["extrapolated"]}
     rows["in_inner"] = amount * (stars["r_kpc"] < BAR_KPC)

@@ -43,7 +43,7 @@ def _along_one_axis(result: Result, x: str, top: Any, bottom: Any) -> None:
             linewidth=0.8,
         )
         bottom.axhline(1, color=COLOURS[0], linewidth=1)
-        bottom.set(ylabel="Observed / model", ylim=(0, min(max(bottom.get_ylim()[1], 1.5), 4)))
+        bottom.set(ylabel="Observed / model", ylim=(0, max(bottom.get_ylim()[1], 1.5)))
 
 
 def draw_comparison(result: Result, ax: Any = None) -> Figure:

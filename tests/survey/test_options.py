@@ -79,6 +79,7 @@ def test_survey_files_combine_with_options(coarse, tmp_path):
         ({"where": "true) OR (true"}, "one SQL expression"),
         ({"where": "true; DROP TABLE annuli"}, "one SQL expression"),
         ({"where": "random() < 0.5"}, "--fraction"),
+        ({"by": "pmra", "distance_pc": "0:50"}, "give it bins"),
         ({"completeness": "2"}, "between 0 and 1"),
         ({"completeness": "gaia_gg < 3"}, "Did you mean 'gaia_g'"),
         ({"by": ["teff:0:1e4:1", "logg:0:5:0.001"]}, "limit is 2,000,000"),

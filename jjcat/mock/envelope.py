@@ -92,7 +92,7 @@ def envelope(survey: Survey, stock: Stock, pixels: IntArray, order: int) -> Enve
     cells = Cells(pixels[sky_weight > 0], order)
     extents = _extents(survey, cells, edges_pc)
     brightest, faintest = _absolute_range(survey, stock, cells, edges_pc)
-    weight = survey.volume.bound(extents) * sky_weight[sky_weight > 0] * (faintest > -np.inf)
+    weight = survey.volume.bound(extents) * sky_weight[sky_weight > 0] * (faintest >= stock.brightest_mag)
     at = np.nonzero(weight)
     r_low, r_high = (np.clip(r_kpc[at], *survey.r_range_kpc) for r_kpc in extents["r_kpc"])
     inner = np.maximum(np.searchsorted(density.r_kpc, r_low, "right") - 1, 0)

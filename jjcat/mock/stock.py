@@ -89,6 +89,7 @@ class Stock:
         )
         self._running_pc3 = np.append(0, np.cumsum(per_pc3[self.group] * self.points["n_per_msun"][self.point]))
         self._before_pc3 = self._running_pc3[self.starts]
+        self.brightest_mag = float(self.points[f"abs_{self.band}"].min()) if self.band else 0.0
         teff = self.points["teff"][self.point] if len(self.point) else np.array([5000.0])
         self.teff_range = float(teff.min()), float(teff.max())
 

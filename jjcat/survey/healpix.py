@@ -7,10 +7,18 @@ from typing import Any
 import numpy as np
 
 from jjcat.arrays import FloatArray, IntArray
-from jjcat.survey.sky import Sky, unit_vectors
+from jjcat.survey.sky import Sky, cos_sin
 
 FINEST_ORDER = 29
 GAIA_SHIFT = 35  # source_id holds the pixel of order 12 above this many bits
+_FACE_OCTANTS = np.array([1, 3, 5, 7, 0, 2, 4, 6, 1, 3, 5, 7], float)
+_GATHERING = (
+    (1, 0x3333333333333333),
+    (2, 0x0F0F0F0F0F0F0F0F),
+    (4, 0x00FF00FF00FF00FF),
+    (8, 0x0000FFFF0000FFFF),
+    (16, 0xFFFFFFFF),
+)
 
 
 def _nested() -> Any:
@@ -28,9 +36,27 @@ def radius_rad(order: int) -> float:
     return float(1.07 / 2**order)
 
 
+def _even_bits(pixels: IntArray) -> FloatArray:
+    bits = pixels & 0x5555555555555555
+    for shift, mask in _GATHERING:
+        bits |= bits >> shift
+        bits &= mask
+    return bits.astype(float)
+
+
 def centres(pixels: IntArray, order: int, frame: str) -> Sky:
-    lon, lat = _nested().healpix_to_lonlat(pixels, order, num_threads=1)
-    return Sky.from_vectors(unit_vectors(lon.value, lat.value), frame)
+    """By the projection of Gorski et al. (2005). cdshealpix would hold the interpreter's lock, and stall the sampler."""
+    pixels = pixels.astype(np.int64, copy=False)
+    face, within = pixels >> 2 * order, pixels & (4**order - 1)
+    x, y = _even_bits(within), _even_bits(within >> 1)
+    # From 2 at the north pole to -2 at the south pole; the caps begin at 1 and -1.
+    height = (x + y + 1) / 2**order - (face >> 2)
+    ring = np.minimum(2 - np.abs(height), 1)
+    polar = ring * ring / 3
+    z = np.copysign(np.minimum(np.abs(height), 1) * (2 / 3) + (1 / 3 - polar), height)
+    cos_lat = np.sqrt(np.where(ring < 1, polar * (2 - polar), 1 - z * z))
+    cos_lon, sin_lon = cos_sin((_FACE_OCTANTS[face] + (x - y) / 2**order / ring) * (np.pi / 4))
+    return Sky.from_vectors(np.array([cos_lat * cos_lon, cos_lat * sin_lon, z]), frame)
 
 
 def pixels_of(sky: Sky, order: int, frame: str) -> IntArray:

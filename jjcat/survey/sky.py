@@ -21,7 +21,7 @@ def rotate(matrix: FloatArray, vectors: FloatArray) -> FloatArray:
     return np.asarray(np.einsum("ij,j...->i...", matrix, vectors))
 
 
-def _cos_sin(angle_rad: FloatArray) -> tuple[FloatArray, FloatArray]:
+def cos_sin(angle_rad: FloatArray) -> tuple[FloatArray, FloatArray]:
     # One tangent is several times quicker than a sine and a cosine in double precision.
     half = np.tan(angle_rad / 2)
     scale = 2 / (1 + half * half)
@@ -29,7 +29,7 @@ def _cos_sin(angle_rad: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def unit_vectors(lon_rad: FloatArray, lat_rad: FloatArray) -> FloatArray:
-    (cos_lon, sin_lon), (cos_lat, sin_lat) = _cos_sin(lon_rad), _cos_sin(lat_rad)
+    (cos_lon, sin_lon), (cos_lat, sin_lat) = cos_sin(lon_rad), cos_sin(lat_rad)
     return np.array([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat])
 
 

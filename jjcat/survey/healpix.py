@@ -45,7 +45,7 @@ def _even_bits(pixels: IntArray) -> FloatArray:
 
 
 def centres(pixels: IntArray, order: int, frame: str) -> Sky:
-    """By the projection of Gorski et al. (2005). cdshealpix would hold the interpreter's lock, and stall the sampler."""
+    """By the projection of Gorski et al. (2005). cdshealpix holds the interpreter's lock, which stalls threads."""
     pixels = pixels.astype(np.int64, copy=False)
     face, within = pixels >> 2 * order, pixels & (4**order - 1)
     x, y = _even_bits(within), _even_bits(within >> 1)

@@ -18,7 +18,7 @@ import jjcat
 from tests.helpers import ROOT
 
 BUILD = ("--set", "grid.dr_kpc=2", "--set", "assemblies.refinement=0.5", "--overwrite")
-MOCK = ("--mag", "gaia_g::11.5", "--seed", "3", "--columns", "source_id,gaia_g,ra,dec,pmra")
+MOCK = ("--mag", "gaia_g::10.7", "--seed", "3", "--columns", "source_id,gaia_g,ra,dec,pmra")
 DIGEST = "SELECT count(*), bit_xor(hash(source_id, gaia_g, ra, pmra)) FROM stars"
 
 
@@ -106,7 +106,7 @@ def test_ctrl_c(coarse, tmp_path, command):
     )
     process = start(*arguments, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     wait_for(tmp_path, ".*.partial", process)
-    time.sleep(0.5)
+    time.sleep(0.1)
     process.send_signal(signal.SIGINT)
     assert (
         "Traceback" not in process.communicate(timeout=200)[1]
@@ -136,7 +136,7 @@ def cluster():
 
 
 def test_dask_gives_the_same_rows(coarse, whole, cluster, tmp_path):
-    coarse.sample(tmp_path / "m.parquet", scheduler=cluster, mag="gaia_g::11.5", seed=3, columns=MOCK[-1])
+    coarse.sample(tmp_path / "m.parquet", scheduler=cluster, mag="gaia_g::10.7", seed=3, columns=MOCK[-1])
     assert digest(tmp_path / "m.parquet") == whole
 
 

@@ -13,7 +13,6 @@ from jjcat.stellar.landmarks import Landmarks, find_landmarks, path_length
 _MAIN_SEQUENCE = np.concatenate([np.geomspace(160, 0.5, 150)[:-1], np.geomspace(0.5, 1e-5, 100), [0]])
 # Steps between successive landmarks, and the phase of each stretch in PARSEC's numbering.
 _STEPS = (70, 110, 16, 60, 16, 60)
-PHASES = {1: "main sequence and before", 2: "turn-off hook and subgiant", 3: "red giant", 4: "core helium", 7: "AGB"}
 CORE_HELIUM = 4
 STRETCH_STARTS = np.cumsum([0, len(_MAIN_SEQUENCE) - 1, *_STEPS])
 STATES = int(STRETCH_STARTS[-1]) + 1

@@ -1,5 +1,6 @@
 """The command line: presentation only. Each command imports what it needs when it runs."""
 
+import atexit
 import ctypes
 import gc
 import os
@@ -47,6 +48,7 @@ def _tune_process() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     _tune_process()
+    atexit.register(gc.freeze)  # or the interpreter searches all that it imported for garbage before it ends
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # Typer has no option whose value may be left out.
     if "--query" in arguments and [*arguments, "-"][arguments.index("--query") + 1].startswith("-"):

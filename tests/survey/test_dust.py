@@ -17,7 +17,11 @@ def test_the_layer_against_quadrature(coarse):
                 (8170 - abs(8170 + t * (end_pc - 8170))) / 3000 - abs(20 + t * (star["z_pc"] - 20)) / 110
             )
 
-        expected = quad(per_kpc, 0, 1, points=np.geomspace(1e-4, 0.5, 20), limit=200, epsrel=1e-4)[0] * star["distance_pc"] / 1000
+        expected = (
+            quad(per_kpc, 0, 1, points=np.geomspace(1e-4, 0.5, 20), limit=200, epsrel=1e-4)[0]
+            * star["distance_pc"]
+            / 1000
+        )
         assert star["a_v"] == pytest.approx(expected, rel=0.02)
 
 

@@ -8,8 +8,9 @@ from functools import cache
 from pathlib import Path
 
 import duckdb
+import numpy as np
 
-from jjcat.arrays import Columns
+from jjcat.arrays import BoolArray, Columns
 from jjcat.columns import Meaning
 from jjcat.errors import JjcatError
 from jjcat.tables.result import to_arrow
@@ -101,3 +102,9 @@ def evaluate(query: str, columns: Columns, what: str) -> Columns:
     with _calculator().cursor() as cursor, explained(what):
         cursor.register("rows", to_arrow(columns))
         return dict(cursor.execute(query).fetchnumpy())
+
+
+def chosen_rows(query: str, columns: Columns, size: int, what: str) -> BoolArray:
+    """Which of the `size` rows a SELECT * over the table `rows` keeps."""
+    chosen = evaluate(f"SELECT _row FROM ({query})", columns | {"_row": np.arange(size)}, what)["_row"]
+    return np.bincount(chosen, minlength=size) > 0

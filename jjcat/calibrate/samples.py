@@ -77,10 +77,7 @@ def _read_stars(table: UserTable, frame: SolarFrame, warp: bool, with_abundances
     # A mock has no alpha elements, but knows each star's disk.
     sequence = "component" if table.has("component") and not table.has("alpha") else "alpha"
     names = ["l", "b", "distance_pc", *(["feh", sequence] if with_abundances else [])]
-    for name in names:
-        if not observed.columns([name]):
-            table.number(name)  # names what is missing
-    stars = take(observed.columns([*names, "r_kpc", "z_pc"]) or {}, observed.complete_rows())
+    stars = take(observed.required([*names, "r_kpc", "z_pc"]), observed.complete_rows())
     if not len(stars["l"]):
         raise JjcatError(f"No row of {table.path} has all of {', '.join(names)}.")
     if not 100 < (typical_pc := np.median(stars["distance_pc"])) < 30_000:

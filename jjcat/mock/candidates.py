@@ -45,7 +45,7 @@ def keep_candidates(
     potential = density.potential_km2s2(annulus, component, places.abs_z_pc)
     level = random.random(number) * bounds.bound.ravel()[entry]
 
-    # Most candidates fail on their place alone, before any star is looked up.
+    # Many candidates fail on their place alone, before any star is looked up.
     alive = np.flatnonzero(weight * np.exp(-potential / stock.sigma_w_kms[annulus, slot] ** 2) > level)
     unit = stock.pick(slot[alive], rows["first"][row[alive]], rows["end"][row[alive]], random.random(len(alive)))
     weight = weight[alive] * np.exp(-potential[alive] / density.groups["sigma_w_kms"][stock.group[unit]] ** 2)

@@ -5,7 +5,7 @@ import numpy as np
 from jjcat.arrays import BoolArray, Columns, FloatArray, take
 from jjcat.mock.candidates import Kept
 from jjcat.mock.stock import Stock
-from jjcat.sql import evaluate, names_in
+from jjcat.sql import chosen_rows, names_in
 from jjcat.stellar.grid import StateGrid
 from jjcat.stellar.states import CORE_HELIUM, phase_of
 from jjcat.survey.survey import Survey
@@ -67,8 +67,7 @@ def _still_selected(survey: Survey, stock: Stock, kept: Kept, stars: Columns) ->
         rows = inherited(survey, stock, kept.columns, names - set(stars)) | {
             name: stars[name] for name in names & set(stars)
         }
-        chosen = evaluate(f"SELECT _row FROM ({query})", rows | {"_row": np.arange(len(passes))}, "--where")["_row"]
-        passes &= np.bincount(chosen, minlength=len(passes)) > 0
+        passes &= chosen_rows(query, rows, len(passes), "--where")
     return passes
 
 

@@ -30,11 +30,15 @@ def _attach(path: Path, mode: str = "READ_ONLY") -> Connection:
     return connection
 
 
+def is_duckdb(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(12)[8:] == b"DUCK"
+
+
 def _read_metadata(path: Path) -> tuple[Connection, dict[str, Any]]:
     not_ours = JjcatError(f"{path} is not a jjcat database. Make one with `jjcat build`.")
-    with path.open("rb") as stream:
-        if stream.read(12)[8:] != b"DUCK":
-            raise not_ours
+    if not is_duckdb(path):
+        raise not_ours
     try:
         connection = _attach(path)
         blocks = connection.execute(

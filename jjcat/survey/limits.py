@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
+from jjcat.arrays import BoolArray, Columns, FloatArray
 from jjcat.survey.healpix import Cells
 from jjcat.survey.maps import PixelMap
 from jjcat.survey.sky import Sky
@@ -39,9 +39,11 @@ class Cut:
     def columns(self) -> list[str]:
         return self.quantity.split("-")
 
+    def contains(self, values: FloatArray) -> BoolArray:
+        return (values >= self.low) & (values < self.high)
+
     def chance(self, sky: Sky, stars: Columns) -> FloatArray:
-        values = measured(self.quantity, stars)
-        return ((values >= self.low) & (values < self.high)).astype(np.float32)
+        return self.contains(measured(self.quantity, stars)).astype(np.float32)
 
     def faintest(self, band: str, cells: Cells) -> FloatArray:
         return np.full(len(cells.pixels), self.high if band == self.quantity else np.inf)

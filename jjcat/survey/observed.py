@@ -90,6 +90,12 @@ class Observed:
         sources = {name: self._source(name) for name in names}
         return {name: source() for name, source in sources.items() if source} if all(sources.values()) else None
 
+    def required(self, names: list[str]) -> Columns:
+        for name in names:
+            if not self._source(name):
+                self.table.number(name)  # raises the reader's message about a missing column
+        return self.columns(names) or {}
+
     def complete_rows(self) -> BoolArray:
         """Those with a value for all that has been read; the others are reported."""
         lacking = np.any([np.zeros(len(self), bool), *self._missing.values()], axis=0)

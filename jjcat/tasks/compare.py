@@ -9,7 +9,7 @@ import numpy as np
 from jjcat.arrays import BoolArray, Columns
 from jjcat.errors import JjcatError, warn
 from jjcat.predict.axes import Axis, tabulate
-from jjcat.sql import evaluate, names_in
+from jjcat.sql import chosen_rows, evaluate, names_in
 from jjcat.store.database import Database
 from jjcat.survey.observed import Observed
 from jjcat.survey.options import Selection
@@ -17,7 +17,7 @@ from jjcat.survey.survey import Survey, prepare
 from jjcat.survey.volume import Volume
 from jjcat.tables.read import UserTable
 from jjcat.tables.result import Result
-from jjcat.tasks.count import count
+from jjcat.tasks.count import count_survey
 
 
 def _passes_stars(observed: Observed, survey: Survey, of_assemblies: set[str], unapplied: list[str]) -> BoolArray:
@@ -30,8 +30,7 @@ def _passes_stars(observed: Observed, survey: Survey, of_assemblies: set[str], u
     for option, part in parts + [("--where", replace(stars, named=(), where=(where,))) for where in stars.where]:
         query = part.query_over("rows")
         if query and (columns := observed.columns(names_in(query) & of_assemblies)) is not None:
-            chosen = evaluate(f"SELECT _row FROM ({query})", columns | {"_row": np.arange(len(passes))}, option)["_row"]
-            passes &= np.bincount(chosen, minlength=len(passes)) > 0
+            passes &= chosen_rows(query, columns, len(passes), option)
         else:
             unapplied.append(option)
     return passes
@@ -50,7 +49,7 @@ def _passes_survey(observed: Observed, survey: Survey, unapplied: list[str]) -> 
         unapplied.append("the part of the sky")
     for cut in survey.cuts:
         if columns := observed.columns([cut.quantity]):
-            passes &= (columns[cut.quantity] >= cut.low) & (columns[cut.quantity] < cut.high)
+            passes &= cut.contains(columns[cut.quantity])
         else:
             unapplied.append(f"the range in {cut.quantity}")
     for limit in survey.local_limits:
@@ -66,12 +65,8 @@ def _axis_values(observed: Observed, axis: Axis, of_model: set[str]) -> Columns:
         raise JjcatError(f"--by {axis.name}: a comparison needs bins; write {axis.name}:LO:HI:STEP.")
     if found := observed.columns([axis.name]):
         return found
-    names = names_in(axis.sql) & of_model or {axis.name}
-    if (columns := observed.columns(names)) is None:
-        observed.table.number(
-            next(name for name in sorted(names) if not observed.columns([name]))
-        )  # names what is missing
-    return {axis.name: evaluate(f"SELECT {axis.sql}::DOUBLE AS value FROM rows", columns or {}, "--by")["value"]}
+    columns = observed.required(sorted(names_in(axis.sql) & of_model or {axis.name}))
+    return {axis.name: evaluate(f"SELECT {axis.sql}::DOUBLE AS value FROM rows", columns, "--by")["value"]}
 
 
 def compare(
@@ -90,7 +85,7 @@ def compare(
     if unsaid := [option for option in dict.fromkeys(unapplied) if option not in assumed]:
         warn(f"{table.path} has no columns to test {', '.join(unsaid)}; all its stars are taken to pass.")
     rows["observed"] = passes & observed.complete_rows()
-    result = count(database, selection, axes)
+    result = count_survey(database, survey, axes)
     seen, expected = tabulate(axes, rows, ["observed"])["observed"], result.columns["count"]
     if not seen.any():
         warn(f"No star of {table.path} lies in the selection and the bins. Are its units the stated ones?")

@@ -35,7 +35,14 @@ def mean_meaning(of: Axis, bands: list[str]) -> dict[str, Meaning]:
 def count(
     database: Database, selection: Selection, axes: Sequence[Axis] = (), weight: str = "number", mean: str | None = None
 ) -> Result:
-    survey, weights = prepare(database, selection), [choose_weight(weight, database.bands)]
+    return count_survey(database, prepare(database, selection), axes, weight, mean)
+
+
+def count_survey(
+    database: Database, survey: Survey, axes: Sequence[Axis], weight: str = "number", mean: str | None = None
+) -> Result:
+    """For callers that have already read the selection's files."""
+    weights = [choose_weight(weight, database.bands)]
     total, of = weights[0].total, parse_axis(mean) if mean else None
     if of:
         weights += [weights[0].times(f"{of.sql}::DOUBLE"), weights[0].times(f"({of.sql} IS NOT NULL)::DOUBLE")]
@@ -55,6 +62,10 @@ def count(
     if of:
         above, below = (tabulate(axes, part.rows, [total])[total] for part in moments)
         table[f"mean_{of.name}"] = np.divide(above, below, out=np.full(len(above), np.nan), where=below > 0)
-    meta: dict[str, Any] = {"selection": describe(selection), "by": [axis.text for axis in axes], "weight": weight}
+    meta: dict[str, Any] = {
+        "selection": describe(survey.selection),
+        "by": [axis.text for axis in axes],
+        "weight": weight,
+    }
     result = Result.described(table, database.bands, meta | shares | {"sql": sums.query} | database.provenance())
     return replace(result, meanings=result.meanings | (mean_meaning(of, database.bands) if of else {}))

@@ -12,7 +12,7 @@ from jjcat.arrays import Columns
 from jjcat.errors import JjcatError, unknown
 from jjcat.files import PathLike, existing
 from jjcat.sql import HEALPIX_MACRO, Connection, connect, explained, names_in, quote_text
-from jjcat.store.database import Database, run
+from jjcat.store.database import Database, is_duckdb, run
 from jjcat.store.queries import shipped_queries
 from jjcat.survey.options import EXPOSURE_HEADER, Selection, restore
 from jjcat.tables.result import Result
@@ -87,11 +87,6 @@ def query_model(database: Database, query: str, values: Values, selection: Selec
     return Result.described(columns, database.bands, {"sql": query} | database.provenance())
 
 
-def _is_duckdb(path: Path) -> bool:
-    with path.open("rb") as stream:
-        return stream.read(12)[8:] == b"DUCK"
-
-
 def is_mock(path: PathLike) -> bool:
     file = Path(path).expanduser()
     if file.is_dir() or file.suffix.lower() in (
@@ -106,7 +101,7 @@ def is_mock(path: PathLike) -> bool:
         ".votable",
         ".gz",
     ):
-        return file.is_dir() or not _is_duckdb(existing(file))
+        return file.is_dir() or not is_duckdb(existing(file))
     try:
         with connect() as connection, explained("Opening"):
             connection.execute(
@@ -123,7 +118,7 @@ def _attach_mock(connection: Connection, path: Path) -> str:
         from jjcat.tables.partitions import partition_files
 
         files = partition_files(path)
-    elif _is_duckdb(path):
+    elif is_duckdb(path):
         connection.execute(f"ATTACH {quote_text(str(path))} AS mock (TYPE duckdb, READ_ONLY)")
         return "mock.stars"
     elif path.suffix.lower() in (".parquet", ".parq"):

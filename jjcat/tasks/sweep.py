@@ -26,7 +26,7 @@ from jjcat.survey.density import Density
 from jjcat.survey.options import Selection
 from jjcat.survey.survey import Survey, prepare
 from jjcat.tables.result import Result
-from jjcat.tasks.count import count
+from jjcat.tasks.count import count_survey
 
 _FIXED = ("sun", "grid", "assemblies")
 _IDENTITY = ("r_kpc", "component", "age_gyr", "feh", "feh_width")
@@ -87,8 +87,7 @@ class Sweeper:
     def _filled(self, disk: Disk) -> Database:
         return Database.in_memory(self._connection, self._filler.fill(disk))
 
-    def _find_yields(self, database: Database, disk: Disk) -> _Yields | None:
-        survey = prepare(database, self._selection)
+    def _find_yields(self, database: Database, survey: Survey, disk: Disk) -> _Yields | None:
         axes, conditions = sort_axes(database, survey, self._axes), survey.colour_conditions()
         words = names_in(" ".join([*survey.stars.where, *(axis.sql for axis in self._axes)]))
         by_light = (
@@ -120,7 +119,8 @@ class Sweeper:
         disk = solve(parameters, self._r_kpc)
         if not self._yields or self._yields.identity != _identity(disk):
             database = self._filled(disk)
-            self._bands, self._yields = database.bands, self._find_yields(database, disk)
+            survey = prepare(database, self._selection)
+            self._yields = self._find_yields(database, survey, disk)
             if not self._yields:
-                return count(database, self._selection, self._axes)
-        return Result.described(self._yields.count(disk), self._bands)
+                return count_survey(database, survey, self._axes)
+        return Result.described(self._yields.count(disk), self._yields.survey.bands)

@@ -44,6 +44,7 @@ class Filler:
         connection.execute(
             ";\n".join(["BEGIN", *steps, *(scripts[version] for version in sorted(scripts)[1:]), "COMMIT"])
         )
+        self._insert_library()
 
     def _insert(self, table: str, rows: Columns) -> None:
         wanted = [row[0] for row in self._connection.execute(f"DESCRIBE {table}").fetchall()]
@@ -59,9 +60,10 @@ class Filler:
         self._insert("extinction", extinction_table(grid.bands))
 
     def _isochrone_ids(self, feh: FloatArray, log_age_yr: FloatArray, fineness: FloatArray, imf: Imf) -> IntArray:
-        if imf != self._imf or len(self._known) > len(feh) + _MOST_IDLE_ISOCHRONES:
+        cut_with, self._imf = self._imf, None  # so that after Ctrl-C, the next call trusts none of the isochrones
+        if imf != cut_with or len(self._known) > len(feh) + _MOST_IDLE_ISOCHRONES:
             self._connection.execute("TRUNCATE isochrones; TRUNCATE isochrone_points")
-            self._imf, self._known, self._points = imf, {}, 0
+            self._known, self._points = {}, 0
         first_new = len(self._known)
         ids = np.array(
             [
@@ -77,6 +79,7 @@ class Filler:
             points["point_id"] = self._points + np.arange(len(points["mass"]))
             self._points += len(points["mass"])
             self._insert("isochrone_points", points)
+        self._imf = imf
         return ids
 
     def _populations(self, disk: Disk) -> Columns:
@@ -96,8 +99,6 @@ class Filler:
 
     def fill(self, disk: Disk) -> dict[str, Any]:
         """Returns what the table `metadata` is to hold."""
-        if self._imf is None:
-            self._insert_library()
         groups, library = disk.kinematic_groups, self._library
         for table, rows in {
             "annuli": disk.annuli,

@@ -38,3 +38,15 @@ def test_no_isochrone_is_cut_twice(monkeypatch):
     assert sweep.count({"thin_sfr.eta": 5})["count"][0] != first
     with pytest.raises(jjcat.JjcatError, match="another Sweep"):
         sweep.count({"sun.z_pc": 5})
+
+
+def test_a_step_that_was_interrupted_leaves_no_trace(monkeypatch):
+    def ctrl_c(*_):
+        raise KeyboardInterrupt
+
+    options, changes = {"stars": "rc", "distance_pc": (0, 500)}, {"amr.feh_sigma": 0.15, "amr.feh_points": 3}
+    sweep = jjcat.Sweep(**options)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("jjcat.store.fill.isochrone_points", ctrl_c)
+        sweep.count(changes)
+    assert sweep.count(changes)["count"][0] == pytest.approx(jjcat.Sweep(changes, **options).count()["count"][0])

@@ -54,12 +54,23 @@ def comment_on(connection: Connection, relation: str, meanings: Mapping[str, Mea
 
 
 @contextmanager
-def explained(what: str) -> Iterator[None]:
-    """Turn DuckDB's complaint into one message about `what`."""
+def interruptible(connection: Connection) -> Iterator[None]:
+    """On Ctrl-C, DuckDB raises a RuntimeError and lets its threads run on, and the next call would wait for them."""
     try:
         yield
-    except duckdb.InterruptException:
+    except RuntimeError as error:
+        if not isinstance(error.__cause__, KeyboardInterrupt):
+            raise
+        connection.interrupt()
         raise KeyboardInterrupt from None
+
+
+@contextmanager
+def explained(connection: Connection, what: str) -> Iterator[None]:
+    """Turn DuckDB's complaint into one message about `what`."""
+    try:
+        with interruptible(connection):
+            yield
     except duckdb.PermissionException:
         raise JjcatError(f"{what} may not read or write files; use `jjcat sql` for that.") from None
     except duckdb.Error as error:
@@ -99,7 +110,7 @@ def _calculator() -> Connection:
 
 def evaluate(query: str, columns: Columns, what: str) -> Columns:
     """Run a query in which the given arrays are the table `rows`."""
-    with _calculator().cursor() as cursor, explained(what):
+    with _calculator().cursor() as cursor, explained(cursor, what):
         cursor.register("rows", to_arrow(columns))
         return dict(cursor.execute(query).fetchnumpy())
 

@@ -2,10 +2,11 @@
 
 import os
 import pickle
+import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -14,10 +15,17 @@ from jjcat.errors import JjcatError
 
 Outcome = TypeVar("Outcome")
 _CONNECT_SECONDS = 10
+_this_thread = threading.local()
 
 
 def default_workers() -> int:
     return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 8)
+
+
+def stop_if_abandoned() -> None:
+    """For a long task to call between its steps: Python cannot stop a thread, and waits for it before it exits."""
+    if hasattr(_this_thread, "abandoned") and _this_thread.abandoned.is_set():
+        raise CancelledError
 
 
 @dataclass(frozen=True)
@@ -87,11 +95,12 @@ def start_workers(shared: Any, threads: int | None = None, scheduler: Any = None
         with _cluster(scheduler, shared) as workers:
             yield workers
         return
-    threads = threads or default_workers()
-    pool = ThreadPoolExecutor(threads)
+    threads, abandoned = threads or default_workers(), threading.Event()
+    pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_this_thread, "abandoned", abandoned))
     try:
         yield Workers(pool.submit, shared, threads + 1)
     finally:
+        abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)
 
 

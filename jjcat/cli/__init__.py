@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from jjcat.cli import calibration, isochrones, mocks, models, predictions
+from jjcat.cli.interrupt import ending_on_ctrl_c
 from jjcat.cli.shared import new_app, with_selection
 from jjcat.errors import JjcatError, JjcatWarning
 from jjcat.version import __version__
@@ -64,7 +65,8 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("always", JjcatWarning)
         warnings.showwarning = show
         try:
-            app(arguments, prog_name="jjcat")
+            with ending_on_ctrl_c():
+                app(arguments, prog_name="jjcat")
         except (JjcatError, OSError, MemoryError) as error:
             print(f"Error: {str(error) or 'out of memory; narrow the selection.'}", file=sys.stderr)
             sys.exit(2)

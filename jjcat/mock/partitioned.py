@@ -24,7 +24,7 @@ from jjcat.mock.tiles import Tile
 from jjcat.tables.partitions import FORMAT_VERSION, MANIFEST, UNFINISHED, partition_path, read_manifest
 from jjcat.tables.result import to_arrow
 from jjcat.tables.write import parquet_schema, parquet_writer
-from jjcat.workers import Workers
+from jjcat.workers import Workers, stop_if_abandoned
 
 _PARTITION_CANDIDATES = 1_500_000
 _BESIDE_DATASET = ("partition_info.csv", "properties", "hats.properties", MANIFEST)
@@ -70,6 +70,7 @@ def _write_partition(
         path.parent.mkdir(parents=True, exist_ok=True)
     with atomic(path, overwrite=True) as partial_path, parquet_writer(schema, partial_path) as writer:
         for tile in partition.tiles:
+            stop_if_abandoned()
             stars, drawn = recipe.draw(tile)
             if drawn.rows:
                 writer.write_table(to_arrow(take(stars, np.argsort(stars[SPATIAL_INDEX], kind="stable"))), chunk_rows)

@@ -10,7 +10,7 @@ from jjcat.disk.solve import Disk, solve
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, atomic, check_target
 from jjcat.parameters.sections import Parameters
-from jjcat.sql import STORAGE_VERSION, Connection, comment_on, connect, quote_text
+from jjcat.sql import STORAGE_VERSION, Connection, comment_on, connect, interruptible, quote_text
 from jjcat.stellar.library import Library, load_library
 from jjcat.store.fill import Filler
 
@@ -22,7 +22,7 @@ def _describe_columns(connection: Connection, bands: list[str]) -> None:
 
 
 def _write(path: Path, disk: Disk, library: Library, off_grid_share: float) -> None:
-    with connect() as connection:
+    with connect() as connection, interruptible(connection):
         connection.execute(
             f"ATTACH {quote_text(str(path))} AS model (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}'); USE model"
         )

@@ -96,7 +96,7 @@ class Database:
         """Migrate a temporary copy: the user's file may be read-only, or in use by an older jjcat."""
         self._scratch = tempfile.TemporaryDirectory(prefix="jjcat-")
         self.file = Path(shutil.copyfile(self.path, Path(self._scratch.name) / "migrated.duckdb"))
-        with _attach(self.file, "READ_WRITE") as connection, explained(f"Migrating {self.path}"):
+        with _attach(self.file, "READ_WRITE") as connection, explained(connection, f"Migrating {self.path}"):
             for script in scripts:
                 connection.execute(script)
             connection.execute(f"UPDATE metadata SET value = '{version}' WHERE key = 'schema_version'")
@@ -166,14 +166,15 @@ def run(
     tables: Mapping[str, Any] | None = None,
 ) -> Columns:
     """Run a query with bound values, and with arrays as temporary tables."""
-    with explained(what):
-        try:
+    try:
+        with explained(connection, what):
             for name, table in (tables or {}).items():
                 _provide(connection, name, table)
             cursor = connection.execute(query, values or None)
             if cursor is None:
                 raise JjcatError(f"{what} is empty.")
             return dict(cursor.fetchnumpy())
-        finally:
-            for name in tables or {}:
+    finally:
+        for name in tables or {}:
+            with explained(connection, what):
                 connection.execute(f"DROP VIEW IF EXISTS temp.{name}")

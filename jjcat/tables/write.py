@@ -68,7 +68,7 @@ def _write_parquet(template: Result, batches: Iterable[Any], path: Path) -> None
 def _write_duckdb(template: Result, batches: Iterable[Any], path: Path) -> None:
     from jjcat.sql import STORAGE_VERSION, comment_on, connect, explained, quote_text
 
-    with connect() as connection, explained("Writing the table"):
+    with connect() as connection, explained(connection, "Writing the table"):
         connection.execute(
             f"ATTACH {quote_text(str(path))} AS mock (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}'); USE mock"
         )

@@ -103,7 +103,7 @@ def is_mock(path: PathLike) -> bool:
     ):
         return file.is_dir() or not is_duckdb(existing(file))
     try:
-        with connect() as connection, explained("Opening"):
+        with connect() as connection, explained(connection, "Opening"):
             connection.execute(
                 f"ATTACH {quote_text(str(existing(file)))} AS mock (TYPE duckdb, READ_ONLY); FROM mock.stars_metadata"
             )
@@ -137,7 +137,7 @@ def _attach_mock(connection: Connection, path: Path) -> str:
 def query_mock(path: PathLike, query: str, values: Values) -> Result:
     """The mock is `stars`, and for a query written for the Gaia archive, `gaiadr3.gaia_source`."""
     with connect() as connection:
-        with explained(f"Reading {path}"):
+        with explained(connection, f"Reading {path}"):
             connection.execute(
                 f"{HEALPIX_MACRO}; CREATE TEMP VIEW stars AS FROM {_attach_mock(connection, Path(path).expanduser())}"
             )

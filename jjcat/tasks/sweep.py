@@ -18,7 +18,7 @@ from jjcat.predict.counts import sort_axes
 from jjcat.predict.elements import merged, volume_elements
 from jjcat.predict.exposure import exposure_table
 from jjcat.predict.stars import choose_weight, listed, named, stars_step
-from jjcat.sql import connect, names_in, seal
+from jjcat.sql import connect, interruptible, names_in, seal
 from jjcat.stellar.library import load_library
 from jjcat.store.database import Database
 from jjcat.store.fill import Filler
@@ -85,7 +85,8 @@ class Sweeper:
         library.report_coverage(solve(base, self._r_kpc).populations, accept_edges)
 
     def _filled(self, disk: Disk) -> Database:
-        return Database.in_memory(self._connection, self._filler.fill(disk))
+        with interruptible(self._connection):
+            return Database.in_memory(self._connection, self._filler.fill(disk))
 
     def _find_yields(self, database: Database, survey: Survey, disk: Disk) -> _Yields | None:
         axes, conditions = sort_axes(database, survey, self._axes), survey.colour_conditions()

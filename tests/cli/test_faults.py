@@ -1,4 +1,4 @@
-"""Real processes that are killed, interrupted or starved of disk."""
+"""Real processes that are killed or starved of disk."""
 
 import json
 import os
@@ -6,8 +6,6 @@ import random
 import resource
 import shutil
 import signal
-import subprocess
-import sys
 import time
 
 import pytest
@@ -15,33 +13,11 @@ from astropy.io import fits
 from distributed import Client, LocalCluster
 
 import jjcat
-from tests.helpers import ROOT
+from tests.cli.processes import finished, start, succeeds, wait_for
 
 BUILD = ("--set", "grid.dr_kpc=2", "--set", "assemblies.refinement=0.5", "--overwrite")
 MOCK = ("--mag", "gaia_g::10.7", "--seed", "3", "--columns", "source_id,gaia_g,ra,dec,pmra")
 DIGEST = "SELECT count(*), bit_xor(hash(source_id, gaia_g, ra, pmra)) FROM stars"
-
-
-def start(*arguments, **options):
-    return subprocess.Popen(
-        [sys.executable, ROOT / "cli.py", *map(str, arguments)],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        **options,
-    )
-
-
-def wait_for(folder, pattern, process, number=1):
-    while len(list(folder.glob(pattern))) < number:
-        assert process.poll() is None, process.stderr.read()
-        time.sleep(0.005)
-
-
-def succeeds(process):
-    out, err = process.communicate(timeout=200)
-    assert process.returncode == 0, err
-    return out
 
 
 def digest(path):
@@ -90,28 +66,10 @@ def test_a_full_disk(coarse, tmp_path, name):
         target.write_text("earlier")
     arguments = ("build", target, *BUILD) if name == "build" else ("sample", coarse.path, target, *MOCK, "--overwrite")
     process = start(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2 * 10**6,) * 2))
-    err = process.communicate(timeout=200)[1]
-    assert process.returncode == 2 and "File too large" in err and "Traceback" not in err, err
+    status, _, err = finished(process)
+    assert status == 2 and "File too large" in err and "Traceback" not in err, err
     assert list(tmp_path.iterdir()) == [target] and (
         200 < digest(target)[0] < 400 if name == "folder" else target.read_text() == "earlier"
-    )
-
-
-@pytest.mark.parametrize("command", ["build", "sample"])
-def test_ctrl_c(coarse, tmp_path, command):
-    arguments = (
-        ("build", tmp_path / "m.duckdb")
-        if command == "build"
-        else ("sample", coarse.path, tmp_path / "m.fits", "--mag", "gaia_g::13")
-    )
-    process = start(*arguments, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
-    wait_for(tmp_path, ".*.partial", process)
-    time.sleep(0.1)
-    process.send_signal(signal.SIGINT)
-    assert (
-        "Traceback" not in process.communicate(timeout=200)[1]
-        and process.returncode == 130
-        and not list(tmp_path.iterdir())
     )
 
 

@@ -26,6 +26,21 @@ def expand(counts: IntArray) -> tuple[IntArray, IntArray]:
     return run, np.arange(len(run)) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
+def running_total(values: NDArray[Any]) -> NDArray[Any]:
+    """The sum before each value, and last that of all."""
+    total = np.zeros(len(values) + 1, values.dtype)
+    np.cumsum(values, out=total[1:])
+    return total
+
+
+def stable_order(keys: IntArray) -> IntArray:
+    """For keys from 0 up. It takes 16 bits at a time, which NumPy sorts by radix, and so several times quicker."""
+    order = np.argsort(keys.astype(np.uint16), kind="stable")
+    for shift in range(16, int(keys.max(initial=0)).bit_length(), 16):
+        order = order[np.argsort((keys >> shift).astype(np.uint16)[order], kind="stable")]
+    return order
+
+
 def blocks(size: int, step: int = 8192) -> list[slice]:
     """Parts whose temporary arrays stay in the processor's cache."""
     return [slice(start, start + step) for start in range(0, size, step)]

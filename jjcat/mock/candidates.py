@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jjcat.arrays import Columns, take
+from jjcat.arrays import Columns, FloatArray, IntArray, stable_order, take
 from jjcat.mock.envelope import Envelope
 from jjcat.mock.stock import Stock
 from jjcat.survey import healpix
@@ -20,12 +20,18 @@ class Kept:
     columns: Columns  # pixel (of the finest order), group, point, a_v, threshold
 
 
+def _entries(weights: FloatArray, number: int, random: np.random.Generator) -> IntArray:
+    """Flat indices drawn by weight, in rising order: sums of exponential gaps are sorted uniform numbers."""
+    running, marks = np.cumsum(weights), np.cumsum(random.standard_exponential(number + 1))
+    scale = running[-1] / marks[-1] * (1 - 1e-15)  # so that no mark rounds up to the end
+    return np.asarray(np.searchsorted(running, marks[:-1] * scale, "right"))
+
+
 def keep_candidates(
     survey: Survey, stock: Stock, bounds: Envelope, order: int, number: int, random: np.random.Generator
 ) -> Kept:
     density, rows = survey.density, bounds.rows
-    running = np.cumsum(bounds.candidates)
-    entry = np.searchsorted(running, np.sort(random.random(number)) * running[-1], "right")
+    entry = _entries(bounds.candidates, number, random)
     slot = entry // len(rows["pixel"])
     row = entry - slot * len(rows["pixel"])
 
@@ -63,5 +69,5 @@ def keep_candidates(
     light |= survey.apparent(light, survey.limit_bands, places.distance_pc, stars["a_v"])
     passed = np.flatnonzero(survey.chance(places.sky, light) > stars["threshold"])
     # In the order of the isochrones, whose tables are then read from the cache.
-    passed = np.sort(stars["point"][passed].astype(np.int64) << 32 | passed) & 0xFFFFFFFF
+    passed = passed[stable_order(stars["point"][passed] // (len(stock.points["teff"]) // 2**16 + 1))]
     return Kept(places[passed], take(stars, passed))

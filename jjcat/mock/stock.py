@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray, expand
+from jjcat.arrays import Columns, FloatArray, IntArray, blocks, concatenate, expand, running_total, stable_order
 from jjcat.sql import quote_name
 from jjcat.store.database import Database
 from jjcat.survey.density import HALO
 from jjcat.survey.healpix import Cells
 from jjcat.survey.survey import Survey
+from jjcat.workers import mapped
 
 _LN_SIGMA_STEP = 0.15
 _BRIGHTEST, _MAGNITUDE_STEP, _MAGNITUDE_BINS = -16.0, 0.05, 1000
@@ -36,7 +37,7 @@ class Stock:
 
     def __init__(self, database: Database, survey: Survey) -> None:
         density = survey.density
-        groups, populations = density.groups, density.populations
+        groups = density.groups
         columns = ["state_low", "state_high", "n_per_msun", "teff", *(f"abs_{band}" for band in survey.limit_bands)]
         self.points = database.fetch(
             f"SELECT {', '.join(map(quote_name, columns))} FROM isochrone_points ORDER BY point_id"
@@ -57,41 +58,46 @@ class Stock:
         self.sigma_w_kms = np.ones(shape)  # the highest in each slot
         np.maximum.at(self.sigma_w_kms, (groups["annulus"], slot), groups["sigma_w_kms"])
 
-        near_kpc, far_kpc = survey.r_range_kpc
-        query = survey.stars.query(*survey.colour_conditions(), *density.annuli_condition(near_kpc, far_kpc))
-        chosen = database.fetch(f"SELECT population_id, point_id FROM ({query})", "The selection")
-        groups_of = np.bincount(groups["population_id"])
-        assembly, nth = expand(groups_of[chosen["population_id"]])
-        group, point = (
-            (np.cumsum(groups_of) - groups_of)[chosen["population_id"]][assembly] + nth,
-            chosen["point_id"][assembly],
-        )
-        del chosen, assembly, nth
-        # One integer holds a unit's bin, group and point, so that one plain sort orders them all.
-        first_point = self.isochrones["first_point"][populations["isochrone_id"][groups["population_id"]]]
-        per_group = int(self.isochrones["points"].max())
-        per_bin = per_group * len(slot)
-        key = (
-            ((groups["annulus"] * shape[1] + slot) * _MAGNITUDE_BINS * per_bin)
-            + np.arange(len(slot)) * per_group
-            - first_point
-        )[group]
-        key += point
-        if self.band:
-            key += (_magnitude_bin(self.points[f"abs_{self.band}"]) * per_bin)[point]
-        key.sort()
-        self.starts = np.searchsorted(key, np.arange(shape[0] * shape[1] * _MAGNITUDE_BINS + 1) * per_bin)
-        key -= key // per_bin * per_bin
-        self.group = (key // per_group).astype(np.int32)
-        self.point = (key - self.group * np.int64(per_group) + first_point[self.group]).astype(np.int32)
-        per_pc3 = (
-            populations["mass_formed_msun_pc2"][groups["population_id"]] * groups["fraction"] / (2 * groups["h_pc"])
-        )
-        self._running_pc3 = np.append(0, np.cumsum(per_pc3[self.group] * self.points["n_per_msun"][self.point]))
-        self._before_pc3 = self._running_pc3[self.starts]
+        self._lay_out(database, survey, slot)
         self.brightest_mag = float(self.points[f"abs_{self.band}"].min()) if self.band else 0.0
         teff = self.points["teff"][self.point] if len(self.point) else np.array([5000.0])
         self.teff_range = float(teff.min()), float(teff.max())
+
+    def _lay_out(self, database: Database, survey: Survey, slot: IntArray) -> None:
+        density = survey.density
+        groups, populations = density.groups, density.populations
+        first_point, points = (self.isochrones[name][populations["isochrone_id"]] for name in ("first_point", "points"))
+        # Marks keep the units, and so a seed's rows, from depending on the order of the query's rows.
+        mark_of_point_0, is_chosen = np.cumsum(points) - points - first_point, np.zeros(points.sum(), bool)
+        query = survey.stars.query(*survey.colour_conditions(), *density.annuli_condition(*survey.r_range_kpc))
+        chosen = database.fetch(f"SELECT population_id, point_id FROM ({query})", "The selection")
+        is_chosen[mark_of_point_0[chosen["population_id"]] + chosen["point_id"]] = True
+        is_used = np.zeros(len(points), bool)
+        is_used[chosen["population_id"]] = True
+        del chosen
+        population = groups["population_id"]
+        per_pc3 = populations["mass_formed_msun_pc2"][population] * groups["fraction"] / (2 * groups["h_pc"])
+        magnitude_bin = _magnitude_bin(self.points[f"abs_{self.band}"] if self.band else 0 * self.points["teff"] - 99)
+
+        def units_of(annulus: int) -> Columns:
+            members = np.flatnonzero((groups["annulus"] == annulus) & is_used[population])
+            member, nth = expand(points[population[members]])
+            point = first_point[population[members]][member] + nth
+            kept = is_chosen[mark_of_point_0[population[members]][member] + point]
+            group, point = members[member[kept]], point[kept]
+            bins = slot[group] * _MAGNITUDE_BINS + magnitude_bin[point]
+            order = stable_order(bins)
+            return {
+                "group": group.astype(np.int32)[order],
+                "point": point.astype(np.int32)[order],
+                "density_pc3": (per_pc3[group] * self.points["n_per_msun"][point])[order],
+                "in_bin": np.bincount(bins, minlength=len(self.slot_component) * _MAGNITUDE_BINS),
+            }
+
+        units = concatenate(list(mapped(units_of, range(len(density.r_kpc)))))
+        self.group, self.point = units["group"], units["point"]
+        self.starts, self._running_pc3 = (running_total(units[name]) for name in ("in_bin", "density_pc3"))
+        self._before_pc3 = self._running_pc3[self.starts]
 
     def window(self, annulus: IntArray, brightest: FloatArray, faintest: FloatArray) -> tuple[IntArray, IntArray]:
         """The first bin, and the one past the last, that hold such absolute magnitudes in the annulus' first slot."""
@@ -112,6 +118,8 @@ class Stock:
         wanted = low + uniform * (self._before_pc3[end] - low)
         # Bisect for all stars at once: a search for one after another would wait for the memory at every step.
         unit, last = self.starts[first], self.starts[end] - 1
-        for power in reversed(range(int((last - unit).max(initial=0)).bit_length())):
-            unit += (self._running_pc3.take(unit + (1 << power), mode="clip") <= wanted) << power
+        for part in blocks(len(unit), 32768):
+            some = unit[part]
+            for power in reversed(range(int((last[part] - some).max()).bit_length())):
+                some += (self._running_pc3[1 << power :].take(some, mode="clip") <= wanted[part]) * np.int32(1 << power)
         return np.asarray(np.minimum(unit, last))

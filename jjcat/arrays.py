@@ -41,6 +41,16 @@ def stable_order(keys: IntArray) -> IntArray:
     return order
 
 
+def distinct(keys: NDArray[Any]) -> tuple[NDArray[Any], IntArray]:
+    """The sorted values, and which of them each key is. Integers that lie close together need no sort."""
+    if keys.dtype.kind != "i" or not len(keys) or int(keys.max()) - int(keys.min()) > 8 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    offsets = keys.astype(np.intp, copy=False) - keys.min()
+    occurs = np.zeros(offsets.max() + 1, bool)
+    occurs[offsets] = True
+    return np.flatnonzero(occurs) + keys.min(), (np.cumsum(occurs) - 1)[offsets]
+
+
 def blocks(size: int, step: int = 8192) -> list[slice]:
     """Parts whose temporary arrays stay in the processor's cache."""
     return [slice(start, start + step) for start in range(0, size, step)]

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray, take
+from jjcat.arrays import Columns, FloatArray, IntArray, blocks, distinct, take
+from jjcat.disk.radial import COMPONENTS
 from jjcat.predict.axes import Axis, check_cells, distinct_rows
 from jjcat.predict.elements import EXTRAPOLATED, FLAGS, INNER, SHELL_MAG
 from jjcat.predict.exposure import bin_centres
@@ -14,6 +16,7 @@ from jjcat.predict.sheets import LN_SIGMA_STEP, Sheets
 from jjcat.predict.stars import Weight, aliases, listed, stars_step
 from jjcat.survey.limits import Cut, measured
 from jjcat.survey.survey import Survey
+from jjcat.workers import mapped
 
 _MAGNITUDE_STEP, _COLOUR_STEP, _LN_TEFF_STEP = 0.05, 0.04, 0.2
 _MOST_KINDS, _MOST_WORK = 60_000, 4e8  # beyond these, drawing stars is quicker
@@ -36,7 +39,7 @@ def kinds_query(
     classes = [f"floor(abs_{band} / {_MAGNITUDE_STEP})" for band in bands[:1]]
     classes += [f"floor((abs_{band} - abs_{bands[0]}) / {_COLOUR_STEP})" for band in bands[1:]]
     classes += [f"floor(ln(teff) / {_LN_TEFF_STEP})"] if "teff" in columns else []
-    outputs = ["r_kpc", "component", "floor(rung)::INTEGER AS lower_rung", *aliases(axes)]
+    outputs = ["r_kpc", "component_number", "floor(rung)::INTEGER AS lower_rung", *aliases(axes)]
     outputs += [f"{sql}::INTEGER AS class_{n}" for n, sql in enumerate(classes)]
     outputs += [
         "sum(amount_pc2 * per_pc) AS amount_pc3",
@@ -47,7 +50,8 @@ def kinds_query(
 -- Midplane densities, by annulus, rung of dispersion and kind of star.
 -- jjcat integrates each row along the selection's sight lines, with their distances and dust.
 {stars_step(survey.stars, axes, weight, conditions, columns)}, sheets AS (
-    SELECT population_id, r_kpc, component, fraction / (2 * h_pc) AS per_pc,
+    SELECT population_id, r_kpc, list_position({list(COMPONENTS)}, component) - 1 AS component_number,
+        fraction / (2 * h_pc) AS per_pc,
         ln(max(sigma_w_kms) OVER (PARTITION BY r_kpc, component) / sigma_w_kms) / {LN_SIGMA_STEP} AS rung
     FROM kinematic_groups JOIN populations USING (population_id)
 )
@@ -95,60 +99,80 @@ class _Kinds:
             yield index, share * np.maximum(np.minimum(far, high) - np.maximum(near, low), 0)
 
 
-def _slots(elements: Columns, key: IntArray) -> tuple[IntArray, Columns]:
-    """Gather the elements of one key, shell and class of extinction; give each slot their mean modulus and A_V."""
-    modulus, a_v = (elements.get(name, np.zeros(len(key))) for name in ("modulus", "a_v"))
-    shell = np.clip(np.floor(modulus / SHELL_MAG) + 100, 0, 511).astype(np.int64)
-    dimming = np.minimum(np.log1p(2 * a_v) / 0.06, 127).astype(np.int64)
-    keys, slot = np.unique((key * 512 + shell) * 128 + dimming, return_inverse=True)
-    weight = elements["volume_pc3"] / (1 + (elements["abs_z_pc"] / 300) ** 2 + (elements["r_kpc"] / 8) ** 4)
-    total = np.bincount(slot, weight)
-    means = {
-        name: (np.bincount(slot, weight * v) / total).astype(np.float32)
-        for name, v in (("modulus", modulus), ("a_v", a_v))
-    }
-    return slot, means | {"bin": keys // (512 * 128)}
+def _slots(elements: Columns) -> tuple[IntArray, Columns]:
+    """Gather the elements of one bin and class of light, that is of one shell and nearly one extinction.
+
+    Each slot has its `bin`, its `light`, and its elements' `weight` with their weighted sums of modulus and A_V.
+    """
+    modulus, a_v = (elements.get(name, np.zeros(len(elements["bin"]), np.float32)) for name in ("modulus", "a_v"))
+    shell = np.clip(np.floor(modulus / SHELL_MAG) + 100, 0, 511).astype(np.int32)
+    lights, light = distinct(shell * 128 + np.minimum(np.log1p(2 * a_v) / 0.06, 127).astype(np.int32))
+    keys, slot = distinct(elements["bin"] * len(lights) + light)
+    weight = elements["volume_pc3"] / (1 + (elements["abs_z_pc"] / 300) ** 2 + ((elements["r_kpc"] / 8) ** 2) ** 2)
+    terms = {"weight": weight, "modulus": weight * modulus, "a_v": weight * a_v}
+    bins, light = np.divmod(keys, len(lights))
+    return slot, {"bin": bins, "light": light} | {name: np.bincount(slot, values) for name, values in terms.items()}
 
 
-def _blocks(slots: int, kinds: int) -> Iterator[slice]:
-    step = max(_PAIRS_PER_BLOCK // kinds, 16)
-    return (slice(start, start + step) for start in range(0, slots, step))
+def _mean_light(slots: Columns, group: IntArray) -> Columns:
+    total = np.bincount(group, slots["weight"])
+    return {name: (np.bincount(group, slots[name]) / total).astype(np.float32) for name in ("modulus", "a_v")}
+
+
+def _blocks(slots: int, kinds: int) -> list[slice]:
+    return blocks(slots, max(_PAIRS_PER_BLOCK // kinds, 16))
 
 
 def _kinds_last(
     kinds: _Kinds, sheets: Sheets, elements: Columns, slot: IntArray, slots: Columns, result: FloatArray
 ) -> None:
     """Sum over the sheets first: quick when the volume has few bins."""
+    light = _mean_light(slots, np.arange(len(slots["bin"])))
     table = sheets.table(elements, slot, len(slots["bin"])).astype(np.float32)
     table[table < 1e-15] = 0  # their products would be subnormal, and slow
-    for part in _blocks(len(slots["bin"]), len(kinds.bin)):
+
+    def terms(part: slice) -> list[tuple[IntArray, FloatArray]]:
         amount = kinds.amount_pc3 @ table[:, part]
-        for index, share in kinds.seen(take(slots, part)):
-            np.add.at(
-                result.reshape(-1),
-                (index * result.shape[1] + slots["bin"][part]).ravel(),
-                (amount * share).ravel().astype(float),
-            )
+        return [
+            ((index * result.shape[1] + slots["bin"][part]).ravel(), (amount * share).ravel().astype(float))
+            for index, share in kinds.seen(take(light, part))
+        ]
+
+    for cells, amounts in chain.from_iterable(mapped(terms, _blocks(len(slots["bin"]), len(kinds.bin)))):
+        np.add.at(result.reshape(-1), cells, amounts)
 
 
 def _kinds_first(
     kinds: _Kinds, sheets: Sheets, elements: Columns, slot: IntArray, slots: Columns, result: FloatArray
 ) -> None:
     """Sum over the kinds first: quick when the stars have few bins."""
-    light_of_element, light = _slots(elements, np.zeros(len(slot), np.int64))
-    light_of_slot = np.zeros(len(slots["bin"]), np.intp)
-    light_of_slot[slot] = light_of_element
-    seen = np.zeros((len(result), sheets.size, len(light["bin"])), np.float32)
-    for part in _blocks(len(light["bin"]), len(kinds.bin)):
+    light = _mean_light(slots, slots["light"])
+
+    def seen_in(part: slice) -> FloatArray:
+        table = np.zeros((len(result), sheets.size, len(light["a_v"][part])), np.float32)
         for index, share in kinds.seen(take(light, part)):
             for number in range(len(result)):
                 inside = share * (index == number)
                 rows = np.flatnonzero(inside.any(axis=1))
-                seen[number, :, part] += kinds.amount_pc3[rows].T @ inside[rows]
+                table[number] += kinds.amount_pc3[rows].T @ inside[rows]
+        return table
+
+    seen = np.concatenate(list(mapped(seen_in, _blocks(len(light["a_v"]), len(kinds.bin)))), axis=2)
     for rungs, where, table in sheets.blocks(elements, slot):
-        amounts = np.einsum("nks,ks->ns", seen[:, rungs].take(light_of_slot[where], axis=2), table)
+        amounts = np.einsum("nks,ks->ns", seen[:, rungs].take(slots["light"][where], axis=2), table)
         for row, amount in zip(result, amounts.astype(float)):
             np.add.at(row, slots["bin"][where], amount)
+
+
+def _amounts_pc3(rows: Columns, sheets: Sheets, kind: IntArray) -> FloatArray:
+    """By (kind, sheet). Each row is shared between its rung and the next."""
+    annulus = np.searchsorted(sheets.density.r_kpc, rows["r_kpc"])
+    sheet = sheets.first[annulus, rows["component_number"]] + rows["lower_rung"]
+    table = np.zeros((kind.max() + 1, sheets.size), np.float32)
+    for step, amount in enumerate((rows["amount_pc3"] - rows["upper_pc3"], rows["upper_pc3"])):
+        cells = kind * sheets.size + np.minimum(sheet + step, sheets.size - 1)
+        np.add.at(table.reshape(-1), cells, (amount * (np.abs(amount) > 1e-22)).astype(np.float32))
+    return table
 
 
 def integrate_kinds(
@@ -167,7 +191,7 @@ def integrate_kinds(
     check_cells(math.prod(shape))
     result = np.zeros((shape[0] * shape[1], shape[2] * FLAGS))
     if size and len(elements["bin"]):
-        slot, slots = _slots(elements, elements["bin"])
+        slot, slots = _slots(elements)
         work = {
             _kinds_last: (len(first) + sheets.size) * len(slots["bin"]),
             _kinds_first: len(result)
@@ -177,11 +201,6 @@ def integrate_kinds(
             del work[_kinds_last]
         if len(first) > _MOST_KINDS or min(work.values()) > _MOST_WORK:
             return None
-        component = (rows["component"] == "thick") + 2 * (rows["component"] == "halo")
-        sheet = sheets.first[np.searchsorted(survey.density.r_kpc, rows["r_kpc"]), component] + rows["lower_rung"]
-        amount_pc3 = np.zeros((len(first), sheets.size + 1))
-        np.add.at(amount_pc3, (kind, sheet), rows["amount_pc3"] - rows["upper_pc3"])
-        np.add.at(amount_pc3, (kind, sheet + 1), rows["upper_pc3"])
         sizes = np.maximum(np.bincount(kind, rows["size"]), 1e-300)
         means = {
             name[4:]: (np.bincount(kind, v) / sizes).astype(np.float32)
@@ -190,7 +209,7 @@ def integrate_kinds(
         }
         if "teff" in means:
             means["teff"] = np.maximum(means["teff"], 1)
-        amount_pc3 = (amount_pc3 * (np.abs(amount_pc3) > 1e-22))[:, :-1].astype(np.float32)
+        amount_pc3 = _amounts_pc3(rows, sheets, kind)
         kinds = _Kinds(survey, bands_needed(survey, magnitude), magnitude, means, star_bin[first], amount_pc3)
         min(work, key=work.__getitem__)(kinds, sheets, elements, slot, slots, result)
 

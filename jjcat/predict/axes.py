@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray
+from jjcat.arrays import Columns, FloatArray, IntArray, distinct
 from jjcat.columns import meaning
 from jjcat.errors import JjcatError
 from jjcat.sql import expression
@@ -102,14 +102,16 @@ def check_cells(cells: float) -> None:
 
 def distinct_rows(columns: Sequence[Any], rows: int) -> tuple[IntArray, IntArray]:
     """One row for each combination of values, in sorted order, and each row's combination."""
-    code = np.zeros(rows, np.int64)
+    code: IntArray = np.zeros(rows, np.int64)
     for column in columns:
         known = np.ma.filled(column, "" if column.dtype.kind in "OSU" else 0)
-        values, which = np.unique(known.astype(str) if known.dtype.kind in "OS" else known, return_inverse=True)
+        values, which = distinct(known.astype(str) if known.dtype.kind in "OS" else known)
         code = code * (len(values) + 1) + np.where(np.ma.getmaskarray(column), len(values), which)
         if code.max(initial=0) > 2**31:
-            code = np.unique(code, return_inverse=True)[1]
-    _, first, combination = np.unique(code, return_index=True, return_inverse=True)
+            code = distinct(code)[1]
+    codes, combination = distinct(code)
+    first = np.full(len(codes), rows)
+    np.minimum.at(first, combination, np.arange(rows))
     return first, combination
 
 

@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, concatenate, take
+from jjcat.arrays import Columns, FloatArray, blocks, concatenate, take
 from jjcat.disk.radial import HALO_CORE_KPC
 from jjcat.predict.axes import Axis
 from jjcat.predict.rays import DIRECTIONS, sight_lines
 from jjcat.survey.density import BAR_KPC, EDGE_KPC
 from jjcat.survey.places import Places, crossings_pc
 from jjcat.survey.survey import Survey
+from jjcat.workers import mapped
 
 SHELL_MAG = 0.1
 # The last two bits of an element's bin say whether it is extrapolated, and whether it lies inside the bar.
 FLAGS, EXTRAPOLATED, INNER = 4, 1, 2
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
-_RAYS_PER_BLOCK = 256
+_RAYS_PER_BLOCK = 512
 
 
 def _surfaces(survey: Survey, axes: Sequence[Axis]) -> dict[str, FloatArray]:
@@ -78,9 +79,8 @@ def _shells(survey: Survey, axes: Sequence[Axis], with_light: bool) -> Columns:
     steps = np.arange(-50 if with_light else 10, 225)
     shells_pc = np.unique(np.clip([0, *10 ** (1 + steps * SHELL_MAG / 5)], near_pc, far_pc))
     surfaces = _surfaces(survey, place_axes)
-    parts = []
-    for start in range(0, max(len(rays.sky), 1), _RAYS_PER_BLOCK):
-        block = slice(start, start + _RAYS_PER_BLOCK)
+
+    def along(block: slice) -> Columns:
         sky = rays.sky[block]
         crossings = [crossings_pc(survey.frame, sky, name, values) for name, values in surfaces.items()]
         edges_pc = np.vstack([np.repeat(shells_pc[:, None], len(sky), axis=1), *crossings])
@@ -96,8 +96,9 @@ def _shells(survey: Survey, axes: Sequence[Axis], with_light: bool) -> Columns:
         if with_light:
             part["modulus"] = (5 * np.log10(places.distance_pc[kept]) - 5).astype(np.float32)
             part["a_v"] = survey.dust.a_v(places[kept]) if survey.dust else np.zeros(len(kept), np.float32)
-        parts.append(part)
-    return concatenate(parts)
+        return part
+
+    return concatenate(list(mapped(along, blocks(max(len(rays.sky), 1), _RAYS_PER_BLOCK))))
 
 
 def in_bin_order(axes: Sequence[Axis]) -> list[Axis]:

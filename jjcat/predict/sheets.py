@@ -4,11 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray
+from jjcat.arrays import Columns, FloatArray, IntArray, blocks, stable_order, take
 from jjcat.survey.density import HALO, Density
+from jjcat.workers import mapped
 
 LN_SIGMA_STEP = 0.06
-_BLOCK = 8192  # elements whose profiles stay in the cache
+_BLOCK = 32_768  # elements whose profiles stay in the cache
+_TASK = 300_000  # elements that one thread takes at a time
+Block = tuple[slice, IntArray, FloatArray]  # some sheets, distinct slots, and their table
 
 
 class Sheets:
@@ -25,29 +28,36 @@ class Sheets:
         self.first = np.cumsum(self.rungs).reshape(self.rungs.shape) - self.rungs
         self.size = int(self.rungs.sum())
 
-    def blocks(self, elements: Columns, slot: IntArray) -> Iterator[tuple[slice, IntArray, FloatArray]]:
-        """Parts that add up to the stars of each sheet in each slot: some sheets, distinct slots, and their table."""
-        density = self.density
-        gap = np.searchsorted(density.r_kpc, elements["r_kpc"])
-        order = np.argsort(gap * (slot.max(initial=0) + 1) + slot)
-        ends = np.cumsum(np.bincount(gap, minlength=len(density.r_kpc) + 1))
-        for number, members in enumerate(np.split(order, ends[:-1])):
-            for start in range(0, len(members), _BLOCK):
-                rows = members[start : start + _BLOCK]
-                r_kpc, abs_z_pc, slots = elements["r_kpc"][rows], elements["abs_z_pc"][rows], slot[rows]
-                starts = np.flatnonzero(np.diff(slots, prepend=-1))
-                for annulus in range(max(number - 1, 0), min(number + 1, len(density.r_kpc))):
-                    annuli = np.full(len(rows), annulus)
-                    volume_pc3 = elements["volume_pc3"][rows] * density.share(annuli, r_kpc)
-                    for component in map(int, np.flatnonzero(self.rungs[annulus])):
-                        first, rungs = self.first[annulus, component], self.rungs[annulus, component]
-                        sigma_kms = self.top_kms[annulus, component] * np.exp(-LN_SIGMA_STEP * np.arange(rungs))
-                        phi = density.potential_km2s2(annulus, component, abs_z_pc).astype(np.float32)
-                        weight = volume_pc3 * density.radial_weight(annuli, component, r_kpc, abs_z_pc)
-                        table = np.outer(-(sigma_kms**-2).astype(np.float32), phi)
-                        table += np.log(np.maximum(weight, 1e-300)).astype(np.float32)
-                        np.exp(np.maximum(table, -80, out=table), out=table)  # the floor avoids slow subnormal numbers
-                        yield slice(first, first + rungs), slots[starts], np.add.reduceat(table, starts, axis=1)
+    def _profiles(self, annulus: int, elements: Columns) -> Iterator[tuple[slice, FloatArray]]:
+        """The stars of each component's sheets, by (sheet, element)."""
+        density, r_kpc, abs_z_pc = self.density, elements["r_kpc"], elements["abs_z_pc"]
+        volume_pc3 = elements["volume_pc3"] * density.share(annulus, r_kpc)
+        for component in map(int, np.flatnonzero(self.rungs[annulus])):
+            first, rungs = self.first[annulus, component], self.rungs[annulus, component]
+            sigma_kms = self.top_kms[annulus, component] * np.exp(-LN_SIGMA_STEP * np.arange(rungs))
+            phi = density.potential_km2s2(annulus, component, abs_z_pc).astype(np.float32)
+            weight = volume_pc3 * density.radial_weight(annulus, component, r_kpc, abs_z_pc)
+            table = np.outer(-(sigma_kms**-2).astype(np.float32), phi)
+            table += np.log(np.maximum(weight, 1e-300)).astype(np.float32)
+            np.exp(np.maximum(table, -80, out=table), out=table)  # the floor avoids slow subnormal numbers
+            yield slice(first, first + rungs), table
+
+    def _blocks(self, elements: Columns, slot: IntArray) -> Iterator[Block]:
+        annuli = len(self.density.r_kpc)
+        gap = np.searchsorted(self.density.r_kpc, elements["r_kpc"])
+        order = stable_order(gap * (slot.max() + 1) + slot)
+        for number, members in enumerate(np.split(order, np.cumsum(np.bincount(gap))[:-1])):
+            for rows in (members[part] for part in blocks(len(members), _BLOCK)):
+                some, starts = take(elements, rows), np.flatnonzero(np.diff(slot[rows], prepend=-1))
+                for annulus in range(max(number - 1, 0), min(number + 1, annuli)):
+                    for sheets, table in self._profiles(annulus, some):
+                        yield sheets, slot[rows[starts]], np.add.reduceat(table, starts, axis=1)
+
+    def blocks(self, elements: Columns, slot: IntArray) -> Iterator[Block]:
+        """Parts that add up to the stars of each sheet in each slot."""
+        needed = {name: elements[name] for name in ("r_kpc", "abs_z_pc", "volume_pc3")}
+        for found in mapped(lambda part: list(self._blocks(take(needed, part), slot[part])), blocks(len(slot), _TASK)):
+            yield from found
 
     def table(self, elements: Columns, slot: IntArray, slots: int) -> FloatArray:
         """By (sheet, slot)."""

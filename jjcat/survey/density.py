@@ -95,7 +95,7 @@ class Density:
         r_kpc = np.geomspace(radial.HALO_CORE_KPC, 2 * EDGE_KPC, 1000)
         return r_kpc, radial.stellar_law(self.parameters, "halo", r_kpc)
 
-    def _halo_weight(self, annulus: IntArray, r_kpc: FloatArray, abs_z_pc: FloatArray) -> FloatArray:
+    def _halo_weight(self, annulus: IntArray | int, r_kpc: FloatArray, abs_z_pc: FloatArray) -> FloatArray:
         ratio = np.interp(r_kpc, *self._halo_columns) / np.interp(self.r_kpc, *self._halo_columns)[annulus]
         top_kpc, star_kpc = (
             np.sqrt(r_kpc**2 + (z / 1000) ** 2) for z in (self.z_max_pc, np.maximum(abs_z_pc, self.z_max_pc))
@@ -104,21 +104,21 @@ class Density:
         return np.asarray(ratio * above * (star_kpc < EDGE_KPC))
 
     def radial_weight(
-        self, annulus: IntArray, component: IntArray | int, r_kpc: FloatArray, abs_z_pc: FloatArray
+        self, annulus: IntArray | int, component: IntArray | int, r_kpc: FloatArray, abs_z_pc: FloatArray
     ) -> FloatArray:
         """The component's radial law from the annulus to the place. It falls with both R and |z|."""
         if isinstance(component, int) and component == HALO:
             return self._halo_weight(annulus, r_kpc, abs_z_pc)
         weight = np.exp((self.r_kpc[annulus] - r_kpc) * self._inverse_length_per_kpc[component])
-        halo = np.flatnonzero(component == HALO)
-        weight[halo] = self._halo_weight(annulus[halo], r_kpc[halo], abs_z_pc[halo])
+        if len(halo := np.flatnonzero(component == HALO)):
+            weight[halo] = self._halo_weight(np.broadcast_to(annulus, r_kpc.shape)[halo], r_kpc[halo], abs_z_pc[halo])
         return np.asarray(weight)
 
     @cached_property
     def _inverse_gaps_per_kpc(self) -> FloatArray:
         return np.concatenate([[0], 1 / np.diff(self.r_kpc), [0]])
 
-    def share(self, annulus: IntArray, r_kpc: FloatArray) -> FloatArray:
+    def share(self, annulus: IntArray | int, r_kpc: FloatArray) -> FloatArray:
         """An annulus' part in the stars at a radius: 1 at its own, falling linearly to 0 at its neighbours'."""
         offset_kpc = r_kpc - self.r_kpc[annulus]
         return np.asarray(

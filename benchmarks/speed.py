@@ -68,13 +68,14 @@ def seconds(task: Callable[[], object], repeats: int = 5) -> float:
 
 def interrupted(arguments: str, after_s: float) -> float:
     with subprocess.Popen(
-        [JJCAT, *arguments.split()],
+        [JJCAT, *shlex.split(arguments)],
         stderr=subprocess.DEVNULL,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         time.sleep(after_s)
         process.send_signal(signal.SIGINT)
         start = time.perf_counter()
+    assert process.returncode == 128 + signal.SIGINT, arguments
     return time.perf_counter() - start
 
 
@@ -93,10 +94,15 @@ def commands() -> Rows:
     yield "TM1's database", f"{Path('mw.duckdb').stat().st_size / 1e6:.0f} MB", "200 MB"
     stops = [
         interrupted(arguments, after_s)
-        for arguments in ("build other.duckdb --overwrite", DUSTY + "15 --overwrite")
-        for after_s in (1, 2, 3, 7)
+        for arguments in (
+            "build other.duckdb --overwrite --set grid.dr_kpc=0.05",
+            DUSTY + "15 --overwrite",
+            "sample mw.duckdb hats/ --mag gaia_g::13 --overwrite",
+            "sql mw.duckdb 'SELECT sum(sin(a.teff * b.teff)) FROM assemblies a, assemblies b'",
+        )
+        for after_s in (1, 2, 3, 4)
     ]
-    yield "Ctrl-C in `build` or `sample`, the slowest of eight", f"{max(stops):.2f} s", "2 s"
+    yield f"Ctrl-C in `build`, `sample` or `sql`, the slowest of {len(stops)}", f"{max(stops):.2f} s", "2 s"
 
 
 def calls() -> Rows:

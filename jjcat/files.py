@@ -70,6 +70,20 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
         ) from None
 
 
+def _check_parent(target: Path) -> None:
+    if not target.parent.is_dir():
+        raise JjcatError(f"The folder {target.parent} does not exist; create it first.")
+
+
+def check_target_folder(path: PathLike) -> Path:
+    """Refuse a folder that cannot be made, before any work is done."""
+    folder = Path(path).expanduser()
+    if folder.is_file():
+        raise JjcatError(f"{folder} is a file; give a folder.")
+    _check_parent(folder)
+    return folder
+
+
 def check_target(path: PathLike, overwrite: bool) -> Path:
     """Refuse an output path before any work is done."""
     target = Path(path).expanduser()
@@ -77,8 +91,7 @@ def check_target(path: PathLike, overwrite: bool) -> Path:
         raise JjcatError(f"{target} is a folder; give a file name.")
     if target.exists() and not overwrite:
         raise JjcatError(f"{target} exists. Pass --overwrite to replace it.")
-    if not target.parent.is_dir():
-        raise JjcatError(f"The folder {target.parent} does not exist; create it first.")
+    _check_parent(target)
     if not os.access(target.parent, os.W_OK):
         raise JjcatError(f"The folder {target.parent} is not writable; choose another.")
     return target

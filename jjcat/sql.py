@@ -108,6 +108,12 @@ def _calculator() -> Connection:
     return seal(connection)
 
 
+def missing_column(error: JjcatError) -> str | None:
+    """The name that DuckDB did not find, if that was its complaint."""
+    found = re.search(r'Referenced column "?([^"]+?)"? (?:was )?not found', str(error))
+    return found[1] if found else None
+
+
 def evaluate(query: str, columns: Columns, what: str) -> Columns:
     """Run a query in which the given arrays are the table `rows`."""
     with _calculator().cursor() as cursor, explained(cursor, what):

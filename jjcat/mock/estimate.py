@@ -13,7 +13,7 @@ from jjcat.mock.tiles import TILE_CANDIDATES, Planner, Tile
 from jjcat.predict.axes import Axis, tabulate
 from jjcat.predict.counts import Sums
 from jjcat.predict.stars import Weight, listed
-from jjcat.sql import evaluate, names_in, quote_name
+from jjcat.sql import evaluate, missing_column, names_in, quote_name
 from jjcat.store.database import Database
 from jjcat.survey.density import BAR_KPC
 from jjcat.survey.survey import Survey
@@ -30,9 +30,9 @@ def check_mock_expression(sampler: Sampler, sql: str, option: str) -> None:
     try:
         evaluate(f"SELECT {sql} FROM rows", sampler.draw(None, 0, 1, names), option)
     except JjcatError as error:
-        if "Referenced column" not in str(error):
+        if not (name := missing_column(error)):
             raise
-        raise JjcatError(f"{option}: {unknown('column', str(error).split(chr(34))[1], names)}") from None
+        raise JjcatError(f"{option}: {unknown('column', name, names)}") from None
 
 
 def checked_sampler(database: Database, survey: Survey) -> Sampler:

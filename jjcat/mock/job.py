@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
-from jjcat.arrays import Columns, concatenate
+from jjcat.arrays import Columns, blocks, concatenate, take
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike, atomic, release_cache
 from jjcat.mock.estimate import expected_rows
@@ -80,10 +80,7 @@ def _encoded(
     encode: Callable[[Columns], Any], chunk_rows: int | None, recipe: Recipe, tile: Tile
 ) -> tuple[list[Any], Tally]:
     stars, tally = recipe.draw(tile)
-    step = chunk_rows or tally.rows + 1
-    return [
-        encode({name: v[start : start + step] for name, v in stars.items()}) for start in range(0, tally.rows, step)
-    ], tally
+    return [encode(take(stars, rows)) for rows in blocks(tally.rows, chunk_rows or tally.rows + 1)], tally
 
 
 def _memory_bytes() -> float:

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 
 from jjcat.arrays import take
 from jjcat.errors import JjcatError
-from jjcat.files import atomic, writing
+from jjcat.files import atomic, check_target_folder, writing
 from jjcat.mock.job import Job, Recipe, Tally
 from jjcat.mock.sampler import SPATIAL_INDEX
 from jjcat.mock.tiles import Tile
@@ -90,10 +90,7 @@ def earlier_run(folder: Path, overwrite: bool, resume: bool) -> dict[str, Any] |
     """What the run to be resumed was begun with. Refuses a folder that may not be written."""
     if overwrite and resume:
         raise JjcatError("--resume and --overwrite exclude each other.")
-    if not folder.parent.is_dir():
-        raise JjcatError(f"The folder {folder.parent} does not exist; create it first.")
-    if folder.is_file():
-        raise JjcatError(f"{folder} is a file; give a folder.")
+    check_target_folder(folder)
     found = next((place for place in (folder / UNFINISHED, folder) if (place / MANIFEST).is_file()), None)
     if not found and folder.is_dir() and {entry.name for entry in folder.iterdir()} - {UNFINISHED}:
         raise JjcatError(f"{folder} holds other files than a jjcat mock; give an empty or a new folder.")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jjcat.calibrate.outcome import Outcome
 from jjcat.errors import JjcatError
-from jjcat.files import PathLike, writing
+from jjcat.files import PathLike, check_target_folder, writing
 from jjcat.parameters.write import to_toml
 from jjcat.plots.amr_figures import FIGURES
 from jjcat.plots.style import save
@@ -15,13 +15,7 @@ _PARAMETERS = "parameters.toml"
 
 
 def check_folder(path: PathLike, overwrite: bool) -> Path:
-    folder = Path(path).expanduser()
-    if folder.is_file() or not folder.parent.is_dir():
-        raise JjcatError(
-            f"{folder} is a file; give a folder."
-            if folder.is_file()
-            else f"The folder {folder.parent} does not exist; create it first."
-        )
+    folder = check_target_folder(path)
     if folder.is_dir() and any(folder.iterdir()) and not overwrite:
         raise JjcatError(f"{folder} is not empty. Pass --overwrite to write into it.")
     return folder

@@ -41,7 +41,7 @@ class Observed:
         self._missing: dict[str, BoolArray] = {}
 
     def __len__(self) -> int:
-        return len(next(iter(self.table.columns.values())))
+        return len(self.table)
 
     def _read(self, quantity: str) -> FloatArray:
         values = self.table.number(quantity)
@@ -98,9 +98,8 @@ class Observed:
 
     def complete_rows(self) -> BoolArray:
         """Those with a value for all that has been read; the others are reported."""
-        lacking = np.any([np.zeros(len(self), bool), *self._missing.values()], axis=0)
+        lacking, which = self.table.lacking(self._missing)
         if lacking.any():
-            which = ", ".join(f"{quantity} in {rows.sum()}" for quantity, rows in self._missing.items() if rows.any())
             warn(
                 f"{lacking.sum()} of {len(self)} rows of {self.table.path} are left out for missing or impossible "
                 f"values: {which}."

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from jjcat.errors import JjcatError, unknown
-from jjcat.sql import expression, names_in, quote_text
+from jjcat.sql import expression, missing_column, names_in, quote_text
 from jjcat.store.database import Database
 from jjcat.survey.options import Selection
 
@@ -71,9 +71,8 @@ def check_expression(database: Database, sql: str, option: str, must_be_conditio
     try:
         kind = database.fetch(f"DESCRIBE SELECT {sql} FROM assemblies WHERE ({sql}) IS NULL", option)["column_type"][0]
     except JjcatError as error:
-        if "Referenced column" not in str(error):
+        if not (name := missing_column(error)):
             raise
-        name = str(error).split('"')[1]
         mend = (
             f" For the apparent magnitude use --mag; abs_{name} is the absolute one." if name in database.bands else ""
         )

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
+from jjcat.arrays import BoolArray, Columns, FloatArray
 from jjcat.columns import MEANINGS
 from jjcat.errors import JjcatError, unknown
 from jjcat.files import decode, existing
@@ -142,13 +142,19 @@ class UserTable:
                 f"If that is wrong, pass {self.flag} {quantity}={name}:UNIT."
             ) from None
 
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def lacking(self, missing: Mapping[str, BoolArray]) -> tuple[BoolArray, str]:
+        """The rows that miss any of these quantities, and in words how many miss each."""
+        which = ", ".join(f"{quantity} in {rows.sum()}" for quantity, rows in missing.items() if rows.any())
+        return np.asarray(np.any([np.zeros(len(self), bool), *missing.values()], axis=0)), which
+
     def numbers(self, quantities: Iterable[str]) -> Columns:
         """Several quantities, which no row may lack."""
         columns: Columns = {quantity: self.number(quantity) for quantity in quantities}
-        missing = {quantity: ~np.isfinite(values) for quantity, values in columns.items()}
-        lacking = np.any(list(missing.values()), axis=0)
+        lacking, which = self.lacking({quantity: ~np.isfinite(values) for quantity, values in columns.items()})
         if lacking.any():
-            which = ", ".join(f"{quantity} in {rows.sum()}" for quantity, rows in missing.items() if rows.any())
             raise JjcatError(
                 f"{self._place(int(lacking.argmax()))}: a value is missing ({which} of {len(lacking)} rows)."
             )

@@ -29,10 +29,13 @@ def test_build(tmp_path, after_s):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(("name", "left"), [("m.fits", []), ("m.duckdb", []), ("folder", ["folder"])])
-def test_sample(coarse, tmp_path, name, left):
+@pytest.mark.parametrize(
+    ("name", "begun", "left"),
+    [("m.fits", ".*.partial", []), ("m.duckdb", ".*.partial", []), ("hats", "**/.Npix*.partial", ["hats"])],
+)
+def test_sample(coarse, tmp_path, name, begun, left):
     process = start("sample", coarse.path, tmp_path / name, "--mag", "gaia_g::13")
-    press(process, tmp_path, "**/.[mN][.p]*.partial", 0.1)
+    press(process, tmp_path, begun, 0.1)
     assert_quiet_end(process)
     assert [path.name for path in tmp_path.iterdir()] == left and not list(tmp_path.rglob("*.partial"))
 

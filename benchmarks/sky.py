@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from astropy.coordinates import SkyCoord
-from astropy.table import Table
+from astropy.table import Table, vstack
 
 from jjcat import Model
 
@@ -21,12 +21,13 @@ def polar_counts(model: Model, surveys: Path) -> tuple[Any, Any]:
     return observed, np.array(model.count("gaia2_g:7.1:15.1:1", abs_lat_deg=(80, 90), dust="layer")["count"])
 
 
-def hipparcos(model: Model, surveys: Path) -> tuple[Table, Table]:
-    """Hipparcos and a mock, at V < 7 and |b| > 30."""
+def hipparcos(model: Model, surveys: Path, mocks: int = 1) -> tuple[Table, Table]:
+    """Hipparcos and the stars of several mocks together, at V < 7 and |b| > 30."""
     real = Table.read(surveys / "hipparcos_V_lt_7.csv")
     real = real[~np.ma.getmaskarray(real["RAdeg"] + real["pmRA"] + real["B_V"]) & (real["Vmag"] < 7)]
     real = real[np.abs(SkyCoord(np.array(real["RAdeg"]), np.array(real["DEdeg"]), unit="deg").galactic.b.deg) > 30]
-    mock = model.sample(seed=1, mag="johnson_v::7", abs_lat_deg=(30, 90), dust="layer")
+    selection: dict[str, Any] = {"mag": "johnson_v::7", "abs_lat_deg": (30, 90), "dust": "layer"}
+    mock = vstack([model.sample(seed=seed + 1, **selection) for seed in range(mocks)], metadata_conflicts="silent")
     columns = (
         (np.hypot(real["pmRA"], real["pmDE"]), real["B_V"], real["Plx"]),
         (np.hypot(mock["pmra"], mock["pmdec"]), mock["johnson_b"] - mock["johnson_v"], mock["parallax"]),

@@ -148,7 +148,9 @@ def sampler() -> Rows:
         rate = f"{millions / cost.seconds:.2f} million a second, {millions / cost.drawing_s:.2f} after start-up"
         return f"{millions:.1f} million stars in {cost}: {rate}"
 
-    alone, both = (run(f"{DUSTY}13.15 --workers {n}") for n in (1, 2))
+    # In turns, so that a busy spell of the machine slows both alike.
+    turns = [[run(f"{DUSTY}13.15 --workers {n}", 1) for n in (1, 2)] for _ in range(3)]
+    alone, both = (sorted(costs)[1] for costs in zip(*turns))
     yield "G < 13.15", rates(both), "1 million a second, 1.5 GB"
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         astropy_s = pool.submit(_astropy_write_s).result()

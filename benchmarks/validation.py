@@ -17,6 +17,7 @@ from jjcat.plots.style import COLOURS, new_figure
 REFERENCE = DOCS.parent / "tests" / "reference" / "tm1"
 DATA = Path(os.environ.get("JJCAT_TEST_DATA", DOCS.parents[1] / "shared" / "data"))
 SURVEYS = DATA / "surveys"
+_MOCKS = 36  # one mock's median colour scatters by 0.06 mag
 
 
 def disk(model: Model) -> str:
@@ -94,14 +95,14 @@ def against_stars(presets: dict[str, Model], scratch: Path) -> dict[str, str]:
         nearby.stairs(local["count"], np.arange(18), baseline=None, color=colour)
         ratios["poles"].append([f"{ratio:.2f}" for ratio in polar / expected])
         ratios["nearby"].append([f"{number:.0f}" for number in local["count"]])
-        real, mock = sky.hipparcos(model, SURVEYS)
+        real, mock = sky.hipparcos(model, SURVEYS, _MOCKS)
         for ax, column, edges in (
             (motions, "pm", np.geomspace(1, 2000, 25)),
             (colours, "b_v", np.linspace(-0.4, 2, 25)),
         ):
-            ax.stairs(np.histogram(mock[column], edges)[0], edges, color=colour)
+            ax.stairs(np.histogram(mock[column], edges)[0] / _MOCKS, edges, color=colour)
             ax.plot((edges[1:] + edges[:-1]) / 2, np.histogram(real[column], edges)[0], "k.")
-        bright.append((f"`{name}`", mock))
+        bright.append((f"`{name}`", round(len(mock) / _MOCKS), mock))
         observed, predicted = sky.clump_medians(model, SURVEYS, scratch)
         medians.append([f"{feh:+.2f}" for feh in predicted])
         bins = model.count("feh:-3:1:0.005", stars="g_dwarfs", distance_pc=(0, 100))
@@ -142,8 +143,8 @@ def against_stars(presets: dict[str, Model], scratch: Path) -> dict[str, str]:
         "hipparcos": table(
             ("", "Stars", "Median proper motion (mas/yr)", "Median parallax (mas)", "Median B - V"),
             [
-                (name, len(stars), *(f"{np.nanmedian(stars[column]):.2f}" for column in ("pm", "parallax", "b_v")))
-                for name, stars in [("Hipparcos", real), *bright]
+                (name, number, *(f"{np.nanmedian(stars[column]):.2f}" for column in ("pm", "parallax", "b_v")))
+                for name, number, stars in [("Hipparcos", len(real), real), *bright]
             ],
         ),
         "clump": table(

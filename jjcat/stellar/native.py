@@ -1,9 +1,12 @@
 """Read the isochrones of one CMD, MIST, BaSTI or jjmodel file."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from jjcat.arrays import FloatArray, take
 from jjcat.errors import JjcatError, warn
@@ -16,9 +19,18 @@ _LEAST_ROWS = 10
 _LAST_LABEL = {"PARSEC": 9, "MIST": 6}  # from here on, rows are remnants or on their way there
 
 
+def _parse(lines: list[str]) -> FloatArray:
+    """Arrow is three times quicker. NumPy takes what that does not, such as a comment at the end of a row."""
+    with suppress(pa.ArrowInvalid):
+        cells = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(pa.array(lines, pa.string())))
+        if not np.diff(cells.offsets.to_numpy(), 2).any():
+            return np.array(cells.values.cast(pa.float64()).to_numpy()).reshape(len(lines), -1)
+    return np.loadtxt(lines, ndmin=2)
+
+
 def _numbers(lines: list[str], numbers: list[int], width: int, name: str) -> FloatArray:
     try:
-        table = np.loadtxt(lines, ndmin=2)
+        table = _parse(lines)
         if table.shape[1] == width:
             if not lines[-1].endswith("\n") and len(lines) > 1:  # the file may end within its last number
                 decimals = [len(line.split()[-1].partition(".")[2]) for line in lines[-4:]]

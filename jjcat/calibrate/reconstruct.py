@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
+from jjcat.arrays import FloatArray, running_total
 from jjcat.calibrate.clump import Clump, ClumpModel
 from jjcat.calibrate.samples import LOWEST_FEH, Bin
 from jjcat.calibrate.tails import Tail
@@ -45,9 +45,7 @@ class Raw:
 
 def ages_at(shares: FloatArray, ages: FloatArray) -> FloatArray:
     """The ages that such shares of the stars exceed."""
-    return np.interp(
-        shares, np.append(0, np.cumsum(ages[::-1])), PRESENT_GYR - TIME_STEP_GYR * np.arange(len(ages) + 1)
-    )
+    return np.interp(shares, running_total(ages[::-1]), PRESENT_GYR - TIME_STEP_GYR * np.arange(len(ages) + 1))
 
 
 def match(one: Bin, tail: Tail, clump: Clump, weighting: str) -> Raw:

@@ -68,6 +68,6 @@ def keep_candidates(
     }
     light |= survey.apparent(light, survey.limit_bands, places.distance_pc, stars["a_v"])
     passed = np.flatnonzero(survey.chance(places.sky, light) > stars["threshold"])
-    # In the order of the isochrones, whose tables are then read from the cache.
+    # In the order of the isochrones, whose tables are then read from the cache. 16 bits of it take one pass.
     passed = passed[stable_order(stars["point"][passed] // (len(stock.points["teff"]) // 2**16 + 1))]
     return Kept(places[passed], take(stars, passed))

@@ -68,7 +68,7 @@ class Stock:
         groups, populations = density.groups, density.populations
         first_point, points = (self.isochrones[name][populations["isochrone_id"]] for name in ("first_point", "points"))
         # Marks keep the units, and so a seed's rows, from depending on the order of the query's rows.
-        mark_of_point_0, is_chosen = np.cumsum(points) - points - first_point, np.zeros(points.sum(), bool)
+        mark_of_point_0, is_chosen = running_total(points)[:-1] - first_point, np.zeros(points.sum(), bool)
         query = survey.stars.query(*survey.colour_conditions(), *density.annuli_condition(*survey.r_range_kpc))
         chosen = database.fetch(f"SELECT population_id, point_id FROM ({query})", "The selection")
         is_chosen[mark_of_point_0[chosen["population_id"]] + chosen["point_id"]] = True
@@ -77,7 +77,9 @@ class Stock:
         del chosen
         population = groups["population_id"]
         per_pc3 = populations["mass_formed_msun_pc2"][population] * groups["fraction"] / (2 * groups["h_pc"])
-        magnitude_bin = _magnitude_bin(self.points[f"abs_{self.band}"] if self.band else 0 * self.points["teff"] - 99)
+        magnitude_bin: IntArray = np.zeros(len(self.points["teff"]), np.intp)
+        if self.band:
+            magnitude_bin = _magnitude_bin(self.points[f"abs_{self.band}"])
 
         def units_of(annulus: int) -> Columns:
             members = np.flatnonzero((groups["annulus"] == annulus) & is_used[population])

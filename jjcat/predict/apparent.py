@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
@@ -130,16 +129,11 @@ def _kinds_last(
     light = _mean_light(slots, np.arange(len(slots["bin"])))
     table = sheets.table(elements, slot, len(slots["bin"])).astype(np.float32)
     table[table < 1e-15] = 0  # their products would be subnormal, and slow
-
-    def terms(part: slice) -> list[tuple[IntArray, FloatArray]]:
+    for part in _blocks(len(slots["bin"]), len(kinds.bin)):
         amount = kinds.amount_pc3 @ table[:, part]
-        return [
-            ((index * result.shape[1] + slots["bin"][part]).ravel(), (amount * share).ravel().astype(float))
-            for index, share in kinds.seen(take(light, part))
-        ]
-
-    for cells, amounts in chain.from_iterable(mapped(terms, _blocks(len(slots["bin"]), len(kinds.bin)))):
-        np.add.at(result.reshape(-1), cells, amounts)
+        for index, share in kinds.seen(take(light, part)):
+            cells = index * result.shape[1] + slots["bin"][part]
+            np.add.at(result.reshape(-1), cells.ravel(), (amount * share).ravel().astype(float))
 
 
 def _kinds_first(
@@ -147,17 +141,16 @@ def _kinds_first(
 ) -> None:
     """Sum over the kinds first: quick when the stars have few bins."""
     light = _mean_light(slots, slots["light"])
+    seen = np.zeros((len(result), sheets.size, len(light["a_v"])), np.float32)
 
-    def seen_in(part: slice) -> FloatArray:
-        table = np.zeros((len(result), sheets.size, len(light["a_v"][part])), np.float32)
+    def fill(part: slice) -> None:
         for index, share in kinds.seen(take(light, part)):
             for number in range(len(result)):
                 inside = share * (index == number)
                 rows = np.flatnonzero(inside.any(axis=1))
-                table[number] += kinds.amount_pc3[rows].T @ inside[rows]
-        return table
+                seen[number, :, part] += kinds.amount_pc3[rows].T @ inside[rows]
 
-    seen = np.concatenate(list(mapped(seen_in, _blocks(len(light["a_v"]), len(kinds.bin)))), axis=2)
+    list(mapped(fill, _blocks(len(light["a_v"]), len(kinds.bin))))
     for rungs, where, table in sheets.blocks(elements, slot):
         amounts = np.einsum("nks,ks->ns", seen[:, rungs].take(slots["light"][where], axis=2), table)
         for row, amount in zip(result, amounts.astype(float)):

@@ -9,7 +9,7 @@ from jjcat.survey.density import HALO, Density
 from jjcat.workers import mapped
 
 LN_SIGMA_STEP = 0.06
-_BLOCK = 32_768  # elements whose profiles stay in the cache
+_BLOCK = 32_768  # elements at once; with fewer, the threads wait for the interpreter's lock
 _TASK = 300_000  # elements that one thread takes at a time
 Block = tuple[slice, IntArray, FloatArray]  # some sheets, distinct slots, and their table
 

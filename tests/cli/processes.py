@@ -8,14 +8,14 @@ import time
 from tests.helpers import ROOT
 
 
-def python(*arguments, cwd=ROOT, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)):
+def python(*arguments, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)):
     """By default it heeds Ctrl-C, even where the tests run in the background."""
     return subprocess.Popen(
         [sys.executable, *map(str, arguments)],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        cwd=cwd,
+        cwd=ROOT,
         preexec_fn=preexec_fn,
     )
 

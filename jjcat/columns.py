@@ -20,7 +20,7 @@ value | | meta.note | Its value, as JSON
 name | | meta.id | Name of the selection
 description | | meta.note | What the selection holds
 query | | meta.note | The SELECT that defines the selection
-r_kpc | kpc | pos.galactocentric | Galactocentric cylindrical radius
+r_kpc | kpc | pos.cylindrical.r;pos.galactocentric | Galactocentric cylindrical radius
 is_solar | | meta.code | True for the annulus of the Sun
 h_thin_pc | pc | phys.size | Half-thickness of the thin disk: surface density over twice the midplane density
 sigma_e_kms | km/s | phys.veloc.dispersion | W dispersion of the thin disk at an age of 13 Gyr
@@ -37,12 +37,12 @@ age_width_gyr | Gyr | time.interval | Width of the age bin that the population s
 feh | | phys.abund.Fe | Metallicity [Fe/H], in dex
 feh_width | | phys.abund.Fe | Width of the [Fe/H] range that the population stands for, in dex
 mass_formed_msun_pc2 | solMass/pc2 | phys.columnDensity | Mass turned into stars, within z_max
-surviving_fraction | | arith.ratio | g: the share of the mass formed that is still in stars and remnants
+surviving_fraction | | phys.mass;arith.ratio | g: the share of the mass formed that is still in stars and remnants
 isochrone_id | | meta.id | Number of the interpolated isochrone
 library | | meta.id | Isochrone library that gave the stars
 is_off_grid | | meta.code | True where the age or metallicity lies off the library, whose edge was used
 peak | | meta.id | Number of the star-formation peak, from 0; NULL for the part that follows the AVR
-fraction | | arith.ratio | Share of the whole
+fraction | | meta.number;arith.ratio | Share of the whole
 sigma_w_kms | km/s | phys.veloc.dispersion | Vertical velocity dispersion
 h_pc | pc | phys.size | Scale height: surface density within z_max over twice the midplane density
 log_age_yr | | time.age | log10 of the age in years
@@ -58,9 +58,9 @@ surface_msun_pc2 | solMass/pc2 | phys.columnDensity | Surface density within z_m
 midplane_msun_pc3 | solMass/pc3 | phys.density | Midplane density, remnants included
 w_kms | km/s | phys.veloc | Absolute vertical velocity
 f_per_kms | s/km | stat.probability | Share of the stars per unit of abs(W)
-x_kpc | kpc | pos.galactocentric | Projected distance from the centre, along the plane
-cumulative | | arith.ratio | Share of the whole up to the end of this bin
-ratio | | arith.ratio | Observed over expected
+x_kpc | kpc | pos.distance;pos.galactocentric | Projected distance from the centre, along the plane
+cumulative | | meta.number;arith.ratio | Share of the whole up to the end of this bin
+ratio | | meta.number;arith.ratio | Observed over expected
 residual | | stat.fit.residual | Observed less expected, over the square root of expected
 mass_initial | solMass | phys.mass | Initial mass
 mass | solMass | phys.mass | Present mass
@@ -72,7 +72,7 @@ is_red_clump | | meta.code | True from the giant-branch tip to the AGB, as the s
 is_filled | | meta.code | True where the pack restores stars that its source lacks
 n_pc2 | 1/pc2 | phys.columnDensity | Stars per unit area of the disk, within z_max
 n_pc3 | 1/pc3 | src.density | Stars per unit volume
-per_pc | 1/pc | arith.ratio | Volume density over surface density
+per_pc | 1/pc | phys.density;arith.ratio | Volume density over surface density
 band | | instr.bandpass | Photometric band
 k1 | | phys.absorption.coeff | Extinction in the band: coefficient of A_V
 k2 | 1/mag | phys.absorption.coeff | Extinction in the band: coefficient of A_V squared
@@ -119,8 +119,8 @@ g_rp | mag | phot.color | Observed Gaia G - RP colour
 cylinder_pc | pc | pos.distance | Distance from the Sun along the plane
 _healpix_29 | | pos.healpix | Nested ICRS HEALPix pixel of order 29 of the true position
 area_pc2 | pc2 | phys.area | Effective area of the selection: n_pc2 times this is a number of stars
-r_min_kpc | kpc | pos.galactocentric;stat.min | Inner edge of the radial bin
-r_max_kpc | kpc | pos.galactocentric;stat.max | Outer edge of the radial bin
+r_min_kpc | kpc | pos.cylindrical.r;stat.min | Inner edge of the radial bin
+r_max_kpc | kpc | pos.cylindrical.r;stat.max | Outer edge of the radial bin
 z_min_pc | pc | pos.cartesian.z;stat.min | Lower edge of the bin in abs(z)
 z_max_pc | pc | pos.cartesian.z;stat.max | Upper edge of the bin in abs(z)
 weight | | stat.weight | Factor on the model's density
@@ -128,8 +128,8 @@ observed | | meta.number | Number of observed stars
 grid | | meta.id | Number of the radial grid: the paper's run0 to run4
 stars | | meta.number | Number of observed stars in the bin
 feh_scatter | | stat.stdev;phys.abund.Fe | Gaussian sigma that explains the metal-rich tail, in dex
-median_age_gyr | Gyr | stat.median;time.age | Median age of the model's red clump
-median_feh | | stat.median;phys.abund.Fe | Observed median [Fe/H], in dex
+median_age_gyr | Gyr | time.age;stat.median | Median age of the model's red clump
+median_feh | | phys.abund.Fe;stat.median | Observed median [Fe/H], in dex
 raw_offset | | stat.fit.residual | Median [Fe/H] from the raw relation less the observed one, in dex
 fit_offset | | stat.fit.residual | Median [Fe/H] from the fitted relation less the observed one, in dex
 fit_rms | | stat.fit.residual | Root mean square of the fitted less the raw relation, in dex
@@ -165,6 +165,11 @@ MEANINGS = _all_meanings()
 _SUFFIXES = {"_error": "Standard error", "_true": "True value", "_min": "Lower bin edge", "_max": "Upper bin edge"}
 
 
+def _error_ucd(ucd: str) -> str:
+    """The words under `meta` and `stat` may only stand first."""
+    return "stat.error" if ucd.startswith(("meta.", "stat.")) else f"stat.error;{ucd}"
+
+
 def meaning(name: str, bands: list[str]) -> Meaning | None:
     """What a column of this name holds, or None for a name that is not ours."""
     if name in MEANINGS:
@@ -182,5 +187,5 @@ def meaning(name: str, bands: list[str]) -> Meaning | None:
             ucd = base.ucd.removesuffix(";meta.main")
             # Gaia states the errors of both coordinates in mas.
             unit = "mas" if name in ("ra_error", "dec_error") else base.unit
-            return Meaning(unit, f"stat.error;{ucd}" if suffix == "_error" else ucd, f"{words}: {base.description}")
+            return Meaning(unit, _error_ucd(ucd) if suffix == "_error" else ucd, f"{words}: {base.description}")
     return None

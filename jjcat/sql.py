@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import numpy as np
@@ -25,6 +26,13 @@ STORAGE_VERSION = "v1.0.0"  # such files open in every DuckDB from 1.0 on
 # As the Gaia archive names it.
 HEALPIX_MACRO = "CREATE MACRO gaia_healpix_index(level, id) AS id >> (59 - 2 * level)"
 _VOLATILE = re.compile(r"\b(random|uuid\w*|gen_random_uuid|setseed|nextval)\s*\(", re.IGNORECASE)
+_NUMPY_TYPES = {
+    **{"BOOLEAN": "?", "TINYINT": "i1", "SMALLINT": "i2", "INTEGER": "i4", "BIGINT": "i8", "FLOAT": "f4"},
+    **{"UTINYINT": "u1", "USMALLINT": "u2", "UINTEGER": "u4", "UBIGINT": "u8", "DOUBLE": "f8"},
+    **{"DECIMAL": "f8", "HUGEINT": "i8", "UHUGEINT": "i8", "TIMESTAMP": "M8[us]", "DATE": "M8[D]"},
+}
+_FETCHED_RIGHTLY = {*_NUMPY_TYPES, "VARCHAR", "BLOB", "TIMESTAMP_NS"} - {"HUGEINT", "UHUGEINT", "DATE"}
+_AS_TEXT = {"VARCHAR", "UUID", "TIME WITH TIME ZONE", "UNION"}
 
 
 def connect() -> Connection:
@@ -114,11 +122,40 @@ def missing_column(error: JjcatError) -> str | None:
     return found[1] if found else None
 
 
+def _column_of(values: tuple[Any, ...], sql_type: str) -> Any:
+    """From Python's own values. Integers beyond 64 bits keep their digits, as text."""
+    is_null = np.array([value is None for value in values], bool)
+    dtype = _NUMPY_TYPES.get(sql_type.split("(")[0], "O")
+    if dtype == "i8" and any(not -(2**63) <= int(value or 0) < 2**63 for value in values):
+        sql_type, dtype = "VARCHAR", "O"
+    if dtype.startswith("M") and any(isinstance(value, str) for value in values):  # before the year 1, or after 9999
+        dtype = "O"
+    if sql_type.split("(")[0] in _AS_TEXT:
+        values = tuple(map(str, values))
+    column = np.zeros(len(values), dtype)
+    for row in np.flatnonzero(~is_null):
+        column[row] = values[row]
+    return np.ma.array(column, mask=is_null) if is_null.any() else column
+
+
+def fetch_columns(cursor: Connection) -> Columns:
+    """A query's result, with its nulls masked."""
+    names, types = ([str(column[part]) for column in cursor.description or ()] for part in (0, 1))
+    if set(types) <= _FETCHED_RIGHTLY:
+        return dict(cursor.fetchnumpy())
+    # For the other types, DuckDB's own conversion rounds, drops nulls or needs pandas.
+    columns: Columns = {}
+    for name, sql_type, values in zip(names, types, list(zip(*cursor.fetchall())) or [()] * len(names)):
+        unused = (f"{name}_{n}" if n else name for n in range(len(names)))
+        columns[next(one for one in unused if one not in columns)] = _column_of(values, sql_type)
+    return columns
+
+
 def evaluate(query: str, columns: Columns, what: str) -> Columns:
     """Run a query in which the given arrays are the table `rows`."""
     with _calculator().cursor() as cursor, explained(cursor, what):
         cursor.register("rows", to_arrow(columns))
-        return dict(cursor.execute(query).fetchnumpy())
+        return fetch_columns(cursor.execute(query))
 
 
 def chosen_rows(query: str, columns: Columns, size: int, what: str) -> BoolArray:

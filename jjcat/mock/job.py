@@ -145,6 +145,8 @@ class Job:
 
     def write(self, workers: Workers, path: PathLike, overwrite: bool) -> None:
         form = format_of(path)
+        if fields := self.recipe.sampler.survey.fields:
+            form.prepare(Result({name: fields.names for name in self.recipe.columns if name == "field"}))
         tiles = self.plan(Path(path).expanduser().parent, form.size_factor, 0 if form.streams else 12)
         with atomic(path, overwrite) as partial_path:
             form.write(self.template, self._batches(workers, tiles, form.encode, partial_path), partial_path)

@@ -14,7 +14,7 @@ import numpy as np
 from jjcat.arrays import Columns
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, existing
-from jjcat.sql import HEALPIX_MACRO, Connection, connect, explained, quote_name, quote_text, seal
+from jjcat.sql import HEALPIX_MACRO, Connection, connect, explained, fetch_columns, quote_name, quote_text, seal
 from jjcat.store import queries
 from jjcat.tables.result import to_arrow
 
@@ -173,7 +173,7 @@ def run(
             cursor = connection.execute(query, values or None)
             if cursor is None:
                 raise JjcatError(f"{what} is empty.")
-            return dict(cursor.fetchnumpy())
+            return fetch_columns(cursor)
     finally:
         for name in tables or {}:
             with explained(connection, what):

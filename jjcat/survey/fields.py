@@ -91,7 +91,7 @@ class Fields:
 
     def table(self) -> Columns:
         sky = self.centres
-        place = {"field": self.names, "l": sky.l, "b": sky.b, "ra": sky.ra, "dec": sky.dec}
+        place = {"field": np.char.decode(self.names, "utf-8"), "l": sky.l, "b": sky.b, "ra": sky.ra, "dec": sky.dec}
         ends = {
             f"{quantity}_{end}": values[n]
             for quantity, values in self.limits.items()
@@ -137,6 +137,7 @@ def read_fields(path: PathLike, bands: list[str], mapping: Mapping[str, str]) ->
     if fraction.max() > 1:
         warn(f"{(fraction > 1).sum()} sampled fractions in {path} exceed 1, up to {fraction.max():g}; they count as 1.")
     names = table.text("field") if table.has("field") else np.arange(1, len(centres) + 1).astype(str)
+    names = np.char.encode(names, "utf-8")  # of one width in every part of a mock
     return Fields(
         names, centres, np.radians(columns["radius_deg"]), np.minimum(fraction, 1), _read_limits(table, bands)
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from jjcat.arrays import Columns
 from jjcat.columns import Meaning, meaning
+from jjcat.errors import JjcatError
 
 
 @dataclass
@@ -57,4 +58,10 @@ def to_arrow(columns: Columns) -> Any:
         # NaN becomes null, as in the Gaia archive: in SQL a NaN would be greater than any number.
         return pa.array(native, from_pandas=True)
 
-    return pa.table({name: convert(values) for name, values in columns.items()})
+    arrays = {}
+    for name, values in columns.items():
+        try:
+            arrays[name] = convert(values)
+        except (pa.ArrowException, OverflowError) as error:
+            raise JjcatError(f"The column {name!r} has no Arrow type ({error}); cast it to VARCHAR.") from None
+    return pa.table(arrays)

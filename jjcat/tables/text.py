@@ -4,20 +4,29 @@ import csv
 import json
 import math
 import re
+from dataclasses import dataclass
 from typing import Any, TextIO
+
+import numpy as np
 
 from jjcat.arrays import Columns
 from jjcat.errors import unknown
+from jjcat.tables.plain import plain_column
 from jjcat.tables.result import Result
 
 FORMATS = ("table", "csv", "json")
+_INFINITIES = {math.inf: "Infinity", -math.inf: "-Infinity"}  # JSON has no such numbers
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
 
 
 def _values(column: Any) -> list[Any]:
-    if column.dtype.kind == "f" and column.itemsize == 4:
-        column = column.astype(str).astype(float)  # the digits that the number has, and no more
-    return list((column.astype(str) if column.dtype.kind == "S" else column).tolist())
+    """Python's own values, with None for a null or a NaN."""
+    column = plain_column(column)
+    if column.dtype.kind == "f":
+        # A single-precision number gets the digits that it has, and no more.
+        column = column.astype(str).astype(float) if column.itemsize == 4 else column
+        column = np.ma.masked_where(np.isnan(column), column)
+    return list((np.char.decode(column, "utf-8") if column.dtype.kind == "S" else column).tolist())
 
 
 def inert(value: Any) -> Any:
@@ -25,8 +34,18 @@ def inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
+@dataclass(frozen=True)
+class _UnixLines:
+    """The csv module quotes a carriage return only if its own lines end in one, so it is taken off afterwards."""
+
+    stream: TextIO
+
+    def write(self, line: str) -> None:
+        self.stream.write(line[:-2] + "\n")
+
+
 def write_csv(columns: Columns, stream: TextIO, header: bool = True) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
+    writer = csv.writer(_UnixLines(stream))
     if header:
         writer.writerow(map(inert, columns))
     writer.writerows(zip(*(map(inert, _values(c)) if c.dtype.kind in "OSU" else _values(c) for c in columns.values())))
@@ -45,10 +64,9 @@ def write_text(result: Result, stream: TextIO, form: str) -> None:
         write_csv(result.columns, stream)
     elif form == "json":
         finite = (
-            [None if isinstance(v, float) and not math.isfinite(v) else v for v in _values(c)]
-            for c in result.columns.values()
+            [_INFINITIES.get(v, v) if isinstance(v, float) else v for v in _values(c)] for c in result.columns.values()
         )
-        rows = (json.dumps(dict(zip(result.columns, row)), default=str) for row in zip(*finite))
+        rows = (json.dumps(dict(zip(result.columns, row))) for row in zip(*finite))
         stream.write("[" + ",\n ".join(rows) + "]\n")
     else:
         aligned = []

@@ -11,43 +11,31 @@ from jjcat.arrays import Columns, concatenate
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, atomic
 from jjcat.tables import text
+from jjcat.tables.plain import plain, refuse_text
 from jjcat.tables.result import Result, to_arrow
-
-
-def _votable(result: Result) -> Any:
-    from astropy.io import votable
-
-    table = result.to_astropy()
-    table.meta = {}
-    document = votable.from_table(table)
-    for key, value in result.meta.items():
-        document.resources[0].infos.append(votable.tree.Info(name=key, value=json.dumps(value)))
-    return document
 
 
 def parquet_schema(template: Result) -> Any:
     """The Arrow schema of a table, with VOParquet's metadata: an empty VOTable that describes the columns."""
     from astropy.table.meta import get_yaml_from_table
 
-    empty = replace(template, columns={name: values[:0] for name, values in template.columns.items()})
-    document, xml = _votable(empty), io.BytesIO()
-    for column in document.get_first_table().fields:
-        if column.datatype in ("char", "unicodeChar"):
-            column.arraysize = "*"
-        elif column.datatype == "bit":
-            column.datatype = "boolean"
-    document.to_xml(xml)
+    from jjcat.tables import votable
+
+    xml = io.BytesIO()
+    votable.describe(template).to_xml(xml)
     metadata: dict[str, Any] = {
         "IVOA.VOTable-Parquet.version": "1.0",
         "IVOA.VOTable-Parquet.content": xml.getvalue(),
         "jjcat": json.dumps(template.meta),
     }
+    schema = to_arrow(template.columns).schema
     # The same for astropy's Table.read, which does not look at VOParquet's.
     table = replace(template, meta=json.loads(metadata["jjcat"])).to_astropy()
-    metadata["table_meta_yaml"] = "\n".join(get_yaml_from_table(table))
+    if not any(column.type.num_fields for column in schema):  # it cannot describe lists and structs
+        metadata["table_meta_yaml"] = "\n".join(get_yaml_from_table(table))
     texts = {name: table[name].dtype for name in table.colnames if table[name].dtype.kind in "SU"}
     metadata |= {f"table::len::{name}": kind.str[2:] for name, kind in texts.items()}
-    return to_arrow(template.columns).schema.with_metadata(metadata)
+    return schema.with_metadata(metadata)
 
 
 def parquet_writer(schema: Any, path: Path) -> Any:
@@ -94,6 +82,18 @@ def _write_json(result: Result, path: Path) -> None:
         text.write_text(result, stream, "json")
 
 
+def _for_ecsv(result: Result) -> Result:
+    """astropy strips the blanks about a text, and takes a row that starts with # for a comment."""
+    result = plain(result)
+    refuse_text(result, r"[\x00-\x1f\x85\u2028\u2029]|\A[\s#]|\s\Z", "ECSV")
+    return result
+
+
+def _write_ecsv(result: Result, path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        result.to_astropy().write(stream, format="ascii.ecsv")
+
+
 def _gathered(write: Callable[[Result, Path], None]) -> Callable[[Result, Iterable[Columns], Path], None]:
     def gather(template: Result, batches: Iterable[Columns], path: Path) -> None:
         write(replace(template, columns=concatenate(list(batches) or [template.columns])), path)
@@ -103,10 +103,13 @@ def _gathered(write: Callable[[Result, Path], None]) -> Callable[[Result, Iterab
 
 @dataclass(frozen=True)
 class Format:
-    """`encode` runs in the workers, and `write` takes the encoded batches in order."""
+    """`prepare` brings a table to the format's types, or refuses it. `encode` runs in the workers, and `write` takes
+    the encoded batches in order.
+    """
 
     write: Callable[[Result, Iterable[Any], Path], None]
     encode: Callable[[Columns], Any] = dict
+    prepare: Callable[[Result], Result] = replace
     size_factor: float = 1.0  # bytes in the file per byte in memory
     streams: bool = True
 
@@ -119,7 +122,7 @@ def format_of(path: PathLike) -> Format:
     if suffix in (".fits", ".fit"):
         from jjcat.tables import fits
 
-        return Format(fits.write_stream, fits.encode_rows)
+        return Format(fits.write_stream, fits.encode_rows, fits.prepare)
     if suffix in (".parquet", ".parq"):
         return Format(_write_parquet, to_arrow)
     if suffix == ".duckdb":
@@ -129,24 +132,16 @@ def format_of(path: PathLike) -> Format:
     if suffix == ".json":
         return Format(_gathered(_write_json), size_factor=5.5, streams=False)
     if suffix == ".ecsv":
-        return Format(
-            _gathered(lambda r, to: r.to_astropy().write(to, format="ascii.ecsv")), size_factor=2.6, streams=False
-        )
+        return Format(_gathered(_write_ecsv), prepare=_for_ecsv, size_factor=2.6, streams=False)
     if suffix in (".vot", ".xml", ".votable"):
-        return Format(
-            _gathered(lambda r, to: _votable(r).to_xml(str(to), tabledata_format="binary2")),
-            size_factor=1.4,
-            streams=False,
-        )
+        from jjcat.tables import votable
+
+        return Format(_gathered(votable.write), prepare=votable.prepare, size_factor=1.4, streams=False)
     raise JjcatError(f"Cannot tell the format of '{path}'. End the name in {_SUFFIXES}.")
 
 
 def write_result(result: Result, path: PathLike, overwrite: bool) -> None:
     form = format_of(path)
+    result = form.prepare(result)
     with atomic(path, overwrite) as partial:
-        if Path(path).suffix.lower() in (".fits", ".fit"):
-            from jjcat.tables import fits
-
-            fits.write_whole(result, partial)  # unlike a mock, a query's result may have nulls and text of any width
-        else:
-            form.write(result, [form.encode(result.columns)], partial)
+        form.write(result, [form.encode(result.columns)], partial)

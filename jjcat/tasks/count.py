@@ -29,7 +29,8 @@ def _sums(database: Database, survey: Survey, axes: Sequence[Axis], weights: lis
 
 def mean_meaning(of: Axis, bands: list[str]) -> dict[str, Meaning]:
     known = meaning(of.name, bands) or Meaning("", "", of.name)
-    return {f"mean_{of.name}": Meaning(known.unit, "stat.mean", f"Mean: {known.description}")}
+    ucd = f"{known.ucd.removesuffix(';meta.main')};stat.mean" if known.ucd else ""
+    return {f"mean_{of.name}": Meaning(known.unit, ucd, f"Mean: {known.description}")}
 
 
 def count(

@@ -12,10 +12,9 @@ import jjcat
 from benchmarks.pages import DOCS, fill, table
 from jjcat.cli import app, isochrones, main
 from jjcat.columns import meaning
-from jjcat.mock.gaia import OBSERVED
-from jjcat.mock.sampler import ON_REQUEST, STANDARD
 from jjcat.parameters.jjmodel import KEYS
 from jjcat.store.queries import shipped_queries
+from jjcat.survey.observables import GAIA_OBSERVED, ON_REQUEST, STANDARD
 from jjcat.survey.options import OPTIONS
 
 GALLERY = {
@@ -94,7 +93,7 @@ def sections(model: jjcat.Model) -> dict[str, dict[str, str]]:
         _columns("The other relations", others),
         _columns("Mocks", [*STANDARD, "BAND", "field"]),
         _columns("Mocks, on request with `--columns`", [*ON_REQUEST, "abs_BAND"]),
-        _columns("Mocks with `--errors`", OBSERVED),
+        _columns("Mocks with `--errors`", GAIA_OBSERVED),
     ]
     options = [("`--survey NAME|FILE`", "`survey`", "A TOML file of the options below, or gaia-dr3 or apogee-rc.")]
     options += [

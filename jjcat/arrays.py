@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
+Range = tuple[float, float]
 Columns = dict[str, NDArray[Any]]
 
 GOLDEN = 0.6180339887498949  # steps of this size fill the unit interval most evenly
@@ -33,14 +34,6 @@ def running_total(values: NDArray[Any]) -> NDArray[Any]:
     return total
 
 
-def stable_order(keys: IntArray) -> IntArray:
-    """For keys from 0 up. It takes 16 bits at a time, which NumPy sorts by radix, and so several times quicker."""
-    order = np.argsort(keys.astype(np.uint16), kind="stable")
-    for shift in range(16, int(keys.max(initial=0)).bit_length(), 16):
-        order = order[np.argsort((keys >> shift).astype(np.uint16)[order], kind="stable")]
-    return order
-
-
 def distinct(keys: NDArray[Any]) -> tuple[NDArray[Any], IntArray]:
     """The sorted values, and which of them each key is. Integers that lie close together need no sort."""
     if keys.dtype.kind != "i" or not len(keys) or int(keys.max()) - int(keys.min()) > 8 * len(keys):
@@ -62,4 +55,7 @@ def take(columns: Columns, rows: IntArray | BoolArray | slice) -> Columns:
 
 
 def concatenate(parts: list[Columns]) -> Columns:
-    return parts[0] if len(parts) == 1 else {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
+    def joined(arrays: list[NDArray[Any]]) -> Any:
+        return np.ma.concatenate(arrays) if any(map(np.ma.is_masked, arrays)) else np.concatenate(arrays)
+
+    return parts[0] if len(parts) == 1 else {name: joined([part[name] for part in parts]) for name in parts[0]}

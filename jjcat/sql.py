@@ -11,7 +11,7 @@ from typing import Any
 import duckdb
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns
+from jjcat.arrays import Columns
 from jjcat.columns import Meaning
 from jjcat.errors import JjcatError
 from jjcat.tables.result import to_arrow
@@ -110,7 +110,7 @@ def names_in(text: str) -> set[str]:
 
 
 @cache
-def _calculator() -> Connection:
+def calculator() -> Connection:
     connection = connect()
     connection.execute(f"SET threads = 1; {HEALPIX_MACRO}")  # it runs inside the sampler's own threads
     return seal(connection)
@@ -152,13 +152,7 @@ def fetch_columns(cursor: Connection) -> Columns:
 
 
 def evaluate(query: str, columns: Columns, what: str) -> Columns:
-    """Run a query in which the given arrays are the table `rows`."""
-    with _calculator().cursor() as cursor, explained(cursor, what):
-        cursor.register("rows", to_arrow(columns))
+    """Run a query in which the given arrays are the table `rows`, which it may read once."""
+    with calculator().cursor() as cursor, explained(cursor, what):
+        cursor.register("rows", to_arrow(columns).__arrow_c_stream__())  # for a table, DuckDB would import pandas
         return fetch_columns(cursor.execute(query))
-
-
-def chosen_rows(query: str, columns: Columns, size: int, what: str) -> BoolArray:
-    """Which of the `size` rows a SELECT * over the table `rows` keeps."""
-    chosen = evaluate(f"SELECT _row FROM ({query})", columns | {"_row": np.arange(size)}, what)["_row"]
-    return np.bincount(chosen, minlength=size) > 0

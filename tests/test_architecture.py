@@ -7,21 +7,9 @@ from tests.helpers import ROOT
 
 # A module may import from its own layer and from those before it.
 LAYERS = [
-    "version errors arrays columns resources files workers tables sql",
-    *(
-        "parameters",
-        "disk",
-        "stellar",
-        "store",
-        "survey",
-        "predict",
-        "mock",
-        "tasks",
-        "calibrate",
-        "plots",
-        "api",
-        "cli __init__",
-    ),
+    "version errors arrays columns resources files workers compiled interpolation tables sql syntax intervals",
+    *("sky", "parameters", "disk", "stellar", "store", "galaxy", "survey", "predict", "mock", "tasks", "calibrate"),
+    *("plots", "api", "cli __init__"),
 ]
 RANK = {name: n for n, names in enumerate(LAYERS) for name in names.split()}
 

@@ -34,9 +34,7 @@ def test_the_python_page_runs(tmp_path, monkeypatch):
 
 def test_the_sweep_example_recovers_the_peak():
     names = runpy.run_path(str(DOCS / "examples" / "fit_peak.py"))
-    assert (
-        names["best"] == pytest.approx(names["TRUTH"], abs=3 * names["curvature"] ** -0.5) and names["curvature"] > 50
-    )
+    assert names["best"] == pytest.approx(names["TRUTH"], rel=0.03) and names["curvature"] > 50
 
 
 def test_the_reference_is_current(coarse):

@@ -10,8 +10,7 @@ from scipy.stats import poisson
 import jjcat
 
 KEY, TRUTH = "peaks.0.amplitude_msun_pc2", 2.0
-# The peak moves each bin by only a few per cent, so the assemblies must be much narrower than the bins.
-BASE = {"grid.solar_only": True, "assemblies.refinement": 4}
+BASE = {"grid.solar_only": True}
 VOLUME = {"distance_pc": (0, 300), "where": "abs_gaia_g < 6"}
 AXES = ["abs_gaia_bp-abs_gaia_rp:-0.5:2:0.25", "abs_gaia_g:-2:6:1"]
 

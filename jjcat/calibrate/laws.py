@@ -7,13 +7,12 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import least_squares
 
-from jjcat.arrays import Columns, FloatArray, concatenate
+from jjcat.arrays import Columns, FloatArray, Range, concatenate
 from jjcat.calibrate.reconstruct import Raw
 from jjcat.calibrate.samples import LOWEST_FEH
 from jjcat.disk.amr import tanh_rise
 from jjcat.disk.constants import PRESENT_GYR
 from jjcat.parameters.sections import AmrDoubleTanh, AmrThick, Line
-from jjcat.survey.options import Range
 
 _FLOOR_DEX = 0.005  # added to each error: no simple law follows a relation more closely
 _PRESENT_ERROR_DEX = 0.03  # the clump has no young stars, so this is all that holds the law's young end

@@ -12,9 +12,10 @@ from jjcat.arrays import BoolArray, Columns, FloatArray, bracket, take
 from jjcat.disk.amr import thick_feh, thin_feh
 from jjcat.disk.radial import annulus_radii_kpc
 from jjcat.errors import JjcatError, warn
+from jjcat.galaxy.galaxy import solar_frame
 from jjcat.parameters.sections import Grid, Parameters
+from jjcat.sky.places import SolarFrame
 from jjcat.survey.observed import Observed
-from jjcat.survey.places import SolarFrame
 from jjcat.tables.read import UserTable, read_table
 
 R_RANGE_KPC, LOWEST_FEH = (4.0, 14.0), -1.0
@@ -175,7 +176,7 @@ def read_sample(
             else f"--positions goes with a table of quantiles (q05, q10, ...), and {table.path} has none."
         )
     stars = _read_stars(
-        read_table(positions, mapping) if is_quantiles else table, SolarFrame.of(parameters), warp, not is_quantiles
+        read_table(positions, mapping) if is_quantiles else table, solar_frame(parameters), warp, not is_quantiles
     )
     bins, skipped = [], []
     for one in (

@@ -1,9 +1,7 @@
 """Constants of the model."""
 
 import numpy as np
-from astropy import constants
 
-G_PC_KMS2_MSUN = float(constants.G.to_value("pc km2 / (s2 solMass)"))
 SGR_A_PROPER_MOTION_KMS_KPC = 4.74047 * 6.37  # Reid & Brunthaler
 
 PRESENT_GYR = 13.0

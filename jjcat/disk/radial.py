@@ -6,6 +6,7 @@ from jjcat.arrays import FloatArray
 from jjcat.parameters.sections import Parameters
 
 COMPONENTS = ("thin", "thick", "halo")  # those that hold stars
+EDGE_KPC = 250.0  # the halo ends here, near the virial radius
 HALO_CORE_KPC = 0.5  # the halo's power law would diverge at the centre
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
@@ -24,10 +25,8 @@ def halo_law(parameters: Parameters, spherical_r_kpc: FloatArray) -> FloatArray:
     return np.asarray(ratio ** np.where(ratio < 1, parameters.halo.slope, parameters.extrapolation.halo_outer_slope))
 
 
-def stellar_law(parameters: Parameters, component: str, r_kpc: FloatArray) -> FloatArray:
-    """A stellar component's surface density over its solar value."""
-    if component != "halo":
-        return np.asarray(np.exp((parameters.sun.r_kpc - r_kpc) / getattr(parameters, component).scale_length_kpc))
+def halo_column(parameters: Parameters, r_kpc: FloatArray) -> FloatArray:
+    """The stellar halo's surface density over its solar value."""
     z_kpc = (_NODES + 1) * parameters.grid.z_max_pc / 2000
     radii = np.maximum(np.append(r_kpc, parameters.sun.r_kpc), HALO_CORE_KPC)
     column = halo_law(parameters, np.hypot(radii[:, None], z_kpc)) @ _WEIGHTS
@@ -55,7 +54,7 @@ def surface_densities_msun_pc2(parameters: Parameters, r_kpc: FloatArray, a_h_kp
     cored_kpc = np.hypot(a_h_kpc, np.append(r_kpc, r_sun_kpc))
     column = np.arctan(parameters.grid.z_max_pc / 1000 / cored_kpc) / cored_kpc
     densities["dm"] = parameters.dark_matter.surface_density_msun_pc2 * column[:-1] / column[-1]
-    densities["halo"] = parameters.halo.surface_density_msun_pc2 * stellar_law(parameters, "halo", r_kpc)
+    densities["halo"] = parameters.halo.surface_density_msun_pc2 * halo_column(parameters, r_kpc)
     return densities
 
 

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import i0e, i1e, k0e, k1e
 
 from jjcat.arrays import FloatArray
-from jjcat.disk.constants import G_PC_KMS2_MSUN, SGR_A_PROPER_MOTION_KMS_KPC
+from jjcat.disk.constants import SGR_A_PROPER_MOTION_KMS_KPC
+from jjcat.disk.gravity import G_PC_KMS2_MSUN
 from jjcat.disk.radial import exponential_disks
 from jjcat.errors import JjcatError
 from jjcat.parameters.sections import Parameters

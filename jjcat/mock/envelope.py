@@ -1,115 +1,125 @@
-"""An upper bound on the selected stars in each cell, shell, annulus and slot: candidates are drawn from it."""
+"""An upper bound on the selected stars in each cell, annulus and dispersion class: candidates are drawn from it."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray, expand
-from jjcat.mock.stock import Stock
-from jjcat.survey import healpix
-from jjcat.survey.density import HALO
-from jjcat.survey.healpix import Cells
-from jjcat.survey.places import Places
-from jjcat.survey.sky import lon_half_width_rad
+from jjcat.arrays import FloatArray, IntArray, expand
+from jjcat.compiled import compiled
+from jjcat.galaxy.component import Component, Density
+from jjcat.interpolation import between_nodes
+from jjcat.mock.pool import Luminous, Pool
+from jjcat.sky import healpix
+from jjcat.sky.extents import Extents, Span, cell_extents
+from jjcat.sky.healpix import Pixels
 from jjcat.survey.survey import Survey
-from jjcat.survey.volume import Extents
+
+# Thin against both the distance and the gap between annuli, as far out as the disk matters.
+_SHELL_EDGES_PC = np.concatenate(
+    [np.arange(0, 180, 15), np.geomspace(180, 2400, 50), np.arange(2550, 22_000, 150), np.geomspace(22_000, 3e5, 20)]
+)
+_MOST_EXPONENT = 50
 
 
-def _shell_edges_pc(survey: Survey) -> FloatArray:
-    """Thin against both the distance and the gap between annuli, as far out as the disk matters."""
-    edges = [
-        np.arange(0, 180, 15),
-        np.geomspace(180, 2400, 34),
-        np.arange(2600, 22_000, 200),
-        np.geomspace(22_000, 3e5, 20),
-    ]
-    near_pc, far_pc = survey.distance_range_pc
-    return np.unique(np.clip(np.concatenate(edges), near_pc, max(near_pc, far_pc)))
+class Cells(NamedTuple):
+    """Pixels between two distances. No weight of the selection is higher, and no star is seen beyond the `limit`."""
+
+    pixel: IntArray
+    order: int
+    extents: Extents
+    sky_weight: FloatArray
+    volume_weight: FloatArray
+    limit: IntArray
 
 
-def _extents(survey: Survey, cells: Cells, edges_pc: FloatArray) -> Extents:
-    """The range of each coordinate, by (shell, cell)."""
-    frame, reach = survey.frame, cells.radius_rad
-    x, y, z = frame.directions(cells.centres)
-    lat, near, far = np.arcsin(np.clip(z, -1, 1)), edges_pc[:-1, None], edges_pc[1:, None]
-    low, high = (np.sin(np.clip(lat + side * reach, -np.pi / 2, np.pi / 2)) for side in (-1, 1))
-    z_pc = frame.z_pc + np.minimum(near * low, far * low), frame.z_pc + np.maximum(near * high, far * high)
-    flat = near * np.cos(np.minimum(np.abs(lat) + reach, np.pi / 2)), far * np.cos(np.maximum(np.abs(lat) - reach, 0))
-    lon, half_width = np.arctan2(np.abs(y), x), lon_half_width_rad(lat, reach)
-    inward, outward = np.cos(np.maximum(lon - half_width, 0)), np.cos(np.minimum(lon + half_width, np.pi))
-
-    def r_kpc(along_pc: FloatArray, cosine: FloatArray) -> FloatArray:
-        return np.asarray(
-            np.sqrt(np.maximum(frame.r_pc**2 + along_pc * (along_pc - 2 * frame.r_pc * cosine), 0)) / 1000
-        )
-
-    middle = Places(frame, cells.centres, (near + far) / 2 + 0 * x)
-    sine = ((far - near) / 2 + far * reach) / np.maximum(1000 * middle.r_kpc, 1e-9)
-    half_phi_deg = np.where(sine < 1, np.degrees(np.arcsin(np.minimum(sine, 1))), 180)
-    return {
-        "distance_pc": (near + 0 * x, far + 0 * x),
-        "cylinder_pc": flat,
-        "z_pc": z_pc,
-        "abs_z_pc": (np.maximum(np.maximum(z_pc[0], -z_pc[1]), 0), np.maximum(-z_pc[0], z_pc[1])),
-        "r_kpc": (r_kpc(np.clip(frame.r_pc * inward, *flat), inward), np.maximum(*(r_kpc(s, outward) for s in flat))),
-        "phi_deg": (middle.phi_deg - half_phi_deg, middle.phi_deg + half_phi_deg),
-    }
-
-
-def _absolute_range(survey: Survey, stock: Stock, cells: Cells, edges_pc: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The absolute magnitudes in the lead band that can pass, by (shell, cell)."""
-    unlimited = np.full((len(edges_pc) - 1, len(cells.pixels)), np.inf)
-    if not stock.band:
-        return -unlimited, unlimited
-    modulus = 5 * np.log10(np.maximum(edges_pc, 1e-9))[:, None] - 5
-    faintest = np.min([limit.faintest(stock.band, cells) for limit in survey.limits], axis=0) - modulus[:-1] + 1e-4
+def _faintest_mag(survey: Survey, luminous: Luminous, pixels: Pixels, near_pc: FloatArray) -> FloatArray:
+    """The faintest absolute magnitude that can pass, by (shell, pixel)."""
+    assert luminous.band
+    faintest = np.min([limit.faintest(luminous.band, pixels) for limit in survey.limits], axis=0)
+    faintest = faintest - (5 * np.log10(np.maximum(near_pc, 1e-9))[:, None] - 5) + 1e-4
     if survey.dust:
-        return -unlimited, faintest - survey.extinction.least(
-            stock.band, survey.dust.least_a_v(cells, edges_pc[:-1]), stock.teff_range
+        a_v = survey.dust.least_a_v(pixels, near_pc)
+        faintest -= survey.galaxy.extinction.least(luminous.band, a_v, luminous.teff_range)
+    return np.asarray(faintest)
+
+
+def cells_of(survey: Survey, luminous: Luminous, pixels: Pixels) -> Cells | None:
+    """None where the selection misses all these pixels."""
+    (near_pc, far_pc), sky_weight = survey.distance_range_pc, survey.footprint.bound(pixels)
+    if not sky_weight.any() or far_pc <= near_pc:
+        return None
+    pixels, edges_pc = (
+        Pixels(pixels.numbers[sky_weight > 0], pixels.order),
+        np.unique(np.clip(_SHELL_EDGES_PC, near_pc, far_pc)),
+    )
+    extents = cell_extents(survey.galaxy.frame, pixels, edges_pc)
+    volume_weight = survey.volume.bound(extents)
+    limit = np.zeros(len(volume_weight), np.int64)
+    if luminous.band:
+        limit = np.searchsorted(
+            luminous.limits_mag[:-1], _faintest_mag(survey, luminous, pixels, edges_pc[:-1]).ravel()
         )
-    brightest = max((cut.low for cut in survey.cuts if cut.quantity == stock.band), default=-np.inf)
-    return np.broadcast_to(brightest - modulus[1:] - 1e-4, faintest.shape), faintest
+        volume_weight[limit == 0] = 0
+    kept = np.flatnonzero(volume_weight)
+    extents, pixel = survey.volume.narrowed(extents.take(kept)), kept % len(pixels.numbers)
+    return Cells(
+        pixels.numbers[pixel],
+        pixels.order,
+        extents,
+        sky_weight[sky_weight > 0][pixel],
+        volume_weight[kept],
+        limit[kept],
+    )
 
 
-@dataclass(frozen=True)
-class Envelope:
-    """`rows` has the pixel, near_pc, far_pc, annulus and the stock's window; the others are by (slot, row).
+class Envelope(NamedTuple):
+    """One row for each annulus that has stars in a cell. `candidates` is by (row, dispersion class)."""
 
-    `bound` is the most that a unit's density, over its own in the midplane of its annulus, can be there.
-    """
-
-    rows: Columns
-    bound: FloatArray
+    cell: IntArray
+    annulus: IntArray
+    bound: Density
     candidates: FloatArray
 
 
-def envelope(survey: Survey, stock: Stock, pixels: IntArray, order: int) -> Envelope | None:
-    """None where the footprint misses all these pixels."""
-    density, sky_weight = survey.density, survey.footprint.bound(Cells(pixels, order))
-    edges_pc = _shell_edges_pc(survey)
-    if not sky_weight.any() or len(edges_pc) < 2:
-        return None
-    cells = Cells(pixels[sky_weight > 0], order)
-    extents = _extents(survey, cells, edges_pc)
-    brightest, faintest = _absolute_range(survey, stock, cells, edges_pc)
-    weight = survey.volume.bound(extents) * sky_weight[sky_weight > 0] * (faintest >= stock.brightest_mag)
-    at = np.nonzero(weight)
-    r_low, r_high = (np.clip(r_kpc[at], *survey.r_range_kpc) for r_kpc in extents["r_kpc"])
-    inner = np.maximum(np.searchsorted(density.r_kpc, r_low, "right") - 1, 0)
-    outer = np.minimum(np.searchsorted(density.r_kpc, r_high), len(density.r_kpc) - 1)
-    row, nth = expand(np.maximum(outer - inner + 1, 0))
-    annulus, shell, cell = inner[row] + nth, at[0][row], at[1][row]
+@compiled
+def annulus_share(radii_kpc: FloatArray, annulus: int, r_kpc: float) -> float:
+    """An annulus' part in the stars at a radius: 1 at its own, falling linearly to 0 at its neighbours'."""
+    first = max(annulus - 1, 0)
+    inner, outer, to_outer = between_nodes(radii_kpc[first : annulus + 2], r_kpc)
+    return 1 - to_outer if first + inner == annulus else to_outer if first + outer == annulus else 0.0
 
-    weight = weight[shell, cell] * density.share(annulus, np.clip(density.r_kpc[annulus], r_low[row], r_high[row]))
-    r_kpc = np.maximum(r_low[row], np.append(0, density.r_kpc)[annulus])
-    abs_z_pc = np.maximum(extents["abs_z_pc"][0][shell, cell], survey.volume.span("abs_z_pc", (0, np.inf))[0])
-    radial = np.array([weight * density.radial_weight(annulus, c, r_kpc, abs_z_pc) for c in range(HALO + 1)])
-    potential = np.array([density.potential_km2s2(annulus, c, abs_z_pc) for c in range(HALO + 1)])
-    exponent = potential[stock.slot_component] * (stock.sigma_w_kms.T**-2).take(annulus, axis=1)
-    bound = radial[stock.slot_component] * np.exp(-np.minimum(exponent, 200))
 
-    first, end = stock.window(annulus, brightest[shell, cell], faintest[shell, cell])
-    volume_pc3 = (healpix.area_sr(order) * np.diff(edges_pc**3) / 3)[shell]
-    candidates = bound * volume_pc3 * stock.midplane_pc3(np.arange(len(bound))[:, None], first, end)
-    rows = {"pixel": cells.pixels[cell], "near_pc": edges_pc[shell], "far_pc": edges_pc[shell + 1]}
-    return Envelope(rows | {"annulus": annulus, "first": first, "end": end}, bound, candidates)
+@compiled
+def _fill(
+    pool: Pool, radii_kpc: FloatArray, r_kpc: Span, volume_pc3: FloatArray, limit: IntArray, found: Envelope
+) -> None:
+    classes = found.candidates.shape[1]
+    for row, annulus in enumerate(found.annulus):
+        nearest_kpc = min(max(radii_kpc[annulus], r_kpc.low[row]), r_kpc.high[row])
+        found.bound.relative[row] *= annulus_share(radii_kpc, annulus, nearest_kpc)
+        cell = found.cell[row]
+        for nth in range(classes):
+            first, end = pool.first[annulus * classes + nth], pool.first[annulus * classes + nth + 1]
+            exponent = found.bound.potential_km2s2[row] * pool.least_inverse_variance_s2km2[annulus, nth]
+            if end > first and exponent < _MOST_EXPONENT:
+                per_pc3 = pool.running_pc3[limit[cell], end - 1] * found.bound.relative[row] * math.exp(-exponent)
+                found.candidates[row, nth] = per_pc3 * volume_pc3[cell]
+
+
+def envelope(component: Component, pool: Pool, cells: Cells) -> Envelope:
+    radii_kpc, r_kpc, distance_pc = component.radii_kpc, cells.extents.r_kpc, cells.extents.distance_pc
+    inner = np.maximum(np.searchsorted(radii_kpc, r_kpc.low, "right") - 1, 0)
+    outer = np.minimum(np.searchsorted(radii_kpc, r_kpc.high), len(radii_kpc) - 1)
+    cell, nth = expand(np.maximum(outer - inner + 1, 0))
+    annulus, extents = inner[cell] + nth, cells.extents.take(cell)
+    # An annulus has no stars beyond its neighbours.
+    ends_kpc = np.concatenate([[0], radii_kpc, [np.inf]])
+    own_kpc = Span(
+        np.maximum(extents.r_kpc.low, ends_kpc[annulus]), np.minimum(extents.r_kpc.high, ends_kpc[annulus + 2])
+    )
+    bound = component.bound(annulus, extents._replace(r_kpc=own_kpc))
+    found = Envelope(cell, annulus, bound, np.zeros((len(cell), pool.least_inverse_variance_s2km2.shape[1])))
+    volume_pc3 = healpix.area_sr(cells.order) * (distance_pc.high**3 - distance_pc.low**3) / 3
+    _fill(pool, radii_kpc, own_kpc, volume_pc3 * cells.sky_weight * cells.volume_weight, cells.limit, found)
+    return found

@@ -5,17 +5,9 @@ from functools import cache
 import numpy as np
 
 from jjcat.arrays import Columns, FloatArray
-from jjcat.survey.sky import Sky
+from jjcat.sky.directions import Sky
+from jjcat.survey.observables import GAIA_MEASURED, GAIA_PHOTOMETRY
 
-_MEASURED = ("ra", "dec", "parallax", "pmra", "pmdec", "radial_velocity")
-_PHOTOMETRY = ("g", "bp", "rp")
-GAIA_BANDS = [f"gaia_{band}" for band in _PHOTOMETRY]
-OBSERVED = (
-    *(f"{name}_{suffix}" for name in _MEASURED for suffix in ("error", "true")),
-    "parallax_over_error",
-    *(f"phot_{band}_mean_{name}" for band in _PHOTOMETRY for name in ("mag", "mag_error", "flux_over_error")),
-    *("bp_rp", "bp_g", "g_rp"),
-)
 _FAINTEST_MAG = 21.0
 _MAGNITUDES = np.linspace(4, _FAINTEST_MAG, 341)
 
@@ -47,17 +39,17 @@ def observe(random: np.random.Generator, stars: Columns, release: str) -> Column
     g = np.where(stars["gaia_g"] <= _FAINTEST_MAG, stars["gaia_g"], np.nan).astype(float)
     sigmas = [*astrometric.position_uncertainty(g, release), astrometric.parallax_uncertainty(g, release)]
     sigmas = [sigma / 1000 for sigma in (*sigmas, *astrometric.proper_motion_uncertainty(g, release))]
-    errors = dict(zip(_MEASURED, (*sigmas, _radial_velocity_errors(stars, release))))
+    errors = dict(zip(GAIA_MEASURED, (*sigmas, _radial_velocity_errors(stars, release))))
     noise = {name: sigma * random.standard_normal(len(g)) for name, sigma in errors.items()}
     dec = stars["dec"] + np.nan_to_num(noise["dec"]) / 3.6e6
     ra = stars["ra"] + np.nan_to_num(noise["ra"]) / 3.6e6 / np.cos(np.radians(stars["dec"]))
     sky = Sky.at(ra, dec, "icrs")
-    seen: Columns = {name: (stars[name] + noise[name]).astype(stars[name].dtype) for name in _MEASURED[2:]}
+    seen: Columns = {name: (stars[name] + noise[name]).astype(stars[name].dtype) for name in GAIA_MEASURED[2:]}
     seen |= {"ra": sky.ra, "dec": sky.dec, "l": sky.l, "b": sky.b}
     for name, sigma in errors.items():
         seen |= {f"{name}_error": sigma.astype(np.float32), f"{name}_true": stars[name]}
     seen["parallax_over_error"] = (seen["parallax"] / errors["parallax"]).astype(np.float32)
-    for band in _PHOTOMETRY:
+    for band in GAIA_PHOTOMETRY:
         true = stars[f"gaia_{band}"] + 0 * g
         # Past PyGaia's range the sky dominates, so the error of the flux stays the same.
         sigma = np.interp(true, _MAGNITUDES, _magnitude_errors(band, release)) * 10 ** (

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -11,14 +11,14 @@ from typing import Any, Protocol
 from jjcat.arrays import Columns, blocks, concatenate, take
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike, atomic, release_cache
+from jjcat.galaxy.galaxy import BAR_KPC
 from jjcat.mock.estimate import expected_rows
-from jjcat.mock.sampler import Sampler, available_columns, default_columns
-from jjcat.mock.tiles import Planner, Tile
-from jjcat.survey.density import BAR_KPC
+from jjcat.mock.sampler import Sampler, Tile
+from jjcat.mock.tiles import Planner
 from jjcat.survey.options import parse_names
 from jjcat.survey.survey import Survey
 from jjcat.tables.result import Result
-from jjcat.tables.write import format_of
+from jjcat.tables.write import IN_MEMORY, Format, format_of
 from jjcat.workers import Workers
 
 MAX_ROWS = 10**11
@@ -49,11 +49,15 @@ def choose_columns(survey: Survey, wanted: str | Sequence[str] | None) -> list[s
     names = [
         column
         for name in parse_names(wanted) or ["default"]
-        for column in (default_columns(survey) if name == "default" else [name])
+        for column in (survey.default_columns if name == "default" else [name])
     ]
-    for name in set(names) - set(available_columns(survey)):
-        raise unknown("mock column", name, available_columns(survey))
-    if blank := [name for name in names if survey.dust and name in survey.bands and not survey.extinction.covers(name)]:
+    for name in set(names) - set(survey.available_columns):
+        raise unknown("mock column", name, survey.available_columns)
+    if blank := [
+        name
+        for name in names
+        if survey.dust and name in survey.galaxy.bands and not survey.galaxy.extinction.covers(name)
+    ]:
         warn(
             f"jjcat knows no extinction for {', '.join(blank)}, so with dust they are blank. Ask for abs_{blank[0]} "
             "and a_v."
@@ -70,17 +74,27 @@ class Recipe:
     seed: int
     fraction: float
 
-    def draw(self, tile: Tile | None) -> tuple[Columns, Tally]:
-        stars = self.sampler.draw(tile, self.seed, self.fraction, {*self.columns, "r_kpc", "extrapolated"})
+    def _tallied(self, stars: Columns) -> tuple[Columns, Tally]:
         tally = Tally(len(stars["r_kpc"]), int(stars["extrapolated"].sum()), int((stars["r_kpc"] < BAR_KPC).sum()))
         return {name: stars[name] for name in self.columns}, tally
 
+    def draw(self, tile: Tile | None) -> tuple[Columns, Tally]:
+        return self._tallied(
+            self.sampler.draw(tile, self.seed, self.fraction, {*self.columns, "r_kpc", "extrapolated"})
+        )
 
-def _encoded(
-    encode: Callable[[Columns], Any], chunk_rows: int | None, recipe: Recipe, tile: Tile
-) -> tuple[list[Any], Tally]:
-    stars, tally = recipe.draw(tile)
-    return [encode(take(stars, rows)) for rows in blocks(tally.rows, chunk_rows or tally.rows + 1)], tally
+    def batches(self, tile: Tile) -> Iterator[tuple[Columns, Tally]]:
+        """The same rows, a few at a time."""
+        for batch in self.sampler.batches(tile, self.seed, self.fraction, {*self.columns, "r_kpc", "extrapolated"}):
+            yield self._tallied(batch.columns)
+
+
+def _encoded(form: Format, chunk_rows: int | None, recipe: Recipe, tile: Tile) -> tuple[list[Any], Tally]:
+    encoded, tally = list[Any](), Tally()
+    for stars, more in [recipe.draw(tile)] if form.has_row_groups else recipe.batches(tile):
+        encoded += [form.encode(take(stars, rows)) for rows in blocks(more.rows, chunk_rows or more.rows + 1)]
+        tally.add(more)
+    return encoded, tally
 
 
 def _memory_bytes() -> float:
@@ -97,15 +111,14 @@ class Job:
 
     @property
     def template(self) -> Result:
-        return Result.described(self.recipe.draw(None)[0], self.recipe.sampler.survey.bands, self.meta)
+        return Result.described(self.recipe.draw(None)[0], self.recipe.sampler.survey.galaxy.bands, self.meta)
 
     def plan(
         self, folder: Path | None, size_factor: float = 1, copies_in_memory: int = 0, written_bytes: int = 0
     ) -> list[Tile]:
         """The tiles, once the mock is known to fit."""
-        sampler = self.recipe.sampler
-        planner = Planner(sampler.survey, sampler.stock)
-        rows = expected_rows(sampler, planner)[0] * self.recipe.fraction
+        planner = Planner(self.recipe.sampler)
+        rows = expected_rows(planner)[0] * self.recipe.fraction
         size_bytes = rows * sum(column.itemsize for column in self.template.columns.values())
         too_big = f"The mock would have about {rows:.3g} rows and {size_bytes * size_factor / 1e9:,.1f} GB, but"
         mend = "Narrow the selection, or pass --fraction or --columns."
@@ -127,10 +140,8 @@ class Job:
                 self.progress.advance(done / total)
             yield outcome
 
-    def _batches(
-        self, workers: Workers, tiles: list[Tile], encode: Callable[[Columns], Any], path: Path | None = None
-    ) -> Iterator[Any]:
-        outcomes = workers.map(partial(_encoded, encode, self.chunk_rows), tiles)
+    def _batches(self, workers: Workers, tiles: list[Tile], form: Format, path: Path | None = None) -> Iterator[Any]:
+        outcomes = workers.map(partial(_encoded, form, self.chunk_rows), tiles)
         for batches in self.followed(outcomes, [tile.candidates for tile in tiles]):
             yield from batches
             if path:
@@ -139,7 +150,7 @@ class Job:
     def gather(self, workers: Workers) -> Result:
         template = self.template
         template.columns = concatenate(
-            [template.columns, *self._batches(workers, self.plan(None, copies_in_memory=3), dict)]
+            [template.columns, *self._batches(workers, self.plan(None, copies_in_memory=3), IN_MEMORY)]
         )
         return template
 
@@ -149,4 +160,4 @@ class Job:
             form.prepare(Result({name: fields.names for name in self.recipe.columns if name == "field"}))
         tiles = self.plan(Path(path).expanduser().parent, form.size_factor, 0 if form.streams else 12)
         with atomic(path, overwrite) as partial_path:
-            form.write(self.template, self._batches(workers, tiles, form.encode, partial_path), partial_path)
+            form.write(self.template, self._batches(workers, tiles, form, partial_path), partial_path)

@@ -19,8 +19,7 @@ from jjcat.arrays import take
 from jjcat.errors import JjcatError
 from jjcat.files import atomic, check_target_folder, writing
 from jjcat.mock.job import Job, Recipe, Tally
-from jjcat.mock.sampler import SPATIAL_INDEX
-from jjcat.mock.tiles import Tile
+from jjcat.mock.sampler import SPATIAL_INDEX, Tile
 from jjcat.tables.partitions import FORMAT_VERSION, MANIFEST, UNFINISHED, partition_path, read_manifest
 from jjcat.tables.result import to_arrow
 from jjcat.tables.write import parquet_schema, parquet_writer

@@ -1,127 +1,164 @@
 """The stars of one tile. A Sampler holds no connection, so it can be sent to another machine."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import Columns, concatenate, take
-from jjcat.disk.radial import COMPONENTS
+from jjcat.arrays import Columns, FloatArray, IntArray, blocks, concatenate, take
 from jjcat.errors import JjcatError
+from jjcat.galaxy.component import Component
+from jjcat.galaxy.galaxy import Stars
 from jjcat.mock import gaia
-from jjcat.mock.candidates import Kept, keep_candidates
-from jjcat.mock.envelope import envelope
-from jjcat.mock.motions import MOTIONS, Motions
-from jjcat.mock.refine import inherited, refine
-from jjcat.mock.stock import Stock
-from jjcat.mock.tiles import CELL_LEVELS, TILE_CANDIDATES, Tile
-from jjcat.sql import evaluate, names_in
-from jjcat.store.database import Database
-from jjcat.survey import healpix
-from jjcat.survey.places import Places
+from jjcat.mock.candidates import Candidates, Drawn, draw_candidates, keep_candidates
+from jjcat.mock.envelope import cells_of, envelope
+from jjcat.mock.motions import seen_from_sun
+from jjcat.mock.pool import luminous_steps, pool_of
+from jjcat.sky import healpix
+from jjcat.sky.places import Places
+from jjcat.survey.expressions import all_hold, columns_of, values_of
+from jjcat.survey.observables import GAIA_BANDS, GAIA_MEASURED, GAIA_OBSERVED, HEALPIX, MOTIONS
 from jjcat.survey.survey import Survey
 
-STANDARD = (
-    *("source_id", "l", "b", "ra", "dec", "distance_pc", "parallax", "pmra", "pmdec", "radial_velocity"),
-    *("r_kpc", "phi_deg", "z_pc", "v_r_kms", "v_phi_kms", "v_z_kms", "component", "age_gyr", "feh"),
-    *("mass_initial", "mass", "teff", "logg", "log_l", "phase", "a_v", "extrapolated"),
-)
-ON_REQUEST = ("abs_z_pc", "cylinder_pc", "sigma_w_kms", "is_red_clump", "is_filled", "population_id", "is_off_grid")
 SPATIAL_INDEX = "_healpix_29"  # as HATS names it
-_COMPONENT_NAMES = np.array(COMPONENTS, "S5")
+# These numbers decide the rows that a seed gives.
+CELL_LEVELS = 3  # a tile's envelope has 4^3 pixels
+_CANDIDATES_AT_ONCE = 65_536  # so many stay in the processor's cache
+_MOST_CANDIDATES = 2_000_000  # a tile with more is drawn in turns
 
 
-def default_columns(survey: Survey) -> list[str]:
-    return [*STANDARD, *survey.bands, *(["field"] if survey.fields else []), *(gaia.OBSERVED if survey.errors else ())]
+class Tile(NamedTuple):
+    order: int
+    pixel: int
+    candidates: float
 
 
-def available_columns(survey: Survey) -> list[str]:
-    return [*default_columns(survey), *ON_REQUEST, *(f"abs_{band}" for band in survey.bands)]
+class Streams(NamedTuple):
+    """Each step has its own random numbers, so the stars do not depend on the columns that are asked for."""
+
+    stars: np.random.Generator
+    limits: np.random.Generator
+    motions: np.random.Generator
+    errors: np.random.Generator
+    detection: np.random.Generator
+
+
+class Batch(NamedTuple):
+    stars: Stars
+    columns: Columns
+
+    def take(self, rows: IntArray) -> "Batch":
+        return Batch(self.stars.take(rows), take(self.columns, rows))
 
 
 class Sampler:
-    def __init__(self, database: Database, survey: Survey) -> None:
-        self.survey, self.stock = survey, Stock(database, survey)
-        self.grid, self.motions = database.state_grid(), Motions(database)
+    def __init__(self, survey: Survey) -> None:
+        self.survey, self._luminous = survey, luminous_steps(survey)
+        pools = [(component, pool_of(survey, component, self._luminous)) for component in survey.components]
+        self._pools = [(component, pool) for component, pool in pools if len(pool.order)]
 
-    def _describe(self, kept: Kept, wanted: set[str], streams: Sequence[np.random.Generator]) -> Columns:
-        """Each step has its own random stream, so the stars do not depend on the columns that are asked for."""
-        survey, places, drawn = self.survey, kept.places, kept.columns
-        with_errors = survey.errors and wanted & {*gaia.OBSERVED, "l", "b", "ra", "dec", "parallax", *MOTIONS[:3]}
-        wanted = wanted | {"ra", "dec", *gaia.GAIA_BANDS, *MOTIONS} if with_errors else wanted
-        stars = refine(survey, self.stock, self.grid, kept, streams[0])
-        if wanted & set(others := [band for band in survey.bands if band not in stars]):
-            stars |= survey.apparent(stars, others, places.distance_pc, drawn["a_v"])
-        component = survey.density.groups["component"][drawn["group"]]
-        sigma_w_kms = survey.density.groups["sigma_w_kms"][drawn["group"]]
-        stars |= {name: getattr(places.sky, name) for name in wanted & {"l", "b", "ra", "dec"}}
-        stars |= {
-            name: getattr(places, name).astype(np.float32)
-            for name in wanted & {"r_kpc", "phi_deg", "z_pc", "abs_z_pc", "cylinder_pc"}
-        }
-        stars |= inherited(survey, self.stock, drawn, wanted & {"population_id", "is_off_grid"})
-        stars |= {
-            SPATIAL_INDEX: drawn["pixel"],
-            "distance_pc": places.distance_pc,
-            "parallax": 1000 / places.distance_pc,
-            "component": _COMPONENT_NAMES[component],
-            "sigma_w_kms": sigma_w_kms.astype(np.float32),
-            "a_v": drawn["a_v"],
-            "extrapolated": survey.density.is_extrapolated(places.r_kpc, places.abs_z_pc),
-        }
+    def candidates_by_pixel(self, order: int, pixel: int) -> FloatArray:
+        """In each pixel of a tile's envelope."""
+        numbers, found = healpix.children(np.array([pixel]), CELL_LEVELS)[0], np.zeros(4**CELL_LEVELS)
+        if cells := cells_of(self.survey, self._luminous, healpix.Pixels(numbers, order + CELL_LEVELS)):
+            for bounds in (envelope(component, pool, cells) for component, pool in self._pools):
+                found += np.bincount(cells.pixel[bounds.cell] - numbers[0], bounds.candidates.sum(axis=1), len(found))
+        return found
+
+    def _drawn(self, tile: Tile, fraction: float, random: np.random.Generator) -> Iterator[tuple[Component, Drawn]]:
+        pixels = healpix.Pixels(healpix.children(np.array([tile.pixel]), CELL_LEVELS)[0], tile.order + CELL_LEVELS)
+        cells = cells_of(self.survey, self._luminous, pixels)
+        for component, pool in self._pools if cells else ():
+            assert cells
+            bounds = envelope(component, pool, cells)
+            turns = int(bounds.candidates.sum() * fraction / _MOST_CANDIDATES) + 1
+            for candidates in (draw_candidates(bounds, fraction / turns, random) for _ in range(turns)):
+                for part in blocks(len(candidates.row), _CANDIDATES_AT_ONCE):
+                    some = Candidates(candidates.row[part], candidates.dispersion_class[part])
+                    yield (
+                        component,
+                        keep_candidates(self.survey, component, pool, self._luminous, cells, bounds, some, random),
+                    )
+
+    def _selected(self, drawn: Drawn, random: np.random.Generator) -> tuple[Drawn, FloatArray]:
+        """Those that pass the conditions on stars, the footprint and the limits; and their A_V."""
+        survey, (stars, places, pixel, sky_bound) = self.survey, drawn
+        a_v = np.zeros(len(places), np.float32)
+        names = {*columns_of(survey.conditions.of_star), *(f"abs_{band}" for band in survey.limit_bands), "teff"}
+        columns = survey.galaxy.star_columns(stars, names) if survey.conditions.of_star or survey.limits else {}
+        passes, threshold = all_hold(survey.conditions.of_star, stars, columns), random.random(len(places)) * sky_bound
+        chance = survey.footprint.weight(places.sky)
+        passes &= chance > threshold
+        if survey.dust and passes.all():
+            a_v = survey.dust.a_v(places)
+        elif survey.dust:  # a dust map may cover no more than the footprint
+            a_v[passes] = survey.dust.a_v(places[np.flatnonzero(passes)])
+        columns |= survey.apparent(columns, survey.limit_bands, places.modulus, a_v)
+        for limit in survey.limits:
+            chance = chance * limit.chance(places.sky, columns)
+        kept = np.flatnonzero(passes & (chance > threshold))
+        return Drawn(stars.take(kept), places[kept], pixel[kept], sky_bound[kept]), a_v[kept]
+
+    def _described(
+        self, component: Component, drawn: Drawn, a_v: FloatArray, wanted: set[str], streams: Streams
+    ) -> Columns:
+        survey, galaxy, (stars, places, pixel, _) = self.survey, self.survey.galaxy, drawn
+        with_errors = survey.errors and wanted & {*GAIA_OBSERVED, *GAIA_MEASURED, "l", "b"}
+        wanted = wanted | {*GAIA_MEASURED, *GAIA_BANDS, "logg"} if with_errors else wanted
         if survey.fields and "field" in wanted:
-            stars["field"] = survey.fields.names[survey.fields.best_rows(places.sky, stars)]
+            wanted = wanted | set(survey.fields.columns)
+        bands = [band for band in galaxy.bands if band in wanted]
+        columns = galaxy.star_columns(
+            stars, wanted | {f"abs_{band}" for band in bands} | ({"teff"} if bands else set())
+        )
+        columns |= survey.apparent(columns, bands, places.modulus, a_v)
+        columns |= {name: getattr(places.sky, name) for name in wanted & {"l", "b", "ra", "dec"}}
+        for name in wanted & {"r_kpc", "phi_deg", "z_pc", "abs_z_pc", "cylinder_pc"}:
+            columns[name] = getattr(places, name).astype(np.float32)
+        columns |= {name: pixel >> 2 * (healpix.FINEST_ORDER - HEALPIX[name]) for name in wanted & set(HEALPIX)}
+        columns |= {SPATIAL_INDEX: pixel, "distance_pc": places.distance_pc, "parallax": 1000 / places.distance_pc}
+        columns |= {"a_v": a_v, "extrapolated": galaxy.is_unsolved(places) & component.is_extrapolated}
+        if survey.fields and "field" in wanted:
+            columns["field"] = survey.fields.names[survey.fields.best_rows(places.sky, columns)]
         if wanted & set(MOTIONS):
-            stars |= self.motions.draw(streams[1], places, component, sigma_w_kms)
+            velocities = component.velocities(places, stars.age_gyr, stars.sigma_w_kms, streams.motions)
+            columns |= seen_from_sun(places, velocities, galaxy.sun_kms)
         if survey.errors and with_errors:
-            stars |= gaia.observe(streams[2], stars, survey.errors.removeprefix("gaia-"))
-        return stars
+            columns |= gaia.observe(streams.errors, columns, survey.errors.removeprefix("gaia-"))
+        return columns
 
-    def _detected(self, stars: Columns, random: np.random.Generator) -> Columns:
-        for sql in self.survey.completeness if len(stars["a_v"]) else ():
-            rows = {name: stars[name] for name in names_in(sql) & set(stars) | {"a_v"}}
-            chance = np.ma.filled(
-                evaluate(f"SELECT {sql}::DOUBLE AS chance FROM rows", rows, "--completeness")["chance"], np.nan
-            )
-            if len(chance) != len(stars["a_v"]):
-                raise JjcatError("--completeness must give one chance for each star, so it cannot sum over stars.")
+    def _detected(self, batch: Batch, random: np.random.Generator) -> Batch:
+        """Those that pass the conditions on a mock's columns, and then the completeness."""
+        if conditions := self.survey.conditions.of_mock:
+            batch = batch.take(np.flatnonzero(all_hold(conditions, *batch)))
+        for completeness in self.survey.completeness:
+            chance = np.ma.filled(np.ma.asarray(values_of([completeness], *batch)[0]).astype(float), np.nan)
             if (wrong := ~((chance >= 0) & (chance <= 1))).any():
                 raise JjcatError(
                     f"--completeness gives {chance[wrong][0]:g} for some stars. Keep it between 0 and 1, "
                     "with least(), greatest() or coalesce()."
                 )
-            stars = take(stars, random.random(len(chance)) < chance)
-        return stars
+            batch = batch.take(np.flatnonzero(random.random(len(chance)) < chance))
+        return batch
 
-    def draw(self, tile: Tile | None, seed: int, fraction: float, columns: Iterable[str]) -> Columns:
-        """The tile's rows, which depend only on the model, selection, seed and fraction. No tile gives no rows."""
-        names = list(columns)
-        wanted = set(names).union(*map(names_in, self.survey.completeness))
-        order, pixel = tile[:2] if tile else (0, 0)
-        streams = [np.random.default_rng([order, pixel, step, seed]) for step in range(5)]
-        cells = healpix.children(np.array([pixel]), CELL_LEVELS)[0]
-        bounds = envelope(self.survey, self.stock, cells, order + CELL_LEVELS) if tile else None
-        number = int(streams[0].poisson(bounds.candidates.sum() * fraction)) if bounds else 0
-        rounds, parts = math.ceil(number / (2 * TILE_CANDIDATES)) or 1, list[Columns]()
-        for part in range(rounds):
-            if bounds and number:
-                kept = keep_candidates(
-                    self.survey, self.stock, bounds, order + CELL_LEVELS, (number + part) // rounds, streams[0]
-                )
-            else:
-                kept = self._nothing()
-            stars = self._describe(kept, wanted, streams[1:4])
-            counted = sum(len(earlier["a_v"]) for earlier in parts)
-            stars["source_id"] = (
-                (kept.columns["pixel"] >> 34 << healpix.GAIA_SHIFT) + counted + np.arange(len(stars["a_v"]))
-            )
-            parts.append(stars)
-        stars = self._detected(concatenate(parts), streams[4])
-        return {name: stars[name] for name in names}
+    def batches(self, tile: Tile | None, seed: int, fraction: float, names: Collection[str]) -> Iterator[Batch]:
+        """The tile's rows, which depend only on the model, selection, seed and fraction."""
+        survey, none = self.survey, np.zeros(0, np.int64)
+        wanted = {*names, *columns_of([*survey.conditions.of_mock, *survey.completeness])}
+        order, pixel, _ = tile or (0, 0, 0)
+        streams = Streams(*(np.random.Generator(np.random.SFC64([order, pixel, step, seed])) for step in range(5)))
+        nowhere = Places(survey.galaxy.frame, healpix.centres(none, 0, "icrs"), np.zeros(0))
+        nothing = survey.galaxy.components[0], Drawn(Stars(none, *np.zeros((4, 0))), nowhere, none, np.zeros(0))
+        counted = 0
+        for component, drawn in self._drawn(tile, fraction, streams.stars) if tile else [nothing]:
+            drawn, a_v = self._selected(drawn, streams.limits)
+            columns = self._described(component, drawn, a_v, wanted, streams)
+            pixel_12 = drawn.pixel >> 2 * (healpix.FINEST_ORDER - 12)
+            columns["source_id"] = (pixel_12 << healpix.GAIA_SHIFT) + np.arange(counted, counted + len(a_v))
+            counted += len(a_v)
+            yield self._detected(Batch(drawn.stars, {name: columns[name] for name in wanted}), streams.detection)
 
-    def _nothing(self) -> Kept:
-        none = np.zeros(0, np.int64)
-        places = Places(self.survey.frame, healpix.centres(none, 0, "icrs"), none.astype(float))
-        return Kept(
-            places, dict.fromkeys(("pixel", "group", "point", "threshold"), none) | {"a_v": none.astype(np.float32)}
-        )
+    def draw(self, tile: Tile | None, seed: int, fraction: float, names: Collection[str]) -> Columns:
+        """No tile gives no rows."""
+        parts = list(self.batches(tile, seed, fraction, names)) or list(self.batches(None, seed, fraction, names))
+        return concatenate([{name: part.columns[name] for name in names} for part in parts])

@@ -1,42 +1,28 @@
 """Split the sky into ICRS HEALPix tiles of about equal work."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from jjcat.arrays import FloatArray
-from jjcat.mock.envelope import envelope
-from jjcat.mock.stock import Stock
-from jjcat.survey import healpix
-from jjcat.survey.survey import Survey
+from jjcat.mock.sampler import Sampler, Tile
 from jjcat.workers import mapped
 
 # These numbers decide the tiles, and so the rows that a seed gives.
 TILE_CANDIDATES = 500_000
 _FINEST_ORDER = 12  # that of source_id, whose lower bits count the rows of a tile
-CELL_LEVELS = 3  # a tile's envelope has 4^3 cells
-
-
-class Tile(NamedTuple):
-    order: int
-    pixel: int
-    candidates: float
 
 
 class Planner:
     """The candidates in each quarter of a pixel are kept, since they serve for any fraction."""
 
-    def __init__(self, survey: Survey, stock: Stock) -> None:
-        self._survey, self._stock = survey, stock
+    def __init__(self, sampler: Sampler) -> None:
+        self.sampler = sampler
         self._bounds: dict[tuple[int, int], FloatArray] = {}
 
     def _quarters(self, order: int, pixel: int) -> FloatArray:
         if (order, pixel) not in self._bounds:
-            pixels, bounds = healpix.children(np.array([pixel]), CELL_LEVELS)[0], np.zeros(4**CELL_LEVELS)
-            if found := envelope(self._survey, self._stock, pixels, order + CELL_LEVELS):
-                bounds += np.bincount(found.rows["pixel"] - pixels[0], found.candidates.sum(axis=0), len(pixels))
-            self._bounds[order, pixel] = bounds.reshape(4, -1).sum(axis=1)
+            self._bounds[order, pixel] = self.sampler.candidates_by_pixel(order, pixel).reshape(4, -1).sum(axis=1)
         return self._bounds[order, pixel]
 
     def _split(self, order: int, pixel: int, inherited: float, fraction: float, most: float) -> Iterator[Tile]:

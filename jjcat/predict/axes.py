@@ -53,15 +53,6 @@ class Axis:
         inside = (position >= 0) & (offset <= self.high - self.low)
         return np.where(inside, np.minimum(position, self.bins - 1), -1).astype(np.intp)
 
-    def index_sql(self, value: str) -> str:
-        return f"least(floor(({value}::DOUBLE - {self.low!r}) / {self.step!r} + {_SLACK}), {self.bins - 1})"
-
-    def centre_sql(self, index: str) -> str:
-        lower = f"{self.low!r} + {self.step!r}::DOUBLE * {index}"
-        if math.isclose(self.low + self.bins * self.step, self.high):
-            return f"round({lower} + {self.step / 2!r}, 12)"
-        return f"round(({lower} + least({lower} + {self.step!r}, {self.high!r})) / 2, 12)"
-
 
 def parse_axis(given: Any) -> Axis:
     """EXPR, EXPR:LO:HI:STEP, or those four as a tuple."""
@@ -105,7 +96,7 @@ def distinct_rows(columns: Sequence[Any], rows: int) -> tuple[IntArray, IntArray
     code: IntArray = np.zeros(rows, np.int64)
     for column in columns:
         known = np.ma.filled(column, "" if column.dtype.kind in "OSU" else 0)
-        values, which = distinct(known.astype(str) if known.dtype.kind in "OS" else known)
+        values, which = distinct(known.astype(str) if known.dtype == object else known)
         code = code * (len(values) + 1) + np.where(np.ma.getmaskarray(column), len(values), which)
         if code.max(initial=0) > 2**31:
             code = distinct(code)[1]
@@ -138,7 +129,8 @@ def lay_out(axes: Sequence[Axis], rows: Columns, size: int, with_empty: bool = T
             table[axis.name] = axis.centres[index]
             table[f"{axis.name}_min"], table[f"{axis.name}_max"] = axis.edges[index], axis.edges[index + 1]
         else:
-            table[axis.name] = rows[axis.name][first[combination]]
+            values = rows[axis.name][first[combination]]
+            table[axis.name] = np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values
     return table, np.where(inside, cell if with_empty else np.searchsorted(cells, cell), len(cells))
 
 

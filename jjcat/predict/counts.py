@@ -1,70 +1,98 @@
-"""Expected numbers by integration: sort out the axes, and choose between the two ways to sum."""
+"""Plan the integration of a count: sort out its axes, and choose how finely to work."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jjcat.arrays import Columns
-from jjcat.predict.apparent import bands_needed, integrate_kinds, kinds_query
+from jjcat.arrays import FloatArray
 from jjcat.predict.axes import Axis, colour_bands
-from jjcat.predict.elements import volume_elements
-from jjcat.predict.exposure import exposure_query, exposure_table
-from jjcat.predict.rays import DIRECTIONS
-from jjcat.predict.stars import Weight
-from jjcat.store.database import Database
-from jjcat.survey.stars import is_of_assemblies
+from jjcat.predict.elements import Space, space_of
+from jjcat.predict.integral import Integral, Yields, trace
+from jjcat.predict.magnitudes import Magnitudes
+from jjcat.predict.question import Question
+from jjcat.predict.rays import is_direction
+from jjcat.predict.tracers import Tracing
+from jjcat.survey.expressions import Resolver
 from jjcat.survey.survey import Survey
 from jjcat.survey.volume import COORDINATES
 
-_MOST_EXPOSURE_ROWS = 1_000_000
+_TRACERS, _TRACERS_FOR_BINS, _TRACERS_FOR_AGES = 300_000, 1_200_000, 4_000_000
+_FINE_LADDER, _COARSE_LADDER = 64, 24
+_MOST_RINGS = 400
+
+
+def finer_rings_kpc(survey: Survey, axes: list[Axis], follows_feh: bool) -> FloatArray:
+    """Within a ring, tracers spread evenly. Metallicity changes with radius, and most samples crowd about the Sun."""
+    low_kpc, high_kpc = np.minimum(survey.r_range_kpc, survey.galaxy.solved_r_kpc[1])
+    widest_kpc, offsets_kpc = (0.125, 0.01 * 2 ** np.arange(4)) if follows_feh else (0.5, np.array([0.05, 0.15]))
+    edges = [np.arange(0, high_kpc + widest_kpc, widest_kpc), np.linspace(low_kpc, high_kpc, 9 if follows_feh else 2)]
+    if survey.distance_range_pc[0] < 500 and (
+        survey.cuts or survey.distance_range_pc[1] < 3000 or survey.footprint.parts
+    ):
+        edges.append(survey.galaxy.parameters.sun.r_kpc + np.append(offsets_kpc, -offsets_kpc))
+    edges += [axis.edges[:: axis.bins // _MOST_RINGS + 1] for axis in axes if axis.name == "r_kpc"]
+    return np.unique(np.concatenate(edges).round(9))
 
 
 @dataclass(frozen=True)
-class Sums:
-    """Rows with a value on each axis, the weight's total, and its parts `in_extrapolated` and `in_inner`."""
+class Plan:
+    """`question` has the axes of stars alone."""
 
-    rows: Columns
-    query: str
+    question: Question
+    magnitude_axis: Axis | None
+    place_axes: list[Axis]
+    magnitudes: Magnitudes
+
+    def _tracing(self, survey: Survey) -> Tracing:
+        # With the same lattice in all rings, no noise shows from one radial bin to the next.
+        in_step = any(axis.name == "r_kpc" and axis.step < 0.25 for axis in self.place_axes)
+        return Tracing(survey, self.question, self.magnitudes.columns, in_step)
+
+    def reads(self, survey: Survey) -> set[str]:
+        return self._tracing(survey).names
+
+    def _rings_kpc(self, survey: Survey) -> FloatArray:
+        return finer_rings_kpc(survey, self.place_axes, "feh" in self.reads(survey))
+
+    def yields(self, survey: Survey) -> Yields:
+        tracing, axes = self._tracing(survey), self.question.axes
+        tracers = _TRACERS_FOR_BINS if tracing.in_step or any(axis.step for axis in axes) else _TRACERS
+        # Bins that hold few populations each cannot average over them.
+        parts_ages = any(value.columns & {"population_id", "stored_age_gyr", "stored_feh"} for value in axes.values())
+        if tracing.needs_states and (parts_ages or any(axis.name == "age_gyr" and axis.step < 0.1 for axis in axes)):
+            tracers = _TRACERS_FOR_AGES
+        if not tracing.needs_states and "feh" not in tracing.names:
+            tracers //= 4
+        return trace(tracing, self.magnitudes, self._rings_kpc(survey), np.array([survey.r_range_kpc]), tracers)
+
+    def integral(self, survey: Survey, space: Space | None = None) -> Integral:
+        """Over the selection's own volume, or the given one."""
+        rings_kpc = self._rings_kpc(survey) if "feh" in self.reads(survey) else np.zeros(0)
+        space = space or space_of(survey, self.place_axes, rings_kpc, bool(self.magnitudes.bands))
+        parts_dispersions = any(value.columns - set(survey.galaxy.grid.names) for value in self.question.axes.values())
+        is_fine = space.size < 2e6 and (parts_dispersions or not self.magnitudes.bands)
+        steps = _FINE_LADDER if is_fine else _COARSE_LADDER
+        return Integral(survey, self.magnitudes, self.magnitude_axis, self.yields(survey), space, steps)
 
 
-def sort_axes(
-    database: Database, survey: Survey, axes: Sequence[Axis]
-) -> tuple[list[Axis], Axis | None, list[Axis]] | None:
-    """The axes of assemblies, of apparent magnitude and of place; None if there are others."""
-    stars, magnitudes, places = [], [], []
-    for axis in axes:
-        if axis.step and axis.name in (*COORDINATES, *DIRECTIONS):
-            places.append(axis)
-        elif axis.step and axis.name in survey.bands and (not survey.dust or survey.extinction.covers(axis.name)):
-            magnitudes.append(axis)
-        elif (bands := colour_bands(axis, survey.bands)) and not survey.dust:
-            stars.append(Axis(axis.name, f"(abs_{bands[0]} - abs_{bands[1]})", axis.low, axis.high, axis.step))
-        elif is_of_assemblies(database, axis.sql):
-            stars.append(axis)
+def plan(survey: Survey, question: Question, resolver: Resolver) -> Plan | None:
+    """None where the answer needs whole mock stars: for their motions, a completeness, or limits that vary."""
+    galaxy, of_stars, of_magnitude, of_place = survey.galaxy, {}, [], []
+    for axis, value in question.axes.items():
+        if value.is_of(galaxy.star_names):
+            of_stars[axis] = value
+        elif (bands := colour_bands(axis, galaxy.bands)) and not survey.dust:
+            of_stars[axis] = resolver.read(f"abs_{bands[0]} - abs_{bands[1]}", "--by")
+        elif is_direction(axis) or (axis.step and axis.name in COORDINATES):
+            of_place.append(axis)
+        elif axis.step and axis.name in galaxy.bands and (not survey.dust or galaxy.extinction.covers(axis.name)):
+            of_magnitude.append(axis)
         else:
             return None
-    return None if len(magnitudes) > 1 else (stars, magnitudes[0] if magnitudes else None, places)
-
-
-def integrate(database: Database, survey: Survey, axes: Sequence[Axis], weight: Weight) -> Sums | None:
-    """None where the answer needs single stars: limits that vary over the sky, a completeness, or axes of a mock."""
-    sorted_axes = sort_axes(database, survey, axes)
-    if survey.local_limits or survey.completeness or not sorted_axes or not is_of_assemblies(database, weight.sql):
+    if survey.local_limits or survey.completeness or survey.conditions.of_mock or len(of_magnitude) > 1:
         return None
-    star_axes, magnitude, place_axes = sorted_axes
-    bands, r_kpc = bands_needed(survey, magnitude), survey.density.r_kpc
-    elements = volume_elements(survey, place_axes, with_light=bool(bands))
-    near_kpc, far_kpc = (elements["r_kpc"].min(), elements["r_kpc"].max()) if len(elements["bin"]) else (0, 0)
-    conditions = [*survey.colour_conditions(), *survey.density.annuli_condition(near_kpc, far_kpc)]
-    annuli = min(int(np.count_nonzero((r_kpc > near_kpc) & (r_kpc < far_kpc))) + 2, len(r_kpc))
-    populations = len(survey.density.population_annulus) * annuli / len(r_kpc)
-    if not bands and populations * math.prod(axis.bins for axis in place_axes) <= _MOST_EXPOSURE_ROWS:
-        query = exposure_query(survey, star_axes, place_axes, weight, conditions)
-        return Sums(
-            database.fetch(query, "The count", {"exposure": exposure_table(survey, place_axes, elements)}), query
-        )
-    query = kinds_query(survey, star_axes, bands, weight, conditions)
-    rows = integrate_kinds(survey, database.fetch(query, "The count"), sorted_axes, elements, weight.total)
-    return Sums(rows, query) if rows else None
+    magnitude_axis = of_magnitude[0] if of_magnitude else None
+    magnitudes = Magnitudes.of(survey, magnitude_axis)
+    if not magnitudes or not all(value.is_of(galaxy.star_names) for value in question.summed):
+        return None
+    return Plan(replace(question, axes=of_stars), magnitude_axis, of_place, magnitudes)

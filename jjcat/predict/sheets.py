@@ -1,77 +1,90 @@
-"""Integrate the density over volume elements, for a ladder of dispersions in each annulus and component."""
+"""Stand-ins for a component's many kinematic groups: a ladder of isothermal sheets in each zone of radius.
 
-from collections.abc import Iterator
+A ring lies between two radii, and holds stars of the annuli on either side of it. Those of one annulus in one ring are a
+zone: number 2 x ring for the inner annulus, and the next for the outer one.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray, blocks, stable_order, take
-from jjcat.survey.density import HALO, Density
-from jjcat.workers import mapped
+from jjcat.arrays import BoolArray, FloatArray, IntArray, bracket, expand, running_total
+from jjcat.disk.radial import EDGE_KPC
+from jjcat.galaxy.component import Component
 
-LN_SIGMA_STEP = 0.06
-_BLOCK = 32_768  # elements at once; with fewer, the threads wait for the interpreter's lock
-_TASK = 300_000  # elements that one thread takes at a time
-Block = tuple[slice, IntArray, FloatArray]  # some sheets, distinct slots, and their table
+_LEAST_SHARE = 1e-6
+_HEIGHT_POWER = 1.25  # a sheet's scale height goes about as its dispersion to this power
 
 
-class Sheets:
-    """Sheet `first[annulus, component] + k` has sigma = top * exp(-k LN_SIGMA_STEP), and n = 1/pc^3 in the plane."""
+@dataclass(frozen=True)
+class Zones:
+    """`annulus` is by zone. `shares` are that annulus' part in the stars at the ring's two edges, by (zone, edge)."""
 
-    def __init__(self, density: Density) -> None:
-        self.density, groups = density, density.groups
-        self._owner = groups["annulus"], groups["component"]
-        self.top_kms = np.zeros((len(density.r_kpc), HALO + 1))
-        np.maximum.at(self.top_kms, self._owner, groups["sigma_w_kms"])
-        self._rung = np.log(self.top_kms[self._owner] / groups["sigma_w_kms"]) / LN_SIGMA_STEP
-        self.rungs = np.zeros(self.top_kms.shape, int)
-        np.maximum.at(self.rungs, self._owner, np.where(self._rung > 0, np.maximum(self._rung.astype(int) + 2, 4), 1))
-        self.first = np.cumsum(self.rungs).reshape(self.rungs.shape) - self.rungs
-        self.size = int(self.rungs.sum())
+    edges_kpc: FloatArray
+    annulus: IntArray
+    shares: FloatArray
+    is_used: BoolArray
 
-    def _profiles(self, annulus: int, elements: Columns) -> Iterator[tuple[slice, FloatArray]]:
-        """The stars of each component's sheets, by (sheet, element)."""
-        density, r_kpc, abs_z_pc = self.density, elements["r_kpc"], elements["abs_z_pc"]
-        volume_pc3 = elements["volume_pc3"] * density.share(annulus, r_kpc)
-        for component in map(int, np.flatnonzero(self.rungs[annulus])):
-            first, rungs = self.first[annulus, component], self.rungs[annulus, component]
-            sigma_kms = self.top_kms[annulus, component] * np.exp(-LN_SIGMA_STEP * np.arange(rungs))
-            phi = density.potential_km2s2(annulus, component, abs_z_pc).astype(np.float32)
-            weight = volume_pc3 * density.radial_weight(annulus, component, r_kpc, abs_z_pc)
-            table = np.outer(-(sigma_kms**-2).astype(np.float32), phi)
-            table += np.log(np.maximum(weight, 1e-300)).astype(np.float32)
-            np.exp(np.maximum(table, -80, out=table), out=table)  # the floor avoids slow subnormal numbers
-            yield slice(first, first + rungs), table
+    @classmethod
+    def of(cls, component: Component, finer_kpc: FloatArray, reached_kpc: FloatArray) -> "Zones":
+        """`finer_kpc` are further edges for stars that change with radius. `reached_kpc` is by (range, end)."""
+        annuli_kpc, relation_kpc = component.radii_kpc, component.populations.relation.r_kpc
+        jumps_kpc = relation_kpc[1:][np.diff(relation_kpc) < 1e-8]
+        finer_kpc = np.clip(np.append(finer_kpc, jumps_kpc), annuli_kpc[0], annuli_kpc[-1])
+        edges_kpc = np.unique(
+            np.concatenate([[0, 2 * EDGE_KPC], annuli_kpc, finer_kpc if len(relation_kpc) > 1 else []])
+        )
+        ends_kpc = np.column_stack([edges_kpc[:-1], edges_kpc[1:]])
+        inner, outer, _ = bracket(annuli_kpc, ends_kpc.mean(axis=1))
+        to_outer = np.interp(ends_kpc, annuli_kpc, np.arange(len(annuli_kpc))) - inner[:, None]
+        shares = np.stack([1 - to_outer, to_outer], axis=1).reshape(-1, 2)
+        is_reached = ((ends_kpc[:, 1:] > reached_kpc[:, 0]) & (ends_kpc[:, :1] <= reached_kpc[:, 1])).any(axis=1)
+        is_used = np.repeat(is_reached, 2) & (shares.max(axis=1) > _LEAST_SHARE)
+        return cls(edges_kpc, np.column_stack([inner, outer]).ravel(), shares, is_used)
 
-    def _blocks(self, elements: Columns, slot: IntArray) -> Iterator[Block]:
-        annuli = len(self.density.r_kpc)
-        gap = np.searchsorted(self.density.r_kpc, elements["r_kpc"])
-        order = stable_order(gap * (slot.max() + 1) + slot)
-        for number, members in enumerate(np.split(order, np.cumsum(np.bincount(gap))[:-1])):
-            for rows in (members[part] for part in blocks(len(members), _BLOCK)):
-                some, starts = take(elements, rows), np.flatnonzero(np.diff(slot[rows], prepend=-1))
-                for annulus in range(max(number - 1, 0), min(number + 1, annuli)):
-                    for sheets, table in self._profiles(annulus, some):
-                        yield sheets, slot[rows[starts]], np.add.reduceat(table, starts, axis=1)
 
-    def blocks(self, elements: Columns, slot: IntArray) -> Iterator[Block]:
-        """Parts that add up to the stars of each sheet in each slot."""
-        needed = {name: elements[name] for name in ("r_kpc", "abs_z_pc", "volume_pc3")}
-        for found in mapped(lambda part: list(self._blocks(take(needed, part), slot[part])), blocks(len(slot), _TASK)):
-            yield from found
+class Sheets(NamedTuple):
+    """A zone's sheets start at `first[zone]`, and run from the hottest to the coldest.
 
-    def table(self, elements: Columns, slot: IntArray, slots: int) -> FloatArray:
-        """By (sheet, slot)."""
-        table = np.zeros((self.size, slots))
-        for sheets, where, block in self.blocks(elements, slot):
-            table[sheets, where] += block
-        return table
+    The groups of a population start at `first_group[population]`. Each is shared between two neighbours on its ladder.
+    """
 
-    def of_groups(self, table: FloatArray, groups: IntArray) -> FloatArray:
-        """A table's values at the groups' own dispersions, by cubic interpolation of their logarithm."""
-        rung, first, rungs = self._rung[groups], self.first[self._owner][groups], self.rungs[self._owner][groups]
-        lowest = np.clip(rung.astype(int) - 1, 0, np.maximum(rungs - 4, 0))
-        logarithm, result = np.log(np.maximum(table, 1e-300)), np.zeros((len(groups), table.shape[1]))
-        for n in range(4):
-            weight = np.prod([(rung - lowest - m) / (n - m) for m in range(4) if m != n], axis=0)
-            result += weight[:, None] * logarithm[first + np.minimum(lowest + n, rungs - 1)]
-        return np.asarray(np.exp(result) * (table[first] > 0))
+    edges_kpc: FloatArray
+    first: IntArray
+    inverse_variance_s2km2: FloatArray
+    first_group: IntArray
+    hotter_step: IntArray
+    hotter_msun_pc3: FloatArray
+    colder_msun_pc3: FloatArray
+
+
+def sheets_of(component: Component, zones: Zones, is_traced: BoolArray, most_steps: int) -> Sheets:
+    """Each annulus' ladder spans the dispersions of its traced populations, in even steps of their logarithm."""
+    groups, annuli = component.groups, len(component.radii_kpc)
+    annulus, counts = component.populations.annulus[groups.population], is_traced[groups.population]
+    ln_sigma = -np.log(groups.inverse_variance_s2km2) / 2
+    hottest, coldest = np.full(annuli, -np.inf), np.full(annuli, np.inf)
+    np.maximum.at(hottest, annulus[counts], ln_sigma[counts])
+    np.minimum.at(coldest, annulus[counts], ln_sigma[counts])
+    steps = np.select([hottest > coldest, hottest == coldest], [most_steps, 1], 0)
+    ln_step = np.maximum(hottest - coldest, 1e-9) / (most_steps - 1)
+
+    position = np.where(counts, (hottest[annulus] - ln_sigma) / ln_step[annulus], 0)
+    hotter_step = np.minimum(position.astype(np.int64), most_steps - 2)
+    # Linear in the scale height, so that both the midplane density and the surface density come out right.
+    rate = -_HEIGHT_POWER * ln_step[annulus]
+    colder_msun_pc3 = groups.formed_msun_pc3 * np.expm1(rate * (position - hotter_step)) / np.expm1(rate)
+
+    in_zone = np.where(zones.is_used, steps[zones.annulus], 0)
+    zone, step = expand(in_zone)
+    sigma_kms = np.exp(hottest[zones.annulus[zone]] - step * ln_step[zones.annulus[zone]])
+    return Sheets(
+        edges_kpc=zones.edges_kpc,
+        first=running_total(in_zone),
+        inverse_variance_s2km2=(sigma_kms**-2).astype(np.float32),
+        first_group=np.searchsorted(groups.population, np.arange(len(is_traced) + 1)),
+        hotter_step=hotter_step,
+        hotter_msun_pc3=groups.formed_msun_pc3 - colder_msun_pc3,
+        colder_msun_pc3=colder_msun_pc3,
+    )

@@ -1,15 +1,18 @@
 """Cut isochrones into assemblies: mass intervals that are small in Teff, luminosity and mass."""
 
-from itertools import pairwise
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from jjcat.arrays import GOLDEN, Columns, FloatArray, IntArray, blocks, concatenate, expand
-from jjcat.disk.constants import PRESENT_GYR, TIME_STEP_GYR
+from jjcat.compiled import compiled
+from jjcat.disk.constants import TIME_STEP_GYR
 from jjcat.disk.imf import number_below
+from jjcat.interpolation import between_nodes, linear
 from jjcat.parameters.sections import Imf
 from jjcat.stellar.grid import StateGrid
-from jjcat.stellar.states import CORE_HELIUM, PHASE_OF_STEP, STATES, STRETCH_STARTS, phase_of
+from jjcat.stellar.states import PHASE_OF_STEP, STATES, STRETCH_STARTS
 from jjcat.workers import mapped
 
 # Populations this close in age and metallicity share one isochrone.
@@ -17,105 +20,153 @@ LOG_AGE_STEP = 0.01
 FEH_STEP = 0.02
 # An isochrone that stands alone, as the halo's do, has no others to average out the error of its steps.
 LONE_REFINEMENT = 8.0
+
 # The largest step of an assembly in ln(mass), log L and log Teff, and in states.
-_LARGEST_STEP = np.array([0.04, 0.05, 0.006])
-_MOST_STATES = 8
+_LARGEST_LN_MASS, _LARGEST_LOG_L, _LARGEST_LOG_TEFF, _MOST_STATES = 0.04, 0.05, 0.006, 8
 # For each stretch: how many assemblies share its stars at least, and how much coarser its rare stars may be.
 _LEAST_SHARES = (0, 16, 24, 0, 44, 4, 8)
 _COARSER = (1, 1, 1, 1, 1, 1, 2)
+# Few ages have Cepheids, and their strip is narrow, so its edges need finer steps.
+_CEPHEID_LN_MASS, _CEPHEID_LOG_TEFF, _CEPHEID_REFINEMENT = math.log(3.9), 3.74, 24
 _PHASE_EDGES = np.array([0, *(np.flatnonzero(np.diff(PHASE_OF_STEP)) + 1), STATES - 1])
+_ANCHOR_LN_MASS = math.log(0.7)
+# The first age bins hold stars that change within them, and are mixtures of isochrones between these ages.
+_YOUNG_EDGES_GYR = np.array([0, 4, 5, 6.5, 8.5, 11, 14.5, 19, 25, 32, 40, 50, 62, 75, 87, 100]) / 1000
 
 
-def shared_isochrones(
-    age_gyr: FloatArray, feh: FloatArray, refinement: float
-) -> tuple[FloatArray, FloatArray, IntArray]:
-    """The distinct ([Fe/H], log age) to interpolate, and which of them serves each population."""
+class SharedIsochrones(NamedTuple):
+    """The distinct isochrones to interpolate, and which of them serves each population."""
+
+    feh: FloatArray
+    log_age_yr: FloatArray
+    refinement: FloatArray
+    serves: IntArray
+
+
+def shared_isochrones(populations: Columns, refinement: float) -> SharedIsochrones:
+    age_gyr, feh = populations["age_gyr"], populations["feh"]
     # Few populations hold the Cepheids, or the F stars of the inner disk, so no others average out their rounding.
     is_young, is_first = age_gyr < 0.2, (age_gyr > 11) & (feh < -0.5)
     age_step = LOG_AGE_STEP / refinement / np.where(is_first, 4, 1)
     feh_step = FEH_STEP / refinement / np.select([is_young, is_first], [16, 2], 1)
     log_age_yr = np.log10(age_gyr) + 9
     # Young ages lie further apart than a step, so rounding them would share nothing.
-    log_age_yr = np.where(
-        age_gyr * age_step * np.log(10) > 0.025, np.round(log_age_yr / age_step) * age_step, log_age_yr
-    )
+    is_close = age_gyr * age_step * np.log(10) > TIME_STEP_GYR
+    rounded_log_age = np.where(is_close, np.round(log_age_yr / age_step) * age_step, log_age_yr)
     # Staggering the metallicities by age keeps the rounding from biasing a flat relation.
-    stagger = (np.round(log_age_yr / age_step) * GOLDEN) % 1
+    stagger = (np.round(rounded_log_age / age_step) * GOLDEN) % 1
     rounded_feh = (np.round(feh / feh_step - stagger) + stagger) * feh_step
-    is_halo = age_gyr >= PRESENT_GYR  # its few isochrones serve all radii as they are
-    rounded_feh, log_age_yr = np.where(is_halo, feh, rounded_feh), np.where(is_halo, np.log10(age_gyr) + 9, log_age_yr)
-    distinct, serves = np.unique(np.round(log_age_yr, 6) + 1j * np.round(rounded_feh, 6), return_inverse=True)
-    return distinct.imag, distinct.real, serves
+    is_lone = populations["age_width_gyr"] != TIME_STEP_GYR  # a few such isochrones serve all radii as they are
+    pairs = np.where(is_lone, log_age_yr + 1j * feh, rounded_log_age + 1j * rounded_feh)
+    distinct, serves = np.unique(np.round(pairs, 6), return_inverse=True)
+    refinements = np.full(len(distinct), float(refinement))
+    refinements[serves[populations["age_width_gyr"] == 0]] *= LONE_REFINEMENT
+    return SharedIsochrones(distinct.imag.copy(), distinct.real.copy(), refinements, serves)
 
 
-def _step_sizes(track: FloatArray, refinement: FloatArray) -> FloatArray:
-    """How many assemblies each step from one state to the next is worth, by (isochrone, step)."""
-    steps = np.abs(np.diff(track, axis=1))
-    mass_steps = steps[:, :, 0]
-    size = np.maximum(
-        mass_steps / _LARGEST_STEP[0], np.maximum(steps[:, :, 1] / _LARGEST_STEP[1], steps[:, :, 2] / _LARGEST_STEP[2])
-    )
-    # Few ages have Cepheids, and their strip is narrow, so its edges need finer steps.
-    size *= 1 + 23 * ((track[:, 1:, 0] > np.log(3.9)) & (np.abs(track[:, 1:, 2] - 3.74) < 0.1))
-    for (first, last), shares, coarser in zip(pairwise(STRETCH_STARTS), _LEAST_SHARES, _COARSER):
-        part = mass_steps[:, first:last]
-        by_stars = shares * part / np.maximum(part.sum(axis=1, keepdims=True), 1e-15)
-        size[:, first:last] = np.maximum(size[:, first:last] / coarser, by_stars)
-    return np.where(mass_steps > 0, np.maximum(size, 1 / _MOST_STATES) * refinement[:, None], 1e-7)
+@compiled
+def _measure(track: FloatArray, refinement: float, ruler: FloatArray) -> None:
+    """Fills in how many assemblies the isochrone is worth up to each state."""
+    ln_mass, log_l, log_teff = track
+    ruler[0] = 0
+    for stretch in range(len(_COARSER)):
+        first, last = STRETCH_STARTS[stretch], STRETCH_STARTS[stretch + 1]
+        for step in range(first, last):
+            width = ln_mass[step + 1] - ln_mass[step]
+            size = max(abs(log_l[step + 1] - log_l[step]) / _LARGEST_LOG_L, width / _LARGEST_LN_MASS)
+            size = max(size, abs(log_teff[step + 1] - log_teff[step]) / _LARGEST_LOG_TEFF)
+            if ln_mass[step + 1] > _CEPHEID_LN_MASS and abs(log_teff[step + 1] - _CEPHEID_LOG_TEFF) < 0.1:
+                size *= _CEPHEID_REFINEMENT
+            by_stars = _LEAST_SHARES[stretch] * width / max(ln_mass[last] - ln_mass[first], 1e-15)
+            size = max(size / _COARSER[stretch], by_stars, 1 / _MOST_STATES) * refinement
+            ruler[step + 1] = ruler[step] + (size if width > 0 else 1e-7)
 
 
-def _cut(grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, refinement: FloatArray) -> Columns:
-    track = grid.tracks.isochrones(feh, log_age_yr)
-    sizes = np.pad(_step_sizes(track, refinement), ((0, 0), (1, 0)), constant_values=1)
-    ruler = np.cumsum(sizes).reshape(len(feh), STATES)  # one ruler along all isochrones, so one search serves all
-    lightest = np.minimum((np.diff(track[:, :, 0], axis=1) > 0).argmax(axis=1), _PHASE_EDGES[1])
-    starts, ends = ruler[:, _PHASE_EDGES[:-1]].copy(), ruler[:, _PHASE_EDGES[1:]]
-    starts[:, 0] = ruler[np.arange(len(feh)), lightest]
-    starts, ends = starts.ravel(), ends.ravel()
+@compiled
+def _position(rising: FloatArray, value: float) -> float:
+    lower, _, weight = between_nodes(rising, value)
+    return lower + weight
+
+
+@compiled
+def _cut(ln_mass: FloatArray, ruler: FloatArray, shift: float, edges: FloatArray) -> int:
+    """Fills `edges` with the states and ln(mass) at both ends of each assembly, and returns their number."""
+    count, lightest = 0, 0
+    while lightest < _PHASE_EDGES[1] and ln_mass[lightest + 1] <= ln_mass[lightest]:
+        lightest += 1
+    for phase in range(len(_PHASE_EDGES) - 1):
+        start, end = ruler[max(_PHASE_EDGES[phase], lightest)], ruler[_PHASE_EDGES[phase + 1]]
+        # On the main sequence the edges count from a K dwarf, since the lightest star differs between isochrones.
+        offset = (shift + (start - linear(ruler, _position(ln_mass, _ANCHOR_LN_MASS)) if phase == 0 else 0)) % 1
+        low = _position(ruler, start)
+        for nth in range(math.ceil(end - start + offset)):
+            high = _position(ruler, min(start + nth + 1 - offset, end))
+            edges[0, count], edges[1, count] = low, high
+            edges[2, count], edges[3, count] = linear(ln_mass, low), linear(ln_mass, high)
+            low, count = high, count + 1
+    return count
+
+
+@compiled
+def _measure_all(tracks: FloatArray, refinement: FloatArray, rulers: FloatArray) -> None:
+    for n in range(len(tracks)):
+        _measure(tracks[n], refinement[n], rulers[n])
+
+
+@compiled
+def _cut_all(tracks: FloatArray, rulers: FloatArray, shifts: FloatArray, edges: FloatArray, counts: IntArray) -> None:
+    done = 0
+    for n in range(len(tracks)):
+        counts[n] = _cut(tracks[n, 0], rulers[n], shifts[n], edges[:, done:])
+        done += counts[n]
+
+
+def _points(grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, refinement: FloatArray) -> Columns:
+    tracks, rulers = grid.tracks(feh, log_age_yr), np.empty((len(feh), STATES))
+    _measure_all(tracks, refinement, rulers)
     # Each age's edges fall between those of its neighbours, so that a cut or a histogram meets no comb.
-    # On the main sequence they count from a K dwarf, since the lightest star differs between isochrones.
-    nth_age = (
-        np.minimum(10 ** (log_age_yr - 9), 1) / TIME_STEP_GYR
-        + np.maximum(log_age_yr - 9, 0) * refinement / LOG_AGE_STEP
-    )
-    shift = np.repeat(nth_age * GOLDEN + 4 * feh, len(_PHASE_EDGES) - 1)
-    anchors = [np.interp(np.log(0.7), ln_mass, along) for ln_mass, along in zip(track[:, :, 0], ruler)]
-    shift[:: len(_PHASE_EDGES) - 1] += starts[:: len(_PHASE_EDGES) - 1] - anchors
-    shift %= 1
-    stretch, place = expand(np.ceil(ends - starts + shift).astype(int))
-    number = stretch // (len(_PHASE_EDGES) - 1)
-    states = np.arange(ruler.size, dtype=float)
-    low, high = (
-        np.interp(
-            np.clip(starts[stretch] + place + side - shift[stretch], starts[stretch], ends[stretch]),
-            ruler.ravel(),
-            states,
-        )
-        for side in (0, 1)
-    )
-    below, above = (number_below(imf, np.exp(np.interp(edge, states, track[:, :, 0].ravel()))) for edge in (low, high))
+    nth_age = np.minimum(10 ** (log_age_yr - 9), 1) / TIME_STEP_GYR
+    nth_age += np.maximum(log_age_yr - 9, 0) * refinement / LOG_AGE_STEP
+    edges, counts = np.empty((4, int(rulers[:, -1].sum()) + 2 * len(_PHASE_EDGES) * len(feh))), np.empty(len(feh), int)
+    _cut_all(tracks, rulers, nth_age * GOLDEN + 4 * feh, edges, counts)
+    low, high, *ln_masses = edges[:, : counts.sum()]
+    below, above = (number_below(imf, np.exp(ln_mass)) for ln_mass in ln_masses)
     kept = (above - below > 1e-14) & (high - low > 1e-3)
-    number = number[kept]
-    state_low, state_high = ((edge[kept] - number * STATES).astype(np.float32) for edge in (low, high))
-    middle = (state_low + state_high) / 2
-    phase = phase_of(middle)
-    return {
+    number = np.repeat(np.arange(len(feh)), counts)[kept]
+    state_low, state_high = low[kept].astype(np.float32), high[kept].astype(np.float32)
+    rows = {
         "isochrone_id": number,
         "state_low": state_low,
         "state_high": state_high,
         "n_per_msun": (above - below)[kept],
-        "phase": phase,
-        "is_red_clump": phase == CORE_HELIUM,
-    } | grid.stars(feh[number], log_age_yr[number], middle)
+    }
+    return rows | grid.stars(feh[number], log_age_yr[number], (state_low + state_high) / 2)
 
 
 def isochrone_points(
     grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, refinement: FloatArray | float
 ) -> Columns:
     """The assemblies of each isochrone, with their numbers per solar mass formed from the exact IMF integral."""
+    refinements = np.full(len(feh), refinement, float)
 
     def cut(block: slice) -> Columns:
-        part = _cut(grid, feh[block], log_age_yr[block], imf, np.broadcast_to(refinement, feh.shape)[block])
+        part = _points(grid, feh[block], log_age_yr[block], imf, refinements[block])
         return part | {"isochrone_id": part["isochrone_id"] + block.start}
 
     return concatenate(list(mapped(cut, blocks(len(feh), 128))))
+
+
+def population_points(grid: StateGrid, shared: SharedIsochrones, block: slice, imf: Imf) -> Columns:
+    """The assemblies of some shared isochrones. Those of a young age bin come from several ages within it."""
+    age_gyr = 10 ** (shared.log_age_yr[block] - 9)
+    first, end = (np.searchsorted(_YOUNG_EDGES_GYR, age_gyr + side * TIME_STEP_GYR / 2 - 1e-5) for side in (-1, 1))
+    is_young = end < len(_YOUNG_EDGES_GYR)
+    number, nth = expand(np.where(is_young, end - first, 1))
+    younger, older = (_YOUNG_EDGES_GYR.take(first[number] + nth + side, mode="clip") for side in (0, 1))
+    share = np.where(is_young[number], (older - younger) / TIME_STEP_GYR, 1)
+    log_age_yr = np.where(is_young[number], np.log10((younger + older) / 2) + 9, shared.log_age_yr[block][number])
+    # Together, the parts have as many assemblies as two whole isochrones.
+    refinement = shared.refinement[block][number] * np.minimum(2 * share, 1)
+    points = isochrone_points(grid, shared.feh[block][number], log_age_yr, imf, refinement)
+    part = points["isochrone_id"]
+    return points | {"isochrone_id": number[part] + block.start, "n_per_msun": points["n_per_msun"] * share[part]}

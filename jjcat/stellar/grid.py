@@ -1,17 +1,57 @@
 """A library on a rectangular grid of metallicity, age and evolutionary state, and interpolation within it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray, blocks, bracket
+from jjcat.arrays import Columns, FloatArray, bracket
+from jjcat.compiled import compiled
+from jjcat.interpolation import between_nodes, split_position
 from jjcat.stellar.pack import Pack
-from jjcat.stellar.states import PHYSICAL, STATES, align
+from jjcat.stellar.states import CORE_HELIUM, PHYSICAL, STATES, align, phase_of
 
 # Finer libraries are thinned to these steps, beyond which interpolation gains nothing but size.
 _FINEST_LOG_AGE = 0.024
 _FINEST_FEH = 0.1
+
+
+_STORED = ("mass_initial", "mass", "log_l", "teff", "logg", "is_filled")  # what PHYSICAL stands for
+
+
+def as_star_value(name: str, stored: FloatArray) -> Any:
+    """From what the grid interpolates. Each of these rises with it."""
+    if name in ("mass_initial", "mass"):
+        return np.exp(stored)
+    if name == "teff":
+        return np.exp(stored * np.float32(np.log(10)))
+    return stored > 0.5 if name == "is_filled" else stored
+
+
+@compiled
+def _interpolate(
+    feh_nodes: FloatArray,
+    age_nodes: FloatArray,
+    values: FloatArray,
+    feh: FloatArray,
+    log_age_yr: FloatArray,
+    state: FloatArray,
+    found: FloatArray,
+) -> None:
+    """Linearly in metallicity, log age and evolutionary state."""
+    for star in range(len(state)):
+        f0, f1, to_f1 = between_nodes(feh_nodes, feh[star])
+        a0, a1, to_a1 = between_nodes(age_nodes, log_age_yr[star])
+        step, along = split_position(state[star], STATES)
+        w00, w01 = np.float32((1 - to_f1) * (1 - to_a1)), np.float32((1 - to_f1) * to_a1)
+        w10, w11 = np.float32(to_f1 * (1 - to_a1)), np.float32(to_f1 * to_a1)
+        v00, v01, v10, v11 = values[f0, a0], values[f0, a1], values[f1, a0], values[f1, a1]
+        for c in range(values.shape[3]):
+            start = w00 * v00[step, c] + w01 * v01[step, c] + w10 * v10[step, c] + w11 * v11[step, c]
+            end = w00 * v00[step + 1, c] + w01 * v01[step + 1, c] + w10 * v10[step + 1, c] + w11 * v11[step + 1, c]
+            found[c, star] = start + np.float32(along) * (end - start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,49 +63,52 @@ class StateGrid:
     bands: list[str]
     values: FloatArray
 
-    def _corners(self, feh: FloatArray, log_age_yr: FloatArray, kind: type = float) -> tuple[IntArray, FloatArray]:
-        """The four nodes about each point and their weights, by (corner, point)."""
-        f0, f1, wf = bracket(self.feh, feh)
-        a0, a1, wa = bracket(self.log_age_yr, log_age_yr)
-        f0, f1 = f0 * len(self.log_age_yr), f1 * len(self.log_age_yr)
-        wf, wa = wf.astype(kind), wa.astype(kind)
-        return np.array([f0 + a0, f0 + a1, f1 + a0, f1 + a1], np.int32), np.array(
-            [(1 - wf) * (1 - wa), (1 - wf) * wa, wf * (1 - wa), wf * wa]
-        )
-
     def isochrones(self, feh: FloatArray, log_age_yr: FloatArray) -> FloatArray:
         """Whole isochrones by (isochrone, state, column). Off the grid, the edge is used."""
-        nodes, weights = self._corners(feh, log_age_yr)
-        flat = self.values.reshape(len(self.feh) * len(self.log_age_yr), -1)
-        return np.asarray(weights.T.copy()[:, None, :] @ flat[nodes.T].astype(float)).reshape(len(feh), STATES, -1)
+        f0, f1, to_f1 = bracket(self.feh, feh)
+        a0, a1, to_a1 = bracket(self.log_age_yr, log_age_yr)
+        to_f1, to_a1, values = to_f1[:, None, None], to_a1[:, None, None], self.values
+        poorer, richer = ((1 - to_a1) * values[f, a0] + to_a1 * values[f, a1] for f in (f0, f1))
+        return np.asarray((1 - to_f1) * poorer + to_f1 * richer)
+
+    def tracks(self, feh: FloatArray, log_age_yr: FloatArray) -> FloatArray:
+        """ln(initial mass), log L and log Teff, by (isochrone, those three, state)."""
+        few = replace(self, bands=[], values=self.columns((0, 2, 3)))
+        return np.ascontiguousarray(few.isochrones(feh, log_age_yr).swapaxes(1, 2))
 
     @cached_property
-    def tracks(self) -> "StateGrid":
-        """The same grid with only ln(initial mass), log L and log Teff."""
-        return replace(self, bands=[], values=np.ascontiguousarray(self.values[..., [0, 2, 3]]))
+    def _by_column(self) -> dict[tuple[int, ...], FloatArray]:
+        return {tuple(range(self.values.shape[-1])): self.values}
 
-    def stars(self, feh: FloatArray, log_age_yr: FloatArray, state: FloatArray) -> Columns:
-        """Single stars, under the column names of `assemblies`."""
-        result = np.empty((self.values.shape[-1], len(state)), np.float32)
-        nodes, weights = self._corners(feh, log_age_yr, np.float32)
-        lower = np.minimum(state.astype(np.int32), STATES - 2)
-        along, rows = (state - lower).astype(np.float32), nodes * STATES + lower
-        rows, weights = np.vstack([rows, rows + 1]).T, np.vstack([weights * (1 - along), weights * along]).T
-        flat = self.values.reshape(-1, len(result))
-        for part in blocks(len(state)):
-            result[:, part] = (weights[part].copy()[:, None, :] @ flat.take(rows[part], axis=0))[:, 0].T
-        mass_initial = np.exp(result[0])
-        return (
-            {
-                "mass_initial": mass_initial,
-                "mass": np.minimum(np.exp(result[1]), mass_initial),  # tables round the two differently
-                "log_l": result[2],
-                "teff": np.exp(result[3] * np.float32(np.log(10))),
-                "logg": result[4],
-                "is_filled": result[5] > 0.5,
-            }
-            | {f"abs_{band}": values for band, values in zip(self.bands, result[len(PHYSICAL) :])}
-        )
+    def columns(self, numbers: tuple[int, ...]) -> FloatArray:
+        """`values` with these columns alone: a smaller table stays in the processor's cache."""
+        if numbers not in self._by_column:
+            self._by_column[numbers] = np.ascontiguousarray(self.values[..., numbers])
+        return self._by_column[numbers]
+
+    @property
+    def names(self) -> list[str]:
+        """Those of a star's columns, as in `assemblies`."""
+        return [*_STORED, *(f"abs_{band}" for band in self.bands), "phase", "is_red_clump"]
+
+    def stars(
+        self, feh: FloatArray, log_age_yr: FloatArray, state: FloatArray, names: Collection[str] | None = None
+    ) -> Columns:
+        """Single stars: at least the named columns, or all."""
+        wanted = set(self.names if names is None else names) & set(self.names)
+        wanted |= {"mass_initial"} if "mass" in wanted else set()
+        stored = self.names[: self.values.shape[-1]]
+        numbers = tuple(n for n, name in enumerate(stored) if name in wanted or len(wanted) > len(stored) / 2)
+        found = np.empty((len(numbers), len(state)), np.float32)
+        if numbers:
+            _interpolate(self.feh, self.log_age_yr, self.columns(numbers), feh, log_age_yr, state.astype(float), found)
+        stars = {stored[n]: as_star_value(stored[n], values) for n, values in zip(numbers, found)}
+        if "mass" in stars:
+            stars["mass"] = np.minimum(stars["mass"], stars["mass_initial"])  # tables round the two differently
+        if wanted & {"phase", "is_red_clump"}:
+            stars["phase"] = phase_of(state)
+            stars["is_red_clump"] = stars["phase"] == CORE_HELIUM
+        return stars
 
     def resampled(self, feh: FloatArray, log_age_yr: FloatArray) -> "StateGrid":
         values = [self.isochrones(np.full(len(log_age_yr), f), log_age_yr).astype(np.float32) for f in feh]

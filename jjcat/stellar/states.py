@@ -16,7 +16,7 @@ _STEPS = (70, 110, 16, 60, 16, 60)
 CORE_HELIUM = 4
 STRETCH_STARTS = np.cumsum([0, len(_MAIN_SEQUENCE) - 1, *_STEPS])
 STATES = int(STRETCH_STARTS[-1]) + 1
-PHASE_OF_STEP = np.repeat([1, 2, 3, 4, 4, 4, 7], np.diff(STRETCH_STARTS)).astype(np.int8)
+PHASE_OF_STEP = np.repeat([1, 2, 3, 4, 4, 4, 7], np.diff(STRETCH_STARTS)).astype(np.int16)
 
 PHYSICAL = ("ln_mass_initial", "ln_mass", "log_l", "log_teff", "logg", "is_filled")
 

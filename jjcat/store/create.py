@@ -10,9 +10,10 @@ from jjcat.disk.solve import Disk, solve
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, atomic, check_target
 from jjcat.parameters.sections import Parameters
-from jjcat.sql import STORAGE_VERSION, Connection, comment_on, connect, interruptible, quote_text
+from jjcat.sql import STORAGE_VERSION, Connection, comment_on, connect, interruptible, quote_text, seal
 from jjcat.stellar.library import Library, load_library
-from jjcat.store.fill import Filler
+from jjcat.store.database import Database
+from jjcat.store.fill import fill
 
 
 def _describe_columns(connection: Connection, bands: list[str]) -> None:
@@ -26,15 +27,19 @@ def _write(path: Path, disk: Disk, library: Library, off_grid_share: float) -> N
         connection.execute(
             f"ATTACH {quote_text(str(path))} AS model (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}'); USE model"
         )
-        filler = Filler(connection, library)
         connection.execute("BEGIN")
-        metadata = filler.fill(disk) | {"off_grid_share": off_grid_share}
+        metadata = fill(connection, disk, library) | {"off_grid_share": off_grid_share}
         connection.execute(
             "INSERT INTO metadata VALUES "
             + ", ".join(f"('{key}', {quote_text(json.dumps(value))})" for key, value in metadata.items())
         )
         _describe_columns(connection, library.grid.bands)
         connection.execute("COMMIT; CHECKPOINT")
+
+
+def database_in_memory(disk: Disk, library: Library) -> Database:
+    with interruptible(connection := seal(connect())):
+        return Database.in_memory(connection, fill(connection, disk, library))
 
 
 def create_database(

@@ -14,7 +14,7 @@ import numpy as np
 from jjcat.arrays import Columns
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, existing
-from jjcat.sql import HEALPIX_MACRO, Connection, connect, explained, fetch_columns, quote_name, quote_text, seal
+from jjcat.sql import HEALPIX_MACRO, Connection, connect, explained, fetch_columns, quote_text, seal
 from jjcat.store import queries
 from jjcat.tables.result import to_arrow
 
@@ -83,7 +83,7 @@ class Database:
 
     @classmethod
     def in_memory(cls, connection: Connection, metadata: dict[str, Any]) -> "Database":
-        """A view of a model that has no file. It caches what it reads, so make another when the tables change."""
+        """A model that has no file."""
         database = cls.__new__(cls)
         database.sealed, database.metadata = connection, metadata
         return database
@@ -141,21 +141,8 @@ class Database:
 
         nodes = self.fetch("SELECT * FROM isochrone_nodes ORDER BY feh, log_age_yr")
         feh, log_age_yr = np.unique(nodes["feh"]), np.unique(nodes["log_age_yr"])
-        values = np.frombuffer(b"".join(nodes["states"]), "<f4").reshape(len(feh), len(log_age_yr), STATES, -1)
+        values = np.frombuffer(bytearray().join(nodes["states"]), "<f4").reshape(len(feh), len(log_age_yr), STATES, -1)
         return StateGrid(feh, log_age_yr, self.bands, values)
-
-
-def _provide(connection: Connection, name: str, columns: Columns) -> None:
-    if all(column.dtype.kind in "fi" for column in columns.values()) and 0 < sum(map(len, columns.values())) < 100_000:
-        # As text, since DuckDB imports pandas for any other way in, which takes longer than a whole count.
-        parts = [
-            f"unnest(string_split('{' '.join(map(repr, column.tolist()))}', ' ')::{kind}[]) AS {quote_name(label)}"
-            for label, column in columns.items()
-            for kind in ["DOUBLE" if column.dtype.kind == "f" else "BIGINT"]
-        ]
-        connection.execute(f"CREATE TEMP VIEW {name} AS SELECT {', '.join(parts)}")
-    else:
-        connection.register(name, to_arrow(columns))
 
 
 def run(
@@ -169,7 +156,7 @@ def run(
     try:
         with explained(connection, what):
             for name, table in (tables or {}).items():
-                _provide(connection, name, table)
+                connection.register(name, to_arrow(table))
             cursor = connection.execute(query, values or None)
             if cursor is None:
                 raise JjcatError(f"{what} is empty.")

@@ -1,1 +1,1 @@
-"""The Selection, and the density model that counting and sampling share."""
+"""The Selection: which stars an observer gets."""

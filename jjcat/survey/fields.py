@@ -11,11 +11,11 @@ import numpy as np
 from jjcat.arrays import Columns, FloatArray, IntArray
 from jjcat.errors import JjcatError, warn
 from jjcat.files import PathLike
-from jjcat.survey.footprints import Cone
-from jjcat.survey.healpix import Cells
+from jjcat.sky.directions import Sky
+from jjcat.sky.footprints import Cone
+from jjcat.sky.healpix import Pixels
 from jjcat.survey.limits import measured
 from jjcat.survey.observed import read_directions
-from jjcat.survey.sky import Sky
 from jjcat.tables.read import UserTable, read_table
 
 
@@ -50,9 +50,9 @@ class Fields:
     def weight(self, sky: Sky) -> FloatArray:
         return np.asarray(np.bincount(self.pairs(sky)[0], minlength=len(sky)) > 0, float)
 
-    def bound(self, cells: Cells) -> FloatArray:
+    def bound(self, pixels: Pixels) -> FloatArray:
         return np.asarray(
-            np.bincount(self.pairs(cells.centres, cells.radius_rad)[0], minlength=len(cells.pixels)) > 0, float
+            np.bincount(self.pairs(pixels.centres, pixels.radius_rad)[0], minlength=len(pixels.numbers)) > 0, float
         )
 
     def points(self, count: int) -> tuple[Sky, FloatArray]:
@@ -81,11 +81,11 @@ class Fields:
     def chance(self, sky: Sky, stars: Columns) -> FloatArray:
         return np.asarray(np.append(self.fraction, 0)[self.best_rows(sky, stars)])
 
-    def faintest(self, band: str, cells: Cells) -> FloatArray:
+    def faintest(self, band: str, pixels: Pixels) -> FloatArray:
         if band not in self.limits:
-            return np.full(len(cells.pixels), np.inf)
-        cell, row = self.pairs(cells.centres, cells.radius_rad)
-        faintest = np.full(len(cells.pixels), -np.inf)
+            return np.full(len(pixels.numbers), np.inf)
+        cell, row = self.pairs(pixels.centres, pixels.radius_rad)
+        faintest = np.full(len(pixels.numbers), -np.inf)
         np.maximum.at(faintest, cell, np.where(self.fraction > 0, self.limits[band][1], -np.inf)[row])
         return faintest
 

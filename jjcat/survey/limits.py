@@ -6,9 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from jjcat.arrays import BoolArray, Columns, FloatArray
-from jjcat.survey.healpix import Cells
-from jjcat.survey.maps import PixelMap
-from jjcat.survey.sky import Sky
+from jjcat.sky.directions import Sky
+from jjcat.sky.healpix import Pixels
+from jjcat.sky.maps import PixelMap
 
 
 class Limit(Protocol):
@@ -19,7 +19,7 @@ class Limit(Protocol):
     def chance(self, sky: Sky, stars: Columns) -> FloatArray:
         """That each star is kept."""
 
-    def faintest(self, band: str, cells: Cells) -> FloatArray:
+    def faintest(self, band: str, pixels: Pixels) -> FloatArray:
         """No star in each cell that is fainter in this band is kept."""
 
 
@@ -42,11 +42,17 @@ class Cut:
     def contains(self, values: FloatArray) -> BoolArray:
         return (values >= self.low) & (values < self.high)
 
+    def intrinsic_conditions(self) -> list[str]:
+        """A cut on a colour, as SQL on absolute magnitudes."""
+        first, second = self.columns
+        ends = (">=", self.low), ("<", self.high)
+        return [f"abs_{first} - abs_{second} {sign} {end!r}" for sign, end in ends if np.isfinite(end)]
+
     def chance(self, sky: Sky, stars: Columns) -> FloatArray:
         return self.contains(measured(self.quantity, stars)).astype(np.float32)
 
-    def faintest(self, band: str, cells: Cells) -> FloatArray:
-        return np.full(len(cells.pixels), self.high if band == self.quantity else np.inf)
+    def faintest(self, band: str, pixels: Pixels) -> FloatArray:
+        return np.full(len(pixels.numbers), self.high if band == self.quantity else np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,5 +67,5 @@ class LimitMap:
     def chance(self, sky: Sky, stars: Columns) -> FloatArray:
         return np.asarray(stars[self.band] < self.map.at(sky), np.float32)
 
-    def faintest(self, band: str, cells: Cells) -> FloatArray:
-        return self.map.extreme(cells, np.maximum) if band == self.band else np.full(len(cells.pixels), np.inf)
+    def faintest(self, band: str, pixels: Pixels) -> FloatArray:
+        return self.map.extreme(pixels, np.maximum) if band == self.band else np.full(len(pixels.numbers), np.inf)

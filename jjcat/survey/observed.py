@@ -9,8 +9,8 @@ import numpy as np
 
 from jjcat.arrays import BoolArray, Columns, FloatArray
 from jjcat.errors import JjcatError, warn
-from jjcat.survey.places import Places, SolarFrame
-from jjcat.survey.sky import Sky
+from jjcat.sky.directions import Sky
+from jjcat.sky.places import Places, SolarFrame
 from jjcat.survey.volume import COORDINATES
 from jjcat.tables.read import UserTable
 

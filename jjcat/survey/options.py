@@ -12,11 +12,11 @@ from jjcat.files import existing, parse_toml, read_text
 from jjcat.resources import shipped
 
 Range = tuple[float, float]
+BUILT_IN_DUST = ("none", "layer")
 # Each option given, with all its values: they combine by AND.
 Selection = dict[str, list[Any]]
 EVERYTHING = (-math.inf, math.inf)
 FORMAT_VERSION = 1
-EXPOSURE_HEADER = "-- exposure for: "  # a line of SQL that carries its selection
 
 
 def _number(value: Any, unit: str) -> float:
@@ -111,10 +111,7 @@ def _choice(*choices: str) -> Callable[[Any], str]:
 
 
 def _components(value: Any) -> list[str]:
-    return [
-        _choice("thin", "thick", "halo")(name.strip())
-        for name in (value.split(",") if isinstance(value, str) else value)
-    ]
+    return [name.strip().lower() for name in (value.split(",") if isinstance(value, str) else value)]
 
 
 def _band_and_file(value: Any) -> tuple[str, str]:
@@ -152,7 +149,7 @@ _POSITIVE, _FRAME, _ORDERING = (0, math.inf), _choice("galactic", "icrs"), _choi
 OPTIONS = {
     "stars": Option("--stars", "NAME", "A named selection, such as rc or g_dwarfs.", lambda name: str(name).lower()),
     "component": Option("--component", "LIST", "Any of thin, thick and halo, with commas.", _components),
-    "where": Option("--where", "SQL", "One SQL expression over the columns of `assemblies`.", str, True),
+    "where": Option("--where", "SQL", "One SQL expression over a star's own columns.", str, True),
     "distance_pc": Option("--distance", "LO:HI", "Distance from the Sun, pc.", _range("pc", _POSITIVE)),
     "r_kpc": Option("--r", "LO:HI", "Galactocentric radius, kpc.", _range("kpc", _POSITIVE)),
     "z_pc": Option("--z", "LO:HI", "Height above the plane, pc.", _range("pc")),
@@ -226,7 +223,7 @@ def _read_survey(name_or_path: Any) -> Selection:
     # A survey's files lie beside it, wherever the command is run.
     for name in {"footprint", "z_weights", "dust"} & set(selection):
         selection[name] = [
-            v if name == "dust" and v in ("none", "layer") else str(path.parent / v) for v in selection[name]
+            v if name == "dust" and v in BUILT_IN_DUST else str(path.parent / v) for v in selection[name]
         ]
     if "mag_map" in selection:
         selection["mag_map"] = [(band, str(path.parent / file)) for band, file in selection["mag_map"]]

@@ -1,164 +1,231 @@
 """A selection made ready for one model: all that counting and sampling need to know about it."""
 
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
-from weakref import WeakKeyDictionary
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
+from jjcat.arrays import Columns, FloatArray, Range
+from jjcat.disk.radial import EDGE_KPC
 from jjcat.errors import JjcatError, unknown, warn
-from jjcat.sql import expression, names_in
+from jjcat.galaxy.component import Component
+from jjcat.galaxy.dust import Dust
+from jjcat.galaxy.galaxy import BAR_KPC, COMPONENTS, Galaxy
+from jjcat.sky.footprints import Intersection
+from jjcat.sky.maps import PixelMap
+from jjcat.sql import expression
 from jjcat.store.database import Database
-from jjcat.survey.density import BAR_KPC, EDGE_KPC, Density
-from jjcat.survey.dust import Dust, choose_dust
-from jjcat.survey.extinction import Extinction
-from jjcat.survey.footprints import Intersection
+from jjcat.survey import observables
+from jjcat.survey.conditions import Conditions, as_option
+from jjcat.survey.dust import choose_dust
+from jjcat.survey.expressions import Expression, Resolver
 from jjcat.survey.limits import Cut, Limit, LimitMap
-from jjcat.survey.maps import PixelMap, read_map
-from jjcat.survey.options import Range, Selection, last
-from jjcat.survey.places import SolarFrame
-from jjcat.survey.regions import read_footprint
-from jjcat.survey.sky import Sky
-from jjcat.survey.stars import StarFilter
+from jjcat.survey.options import Selection, last
+from jjcat.survey.regions import read_footprint, read_pixel_map
 from jjcat.survey.volume import COORDINATES, Volume, ZWeights
+from jjcat.syntax import Tree, conjuncts, parse, where_of
 
 if TYPE_CHECKING:
     from jjcat.survey.fields import Fields
 
-FARTHEST_PC = 1000 * EDGE_KPC + 15_000
-_densities: WeakKeyDictionary[Database, Density] = WeakKeyDictionary()
+_FARTHEST_PC = 1000 * EDGE_KPC + 15_000
+
+
+class Source(NamedTuple):
+    """A model to select from, with the SELECT of each named selection. `database` gives its stored rows."""
+
+    galaxy: Galaxy
+    selections: Mapping[str, str]
+    database: Callable[[], Database]
+
+    @classmethod
+    def read(cls, database: Database) -> "Source":
+        return cls(Galaxy.read(database), database.selections, lambda: database)
+
+    def resolver(self, selection: Selection, as_stored: Sequence[str] = ()) -> Resolver:
+        bands = self.galaxy.bands
+        names = observables.default_columns(bands, "footprint" in selection, _errors(selection))
+        return Resolver(self.galaxy, self.database, [*names, *observables.further_columns(bands)], as_stored)
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`cuts` hold everywhere; `local_limits` differ across the sky."""
+    """`cuts` on apparent magnitudes and colours hold everywhere; `local_limits` differ across the sky."""
 
     selection: Selection
-    bands: list[str]
-    density: Density
-    frame: SolarFrame
-    stars: StarFilter
+    galaxy: Galaxy
+    component_names: frozenset[str]
+    conditions: Conditions
     volume: Volume
     footprint: Intersection
     fields: "Fields | None"
     cuts: tuple[Cut, ...]
+    intrinsic_colours: tuple[Cut, ...]  # without dust they are conditions on the star, and no `cuts`
     local_limits: tuple[Limit, ...]
     dust: Dust | None
-    extinction: Extinction
-    completeness: tuple[str, ...]
+    completeness: tuple[Expression, ...]
     errors: str | None
+
+    @property
+    def components(self) -> list[Component]:
+        return [component for component in self.galaxy.components if component.name in self.component_names]
+
+    @property
+    def default_columns(self) -> list[str]:
+        return observables.default_columns(self.galaxy.bands, self.fields is not None, self.errors)
+
+    @property
+    def available_columns(self) -> list[str]:
+        return [*self.default_columns, *observables.further_columns(self.galaxy.bands)]
 
     @property
     def limits(self) -> tuple[Limit, ...]:
         return (*self.cuts, *self.local_limits)
 
     @property
-    def distance_range_pc(self) -> Range:
-        """No selected star lies outside it."""
-        span = self.volume.span
-        r_pc = 1000 * span("r_kpc", (0, np.inf))[1] + self.frame.r_pc
-        z_pc = min(max(np.abs(span("z_pc", (-np.inf, np.inf)))), span("abs_z_pc", (0, np.inf))[1]) + abs(
-            self.frame.z_pc
-        )
-        farthest_pc = float(np.hypot(span("cylinder_pc", (0, r_pc))[1], z_pc))
-        return span("distance_pc", (0, min(FARTHEST_PC, farthest_pc)))
-
-    @property
-    def r_range_kpc(self) -> Range:
-        reach_pc = self.volume.span("cylinder_pc", (0, self.distance_range_pc[1]))[1]
-        low, high = self.volume.span(
-            "r_kpc", (max(self.frame.r_pc - reach_pc, 0) / 1000, (self.frame.r_pc + reach_pc) / 1000)
-        )
-        return low, max(low, high)
+    def is_of_stars(self) -> bool:
+        """Whether it asks nothing of a star's place or motion."""
+        return not (self.volume.ranges or self.footprint.parts or self.limits or self.conditions.of_mock)
 
     @property
     def limit_bands(self) -> list[str]:
         return list(dict.fromkeys(name.removeprefix("abs_") for limit in self.limits for name in limit.columns))
 
-    def colour_conditions(self) -> list[str]:
-        """Without dust a colour is the star's own, so SQL can cut on it."""
-        colours = [cut for cut in self.cuts if len(cut.columns) == 2 and not self.dust]
-        tests = [(cut.columns, sign, end) for cut in colours for sign, end in ((">=", cut.low), ("<", cut.high))]
-        return [
-            f"abs_{first} - abs_{second} {sign} {end!r}" for (first, second), sign, end in tests if np.isfinite(end)
-        ]
+    @property
+    def distance_range_pc(self) -> Range:
+        """No selected star lies outside it."""
+        span, sun = self.volume.span, self.galaxy.frame
+        along_pc = span("cylinder_pc", (0, 1000 * span("r_kpc", (0, np.inf))[1] + sun.r_pc))[1]
+        height_pc = span("abs_z_pc", (0, max(np.abs(span("z_pc", (-np.inf, np.inf))))))[1]
+        return span("distance_pc", (0, min(_FARTHEST_PC, float(np.hypot(along_pc, height_pc + abs(sun.z_pc))))))
 
-    def apparent(self, stars: Columns, bands: list[str], distance_pc: FloatArray, a_v: FloatArray) -> Columns:
-        modulus = 5 * np.log10(distance_pc.astype(np.float32)) - 5
-        magnitudes = {band: stars[f"abs_{band}"] + modulus for band in bands}
+    @property
+    def r_range_kpc(self) -> Range:
+        reach_pc, sun_pc = self.volume.span("cylinder_pc", (0, self.distance_range_pc[1]))[1], self.galaxy.frame.r_pc
+        low, high = self.volume.span("r_kpc", (max(sun_pc - reach_pc, 0) / 1000, (sun_pc + reach_pc) / 1000))
+        return low, max(low, high)
+
+    def apparent(self, stars: Columns, bands: list[str], modulus: FloatArray, a_v: FloatArray) -> Columns:
+        """From the stars' absolute magnitudes and temperatures."""
+        magnitudes = np.empty((len(bands), len(modulus)), np.float32)
+        for band, apparent in zip(bands, magnitudes):
+            np.add(stars[f"abs_{band}"], modulus, out=apparent)
         if self.dust and bands:
-            for values, dimming in zip(magnitudes.values(), self.extinction.of_stars(bands, stars["teff"], a_v)):
-                values += dimming
-        return magnitudes
+            self.galaxy.extinction.dim(bands, stars["teff"], a_v, magnitudes)
+        return dict(zip(bands, magnitudes))
 
-    def chance(self, sky: Sky, stars: Columns) -> FloatArray:
-        """That the magnitude and colour limits keep each star."""
-        chance: FloatArray = np.ones(len(sky), np.float32)
-        for limit in self.limits:
-            chance = chance * limit.chance(sky, stars)
-        return chance
+
+def _errors(selection: Selection) -> str | None:
+    return None if last(selection, "errors", "none") == "none" else str(last(selection, "errors"))
 
 
 def _limit_map(selection: Selection, band: str, path: str) -> LimitMap:
-    found = read_map(path, selection, "mag_map")
+    found = read_pixel_map(path, selection, "mag_map")
     if blank := int(np.isnan(found.values).sum()):
         warn(f"{blank} blank pixels of {path} count as unobserved.")
     return LimitMap(band, PixelMap(np.where(np.isnan(found.values), -np.inf, found.values), found.frame))
 
 
-def _volume(selection: Selection, density: Density) -> Volume:
+def _volume(selection: Selection, galaxy: Galaxy) -> Volume:
     ranges = [(name, ends) for name in COORDINATES for ends in selection.get(name, [])]
     if not last(selection, "extrapolate", True):
-        ranges += [("r_kpc", density.solved_r_kpc), ("abs_z_pc", (0, density.z_max_pc))]
+        ranges += [("r_kpc", galaxy.solved_r_kpc), ("abs_z_pc", (0, galaxy.parameters.grid.z_max_pc))]
     tables = tuple(map(ZWeights.read, selection.get("z_weights", [])))
     for table in tables:
         ranges += [("r_kpc", (table.r_edges_kpc[0], table.r_edges_kpc[-1])), ("abs_z_pc", (0, table.z_edges_pc[-1]))]
     return Volume(tuple(ranges), tables)
 
 
-def prepare(database: Database, selection: Selection) -> Survey:
+def _component_names(selection: Selection, galaxy: Galaxy) -> frozenset[str]:
+    lists = selection.get("component", [])
+    for name in (name for names in lists for name in names):
+        if name not in COMPONENTS:
+            raise JjcatError(f"--component {name}: choose from {', '.join(COMPONENTS)}.")
+        if name not in galaxy.population_ids:
+            warn(f"This model has no stars of the component {name}.")
+    return frozenset(galaxy.population_ids).intersection(*lists)
+
+
+def _asked(source: Source, selection: Selection) -> Iterator[tuple[Tree, str]]:
+    """Each condition of the selection, with the option that gave it."""
+    for name in dict.fromkeys(selection.get("stars", [])):
+        if name != "all" and name not in source.selections:
+            raise unknown("named selection", name, ["all", *source.selections])
+        if name != "all":
+            yield where_of(source.selections[name]), f"--stars {name}"
+    for text in selection.get("where", []):
+        yield parse(expression(text, "--where")), "--where"
+
+
+def _sort_conditions(source: Source, selection: Selection, resolver: Resolver) -> tuple[Conditions, Selection]:
+    """The conditions, and the selection with those added that an option can state."""
+    conditions, options = Conditions(), {name: list(values) for name, values in selection.items()}
+    for tree, flag in _asked(source, selection):
+        parts = [resolver.resolve(part, flag) for part in conjuncts(tree)]
+        for part in parts:
+            if flag == "--where":
+                resolver.check(part, must_be_condition=len(parts) == 1)
+            if option := as_option(part, source.galaxy.bands, _errors(selection) is not None):
+                options.setdefault(option[0], []).append(option[1])
+            else:
+                conditions.add(part, source.galaxy)
+    return conditions, options
+
+
+def check_band(galaxy: Galaxy, band: str, has_dust: bool) -> None:
+    if band not in galaxy.bands:
+        raise JjcatError(f"{unknown('band', band, galaxy.bands)} `jjcat build --bands` adds more.")
+    if has_dust and not galaxy.extinction.covers(band):
+        raise JjcatError(
+            f"jjcat knows no extinction for the imported band {band}; cut on another band, or pass --dust none."
+        )
+
+
+def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = ()) -> Survey:
     """Check a selection against a model, and read its files."""
-    if database not in _densities:
-        _densities[database] = Density.read(database)
-    parameters, bands, density = database.parameters, database.bands, _densities[database]
-    frame = SolarFrame.of(parameters)
-    stars, volume = StarFilter.of(database, selection), _volume(selection, density)
-    if any("r_kpc" in names_in(condition) for condition in stars.where):
-        warn("In --where, r_kpc is the radius of a star's annulus, not its own; --r LO:HI cuts on the position.")
-    footprint, field_lists = read_footprint(selection, bands)
-    cuts = tuple(Cut(*cut) for name in ("mag", "color") for cut in selection.get(name, []))
-    local_limits: list[Limit] = [f for f in field_lists if f.limits or f.fraction.min() < 1]
+    galaxy, resolver, errors = source.galaxy, source.resolver(selection, as_stored), _errors(selection)
+    conditions, options = _sort_conditions(source, selection, resolver)
+    volume, (footprint, field_lists) = _volume(options, galaxy), read_footprint(options, galaxy.bands)
+    dust = choose_dust(selection, galaxy, volume.span("distance_pc", (0, np.inf))[1])
+    cuts = [Cut(*cut) for name in ("mag", "color") for cut in options.get(name, [])]
+    local_limits: list[Limit] = [fields for fields in field_lists if fields.limits or fields.fraction.min() < 1]
     local_limits += [_limit_map(selection, band, path) for band, path in selection.get("mag_map", [])]
-    dust = choose_dust(selection, parameters.dust_layer, frame, volume.span("distance_pc", (0, np.inf))[1])
-    extinction = Extinction(database.fetch("SELECT * FROM extinction" + ("" if dust else " LIMIT 0")))
-    errors = None if last(selection, "errors", "none") == "none" else last(selection, "errors")
 
-    used = [name for cut in cuts for name in cut.columns] + [band for band, _ in selection.get("mag_map", [])]
-    used += [name for fields in field_lists for name in fields.columns if name in bands]
-    for band in used + (["gaia_g", "gaia_bp", "gaia_rp"] if errors else []):
-        if band not in bands:
-            raise JjcatError(f"{unknown('band', band, bands)} `jjcat build --bands` adds more.")
-        if dust and not extinction.covers(band):
-            raise JjcatError(
-                f"jjcat knows no extinction for the imported band {band}; cut on another band, or pass --dust none."
-            )
-    completeness = tuple(expression(text, "--completeness") for text in selection.get("completeness", []))
+    used = [name for limit in (*cuts, *local_limits) for name in limit.columns if name.removeprefix("abs_") == name]
+    used += [name for cut in cuts for name in cut.columns]
+    for band in used + (observables.GAIA_BANDS if errors else []):
+        check_band(galaxy, band, dust is not None)
+    colours = [cut for cut in cuts if len(cut.columns) == 2 and not dust]
+    for sql in (sql for cut in colours for sql in cut.intrinsic_conditions()):
+        conditions.add(resolver.resolve(parse(sql), "--color"), galaxy)
+
     return Survey(
-        selection, bands, density, frame, stars, volume, footprint, field_lists[-1] if field_lists else None,
-        cuts, tuple(local_limits), dust, extinction, completeness, errors,
-    )  # fmt: skip
+        selection=selection,
+        galaxy=galaxy,
+        component_names=_component_names(selection, galaxy),
+        conditions=conditions,
+        volume=volume,
+        footprint=footprint,
+        fields=field_lists[-1] if field_lists else None,
+        cuts=tuple(cut for cut in cuts if cut not in colours),
+        intrinsic_colours=tuple(colours),
+        local_limits=tuple(local_limits),
+        dust=dust,
+        completeness=tuple(resolver.read(text, "--completeness") for text in selection.get("completeness", [])),
+        errors=errors,
+    )
 
 
-def report_reach(total: float, extrapolated: float, inside_bar: float) -> dict[str, float]:
+def report_reach(total: float, extrapolated: float, inside_bar: float, quietly: bool = False) -> dict[str, float]:
     """Say how much of a result rests on more than the solved disk, and return those shares."""
-    shares = {"extrapolated_share": extrapolated / (total or 1), "inner_share": inside_bar / (total or 1)}
-    if shares["extrapolated_share"] > 1e-6:
+    shares = {"extrapolated_share": float(extrapolated / (total or 1)), "inner_share": float(inside_bar / (total or 1))}
+    if shares["extrapolated_share"] > 1e-6 and not quietly:
         warn(
             f"{100 * shares['extrapolated_share']:.3g}% of these stars are extrapolated beyond the solved radii and "
             "heights; --no-extrapolate leaves them out."
         )
-    if shares["inner_share"] > 1e-6:
+    if shares["inner_share"] > 1e-6 and not quietly:
         warn(
             f"{100 * shares['inner_share']:.3g}% of these stars lie inside R = {BAR_KPC:g} kpc, where the model "
             "lacks the bar and the bulge."

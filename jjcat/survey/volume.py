@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns, FloatArray
+from jjcat.arrays import Columns, FloatArray, Range
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike
-from jjcat.survey.options import Range
+from jjcat.sky.extents import Extents, Span
 
 COORDINATES = ("distance_pc", "r_kpc", "z_pc", "abs_z_pc", "phi_deg", "cylinder_pc")
 Z_WEIGHT_COLUMNS = ("r_min_kpc", "r_max_kpc", "z_min_pc", "z_max_pc", "weight")
-# The lowest and highest value of each coordinate over some cells.
-Extents = dict[str, tuple[FloatArray, FloatArray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +55,7 @@ class ZWeights:
         return np.asarray(self.weights[self._bins(r_kpc, abs_z_pc)])
 
     def bound(self, extents: Extents) -> FloatArray:
-        corners = [self._bins(extents["r_kpc"][n], extents["abs_z_pc"][n]) for n in (0, 1)]
+        corners = [self._bins(extents.r_kpc[n], extents.abs_z_pc[n]) for n in (0, 1)]
         keys = np.ravel_multi_index((*corners[0], *corners[1]), self.weights.shape * 2)
         distinct, which = np.unique(keys, return_inverse=True)
         boxes = zip(*np.unravel_index(distinct, self.weights.shape * 2))
@@ -80,25 +78,30 @@ class Volume:
             edges += [("r_kpc", table.r_edges_kpc), ("abs_z_pc", table.z_edges_pc)]
         return edges
 
-    def contains(self, places: Any) -> BoolArray | bool:
-        inside: Any = True
+    def contains(self, places: Any) -> Any:
+        inside = np.True_
         for name, (low, high) in self.ranges:
             values = getattr(places, name)
             inside = inside & (
                 (values - low) % 360 < high - low if name == "phi_deg" else (values >= low) & (values < high)
             )
-        return np.asarray(inside) if self.ranges else True
+        return inside
 
     def weight(self, places: Any) -> FloatArray | float:
-        weight: Any = self.contains(places) * 1.0
+        weight = self.contains(places).astype(float)
         for table in self.z_weights:
             weight = weight * table.at(places.r_kpc, places.abs_z_pc)
         return np.asarray(weight)
 
+    def narrowed(self, extents: Extents) -> Extents:
+        """Without the radii and heights that the selection leaves out."""
+        spans = {name: np.clip(getattr(extents, name), *self.span(name, (0, np.inf))) for name in ("r_kpc", "abs_z_pc")}
+        return extents._replace(**{name: Span(*ends) for name, ends in spans.items()})
+
     def bound(self, extents: Extents) -> FloatArray:
-        bound = np.ones(extents["r_kpc"][0].shape)
+        bound = np.ones(len(extents.r_kpc.low))
         for name, (low, high) in self.ranges:
-            least, most = extents[name]
+            least, most = getattr(extents, name)
             bound *= (
                 (most - low) % 360 <= high - low + most - least if name == "phi_deg" else (most >= low) & (least < high)
             )

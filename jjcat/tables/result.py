@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns
+from jjcat.arrays import Columns, running_total
 from jjcat.columns import Meaning, meaning
 from jjcat.errors import JjcatError
 
@@ -46,16 +46,38 @@ def _without_objects(values: Any) -> Any:
     return np.ma.array(text, mask=values.mask) if np.ma.is_masked(values) else text
 
 
+def _from_buffers(values: Any) -> Any:
+    """pyarrow's own conversion imports pandas, which takes as long as a whole count."""
+    import pyarrow as pa
+
+    data, is_null, kind = np.ascontiguousarray(np.ma.getdata(values)), np.ma.getmask(values), values.dtype.kind
+    # NaN becomes null, as in the Gaia archive: in SQL a NaN would be greater than any number.
+    is_null = is_null | np.isnan(data) if kind == "f" else is_null
+    if kind in "SU":
+        data = np.char.encode(data, "utf-8").astype("S") if kind == "U" else data
+        lengths, characters = np.char.str_len(data), data.view(np.uint8).reshape(len(data), data.itemsize)
+        arrow_type = pa.string()
+        buffers = [running_total(lengths).astype(np.int32), characters[np.arange(data.itemsize) < lengths[:, None]]]
+    elif kind == "V":
+        arrow_type, buffers = pa.binary(data.itemsize), [data.view(np.uint8)]
+    else:
+        arrow_type, buffers = (
+            pa.from_numpy_dtype(data.dtype),
+            [np.packbits(data, bitorder="little") if kind == "b" else data],
+        )
+    validity = pa.py_buffer(np.packbits(~is_null, bitorder="little")) if is_null.any() else None
+    return pa.Array.from_buffers(arrow_type, len(data), [validity, *map(pa.py_buffer, buffers)])
+
+
 def to_arrow(columns: Columns) -> Any:
     import pyarrow as pa
 
     def convert(values: Any) -> Any:
-        if values.dtype.kind == "S":  # in one step, the padding would stay part of the text
-            return pa.array(values).cast(pa.string())
-        if values.dtype.kind == "U" or (values.dtype == object and not len(values)):
+        if values.dtype.kind in "bfiSUV" and values.dtype.isnative:
+            return _from_buffers(values)
+        if values.dtype == object and not len(values):
             return pa.array(values, pa.string())
         native = values if values.dtype.isnative else values.astype(values.dtype.newbyteorder("="))
-        # NaN becomes null, as in the Gaia archive: in SQL a NaN would be greater than any number.
         return pa.array(native, from_pandas=True)
 
     arrays = {}
@@ -64,4 +86,4 @@ def to_arrow(columns: Columns) -> Any:
             arrays[name] = convert(values)
         except (pa.ArrowException, OverflowError) as error:
             raise JjcatError(f"The column {name!r} has no Arrow type ({error}); cast it to VARCHAR.") from None
-    return pa.table(arrays)
+    return pa.Table.from_arrays(list(arrays.values()), list(arrays))

@@ -112,6 +112,10 @@ class Format:
     prepare: Callable[[Result], Result] = replace
     size_factor: float = 1.0  # bytes in the file per byte in memory
     streams: bool = True
+    has_row_groups: bool = False  # which are better large
+
+
+IN_MEMORY = Format(lambda *_: None)
 
 
 _SUFFIXES = ".fits, .parquet, .vot, .ecsv, .csv, .json or .duckdb"
@@ -124,9 +128,9 @@ def format_of(path: PathLike) -> Format:
 
         return Format(fits.write_stream, fits.encode_rows, fits.prepare)
     if suffix in (".parquet", ".parq"):
-        return Format(_write_parquet, to_arrow)
+        return Format(_write_parquet, to_arrow, has_row_groups=True)
     if suffix == ".duckdb":
-        return Format(_write_duckdb, to_arrow)
+        return Format(_write_duckdb, to_arrow, has_row_groups=True)
     if suffix == ".csv":
         return Format(_write_csv, size_factor=2.6)
     if suffix == ".json":

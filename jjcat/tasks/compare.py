@@ -1,38 +1,46 @@
 """Bin observed stars and the model on the same axes, under the same selection."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from jjcat.arrays import BoolArray, Columns
 from jjcat.errors import JjcatError, warn
 from jjcat.predict.axes import Axis, tabulate
-from jjcat.sql import chosen_rows, evaluate, names_in
+from jjcat.sql import evaluate, names_in
 from jjcat.store.database import Database
+from jjcat.survey.expressions import columns_of
 from jjcat.survey.observed import Observed
 from jjcat.survey.options import Selection
-from jjcat.survey.survey import Survey, prepare
+from jjcat.survey.survey import Source, Survey, prepare
 from jjcat.survey.volume import Volume
 from jjcat.tables.read import UserTable
 from jjcat.tables.result import Result
 from jjcat.tasks.count import count_survey
 
 
-def _passes_stars(observed: Observed, survey: Survey, of_assemblies: set[str], unapplied: list[str]) -> BoolArray:
-    passes, stars = np.ones(len(observed), bool), survey.stars
-    if stars.components is not None and observed.table.has("component"):
-        passes &= np.isin(np.char.lower(observed.table.text("component")), stars.components)
-    elif stars.components is not None:
+def _evaluated(sql: str, columns: Columns, option: str) -> Any:
+    return evaluate(f"SELECT {sql} AS value FROM rows", columns, option)["value"]
+
+
+def _passes_stars(observed: Observed, survey: Survey, unapplied: list[str]) -> BoolArray:
+    passes = np.ones(len(observed), bool)
+    if "component" in survey.selection and observed.table.has("component"):
+        passes &= np.isin(np.char.lower(observed.table.text("component")), list(survey.component_names))
+    elif "component" in survey.selection:
         unapplied.append("--component")
-    parts = [(f"--stars {named[0]}", replace(stars, named=(named,), where=())) for named in stars.named]
-    for option, part in parts + [("--where", replace(stars, named=(), where=(where,))) for where in stars.where]:
-        query = part.query_over("rows")
-        if query and (columns := observed.columns(names_in(query) & of_assemblies)) is not None:
-            passes &= chosen_rows(query, columns, len(passes), option)
-        else:
-            unapplied.append(option)
+    # An option applies whole or not at all: half of a named selection would be another one.
+    for option in dict.fromkeys(condition.option for condition in survey.conditions if condition.option != "--color"):
+        conditions = [condition for condition in survey.conditions if condition.option == option]
+        for together in [[one] for one in conditions] if option == "--where" else [conditions]:
+            names = columns_of(together)
+            columns = None if any(one.stored for one in together) else observed.columns(names)
+            if columns:
+                passes &= np.ma.filled(_evaluated(" AND ".join(one.sql for one in together), columns, option), False)
+            else:
+                unapplied.append(option)
     return passes
 
 
@@ -47,7 +55,7 @@ def _passes_survey(observed: Observed, survey: Survey, unapplied: list[str]) -> 
         passes &= survey.footprint.weight(observed.sky) > 0
     elif survey.footprint.parts:
         unapplied.append("the part of the sky")
-    for cut in survey.cuts:
+    for cut in (*survey.cuts, *survey.intrinsic_colours):
         if columns := observed.columns([cut.quantity]):
             passes &= cut.contains(columns[cut.quantity])
         else:
@@ -66,22 +74,18 @@ def _axis_values(observed: Observed, axis: Axis, of_model: set[str]) -> Columns:
     if found := observed.columns([axis.name]):
         return found
     columns = observed.required(sorted(names_in(axis.sql) & of_model or {axis.name}))
-    return {axis.name: evaluate(f"SELECT {axis.sql}::DOUBLE AS value FROM rows", columns, "--by")["value"]}
+    return {axis.name: _evaluated(f"{axis.sql}::DOUBLE", columns, "--by")}
 
 
 def compare(
     database: Database, table: UserTable, selection: Selection, axes: Sequence[Axis], assumed: Sequence[str] = ()
 ) -> Result:
     """`assumed` names the options that the table may pass without a word."""
-    from jjcat.mock.sampler import available_columns
-
-    survey, unapplied = prepare(database, selection), list[str]()
-    observed, rows = Observed(table, survey.frame), Columns()
+    survey, unapplied = prepare(Source.read(database), selection), list[str]()
+    observed, rows = Observed(table, survey.galaxy.frame), Columns()
     for axis in axes:
-        rows |= _axis_values(observed, axis, set(available_columns(survey)))
-    passes = _passes_stars(observed, survey, set(database.column_names("assemblies")), unapplied) & _passes_survey(
-        observed, survey, unapplied
-    )
+        rows |= _axis_values(observed, axis, set(survey.available_columns))
+    passes = _passes_stars(observed, survey, unapplied) & _passes_survey(observed, survey, unapplied)
     if unsaid := [option for option in dict.fromkeys(unapplied) if option not in assumed]:
         warn(f"{table.path} has no columns to test {', '.join(unsaid)}; all its stars are taken to pass.")
     rows["observed"] = passes & observed.complete_rows()

@@ -6,20 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.errors import JjcatError, unknown
+from jjcat.arrays import Columns
+from jjcat.errors import JjcatError, unknown, warn
+from jjcat.predict.annuli import Heights, Structure
 from jjcat.predict.axes import Axis, check_cells, distinct_rows, parse_axes, parse_axis
 from jjcat.predict.kinds import KINDS
-from jjcat.predict.stars import choose_weight
-from jjcat.predict.structure import Heights, Structure
+from jjcat.predict.question import Question, choose_weight
 from jjcat.sql import quote_text
 from jjcat.store.database import Database
 from jjcat.store.queries import shipped_queries
 from jjcat.survey.options import OPTIONS, Selection, describe, parse_names, parse_numbers, parse_selection
-from jjcat.survey.stars import StarFilter, check_expression
+from jjcat.survey.survey import Source, prepare
 from jjcat.tables.result import Result
-from jjcat.tasks.count import count, mean_meaning
+from jjcat.tasks.count import answer, count_survey, mean_meaning
+from jjcat.tasks.shown_sql import shown_sql
 
 _HEIGHT_AXES = ("z_pc", "abs_z_pc")
+_LEAST_OUTSIDE = 0.005  # a smaller share could be the noise of the two counts
 
 
 @dataclass(frozen=True)
@@ -112,7 +115,7 @@ def _heights(kind: str, request: Request, axes: list[Axis], z_max_pc: float) -> 
         raise JjcatError("Give the heights in one way: --by z_pc:LO:HI:STEP, --at-z, --z or --abs-z.")
     if not given and kind in ("density", "edge-on"):
         given = [Heights(Axis("z_pc", "z_pc", 0.0, z_max_pc, z_max_pc / 40), is_axis=True)]
-    heights = given[0] if given else Heights()
+    heights = given[0] if given else Heights(Axis("abs_z_pc", "abs_z_pc", 0.0, z_max_pc, z_max_pc), is_whole=True)
     if heights.bins and heights.bins.name == "abs_z_pc" and heights.bins.low < 0:
         raise JjcatError("abs_z_pc cannot be negative.")
     if max(map(abs, (heights.bins.low, heights.bins.high) if heights.bins else heights.exact_pc), default=0) > z_max_pc:
@@ -134,38 +137,47 @@ def _of_annuli(database: Database, kind: str, request: Request) -> Result:
     )
     axes = [axis for axis in given if axis.name not in _HEIGHT_AXES and axis is not speeds and axis.text != "r_kpc"]
     of = parse_axis(request.mean or "age_gyr")
-    for axis in (*axes, of):
-        if axis.name == "r_kpc" and axis.step:
-            raise JjcatError(
-                f"The profile {kind} has one row per annulus; choose them with --r or --at-r, or bin with `count`."
-            )
-        check_expression(database, axis.sql, "--mean" if axis is of else "--by")
-    check_cells(len(database.fetch("FROM annuli")["r_kpc"]) * float(np.prod([axis.bins or 1 for axis in given])))
-    stars, weight = StarFilter.of(database, request.selection), choose_weight(request.weight, database.bands)
-    structure = Structure(stars, _radius_conditions(database, request), axes, heights, weight)
+    if any(axis.name == "r_kpc" for axis in axes):
+        raise JjcatError(
+            f"The profile {kind} has one row per annulus; choose them with --r or --at-r, or bin with `count`."
+        )
+    where = " AND ".join(["true", *_radius_conditions(database, request)])
+    r_kpc = database.fetch(f"SELECT r_kpc FROM annuli WHERE {where} ORDER BY r_kpc")["r_kpc"]
+    check_cells(len(r_kpc) * float(np.prod([axis.bins or 1 for axis in given])))
+
+    # Each star lies on its annulus, so that is its radius.
+    source, weight = Source.read(database), choose_weight(request.weight, database.bands)
+    of_stars = {name: values for name, values in request.selection.items() if name in ("stars", "component", "where")}
+    survey, resolver = prepare(source, of_stars, as_stored=["r_kpc"]), source.resolver({}, as_stored=["r_kpc"])
+    question = Question.of(resolver, axes, weight, [of.sql] if kind == "mean" else [])
+    if not survey.is_of_stars or not all(one.is_of(source.galaxy.star_names) for one in question.expressions):
+        raise JjcatError(
+            f"The profile {kind} works per annulus, on a star's own age, metallicity, mass and absolute magnitudes. "
+            "For places, motions or apparent magnitudes use `count` with --by or --mean."
+        )
+    structure = Structure(survey, resolver, r_kpc, axes, heights, weight)
     bands = _bands(database, request, ["johnson_b", "johnson_v"])
-    queries: dict[str, Callable[[], str]] = {
+    tables: dict[str, Callable[[], Columns]] = {
         "density": structure.density,
         "surface-density": structure.surface_density,
         "scale-height": structure.scale_height,
         "sigma-w": structure.sigma_w,
         "mean": lambda: structure.mean(of),
         "w-distribution": lambda: structure.w_distribution(speeds),
-        "face-on": lambda: structure.face_on(bands),
-        "edge-on": lambda: structure.edge_on(bands, database.parameters),
+        "face-on": lambda: structure.brightness(bands, edge_on=False),
+        "edge-on": lambda: structure.brightness(bands, edge_on=True),
     }
-    query = queries[kind]()
-    columns = database.fetch(query, "The profile")
-    names = [
-        *["w_kms"] * (kind == "w-distribution"),
-        next(iter(columns)),
-        *heights.column,
-        *(axis.name for axis in axes),
-    ]
+    columns = {name: np.char.decode(v, "utf-8") if v.dtype.kind == "S" else v for name, v in tables[kind]().items()}
+    names = [*(["w_kms"] if kind == "w-distribution" else []), next(iter(columns)), *heights.labels]
+    names += [axis.name for axis in axes]
+    asked = {"kind": kind, "by": [axis.text for axis in given], "weight": request.weight, "mean": request.mean}
+    asked |= {"bands": list(parse_names(request.bands)), "at_z_pc": heights.exact_pc or None}
+    asked["at_r_kpc"] = None if request.at_r_kpc is None else r_kpc.tolist()
+    sql = shown_sql(replace(survey, selection=request.selection), asked, question)
     result = Result.described(
-        columns, database.bands, {"axes": names, "values": [n for n in columns if n not in names], "sql": query}
+        columns, database.bands, {"axes": names, "values": [n for n in columns if n not in names], "sql": sql}
     )
-    return replace(result, meanings=result.meanings | (mean_meaning(of, database.bands) if kind == "mean" else {}))
+    return replace(result, meanings=result.meanings | mean_meaning(of, database.bands, columns))
 
 
 def _reshape(result: Result, axes: list[Axis], own: list[Axis], request: Request) -> None:
@@ -213,10 +225,20 @@ def _histogram(database: Database, kind: str, request: Request) -> Result:
         own = [replace(own[0], high=farthest_pc, step=farthest_pc / 50)]
     own = [given.pop(axis.name) if axis.name in given and given[axis.name].step else axis for axis in own]
     axes = [*(axis for axis in given.values() if axis.name not in {a.name for a in own}), *own]
-    result = count(database, request.selection, axes, request.weight, request.mean)
+    source, weight = Source.read(database), choose_weight(request.weight, database.bands)
+    result = count_survey(database, survey := prepare(source, request.selection), axes, request.weight, request.mean)
+    if kind != "sky" or request.by:
+        resolver = source.resolver(request.selection)
+        whole = answer(survey, Question.of(resolver, [], weight), resolver).sums[:, 0].sum()
+        result.meta["outside_share"] = outside = float(
+            max(1 - result.columns[weight.total].sum() / whole, 0) if whole else 0
+        )
+        if outside > _LEAST_OUTSIDE:
+            bins = " and ".join(f"{axis.name} from {axis.low:g} to {axis.high:g}" for axis in axes if axis.step)
+            warn(f"{outside:.1%} of the selected stars lie outside the bins of {bins}; --by sets others.")
     result.meta |= {
         "axes": [axis.name for axis in (*own, *axes[: -len(own)])],
-        "values": [choose_weight(request.weight, database.bands).total],
+        "values": [weight.total],
     }
     _reshape(result, axes, own, request)
     if kind == "sky" and result.meta["values"] == ["count"]:
@@ -226,7 +248,7 @@ def _histogram(database: Database, kind: str, request: Request) -> Result:
             (rows["l_max"] - rows["l_min"]) * np.degrees(sines[1] - sines[0]), 1e-300
         )
         result.meta["values"] = ["count_per_deg2"]
-    result.meta["values"] = [name for name in result.columns if name.startswith("mean_")] or result.meta["values"]
+    result.meta["values"] = [name for name in result.columns if name.startswith("mean_")][:1] or result.meta["values"]
     return replace(result, meanings=Result.described(result.columns, database.bands).meanings | result.meanings)
 
 

@@ -3,19 +3,21 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jjcat.arrays import Columns
-from jjcat.errors import JjcatError, unknown
+from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike, existing
 from jjcat.sql import HEALPIX_MACRO, Connection, connect, explained, names_in, quote_text
 from jjcat.store.database import Database, is_duckdb, run
 from jjcat.store.queries import shipped_queries
-from jjcat.survey.options import EXPOSURE_HEADER, Selection, restore
+from jjcat.survey.options import Selection, restore
 from jjcat.tables.result import Result
+from jjcat.tasks.shown_sql import EXPOSURE_HEADER, PREDICTED_HEADER
 
 Values = Mapping[str, Any] | Sequence[Any] | None
 
@@ -36,15 +38,16 @@ def example(name: str, values: Values) -> tuple[str, dict[str, Any]]:
 def _selection_tables(database: Database, selection: Selection, by: list[str], query: str) -> dict[str, Columns]:
     """The selection as relations, as far as the query names them."""
     from jjcat.predict.axes import parse_axes
-    from jjcat.predict.elements import volume_elements
     from jjcat.predict.exposure import exposure_table
-    from jjcat.survey.footprints import pixel_table
-    from jjcat.survey.survey import prepare
+    from jjcat.sky.footprints import pixel_table
+    from jjcat.survey.survey import Source, prepare
 
-    survey, names, tables = prepare(database, selection), names_in(query), {}
+    survey, names, tables = prepare(Source.read(database), selection), names_in(query), {}
     if (
         survey.cuts
-        or survey.dust
+        or survey.intrinsic_colours
+        or "dust" in selection
+        and survey.dust
         or survey.completeness
         or {"stars", "component", "where"} & set(selection)
         or ("exposure" in names and survey.limits)
@@ -54,9 +57,7 @@ def _selection_tables(database: Database, selection: Selection, by: list[str], q
             "`count`."
         )
     if "exposure" in names:
-        tables["exposure"] = exposure_table(
-            survey, parse_axes(by), volume_elements(survey, parse_axes(by), with_light=False)
-        )
+        tables["exposure"] = exposure_table(survey, parse_axes(by))
     if "pixels" in names:
         tables["pixels"] = pixel_table(survey.footprint)
     if "fields" in names and survey.fields:
@@ -70,19 +71,49 @@ def _selection_tables(database: Database, selection: Selection, by: list[str], q
     return tables
 
 
+def _header(start: str, query: str) -> tuple[Selection, dict[str, Any]] | None:
+    """The selection that such a line states, and the rest of what it asks."""
+    if not (match := re.search(f"^{start}(.*)$", query, re.MULTILINE)):
+        return None
+    try:
+        asked = dict(json.loads(match[1]))
+        return restore(asked.pop("selection")), {"by": asked.pop("by")} | asked
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise JjcatError(f"The line '{start}...' is damaged; remove it, and give the selection as options.") from None
+
+
+def _joined(first: Selection, second: Selection) -> Selection:
+    return {name: [*first.get(name, []), *second.get(name, [])] for name in first | second}
+
+
+def _predicted(database: Database, selection: Selection, asked: dict[str, Any]) -> Columns:
+    from jjcat.predict.axes import parse_axes
+    from jjcat.tasks.count import count
+    from jjcat.tasks.profile import Request, profile
+
+    if kind := asked.pop("kind", None):
+        return profile(database, kind, replace(Request.of(asked), selection=selection)).columns
+    return count(database, selection, parse_axes(asked["by"]), asked.get("weight", "number"), asked.get("mean")).columns
+
+
+def _warn_of_young_ages(database: Database, query: str) -> None:
+    of_stars = {"assemblies", "assemblies_at", "isochrone_points", "a_stars", "cepheids", "ob_stars"}
+    if not database.metadata.get("resolves_young_ages") and (names_in(query.replace("(", " ")) & of_stars):
+        warn(
+            f"{database.path} has one isochrone for all ages under 25 Myr, so its stored rows lack the O stars. "
+            "Rebuild it with `jjcat build`; counts, profiles and mocks do not need that."
+        )
+
+
 def query_model(database: Database, query: str, values: Values, selection: Selection) -> Result:
-    by = []
-    if match := re.search(f"^{EXPOSURE_HEADER}(.*)$", query, re.MULTILINE):
-        try:
-            header = json.loads(match[1])
-            stated, by = restore(header["selection"]), header["by"]
-        except (json.JSONDecodeError, KeyError, TypeError, AttributeError):
-            raise JjcatError(
-                f"The line '{EXPOSURE_HEADER}...' is damaged; remove it, and give the selection as options."
-            ) from None
-        selection = {name: [*stated.get(name, []), *selection.get(name, [])] for name in stated | selection}
+    _warn_of_young_ages(database, query)
+    by, tables = [], {}
+    if stated := _header(EXPOSURE_HEADER, query):
+        selection, by = _joined(stated[0], selection), stated[1]["by"]
+    if stated := _header(PREDICTED_HEADER, query):
+        tables["predicted"], selection = _predicted(database, _joined(stated[0], selection), stated[1]), {}
     needs_tables = selection or re.search(r"\b(from|join)\s+exposure\b", query, re.IGNORECASE)
-    tables = _selection_tables(database, selection, by, query) if needs_tables else {}
+    tables |= _selection_tables(database, selection, by, query) if needs_tables else {}
     columns = run(database.unsealed, query, "The query", values, tables)
     return Result.described(columns, database.bands, {"sql": query} | database.provenance())
 

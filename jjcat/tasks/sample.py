@@ -10,12 +10,11 @@ from typing import Any
 
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, check_target
-from jjcat.mock.estimate import checked_sampler
 from jjcat.mock.job import Job, Progress, Recipe, choose_columns
-from jjcat.mock.sampler import SPATIAL_INDEX
+from jjcat.mock.sampler import SPATIAL_INDEX, Sampler
 from jjcat.store.database import Database
-from jjcat.survey.options import Selection, describe
-from jjcat.survey.survey import prepare, report_reach
+from jjcat.survey.options import BUILT_IN_DUST, Selection, describe
+from jjcat.survey.survey import Source, prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tables.write import format_of
 from jjcat.workers import start_workers
@@ -45,7 +44,7 @@ def _file_checksums(selection: Selection) -> dict[str, str]:
     paths = [path for name in ("footprint", "z_weights", "dust") for path in selection.get(name, [])]
     checksums = {}
     for path in (*paths, *(path for _, path in selection.get("mag_map", []))):
-        if isinstance(path, str) and path not in ("none", "layer"):
+        if isinstance(path, str) and path not in BUILT_IN_DUST:
             with Path(path).expanduser().open("rb") as stream:
                 checksums[path] = hashlib.file_digest(stream, "sha256").hexdigest()
     return checksums
@@ -76,7 +75,7 @@ def sample(
     elif path is not None:
         format_of(path)
         database.refuse_as_output(check_target(path, settings.overwrite))
-    survey = prepare(database, selection)
+    survey = prepare(Source.read(database), selection)
     columns = choose_columns(survey, settings.columns)
     columns = list(dict.fromkeys([SPATIAL_INDEX, *columns, "ra", "dec"])) if folder else columns
     seed = int(settings.seed if settings.seed is not None else earlier["seed"] if earlier else secrets.randbelow(2**31))
@@ -87,7 +86,7 @@ def sample(
         "files": _file_checksums(selection),
     }
     meta |= database.provenance() | {"bands": database.bands}
-    recipe = Recipe(checked_sampler(database, survey), columns, seed, settings.fraction)
+    recipe = Recipe(Sampler(survey), columns, seed, settings.fraction)
     job = Job(recipe, meta, progress, settings.chunk_size)
     result = Result({}, {}, meta)
     with start_workers(recipe, settings.workers, settings.scheduler) as workers:

@@ -1,65 +1,115 @@
-"""Counts for one model after another, from a database in memory."""
+"""Counts for one model after another, without a file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray
+from jjcat.arrays import FloatArray
 from jjcat.disk.radial import annulus_radii_kpc
 from jjcat.disk.solve import Disk, solve
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike
+from jjcat.galaxy.galaxy import Galaxy, Light
+from jjcat.galaxy.tables import Tables
 from jjcat.parameters.load import load_parameters
 from jjcat.parameters.sections import Parameters
-from jjcat.predict.axes import Axis, add_up, lay_out
-from jjcat.predict.counts import sort_axes
-from jjcat.predict.elements import merged, volume_elements
-from jjcat.predict.exposure import exposure_table
-from jjcat.predict.stars import choose_weight, listed, named, stars_step
-from jjcat.sql import connect, interruptible, names_in, seal
-from jjcat.stellar.library import load_library
-from jjcat.store.database import Database
-from jjcat.store.fill import Filler
-from jjcat.survey.density import Density
+from jjcat.predict.axes import Axis
+from jjcat.predict.counts import Plan, plan
+from jjcat.predict.elements import Space
+from jjcat.predict.integral import Integral
+from jjcat.predict.question import Question, Sums
+from jjcat.stellar.library import Library, load_library
+from jjcat.stellar.photometry import extinction_table
+from jjcat.store.create import database_in_memory
+from jjcat.store.queries import shipped_queries
+from jjcat.survey.dust import dust_name
 from jjcat.survey.options import Selection
-from jjcat.survey.survey import Survey, prepare
+from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
-from jjcat.tasks.count import count_survey
+from jjcat.tasks.count import answer, tabulated
 
 _FIXED = ("sun", "grid", "assemblies")
-_IDENTITY = ("r_kpc", "component", "age_gyr", "feh", "feh_width")
-# An expression with one of these words may change with more than the populations' ages and metallicities.
-_NOT_PER_MASS = {"n_pc2", "mass_formed_msun_pc2", "surviving_fraction", "select", "from"}
+# These columns change with more than the populations' ages and metallicities.
+_NOT_PER_MASS = {"mass_formed_msun_pc2", "surviving_fraction", "sigma_w_kms"}
 
 
-def _identity(disk: Disk) -> tuple[Any, ...]:
-    return disk.parameters.imf, *(disk.populations[name].tobytes() for name in _IDENTITY)
+class Models:
+    """Solves models that share one isochrone library."""
+
+    def __init__(self, library: Library) -> None:
+        self.library, self._light = library, Light.of(library.grid, extinction_table(library.grid.bands))
+        self._selections = {name: query.text for name, query in shipped_queries("selections").items()}
+
+    def source(self, disk: Disk) -> Source:
+        galaxy = Galaxy(Tables.of(disk), self._light)
+        return Source(galaxy, self._selections, cache(partial(database_in_memory, disk, self.library)))
 
 
-@dataclass(frozen=True)
-class _Yields:
-    """Stars per solar mass formed, by population and cell. No change to the SFR or the kinematics alters them."""
+def _has_same_stars(first: Galaxy, second: Galaxy) -> bool:
+    """Per unit of mass formed, in each population."""
 
-    identity: tuple[Any, ...]
-    survey: Survey
-    elements: Columns
-    table: Columns
-    cell: IntArray
-    population: IntArray
-    per_msun: FloatArray
+    def arrays(galaxy: Galaxy) -> list[Any]:
+        return [x for one in galaxy.components for x in (*one.populations[:-1], *one.populations.relation)]
 
-    def count(self, disk: Disk) -> Columns:
-        density = Density(disk.parameters, disk.potential(), disk.named_populations(), disk.kinematic_groups)
-        exposure = exposure_table(replace(self.survey, density=density), [], self.elements)
-        formed_msun_pc2 = disk.populations["mass_formed_msun_pc2"]
-        formed_msun = formed_msun_pc2 * np.bincount(
-            exposure["population_id"], exposure["area_pc2"], len(formed_msun_pc2)
-        )
-        return {name: column.copy() for name, column in self.table.items()} | {
-            "count": add_up(self.table, self.cell, self.per_msun * formed_msun[self.population])
-        }
+    same_light = first.parameters.imf == second.parameters.imf
+    return (
+        same_light
+        and first.population_ids.keys() == second.population_ids.keys()
+        and all(map(np.array_equal, arrays(first), arrays(second)))
+    )
+
+
+class Recounter:
+    """One count for many models. It keeps the selection's files, its volume, and its tracers while they hold."""
+
+    def __init__(self, source: Source, selection: Selection, axes: Sequence[Axis]) -> None:
+        self._axes, self.survey = axes, prepare(source, selection)
+        self._ask(source)
+        self.space: Space | None = None  # in place of the selection's own volume
+        self._integral: Integral | None = None
+
+    def _ask(self, source: Source) -> None:
+        self._resolver = source.resolver(self.survey.selection)
+        self._question = Question.of(self._resolver, self._axes)
+        self.plan: Plan | None = plan(self.survey, self._question, self._resolver)
+
+    def _survey_of(self, source: Source) -> tuple[Survey, bool]:
+        """Also whether its tracers are the last model's."""
+        survey, galaxy = self.survey, source.galaxy
+        expressions = [*survey.conditions, *survey.completeness, *self._question.expressions]
+        if (
+            any(one.stored for one in expressions)
+            or galaxy.population_ids.keys() != survey.galaxy.population_ids.keys()
+        ):
+            self.survey = prepare(source, survey.selection)
+            self._ask(source)
+            return self.survey, False
+        name = dust_name(survey.selection, galaxy)
+        is_same = _has_same_stars(survey.galaxy, galaxy) and not any(one.columns & _NOT_PER_MASS for one in expressions)
+        return replace(survey, galaxy=galaxy, dust=galaxy.dust(name) if name else survey.dust), is_same
+
+    def sums(self, source: Source) -> Sums:
+        survey, has_same_tracers = self._survey_of(source)
+        if not self.plan:
+            return answer(survey, self._question, self._resolver)
+        if not self._integral:
+            integral = self.plan.integral(survey, self.space)
+            integral = replace(integral, space=integral.space.kept())
+        else:
+            yields = self._integral.yields if has_same_tracers else self.plan.yields(survey)
+            integral = replace(self._integral, survey=survey, yields=yields)
+        self.survey, self._integral = survey, integral  # together, so that Ctrl-C leaves no half of a step
+        return integral.sums()
+
+
+def reached_annuli_kpc(parameters: Parameters, surveys: Sequence[Survey]) -> FloatArray:
+    """Only the annuli that hold selected stars need solving."""
+    radii_kpc, ranges_kpc = annulus_radii_kpc(parameters), [survey.r_range_kpc for survey in surveys]
+    first, last = np.searchsorted(radii_kpc, [np.min(ranges_kpc), np.max(ranges_kpc)])
+    return radii_kpc[max(first - 1, 0) : last + 1]
 
 
 class Sweeper:
@@ -72,44 +122,13 @@ class Sweeper:
         axes: Sequence[Axis],
         accept_edges: bool,
     ) -> None:
-        self._base, self._selection, self._axes = base, selection, axes
-        self._connection, library = seal(connect()), load_library(isochrones, bands, base.assemblies.refinement)
-        self._filler = Filler(self._connection, library)
-        self._yields: _Yields | None = None
-        # Only the annuli that hold selected stars need solving.
+        self._base, self._axes, self._has_reported = base, axes, False
+        self._models = Models(load_library(isochrones, bands, base.assemblies.refinement))
         unbounded = {name: values for name, values in selection.items() if name != "extrapolate"}
-        survey = prepare(self._filled(solve(base, np.zeros(0))), unbounded)
-        radii_kpc = annulus_radii_kpc(base)
-        first, last = np.searchsorted(radii_kpc, survey.r_range_kpc)
-        self._r_kpc = radii_kpc[max(first - 1, 0) : last + 1]
-        library.report_coverage(solve(base, self._r_kpc).populations, accept_edges)
-
-    def _filled(self, disk: Disk) -> Database:
-        with interruptible(self._connection):
-            return Database.in_memory(self._connection, self._filler.fill(disk))
-
-    def _find_yields(self, database: Database, survey: Survey, disk: Disk) -> _Yields | None:
-        axes, conditions = sort_axes(database, survey, self._axes), survey.colour_conditions()
-        words = names_in(" ".join([*survey.stars.where, *(axis.sql for axis in self._axes)]))
-        by_light = (
-            survey.local_limits
-            or survey.completeness
-            or any(survey.dust or len(cut.columns) == 1 for cut in survey.cuts)
-        )
-        if by_light or not axes or axes[1] or axes[2] or words & _NOT_PER_MASS:
-            return None
-        step = stars_step(survey.stars, axes[0], choose_weight("number", []), conditions)
-        rows = database.fetch(
-            f"{step} SELECT {listed('population_id', *named(axes[0]))}, sum(amount_pc2) AS amount_pc2 FROM stars "
-            "GROUP BY ALL",
-            "The count",
-        )
-        elements = self._yields.elements if self._yields else merged(volume_elements(survey, [], with_light=False))
-        population = rows["population_id"].astype(np.intp)
-        per_msun = rows["amount_pc2"] / disk.populations["mass_formed_msun_pc2"][population]
-        return _Yields(
-            _identity(disk), survey, elements, *lay_out(self._axes, rows, len(population)), population, per_msun
-        )
+        self._r_kpc = reached_annuli_kpc(base, [prepare(self._models.source(solve(base, np.zeros(0))), unbounded)])
+        disk = solve(base, self._r_kpc)
+        self._models.library.report_coverage(disk.populations, accept_edges)
+        self._recounter = Recounter(self._models.source(disk), selection, axes)
 
     def count(self, changes: Mapping[str, Any]) -> Result:
         parameters = load_parameters(self._base, changes)
@@ -117,11 +136,8 @@ class Sweeper:
             raise JjcatError(
                 f"One Sweep keeps the parameters of [{moved[0]}] fixed; make another Sweep to change them."
             )
-        disk = solve(parameters, self._r_kpc)
-        if not self._yields or self._yields.identity != _identity(disk):
-            database = self._filled(disk)
-            survey = prepare(database, self._selection)
-            self._yields = self._find_yields(database, survey, disk)
-            if not self._yields:
-                return count_survey(database, survey, self._axes)
-        return Result.described(self._yields.count(disk), self._yields.survey.bands)
+        sums = self._recounter.sums(self._models.source(solve(parameters, self._r_kpc)))
+        table = tabulated(self._axes, sums, "count")
+        shares = report_reach(table["count"].sum(), sums.extrapolated, sums.inner, quietly=self._has_reported)
+        self._has_reported = True
+        return Result.described(table, self._models.library.grid.bands, shares)

@@ -140,7 +140,10 @@ def test_csv_has_no_nan(coarse, cli):
 def test_every_ucd_is_valid():
     names = [name + suffix for name in (*MEANINGS, "v", "abs_v", "mu_v", "v-v") for suffix in ("", "_error", "_min")]
     known = [meaning(name, ["v"]) for name in names]
-    known += [next(iter(mean_meaning(parse_axis(name), []).values())) for name in ("ra", "feh", "r_kpc", "phase")]
+    known += [
+        next(iter(mean_meaning(parse_axis(name), [], [f"mean_{name}"]).values()))
+        for name in ("ra", "feh", "r_kpc", "phase")
+    ]
     assert [one for one in known if not check_ucd(one.ucd, check_controlled_vocabulary=True)] == []
 
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import jjcat
-from jjcat.store import fill
 
 BASE = {"assemblies.refinement": 0.5, "grid.r_min_kpc": 7, "grid.r_max_kpc": 10}
 CHANGES = [
@@ -31,10 +30,10 @@ def test_a_step_equals_a_new_build(built, number, options):
     np.testing.assert_allclose(found["count"], expected["count"], rtol=1e-3)
 
 
-def test_no_isochrone_is_cut_twice(monkeypatch):
+def test_no_star_is_traced_twice(monkeypatch):
     sweep = jjcat.Sweep(BASE, distance_pc=(0, 100))
     first = sweep.count()["count"][0]
-    monkeypatch.setattr(fill, "isochrone_points", None)
+    monkeypatch.setattr("jjcat.predict.counts.trace", None)
     assert sweep.count({"thin_sfr.eta": 5})["count"][0] != first
     with pytest.raises(jjcat.JjcatError, match="another Sweep"):
         sweep.count({"sun.z_pc": 5})
@@ -47,6 +46,6 @@ def test_a_step_that_was_interrupted_leaves_no_trace(monkeypatch):
     options, changes = {"stars": "rc", "distance_pc": (0, 500)}, {"amr.feh_sigma": 0.15, "amr.feh_points": 3}
     sweep = jjcat.Sweep(**options)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("jjcat.store.fill.isochrone_points", ctrl_c)
+        patch.setattr("jjcat.predict.counts.trace", ctrl_c)
         sweep.count(changes)
     assert sweep.count(changes)["count"][0] == pytest.approx(jjcat.Sweep(changes, **options).count()["count"][0])

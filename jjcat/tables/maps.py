@@ -3,18 +3,14 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jjcat.arrays import FloatArray
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, existing
-from jjcat.survey import healpix
-from jjcat.survey.options import Selection, last
-from jjcat.survey.sky import Sky
 
 MAX_VALUES = 2**29
 _UNSEEN = -1e30  # HEALPix marks a blank pixel with -1.6375e30
@@ -24,29 +20,12 @@ _FRAMES = {"G": "galactic", "GAL": "galactic", "GALACTIC": "galactic"} | dict.fr
 _ORDERINGS = {"RING": "ring", "NESTED": "nested", "NEST": "nested"}
 
 
-@dataclass(frozen=True, eq=False)
-class PixelMap:
-    """Values by nested pixel, and for a cube by distance too. Blank pixels hold NaN."""
+class MapFile(NamedTuple):
+    """Values by pixel, and for a cube by distance too. Blank pixels hold NaN."""
 
     values: FloatArray
     frame: str
-    _coarser: dict[tuple[np.ufunc, int], FloatArray] = field(default_factory=dict)
-
-    @property
-    def order(self) -> int:
-        return (len(self.values) // 12).bit_length() // 2
-
-    def at(self, sky: Sky) -> FloatArray:
-        return self.values[healpix.pixels_of(sky, self.order, self.frame)]
-
-    def extreme(self, cells: healpix.Cells, which: np.ufunc) -> FloatArray:
-        """A bound on the values in each cell: `which` is np.maximum or np.minimum."""
-        order = min(cells.order + 1, self.order)
-        if (which, order) not in self._coarser:
-            grouped = self.values.reshape(12 * 4**order, -1, *self.values.shape[1:])
-            self._coarser[which, order] = which.reduce(grouped, axis=1)
-        pixels = cells.covering(self.frame) >> 2 * (cells.order + 1 - order)
-        return np.asarray(which.reduce(self._coarser[which, order][pixels], axis=1))
+    ordering: str
 
 
 @contextmanager
@@ -97,9 +76,9 @@ def _stated(path: Path, in_file: Any, names: dict[str, str], given: str | None, 
     return chosen
 
 
-def read_map(file: PathLike, selection: Selection, option: str, is_cube: bool = False) -> PixelMap:
-    """Read a map, taking what the file leaves unsaid from the options `<option>_frame` and `<option>_ordering`."""
-    path, flag = existing(file), "--" + option.replace("_", "-")
+def read_map(file: PathLike, flag: str, frame: str | None, ordering: str | None, is_cube: bool = False) -> MapFile:
+    """`frame` and `ordering` are the user's, for what the file leaves unsaid."""
+    path = existing(file)
     raw, header = _read_values(path, is_cube)
     order = (len(np.atleast_1d(raw)) // 12).bit_length() // 2
     if raw.ndim != 1 + is_cube or len(raw) != 12 * 4**order or raw.dtype.kind not in "fiub":
@@ -107,10 +86,8 @@ def read_map(file: PathLike, selection: Selection, option: str, is_cube: bool = 
         raise JjcatError(f"{path} has the shape {raw.shape}; {flag} takes numbers in the shape {shape}.")
     if raw.size > MAX_VALUES:
         raise JjcatError(f"{path} holds {raw.size} values, and the limit is {MAX_VALUES}; lower its resolution.")
-    frame = _stated(path, header.get("COORDSYS"), _FRAMES, last(selection, f"{option}_frame"), "frame", f"{flag}-frame")
-    ordering = _stated(
-        path, header.get("ORDERING"), _ORDERINGS, last(selection, f"{option}_ordering"), "ordering", f"{flag}-ordering"
-    )
+    frame = _stated(path, header.get("COORDSYS"), _FRAMES, frame, "frame", f"{flag}-frame")
+    ordering = _stated(path, header.get("ORDERING"), _ORDERINGS, ordering, "ordering", f"{flag}-ordering")
     values = np.array(raw, np.float32)
     values[values < _UNSEEN] = np.nan
-    return PixelMap(healpix.ring_to_nested(values, order) if ordering == "ring" else values, frame)
+    return MapFile(values, frame, ordering)

@@ -8,17 +8,22 @@ import numpy as np
 from jjcat.arrays import BoolArray, FloatArray, IntArray
 
 
+def _turn(axis: int, angle_deg: float) -> FloatArray:
+    cos, sin = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
+    return np.roll(np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]]), axis, axis=(0, 1))
+
+
 @cache
 def icrs_to_galactic() -> FloatArray:
-    """Astropy's rotation, so that mocks convert there without a residual."""
-    from astropy.coordinates import ICRS, CartesianRepresentation, Galactic
-
-    return np.asarray(ICRS(CartesianRepresentation(np.eye(3))).transform_to(Galactic()).cartesian.xyz.value)
+    """With astropy's angles, so that mocks convert there without a residual. Its coordinates take long to import."""
+    frame_bias = _turn(0, 19.9 / 3.6e6) @ _turn(1, 9.1 / 3.6e6) @ _turn(2, -22.9 / 3.6e6)  # USNO Circular 179
+    pole_ra_deg, pole_dec_deg, celestial_pole_l_deg = 192.8594812065348, 27.12825118085622, 122.9319185680026
+    return _turn(2, 180 - celestial_pole_l_deg) @ _turn(1, 90 - pole_dec_deg) @ _turn(2, pole_ra_deg) @ frame_bias
 
 
 def rotate(matrix: FloatArray, vectors: FloatArray) -> FloatArray:
     # Not by BLAS, whose own threads would fight the workers.
-    return np.asarray(np.einsum("ij,j...->i...", matrix, vectors))
+    return np.ascontiguousarray(np.einsum("ij,j...->i...", matrix, vectors))
 
 
 def cos_sin(angle_rad: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -35,7 +40,7 @@ def unit_vectors(lon_rad: FloatArray, lat_rad: FloatArray) -> FloatArray:
 
 def _lon_deg(vectors: FloatArray) -> FloatArray:
     lon = np.degrees(np.arctan2(vectors[1], vectors[0]))
-    return np.asarray(lon + 360 * (lon < 0))
+    return np.where(lon < 0, lon + 360, lon)
 
 
 def _lat_deg(vectors: FloatArray) -> FloatArray:
@@ -60,9 +65,9 @@ class Sky:
         return int(self.vectors.shape[1])
 
     def __getitem__(self, rows: IntArray | BoolArray | slice) -> "Sky":
-        return Sky(
-            self.vectors[:, rows] if isinstance(rows, slice) or rows.dtype == bool else self.vectors.take(rows, axis=1)
-        )
+        if isinstance(rows, slice):
+            return Sky(self.vectors[:, rows].copy())
+        return Sky(self.vectors.compress(rows, axis=1) if rows.dtype == bool else self.vectors.take(rows, axis=1))
 
     @cached_property
     def icrs_vectors(self) -> FloatArray:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from cdshealpix import nested
 
-from jjcat.survey import healpix
+from jjcat.sky import healpix
 
 
 @pytest.mark.parametrize("order", [0, 1, 4, 12, 29])

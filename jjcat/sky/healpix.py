@@ -1,5 +1,6 @@
 """All of jjcat's HEALPix arithmetic. Pixels are nested."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,18 +8,11 @@ from typing import Any
 import numpy as np
 
 from jjcat.arrays import FloatArray, IntArray
-from jjcat.survey.sky import Sky, cos_sin
+from jjcat.compiled import compiled
+from jjcat.sky.directions import Sky, cos_sin
 
 FINEST_ORDER = 29
 GAIA_SHIFT = 35  # source_id holds the pixel of order 12 above this many bits
-_FACE_OCTANTS = np.array([1, 3, 5, 7, 0, 2, 4, 6, 1, 3, 5, 7], float)
-_GATHERING = (
-    (1, 0x3333333333333333),
-    (2, 0x0F0F0F0F0F0F0F0F),
-    (4, 0x00FF00FF00FF00FF),
-    (8, 0x0000FFFF0000FFFF),
-    (16, 0xFFFFFFFF),
-)
 
 
 def _nested() -> Any:
@@ -36,27 +30,38 @@ def radius_rad(order: int) -> float:
     return float(1.07 / 2**order)
 
 
-def _even_bits(pixels: IntArray) -> FloatArray:
-    bits = pixels & 0x5555555555555555
-    for shift, mask in _GATHERING:
-        bits |= bits >> shift
-        bits &= mask
-    return bits.astype(float)
+@compiled
+def _even_bits(bits: int) -> int:
+    bits &= 0x5555555555555555
+    bits = (bits | bits >> 1) & 0x3333333333333333
+    bits = (bits | bits >> 2) & 0x0F0F0F0F0F0F0F0F
+    bits = (bits | bits >> 4) & 0x00FF00FF00FF00FF
+    bits = (bits | bits >> 8) & 0x0000FFFF0000FFFF
+    return (bits | bits >> 16) & 0xFFFFFFFF
+
+
+@compiled
+def _project(pixels: IntArray, order: int, sin_lat: FloatArray, cos_lat: FloatArray, lon_rad: FloatArray) -> None:
+    """The projection of Gorski et al. (2005)."""
+    side = 1 << order
+    for n in range(len(pixels)):
+        face, within = pixels[n] >> 2 * order, pixels[n] & (side * side - 1)
+        x, y = _even_bits(within), _even_bits(within >> 1)
+        # From 2 at the north pole to -2 at the south pole; the caps begin at 1 and -1.
+        height = (x + y + 1) / side - face // 4
+        ring = min(2 - abs(height), 1.0)
+        below_pole = ring * ring / 3 if ring < 1 else 1 - abs(height) * 2 / 3
+        sin_lat[n], cos_lat[n] = math.copysign(1 - below_pole, height), math.sqrt(below_pole * (2 - below_pole))
+        face_octant = 2 * (face % 4) + (0 if face // 4 == 1 else 1)
+        lon_rad[n] = (face_octant + (x - y) / (side * ring)) * math.pi / 4
 
 
 def centres(pixels: IntArray, order: int, frame: str) -> Sky:
-    """By the projection of Gorski et al. (2005). cdshealpix holds the interpreter's lock, which stalls threads."""
-    pixels = pixels.astype(np.int64, copy=False)
-    face, within = pixels >> 2 * order, pixels & (4**order - 1)
-    x, y = _even_bits(within), _even_bits(within >> 1)
-    # From 2 at the north pole to -2 at the south pole; the caps begin at 1 and -1.
-    height = (x + y + 1) / 2**order - (face >> 2)
-    ring = np.minimum(2 - np.abs(height), 1)
-    polar = ring * ring / 3
-    z = np.copysign(np.minimum(np.abs(height), 1) * (2 / 3) + (1 / 3 - polar), height)
-    cos_lat = np.sqrt(np.where(ring < 1, polar * (2 - polar), 1 - z * z))
-    cos_lon, sin_lon = cos_sin((_FACE_OCTANTS[face] + (x - y) / 2**order / ring) * (np.pi / 4))
-    return Sky.from_vectors(np.array([cos_lat * cos_lon, cos_lat * sin_lon, z]), frame)
+    """Our own, since cdshealpix holds the interpreter's lock, which stalls threads."""
+    sin_lat, cos_lat, lon_rad = np.empty((3, len(pixels)))
+    _project(np.ascontiguousarray(pixels, np.int64), order, sin_lat, cos_lat, lon_rad)
+    cos_lon, sin_lon = cos_sin(lon_rad)
+    return Sky.from_vectors(np.array([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]), frame)
 
 
 def pixels_of(sky: Sky, order: int, frame: str) -> IntArray:
@@ -82,15 +87,15 @@ def ring_to_nested(values: FloatArray, order: int) -> FloatArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class Pixels:
     """ICRS pixels of one order, over which the sampler bounds its selection."""
 
-    pixels: IntArray
+    numbers: IntArray
     order: int
 
     @cached_property
     def centres(self) -> Sky:
-        return centres(self.pixels, self.order, "icrs")
+        return centres(self.numbers, self.order, "icrs")
 
     @property
     def radius_rad(self) -> float:
@@ -99,9 +104,9 @@ class Cells:
     def covering(self, frame: str) -> IntArray:
         """Pixels of the next order in any frame that together cover each cell, by (cell, pixel)."""
         if frame == "icrs":
-            return children(self.pixels, 1)
+            return children(self.numbers, 1)
         # Every point of a cell lies nearer to one of these probes than a pixel of the next order is wide.
-        probes = centres(children(self.pixels, 2).ravel(), self.order + 2, "icrs")
+        probes = centres(children(self.numbers, 2).ravel(), self.order + 2, "icrs")
         hit = pixels_of(probes, self.order + 1, frame)
         around = _nested().neighbours(hit, self.order + 1, num_threads=1)
-        return np.asarray(np.where(around < 0, hit[:, None], around).reshape(len(self.pixels), -1))
+        return np.asarray(np.where(around < 0, hit[:, None], around).reshape(len(self.numbers), -1))

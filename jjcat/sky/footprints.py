@@ -5,12 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
-from jjcat.arrays import GOLDEN, Columns, FloatArray, IntArray
-from jjcat.survey import healpix
-from jjcat.survey.healpix import Cells
-from jjcat.survey.maps import PixelMap
-from jjcat.survey.options import Range
-from jjcat.survey.sky import Sky, lon_half_width_rad, rotate
+from jjcat.arrays import GOLDEN, Columns, FloatArray, IntArray, Range
+from jjcat.sky import healpix
+from jjcat.sky.directions import Sky, lon_half_width_rad, rotate
+from jjcat.sky.healpix import Pixels
+from jjcat.sky.maps import PixelMap
 
 
 class Footprint(Protocol):
@@ -20,7 +19,7 @@ class Footprint(Protocol):
     def weight(self, sky: Sky) -> FloatArray:
         """0 outside; inside, 1 or the map's weight."""
 
-    def bound(self, cells: Cells) -> FloatArray:
+    def bound(self, pixels: Pixels) -> FloatArray:
         """No weight within each cell is higher."""
 
     def points(self, count: int) -> tuple[Sky, FloatArray]:
@@ -54,12 +53,12 @@ class Box:
             inside &= (sky.l - self.lon_deg[0]) % 360 < self.lon_deg[1] - self.lon_deg[0]
         return np.asarray(inside, float)
 
-    def bound(self, cells: Cells) -> FloatArray:
-        sky, reach_deg = cells.centres, np.degrees(cells.radius_rad)
+    def bound(self, pixels: Pixels) -> FloatArray:
+        sky, reach_deg = pixels.centres, np.degrees(pixels.radius_rad)
         touches = np.any(
             [(sky.b + reach_deg >= low) & (sky.b - reach_deg <= high) for low, high in self.lats_deg], axis=0
         )
-        half_deg = np.degrees(lon_half_width_rad(np.radians(sky.b), cells.radius_rad))
+        half_deg = np.degrees(lon_half_width_rad(np.radians(sky.b), pixels.radius_rad))
         touches &= (sky.l + half_deg - self.lon_deg[0]) % 360 <= self.lon_deg[1] - self.lon_deg[0] + 2 * half_deg
         return np.asarray(touches, float)
 
@@ -88,8 +87,8 @@ class Cone:
     def weight(self, sky: Sky) -> FloatArray:
         return self._within(sky, self.radius_rad)
 
-    def bound(self, cells: Cells) -> FloatArray:
-        return self._within(cells.centres, self.radius_rad + cells.radius_rad)
+    def bound(self, pixels: Pixels) -> FloatArray:
+        return self._within(pixels.centres, self.radius_rad + pixels.radius_rad)
 
     def points(self, count: int) -> tuple[Sky, FloatArray]:
         out, around = lattice(count)
@@ -137,8 +136,8 @@ class Coverage:
     def weight(self, sky: Sky) -> FloatArray:
         return self._touches(healpix.pixels_of(sky, healpix.FINEST_ORDER, self.frame), healpix.FINEST_ORDER)
 
-    def bound(self, cells: Cells) -> FloatArray:
-        return np.asarray(self._touches(cells.covering(self.frame), cells.order + 1).max(axis=1))
+    def bound(self, pixels: Pixels) -> FloatArray:
+        return np.asarray(self._touches(pixels.covering(self.frame), pixels.order + 1).max(axis=1))
 
     def points(self, count: int) -> tuple[Sky, FloatArray]:
         return _points_along_curve(self.starts, self.ends, np.ones(len(self.starts)), self.frame, count)
@@ -155,8 +154,8 @@ class WeightMap:
     def weight(self, sky: Sky) -> FloatArray:
         return self.map.at(sky)
 
-    def bound(self, cells: Cells) -> FloatArray:
-        return self.map.extreme(cells, np.maximum)
+    def bound(self, pixels: Pixels) -> FloatArray:
+        return self.map.extreme(pixels, np.maximum)
 
     def points(self, count: int) -> tuple[Sky, FloatArray]:
         pixels, shift = np.flatnonzero(self.map.values), 2 * (healpix.FINEST_ORDER - self.map.order)
@@ -177,8 +176,8 @@ class Intersection:
     def weight(self, sky: Sky) -> FloatArray:
         return np.asarray(np.prod([np.ones(len(sky)), *(part.weight(sky) for part in self.parts)], axis=0))
 
-    def bound(self, cells: Cells) -> FloatArray:
-        return np.asarray(np.prod([np.ones(len(cells.pixels)), *(part.bound(cells) for part in self.parts)], axis=0))
+    def bound(self, pixels: Pixels) -> FloatArray:
+        return np.asarray(np.prod([np.ones(len(pixels.numbers)), *(part.bound(pixels) for part in self.parts)], axis=0))
 
     def points(self, count: int) -> tuple[Sky, FloatArray]:
         smallest, *others = sorted(self.parts, key=lambda part: part.area_sr) or [Box()]

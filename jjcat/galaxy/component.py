@@ -1,0 +1,77 @@
+"""What counting and sampling ask of a component of the Galaxy. docs/architecture.md shows how to add one."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.arrays import FloatArray, IntArray
+from jjcat.galaxy.populations import Populations
+from jjcat.sky.extents import Extents
+from jjcat.sky.places import Places
+
+
+class Groups(NamedTuple):
+    """The parts of the populations that have one vertical dispersion each, in the order of the populations.
+
+    `sigma_w_kms` is NaN for stars that are no isothermal sheet.
+    """
+
+    population: IntArray
+    formed_msun_pc3: FloatArray
+    sigma_w_kms: FloatArray
+
+    @classmethod
+    def whole(cls, formed_msun_pc3: FloatArray) -> "Groups":
+        """One for each population."""
+        return cls(np.arange(len(formed_msun_pc3)), formed_msun_pc3, np.full(len(formed_msun_pc3), np.nan))
+
+    @property
+    def inverse_variance_s2km2(self) -> FloatArray:
+        return np.asarray(np.nan_to_num(self.sigma_w_kms**-2.0, nan=1.0))
+
+
+class Density(NamedTuple):
+    """A group's mass formed per pc^3 is formed_msun_pc3 * relative * exp(-potential_km2s2 / sigma_w_kms^2).
+
+    Between two annuli, the groups of both count, weighted linearly in R.
+    """
+
+    relative: FloatArray
+    potential_km2s2: FloatArray
+
+    @classmethod
+    def zeros(cls, size: int) -> "Density":
+        return cls(np.zeros(size), np.zeros(size))
+
+
+class Velocities(NamedTuple):
+    v_r_kms: FloatArray
+    v_phi_kms: FloatArray
+    v_z_kms: FloatArray
+
+
+class Component(ABC):
+    """`stored_ids` are the populations' rows in the database, if it has any."""
+
+    name: str
+    radii_kpc: FloatArray = np.zeros(1)  # of its annuli
+    populations: Populations
+    groups: Groups
+    stored_ids: IntArray | None = None
+    is_symmetric = False  # about both the axis and the plane, which makes integration quicker
+    is_extrapolated = False  # outside the solved radii and heights
+
+    @abstractmethod
+    def density(self, annulus: IntArray, places: Places) -> Density:
+        """Of the groups of the given annulus, at each place."""
+
+    @abstractmethod
+    def bound(self, annulus: IntArray, cells: Extents) -> Density:
+        """No place in each cell has a higher `relative`, or a lower potential."""
+
+    @abstractmethod
+    def velocities(
+        self, places: Places, age_gyr: FloatArray, sigma_w_kms: FloatArray, random: np.random.Generator
+    ) -> Velocities:
+        """Drawn for one star at each place."""

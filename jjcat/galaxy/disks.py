@@ -1,0 +1,79 @@
+"""The thin and the thick disk: the solved annuli, joined between them and continued beyond them by the radial law."""
+
+import math
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.arrays import FloatArray, IntArray
+from jjcat.compiled import compiled
+from jjcat.disk import amr
+from jjcat.errors import JjcatError
+from jjcat.galaxy.component import Component, Density, Velocities
+from jjcat.galaxy.disk_motions import DiskMotions, disk_motions, draw_disk_velocities
+from jjcat.galaxy.populations import Relation
+from jjcat.galaxy.sheets import Potential, potential_km2s2, stored_groups, stored_populations
+from jjcat.galaxy.tables import Tables
+from jjcat.sky.extents import Extents
+from jjcat.sky.places import Places
+
+_RELATION_STEP_KPC = 0.125
+
+
+class DiskShape(NamedTuple):
+    radii_kpc: FloatArray
+    scale_length_kpc: float
+    potential: Potential
+
+
+@compiled
+def _disk_density(disk: DiskShape, annulus: IntArray, r_kpc: FloatArray, z_pc: FloatArray, found: Density) -> None:
+    for n in range(len(annulus)):
+        found.relative[n] = math.exp((disk.radii_kpc[annulus[n]] - r_kpc[n]) / disk.scale_length_kpc)
+        found.potential_km2s2[n] = potential_km2s2(disk.potential, annulus[n], abs(z_pc[n]))
+
+
+def _relation(tables: Tables, name: str) -> Relation:
+    """Between the annuli it is the law itself, with its jumps; beyond them it stays as at the edge."""
+    parameters, annuli_kpc = tables.parameters, tables.annuli["r_kpc"]
+    law = partial(amr.thin_feh if name == "thin" else amr.thick_feh, parameters)
+    breaks_kpc = np.array(parameters.amr_double_tanh.breaks_kpc)
+    between_kpc = np.concatenate([np.arange(0, annuli_kpc[-1], _RELATION_STEP_KPC), breaks_kpc, breaks_kpc + 1e-9])
+    try:
+        return Relation.of(law, np.union1d(annuli_kpc, np.clip(between_kpc, annuli_kpc[0], annuli_kpc[-1])))
+    except JjcatError:  # a law that is undefined between two annuli
+        return Relation.of(law, annuli_kpc)
+
+
+class Disk(Component):
+    is_symmetric = is_extrapolated = True
+
+    def __init__(self, name: str, tables: Tables) -> None:
+        self.name, self._tables, self.radii_kpc = name, tables, tables.annuli["r_kpc"]
+        parameters = tables.parameters
+        scatter = parameters.amr.feh_sigma, parameters.amr.feh_points
+        self.stored_ids, self.populations = stored_populations(tables, name, _relation(tables, name), *scatter)
+        self.groups = stored_groups(tables, self.stored_ids)
+        self._shape = DiskShape(
+            self.radii_kpc, getattr(parameters, name).scale_length_kpc, tables.derived(Potential.of)
+        )
+
+    def density(self, annulus: IntArray, places: Places) -> Density:
+        _disk_density(self._shape, annulus, places.r_kpc, places.z_pc, found := Density.zeros(len(annulus)))
+        return found
+
+    def bound(self, annulus: IntArray, cells: Extents) -> Density:
+        _disk_density(self._shape, annulus, cells.r_kpc.low, cells.abs_z_pc.low, found := Density.zeros(len(annulus)))
+        return found
+
+    @cached_property
+    def _motions(self) -> DiskMotions:
+        return disk_motions(self._tables, self.name)
+
+    def velocities(
+        self, places: Places, age_gyr: FloatArray, sigma_w_kms: FloatArray, random: np.random.Generator
+    ) -> Velocities:
+        drawn = random.standard_normal((3, len(places)), np.float32)
+        draw_disk_velocities(self._motions, places.r_kpc, sigma_w_kms, drawn)
+        return Velocities(*drawn)

@@ -1,0 +1,88 @@
+"""Extinction A_V towards a place: from the built-in layer, a HEALPix cube or any function (all extensions)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Protocol
+
+import numpy as np
+
+from jjcat.arrays import FloatArray, bracket
+from jjcat.errors import JjcatError
+from jjcat.galaxy.dust_columns import DustColumns, sight_lines_pc
+from jjcat.parameters.sections import DustLayer
+from jjcat.sky import healpix
+from jjcat.sky.maps import PixelMap
+from jjcat.sky.places import Places, SolarFrame
+
+
+class Dust(Protocol):
+    @property
+    def is_smooth(self) -> bool:
+        """Whether a few sight lines will do, and those east of the centre stand for those west of it."""
+
+    def a_v(self, places: Places) -> FloatArray: ...
+
+    def least_a_v(self, pixels: healpix.Pixels, distance_pc: FloatArray) -> FloatArray:
+        """By (distance, pixel): no star at or beyond that distance has less."""
+
+
+@lru_cache(maxsize=2)
+def exponential_layer(layer: DustLayer, frame: SolarFrame) -> DustColumns:
+    r_pc, _, z_pc = sight_lines_pc(frame, mirrored=True)
+    exponent = (frame.r_pc - r_pc) / (1000 * layer.scale_length_kpc) - np.abs(z_pc) / layer.scale_height_pc
+    return DustColumns.integrated(frame, layer.a_v_mag_per_kpc, exponent, mirrored=True)
+
+
+def _refuse_blanks(a_v: FloatArray, places: Places, source: str) -> FloatArray:
+    if len(bad := np.flatnonzero(~(np.isfinite(a_v) & (a_v >= 0)))):
+        first = bad[0]
+        raise JjcatError(
+            f"{source} gives A_V = {a_v[first]} at l = {places.sky.l[first]:.2f}, b = "
+            f"{places.sky.b[first]:.2f}, "
+            f"{places.distance_pc[first]:.0f} pc. Fill the gap, or keep to what it covers with --footprint or "
+            "--distance."
+        )
+    return a_v
+
+
+@dataclass(frozen=True, eq=False)
+class Cube:
+    """Cumulative A_V by pixel at the given distances, the first of which is the Sun's. The last value holds beyond."""
+
+    map: PixelMap
+    distance_pc: FloatArray
+    name: str
+
+    is_smooth = False
+
+    def a_v(self, places: Places) -> FloatArray:
+        pixels = healpix.pixels_of(places.sky, self.map.order, self.map.frame)
+        nearer, further, weight = bracket(self.distance_pc, places.distance_pc)
+        near, far = self.map.values[pixels, nearer], self.map.values[pixels, further]
+        return _refuse_blanks((near + weight * (far - near)).astype(np.float32), places, self.name)
+
+    def least_a_v(self, pixels: healpix.Pixels, distance_pc: FloatArray) -> FloatArray:
+        nearer = bracket(self.distance_pc, distance_pc)[0]
+        return np.asarray(np.nan_to_num(self.map.extreme(pixels, np.minimum))[:, nearer].T)
+
+
+@dataclass(frozen=True)
+class Function:
+    """A user's `a_v(l_deg, b_deg, distance_pc)`. Nothing bounds it, so the sampler tries all that might pass."""
+
+    function: Callable[[FloatArray, FloatArray, FloatArray], Any]
+    is_smooth = False
+
+    def a_v(self, places: Places) -> FloatArray:
+        shape = places.distance_pc.shape
+        if not places.distance_pc.size:
+            return np.zeros(shape, np.float32)
+        answer = self.function(places.sky.l.copy(), places.sky.b.copy(), places.distance_pc.copy())
+        answer = np.ma.filled(getattr(answer, "value", answer), np.nan).astype(np.float32)
+        if answer.size not in (1, places.distance_pc.size):
+            raise JjcatError("The dust function must return one A_V for each of the positions that it is given.")
+        return _refuse_blanks(np.resize(answer, shape), places, "The dust function")
+
+    def least_a_v(self, pixels: healpix.Pixels, distance_pc: FloatArray) -> FloatArray:
+        return np.zeros((len(distance_pc), len(pixels.numbers)))

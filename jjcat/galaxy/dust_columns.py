@@ -1,0 +1,93 @@
+"""A smooth distribution of dust, integrated once from the Sun on a grid of longitude, latitude and distance."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jjcat.arrays import FloatArray
+from jjcat.compiled import compiled
+from jjcat.interpolation import bilinear, mix, split_position
+from jjcat.sky.directions import lon_half_width_rad
+from jjcat.sky.healpix import Pixels
+from jjcat.sky.places import Places, SolarFrame
+
+# The nodes are even in sin(latitude) and distance inside these cores, and logarithmic outside. That is good to 0.5%.
+_SINE_CORE, _CORE_PC, _END_PC = 0.004, 100.0, 40_000.0
+_LONGITUDES, _LATITUDES, _DISTANCES = 91, 161, 100
+_SINES = _SINE_CORE * np.sinh(np.linspace(-1, 1, _LATITUDES) * np.arcsinh(1 / _SINE_CORE))
+DISTANCES_PC = _CORE_PC * np.sinh(np.linspace(0, np.arcsinh(_END_PC / _CORE_PC), _DISTANCES))
+
+
+def _positions(lon_rad: FloatArray, sine: FloatArray, distance_pc: FloatArray) -> list[FloatArray]:
+    """Fractional indices on the three axes."""
+    return [
+        (lon_rad + math.pi) * ((_LONGITUDES - 1) / (2 * math.pi)),
+        (np.arcsinh(sine / _SINE_CORE) / math.asinh(1 / _SINE_CORE) + 1) * ((_LATITUDES - 1) / 2),
+        np.arcsinh(distance_pc / _CORE_PC) * ((_DISTANCES - 1) / math.asinh(_END_PC / _CORE_PC)),
+    ]
+
+
+def sight_lines_pc(frame: SolarFrame, mirrored: bool = False) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """R, y and z at the nodes, by (longitude, latitude, distance); if `mirrored`, for longitudes from 0 on alone."""
+    lon_rad = np.linspace(-np.pi, np.pi, _LONGITUDES, dtype=np.float32)[_LONGITUDES // 2 if mirrored else 0 :]
+    sine, distance_pc = _SINES[:, None].astype(np.float32), DISTANCES_PC.astype(np.float32)
+    along_pc = distance_pc * np.sqrt(np.maximum(1 - sine**2, 0))
+    x_pc, y_pc = along_pc * np.cos(lon_rad)[:, None, None] - frame.r_pc, along_pc * np.sin(lon_rad)[:, None, None]
+    return np.sqrt(x_pc**2 + y_pc**2), y_pc, frame.z_pc + distance_pc * sine
+
+
+@compiled
+def _look_up(table: FloatArray, lon: FloatArray, lat: FloatArray, distance: FloatArray, a_v: FloatArray) -> None:
+    for n in range(len(a_v)):
+        west, to_east = split_position(lon[n], _LONGITUDES)
+        a_v[n] = mix(
+            bilinear(table[west], lat[n], distance[n]), bilinear(table[west + 1], lat[n], distance[n]), to_east
+        )
+
+
+@compiled
+def _least(table: FloatArray, lons: FloatArray, lats: FloatArray, distance: FloatArray, least: FloatArray) -> None:
+    """Between nodes the table is linear, so its least value in a box is on a node or on the box's edge."""
+    for pixel in range(lons.shape[1]):
+        (west, east), (south, north) = lons[:, pixel], lats[:, pixel]
+        for lon in range(math.floor(west), math.ceil(east) + 1):
+            plane = table[lon % (_LONGITUDES - 1)]
+            for lat in range(math.floor(south), math.ceil(north) + 1):
+                for shell in range(len(distance)):
+                    a_v = bilinear(plane, min(max(lat, south), north), distance[shell])
+                    least[shell, pixel] = min(least[shell, pixel], a_v)
+
+
+@dataclass(frozen=True, eq=False)
+class DustColumns:
+    frame: SolarFrame
+    table: FloatArray
+    is_smooth = True
+
+    @classmethod
+    def integrated(
+        cls, frame: SolarFrame, a_v_mag_per_kpc: float, exponent: FloatArray, mirrored: bool = False
+    ) -> "DustColumns":
+        """For a density of a_v_mag_per_kpc * exp(exponent) at the nodes of `sight_lines_pc`."""
+        density, change = np.exp(np.maximum(exponent, -60)), np.diff(exponent)
+        # The mean of an exponential over each step, which is exact where its exponent is linear.
+        mean = np.divide(np.diff(density), change, out=density[..., 1:].copy(), where=np.abs(change) > 1e-3)
+        steps_mag = mean * (np.diff(DISTANCES_PC) * a_v_mag_per_kpc / 1000).astype(np.float32)
+        table = np.pad(np.cumsum(steps_mag, axis=2), ((0, 0), (0, 0), (1, 0))).astype(np.float32)
+        return cls(frame, np.concatenate([table[:0:-1], table]) if mirrored else table)
+
+    def a_v(self, places: Places) -> FloatArray:
+        x, y, z = self.frame.directions(places.sky).astype(np.float32)
+        a_v = np.empty(len(places), np.float32)
+        _look_up(self.table, *_positions(np.arctan2(y, x), z, places.distance_pc.astype(np.float32)), a_v)
+        return a_v
+
+    def least_a_v(self, pixels: Pixels, distance_pc: FloatArray) -> FloatArray:
+        x, y, z = self.frame.directions(pixels.centres)
+        lat_rad, sides = np.arcsin(np.clip(z, -1, 1)), np.array([[-1], [1]])
+        lons_rad = np.arctan2(y, x) + sides * lon_half_width_rad(lat_rad, pixels.radius_rad)
+        sines = np.sin(np.clip(lat_rad + sides * pixels.radius_rad, -np.pi / 2, np.pi / 2))
+        least = np.full((len(distance_pc), len(z)), np.inf)
+        _least(self.table, *_positions(lons_rad, sines, distance_pc), least)
+        return np.asarray(0.999 * least)

@@ -1,0 +1,166 @@
+"""The components of one model, and the columns of their stars."""
+
+from collections.abc import Callable, Collection
+from functools import cached_property, partial
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from jjcat.arrays import BoolArray, Columns, FloatArray, IntArray, Range, concatenate
+from jjcat.galaxy.component import Component
+from jjcat.galaxy.disks import Disk
+from jjcat.galaxy.dust import Dust, exponential_layer
+from jjcat.galaxy.halo import SheetHalo
+from jjcat.galaxy.tables import Tables
+from jjcat.parameters.sections import Parameters
+from jjcat.sky.places import Places, SolarFrame
+from jjcat.stellar.extinction import Extinction
+from jjcat.stellar.grid import StateGrid
+from jjcat.stellar.steps import Steps, imf_per_ln_mass
+from jjcat.store.database import Database
+
+# Each makes its component, or gives None where the model has none.
+COMPONENTS: dict[str, Callable[[Tables], Component | None]] = {
+    "thin": partial(Disk, "thin"),
+    "thick": partial(Disk, "thick"),
+    "halo": SheetHalo,
+}
+BAR_KPC = 4.0
+_AS_STORED = ("component", "mass_formed_msun_pc2", "surviving_fraction", "age_width_gyr", "feh_width")
+STORED_AS_WELL = ("r_kpc", "age_gyr", "feh")  # a star has its own, and its population's under stored_<name>
+_SLACK_DEX = 1e-3  # the rounding of a library's own ages and metallicities
+
+
+def solar_frame(parameters: Parameters) -> SolarFrame:
+    return SolarFrame(1000 * parameters.sun.r_kpc, parameters.sun.z_pc)
+
+
+class Stars(NamedTuple):
+    """All that sets the columns of some stars, apart from their places and motions."""
+
+    population_id: IntArray
+    sigma_w_kms: FloatArray
+    age_gyr: FloatArray
+    feh: FloatArray
+    state: FloatArray
+
+    def take(self, rows: IntArray) -> "Stars":
+        return Stars(*(values[rows] for values in self))  # type: ignore[arg-type]
+
+
+class Light(NamedTuple):
+    """How stars shine. It stays the same from one model of a sweep to the next."""
+
+    steps: Steps
+    extinction: Extinction
+
+    @classmethod
+    def of(cls, grid: StateGrid, extinction_table: Columns) -> "Light":
+        return cls(Steps(grid), Extinction(extinction_table))
+
+
+def _unstored_rows(component: Component) -> Columns:
+    populations, size = component.populations, len(component.populations.annulus)
+    rows = dict.fromkeys((*_AS_STORED, "feh"), np.full(size, np.nan))
+    ages = {"age_gyr": populations.age_gyr, "age_width_gyr": populations.age_width_gyr}
+    return rows | ages | {"component": np.full(size, component.name), "r_kpc": component.radii_kpc[populations.annulus]}
+
+
+class Galaxy:
+    """It holds no connection, so it can be sent to another machine."""
+
+    def __init__(self, tables: Tables, light: Light) -> None:
+        self.tables, self.parameters, (self.steps, self.extinction) = tables, tables.parameters, light
+        self.frame, self.grid = solar_frame(tables.parameters), light.steps.grid
+        made = (make(tables) for make in COMPONENTS.values())
+        self.components = [component for component in made if component and len(component.populations.annulus)]
+        # Populations that the database lacks are numbered after its own.
+        self.population_ids: dict[str, IntArray] = {}
+        count = len(tables.populations["r_kpc"])
+        for component in self.components:
+            ids = component.stored_ids
+            if ids is None:
+                ids = count + np.arange(len(component.populations.annulus))
+                count += len(ids)
+            self.population_ids[component.name] = ids
+
+    @classmethod
+    def read(cls, database: Database) -> "Galaxy":
+        if database not in _galaxies:
+            light = Light.of(database.state_grid(), database.fetch("SELECT * FROM extinction"))
+            _galaxies[database] = cls(Tables.read(database), light)
+        return _galaxies[database]
+
+    @property
+    def bands(self) -> list[str]:
+        return self.grid.bands
+
+    @cached_property
+    def imf_per_ln_mass(self) -> FloatArray:
+        return imf_per_ln_mass(self.parameters.imf)
+
+    @property
+    def sun_kms(self) -> FloatArray:
+        sun, annuli = self.parameters.sun, self.tables.annuli
+        return np.array([sun.u_kms, annuli["vc_kms"][annuli["is_solar"]][0] + sun.v_kms, sun.w_kms])
+
+    def dust(self, name: str) -> Dust | None:
+        return exponential_layer(self.parameters.dust_layer, self.frame) if name == "layer" else None
+
+    @property
+    def solved_r_kpc(self) -> Range:
+        r_kpc = self.tables.annuli["r_kpc"]
+        half_width_kpc = self.parameters.grid.dr_kpc / 2 if len(r_kpc) == 1 else 0
+        return float(r_kpc[0] - half_width_kpc), float(r_kpc[-1] + half_width_kpc)
+
+    def is_unsolved(self, places: Places) -> BoolArray:
+        (inner_kpc, outer_kpc), top_pc = self.solved_r_kpc, self.parameters.grid.z_max_pc
+        return np.asarray((places.r_kpc < inner_kpc) | (places.r_kpc > outer_kpc) | (places.abs_z_pc > top_pc))
+
+    @cached_property
+    def populations(self) -> Columns:
+        """The columns that a star shares with its whole population, by population_id."""
+        stored = {name: self.tables.populations[name] for name in (*_AS_STORED, *STORED_AS_WELL)}
+        rows = concatenate([stored, *(_unstored_rows(one) for one in self.components if one.stored_ids is None)])
+        return {name: rows[name] for name in _AS_STORED} | {
+            "component": rows["component"].astype(f"S{max(5, *map(len, self.population_ids))}"),
+            "population_id": np.arange(len(rows["r_kpc"]), dtype=np.int32),
+            "is_solar": rows["r_kpc"] == self.parameters.sun.r_kpc,
+            **{f"stored_{name}": rows[name] for name in STORED_AS_WELL},
+        }
+
+    def _is_off_library(self, feh: FloatArray, age_gyr: FloatArray) -> BoolArray:
+        pairs = (feh, self.grid.feh), (np.log10(age_gyr) + 9, self.grid.log_age_yr)
+        return np.asarray(
+            np.any([(x < ends[0] - _SLACK_DEX) | (x > ends[-1] + _SLACK_DEX) for x, ends in pairs], axis=0)
+        )
+
+    def _is_off_grid(self, stars: Stars) -> BoolArray:
+        """A library may also have gaps within its range, of which the populations know."""
+        stored, in_gap = self.tables.populations, np.zeros(len(self.populations["population_id"]), bool)
+        if "is_off_grid" in stored:
+            in_gap[: len(stored["feh"])] = stored["is_off_grid"] & ~self._is_off_library(
+                stored["feh"], stored["age_gyr"]
+            )
+        return np.asarray(self._is_off_library(stars.feh, stars.age_gyr) | in_gap[stars.population_id])
+
+    @property
+    def star_names(self) -> list[str]:
+        """The columns that do not depend on a star's place or motion."""
+        return ["age_gyr", "feh", *self.grid.names, "sigma_w_kms", "is_off_grid", *self.populations]
+
+    def star_columns(self, stars: Stars, names: Collection[str]) -> Columns:
+        """At least those of the names that are `star_names`."""
+        columns = {name: values[stars.population_id] for name, values in self.populations.items() if name in names}
+        columns |= {
+            name: getattr(stars, name).astype(np.float32) for name in {"age_gyr", "feh", "sigma_w_kms"} & {*names}
+        }
+        if "is_off_grid" in names:
+            columns["is_off_grid"] = self._is_off_grid(stars)
+        if set(names) & set(self.grid.names):
+            columns |= self.grid.stars(stars.feh, np.log10(stars.age_gyr) + 9, stars.state, names)
+        return columns
+
+
+_galaxies: WeakKeyDictionary[Database, Galaxy] = WeakKeyDictionary()

@@ -1,0 +1,111 @@
+"""What a component's populations stand for: a star's own age and metallicity within one."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.arrays import FloatArray, IntArray
+from jjcat.compiled import compiled
+from jjcat.disk.constants import PRESENT_GYR
+from jjcat.interpolation import between_nodes, linear, mix
+
+_TIME_NODES = 513
+
+
+class Relation(NamedTuple):
+    """[Fe/H] by (radius, time). The times are even in their square root, since the first stars change it fastest."""
+
+    r_kpc: FloatArray
+    feh: FloatArray
+
+    @classmethod
+    def of(cls, law: Callable[[FloatArray, FloatArray], FloatArray], r_kpc: FloatArray) -> "Relation":
+        """`law` takes radii and ages."""
+        feh = np.ascontiguousarray(law(r_kpc, PRESENT_GYR * (1 - np.linspace(0, 1, _TIME_NODES) ** 2)))
+        return cls(r_kpc, feh) if np.ptp(feh, axis=0).any() else cls(r_kpc[:1], feh[:1])
+
+    @classmethod
+    def constant(cls, feh: float) -> "Relation":
+        return cls(np.zeros(1), np.full((1, _TIME_NODES), float(feh)))
+
+
+class Populations(NamedTuple):
+    """A population's stars spread evenly over its ages. A star's [Fe/H] is the relation's at its own radius and age,
+    plus `feh_offset`, plus a Gaussian scatter of which the population holds the part between two `quantiles`.
+    """
+
+    annulus: IntArray
+    age_gyr: FloatArray
+    age_width_gyr: FloatArray
+    feh_offset: FloatArray
+    feh_sigma: FloatArray
+    quantiles: FloatArray
+    relation: Relation
+
+    @classmethod
+    def single(cls, age_gyr: float, age_width_gyr: float, feh: float, feh_sigma: float) -> "Populations":
+        one, whole = np.ones(1), np.array([[0.0, 1.0]])
+        ages = age_gyr * one, age_width_gyr * one
+        return cls(np.zeros(1, np.int64), *ages, np.zeros(1), feh_sigma * one, whole, Relation.constant(feh))
+
+    @property
+    def age_range_gyr(self) -> tuple[FloatArray, FloatArray]:
+        return self.age_gyr - self.age_width_gyr / 2, self.age_gyr + self.age_width_gyr / 2
+
+    def feh_range(self, radii_kpc: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Over the population's ages, and out to the annuli on either side of its own."""
+        low, high = np.empty((2, len(self.annulus)))
+        _feh_ranges(self, radii_kpc, low, high)
+        return low, high
+
+
+@compiled
+def normal_quantile(share: float) -> float:
+    """Abramowitz & Stegun's formula 26.2.23, and one step of Newton's method."""
+    tail = max(min(share, 1 - share), 1e-12)
+    t = math.sqrt(-2 * math.log(tail))
+    x = t - (2.515517 + t * (0.802853 + t * 0.010328)) / (1 + t * (1.432788 + t * (0.189269 + t * 0.001308)))
+    x += (math.erfc(x / math.sqrt(2)) / 2 - tail) * math.sqrt(2 * math.pi) * math.exp(x * x / 2)
+    return x if share > 0.5 else -x
+
+
+@compiled
+def _time_position(age_gyr: float) -> float:
+    return math.sqrt(max(1 - age_gyr / PRESENT_GYR, 0.0)) * (_TIME_NODES - 1)
+
+
+@compiled
+def own_age_gyr(populations: Populations, population: int, uniform: float) -> float:
+    return max(populations.age_gyr[population] + (uniform - 0.5) * populations.age_width_gyr[population], 1e-9)
+
+
+@compiled
+def _feh_beside_relation(populations: Populations, population: int, uniform: float) -> float:
+    offset, sigma = populations.feh_offset[population], populations.feh_sigma[population]
+    low, high = populations.quantiles[population]
+    return float(offset + sigma * normal_quantile(mix(low, high, uniform)) if sigma > 0 else offset)
+
+
+@compiled
+def own_feh(populations: Populations, population: int, r_kpc: float, age_gyr: float, uniform: float) -> float:
+    relation, time = populations.relation, _time_position(age_gyr)
+    inner, outer, to_outer = between_nodes(relation.r_kpc, r_kpc)
+    on_relation = mix(linear(relation.feh[inner], time), linear(relation.feh[outer], time), to_outer)
+    return on_relation + _feh_beside_relation(populations, population, uniform)
+
+
+@compiled
+def _feh_ranges(populations: Populations, radii_kpc: FloatArray, lows: FloatArray, highs: FloatArray) -> None:
+    relation = populations.relation
+    for n, annulus in enumerate(populations.annulus):
+        inner = between_nodes(relation.r_kpc, radii_kpc[max(annulus - 1, 0)])[0]
+        outer = between_nodes(relation.r_kpc, radii_kpc[min(annulus + 1, len(radii_kpc) - 1)] - 1e-12)[1]
+        first, last = _time_position(own_age_gyr(populations, n, 1)), _time_position(own_age_gyr(populations, n, 0))
+        low, high = math.inf, -math.inf
+        for radius in range(inner, outer + 1):
+            for time in range(int(first), min(int(last) + 2, _TIME_NODES)):
+                low, high = min(low, relation.feh[radius, time]), max(high, relation.feh[radius, time])
+        lows[n] = low + _feh_beside_relation(populations, n, 0.0) - 1e-6
+        highs[n] = high + _feh_beside_relation(populations, n, 1.0) + 1e-6

@@ -1,0 +1,67 @@
+"""What the components of the published model share: they are isothermal sheets in the potential of each annulus."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.arrays import FloatArray, IntArray, bracket, running_total, take
+from jjcat.compiled import compiled
+from jjcat.disk.amr import spread
+from jjcat.galaxy.component import Groups
+from jjcat.galaxy.populations import Populations, Relation
+from jjcat.galaxy.tables import Tables
+
+_HEIGHT_STEPS = 2000
+
+
+class Potential(NamedTuple):
+    """By (annulus, even step in height). The last step lies above z_max, at the force there."""
+
+    z_max_pc: float
+    phi_km2s2: FloatArray
+
+    @classmethod
+    def of(cls, tables: Tables) -> "Potential":
+        """By cubic Hermite interpolation of the stored potential and force."""
+        annuli, z_max_pc = len(tables.annuli["r_kpc"]), tables.parameters.grid.z_max_pc
+        z_pc, phi, force = (tables.potential[name].reshape(annuli, -1) for name in ("z_pc", "phi_km2s2", "kz_km2s2_pc"))
+        low, high, t = bracket(z_pc[0], np.linspace(0, z_max_pc, _HEIGHT_STEPS + 1))
+        bend = t * (1 - t) * (z_pc[0, high] - z_pc[0, low]) * ((1 - t) * force[:, low] - t * force[:, high])
+        table = phi[:, low] + t * t * (3 - 2 * t) * (phi[:, high] - phi[:, low]) + bend
+        above = table[:, -1] + force[:, -1] * z_max_pc / _HEIGHT_STEPS
+        return cls(z_max_pc, np.ascontiguousarray(np.column_stack([table, above])))
+
+
+@compiled
+def potential_km2s2(potential: Potential, annulus: int, abs_z_pc: float) -> float:
+    """Above z_max the force stays constant (extension)."""
+    position = abs_z_pc * _HEIGHT_STEPS / potential.z_max_pc
+    step = int(min(position, _HEIGHT_STEPS))
+    below, above = potential.phi_km2s2[annulus, step], potential.phi_km2s2[annulus, step + 1]
+    return float(below + (position - step) * (above - below))
+
+
+def stored_populations(
+    tables: Tables, name: str, relation: Relation, feh_sigma: float, feh_points: int
+) -> tuple[IntArray, Populations]:
+    """A component's rows of `populations`. Each age has `feh_points` of them, which share out the Gaussian scatter."""
+    ids = np.flatnonzero(tables.populations["component"] == name)
+    rows, edges = tables.populations, running_total(spread(feh_sigma, feh_points)[1])
+    point = np.arange(len(ids)) % (len(edges) - 1)
+    return ids, Populations(
+        annulus=np.searchsorted(tables.annuli["r_kpc"], rows["r_kpc"][ids]),
+        age_gyr=rows["age_gyr"][ids],
+        age_width_gyr=rows["age_width_gyr"][ids],
+        feh_offset=np.zeros(len(ids)),
+        feh_sigma=np.full(len(ids), float(feh_sigma)),
+        quantiles=np.column_stack([edges[point], edges[point + 1]]),
+        relation=relation,
+    )
+
+
+def stored_groups(tables: Tables, ids: IntArray) -> Groups:
+    """The kinematic groups of these populations, with their densities in the midplane."""
+    groups = take(tables.kinematic_groups, np.isin(tables.kinematic_groups["population_id"], ids, kind="table"))
+    formed_msun_pc2 = tables.populations["mass_formed_msun_pc2"][groups["population_id"]] * groups["fraction"]
+    population = np.searchsorted(ids, groups["population_id"])
+    return Groups(population, formed_msun_pc2 / (2 * groups["h_pc"]), groups["sigma_w_kms"])

@@ -1,0 +1,57 @@
+"""The solved model that a Galaxy is made from: read from a database, or fresh from the solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from jjcat.arrays import Columns
+from jjcat.parameters.sections import Parameters
+from jjcat.store.database import Database
+
+if TYPE_CHECKING:
+    from jjcat.disk.solve import Disk
+
+Derived = TypeVar("Derived")
+
+
+@dataclass(frozen=True)
+class Tables:
+    """Each is the database's table of that name."""
+
+    parameters: Parameters
+    annuli: Columns
+    potential: Columns
+    rotation_curve: Columns
+    populations: Columns
+    kinematic_groups: Columns
+
+    _derived: dict[Any, Any] = field(default_factory=dict)
+
+    def derived(self, make: Callable[["Tables"], Derived]) -> Derived:
+        """Made once for all components."""
+        if make not in self._derived:
+            self._derived[make] = make(self)
+        return cast(Derived, self._derived[make])
+
+    @classmethod
+    def read(cls, database: Database) -> "Tables":
+        populations = database.fetch("SELECT * EXCLUDE (library, isochrone_id) FROM populations ORDER BY population_id")
+        return cls(
+            database.parameters,
+            database.fetch("SELECT * FROM annuli ORDER BY r_kpc"),
+            database.fetch("SELECT * FROM potential ORDER BY r_kpc, z_pc"),
+            database.fetch("SELECT * FROM rotation_curve ORDER BY r_kpc"),
+            populations | {"component": populations["component"].astype(str)},
+            database.fetch("SELECT * EXCLUDE (peak) FROM kinematic_groups ORDER BY population_id, peak NULLS FIRST"),
+        )
+
+    @classmethod
+    def of(cls, disk: "Disk") -> "Tables":
+        return cls(
+            disk.parameters,
+            disk.annuli,
+            disk.potential(),
+            disk.rotation_curve(),
+            disk.named_populations(),
+            disk.kinematic_groups,
+        )

@@ -1,0 +1,50 @@
+"""Compiled look-ups in tables."""
+
+from jjcat.arrays import FloatArray
+from jjcat.compiled import compiled
+
+
+@compiled
+def node_below(nodes: FloatArray, x: float) -> int:
+    """The last of the rising nodes that is not above x; the first, if all are."""
+    lower, remaining = 0, len(nodes)
+    while remaining > 1:
+        half = remaining // 2
+        lower += half if nodes[lower + half] <= x else 0
+        remaining -= half
+    return lower
+
+
+@compiled
+def between_nodes(nodes: FloatArray, x: float) -> tuple[int, int, float]:
+    """The nodes on either side of x, and the weight of the upper one. Outside, the edge node has it all."""
+    if len(nodes) == 1:
+        return 0, 0, 0.0
+    lower = min(node_below(nodes, x), len(nodes) - 2)
+    return lower, lower + 1, min(max((x - nodes[lower]) / (nodes[lower + 1] - nodes[lower]), 0.0), 1.0)
+
+
+@compiled
+def split_position(position: float, nodes: int) -> tuple[int, float]:
+    """For evenly spaced nodes: the one below a fractional index, and the weight of the next."""
+    position = min(max(position, 0.0), nodes - 1.0)
+    lower = min(int(position), nodes - 2)
+    return lower, position - lower
+
+
+@compiled
+def mix(lower: float, upper: float, weight: float) -> float:
+    return lower + weight * (upper - lower)
+
+
+@compiled
+def linear(values: FloatArray, position: float) -> float:
+    """At a fractional index; beyond the ends, their values."""
+    lower, weight = split_position(position, len(values))
+    return mix(values[lower], values[lower + 1], weight)
+
+
+@compiled
+def bilinear(values: FloatArray, row_position: float, column_position: float) -> float:
+    row, weight = split_position(row_position, len(values))
+    return mix(linear(values[row], column_position), linear(values[row + 1], column_position), weight)

@@ -1,0 +1,1 @@
+"""Directions, frames, HEALPix and footprints: geometry, with no model and no files."""

@@ -1,0 +1,68 @@
+"""Extinction in each band, which depends on the star's temperature and on A_V."""
+
+import math
+
+import numpy as np
+
+from jjcat.arrays import Columns, FloatArray
+from jjcat.compiled import compiled
+from jjcat.interpolation import split_position
+
+_FITTED_A_V = 6.0  # the bolometric corrections end here
+_LN_COOLEST, _LN_TEFF_STEP, _TEFF_NODES = math.log(2500), 0.02, 186
+_ROOT_A_V_STEP, _A_V_NODES = 0.25, 41  # in the square root of A_V, up to 100
+
+
+@compiled
+def _dim(ratios: FloatArray, ln_teff: FloatArray, a_v: FloatArray, magnitudes: FloatArray) -> None:
+    for star in range(len(a_v)):
+        t, to_hotter = split_position((ln_teff[star] - _LN_COOLEST) / _LN_TEFF_STEP, _TEFF_NODES)
+        a, to_dustier = split_position(math.sqrt(a_v[star]) / _ROOT_A_V_STEP, _A_V_NODES)
+        hotter, dustier = np.float32(to_hotter), np.float32(to_dustier)
+        for band in range(len(magnitudes)):
+            cool = ratios[t, a, band] + dustier * (ratios[t, a + 1, band] - ratios[t, a, band])
+            hot = ratios[t + 1, a, band] + dustier * (ratios[t + 1, a + 1, band] - ratios[t + 1, a, band])
+            magnitudes[band, star] += a_v[star] * (cool + hotter * (hot - cool))
+
+
+def _ratios(k1: FloatArray, k2: FloatArray, k3: FloatArray) -> FloatArray:
+    """A_band / A_V by (Teff, A_V), from A_band = k1 A_V + k2 A_V^2 + k3 A_V^3."""
+    a_v = np.maximum((_ROOT_A_V_STEP * np.arange(_A_V_NODES)) ** 2, 1e-9)
+    fitted = np.minimum(a_v, _FITTED_A_V)
+    slope = k1 + 2 * k2 * _FITTED_A_V + 3 * k3 * _FITTED_A_V**2
+    return np.asarray((fitted * (k1 + fitted * (k2 + fitted * k3)) + slope * (a_v - fitted)) / a_v)
+
+
+class Extinction:
+    def __init__(self, table: Columns) -> None:
+        """From the database's table `extinction`."""
+        self._by_band: dict[str, FloatArray] = {}
+        self._stacked: dict[tuple[str, ...], FloatArray] = {}
+        ln_teff = _LN_COOLEST + _LN_TEFF_STEP * np.arange(_TEFF_NODES)
+        for band in set(table["band"]):
+            rows = np.flatnonzero(table["band"] == band)
+            rows = rows[np.argsort(table["teff"][rows])]
+            terms = (np.interp(ln_teff, np.log(table["teff"][rows]), table[k][rows]) for k in ("k1", "k2", "k3"))
+            self._by_band[band] = _ratios(*(term[:, None] for term in terms))
+
+    def covers(self, band: str) -> bool:
+        return band in self._by_band
+
+    def dim(self, bands: list[str], teff: FloatArray, a_v: FloatArray, magnitudes: FloatArray) -> None:
+        """Add to magnitudes by (band, star). Those of a band without a law become NaN."""
+        if tuple(bands) not in self._stacked:
+            unknown = np.full((_TEFF_NODES, _A_V_NODES), np.nan)
+            self._stacked[tuple(bands)] = np.stack([self._by_band.get(b, unknown) for b in bands], 2, dtype=np.float32)
+        _dim(self._stacked[tuple(bands)], np.log(teff, dtype=np.float32), a_v.astype(np.float32), magnitudes)
+
+    def of(self, band: str, teff: FloatArray | float, a_v: FloatArray | float) -> FloatArray:
+        teffs, a_vs = np.broadcast_arrays(teff, a_v)
+        lost = np.zeros((1, teffs.size), np.float32)
+        self.dim([band], teffs.ravel(), a_vs.ravel(), lost)
+        return lost.reshape(teffs.shape)
+
+    def least(self, band: str, a_v: FloatArray, teff_range: tuple[float, float]) -> FloatArray:
+        """No star in that range of temperature loses less."""
+        first, last = np.clip((np.log(teff_range) - _LN_COOLEST) / _LN_TEFF_STEP, 0, _TEFF_NODES - 1).astype(int)
+        ratios = self._by_band[band][first : last + 2].min(axis=0)
+        return np.asarray(0.9999 * a_v * np.interp(np.sqrt(a_v) / _ROOT_A_V_STEP, np.arange(_A_V_NODES), ratios))

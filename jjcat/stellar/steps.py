@@ -1,0 +1,211 @@
+"""Pick a star's evolutionary state on the isochrone of its own age and metallicity.
+
+A patch of the library lies between two of its ages and two of its metallicities, and a step between two evolutionary
+states. Within one step of one patch every value is interpolated linearly, so it lies between those at the corners.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.arrays import BoolArray, FloatArray, IntArray
+from jjcat.compiled import compiled
+from jjcat.disk.imf import MASS_LIMITS_MSUN, number_below
+from jjcat.interpolation import between_nodes
+from jjcat.parameters.sections import Imf
+from jjcat.stellar.grid import StateGrid, as_star_value
+from jjcat.stellar.states import CORE_HELIUM, PHASE_OF_STEP, STATES
+
+_LN_LIGHTEST, _LN_HEAVIEST = np.log(MASS_LIMITS_MSUN).tolist()
+_IMF_STEPS = 16384
+_ROUNDING = 1e-5  # more than single precision moves any value
+
+
+def imf_per_ln_mass(imf: Imf) -> FloatArray:
+    """Stars per solar mass formed and unit of ln(mass), in fine, even steps."""
+    edges = np.linspace(_LN_LIGHTEST, _LN_HEAVIEST, _IMF_STEPS + 1)
+    return np.diff(number_below(imf, np.exp(edges))) / np.diff(edges)
+
+
+@compiled
+def imf_at(per_ln_mass: FloatArray, ln_mass: float) -> float:
+    position = (ln_mass - _LN_LIGHTEST) * (_IMF_STEPS / (_LN_HEAVIEST - _LN_LIGHTEST))
+    return per_ln_mass[int(position)] if 0 <= position < _IMF_STEPS else 0.0
+
+
+class Choice(NamedTuple):
+    """The steps of each patch in some `order`. A step's chance goes as its width in ln(mass) times its `favour`, and
+    `running` adds those up, by (patch, place in the order, corner).
+    """
+
+    feh: FloatArray
+    log_age_yr: FloatArray
+    ln_mass: FloatArray
+    order: IntArray
+    favour: FloatArray
+    running: FloatArray
+
+
+class Picked(NamedTuple):
+    """The chance of this state per unit of ln(mass) was `favour` / `total`."""
+
+    state: float
+    ln_mass: float
+    favour: float
+    total: float
+
+
+@compiled
+def _add_up(ln_mass: FloatArray, order: IntArray, favour: FloatArray, running: FloatArray) -> None:
+    metallicities, ages = ln_mass.shape[:2]
+    for patch in range(len(order)):
+        f0, a0 = divmod(patch, max(ages - 1, 1))
+        for corner in range(4):
+            masses, total = ln_mass[min(f0 + corner // 2, metallicities - 1), min(a0 + corner % 2, ages - 1)], 0.0
+            for place, step in enumerate(order[patch]):
+                total += favour[patch, step] * max(masses[step + 1] - masses[step], 0.0)
+                running[patch, place + 1, corner] = total
+
+
+class Corners(NamedTuple):
+    """A star's patch, the nodes at its corners, and their weights."""
+
+    patch: int
+    nodes: tuple[int, int, int, int]
+    weights: tuple[float, float, float, float]
+
+
+@compiled
+def corners_of(choice: Choice, feh: float, log_age_yr: float) -> Corners:
+    f0, f1, to_f1 = between_nodes(choice.feh, feh)
+    a0, a1, to_a1 = between_nodes(choice.log_age_yr, log_age_yr)
+    weights = (1 - to_f1) * (1 - to_a1), (1 - to_f1) * to_a1, to_f1 * (1 - to_a1), to_f1 * to_a1
+    return Corners(f0 * max(len(choice.log_age_yr) - 1, 1) + a0, (f0, f1, a0, a1), weights)
+
+
+@compiled
+def total_of(choice: Choice, corners: Corners, steps: int) -> float:
+    """The summed chances of the first so many steps."""
+    w, sums = corners.weights, choice.running[corners.patch, steps]
+    return float(w[0] * sums[0] + w[1] * sums[1] + w[2] * sums[2] + w[3] * sums[3])
+
+
+@compiled
+def _ln_mass_at(choice: Choice, corners: Corners, state: int) -> float:
+    (f0, f1, a0, a1), w, m = corners.nodes, corners.weights, choice.ln_mass
+    return float(w[0] * m[f0, a0, state] + w[1] * m[f0, a1, state] + w[2] * m[f1, a0, state] + w[3] * m[f1, a1, state])
+
+
+@compiled
+def pick_state(choice: Choice, corners: Corners, steps: int, uniform: float) -> Picked:
+    """Among the first so many steps, which must hold stars."""
+    total = total_of(choice, corners, steps)
+    wanted, place, remaining = uniform * total, 0, steps
+    while remaining > 1:
+        half = remaining // 2
+        place += half if total_of(choice, corners, place + half) <= wanted else 0
+        remaining -= half
+    before, after = total_of(choice, corners, place), total_of(choice, corners, place + 1)
+    step, along = choice.order[corners.patch, place], min((wanted - before) / max(after - before, 1e-300), 1 - 1e-9)
+    start, end = _ln_mass_at(choice, corners, step), _ln_mass_at(choice, corners, step + 1)
+    return Picked(step + along, start + along * (end - start), choice.favour[corners.patch, step], total)
+
+
+def _over_corners(which: np.ufunc, values: FloatArray) -> FloatArray:
+    """From (metallicity, age, ...) to (patch, ...)."""
+    values = which(values[1:], values[:-1]) if values.shape[0] > 1 else values
+    values = which(values[:, 1:], values[:, :-1]) if values.shape[1] > 1 else values
+    return values.reshape(-1, *values.shape[2:])
+
+
+def _open_ended(nodes: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The ends of each patch along one axis. Stars off the library take its edge."""
+    return np.append(-np.inf, nodes[1:-1] - _ROUNDING), np.append(nodes[1:-1] + _ROUNDING, np.inf)
+
+
+class Steps:
+    """What can occur in each (patch, step) of a library."""
+
+    def __init__(self, grid: StateGrid) -> None:
+        self.grid = grid
+        self.shape = max(len(grid.feh) - 1, 1), max(len(grid.log_age_yr) - 1, 1)
+        self._ln_mass = grid.columns((0,))[..., 0]
+
+    def _stored(self, name: str) -> FloatArray:
+        return np.asarray(self.grid.columns((self.grid.names.index(name),))[..., 0])
+
+    @staticmethod
+    def _ends(values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        low, high = _over_corners(np.minimum, values), _over_corners(np.maximum, values)
+        return np.minimum(low[:, 1:], low[:, :-1]) - _ROUNDING, np.maximum(high[:, 1:], high[:, :-1]) + _ROUNDING
+
+    def range_of(self, name: str) -> tuple[FloatArray, FloatArray] | None:
+        """The least and greatest value of a star's column, or of a colour `abs_A-abs_B`; None for other names."""
+        if name == "feh":
+            low, high = (np.repeat(end, self.shape[1])[:, None] for end in _open_ended(self.grid.feh))
+        elif name == "age_gyr":
+            low, high = (np.tile(10 ** (end - 9), self.shape[0])[:, None] for end in _open_ended(self.grid.log_age_yr))
+        elif name in ("phase", "is_red_clump"):
+            low = high = (PHASE_OF_STEP if name == "phase" else PHASE_OF_STEP == CORE_HELIUM).astype(np.float32)
+        elif name in self.grid.names:
+            stored = self._ends(self._stored(name))
+            if name == "mass":  # which is never above the initial mass
+                stored = np.minimum(stored[0], self._ends(self._ln_mass)[0]), stored[1]
+            low, high = (as_star_value(name, end).astype(np.float32) for end in stored)
+        elif len(bands := name.split("-")) == 2 and all(b.startswith("abs_") and b in self.grid.names for b in bands):
+            low, high = self._ends(self._stored(bands[0]) - self._stored(bands[1]))
+        else:
+            return None
+        return low, high
+
+    @cached_property
+    def widest_ln_mass(self) -> FloatArray:
+        return _over_corners(np.maximum, np.maximum(np.diff(self._ln_mass), 0))
+
+    def highest_imf(self, per_ln_mass: FloatArray) -> FloatArray:
+        """No mass in the step has a higher value: that is at one of its ends, or at a peak of the IMF between them."""
+        per_step = _IMF_STEPS / (_LN_HEAVIEST - _LN_LIGHTEST)
+        first, last = (
+            np.clip((end - _LN_LIGHTEST) * per_step, 0, _IMF_STEPS - 1).astype(np.intp)
+            for end in self._ends(self._ln_mass)
+        )
+        highest = np.maximum(per_ln_mass[first], per_ln_mass[last])
+        rise = np.diff(per_ln_mass) / per_ln_mass[1:]
+        for peak in np.flatnonzero((rise[:-1] > 1e-9) & (rise[1:] <= 1e-9)) + 1:
+            highest = np.where((first < peak) & (peak < last), np.maximum(highest, per_ln_mass[peak]), highest)
+        return np.asarray(highest)
+
+    def even_favour(self, allowed: BoolArray) -> FloatArray:
+        """Picks a third of the stars by number, a third by their light, and a third evenly by step. So rare and bright
+        stars get many picks, whatever the IMF.
+        """
+        widths = np.maximum(self.widest_ln_mass, 1e-12)
+        holds_stars = allowed & (self.widest_ln_mass > 0)
+        ln_mass, log_l = (_over_corners(np.maximum, v)[:, 1:] for v in (self._ln_mass, self._stored("log_l")))
+        number = widths * np.exp(-np.maximum(1.3 * (ln_mass + 0.7), 0.3 * (ln_mass + 0.7))) * holds_stars
+        parts = number, number * np.exp(np.float32(np.log(10)) * log_l), holds_stars.astype(np.float32)
+        return np.asarray(sum(part / np.maximum(part.sum(axis=1, keepdims=True), 1e-30) for part in parts) / widths)
+
+    def choice(self, favour: FloatArray, order: IntArray | None = None) -> Choice:
+        if order is None:
+            order = np.tile(np.arange(STATES - 1, dtype=np.int16), (len(favour), 1))
+        order, favour = order.astype(np.int16), favour.astype(np.float32)
+        running = np.zeros((len(favour), STATES, 4))
+        _add_up(self._ln_mass, order, favour, running)
+        return Choice(self.grid.feh, self.grid.log_age_yr, self._ln_mass, order, favour, running)
+
+    def patches_of(self, feh: tuple[FloatArray, FloatArray], age_gyr: tuple[FloatArray, FloatArray]) -> IntArray:
+        """For ranges in metallicity and age: the first and last patch along each axis, by (range, 4)."""
+        log_age_yr = (np.log10(np.maximum(end, 1e-9)) + 9 for end in age_gyr)
+        along_feh = [np.searchsorted(self.grid.feh[1:-1], end, "right") for end in feh]
+        return np.column_stack(
+            [*along_feh, *(np.searchsorted(self.grid.log_age_yr[1:-1], e, "right") for e in log_age_yr)]
+        )
+
+    def most_within(self, patches: IntArray, values: FloatArray) -> tuple[FloatArray, IntArray]:
+        """The highest of the patches' values in each distinct range of patches, and which of those each range is."""
+        codes = np.ravel_multi_index(tuple(patches.T), np.repeat(self.shape, 2))
+        _, first, which = np.unique(codes, return_index=True, return_inverse=True)
+        table = values.reshape(*self.shape, -1)
+        return np.array([table[f0 : f1 + 1, a0 : a1 + 1].max(axis=(0, 1)) for f0, f1, a0, a1 in patches[first]]), which

@@ -1,0 +1,101 @@
+"""Sort the conditions of --where and of the named selections by what it takes to apply them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from jjcat.arrays import BoolArray, Range
+from jjcat.galaxy.component import Component
+from jjcat.galaxy.galaxy import Galaxy, Stars
+from jjcat.intervals import Interval, may_hold
+from jjcat.survey.expressions import Expression, all_hold
+from jjcat.survey.options import EVERYTHING
+from jjcat.syntax import number_of, operands, quantity_of
+
+# The selection option that each column of a place amounts to, and the range of its values.
+_OPTION_OF = {
+    **{name: (name, (0, math.inf)) for name in ("distance_pc", "r_kpc", "abs_z_pc", "cylinder_pc")},
+    **{"z_pc": ("z_pc", EVERYTHING), "phi_deg": ("phi_deg", (-180, 180))},
+}
+_UNLESS_MEASURED = {"l": ("lon_deg", (0, 360)), "b": ("lat_deg", (-90, 90)), "abs_b": ("abs_lat_deg", (0, 90))}
+
+
+def _comparison(condition: Expression) -> tuple[str, Range] | None:
+    """For QUANTITY < NUMBER and its like: the quantity, and a range that includes its lower end only."""
+    tree, kind = condition.tree, condition.tree["type"]
+    if tree["class"] != "COMPARISON" or "THAN" not in kind:
+        return None
+    for own, other, word in (("left", "right", "LESS"), ("right", "left", "GREATER")):
+        inside = operands(tree[own], "abs")
+        name, number = f"abs_{quantity_of(inside[0])}" if inside else quantity_of(tree[own]), number_of(tree[other])
+        if name and number is not None:
+            above = math.nextafter(number, math.inf)
+            if word in kind:
+                return name, (-math.inf, above if "EQUAL" in kind else number)
+            return name, (number if "EQUAL" in kind else above, math.inf)
+    return None
+
+
+def as_option(condition: Expression, bands: list[str], has_errors: bool) -> tuple[str, Any] | None:
+    """The selection option that says the same, if there is one: only those tell the sampler where not to look."""
+    if not (found := _comparison(condition)):
+        return None
+    name, (low, high) = found
+    if set(name.split("-")) <= set(bands):
+        return "color" if "-" in name else "mag", (name, low, high)
+    if name == "parallax" and not has_errors and high > 0:
+        name, low, high = "distance_pc", 1000 / high, 1000 / low if low > 1e-300 else math.inf
+    option, (least, most) = (_OPTION_OF | ({} if has_errors else _UNLESS_MEASURED)).get(name, ("", (0, 0)))
+    low, high = max(low, least), min(high, most)
+    if not option or low >= high:
+        return None
+    return option, (low % 360, low % 360 + high - low) if option == "phi_deg" else (low, high)
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """By what they read: a star's population, the star, or its place and motion too."""
+
+    of_population: list[Expression] = field(default_factory=list)
+    of_star: list[Expression] = field(default_factory=list)
+    of_mock: list[Expression] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[Expression]:
+        return iter((*self.of_population, *self.of_star, *self.of_mock))
+
+    def add(self, condition: Expression, galaxy: Galaxy) -> None:
+        if condition.is_of(galaxy.populations) and not any(stored.finder for stored in condition.stored.values()):
+            self.of_population.append(condition)
+        else:
+            (self.of_star if condition.is_of(galaxy.star_names) else self.of_mock).append(condition)
+
+    def _may_hold(self, shape: tuple[int, ...], range_of: Any) -> BoolArray:
+        allowed = np.ones(shape, bool)
+        for condition in (*self.of_star, *self.of_mock):
+            allowed &= may_hold(condition.tree, partial(_range_in, condition, range_of))
+        return allowed
+
+    def allowed_steps(self, galaxy: Galaxy) -> BoolArray:
+        """By (patch, step) of the library: no star elsewhere can pass."""
+        return self._may_hold(galaxy.steps.widest_ln_mass.shape, cache(galaxy.steps.range_of))
+
+    def allowed_populations(self, galaxy: Galaxy, component: Component) -> BoolArray:
+        """No star of the others can pass."""
+        populations, ids = component.populations, galaxy.population_ids[component.name]
+        youngest, oldest = populations.age_range_gyr
+        ranges = {"age_gyr": (youngest - 1e-6, oldest + 1e-6), "feh": populations.feh_range(component.radii_kpc)}
+        rows = {name: values[ids] for name, values in galaxy.populations.items()}
+        passes = all_hold(self.of_population, Stars(ids, *np.zeros((4, len(ids)))), rows)
+        return passes & self._may_hold(ids.shape, ranges.get)
+
+
+def _range_in(condition: Expression, range_of: Any, name: str) -> Interval | None:
+    if name not in condition.stored:
+        return range_of(name)  # type: ignore[no-any-return]
+    values = condition.stored[name].values
+    is_known = values.dtype.kind in "fi" and not np.ma.is_masked(values) and np.isfinite(values).all()
+    return (float(values.min()), float(values.max())) if is_known else None

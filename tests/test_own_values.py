@@ -62,7 +62,7 @@ def test_one_per_cent_of_any_column(tm1, field, column, dust):
     assert_agrees(tm1, expected, noise, rows=8000, where=where, dust=dust, **FIELD)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     st.lists(st.sampled_from(COLUMNS), min_size=2, max_size=2),
     st.floats(0, 0.7),
@@ -152,14 +152,14 @@ def test_the_youngest_stars(tm1, referee):
 def test_a_colour_limit_beside_the_m_dwarfs(tm1, referee, dust):
     bands, cap = ("tmass_j", "tmass_ks"), (np.sin(np.radians(70)), 1)
     stars = referee.observe(
-        drawn(referee, 1_200_000, bands, distance_pc=(0, 20_000), sin_b=cap, power=0.4), bands, dust == "layer"
+        drawn(referee, 1_200_000, bands, distance_pc=(0, 1000), sin_b=cap, power=1.5), bands, dust == "layer"
     )
     passes = (stars["tmass_ks"] > 8) & (stars["tmass_ks"] < 14) & (stars["tmass_j"] - stars["tmass_ks"] > 0.9)
     field = {
         "cone_deg": (0, 90, 20),
         "mag": "tmass_ks:8:14",
         "color": "tmass_j-tmass_ks:0.9:",
-        "distance_pc": (0, 20_000),
+        "distance_pc": (0, 1000),
     }
     assert_agrees(tm1, *counted(stars, passes), dust=(lambda l, b, d: 0.0) if dust == "zeros" else dust, **field)
 

@@ -37,8 +37,8 @@ Values = dict[str, FloatArray | float]
 
 
 def _points(raws: list[Raw]) -> Columns:
-    """`r_kpc` and `share` are by (annulus of the bin, point), padded with shares of 0."""
-    parts, width = [], max(len(raw.bin.annuli_kpc) for raw in raws)
+    """`r_kpc` and `share` are by (radius within the bin, point), padded with shares of 0."""
+    parts, width = [], max(len(raw.bin.radii_kpc) for raw in raws)
     for raw in raws:
         # Neighbouring quantiles share their noise, so each bin counts as ten points however many it has.
         rows = slice(None, None, max(len(raw.feh) // 16, 1))
@@ -49,8 +49,8 @@ def _points(raws: list[Raw]) -> Columns:
             "per_dex": np.append(per_dex, 1 / _PRESENT_ERROR_DEX),
         }
         mixing = {
-            "r_kpc": np.resize(raw.bin.annuli_kpc, width),
-            "share": np.append(raw.bin.annulus_shares, np.zeros(width))[:width],
+            "r_kpc": np.resize(raw.bin.radii_kpc, width),
+            "share": np.append(raw.bin.radial_shares, np.zeros(width))[:width],
         }
         parts.append(part | {name: np.tile(values, (len(part["feh"]), 1)) for name, values in mixing.items()})
     return {name: values.T.copy() for name, values in concatenate(parts).items()}

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns, FloatArray, bracket, take
+from jjcat.arrays import BoolArray, Columns, FloatArray, take
 from jjcat.disk.amr import thick_feh, thin_feh
-from jjcat.disk.radial import annulus_radii_kpc
 from jjcat.errors import JjcatError, warn
 from jjcat.galaxy.galaxy import solar_frame
-from jjcat.parameters.sections import Grid, Parameters
+from jjcat.parameters.sections import Parameters
 from jjcat.sky.places import SolarFrame
 from jjcat.survey.observed import Observed
 from jjcat.tables.read import UserTable, read_table
@@ -24,13 +23,14 @@ SLICE_EDGES_PC = np.linspace(0, 2000, 41)
 GRIDS = ((4.0, 1.0), (4.25, 1.0), (4.5, 1.0), (4.75, 1.0), (4.0, 0.5))
 _SHARES = np.arange(1, 50) / 50
 _LEAST_BINS = 2
+_PART_KPC = 0.25  # the edges of all grids, and so the breaks of a fitted law, lie between such parts
 
 
 @dataclass(frozen=True)
 class Bin:
     """`feh` are the quantiles at the cumulative `shares`; `slices` counts the stars in each slice of height.
 
-    A built model mixes annuli, so a law's value in the bin is its mean over `annuli_kpc` by `annulus_shares`.
+    A law's value in the bin is its mean over `radii_kpc` by `radial_shares`.
     """
 
     component: str
@@ -42,12 +42,12 @@ class Bin:
     feh: FloatArray = field(default_factory=_SHARES.copy)
     r_kpc: float = 0.0
     slices: FloatArray = field(default_factory=partial(np.zeros, 0))
-    annuli_kpc: FloatArray = field(default_factory=partial(np.zeros, 0))
-    annulus_shares: FloatArray = field(default_factory=partial(np.zeros, 0))
+    radii_kpc: FloatArray = field(default_factory=partial(np.zeros, 0))
+    radial_shares: FloatArray = field(default_factory=partial(np.zeros, 0))
 
     def law_feh(self, parameters: Parameters, age_gyr: FloatArray) -> FloatArray:
-        return self.annulus_shares @ (thin_feh if self.component == "thin" else thick_feh)(
-            parameters, self.annuli_kpc, age_gyr
+        return self.radial_shares @ (thin_feh if self.component == "thin" else thick_feh)(
+            parameters, self.radii_kpc, age_gyr
         )
 
     def holds(self, stars: Columns) -> BoolArray:
@@ -115,13 +115,10 @@ def _filled(empty: Bin, stars: Columns) -> Bin:
     return replace(empty, r_kpc=float(stars["r_kpc"][inside].sum() / max(inside.sum(), 1)), slices=slices)
 
 
-def _mixing(one: Bin, stars: Columns, parameters: Parameters) -> Bin:
-    annuli_kpc = annulus_radii_kpc(parameters)
-    if not (annuli_kpc[0] <= one.r_min_kpc and annuli_kpc[-1] >= one.r_max_kpc and parameters.grid.dr_kpc >= 0.2):
-        annuli_kpc = annulus_radii_kpc(parameters.model_copy(update={"grid": Grid()}))
-    lower, upper, weight = bracket(annuli_kpc, stars["r_kpc"][one.holds(stars)])
-    shares = np.bincount(np.append(lower, upper), np.append(1 - weight, weight), len(annuli_kpc))
-    return replace(one, annuli_kpc=annuli_kpc[shares > 0], annulus_shares=shares[shares > 0] / shares.sum())
+def _spread_in_radius(one: Bin, stars: Columns) -> Bin:
+    r_kpc = stars["r_kpc"][one.holds(stars)]
+    counts, edges_kpc = np.histogram(r_kpc, max(round((one.r_max_kpc - one.r_min_kpc) / _PART_KPC), 1), (one.r_min_kpc, one.r_max_kpc))
+    return replace(one, radii_kpc=((edges_kpc[1:] + edges_kpc[:-1]) / 2)[counts > 0], radial_shares=counts[counts > 0] / counts.sum())
 
 
 def _grid_bins(grids: int) -> list[Bin]:
@@ -183,7 +180,7 @@ def read_sample(
         _filled(empty, stars) for empty in (_quantile_bins(table, names) if is_quantiles else _grid_bins(grids))
     ):
         if (fewest := min(one.stars, int(one.slices.sum()))) >= min_stars:
-            bins.append(_mixing(one, stars, parameters))
+            bins.append(_spread_in_radius(one, stars))
         else:
             skipped.append(f"{one.name} ({fewest})")
     if sum(one.component == "thin" and one.grid == 0 for one in bins) < _LEAST_BINS:

@@ -4,7 +4,7 @@ A candidate gets a place, then a kinematic group, then its own age and metallici
 divides the true density by the bound that the one before assumed.
 """
 
-import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -60,95 +60,100 @@ def draw_candidates(bounds: Envelope, fraction: float, random: np.random.Generat
 
 
 @compiled
-def _pick_group(pool: Pool, pair: int, limit: int, uniform: float) -> int:
-    """From one annulus and dispersion class, by the bound on its stars that reach the limit."""
-    running_pc3 = pool.running_pc3[limit, pool.first[pair] : pool.first[pair + 1]]
-    wanted_pc3 = uniform * running_pc3[-1]
-    place = node_below(running_pc3, wanted_pc3) + 1 if running_pc3[0] <= wanted_pc3 else 0
-    return int(pool.order[pool.first[pair] + min(place, len(running_pc3) - 1)])
-
-
-class _Model(NamedTuple):
-    radii_kpc: FloatArray
-    populations: Populations
-    pool: Pool
-    choice: Choice
-    steps: IntArray
-    imf: FloatArray
+def _pick_groups(pool: Pool, pair: IntArray, limit: IntArray, uniform: FloatArray, group: IntArray) -> None:
+    """Each from one annulus and dispersion class, by the bound on its stars that reach the limit."""
+    for n in range(len(group)):
+        first = pool.first[pair[n]]
+        running_pc3 = pool.running_pc3[limit[n], first : pool.first[pair[n] + 1]]
+        wanted_pc3 = uniform[n] * running_pc3[-1]
+        place = node_below(running_pc3, wanted_pc3) + 1 if running_pc3[0] <= wanted_pc3 else 0
+        group[n] = pool.order[first + min(place, len(running_pc3) - 1)]
 
 
 @compiled
-def _keep(
-    model: _Model,
-    bounds: Envelope,
-    limits: IntArray,
-    candidates: Candidates,
-    r_kpc: FloatArray,
-    density: Density,
-    uniform: FloatArray,
-    kept: IntArray,
-    own: FloatArray,
-) -> int:
-    """Fills `kept` with each star's candidate and group, and `own` with its age, [Fe/H] and state. Returns how many."""
-    pool, stars = model.pool, 0
-    for n, row in enumerate(candidates.row):
-        annulus, nth, limit = bounds.annulus[row], candidates.dispersion_class[n], limits[bounds.cell[row]]
-        threshold = uniform[n, 0] * bounds.bound.relative[row]
-        relative = density.relative[n] * annulus_share(model.radii_kpc, annulus, r_kpc[n])
-        if relative <= threshold:
-            continue
-
-        least = pool.least_inverse_variance_s2km2
-        group = _pick_group(pool, annulus * least.shape[1] + nth, limit, uniform[n, 1])
-        exponent = density.potential_km2s2[n] * pool.inverse_variance_s2km2[group]
-        relative *= math.exp(bounds.bound.potential_km2s2[row] * least[annulus, nth] - exponent)
-        if relative <= threshold:
-            continue
-
-        population = pool.population[group]
-        age_gyr = own_age_gyr(model.populations, population, uniform[n, 2])
-        feh = own_feh(model.populations, population, r_kpc[n], age_gyr, uniform[n, 3])
-        corners = corners_of(model.choice, feh, math.log10(age_gyr) + 9)
-        steps = model.steps[limit, corners.patch]
-        relative *= total_of(model.choice, corners, steps) / pool.most_per_msun[limit, pool.patches[population]]
-        if not relative > threshold:
-            continue
-
-        picked = pick_state(model.choice, corners, steps, uniform[n, 4])
-        if relative * imf_at(model.imf, picked.ln_mass) > threshold * picked.favour:
-            kept[0, stars], kept[1, stars] = n, group
-            own[0, stars], own[1, stars], own[2, stars] = age_gyr, feh, picked.state
-            stars += 1
-    return stars
+def _shares(radii_kpc: FloatArray, annulus: IntArray, r_kpc: FloatArray, share: FloatArray) -> None:
+    for n in range(len(share)):
+        share[n] = annulus_share(radii_kpc, annulus[n], r_kpc[n])
 
 
-def keep_candidates(
-    survey: Survey,
-    component: Component,
-    pool: Pool,
-    luminous: Luminous,
-    cells: Cells,
-    bounds: Envelope,
-    candidates: Candidates,
-    random: np.random.Generator,
-) -> Drawn:
-    galaxy, number, cell = survey.galaxy, len(candidates.row), bounds.cell[candidates.row]
+@compiled
+def _own_values(populations: Populations, population: IntArray, r_kpc: FloatArray, drawn: FloatArray) -> None:
+    """Turns two uniform numbers for each star into its age and [Fe/H]."""
+    for n in range(len(population)):
+        drawn[0, n] = own_age_gyr(populations, population[n], drawn[0, n])
+        drawn[1, n] = own_feh(populations, population[n], r_kpc[n], drawn[0, n], drawn[1, n])
+
+
+@compiled
+def _pick_states(
+    choice: Choice,
+    steps: IntArray,
+    imf: FloatArray,
+    isochrone: tuple[FloatArray, FloatArray],
+    limit: IntArray,
+    drawn: FloatArray,
+    per_msun: FloatArray,
+) -> None:
+    """Turns a uniform number for each star into a state that may reach its limit. `per_msun` is how many stars that
+    stands for on the star's own isochrone.
+    """
+    for n in range(len(limit)):
+        corners = corners_of(choice, isochrone[0][n], isochrone[1][n])
+        if total_of(choice, corners, steps[limit[n], corners.patch]) > 0:
+            picked = pick_state(choice, corners, steps[limit[n], corners.patch], drawn[n])
+            drawn[n], per_msun[n] = picked.state, picked.total * imf_at(imf, picked.ln_mass) / picked.favour
+
+
+def _placed(survey: Survey, cells: Cells, cell: IntArray, random: np.random.Generator) -> tuple[Places, IntArray]:
+    """Evenly within each cell; and their pixels of the finest order."""
     finer_bits = 2 * (healpix.FINEST_ORDER - cells.order)
-    pixel = cells.pixel[cell] << finer_bits | random.integers(1 << finer_bits, size=number)
-    near_pc3, far_pc3 = (end_pc[cell] ** 2 * end_pc[cell] for end_pc in cells.extents.distance_pc)
-    distance_pc = np.cbrt(far_pc3 - random.random(number) * (far_pc3 - near_pc3))
-    places = Places(galaxy.frame, healpix.centres(pixel, healpix.FINEST_ORDER, "icrs"), distance_pc)
+    pixel = cells.pixel[cell] << finer_bits | random.integers(1 << finer_bits, size=len(cell))
+    near_pc3, far_pc3 = (cube[cell] for cube in cells.cubed_distances_pc3)
+    distance_pc = np.cbrt(far_pc3 - random.random(len(cell)) * (far_pc3 - near_pc3))
+    return Places(survey.galaxy.frame, healpix.centres(pixel, healpix.FINEST_ORDER, "icrs"), distance_pc), pixel
 
-    density = component.density(bounds.annulus[candidates.row], places)
-    if survey.volume.ranges:
-        density = density._replace(relative=density.relative * survey.volume.weight(places) / cells.volume_weight[cell])
-    model = _Model(
-        component.radii_kpc, component.populations, pool, luminous.choice, luminous.steps, galaxy.imf_per_ln_mass
-    )
-    kept, own = np.empty((2, number), np.int64), np.empty((3, number))
-    count = _keep(model, bounds, cells.limit, candidates, places.r_kpc, density, random.random((number, 5)), kept, own)
 
-    (candidate, group), groups = kept[:, :count], component.groups
-    ids = galaxy.population_ids[component.name][groups.population[group]]
-    stars = Stars(ids, groups.sigma_w_kms[group], *own[:, :count])
-    return Drawn(stars, places[candidate], pixel[candidate], cells.sky_weight[cell[candidate]])
+@dataclass(frozen=True)
+class Drawing:
+    """One component within some cells."""
+
+    survey: Survey
+    component: Component
+    pool: Pool
+    luminous: Luminous
+    cells: Cells
+    bounds: Envelope
+
+    def _by_density(self, candidates: Candidates, places: Places, random: np.random.Generator) -> tuple[IntArray, FloatArray]:
+        """Each candidate's group, and that group's density at its place over the bound."""
+        pool, bound, row = self.pool, self.bounds.bound, candidates.row
+        annulus, cell, least = self.bounds.annulus[row], self.bounds.cell[row], pool.least_inverse_variance_s2km2
+        pair, group, share = annulus * least.shape[1] + candidates.dispersion_class, np.empty_like(row), np.empty(len(row))
+        _pick_groups(pool, pair, self.cells.limit[cell], random.random(len(row)), group)
+        _shares(self.component.radii_kpc, annulus, places.r_kpc, share)
+        density = self.component.density(annulus, places)
+        exponent = bound.potential_km2s2[row] * least.take(pair) - density.potential_km2s2 * pool.inverse_variance_s2km2[group]
+        chance = share * density.relative / bound.relative[row] * np.exp(np.minimum(exponent, 0))
+        if self.survey.volume.ranges:
+            chance *= self.survey.volume.weight(places) / self.cells.volume_weight[cell]
+        return group, chance
+
+    def keep(self, candidates: Candidates, random: np.random.Generator) -> Drawn:
+        galaxy, pool, cell = self.survey.galaxy, self.pool, self.bounds.cell[candidates.row]
+        places, pixel = _placed(self.survey, self.cells, cell, random)
+        group, chance = self._by_density(candidates, places, random)
+        passed = np.flatnonzero(random.random(len(group)) < chance)
+        # In the order of their ages, so that neighbours read the same parts of the library.
+        passed = passed[np.argsort(pool.age_rank[group[passed]], kind="stable")]
+        group, limit = group[passed], self.cells.limit[cell[passed]]
+
+        population, drawn, per_msun = pool.population[group], random.random((3, len(group))), np.zeros(len(group))
+        _own_values(self.component.populations, population, places.r_kpc[passed], drawn)
+        age_gyr, feh, state = drawn
+        luminous, isochrone = self.luminous, (feh, np.log10(age_gyr) + 9)
+        _pick_states(luminous.choice, luminous.steps, galaxy.imf_per_ln_mass, isochrone, limit, state, per_msun)
+        kept = np.flatnonzero(random.random(len(group)) * pool.most_per_msun[limit, pool.patches[population]] < per_msun)
+
+        ids, sigma_w_kms = galaxy.population_ids[self.component.name][population], self.component.groups.sigma_w_kms[group]
+        stars, passed = Stars(ids, sigma_w_kms, age_gyr, feh, state).take(kept), passed[kept]
+        return Drawn(stars, places[passed], pixel[passed], self.cells.sky_weight[cell[passed]])

@@ -16,9 +16,7 @@ from jjcat.sky.healpix import Pixels
 from jjcat.survey.survey import Survey
 
 # Thin against both the distance and the gap between annuli, as far out as the disk matters.
-_SHELL_EDGES_PC = np.concatenate(
-    [np.arange(0, 180, 15), np.geomspace(180, 2400, 50), np.arange(2550, 22_000, 150), np.geomspace(22_000, 3e5, 20)]
-)
+_SHELL_EDGES_PC = np.concatenate([np.arange(0, 180, 15), np.geomspace(180, 22_000, 110)[:-1], np.geomspace(22_000, 3e5, 12)])
 _MOST_EXPONENT = 50
 
 
@@ -28,6 +26,7 @@ class Cells(NamedTuple):
     pixel: IntArray
     order: int
     extents: Extents
+    cubed_distances_pc3: Span
     sky_weight: FloatArray
     volume_weight: FloatArray
     limit: IntArray
@@ -67,6 +66,7 @@ def cells_of(survey: Survey, luminous: Luminous, pixels: Pixels) -> Cells | None
         pixels.numbers[pixel],
         pixels.order,
         extents,
+        Span(*(end_pc**3 for end_pc in extents.distance_pc)),
         sky_weight[sky_weight > 0][pixel],
         volume_weight[kept],
         limit[kept],
@@ -102,13 +102,13 @@ def _fill(
         for nth in range(classes):
             first, end = pool.first[annulus * classes + nth], pool.first[annulus * classes + nth + 1]
             exponent = found.bound.potential_km2s2[row] * pool.least_inverse_variance_s2km2[annulus, nth]
-            if end > first and exponent < _MOST_EXPONENT:
+            if end > first and exponent < _MOST_EXPONENT and pool.running_pc3[limit[cell], end - 1] > 0:
                 per_pc3 = pool.running_pc3[limit[cell], end - 1] * found.bound.relative[row] * math.exp(-exponent)
                 found.candidates[row, nth] = per_pc3 * volume_pc3[cell]
 
 
 def envelope(component: Component, pool: Pool, cells: Cells) -> Envelope:
-    radii_kpc, r_kpc, distance_pc = component.radii_kpc, cells.extents.r_kpc, cells.extents.distance_pc
+    radii_kpc, r_kpc, (near_pc3, far_pc3) = component.radii_kpc, cells.extents.r_kpc, cells.cubed_distances_pc3
     inner = np.maximum(np.searchsorted(radii_kpc, r_kpc.low, "right") - 1, 0)
     outer = np.minimum(np.searchsorted(radii_kpc, r_kpc.high), len(radii_kpc) - 1)
     cell, nth = expand(np.maximum(outer - inner + 1, 0))
@@ -120,6 +120,6 @@ def envelope(component: Component, pool: Pool, cells: Cells) -> Envelope:
     )
     bound = component.bound(annulus, extents._replace(r_kpc=own_kpc))
     found = Envelope(cell, annulus, bound, np.zeros((len(cell), pool.least_inverse_variance_s2km2.shape[1])))
-    volume_pc3 = healpix.area_sr(cells.order) * (distance_pc.high**3 - distance_pc.low**3) / 3
+    volume_pc3 = healpix.area_sr(cells.order) * (far_pc3 - near_pc3) / 3
     _fill(pool, radii_kpc, own_kpc, volume_pc3 * cells.sky_weight * cells.volume_weight, cells.limit, found)
     return found

@@ -71,6 +71,7 @@ class Pool(NamedTuple):
     first: IntArray
     least_inverse_variance_s2km2: FloatArray  # by (annulus, dispersion class)
     population: IntArray  # by group
+    age_rank: IntArray  # by group
     inverse_variance_s2km2: FloatArray  # by group
     patches: IntArray
     most_per_msun: FloatArray
@@ -108,6 +109,7 @@ def pool_of(survey: Survey, component: Component, luminous: Luminous) -> Pool:
         first=running_total(np.bincount(pair, minlength=least.size)),
         least_inverse_variance_s2km2=least,
         population=groups.population.astype(np.int64),
+        age_rank=(patches[:, 2] * galaxy.steps.shape[0] + patches[:, 0]).astype(np.uint16)[groups.population],
         inverse_variance_s2km2=inverse_variance,
         patches=which,
         most_per_msun=most_per_msun.T.copy(),

@@ -10,7 +10,7 @@ from jjcat.errors import JjcatError
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.galaxy import Stars
 from jjcat.mock import gaia
-from jjcat.mock.candidates import Candidates, Drawn, draw_candidates, keep_candidates
+from jjcat.mock.candidates import Candidates, Drawing, Drawn, draw_candidates
 from jjcat.mock.envelope import cells_of, envelope
 from jjcat.mock.motions import seen_from_sun
 from jjcat.mock.pool import luminous_steps, pool_of
@@ -71,14 +71,11 @@ class Sampler:
         for component, pool in self._pools if cells else ():
             assert cells
             bounds = envelope(component, pool, cells)
+            drawing = Drawing(self.survey, component, pool, self._luminous, cells, bounds)
             turns = int(bounds.candidates.sum() * fraction / _MOST_CANDIDATES) + 1
             for candidates in (draw_candidates(bounds, fraction / turns, random) for _ in range(turns)):
                 for part in blocks(len(candidates.row), _CANDIDATES_AT_ONCE):
-                    some = Candidates(candidates.row[part], candidates.dispersion_class[part])
-                    yield (
-                        component,
-                        keep_candidates(self.survey, component, pool, self._luminous, cells, bounds, some, random),
-                    )
+                    yield component, drawing.keep(Candidates(*(values[part] for values in candidates)), random)
 
     def _selected(self, drawn: Drawn, random: np.random.Generator) -> tuple[Drawn, FloatArray]:
         """Those that pass the conditions on stars, the footprint and the limits; and their A_V."""

@@ -1,5 +1,6 @@
 """Plan the integration of a count: sort out its axes, and choose how finely to work."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from jjcat.survey.volume import COORDINATES
 
 _TRACERS, _TRACERS_FOR_BINS, _TRACERS_FOR_AGES = 300_000, 1_200_000, 4_000_000
 _FINE_LADDER, _COARSE_LADDER = 64, 24
-_MOST_RINGS = 400
+_NARROWEST_RING_KPC = 0.1  # more rings would leave each too few tracers
 
 
 def finer_rings_kpc(survey: Survey, axes: list[Axis], follows_feh: bool) -> FloatArray:
@@ -30,7 +31,8 @@ def finer_rings_kpc(survey: Survey, axes: list[Axis], follows_feh: bool) -> Floa
         survey.cuts or survey.distance_range_pc[1] < 3000 or survey.footprint.parts
     ):
         edges.append(survey.galaxy.parameters.sun.r_kpc + np.append(offsets_kpc, -offsets_kpc))
-    edges += [axis.edges[:: axis.bins // _MOST_RINGS + 1] for axis in axes if axis.name == "r_kpc"]
+    for axis in (axis for axis in axes if axis.name == "r_kpc"):
+        edges.append(axis.edges[:: math.ceil(_NARROWEST_RING_KPC / (4 if follows_feh else 1) / axis.step - 1e-9)])
     return np.unique(np.concatenate(edges).round(9))
 
 
@@ -56,10 +58,11 @@ class Plan:
 
     def yields(self, survey: Survey) -> Yields:
         tracing, axes = self._tracing(survey), self.question.axes
-        tracers = _TRACERS_FOR_BINS if tracing.in_step or any(axis.step for axis in axes) else _TRACERS
+        has_bins = any(axis.step for axis in axes) or any(axis.name == "r_kpc" for axis in self.place_axes)
+        tracers = _TRACERS_FOR_BINS if has_bins else _TRACERS
         # Bins that hold few populations each cannot average over them.
         parts_ages = any(value.columns & {"population_id", "stored_age_gyr", "stored_feh"} for value in axes.values())
-        if tracing.needs_states and (parts_ages or any(axis.name == "age_gyr" and axis.step < 0.1 for axis in axes)):
+        if tracing.needs_states and (parts_ages or tracing.in_step or any(axis.name == "age_gyr" and axis.step < 0.1 for axis in axes)):
             tracers = _TRACERS_FOR_AGES
         if not tracing.needs_states and "feh" not in tracing.names:
             tracers //= 4

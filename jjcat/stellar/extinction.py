@@ -19,10 +19,10 @@ def _dim(ratios: FloatArray, ln_teff: FloatArray, a_v: FloatArray, magnitudes: F
         t, to_hotter = split_position((ln_teff[star] - _LN_COOLEST) / _LN_TEFF_STEP, _TEFF_NODES)
         a, to_dustier = split_position(math.sqrt(a_v[star]) / _ROOT_A_V_STEP, _A_V_NODES)
         hotter, dustier = np.float32(to_hotter), np.float32(to_dustier)
-        for band in range(len(magnitudes)):
+        for band in range(magnitudes.shape[1]):
             cool = ratios[t, a, band] + dustier * (ratios[t, a + 1, band] - ratios[t, a, band])
             hot = ratios[t + 1, a, band] + dustier * (ratios[t + 1, a + 1, band] - ratios[t + 1, a, band])
-            magnitudes[band, star] += a_v[star] * (cool + hotter * (hot - cool))
+            magnitudes[star, band] += a_v[star] * (cool + hotter * (hot - cool))
 
 
 def _ratios(k1: FloatArray, k2: FloatArray, k3: FloatArray) -> FloatArray:
@@ -49,7 +49,7 @@ class Extinction:
         return band in self._by_band
 
     def dim(self, bands: list[str], teff: FloatArray, a_v: FloatArray, magnitudes: FloatArray) -> None:
-        """Add to magnitudes by (band, star). Those of a band without a law become NaN."""
+        """Add to magnitudes by (star, band). Those of a band without a law become NaN."""
         if tuple(bands) not in self._stacked:
             unknown = np.full((_TEFF_NODES, _A_V_NODES), np.nan)
             self._stacked[tuple(bands)] = np.stack([self._by_band.get(b, unknown) for b in bands], 2, dtype=np.float32)
@@ -57,7 +57,7 @@ class Extinction:
 
     def of(self, band: str, teff: FloatArray | float, a_v: FloatArray | float) -> FloatArray:
         teffs, a_vs = np.broadcast_arrays(teff, a_v)
-        lost = np.zeros((1, teffs.size), np.float32)
+        lost = np.zeros((teffs.size, 1), np.float32)
         self.dim([band], teffs.ravel(), a_vs.ravel(), lost)
         return lost.reshape(teffs.shape)
 

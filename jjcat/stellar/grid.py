@@ -47,11 +47,13 @@ def _interpolate(
         step, along = split_position(state[star], STATES)
         w00, w01 = np.float32((1 - to_f1) * (1 - to_a1)), np.float32((1 - to_f1) * to_a1)
         w10, w11 = np.float32(to_f1 * (1 - to_a1)), np.float32(to_f1 * to_a1)
-        v00, v01, v10, v11 = values[f0, a0], values[f0, a1], values[f1, a0], values[f1, a1]
+        s00, s01, s10, s11 = values[f0, a0, step], values[f0, a1, step], values[f1, a0, step], values[f1, a1, step]
+        step += 1
+        e00, e01, e10, e11 = values[f0, a0, step], values[f0, a1, step], values[f1, a0, step], values[f1, a1, step]
         for c in range(values.shape[3]):
-            start = w00 * v00[step, c] + w01 * v01[step, c] + w10 * v10[step, c] + w11 * v11[step, c]
-            end = w00 * v00[step + 1, c] + w01 * v01[step + 1, c] + w10 * v10[step + 1, c] + w11 * v11[step + 1, c]
-            found[c, star] = start + np.float32(along) * (end - start)
+            start = w00 * s00[c] + w01 * s01[c] + w10 * s10[c] + w11 * s11[c]
+            end = w00 * e00[c] + w01 * e01[c] + w10 * e10[c] + w11 * e11[c]
+            found[star, c] = start + np.float32(along) * (end - start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,10 +101,10 @@ class StateGrid:
         wanted |= {"mass_initial"} if "mass" in wanted else set()
         stored = self.names[: self.values.shape[-1]]
         numbers = tuple(n for n, name in enumerate(stored) if name in wanted or len(wanted) > len(stored) / 2)
-        found = np.empty((len(numbers), len(state)), np.float32)
+        found = np.empty((len(state), len(numbers)), np.float32)
         if numbers:
-            _interpolate(self.feh, self.log_age_yr, self.columns(numbers), feh, log_age_yr, state.astype(float), found)
-        stars = {stored[n]: as_star_value(stored[n], values) for n, values in zip(numbers, found)}
+            _interpolate(self.feh, self.log_age_yr, self.columns(numbers), feh, log_age_yr, np.asarray(state, float), found)
+        stars = {stored[n]: as_star_value(stored[n], values) for n, values in zip(numbers, found.T)}
         if "mass" in stars:
             stars["mass"] = np.minimum(stars["mass"], stars["mass_initial"])  # tables round the two differently
         if wanted & {"phase", "is_red_clump"}:

@@ -10,6 +10,7 @@ from jjcat.calibrate import reconstruct
 from jjcat.calibrate.samples import Bin
 from jjcat.calibrate.tails import find_tail, smoothed_line
 from jjcat.disk.amr import thin_feh
+from tests import referee
 
 QUANTILES, POSITIONS = "surveys/rc_dr16_feh_quantiles_digitised.csv", "surveys/rc_dr14_positions.csv"
 
@@ -58,10 +59,9 @@ def test_closed_loop(tm1, data, tmp_path, factor, from_kpc, bins_tested):
             & (stars["r_kpc"] < fitted["r_max_kpc"][0])
         ]
         ages_gyr = np.quantile(own["age_gyr"], np.linspace(0.1, 0.9, 17))
-        # The truth is what the mock was drawn from: the stored relation, at the radii of the bin's stars.
-        stored = tm1.profile("amr", component=component).group_by("r_kpc").groups
-        by_annulus = np.array([np.interp(ages_gyr, rows["age_gyr"], rows["feh"]) for rows in stored])
-        truth = [np.interp(own["r_kpc"], stored.keys["r_kpc"], feh).mean() for feh in by_annulus.T]
+        # The truth is what the mock was drawn from: the paper's relation, at the radii of the bin's stars.
+        truth = [referee.thin_feh(np.array(own["r_kpc"]), age).mean() for age in ages_gyr]
+        truth = truth if component == "thin" else referee.thick_feh(ages_gyr)
         np.testing.assert_allclose(np.interp(ages_gyr, fitted["age_gyr"], fitted["feh"]), truth, atol=0.03, rtol=0)
 
 

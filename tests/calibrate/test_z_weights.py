@@ -37,11 +37,12 @@ def test_a_known_selection_is_recovered(coarse, tmp_path):
         rows = coarse.z_weights(stars, r_bins_kpc="8:12:2", dz_pc=100)
     np.testing.assert_allclose(rows["weight"][:8], [0, *np.exp(-np.arange(6) / 4), 0], rtol=0.05)
     rows.write(tmp_path / "w.csv")
-    in_sql = coarse.sql(
-        "SELECT sum(n_pc2 * area_pc2) FROM rc JOIN exposure USING (population_id) WHERE component = 'thin'",
-        z_weights=tmp_path / "w.csv",
-    )
-    assert in_sql[0][0] == pytest.approx(rows["weight"] @ rows["count"], rel=1e-4)
+    weighted = {"z_weights": tmp_path / "w.csv"}
+    clump, everything = (coarse.count(stars=name, component="thin", **weighted)["count"][0] for name in ("rc", "all"))
+    assert clump == pytest.approx(rows["weight"] @ rows["count"], rel=3e-3)
+    # Without a cut, the stored rows hold the same stars.
+    query = "SELECT sum(n_pc2 * area_pc2) FROM assemblies JOIN exposure USING (population_id) WHERE component = 'thin'"
+    assert coarse.sql(query, **weighted)[0][0] == pytest.approx(everything, rel=1e-3)
     rows["weight"][1] = -1
     rows.write(tmp_path / "w.csv", overwrite=True)
     with pytest.raises(jjcat.JjcatError, match="negative weights; --z-weights"):

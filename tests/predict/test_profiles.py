@@ -5,6 +5,8 @@ import jjcat
 from jjcat.predict.kinds import KINDS
 from tests.helpers import total
 
+# Its stored rows are so narrow that cutting them whole is the same as cutting stars.
+FINE = {"grid.r_min_kpc": 6, "grid.r_max_kpc": 6, "assemblies.refinement": 3}
 FIELD = {"cone_deg": (120, 25, 6), "mag": "gaia_g:1:17", "distance_pc": (0, 4000), "dust": "layer"}
 
 
@@ -32,11 +34,12 @@ def test_thin_slices_of_a_cylinder_match_the_density(built):
 
 
 @pytest.mark.parametrize(("weight", "sql"), [("number", "1"), ("mass", "mass"), ("light", "10 ^ log_l")])
-def test_densities_integrate_to_the_surface_density(coarse, weight, sql):
-    expected = coarse.sql(f"SELECT sum(n_pc2 * {sql}) FROM k_dwarfs WHERE r_kpc = 6")[0][0]
+def test_densities_integrate_to_the_surface_density(coarse, built, weight, sql):
+    expected = built("fine", FINE).sql(f"SELECT sum(n_pc2 * {sql}) FROM k_dwarfs WHERE r_kpc = 6")[0][0]
     options = {"stars": "k_dwarfs", "at_r_kpc": 6, "weight": weight, "by": "age_gyr:0:13:2"}
-    assert coarse.profile("surface-density", **options).columns[-1].sum() == pytest.approx(expected, rel=1e-6)
-    assert 2 * 50 * coarse.profile("density", **options).columns[-1].sum() == pytest.approx(expected, rel=1e-4)
+    surface = coarse.profile("surface-density", **options).columns[-1].sum()
+    assert surface == pytest.approx(expected, rel=2e-3)
+    assert 2 * 50 * coarse.profile("density", **options).columns[-1].sum() == pytest.approx(surface, rel=1e-4)
 
 
 def test_moments_agree_with_a_mock(coarse):
@@ -64,20 +67,20 @@ def test_forces_add_up(coarse):
         assert at_top[name] == pytest.approx(2 * np.pi * 4.30092e-3 * sun[f"sigma_{name}_msun_pc2"], rel=1e-3)
 
 
-def test_surface_brightness(coarse):
+def test_surface_brightness(coarse, built):
     """One star per pc^2 gives M + 21.572 mag per arcsec^2. Edge-on, an exponential disk goes as 2 x K1(x / h)."""
     from scipy.special import k1
 
-    thick = {"component": "thick", "bands": "johnson_v", "at_r_kpc": 8}
-    light_pc2 = coarse.sql(
-        "SELECT sum(n_pc2 * 10 ^ (-0.4 * abs_johnson_v)) FROM assemblies WHERE component = 'thick' AND r_kpc = 8"
+    thick = {"component": "thick", "bands": "johnson_v", "at_r_kpc": 6}
+    light_pc2 = built("fine", FINE).sql(
+        "SELECT sum(n_pc2 * 10 ^ (-0.4 * abs_johnson_v)) FROM assemblies WHERE component = 'thick' AND r_kpc = 6"
     )[0][0]
     assert coarse.profile("face-on", **thick)["mu_johnson_v"][0] == pytest.approx(
         21.572 - 2.5 * np.log10(light_pc2), abs=1e-3
     )
-    central_pc3 = light_pc2 * np.exp(8 / 2) / (2 * coarse.info()["solar_h_thick_pc"])
+    central_pc3 = light_pc2 * np.exp(6 / 2) / (2 * coarse.info()["solar_h_thick_pc"])
     assert coarse.profile("edge-on", at_z_pc=0, **thick)["mu_johnson_v"][0] == pytest.approx(
-        21.572 - 2.5 * np.log10(2 * 8000 * k1(4) * central_pc3), abs=0.01
+        21.572 - 2.5 * np.log10(2 * 6000 * k1(3) * central_pc3), abs=0.01
     )
 
 

@@ -78,7 +78,8 @@ def test_a_smaller_field_has_the_same_density(coarse):
 
 def test_no_steps_in_radius(tm1):
     bins = tm1.count("r_kpc:3:15:0.02", stars="rc", abs_z_pc=(0, 100))
-    assert np.abs(np.diff(np.log(bins["count"]))).max() < 0.015
+    is_break = np.isin(bins["r_kpc_max"][:-1], [6, 7.5, 9.7, 9.8])  # of the age-metallicity relation
+    assert np.abs(np.diff(np.log(bins["count"])))[~is_break].max() < 0.015
     stars = tm1.sample(seed=5, stars="rc", abs_z_pc=(0, 100), r_kpc=(3, 15), fraction=0.1, columns="r_kpc")
     assert_poisson(np.histogram(stars["r_kpc"], 120, (3, 15))[0], 0.1 * np.reshape(bins["count"], (-1, 5)).sum(axis=1))
 

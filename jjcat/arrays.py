@@ -56,6 +56,7 @@ def take(columns: Columns, rows: IntArray | BoolArray | slice) -> Columns:
 
 def concatenate(parts: list[Columns]) -> Columns:
     def joined(arrays: list[NDArray[Any]]) -> Any:
-        return np.ma.concatenate(arrays) if any(map(np.ma.is_masked, arrays)) else np.concatenate(arrays)
+        module: Any = np.ma if any(map(np.ma.is_masked, arrays)) else np
+        return module.concatenate(arrays)
 
     return parts[0] if len(parts) == 1 else {name: joined([part[name] for part in parts]) for name in parts[0]}

@@ -72,6 +72,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
 
 def compiled(function: Function) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=_MAY_REORDER, _nrt=False, forceinline=True, no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(
+        nogil=True, error_model="numpy", fastmath=_MAY_REORDER, _nrt=False, forceinline=True, no_cfunc_wrapper=True
+    )(function)
     dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)

@@ -6,7 +6,7 @@ import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -88,7 +88,7 @@ def _cluster(scheduler: Any, shared: Any) -> Iterator[Workers]:
 
 @contextmanager
 def start_workers(shared: Any, threads: int | None = None, scheduler: Any = None) -> Iterator[Workers]:
-    """Threads suffice on one machine, since NumPy releases the interpreter's lock."""
+    """Threads suffice on one machine, since NumPy and the compiled loops release the interpreter's lock."""
     if threads is not None and (threads < 1 or scheduler is not None):
         raise JjcatError("--workers takes a number from 1 up, and cannot go with --scheduler, whose cluster sets it.")
     if scheduler is not None:
@@ -102,6 +102,13 @@ def start_workers(shared: Any, threads: int | None = None, scheduler: Any = None
     finally:
         abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def in_background(task: Callable[[], Outcome]) -> Future[Outcome]:
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(task)
+    pool.shutdown(wait=False)
+    return future
 
 
 def mapped(task: Callable[[Any], Outcome], items: Iterable[Any]) -> Iterator[Outcome]:

@@ -1,4 +1,6 @@
 import ast
+import os
+import re
 import subprocess
 import sys
 
@@ -30,6 +32,32 @@ def test_imports_point_one_way():
 def test_help_imports_nothing_heavy():
     code = "import sys, jjcat.cli; print(sorted({'numpy', 'duckdb', 'astropy', 'pydantic'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "[]"
+
+
+def test_sql_and_info_do_not_load_numba(coarse):
+    for arguments in (["info", str(coarse.path)], ["sql", str(coarse.path), "SELECT 1"]):
+        code = "import atexit, sys, jjcat.cli; atexit.register(lambda: print('numba' in sys.modules))"
+        code += f"; jjcat.cli.main({arguments})"
+        assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).endswith("False\n")
+
+
+def test_the_engine_names_no_component():
+    names = re.compile(r"""["'](thin|thick|halo|bar)["']""")
+    folders = ("sky", "tables", "stellar", "store", "survey", "predict", "mock", "tasks")
+    paths = [path for folder in folders for path in (ROOT / "jjcat" / folder).glob("*.py")]
+    assert len(paths) > 50 and [path.name for path in paths if names.search(path.read_text(encoding="utf-8"))] == []
+
+
+def test_compiled_code_is_cached_where_the_home_is_not_writable(tmp_path):
+    (tmp_path / "file").touch()
+    code = "import numpy as np; from jjcat.interpolation import linear; print(linear(np.arange(3.0), 1.5))"
+    settings = os.environ | {"JJCAT_CACHE": str(tmp_path / "file" / "cache"), "TMPDIR": str(tmp_path)}
+    first, second = (
+        subprocess.run([sys.executable, "-c", code], cwd=ROOT, env=settings, capture_output=True, text=True)
+        for _ in "12"
+    )
+    assert first.stdout == second.stdout == "1.5\n" and "Compiling" in first.stderr and not second.stderr
+    assert not list((ROOT / "jjcat").rglob("*.nbi"))
 
 
 def test_the_public_names_are_documented():

@@ -117,8 +117,14 @@ def _filled(empty: Bin, stars: Columns) -> Bin:
 
 def _spread_in_radius(one: Bin, stars: Columns) -> Bin:
     r_kpc = stars["r_kpc"][one.holds(stars)]
-    counts, edges_kpc = np.histogram(r_kpc, max(round((one.r_max_kpc - one.r_min_kpc) / _PART_KPC), 1), (one.r_min_kpc, one.r_max_kpc))
-    return replace(one, radii_kpc=((edges_kpc[1:] + edges_kpc[:-1]) / 2)[counts > 0], radial_shares=counts[counts > 0] / counts.sum())
+    counts, edges_kpc = np.histogram(
+        r_kpc, max(round((one.r_max_kpc - one.r_min_kpc) / _PART_KPC), 1), (one.r_min_kpc, one.r_max_kpc)
+    )
+    return replace(
+        one,
+        radii_kpc=((edges_kpc[1:] + edges_kpc[:-1]) / 2)[counts > 0],
+        radial_shares=counts[counts > 0] / counts.sum(),
+    )
 
 
 def _grid_bins(grids: int) -> list[Bin]:

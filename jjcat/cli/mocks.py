@@ -57,13 +57,14 @@ def sample(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a mock catalogue of single stars."""
+    database = open_database(db, for_stars=True)
     from jjcat.tasks.sample import Settings, sample
 
     settings, shown = Settings(seed, fraction, columns, workers, scheduler, chunk_size, overwrite, resume), _Shown()
     if not shown.bar.disable:
         shown.bar.start()
     try:
-        result = sample(open_database(db), selection, out, settings, shown)
+        result = sample(database, selection, out, settings, shown)
     finally:
         shown.bar.live.stop()
     say(f"Wrote {result.meta['rows']:,} stars to {out}.")

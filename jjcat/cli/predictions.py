@@ -80,10 +80,11 @@ def count(
     overwrite: Overwrite = False,
 ) -> None:
     """Expected numbers of stars, in total or on any axes."""
+    output, database = Output(out, form, overwrite), open_database(db, out, for_stars=True)
     from jjcat.predict.axes import parse_axes
     from jjcat.tasks.count import count
 
-    Output(out, form, overwrite).give(count(open_database(db, out), selection, parse_axes(by), weight, mean), show_sql)
+    output.give(count(database, selection, parse_axes(by), weight, mean), show_sql)
 
 
 def profile(
@@ -104,10 +105,11 @@ def profile(
     overwrite: Overwrite = False,
 ) -> None:
     """A profile or distribution of the model, as a table."""
+    output, database = Output(out, form, overwrite), open_database(db, out, for_stars=True)
     from jjcat.tasks.profile import Request, profile
 
     request = Request(selection, by or (), weight, mean, bands, at_r, at_z, cumulative, smooth)
-    Output(out, form, overwrite).give(profile(open_database(db, out), kind, request), show_sql)
+    output.give(profile(database, kind, request), show_sql)
 
 
 def plot(

@@ -101,12 +101,14 @@ def with_selection(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def open_database(path: str, *outputs: str | None) -> "Database":
+def open_database(path: str, *outputs: str | None, for_stars: bool = False) -> "Database":
     from jjcat.store.database import Database
 
     database = Database(path)
     for output in filter(None, outputs):
         database.refuse_as_output(Path(output).expanduser())
+    if for_stars:
+        database.start_reading_library()
     return database
 
 

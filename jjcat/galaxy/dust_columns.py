@@ -19,13 +19,15 @@ _SINES = _SINE_CORE * np.sinh(np.linspace(-1, 1, _LATITUDES) * np.arcsinh(1 / _S
 DISTANCES_PC = _CORE_PC * np.sinh(np.linspace(0, np.arcsinh(_END_PC / _CORE_PC), _DISTANCES))
 
 
-def _positions(lon_rad: FloatArray, sine: FloatArray, distance_pc: FloatArray) -> list[FloatArray]:
+def _positions(
+    lon_rad: FloatArray, sine: FloatArray, distance_pc: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Fractional indices on the three axes."""
-    return [
+    return (
         (lon_rad + math.pi) * ((_LONGITUDES - 1) / (2 * math.pi)),
         (np.arcsinh(sine / _SINE_CORE) / math.asinh(1 / _SINE_CORE) + 1) * ((_LATITUDES - 1) / 2),
         np.arcsinh(distance_pc / _CORE_PC) * ((_DISTANCES - 1) / math.asinh(_END_PC / _CORE_PC)),
-    ]
+    )
 
 
 def sight_lines_pc(frame: SolarFrame, mirrored: bool = False) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from jjcat.arrays import FloatArray, IntArray
 from jjcat.compiled import compiled
-from jjcat.galaxy.component import Component, Density
+from jjcat.galaxy.component import Component
 from jjcat.galaxy.galaxy import Stars
 from jjcat.galaxy.populations import Populations, own_age_gyr, own_feh
 from jjcat.interpolation import node_below
@@ -124,15 +124,23 @@ class Drawing:
     cells: Cells
     bounds: Envelope
 
-    def _by_density(self, candidates: Candidates, places: Places, random: np.random.Generator) -> tuple[IntArray, FloatArray]:
+    def _by_density(
+        self, candidates: Candidates, places: Places, random: np.random.Generator
+    ) -> tuple[IntArray, FloatArray]:
         """Each candidate's group, and that group's density at its place over the bound."""
         pool, bound, row = self.pool, self.bounds.bound, candidates.row
         annulus, cell, least = self.bounds.annulus[row], self.bounds.cell[row], pool.least_inverse_variance_s2km2
-        pair, group, share = annulus * least.shape[1] + candidates.dispersion_class, np.empty_like(row), np.empty(len(row))
+        pair, group, share = (
+            annulus * least.shape[1] + candidates.dispersion_class,
+            np.empty_like(row),
+            np.empty(len(row)),
+        )
         _pick_groups(pool, pair, self.cells.limit[cell], random.random(len(row)), group)
         _shares(self.component.radii_kpc, annulus, places.r_kpc, share)
         density = self.component.density(annulus, places)
-        exponent = bound.potential_km2s2[row] * least.take(pair) - density.potential_km2s2 * pool.inverse_variance_s2km2[group]
+        exponent = (
+            bound.potential_km2s2[row] * least.take(pair) - density.potential_km2s2 * pool.inverse_variance_s2km2[group]
+        )
         chance = share * density.relative / bound.relative[row] * np.exp(np.minimum(exponent, 0))
         if self.survey.volume.ranges:
             chance *= self.survey.volume.weight(places) / self.cells.volume_weight[cell]
@@ -152,8 +160,13 @@ class Drawing:
         age_gyr, feh, state = drawn
         luminous, isochrone = self.luminous, (feh, np.log10(age_gyr) + 9)
         _pick_states(luminous.choice, luminous.steps, galaxy.imf_per_ln_mass, isochrone, limit, state, per_msun)
-        kept = np.flatnonzero(random.random(len(group)) * pool.most_per_msun[limit, pool.patches[population]] < per_msun)
+        kept = np.flatnonzero(
+            random.random(len(group)) * pool.most_per_msun[limit, pool.patches[population]] < per_msun
+        )
 
-        ids, sigma_w_kms = galaxy.population_ids[self.component.name][population], self.component.groups.sigma_w_kms[group]
+        ids, sigma_w_kms = (
+            galaxy.population_ids[self.component.name][population],
+            self.component.groups.sigma_w_kms[group],
+        )
         stars, passed = Stars(ids, sigma_w_kms, age_gyr, feh, state).take(kept), passed[kept]
         return Drawn(stars, places[passed], pixel[passed], self.cells.sky_weight[cell[passed]])

@@ -16,7 +16,9 @@ from jjcat.sky.healpix import Pixels
 from jjcat.survey.survey import Survey
 
 # Thin against both the distance and the gap between annuli, as far out as the disk matters.
-_SHELL_EDGES_PC = np.concatenate([np.arange(0, 180, 15), np.geomspace(180, 22_000, 110)[:-1], np.geomspace(22_000, 3e5, 12)])
+_SHELL_EDGES_PC = np.concatenate(
+    [np.arange(0, 180, 15), np.geomspace(180, 22_000, 110)[:-1], np.geomspace(22_000, 3e5, 12)]
+)
 _MOST_EXPONENT = 50
 
 

@@ -24,7 +24,7 @@ from jjcat.survey.expressions import Resolver
 from jjcat.survey.survey import Survey
 
 _MAG_ARCSEC2_OF_UNIT_LIGHT = 5 * math.log10(648000 / math.pi / 10)  # a star of M = 0 in each pc^2
-_TRACERS_PER_ANNULUS, _MOST_TRACERS = 200_000, 1_500_000
+_TRACERS_PER_ANNULUS, _MOST_TRACERS = 600_000, 1_200_000
 _AZIMUTHS = 24
 _SCALE_PC2 = 1e6  # the area that an annulus stands for, since the smallest volumes count as empty
 _ON_ANNULUS_KPC = 1e-12  # the width of a ring whose tracers lie on it

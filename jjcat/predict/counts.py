@@ -18,8 +18,9 @@ from jjcat.survey.survey import Survey
 from jjcat.survey.volume import COORDINATES
 
 _TRACERS, _TRACERS_FOR_BINS, _TRACERS_FOR_AGES = 300_000, 1_200_000, 4_000_000
+_ALOFT = ("distance_pc", "z_pc", "abs_z_pc")
 _FINE_LADDER, _COARSE_LADDER = 64, 24
-_NARROWEST_RING_KPC = 0.1  # more rings would leave each too few tracers
+_NARROWEST_RING_KPC = 0.06  # more rings would leave each too few tracers
 
 
 def finer_rings_kpc(survey: Survey, axes: list[Axis], follows_feh: bool) -> FloatArray:
@@ -62,7 +63,9 @@ class Plan:
         tracers = _TRACERS_FOR_BINS if has_bins else _TRACERS
         # Bins that hold few populations each cannot average over them.
         parts_ages = any(value.columns & {"population_id", "stored_age_gyr", "stored_feh"} for value in axes.values())
-        if tracing.needs_states and (parts_ages or tracing.in_step or any(axis.name == "age_gyr" and axis.step < 0.1 for axis in axes)):
+        if tracing.needs_states and (
+            parts_ages or tracing.in_step or any(axis.name == "age_gyr" and axis.step < 0.1 for axis in axes)
+        ):
             tracers = _TRACERS_FOR_AGES
         if not tracing.needs_states and "feh" not in tracing.names:
             tracers //= 4
@@ -73,7 +76,9 @@ class Plan:
         rings_kpc = self._rings_kpc(survey) if "feh" in self.reads(survey) else np.zeros(0)
         space = space or space_of(survey, self.place_axes, rings_kpc, bool(self.magnitudes.bands))
         parts_dispersions = any(value.columns - set(survey.galaxy.grid.names) for value in self.question.axes.values())
-        is_fine = space.size < 2e6 and (parts_dispersions or not self.magnitudes.bands)
+        # Far above the plane, a density is steep in the dispersion.
+        is_aloft = any(low > 0 or high < 0 for name, (low, high) in survey.volume.ranges if name in _ALOFT)
+        is_fine = space.size < 2e6 and (parts_dispersions or is_aloft or any(a.name in _ALOFT for a in self.place_axes))
         steps = _FINE_LADDER if is_fine else _COARSE_LADDER
         return Integral(survey, self.magnitudes, self.magnitude_axis, self.yields(survey), space, steps)
 

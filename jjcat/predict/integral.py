@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns, FloatArray, blocks
+from jjcat.arrays import BoolArray, Columns, FloatArray, IntArray, blocks
 from jjcat.errors import warn
 from jjcat.galaxy.component import Component
 from jjcat.predict.axes import Axis, check_cells
@@ -129,13 +129,15 @@ class Integral:
             own = shifts._replace(modulus=shifts.modulus - moduli.start)
             yield magnitudes.in_bins(stars_brighter(component, sheets, table, nodes, elements, own, len(moduli)))
 
-    def _block(self, parts: list[_Part], tables: list[FloatArray], number: int) -> tuple[FloatArray, ...]:
+    def _block(
+        self, parts: list[_Part], tables: list[FloatArray], number: int
+    ) -> tuple[IntArray, FloatArray, FloatArray]:
         elements = self.space.blocks[number]()
         stars = list(self._in_elements(parts, tables, elements))
         totals = [part[:, :: self._terms].sum(axis=(1, 2)) for part in stars]
         unsolved = [total for total, part in zip(totals, parts) if part.component.is_extrapolated]
         reach = np.sum([total @ elements.is_unsolved for total in unsolved]), sum(totals) @ elements.is_inner
-        return elements.bins, np.sum(stars, axis=0), np.array(reach)  # type: ignore[return-value]
+        return elements.bins, np.sum(stars, axis=0), np.array(reach)
 
     def cube(self) -> tuple[FloatArray, FloatArray]:
         """The sums by (place bin, star bin, sum, magnitude bin); and the extrapolated and inner parts of the first."""

@@ -149,11 +149,12 @@ class Magnitudes:
             return np.zeros((1, 1))
         law, band = self.survey.galaxy.extinction, self.bands[0]
         beside = law.of(band, np.exp(_LN_TEFF)[:, None], _A_V_NODES) - law.of(band, _REFERENCE_TEFF, _A_V_NODES)
-        return beside.astype(float) / self.step_mag
+        return np.asarray(beside / self.step_mag, float)
 
     def luminosities(self, tracers: Tracers) -> "Luminosities":
         absolute = [tracers.columns[f"abs_{band}"] for band in self.bands] or [np.zeros(len(tracers.zone))]
-        magnitude, teff_node = absolute[0], np.zeros(len(tracers.zone), np.int64)
+        magnitude = absolute[0]
+        teff_node: IntArray = np.zeros(len(tracers.zone), np.int64)
         if self.cuts:
             # A star counts while its modulus lies below one value, and is taken off again below another.
             faint = np.max([tracers.columns[f"abs_{cut.quantity}"] - cut.high for cut in self.cuts], axis=0)

@@ -54,7 +54,8 @@ def _binned(sky: Sky, solid_angle_sr: FloatArray, axes: Sequence[Axis], known: C
 def _pixel_rays(survey: Survey, axes: Sequence[Axis], is_rough: bool) -> Rays:
     """One ray for each of many HEALPix pixels: finer than the axes', and finer still towards the plane."""
     orders, footprint = {axis.name: HEALPIX[axis.name] for axis in axes if not axis.step}, survey.footprint
-    least_order, numbers, parts = max(*orders.values(), 6 if is_rough else 5), np.arange(12), []
+    least_order, parts = max(*orders.values(), 6 if is_rough else 5), list[tuple[IntArray, int]]()
+    numbers: IntArray = np.arange(12)
     for order in range(healpix.FINEST_ORDER - 2):
         numbers = numbers[footprint.bound(healpix.Pixels(numbers, order)) > 0]
         is_fine = np.zeros(len(numbers), bool)
@@ -65,9 +66,11 @@ def _pixel_rays(survey: Survey, axes: Sequence[Axis], is_rough: bool) -> Rays:
             parts.append((numbers[is_fine], order))
         numbers = healpix.children(numbers[~is_fine], 1).ravel()
         check_cells(len(numbers) / 2)
-    vectors, solid_angles_sr, finest = [np.zeros((3, 0))], [np.zeros(0)], [np.zeros(0, np.int64)]
+    vectors: list[FloatArray] = [np.zeros((3, 0))]
+    solid_angles_sr, finest = [np.zeros(0)], [np.zeros(0, np.int64)]
     for numbers, order in parts:
-        sky, weight = healpix.centres(numbers, order, "icrs"), np.ones((len(numbers), 1))
+        sky = healpix.centres(numbers, order, "icrs")
+        weight: FloatArray = np.ones((len(numbers), 1))
         if footprint.parts:
             probes = healpix.centres(healpix.children(numbers, 2).ravel(), order + 2, "icrs")
             weight = footprint.weight(probes).reshape(-1, 16)

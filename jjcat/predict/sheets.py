@@ -1,7 +1,7 @@
 """Stand-ins for a component's many kinematic groups: a ladder of isothermal sheets in each zone of radius.
 
-A ring lies between two radii, and holds stars of the annuli on either side of it. Those of one annulus in one ring are a
-zone: number 2 x ring for the inner annulus, and the next for the outer one.
+A ring lies between two radii, and holds stars of the annuli on either side of it. Those of one annulus in one ring are
+a zone: number 2 x ring for the inner annulus, and the next for the outer one.
 """
 
 from dataclasses import dataclass

@@ -62,7 +62,7 @@ def _in_element(sheets: Sheets, zone: int, volume_pc3: float, potential_km2s2: f
     volume = np.float32(volume_pc3 if abs(volume_pc3) > _LEAST_VOLUME_PC3 else 0)
     for sheet in range(end - first):
         found_pc3[sheet] = volume * _falling(np.float32(potential_km2s2) * inverse_variance[sheet])
-    return end > first and found_pc3[0] != 0
+    return end > first and bool(found_pc3[0] != 0)
 
 
 @compiled

@@ -147,7 +147,7 @@ class Tracing:
         if self.needs_states:
             _pick_states(self._choice, galaxy.imf_per_ln_mass, own, state, per_msun)
         else:
-            per_msun = self._living_per_msun(own[0], own[1])
+            per_msun[:] = self._living_per_msun(own[0], own[1])
 
         tracer, group = np.flatnonzero(per_msun), np.full(np.count_nonzero(per_msun), -1)
         if "sigma_w_kms" in self.names:
@@ -176,7 +176,7 @@ class Tracing:
     def trace(self, parts: list[tuple[Component, Zones, Rows]]) -> tuple[list[Tracers], Columns, int]:
         """Each component's tracers that pass, the values on the axes of each bin, and the number of bins."""
         tasks = [(n, batch) for n, (_, _, rows) in enumerate(parts) for batch in _batches(rows)]
-        found = list(mapped(lambda task: self._batch(*parts[task[0]][:2], task[1]), tasks))
+        found = list(mapped(lambda task: self._batch(parts[task[0]][0], parts[task[0]][1], task[1]), tasks))
         offsets = running_total(np.array([tracers.bin.max(initial=-1) + 1 for tracers, _ in found]))
         values = concatenate([values for _, values in found])
         first_of_bin, common = distinct_rows(list(values.values()), offsets[-1])
@@ -189,7 +189,7 @@ class Tracing:
 
 def _batches(rows: Rows) -> Iterator[Rows]:
     cuts = np.flatnonzero(np.diff(np.cumsum(rows.tracers) // _BATCH)) + 1
-    yield from (Rows(*part) for part in zip(*(np.split(values, cuts) for values in rows)))  # type: ignore[arg-type]
+    yield from (Rows(*part) for part in zip(*(np.split(values, cuts) for values in rows)))
 
 
 def _joined(batches: list[Tracers]) -> Tracers:

@@ -18,7 +18,8 @@ def icrs_to_galactic() -> FloatArray:
     """With astropy's angles, so that mocks convert there without a residual. Its coordinates take long to import."""
     frame_bias = _turn(0, 19.9 / 3.6e6) @ _turn(1, 9.1 / 3.6e6) @ _turn(2, -22.9 / 3.6e6)  # USNO Circular 179
     pole_ra_deg, pole_dec_deg, celestial_pole_l_deg = 192.8594812065348, 27.12825118085622, 122.9319185680026
-    return _turn(2, 180 - celestial_pole_l_deg) @ _turn(1, 90 - pole_dec_deg) @ _turn(2, pole_ra_deg) @ frame_bias
+    from_fk5 = _turn(2, 180 - celestial_pole_l_deg) @ _turn(1, 90 - pole_dec_deg) @ _turn(2, pole_ra_deg)
+    return np.asarray(from_fk5 @ frame_bias)
 
 
 def rotate(matrix: FloatArray, vectors: FloatArray) -> FloatArray:

@@ -29,6 +29,7 @@ _COARSER = (1, 1, 1, 1, 1, 1, 2)
 # Few ages have Cepheids, and their strip is narrow, so its edges need finer steps.
 _CEPHEID_LN_MASS, _CEPHEID_LOG_TEFF, _CEPHEID_REFINEMENT = math.log(3.9), 3.74, 24
 _PHASE_EDGES = np.array([0, *(np.flatnonzero(np.diff(PHASE_OF_STEP)) + 1), STATES - 1])
+_TRACK = (0, 2, 3)  # the grid's columns ln(initial mass), log L and log Teff
 _ANCHOR_LN_MASS = math.log(0.7)
 # The first age bins hold stars that change within them, and are mixtures of isochrones between these ages.
 _YOUNG_EDGES_GYR = np.array([0, 4, 5, 6.5, 8.5, 11, 14.5, 19, 25, 32, 40, 50, 62, 75, 87, 100]) / 1000
@@ -122,7 +123,7 @@ def _cut_all(tracks: FloatArray, rulers: FloatArray, shifts: FloatArray, edges: 
 
 
 def _points(grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, refinement: FloatArray) -> Columns:
-    tracks, rulers = grid.tracks(feh, log_age_yr), np.empty((len(feh), STATES))
+    tracks, rulers = grid.isochrones(feh, log_age_yr, _TRACK), np.empty((len(feh), STATES))
     _measure_all(tracks, refinement, rulers)
     # Each age's edges fall between those of its neighbours, so that a cut or a histogram meets no comb.
     nth_age = np.minimum(10 ** (log_age_yr - 9), 1) / TIME_STEP_GYR
@@ -167,6 +168,6 @@ def population_points(grid: StateGrid, shared: SharedIsochrones, block: slice, i
     log_age_yr = np.where(is_young[number], np.log10((younger + older) / 2) + 9, shared.log_age_yr[block][number])
     # Together, the parts have as many assemblies as two whole isochrones.
     refinement = shared.refinement[block][number] * np.minimum(2 * share, 1)
-    points = isochrone_points(grid, shared.feh[block][number], log_age_yr, imf, refinement)
+    points = _points(grid, shared.feh[block][number], log_age_yr, imf, refinement)
     part = points["isochrone_id"]
     return points | {"isochrone_id": number[part] + block.start, "n_per_msun": points["n_per_msun"] * share[part]}

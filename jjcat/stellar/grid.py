@@ -12,6 +12,7 @@ from jjcat.compiled import compiled
 from jjcat.interpolation import between_nodes, split_position
 from jjcat.stellar.pack import Pack
 from jjcat.stellar.states import CORE_HELIUM, PHYSICAL, STATES, align, phase_of
+from jjcat.workers import mapped
 
 # Finer libraries are thinned to these steps, beyond which interpolation gains nothing but size.
 _FINEST_LOG_AGE = 0.024
@@ -56,6 +57,26 @@ def _interpolate(
             found[star, c] = start + np.float32(along) * (end - start)
 
 
+@compiled
+def _isochrones(
+    feh_nodes: FloatArray,
+    age_nodes: FloatArray,
+    values: FloatArray,
+    feh: FloatArray,
+    log_age_yr: FloatArray,
+    found: FloatArray,
+) -> None:
+    """Whole isochrones by (isochrone, column, state), in the double precision that differences of mass need."""
+    for n in range(len(feh)):
+        f0, f1, to_f1 = between_nodes(feh_nodes, feh[n])
+        a0, a1, to_a1 = between_nodes(age_nodes, log_age_yr[n])
+        for state in range(STATES):
+            for c in range(values.shape[3]):
+                poorer = (1 - to_a1) * values[f0, a0, state, c] + to_a1 * values[f0, a1, state, c]
+                richer = (1 - to_a1) * values[f1, a0, state, c] + to_a1 * values[f1, a1, state, c]
+                found[n, c, state] = (1 - to_f1) * poorer + to_f1 * richer
+
+
 @dataclass(frozen=True, eq=False)
 class StateGrid:
     """`values` has the axes (feh, log age, state, column); the columns are PHYSICAL and then `bands`."""
@@ -65,18 +86,12 @@ class StateGrid:
     bands: list[str]
     values: FloatArray
 
-    def isochrones(self, feh: FloatArray, log_age_yr: FloatArray) -> FloatArray:
-        """Whole isochrones by (isochrone, state, column). Off the grid, the edge is used."""
-        f0, f1, to_f1 = bracket(self.feh, feh)
-        a0, a1, to_a1 = bracket(self.log_age_yr, log_age_yr)
-        to_f1, to_a1, values = to_f1[:, None, None], to_a1[:, None, None], self.values
-        poorer, richer = ((1 - to_a1) * values[f, a0] + to_a1 * values[f, a1] for f in (f0, f1))
-        return np.asarray((1 - to_f1) * poorer + to_f1 * richer)
-
-    def tracks(self, feh: FloatArray, log_age_yr: FloatArray) -> FloatArray:
-        """ln(initial mass), log L and log Teff, by (isochrone, those three, state)."""
-        few = replace(self, bands=[], values=self.columns((0, 2, 3)))
-        return np.ascontiguousarray(few.isochrones(feh, log_age_yr).swapaxes(1, 2))
+    def isochrones(self, feh: FloatArray, log_age_yr: FloatArray, columns: tuple[int, ...] | None = None) -> FloatArray:
+        """Whole isochrones by (isochrone, column, state). Off the grid, the edge is used."""
+        values = self.columns(columns) if columns else self.values
+        found = np.empty((len(feh), values.shape[3], STATES))
+        _isochrones(self.feh, self.log_age_yr, values, feh, log_age_yr, found)
+        return found
 
     @cached_property
     def _by_column(self) -> dict[tuple[int, ...], FloatArray]:
@@ -103,7 +118,9 @@ class StateGrid:
         numbers = tuple(n for n, name in enumerate(stored) if name in wanted or len(wanted) > len(stored) / 2)
         found = np.empty((len(state), len(numbers)), np.float32)
         if numbers:
-            _interpolate(self.feh, self.log_age_yr, self.columns(numbers), feh, log_age_yr, np.asarray(state, float), found)
+            _interpolate(
+                self.feh, self.log_age_yr, self.columns(numbers), feh, log_age_yr, np.asarray(state, float), found
+            )
         stars = {stored[n]: as_star_value(stored[n], values) for n, values in zip(numbers, found.T)}
         if "mass" in stars:
             stars["mass"] = np.minimum(stars["mass"], stars["mass_initial"])  # tables round the two differently
@@ -113,18 +130,21 @@ class StateGrid:
         return stars
 
     def resampled(self, feh: FloatArray, log_age_yr: FloatArray) -> "StateGrid":
-        values = [self.isochrones(np.full(len(log_age_yr), f), log_age_yr).astype(np.float32) for f in feh]
-        return replace(self, feh=feh, log_age_yr=log_age_yr, values=np.array(values))
+        values = [self.isochrones(np.full(len(log_age_yr), f), log_age_yr).swapaxes(1, 2) for f in feh]
+        return replace(self, feh=feh, log_age_yr=log_age_yr, values=np.array(values, np.float32, order="C"))
 
     def with_corrections(self, bands: list[str]) -> "StateGrid":
         from jjcat.stellar.photometry import absolute_magnitudes
 
         values = np.empty((*self.values.shape[:3], self.values.shape[3] + len(bands)), np.float32)
         values[..., : self.values.shape[3]] = self.values
-        for n, feh in enumerate(self.feh):
+
+        def fill(n: int) -> None:
             stars = self.values[n, :, :, 2:5].reshape(-1, 3).T
-            magnitudes = absolute_magnitudes(bands, float(feh), *stars)
+            magnitudes = absolute_magnitudes(bands, float(self.feh[n]), *stars)
             values[n, :, :, self.values.shape[3] :] = magnitudes.reshape(len(self.log_age_yr), STATES, -1)
+
+        list(mapped(fill, range(len(self.feh))))
         return replace(self, bands=[*self.bands, *bands], values=values)
 
 

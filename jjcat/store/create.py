@@ -27,7 +27,8 @@ def _write(path: Path, disk: Disk, library: Library, off_grid_share: float) -> N
         connection.execute(
             f"ATTACH {quote_text(str(path))} AS model (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}'); USE model"
         )
-        connection.execute("BEGIN")
+        # Most of the file is floating-point numbers, which DuckDB would try long to compress, for little gain.
+        connection.execute("SET disabled_compression_methods = 'alp,alprd,rle'; BEGIN")
         metadata = fill(connection, disk, library) | {"off_grid_share": off_grid_share}
         connection.execute(
             "INSERT INTO metadata VALUES "

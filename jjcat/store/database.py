@@ -4,19 +4,21 @@ import json
 import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from concurrent.futures import Future
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import duckdb
 import numpy as np
 
-from jjcat.arrays import Columns
+from jjcat.arrays import Columns, FloatArray
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, existing
 from jjcat.sql import HEALPIX_MACRO, Connection, connect, explained, fetch_columns, quote_text, seal
 from jjcat.store import queries
 from jjcat.tables.result import to_arrow
+from jjcat.workers import in_background
 
 if TYPE_CHECKING:
     from jjcat.parameters.sections import Parameters
@@ -67,6 +69,8 @@ def _read_metadata(path: Path) -> tuple[Connection, dict[str, Any]]:
 
 class Database:
     """A built model. `sealed` runs selections, and cannot touch other files; `unsealed` runs the user's own SQL."""
+
+    _nodes: "Future[tuple[FloatArray, FloatArray, FloatArray]] | None" = None
 
     def __init__(self, path: PathLike) -> None:
         self.path = self.file = existing(path)
@@ -135,14 +139,24 @@ class Database:
 
         return {"jjcat_version": __version__} | {key: self.metadata[key] for key in ("isochrones", "parameters")}
 
+    def start_reading_library(self) -> None:
+        """On another thread, so that a command can import its modules meanwhile."""
+        self._nodes = in_background(partial(_read_nodes, self.sealed.cursor()))
+
     def state_grid(self) -> "StateGrid":
         from jjcat.stellar.grid import StateGrid
         from jjcat.stellar.states import STATES
 
-        nodes = self.fetch("SELECT * FROM isochrone_nodes ORDER BY feh, log_age_yr")
-        feh, log_age_yr = np.unique(nodes["feh"]), np.unique(nodes["log_age_yr"])
-        values = np.frombuffer(bytearray().join(nodes["states"]), "<f4").reshape(len(feh), len(log_age_yr), STATES, -1)
-        return StateGrid(feh, log_age_yr, self.bands, values)
+        feh, log_age_yr, values = self._nodes.result() if self._nodes else _read_nodes(self.sealed.cursor())
+        return StateGrid(feh, log_age_yr, self.bands, values.reshape(len(feh), len(log_age_yr), STATES, -1))
+
+
+def _read_nodes(cursor: Connection) -> tuple[FloatArray, FloatArray, FloatArray]:
+    with cursor:
+        nodes = run(cursor, "SELECT * FROM model.isochrone_nodes", "Reading the database")
+    in_order = nodes["states"][np.lexsort((nodes["log_age_yr"], nodes["feh"]))]
+    values = np.concatenate([np.frombuffer(states, "<f4") for states in in_order])
+    return np.unique(nodes["feh"]), np.unique(nodes["log_age_yr"]), values
 
 
 def run(

@@ -1,12 +1,15 @@
 """Create the schema on a connection, and fill it with a solved model."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from jjcat.arrays import Columns, blocks
 from jjcat.disk.imf import imf_table
 from jjcat.disk.solve import Disk
+from jjcat.parameters.sections import Imf
 from jjcat.sql import Connection, quote_name, quote_text
 from jjcat.stellar.assemblies import SharedIsochrones, population_points, shared_isochrones
 from jjcat.stellar.library import Library
@@ -14,9 +17,11 @@ from jjcat.stellar.photometry import extinction_table
 from jjcat.store.queries import schema_scripts, shipped_queries
 from jjcat.tables.result import to_arrow
 from jjcat.version import __version__
+from jjcat.workers import mapped
 
-_ISOCHRONES_PER_BATCH = 4096  # large, since DuckDB rewrites the part-filled row group that each batch leaves
-_ROW_GROUP = 122_880  # DuckDB compresses whole ones on all cores
+_ROW_GROUP = 122_880  # DuckDB writes whole ones on all cores
+_ISOCHRONES_PER_TASK = 128
+_TASKS_PER_INSERT = 32  # many, since DuckDB rewrites the part-filled row group that each insert leaves
 
 
 def _create_schema(connection: Connection, bands: list[str]) -> None:
@@ -35,12 +40,26 @@ def _create_schema(connection: Connection, bands: list[str]) -> None:
     connection.execute(";\n".join([*steps, *(scripts[version] for version in sorted(scripts)[1:])]))
 
 
-def _insert(connection: Connection, table: str, rows: Columns) -> None:
-    wanted = [row[0] for row in connection.execute(f"DESCRIBE {table}").fetchall()]
-    arrow = to_arrow({name: rows[name] for name in wanted})
-    connection.from_arrow(
-        arrow.from_batches(arrow.to_batches(_ROW_GROUP), arrow.schema).__arrow_c_stream__()
-    ).insert_into(table)
+def _column_names(connection: Connection, table: str) -> list[str]:
+    return [row[0] for row in connection.execute(f"DESCRIBE {table}").fetchall()]
+
+
+def _insert(connection: Connection, table: str, arrow: Any) -> None:
+    arrow = arrow.select(_column_names(connection, table)).combine_chunks()
+    in_row_groups = arrow.from_batches(arrow.to_batches(_ROW_GROUP), arrow.schema)
+    connection.from_arrow(in_row_groups.__arrow_c_stream__()).insert_into(table)
+
+
+def _insert_points(connection: Connection, library: Library, shared: SharedIsochrones, imf: Imf) -> None:
+    def points(block: slice) -> Any:
+        return to_arrow(population_points(library.grid, shared, block, imf))
+
+    parts, done = mapped(points, blocks(len(shared.feh), _ISOCHRONES_PER_TASK)), 0
+    while some := list(islice(parts, _TASKS_PER_INSERT)):
+        arrow = pa.concat_tables(some)
+        ids = to_arrow({"point_id": done + np.arange(len(arrow), dtype=np.int32)})["point_id"]
+        _insert(connection, "isochrone_points", arrow.append_column("point_id", ids))
+        done += len(arrow)
 
 
 def _library_rows(library: Library) -> Columns:
@@ -75,12 +94,8 @@ def fill(connection: Connection, disk: Disk, library: Library) -> dict[str, Any]
         "populations": _population_rows(disk, library, shared),
         "isochrones": {"isochrone_id": np.arange(len(shared.feh)), "feh": shared.feh, "log_age_yr": shared.log_age_yr},
     }.items():
-        _insert(connection, table, rows)
-    done = 0
-    for block in blocks(len(shared.feh), _ISOCHRONES_PER_BATCH):
-        points = population_points(library.grid, shared, block, parameters.imf)
-        _insert(connection, "isochrone_points", points | {"point_id": done + np.arange(len(points["mass"]))})
-        done += len(points["mass"])
+        _insert(connection, table, to_arrow(rows))
+    _insert_points(connection, library, shared, parameters.imf)
     return {
         "schema_version": max(schema_scripts()),
         "jjcat_version": __version__,

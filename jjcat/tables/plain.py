@@ -24,7 +24,8 @@ def as_text(value: Any) -> str:
     if isinstance(value, bytes | bytearray):
         return value.hex()
     if isinstance(value, timedelta):
-        return f"{'-' if value < timedelta(0) else ''}P{abs(value).days}DT{abs(value).seconds}.{abs(value).microseconds:06}S"
+        sign, span = "-" if value < timedelta(0) else "", abs(value)
+        return f"{sign}P{span.days}DT{span.seconds}.{span.microseconds:06}S"
     return value.isoformat() if isinstance(value, date | time) else str(value)
 
 
@@ -56,5 +57,5 @@ def refuse_text(result: Result, unfit: str, form: str) -> None:
             text = text.decode() if isinstance(text, bytes) else text
             if re.search(unfit, text):
                 raise JjcatError(
-                    f"{form} cannot hold the text {text[:80]!r} of the column {name!r}. Write .parquet, which holds any."
+                    f"{form} cannot hold the text {text[:80]!r} of the column {name!r}. Write .parquet instead."
                 )

@@ -14,6 +14,7 @@ from jjcat.predict.counts import plan
 from jjcat.predict.question import Question, Sums, choose_weight
 from jjcat.store.database import Database
 from jjcat.survey.expressions import Resolver
+from jjcat.survey.limits import Cut
 from jjcat.survey.options import Selection, describe
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
@@ -30,7 +31,12 @@ def answer(survey: Survey, question: Question, resolver: Resolver) -> Sums:
     from jjcat.mock.estimate import estimate
     from jjcat.mock.sampler import Sampler
 
-    return estimate(Sampler(survey), question)
+    # No star beyond a magnitude axis need be drawn.
+    faint_ends = [
+        Cut(axis.name, -np.inf, axis.high) for axis in question.axes if axis.step and axis.name in survey.galaxy.bands
+    ]
+    known = [cut for cut in faint_ends if not survey.dust or survey.galaxy.extinction.covers(cut.quantity)]
+    return estimate(Sampler(replace(survey, cuts=(*survey.cuts, *known))), question)
 
 
 def mean_meaning(of: Axis, bands: list[str], names: Collection[str]) -> dict[str, Meaning]:

@@ -170,7 +170,12 @@ def _of_annuli(database: Database, kind: str, request: Request) -> Result:
     columns = {name: np.char.decode(v, "utf-8") if v.dtype.kind == "S" else v for name, v in tables[kind]().items()}
     names = [*(["w_kms"] if kind == "w-distribution" else []), next(iter(columns)), *heights.labels]
     names += [axis.name for axis in axes]
-    asked = {"kind": kind, "by": [axis.text for axis in given], "weight": request.weight, "mean": request.mean}
+    asked: dict[str, Any] = {
+        "kind": kind,
+        "by": [axis.text for axis in given],
+        "weight": request.weight,
+        "mean": request.mean,
+    }
     asked |= {"bands": list(parse_names(request.bands)), "at_z_pc": heights.exact_pc or None}
     asked["at_r_kpc"] = None if request.at_r_kpc is None else r_kpc.tolist()
     sql = shown_sql(replace(survey, selection=request.selection), asked, question)

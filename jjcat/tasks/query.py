@@ -46,8 +46,7 @@ def _selection_tables(database: Database, selection: Selection, by: list[str], q
     if (
         survey.cuts
         or survey.intrinsic_colours
-        or "dust" in selection
-        and survey.dust
+        or ("dust" in selection and survey.dust)
         or survey.completeness
         or {"stars", "component", "where"} & set(selection)
         or ("exposure" in names and survey.limits)

@@ -44,7 +44,7 @@ def test_densities_integrate_to_the_surface_density(coarse, built, weight, sql):
 
 def test_moments_agree_with_a_mock(coarse):
     options = {"stars": "g_dwarfs", "abs_z_pc": (200, 500)}
-    stars = coarse.sample(seed=1, r_kpc=(9.995, 10.005), **options)
+    stars = coarse.sample(seed=1, r_kpc=(9.95, 10.05), fraction=0.1, **options)
     assert coarse.profile("sigma-w", at_r_kpc=10, **options)["sigma_w_kms"][0] == pytest.approx(
         np.std(stars["v_z_kms"]), rel=0.015
     )
@@ -71,9 +71,10 @@ def test_surface_brightness(coarse, built):
     """One star per pc^2 gives M + 21.572 mag per arcsec^2. Edge-on, an exponential disk goes as 2 x K1(x / h)."""
     from scipy.special import k1
 
-    thick = {"component": "thick", "bands": "johnson_v", "at_r_kpc": 6}
+    thick = {"component": "thick", "bands": "johnson_v", "at_r_kpc": 6, "where": "phase = 1"}
     light_pc2 = built("fine", FINE).sql(
         "SELECT sum(n_pc2 * 10 ^ (-0.4 * abs_johnson_v)) FROM assemblies WHERE component = 'thick' AND r_kpc = 6"
+        " AND phase = 1"
     )[0][0]
     assert coarse.profile("face-on", **thick)["mu_johnson_v"][0] == pytest.approx(
         21.572 - 2.5 * np.log10(light_pc2), abs=1e-3

@@ -1,0 +1,130 @@
+"""The tests that every component passes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import jjcat
+from jjcat.galaxy.galaxy import COMPONENTS, Galaxy
+from jjcat.sky import healpix
+from jjcat.sky.extents import cell_extents
+from jjcat.sky.places import Places
+from tests.galaxy import cloud
+from tests.helpers import assert_poisson, total
+
+DWARFS = "mass_initial BETWEEN 0.2 AND 0.5"  # which all still live
+SOLAR_RING = {"r_kpc": (8.16, 8.18), "abs_z_pc": (0, 2000)}
+NEAR_THE_SUN = {"cylinder_pc": (0, 300), "abs_z_pc": (0, 150)}
+
+
+@dataclass
+class Case:
+    """`formed_msun` is the mass formed within `volume`. `moments` are means and dispersions within `spot`."""
+
+    model: jjcat.Model
+    name: str
+    volume: dict
+    formed_msun: float
+    spot: dict
+    moments: dict
+
+
+def in_solar_ring_msun(model, name):
+    query = f"SELECT sum(mass_formed_msun_pc2) FROM populations WHERE r_kpc = 8.17 AND component = '{name}'"
+    return model.sql(query)[0][0] * 2 * np.pi * 8170 * 20
+
+
+@pytest.fixture
+def with_cloud(coarse, monkeypatch):
+    monkeypatch.setitem(COMPONENTS, "cloud", cloud.Cloud)
+    with jjcat.open(coarse.path) as model:
+        yield model
+
+
+def published(model, name, moments, **spot):
+    return Case(model, name, SOLAR_RING, in_solar_ring_msun(model, name), NEAR_THE_SUN | spot, moments)
+
+
+CASES = {
+    "thin": lambda get: published(
+        get("coarse"), "thin", {"v_r_kms": (0, 25.1 / 0.52), "v_z_kms": (0, 25.1)}, where="age_gyr > 12.9"
+    ),
+    "thick": lambda get: published(get("coarse"), "thick", {"v_r_kms": (0, 43.3 / 0.68), "v_z_kms": (0, 43.3)}),
+    "halo": lambda get: published(
+        get("coarse"), "halo", {"v_r_kms": (0, 150), "v_phi_kms": (0, 100), "v_z_kms": (0, 100)}
+    ),
+    "cloud": lambda get: Case(
+        get("with_cloud"),
+        "cloud",
+        {},
+        cloud.FORMED_MSUN,
+        {},
+        dict(zip(("v_r_kms", "v_phi_kms", "v_z_kms"), zip(cloud.MEAN_KMS, cloud.DISPERSION_KMS))),
+    ),
+}
+
+
+@pytest.fixture(params=CASES)
+def case(request):
+    return CASES[request.param](request.getfixturevalue)
+
+
+def mock_of(case, rows, **selection):
+    fraction = min(rows / total(case.model, component=case.name, **selection), 1)
+    return case.model.sample(seed=1, fraction=fraction, component=case.name, **selection), fraction
+
+
+@pytest.mark.parametrize("order", [1, 4])
+def test_the_bound_holds(case, order):
+    galaxy, random = Galaxy.read(case.model._database), np.random.default_rng(1)
+    (component,) = (one for one in galaxy.components if one.name == case.name)
+    pixels, edges_pc = healpix.Pixels(np.arange(12 * 4**order), order), np.append(0, np.geomspace(100, 3e5, 60))
+    cell = random.integers(60 * len(pixels.numbers), size=500_000)
+    shell, pixel = np.divmod(cell, len(pixels.numbers))
+    sky = healpix.centres(pixel * 4**10 + random.integers(4**10, size=len(cell)), order + 10, "icrs")
+    places = Places(galaxy.frame, sky, random.uniform(edges_pc[shell], edges_pc[shell + 1]))
+    annulus = random.integers(len(component.radii_kpc), size=len(cell))
+    density, bound = (
+        component.density(annulus, places),
+        component.bound(annulus, cell_extents(galaxy.frame, pixels, edges_pc).take(cell)),
+    )
+    assert density.relative.max() > 0 and (density.relative <= bound.relative * (1 + 1e-9)).all()
+    assert (density.potential_km2s2 >= bound.potential_km2s2 * (1 - 1e-9)).all()
+
+
+def test_the_density_integrates_to_its_mass(case):
+    imf = case.model.sql("FROM imf")
+    per_msun = np.diff(np.interp([0.2, 0.5], imf["mass_initial"], imf["n_lighter_per_msun"]))[0]
+    found = total(case.model, component=case.name, where=DWARFS, **case.volume)
+    assert found / per_msun == pytest.approx(case.formed_msun, rel=0.01)
+
+
+@pytest.mark.parametrize("selection", [{}, {"mag": "gaia_g::18", "dust": "layer"}], ids=["all", "bright"])
+def test_count_equals_sample(case, selection):
+    stars, fraction = mock_of(case, 60_000, **selection)
+    for axes in (["l:0:360:30", "b:-90:90:90"], ["z_pc:-3000:3000:500"], ["phi_deg:-180:180:45"], ["feh:-2:1:0.25"]):
+        rows = case.model.count(axes, component=case.name, **selection)
+        names = [axis.split(":")[0] for axis in axes]
+        edges = [np.union1d(rows[f"{name}_min"], rows[f"{name}_max"]) for name in names]
+        assert_poisson(
+            np.histogramdd([stars[name] for name in names], edges)[0].ravel(), fraction * rows["count"], 0.02
+        )
+
+
+def test_velocities_have_their_stated_moments(case):
+    stars, _ = mock_of(case, 20_000, **case.spot)
+    for name, (mean_kms, sigma_kms) in case.moments.items():
+        error_kms = 4 * sigma_kms / len(stars) ** 0.5 + 0.01 * sigma_kms
+        assert (np.mean(stars[name]), np.std(stars[name])) == pytest.approx((mean_kms, sigma_kms), abs=error_kms), name
+
+
+def test_a_new_component_appears_everywhere(with_cloud):
+    rows = with_cloud.count("component", z_pc=(1000, 1400))
+    assert list(rows["component"]) == ["cloud", "halo", "thick", "thin"]
+    stars = with_cloud.sample(seed=1, z_pc=(1000, 1400), fraction=3e-4)
+    assert_poisson((stars["component"] == "cloud").sum(), 3e-4 * rows["count"][0])
+    ages = with_cloud.profile("ages", component="cloud")
+    assert np.average(ages["age_gyr"], weights=ages["count"]) == pytest.approx(6, abs=0.01)
+    density = with_cloud.profile("density", component="cloud", at_r_kpc=6, at_z_pc=[-1200, 700, 1200])["n_pc3"]
+    assert density[0] < 1e-4 * density[2] and density[1] / density[2] == pytest.approx(np.exp(-0.5), rel=1e-3)

@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+export JJCAT_TEST_DATA ?= $(abspath ../shared/data)
 
-.PHONY: demo test lint docs validation benchmarks packs lock
+.PHONY: demo test lint docs validation benchmarks packs dust preset lock
 
 demo: $(READY)
 	mkdir -p demo
@@ -30,6 +31,14 @@ benchmarks: $(READY)
 packs: $(READY)
 	$(BIN)/pip download --quiet --no-deps --require-hashes -r isochrones/requirements.txt -d isochrones/sources
 	$(BIN)/python -m isochrones.recipe isochrones/sources
+
+dust: $(READY)
+	$(BIN)/pip download --quiet --no-deps --require-hashes -r dust/requirements.txt -d dust/sources
+	$(BIN)/python -m dust.recipe dust/sources
+
+preset: $(READY)
+	$(BIN)/jjcat fit fits/milky-way.toml -o fits/milky-way --overwrite
+	cp fits/milky-way/parameters.toml jjcat/parameters/presets/milky-way.toml
 
 # The newest versions that pyproject.toml allows.
 lock:

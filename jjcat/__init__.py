@@ -1,4 +1,4 @@
-"""Database-backed mock catalogues of the Milky Way disk from the Just-Jahreiss model.
+"""Database-backed mock catalogues of the Milky Way, from the Just-Jahreiss model.
 
 The names in `__all__` are the public interface; every submodule is private.
 """
@@ -10,18 +10,20 @@ from jjcat.errors import JjcatError, JjcatWarning
 from jjcat.version import __version__
 
 if TYPE_CHECKING:
-    from jjcat.api import Model, Sweep, build, fit_amr, import_isochrones, isochrone, open, query_mock
+    from jjcat.api import Likelihood, Model, Sweep, build, fit, fit_amr, import_isochrones, isochrone, open, query_mock
     from jjcat.parameters.load import load_parameters
     from jjcat.parameters.sections import Parameters
 
 __all__ = [
     "JjcatError",
     "JjcatWarning",
+    "Likelihood",
     "Model",
     "Parameters",
     "Sweep",
     "__version__",
     "build",
+    "fit",
     "fit_amr",
     "import_isochrones",
     "isochrone",

@@ -9,6 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike
 from jjcat.parameters.load import load_parameters
@@ -80,9 +82,13 @@ class Model:
         text, params = (text, params) if text is not None else query.example(str(query_name), params)
         return query.query_model(self._database, text, params, parse_selection(selection)).to_astropy()
 
-    def count(self, by: Any = (), *, weight: str = "number", mean: str | None = None, **selection: Any) -> "Table":
+    def count(
+        self, by: Any = (), *, weight: str = "number", mean: str | None = None, per_deg2: bool = False, **selection: Any
+    ) -> "Table":
         """Expected numbers in the column `count`; `by` takes EXPR or EXPR:LO:HI:STEP, or a list of them."""
-        return count.count(self._database, parse_selection(selection), parse_axes(by), weight, mean).to_astropy()
+        return count.count(
+            self._database, parse_selection(selection), parse_axes(by), weight, mean, per_deg2
+        ).to_astropy()
 
     def sample(
         self,
@@ -131,6 +137,7 @@ class Model:
         by: Any = (),
         *,
         columns: Mapping[str, str] | None = None,
+        counts: str | None = None,
         ax: Any = None,
         **selection: Any,
     ) -> "Table":
@@ -138,7 +145,9 @@ class Model:
         from jjcat.tables.read import read_table
         from jjcat.tasks.compare import compare
 
-        result = compare(self._database, read_table(observed, columns), parse_selection(selection), parse_axes(by))
+        result = compare(
+            self._database, read_table(observed, columns), parse_selection(selection), parse_axes(by), (), counts
+        )
         if ax is not None:
             from jjcat.plots.comparison import draw_comparison
 
@@ -192,6 +201,29 @@ class Sweep:
     def count(self, changes: Mapping[str, Any] | None = None) -> "Table":
         """As `Model.count`, for the base model with these changes, such as `{"peaks.0.amplitude_msun_pc2": 2}`."""
         return self._sweeper.count(changes or {}).to_astropy()
+
+
+class Likelihood:
+    """ln L of a fit file's observed counts, for samplers such as emcee: call it with the values of `names`."""
+
+    def __init__(self, file: PathLike) -> None:
+        from jjcat.calibrate import fit_file, likelihood
+
+        self._likelihood = likelihood.Likelihood(fit_file.read_fit_file(file))
+        self.names, self.start = list(self._likelihood.keys), self._likelihood.start.copy()
+
+    def __call__(self, values: Any) -> float:
+        return self._likelihood(np.asarray(values, float))
+
+
+def fit(
+    file: PathLike, folder: PathLike | None = None, *, overwrite: bool = False
+) -> "tuple[Parameters, dict[str, Table]]":
+    """Fit the free parameters of a fit file: the best parameters, and the tables that `folder` gets, by name."""
+    from jjcat.plots.fit_report import run_fit
+
+    fitted = run_fit(file, folder, overwrite, lambda _: None)
+    return fitted.parameters, {name: table.to_astropy() for name, table in fitted.tables.items()}
 
 
 def build(

@@ -31,7 +31,7 @@ abs_z_pc | pc | pos.cartesian.z | Distance from the Galactic plane
 phi_km2s2 | km2/s2 | phys.energy | Vertical potential, zero in the plane
 kz_km2s2_pc | km2/(s2 pc) | phys.acceleration | Vertical force towards the plane, per unit mass
 population_id | | meta.id | Number of the population: one age and metallicity at one radius
-component | | meta.code.class | thin, thick or halo
+component | | meta.code.class | thin, thick, halo or bar
 age_gyr | Gyr | time.age | Age
 age_width_gyr | Gyr | time.interval | Width of the age bin that the population stands for
 feh | | phys.abund.Fe | Metallicity [Fe/H], in dex
@@ -134,6 +134,11 @@ raw_offset | | stat.fit.residual | Median [Fe/H] from the raw relation less the 
 fit_offset | | stat.fit.residual | Median [Fe/H] from the fitted relation less the observed one, in dex
 fit_rms | | stat.fit.residual | Root mean square of the fitted less the raw relation, in dex
 largest_gap | | stat.fit.goodness | Largest gap between the predicted and observed cumulative distributions
+deviance | | stat.fit.residual | Signed root of the bin's part in -2 ln L: about its miss in standard deviations
+start | | stat.fit.param | Value that the fit started from
+low | | stat.fit.param;stat.min | Lower bound of the fit
+high | | stat.fit.param;stat.max | Upper bound of the fit
+area_deg2 | deg2 | phys.angArea | Area on the sky
 parameter | | meta.id | Key of the model parameter
 best | | stat.fit.param | Fitted value, in the parameter's own unit
 """
@@ -144,7 +149,7 @@ _MATTER = {
     "hi": "atomic gas",
     "dm": "dark matter",
     "halo": "the stellar halo",
-    "bulge": "the bulge",
+    "bulge": "the bulge and the bar",
 }
 
 
@@ -155,6 +160,8 @@ def _all_meanings() -> dict[str, Meaning]:
         meanings[f"sigma_{key}_kms"] = Meaning("km/s", "phys.veloc.dispersion", f"W dispersion of {matter}")
         meanings[f"sigma_{key}_msun_pc2"] = Meaning("solMass/pc2", "phys.columnDensity", f"Surface density of {matter}")
         meanings[f"vc_{key}_kms"] = Meaning("km/s", "phys.veloc.rotat", f"Circular speed due to {matter}")
+    for order in range(13):
+        meanings[f"healpix{order}"] = Meaning("", "pos.healpix", f"Nested ICRS HEALPix pixel of order {order}")
     for line in _TABLE.strip().splitlines():
         name, *rest = (part.strip() for part in line.split("|"))
         meanings[name] = Meaning(*rest)

@@ -17,6 +17,7 @@ from jjcat.disk.radial import annulus_radii_kpc
 from jjcat.disk.solve import solve
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike
+from jjcat.parameters.extensions import Assemblies
 from jjcat.parameters.sections import Amr, Parameters
 from jjcat.stellar.library import load_library
 
@@ -52,7 +53,11 @@ def _of(component: str, raws: list[Raw]) -> list[Raw]:
 def _with_laws(start: Parameters, trends: Trends, thick: list[Raw]) -> Parameters:
     return start.model_copy(
         update={
-            "amr": Amr(thick_table=None if thick else start.amr.thick_table),
+            "amr": Amr(
+                thick_table=None if thick else start.amr.thick_table,
+                r_min_kpc=start.amr.r_min_kpc,
+                r_max_kpc=start.amr.r_max_kpc,
+            ),
             "amr_double_tanh": trends.law(start.sun.r_kpc),
             "amr_thick": fit_thick(thick[0]) if thick else start.amr_thick,
         }
@@ -64,7 +69,10 @@ def fit(stars: Any, positions: Any, mapping: Mapping[str, str], start: Parameter
         raise JjcatError("The reconstruction needs a model with amr.feh_sigma = 0 and grid.z_max_pc of 2000 or more.")
     weighting = settings.weighting
     sample = read_sample(stars, positions, mapping, start, settings.warp, settings.grids, settings.min_stars)
-    bins, library = sample.bins, load_library(settings.isochrones)
+    bins, library = (
+        sample.bins,
+        load_library(settings.isochrones, start.model_copy(update={"assemblies": Assemblies()})),
+    )
     tails, model = [find_tail(one, settings.deconvolve) for one in bins], ClumpModel(library.grid, start.imf)
     raws, clumps, passes = reconstruct(start, model, bins, tails, weighting)
 

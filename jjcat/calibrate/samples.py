@@ -12,8 +12,10 @@ from jjcat.arrays import BoolArray, Columns, FloatArray, take
 from jjcat.disk.amr import thick_feh, thin_feh
 from jjcat.errors import JjcatError, warn
 from jjcat.galaxy.galaxy import solar_frame
+from jjcat.galaxy.warp import CEPHEID_WARP, midplane_pc
 from jjcat.parameters.sections import Parameters
-from jjcat.sky.places import SolarFrame
+from jjcat.sky.directions import Sky
+from jjcat.sky.places import Places, SolarFrame
 from jjcat.survey.observed import Observed
 from jjcat.tables.read import UserTable, read_table
 
@@ -86,9 +88,9 @@ def _read_stars(table: UserTable, frame: SolarFrame, warp: bool, with_abundances
             f"The median distance in {table.path} reads as {typical_pc:.3g} pc, which no red-clump survey has. "
             "State its unit, as in --column distance_pc=NAME:kpc."
         )
-    stars["abs_z_pc"] = np.abs(
-        stars["z_pc"] - warp * 148 * np.maximum(stars["r_kpc"] - 9.06, 0) * np.sin(np.radians(17.4))
-    )  # Chen et al. 2019
+    places = Places(frame, Sky.at(stars["l"], stars["b"]), stars["distance_pc"])
+    midplane = midplane_pc(CEPHEID_WARP, places.x_pc, places.y_pc, places.r_kpc) if warp else 0
+    stars["abs_z_pc"] = np.abs(stars["z_pc"] - midplane)
     kept = (
         (stars["r_kpc"] > R_RANGE_KPC[0]) & (stars["r_kpc"] < R_RANGE_KPC[1]) & (stars["abs_z_pc"] < SLICE_EDGES_PC[-1])
     )

@@ -16,10 +16,11 @@ from jjcat.cli.shared import new_app, with_selection
 from jjcat.errors import JjcatError, JjcatWarning
 from jjcat.version import __version__
 
-app = new_app("Star counts, distributions and mock catalogues of the Milky Way disk, from the Just-Jahreiss model.")
+app = new_app("Star counts, distributions and mock catalogues of the Milky Way, from the Just-Jahreiss model.")
 for _command in (
     *(models.init, models.build, models.info, predictions.sql, predictions.count, mocks.sample),
-    *(predictions.profile, predictions.plot, calibration.compare, calibration.z_weights, calibration.fit_amr),
+    *(predictions.profile, predictions.plot, calibration.compare, calibration.z_weights),
+    *(calibration.fit, calibration.fit_amr),
 ):
     app.command()(with_selection(_command))
 app.add_typer(isochrones.app, name="isochrones")

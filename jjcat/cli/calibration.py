@@ -1,5 +1,6 @@
 """The commands that take observed stars."""
 
+from pathlib import Path
 from typing import Annotated
 
 from jjcat.cli.shared import (
@@ -32,6 +33,7 @@ def compare(
     observed: Observed,
     by: By = None,
     columns: Mapped = None,
+    counts: Annotated[str | None, option("--counts", "COLUMN", "Each row holds this many selected stars.")] = None,
     figure: Annotated[str | None, option("--plot", "FIGURE", "Also draw the comparison, as .png or .pdf.")] = None,
     form: Format = None,
     out: Out = None,
@@ -49,7 +51,7 @@ def compare(
 
         check_figure(figure, overwrite)
     result = compare(
-        open_database(db, out), read_table(observed, pairs(columns, "--column")), selection, parse_axes(by)
+        open_database(db, out), read_table(observed, pairs(columns, "--column")), selection, parse_axes(by), (), counts
     )
     if figure:
         save(draw_comparison(result), figure, overwrite)
@@ -83,6 +85,20 @@ def z_weights(
             open_database(db, out), read_table(observed, pairs(columns, "--column")), selection, r_bins, dz, normalize
         )
     )
+
+
+def fit(
+    file: Annotated[str, argument("FIT.toml", "The starting model, the free parameters and the observed tables.")],
+    out: Annotated[
+        str, option("-o --output", "FOLDER", "Where to write the parameters, their errors and the residuals.")
+    ],
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit any parameters to observed counts."""
+    from jjcat.plots.fit_report import run_fit, summary
+
+    print(summary(run_fit(file, out, overwrite, say)), end="")
+    say(f"Wrote {out}. Next: jjcat build fitted.duckdb --params {Path(out) / 'parameters.toml'}")
 
 
 def fit_amr(

@@ -74,6 +74,7 @@ def count(
     by: By = None,
     weight: Weight = "number",
     mean: Mean = None,
+    per_deg2: Annotated[bool, option("--per-deg2", "", "Add the count over the sky area of each row.")] = False,
     show_sql: ShowSql = False,
     form: Format = None,
     out: Out = None,
@@ -84,7 +85,7 @@ def count(
     from jjcat.predict.axes import parse_axes
     from jjcat.tasks.count import count
 
-    output.give(count(database, selection, parse_axes(by), weight, mean), show_sql)
+    output.give(count(database, selection, parse_axes(by), weight, mean, per_deg2), show_sql)
 
 
 def profile(

@@ -34,7 +34,7 @@ Format = Annotated[str | None, option("--format", "table|csv|json", "How to prin
 Overwrite = Annotated[bool, option("--overwrite", "", "Replace an existing output.")]
 By = Annotated[list[str] | None, option("--by", "EXPR[:LO:HI:STEP]", "An axis, binned or not. Repeatable.")]
 Params = Annotated[str | None, option("--params", "FILE", "A TOML or jjmodel parameter file.")]
-Preset = Annotated[str | None, option("--preset", "NAME", "tm1, tm0 or tm1-apogee.")]
+Preset = Annotated[str | None, option("--preset", "NAME", "tm1, tm0, tm1-apogee or milky-way.")]
 Set = Annotated[
     list[str] | None, option("--set", "KEY=VALUE", "Change a parameter, as in thin.scale_length_kpc=3. Repeatable.")
 ]

@@ -21,7 +21,7 @@ def _refuse_unless_positive(values: FloatArray, r_kpc: FloatArray, what: str) ->
         radii = ", ".join(f"{r:g}" for r in np.sort(r_kpc[values <= 0])[:8])
         raise JjcatError(
             f"The age-metallicity relation is undefined at R = {radii} kpc, where {what} is not positive. "
-            "Narrow grid.r_min_kpc and grid.r_max_kpc, or give amr.thin_table."
+            "Narrow grid.r_min_kpc and grid.r_max_kpc, set amr.r_min_kpc and amr.r_max_kpc, or give amr.thin_table."
         )
 
 
@@ -62,9 +62,13 @@ def _logarithmic(law: AmrLogarithmic, r_kpc: FloatArray, r_sun_kpc: float, time_
     return np.asarray(feh_0 + (feh_p - feh_0) * np.log1p(q * (time_gyr / PRESENT_GYR) ** power) / np.log1p(q))
 
 
+def _calibrated_kpc(parameters: Parameters, r_kpc: FloatArray) -> FloatArray:
+    return np.clip(r_kpc, parameters.amr.r_min_kpc, parameters.amr.r_max_kpc)[:, None]
+
+
 def thin_feh(parameters: Parameters, r_kpc: FloatArray, age_gyr: FloatArray) -> FloatArray:
     """[Fe/H] of the thin disk by (radius, age)."""
-    amr, radii = parameters.amr, r_kpc[:, None]
+    amr, radii = parameters.amr, _calibrated_kpc(parameters, r_kpc)
     if amr.thin_table:
         return tabulated.evaluate(amr.thin_table, "amr.thin_table", age_gyr, "r_kpc", radii)
     if amr.law == "logarithmic":
@@ -75,7 +79,9 @@ def thin_feh(parameters: Parameters, r_kpc: FloatArray, age_gyr: FloatArray) -> 
 def thick_feh(parameters: Parameters, r_kpc: FloatArray, age_gyr: FloatArray) -> FloatArray:
     """[Fe/H] of the thick disk by (radius, age)."""
     if parameters.amr.thick_table:
-        return tabulated.evaluate(parameters.amr.thick_table, "amr.thick_table", age_gyr, "r_kpc", r_kpc[:, None])
+        return tabulated.evaluate(
+            parameters.amr.thick_table, "amr.thick_table", age_gyr, "r_kpc", _calibrated_kpc(parameters, r_kpc)
+        )
     law = parameters.amr_thick
     rise = tanh_rise(PRESENT_GYR - age_gyr, law.t0_gyr, law.r)
     if parameters.amr.law == "logarithmic":  # its partner was published without the normalising factor

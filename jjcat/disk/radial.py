@@ -5,7 +5,7 @@ import numpy as np
 from jjcat.arrays import FloatArray
 from jjcat.parameters.sections import Parameters
 
-COMPONENTS = ("thin", "thick", "halo")  # those that hold stars
+COMPONENTS = ("thin", "thick", "halo", "bar")  # those that hold stars
 EDGE_KPC = 250.0  # the halo ends here, near the virial radius
 HALO_CORE_KPC = 0.5  # the halo's power law would diverge at the centre
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
@@ -25,12 +25,20 @@ def halo_law(parameters: Parameters, spherical_r_kpc: FloatArray) -> FloatArray:
     return np.asarray(ratio ** np.where(ratio < 1, parameters.halo.slope, parameters.extrapolation.halo_outer_slope))
 
 
-def halo_column(parameters: Parameters, r_kpc: FloatArray) -> FloatArray:
-    """The stellar halo's surface density over its solar value."""
-    z_kpc = (_NODES + 1) * parameters.grid.z_max_pc / 2000
-    radii = np.maximum(np.append(r_kpc, parameters.sun.r_kpc), HALO_CORE_KPC)
-    column = halo_law(parameters, np.hypot(radii[:, None], z_kpc)) @ _WEIGHTS
-    return np.asarray(column[:-1] / column[-1])
+def halo_column_pc(parameters: Parameters, r_kpc: FloatArray) -> FloatArray:
+    """The integral of `halo_law` over the heights within z_max."""
+    halo, z_max_pc = parameters.halo, parameters.grid.z_max_pc
+    r_kpc = np.maximum(r_kpc, halo.core_kpc) if halo.law == "sheet" else r_kpc
+    m_kpc = np.hypot(r_kpc[:, None], (_NODES + 1) * z_max_pc / 2000 / halo.flattening)
+    return np.asarray(halo_law(parameters, np.maximum(m_kpc, halo.core_kpc)) @ _WEIGHTS * z_max_pc)
+
+
+def disk_law(parameters: Parameters, name: str, r_kpc: FloatArray) -> FloatArray:
+    """The thin or thick disk's surface density over its solar value."""
+    r_sun_kpc, length_kpc = parameters.sun.r_kpc, getattr(parameters, name).scale_length_kpc
+    return np.asarray(
+        np.exp((r_sun_kpc - r_kpc) / length_kpc + parameters.inner_hole.radius_kpc * (1 / r_sun_kpc - 1 / r_kpc))
+    )
 
 
 def exponential_disks(parameters: Parameters) -> dict[str, tuple[float, float, float]]:
@@ -54,7 +62,10 @@ def surface_densities_msun_pc2(parameters: Parameters, r_kpc: FloatArray, a_h_kp
     cored_kpc = np.hypot(a_h_kpc, np.append(r_kpc, r_sun_kpc))
     column = np.arctan(parameters.grid.z_max_pc / 1000 / cored_kpc) / cored_kpc
     densities["dm"] = parameters.dark_matter.surface_density_msun_pc2 * column[:-1] / column[-1]
-    densities["halo"] = parameters.halo.surface_density_msun_pc2 * halo_column(parameters, r_kpc)
+    for name in ("thin", "thick"):
+        densities[name] = getattr(parameters, name).surface_density_msun_pc2 * disk_law(parameters, name, r_kpc)
+    column = halo_column_pc(parameters, np.append(r_kpc, r_sun_kpc))
+    densities["halo"] = parameters.halo.surface_density_msun_pc2 * column[:-1] / column[-1]
     return densities
 
 
@@ -66,5 +77,6 @@ def gas_heights_pc(r_kpc: FloatArray) -> dict[str, FloatArray]:
 def flare(parameters: Parameters, r_kpc: FloatArray) -> FloatArray:
     """The thin disk's half-thickness over its solar value."""
     thin = parameters.thin
-    beyond_kpc = np.maximum(r_kpc, thin.flare_start_kpc) - max(parameters.sun.r_kpc, thin.flare_start_kpc)
+    flaring_kpc = thin.flare_start_kpc, max(thin.flare_start_kpc, thin.flare_end_kpc)
+    beyond_kpc = np.clip(r_kpc, *flaring_kpc) - np.clip(parameters.sun.r_kpc, *flaring_kpc)
     return np.asarray(np.exp(beyond_kpc / thin.flare_length_kpc))

@@ -4,21 +4,39 @@ import numpy as np
 from scipy.special import i0e, i1e, k0e, k1e
 
 from jjcat.arrays import FloatArray
+from jjcat.disk.bar import circular_speed_per_g
 from jjcat.disk.constants import SGR_A_PROPER_MOTION_KMS_KPC
 from jjcat.disk.gravity import G_PC_KMS2_MSUN
-from jjcat.disk.radial import exponential_disks
+from jjcat.disk.radial import disk_law, exponential_disks
 from jjcat.errors import JjcatError
 from jjcat.parameters.sections import Parameters
 
 
+def _freeman_km2s2(r_kpc: FloatArray, length_kpc: FloatArray | float) -> FloatArray:
+    """Of an exponential disk with 1 Msun/pc^2 at its centre."""
+    y = np.maximum(r_kpc, 1e-12) / (2 * length_kpc)
+    return np.asarray(4000 * np.pi * G_PC_KMS2_MSUN * length_kpc * y**2 * (i0e(y) * k0e(y) - i1e(y) * k1e(y)))
+
+
+def _hollow_disk_km2s2(parameters: Parameters, name: str, r_kpc: FloatArray) -> FloatArray:
+    """A disk with the inner hole, as a sum of exponential ones. Within the hole it pulls outward."""
+    disk = getattr(parameters, name)
+    lengths_kpc, nodes_kpc = disk.scale_length_kpc / np.geomspace(1, 12, 10), np.linspace(0.05, 30, 300)
+    central = np.linalg.lstsq(np.exp(-nodes_kpc[:, None] / lengths_kpc), disk_law(parameters, name, nodes_kpc))[0]
+    return np.asarray(disk.surface_density_msun_pc2 * _freeman_km2s2(r_kpc[:, None], lengths_kpc) @ central)
+
+
 def _baryons_km2s2(parameters: Parameters, r_kpc: FloatArray) -> dict[str, FloatArray]:
-    squares: dict[str, FloatArray] = {"bulge": G_PC_KMS2_MSUN * parameters.dark_matter.bulge_mass_msun / (1000 * r_kpc)}
+    bulge_msun_kpc = parameters.dark_matter.bulge_mass_msun / r_kpc
+    if parameters.bar.mass_msun:
+        bulge_msun_kpc = bulge_msun_kpc + circular_speed_per_g(parameters.bar, r_kpc)
+    squares: dict[str, FloatArray] = {"bulge": G_PC_KMS2_MSUN * bulge_msun_kpc / 1000}
     for name, (local_msun_pc2, length_kpc, hole_kpc) in exponential_disks(parameters).items():
-        # Freeman's disk; one with a hole starts at the hole's edge.
-        central_msun_pc2 = local_msun_pc2 * np.exp((parameters.sun.r_kpc - hole_kpc) / length_kpc)
-        y = np.maximum(r_kpc - hole_kpc, 1e-12) / (2 * length_kpc)
-        bessel = i0e(y) * k0e(y) - i1e(y) * k1e(y)
-        squares[name] = 4000 * np.pi * G_PC_KMS2_MSUN * central_msun_pc2 * length_kpc * y**2 * bessel
+        if parameters.inner_hole.radius_kpc and name in ("thin", "thick"):
+            squares[name] = _hollow_disk_km2s2(parameters, name, r_kpc)
+        else:  # gas with a hole is a whole disk that starts at the hole's edge
+            central_msun_pc2 = local_msun_pc2 * np.exp((parameters.sun.r_kpc - hole_kpc) / length_kpc)
+            squares[name] = central_msun_pc2 * _freeman_km2s2(r_kpc - hole_kpc, length_kpc)
     return squares
 
 
@@ -48,7 +66,7 @@ def core_radius_kpc(parameters: Parameters) -> float:
 
 
 def circular_speeds_kms(parameters: Parameters, r_kpc: FloatArray, a_h_kpc: float) -> dict[str, FloatArray]:
-    """Each component's circular speed, and their sum in quadrature under `total`."""
+    """Each component's circular speed, and their sum in quadrature under `total`. An outward pull is negative."""
     squares = _baryons_km2s2(parameters, r_kpc) | {"dm": _dark_km2s2(parameters, r_kpc, a_h_kpc)}
     squares["total"] = np.sum(list(squares.values()), axis=0)
-    return {name: np.sqrt(square) for name, square in squares.items()}
+    return {name: np.copysign(np.sqrt(np.abs(square)), square) for name, square in squares.items()}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jjcat.arrays import Columns, FloatArray, concatenate, take
-from jjcat.disk import amr, radial, rotation, sfr
+from jjcat.disk import amr, bar, radial, rotation, sfr
 from jjcat.disk.constants import AGE_GYR, PRESENT_GYR, TIME_STEP_GYR
 from jjcat.disk.radial import COMPONENTS
 from jjcat.disk.vertical import AVR, PEAKS, SINGLE, Vertical, solve_vertical
@@ -92,6 +92,22 @@ def _halo(parameters: Parameters, surface_msun_pc2: FloatArray) -> Columns:
     )
 
 
+def _bar(parameters: Parameters, r_kpc: FloatArray) -> Columns:
+    """Its mean over azimuth, in the annuli that have any of it. It is no sheet, and has no kinematic groups."""
+    surface_msun_pc2 = np.maximum(bar.surface_density_msun_pc2(parameters.bar, r_kpc, parameters.grid.z_max_pc), 1e-30)
+    annuli = max(np.count_nonzero(r_kpc <= bar.END_KPC), 1)
+    parts = bar.bar_populations(parameters.bar)
+    g = amr.surviving_fraction(parameters, parts["age_gyr"], parts["feh"])
+    rows = {name: np.tile(values, annuli) for name, values in (parts | {"surviving_fraction": g}).items()}
+    annulus = np.repeat(np.arange(annuli), len(g))
+    return rows | {
+        "mass_formed_msun_pc2": surface_msun_pc2[annulus] * rows["share"] / (parts["share"] @ g),
+        "annulus": annulus,
+        "age_bin": np.searchsorted(AGE_GYR[:-1], rows["age_gyr"]),
+        "component": np.full(len(annulus), COMPONENTS.index("bar")),
+    }
+
+
 def _kinematic_groups(
     populations: Columns, peak_shares: FloatArray, peak_numbers: list[int], vertical: Vertical
 ) -> Columns:
@@ -157,9 +173,11 @@ def solve(parameters: Parameters, r_kpc: FloatArray | None = None) -> Disk:
         ]
     )
     populations = take(populations, np.argsort(populations["annulus"], kind="stable"))
+    groups = _kinematic_groups(populations, peak_shares, peak_numbers, vertical)
+    if parameters.bar.mass_msun:
+        populations = concatenate([populations, _bar(parameters, r_kpc)])
     populations["population_id"] = np.arange(len(populations["annulus"]))
     populations["r_kpc"] = r_kpc[populations["annulus"]]
-    groups = _kinematic_groups(populations, peak_shares, peak_numbers, vertical)
     return Disk(
         parameters, a_h_kpc, _annuli(parameters, r_kpc, a_h_kpc, vertical, surface), populations, groups, vertical
     )

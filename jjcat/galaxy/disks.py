@@ -15,6 +15,7 @@ from jjcat.galaxy.disk_motions import DiskMotions, disk_motions, draw_disk_veloc
 from jjcat.galaxy.populations import Relation
 from jjcat.galaxy.sheets import Potential, potential_km2s2, stored_groups, stored_populations
 from jjcat.galaxy.tables import Tables
+from jjcat.galaxy.warp import midplane_pc, midplane_range_pc
 from jjcat.sky.extents import Extents
 from jjcat.sky.places import Places
 
@@ -24,13 +25,15 @@ _RELATION_STEP_KPC = 0.125
 class DiskShape(NamedTuple):
     radii_kpc: FloatArray
     scale_length_kpc: float
+    hole_kpc: float
     potential: Potential
 
 
 @compiled
 def _disk_density(disk: DiskShape, annulus: IntArray, r_kpc: FloatArray, z_pc: FloatArray, found: Density) -> None:
     for n in range(len(annulus)):
-        found.relative[n] = math.exp((disk.radii_kpc[annulus[n]] - r_kpc[n]) / disk.scale_length_kpc)
+        own_kpc, r = disk.radii_kpc[annulus[n]], max(r_kpc[n], 1e-9)
+        found.relative[n] = math.exp((own_kpc - r) * (1 / disk.scale_length_kpc - disk.hole_kpc / (own_kpc * r)))
         found.potential_km2s2[n] = potential_km2s2(disk.potential, annulus[n], abs(z_pc[n]))
 
 
@@ -47,7 +50,7 @@ def _relation(tables: Tables, name: str) -> Relation:
 
 
 class Disk(Component):
-    is_symmetric = is_extrapolated = True
+    is_extrapolated = True
 
     def __init__(self, name: str, tables: Tables) -> None:
         self.name, self._tables, self.radii_kpc = name, tables, tables.annuli["r_kpc"]
@@ -55,16 +58,28 @@ class Disk(Component):
         scatter = parameters.amr.feh_sigma, parameters.amr.feh_points
         self.stored_ids, self.populations = stored_populations(tables, name, _relation(tables, name), *scatter)
         self.groups = stored_groups(tables, self.stored_ids)
-        self._shape = DiskShape(
-            self.radii_kpc, getattr(parameters, name).scale_length_kpc, tables.derived(Potential.of)
-        )
+        length_kpc, hole_kpc = getattr(parameters, name).scale_length_kpc, parameters.inner_hole.radius_kpc
+        self._shape = DiskShape(self.radii_kpc, length_kpc, hole_kpc, tables.derived(Potential.of))
+        self._warp, self.is_symmetric = parameters.warp, not parameters.warp.slope
+
+    def _height_pc(self, places: Places) -> FloatArray:
+        def above_warp_pc() -> FloatArray:
+            return places.z_pc - midplane_pc(self._warp, places.x_pc, places.y_pc, places.r_kpc)
+
+        return places.remembered("height", self._warp, above_warp_pc) if self._warp.slope else places.z_pc
 
     def density(self, annulus: IntArray, places: Places) -> Density:
-        _disk_density(self._shape, annulus, places.r_kpc, places.z_pc, found := Density.zeros(len(annulus)))
+        _disk_density(self._shape, annulus, places.r_kpc, self._height_pc(places), found := Density.zeros(len(annulus)))
         return found
 
     def bound(self, annulus: IntArray, cells: Extents) -> Density:
-        _disk_density(self._shape, annulus, cells.r_kpc.low, cells.abs_z_pc.low, found := Density.zeros(len(annulus)))
+        densest_kpc = np.clip(math.sqrt(self._shape.scale_length_kpc * self._shape.hole_kpc), *cells.r_kpc)
+        lowest_pc = cells.abs_z_pc.low
+        if self._warp.slope:
+            low_pc, high_pc = midplane_range_pc(self._warp, cells)
+            above_pc = np.maximum(cells.z_pc.low - high_pc, low_pc - cells.z_pc.high)
+            lowest_pc = np.maximum(np.maximum(above_pc, lowest_pc - np.maximum(high_pc, -low_pc)), 0)
+        _disk_density(self._shape, annulus, densest_kpc, lowest_pc, found := Density.zeros(len(annulus)))
         return found
 
     @cached_property
@@ -75,5 +90,5 @@ class Disk(Component):
         self, places: Places, age_gyr: FloatArray, sigma_w_kms: FloatArray, random: np.random.Generator
     ) -> Velocities:
         drawn = random.standard_normal((3, len(places)), np.float32)
-        draw_disk_velocities(self._motions, places.r_kpc, sigma_w_kms, drawn)
+        draw_disk_velocities(self._motions, places.r_kpc, self._height_pc(places), sigma_w_kms, drawn)
         return Velocities(*drawn)

@@ -10,7 +10,7 @@ import numpy as np
 from jjcat.arrays import FloatArray, bracket
 from jjcat.errors import JjcatError
 from jjcat.galaxy.dust_columns import DustColumns, sight_lines_pc
-from jjcat.parameters.sections import DustLayer
+from jjcat.parameters.extensions import DustLayer
 from jjcat.sky import healpix
 from jjcat.sky.maps import PixelMap
 from jjcat.sky.places import Places, SolarFrame
@@ -29,7 +29,7 @@ class Dust(Protocol):
 
 @lru_cache(maxsize=2)
 def exponential_layer(layer: DustLayer, frame: SolarFrame) -> DustColumns:
-    r_pc, _, z_pc = sight_lines_pc(frame, mirrored=True)
+    r_pc, _, _, z_pc = sight_lines_pc(frame, mirrored=True)
     exponent = (frame.r_pc - r_pc) / (1000 * layer.scale_length_kpc) - np.abs(z_pc) / layer.scale_height_pc
     return DustColumns.integrated(frame, layer.a_v_mag_per_kpc, exponent, mirrored=True)
 

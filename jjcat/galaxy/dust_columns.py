@@ -30,13 +30,13 @@ def _positions(
     )
 
 
-def sight_lines_pc(frame: SolarFrame, mirrored: bool = False) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """R, y and z at the nodes, by (longitude, latitude, distance); if `mirrored`, for longitudes from 0 on alone."""
+def sight_lines_pc(frame: SolarFrame, mirrored: bool = False) -> tuple[FloatArray, ...]:
+    """R, x, y and z at the nodes, by (longitude, latitude, distance); if `mirrored`, for longitudes from 0 on alone."""
     lon_rad = np.linspace(-np.pi, np.pi, _LONGITUDES, dtype=np.float32)[_LONGITUDES // 2 if mirrored else 0 :]
     sine, distance_pc = _SINES[:, None].astype(np.float32), DISTANCES_PC.astype(np.float32)
     along_pc = distance_pc * np.sqrt(np.maximum(1 - sine**2, 0))
     x_pc, y_pc = along_pc * np.cos(lon_rad)[:, None, None] - frame.r_pc, along_pc * np.sin(lon_rad)[:, None, None]
-    return np.sqrt(x_pc**2 + y_pc**2), y_pc, frame.z_pc + distance_pc * sine
+    return np.sqrt(x_pc**2 + y_pc**2), x_pc, y_pc, frame.z_pc + distance_pc * sine
 
 
 @compiled

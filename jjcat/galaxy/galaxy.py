@@ -1,6 +1,7 @@
 """The components of one model, and the columns of their stars."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -8,11 +9,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from jjcat.arrays import BoolArray, Columns, FloatArray, IntArray, Range, concatenate
+from jjcat.galaxy.bar import Bar
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.disks import Disk
 from jjcat.galaxy.dust import Dust, exponential_layer
-from jjcat.galaxy.halo import SheetHalo
+from jjcat.galaxy.dust_map import dust_map
+from jjcat.galaxy.power_law_halo import PowerLawHalo
+from jjcat.galaxy.sheet_halo import SheetHalo
 from jjcat.galaxy.tables import Tables
+from jjcat.parameters.extensions import Warp
 from jjcat.parameters.sections import Parameters
 from jjcat.sky.places import Places, SolarFrame
 from jjcat.stellar.extinction import Extinction
@@ -24,7 +29,8 @@ from jjcat.store.database import Database
 COMPONENTS: dict[str, Callable[[Tables], Component | None]] = {
     "thin": partial(Disk, "thin"),
     "thick": partial(Disk, "thick"),
-    "halo": SheetHalo,
+    "halo": lambda tables: (SheetHalo if tables.parameters.halo.law == "sheet" else PowerLawHalo)(tables),
+    "bar": lambda tables: Bar(tables) if tables.parameters.bar.mass_msun else None,
 }
 BAR_KPC = 4.0
 _AS_STORED = ("component", "mass_formed_msun_pc2", "surviving_fraction", "age_width_gyr", "feh_width")
@@ -92,6 +98,18 @@ class Galaxy:
             _galaxies[database] = cls(Tables.read(database), light)
         return _galaxies[database]
 
+    def unwarped(self) -> "Galaxy":
+        flat = self.parameters.model_copy(update={"warp": Warp()})
+        return (
+            Galaxy(replace(self.tables, parameters=flat), Light(self.steps, self.extinction))
+            if self.parameters.warp.slope
+            else self
+        )
+
+    @property
+    def has_bar(self) -> bool:
+        return "bar" in self.population_ids
+
     @property
     def bands(self) -> list[str]:
         return self.grid.bands
@@ -106,6 +124,8 @@ class Galaxy:
         return np.array([sun.u_kms, annuli["vc_kms"][annuli["is_solar"]][0] + sun.v_kms, sun.w_kms])
 
     def dust(self, name: str) -> Dust | None:
+        if name == "map":
+            return dust_map(self.parameters.dust_map, self.parameters.warp, self.frame)
         return exponential_layer(self.parameters.dust_layer, self.frame) if name == "layer" else None
 
     @property

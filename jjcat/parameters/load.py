@@ -21,6 +21,9 @@ _UNITS = {
     "_msun_pc3": "solMass/pc3",
     "_per_gyr": "1/Gyr",
     "_per_kpc": "mag/kpc",
+    "_kms_kpc": "km/(s kpc)",
+    "_at_1_kpc": "",
+    "_deg": "deg",
     "_kpc": "kpc",
     "_pc": "pc",
     "_kms": "km/s",
@@ -52,20 +55,29 @@ def _unknown_key(key: str, tree: dict[str, Any]) -> JjcatError:
     return unknown("parameter", key, keys if "." in key else [*keys, *jjmodel.KEYS])
 
 
-def _assign(tree: dict[str, Any], key: str, value: Any) -> None:
-    node: Any = tree
-    parts = key.lower().split(".")
-    for depth, part in enumerate(parts, 1):
-        index: str | int = part
-        if isinstance(node, list) and part.isdigit():
+def _holder(tree: dict[str, Any], key: str) -> tuple[Any, str | int]:
+    """The section or list that holds a parameter, and its place there."""
+    holder: Any = {"": tree}
+    index: str | int = ""
+    for part in key.lower().split("."):
+        holder, index = holder[index], part
+        if isinstance(holder, list) and part.isdigit():
             index = int(part)
-            if index >= len(node):
-                raise JjcatError(f"{key}: that list has {len(node)} entries, counted from 0.")
-        elif not isinstance(node, dict) or part not in node:
+            if index >= len(holder):
+                raise JjcatError(f"{key}: that list has {len(holder)} entries, counted from 0.")
+        elif not isinstance(holder, dict) or part not in holder:
             raise _unknown_key(key, tree)
-        if depth == len(parts):
-            node[index] = value
-        node = node[index]
+    return holder, index
+
+
+def _our_key(given: str, tree: dict[str, Any]) -> str:
+    return jjmodel.our_key(given, tree["amr"]["law"]) if given in jjmodel.KEYS else given
+
+
+def value_of(parameters: Parameters, key: str) -> Any:
+    tree = json.loads(parameters.model_dump_json())
+    holder, index = _holder(tree, _our_key(key, tree))
+    return tuple(holder[index]) if isinstance(holder[index], list) else holder[index]
 
 
 def _read_function_table(path: Path) -> dict[str, list[float]]:
@@ -105,8 +117,8 @@ def change(base: Parameters, changes: Mapping[str, Any], folder: Path = Path()) 
     """A validated copy of `base`, with values replaced by dotted key or by jjmodel's name."""
     tree = json.loads(base.model_dump_json())
     for given, value in flatten(changes):
-        key = jjmodel.our_key(given, tree["amr"]["law"]) if given in jjmodel.KEYS else given
-        _assign(tree, key, _plain(key, value, folder))
+        holder, index = _holder(tree, key := _our_key(given, tree))
+        holder[index] = _plain(key, value, folder)
     try:
         return Parameters.model_validate(tree)
     except ValidationError as error:
@@ -145,6 +157,8 @@ def _warn_of_idle_changes(before: Parameters, after: Parameters) -> None:
     idle = "amr_logarithmic" if after.amr.law == "double_tanh" else "amr_double_tanh"
     if getattr(before, idle) != getattr(after, idle):
         warn(f"The change to {idle} has no effect while amr.law is {after.amr.law}.")
+    if not after.bar.mass_msun and after.bar.model_copy(update={"mass_msun": before.bar.mass_msun}) != before.bar:
+        warn("The change to bar has no effect while bar.mass_msun is 0.")
     if after.imf.law != "broken_power_law" and after.imf.model_copy(update={"law": before.imf.law}) != before.imf:
         warn(f"imf.slopes and imf.breaks_msun have no effect while imf.law is {after.imf.law}.")
 

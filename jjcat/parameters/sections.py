@@ -1,28 +1,27 @@
-"""Every model parameter with its range and meaning. The defaults are TM1 (Sysoliatina & Just 2022, Tables 2, 3)."""
+"""The parameters of the JJ model, each with its range and meaning. The defaults are TM1 (Sysoliatina & Just 2022, Tables 2, 3)."""
 
 from itertools import pairwise
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, model_validator
+
+from jjcat.parameters.base import Section, number
+from jjcat.parameters.extensions import (
+    Assemblies,
+    Bar,
+    DefaultDust,
+    DustLayer,
+    DustMap,
+    Dwarfs,
+    Extrapolation,
+    InnerHole,
+    Kinematics,
+    Warp,
+)
 
 MAX_ANNULI = 500
 MAX_VERTICAL_STEPS = 20_000
 MAX_PEAKS = 50
-
-
-def _number(default: Any, description: str, low: float, high: float) -> Any:
-    return Field(default, description=description, ge=low, le=high)
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _no_booleans_for_numbers(cls, value: Any, info: Any) -> Any:
-        if isinstance(value, bool) and cls.model_fields[info.field_name].annotation is not bool:
-            raise ValueError("true or false makes no sense here")
-        return value
 
 
 class Tabulated(Section):
@@ -46,22 +45,22 @@ class Tabulated(Section):
 class Sun(Section):
     """The Sun's place and peculiar motion."""
 
-    r_kpc: float = _number(8.17, "Galactocentric radius", 4, 14)
-    z_pc: float = _number(20.0, "Height above the plane", -200, 200)
-    v_kms: float = _number(12.5, "Peculiar velocity along the rotation", -50, 50)
-    u_kms: float = _number(11.1, "Peculiar velocity towards the centre (extension)", -50, 50)
-    w_kms: float = _number(7.25, "Peculiar velocity towards the north pole (extension)", -50, 50)
+    r_kpc: float = number(8.17, "Galactocentric radius", 4, 14)
+    z_pc: float = number(20.0, "Height above the plane", -200, 200)
+    v_kms: float = number(12.5, "Peculiar velocity along the rotation", -50, 50)
+    u_kms: float = number(11.1, "Peculiar velocity towards the centre (extension)", -50, 50)
+    w_kms: float = number(7.25, "Peculiar velocity towards the north pole (extension)", -50, 50)
 
 
 class Grid(Section):
     """Where the disk is solved. The solar annulus is always added."""
 
     solar_only: bool = Field(False, description="Solve the solar annulus alone")
-    r_min_kpc: float = _number(4.0, "Innermost annulus", 1, 30)
-    r_max_kpc: float = _number(14.0, "Outermost annulus", 1, 30)
-    dr_kpc: float = _number(0.5, "Step between annuli", 0.001, 30)
-    z_max_pc: float = _number(2000.0, "Surface densities and scale heights hold within this height", 500, 10_000)
-    dz_pc: float = _number(2.0, "Step of the stored potential", 0.01, 100)
+    r_min_kpc: float = number(4.0, "Innermost annulus", 1, 30)
+    r_max_kpc: float = number(14.0, "Outermost annulus", 1, 30)
+    dr_kpc: float = number(0.5, "Step between annuli", 0.001, 30)
+    z_max_pc: float = number(2000.0, "Surface densities and scale heights hold within this height", 500, 10_000)
+    dz_pc: float = number(2.0, "Step of the stored potential", 0.01, 100)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -77,85 +76,97 @@ class Grid(Section):
 class Thin(Section):
     """The thin disk's mass and kinematics."""
 
-    surface_density_msun_pc2: float = _number(29.4, "Stars and remnants at the Sun", 0.01, 500)
-    scale_length_kpc: float = _number(2.5, "Exponential scale length", 0.5, 20)
-    sigma_e_kms: float = _number(25.1, "W dispersion of the oldest stars at the Sun", 1, 150)
-    avr_index: float = _number(0.409, "Power of the age-velocity dispersion relation (alpha)", 0.05, 2)
-    flare_start_kpc: float = _number(100.0, "The half-thickness grows beyond this radius (R_f)", 0, 10_000)
-    flare_length_kpc: float = _number(9.0, "Scale length of that growth (R_df)", 0.5, 10_000)
+    surface_density_msun_pc2: float = number(29.4, "Stars and remnants at the Sun", 0.01, 500)
+    scale_length_kpc: float = number(2.5, "Exponential scale length", 0.5, 20)
+    sigma_e_kms: float = number(25.1, "W dispersion of the oldest stars at the Sun", 1, 150)
+    avr_index: float = number(0.409, "Power of the age-velocity dispersion relation (alpha)", 0.05, 2)
+    flare_start_kpc: float = number(100.0, "The half-thickness grows beyond this radius (R_f)", 0, 10_000)
+    flare_length_kpc: float = number(9.0, "Scale length of that growth (R_df)", 0.5, 10_000)
+    flare_end_kpc: float = number(100.0, "The growth stops at this radius (extension)", 0, 10_000)
 
 
 class ThinSfr(Section):
     """The thin disk's continuum star formation: (t^2 - t1^2)^zeta / (t + t2)^eta."""
 
-    t1_gyr: float = _number(0.0, "Time when star formation starts", 0, 12.5)
-    t2_gyr: float = _number(7.8, "Shape: t2 at the Sun", 0.001, 1000)
-    zeta: float = _number(0.83, "Shape: zeta at the Sun", 0, 20)
-    eta: float = _number(5.6, "Shape: eta at the Sun", 0, 50)
-    k_t2: float = _number(1.5, "t2 varies as (R/Rsun) to this power", -5, 5)
-    k_zeta: float = _number(0.18, "zeta varies as (R/Rsun) to this power", -5, 5)
-    k_eta: float = _number(-0.1, "eta varies as (R/Rsun) to this power", -5, 5)
+    t1_gyr: float = number(0.0, "Time when star formation starts", 0, 12.5)
+    t2_gyr: float = number(7.8, "Shape: t2 at the Sun", 0.001, 1000)
+    zeta: float = number(0.83, "Shape: zeta at the Sun", 0, 20)
+    eta: float = number(5.6, "Shape: eta at the Sun", 0, 50)
+    k_t2: float = number(1.5, "t2 varies as (R/Rsun) to this power", -5, 5)
+    k_zeta: float = number(0.18, "zeta varies as (R/Rsun) to this power", -5, 5)
+    k_eta: float = number(-0.1, "eta varies as (R/Rsun) to this power", -5, 5)
     table: Tabulated | None = Field(None, description="Shape to use instead: age_gyr, value, optional r_kpc")
 
 
 class Peak(Section):
     """A Gaussian burst on top of the thin disk's star formation."""
 
-    amplitude_msun_pc2: float = _number(..., "Amplitude parameter at the Sun (Sigma_p)", 0, 1000)
-    age_gyr: float = _number(..., "Mean age", 0, 13)
-    age_width_gyr: float = _number(..., "Dispersion in age", 0.01, 13)
-    r_kpc: float = _number(..., "Mean radius", 0, 30)
-    r_width_kpc: float = _number(..., "Dispersion in radius", 0.05, 10_000)
-    sigma_w_kms: float | None = _number(None, "W dispersion at the Sun; leave out to follow the AVR", 1, 150)
+    amplitude_msun_pc2: float = number(..., "Amplitude parameter at the Sun (Sigma_p)", 0, 1000)
+    age_gyr: float = number(..., "Mean age", 0, 13)
+    age_width_gyr: float = number(..., "Dispersion in age", 0.01, 13)
+    r_kpc: float = number(..., "Mean radius", 0, 30)
+    r_width_kpc: float = number(..., "Dispersion in radius", 0.05, 10_000)
+    sigma_w_kms: float | None = number(None, "W dispersion at the Sun; leave out to follow the AVR", 1, 150)
 
 
 class Thick(Section):
     """The thick disk's mass and kinematics."""
 
-    surface_density_msun_pc2: float = _number(4.9, "Stars and remnants at the Sun", 0, 500)
-    scale_length_kpc: float = _number(2.0, "Exponential scale length", 0.5, 20)
-    sigma_w_kms: float = _number(43.3, "W dispersion at the Sun", 1, 200)
+    surface_density_msun_pc2: float = number(4.9, "Stars and remnants at the Sun", 0, 500)
+    scale_length_kpc: float = number(2.0, "Exponential scale length", 0.5, 20)
+    sigma_w_kms: float = number(43.3, "W dispersion at the Sun", 1, 200)
 
 
 class ThickSfr(Section):
     """The thick disk's star formation: (t + t1)^gamma (exp(-beta t) - exp(-beta t2))."""
 
-    t1_gyr: float = _number(0.1, "Sets the rate at t = 0", 0, 13)
-    t2_gyr: float = _number(4.0, "Time when star formation ends", 0.05, 13)
-    gamma: float = _number(2.0, "Power of the rise", 0, 20)
-    beta_per_gyr: float = _number(3.5, "Rate of the decline", 0.001, 50)
+    t1_gyr: float = number(0.1, "Sets the rate at t = 0", 0, 13)
+    t2_gyr: float = number(4.0, "Time when star formation ends", 0.05, 13)
+    gamma: float = number(2.0, "Power of the rise", 0, 20)
+    beta_per_gyr: float = number(3.5, "Rate of the decline", 0.001, 50)
     table: Tabulated | None = Field(None, description="Shape to use instead: age_gyr, value, optional r_kpc")
 
 
 class Gas(Section):
     """Molecular and atomic gas."""
 
-    h2_surface_density_msun_pc2: float = _number(1.7, "H2 at the Sun", 0, 200)
-    hi_surface_density_msun_pc2: float = _number(10.9, "HI at the Sun", 0, 200)
-    h2_scale_length_kpc: float = _number(3.0, "Exponential scale length of H2", 0.5, 1000)
-    hi_scale_length_kpc: float = _number(10.0, "Exponential scale length of HI", 0.5, 1000)
-    h2_hole_kpc: float = _number(4.0, "No H2 inside this radius", 0, 14)
-    hi_hole_kpc: float = _number(4.0, "No HI inside this radius", 0, 14)
+    h2_surface_density_msun_pc2: float = number(1.7, "H2 at the Sun", 0, 200)
+    hi_surface_density_msun_pc2: float = number(10.9, "HI at the Sun", 0, 200)
+    h2_scale_length_kpc: float = number(3.0, "Exponential scale length of H2", 0.5, 1000)
+    hi_scale_length_kpc: float = number(10.0, "Exponential scale length of HI", 0.5, 1000)
+    h2_hole_kpc: float = number(4.0, "No H2 inside this radius", 0, 14)
+    hi_hole_kpc: float = number(4.0, "No HI inside this radius", 0, 14)
 
 
 class Halo(Section):
     """The stellar halo, 13 Gyr old."""
 
-    surface_density_msun_pc2: float = _number(0.47, "Stars and remnants at the Sun", 0, 100)
-    slope: float = _number(-2.5, "Density goes as r to this power", -5, 0)
-    sigma_w_kms: float = _number(100.0, "W dispersion", 10, 400)
-    feh: float = _number(-1.5, "Mean [Fe/H], dex", -4, 0.5)
-    feh_sigma: float = _number(0.4, "Dispersion in [Fe/H], dex", 0, 1.5)
-    feh_points: int = _number(7, "Metallicities that sample that dispersion", 1, 51)
+    law: Literal["sheet", "power_law"] = Field(
+        "sheet", description="sheet: isothermal in each annulus, as published; or power_law throughout (extension)"
+    )
+    flattening: float = number(1.0, "Axis ratio of the power law (extension)", 0.2, 1.5)
+    core_kpc: float = number(0.5, "The density is level inside this radius (extension)", 0.1, 8)
+    surface_density_msun_pc2: float = number(0.47, "Stars and remnants at the Sun", 0, 100)
+    slope: float = number(-2.5, "Density goes as r to this power", -5, 0)
+    sigma_w_kms: float = number(100.0, "W dispersion; for the power law, that along the meridian", 10, 400)
+    feh: float = number(-1.5, "Mean [Fe/H], dex", -4, 0.5)
+    feh_sigma: float = number(0.4, "Dispersion in [Fe/H], dex", 0, 1.5)
+    feh_points: int = number(7, "Metallicities that sample that dispersion", 1, 51)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.law == "sheet" and (self.flattening, self.core_kpc) != (1, 0.5):
+            raise ValueError('flattening and core_kpc need law = "power_law"')
+        return self
 
 
 class DarkMatter(Section):
     """The cored isothermal sphere and the bulge, which hold no stars of the catalogue."""
 
-    surface_density_msun_pc2: float = _number(51.9, "Dark matter at the Sun", 0, 500)
-    sigma_w_kms: float = _number(140.0, "W dispersion of dark matter", 10, 400)
-    density_msun_pc3: float = _number(0.014, "Its density at the Sun, for the rotation curve only", 0.001, 0.1)
-    bulge_mass_msun: float = _number(0.8e10, "Point mass at the centre", 0, 1e11)
+    surface_density_msun_pc2: float = number(51.9, "Dark matter at the Sun", 0, 500)
+    sigma_w_kms: float = number(140.0, "W dispersion of dark matter", 10, 400)
+    density_msun_pc3: float = number(0.014, "Its density at the Sun, for the rotation curve only", 0.001, 0.1)
+    bulge_mass_msun: float = number(0.8e10, "Point mass at the centre", 0, 1e11)
 
 
 class Imf(Section):
@@ -184,13 +195,17 @@ class Amr(Section):
     law: Literal["double_tanh", "logarithmic"] = Field(
         "double_tanh", description="The thin disk's law: double_tanh or logarithmic"
     )
-    feh_sigma: float = _number(0.0, "Dispersion in [Fe/H] at one age, dex", 0, 1)
-    feh_points: int = _number(1, "Metallicities that sample that dispersion", 1, 21)
+    feh_sigma: float = number(0.0, "Dispersion in [Fe/H] at one age, dex", 0, 1)
+    feh_points: int = number(1, "Metallicities that sample that dispersion", 1, 21)
+    r_min_kpc: float = number(0.0, "Inside this radius the relations stay as they are there (extension)", 0, 30)
+    r_max_kpc: float = number(30.0, "Likewise outside this radius (extension)", 0, 30)
     thin_table: Tabulated | None = Field(None, description="[Fe/H] to use instead: age_gyr, value, optional r_kpc")
     thick_table: Tabulated | None = Field(None, description="The same for the thick disk")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.r_min_kpc > self.r_max_kpc:
+            raise ValueError("r_min_kpc lies beyond r_max_kpc")
         if self.feh_sigma > 0 and self.feh_points < 3:
             raise ValueError("a feh_sigma above 0 needs feh_points of 3 or more; 7 is usual")
         return self
@@ -202,11 +217,11 @@ Line = tuple[float, float]
 class AmrDoubleTanh(Section):
     """The thin disk's double-tanh law (Table 3). A line is [slope, intercept] in R/Rsun."""
 
-    feh_0: float = _number(-0.81, "Initial [Fe/H], dex", -4, 1)
+    feh_0: float = number(-0.81, "Initial [Fe/H], dex", -4, 1)
     feh_p: Line = Field((-0.59, 0.85), description="Present [Fe/H], constant inside the first break")
     weight: Line = Field((-0.43, 0.99), description="Weight of the first term (alpha_w)")
-    r1: float = _number(0.5, "Power of the first term", 0.01, 10)
-    r2: float = _number(1.5, "Power of the second term", 0.01, 10)
+    r1: float = number(0.5, "Power of the first term", 0.01, 10)
+    r2: float = number(1.5, "Power of the second term", 0.01, 10)
     breaks_kpc: tuple[float, float, float] = Field((6.0, 7.5, 9.75), description="The three break radii")
     t01_gyr: tuple[Line, Line, Line] = Field(
         ((2.04, -0.32), (-2.71, 4.99), (-3.91, 7.14)), description="First time scale; changes at breaks 2 and 3"
@@ -225,59 +240,29 @@ class AmrDoubleTanh(Section):
 class AmrLogarithmic(Section):
     """The thin disk's logarithmic law. Each value changes by its k per kpc from the Sun."""
 
-    feh_0: float = _number(-0.7, "Initial [Fe/H] at the Sun, dex", -4, 1)
-    feh_p: float = _number(0.29, "Present [Fe/H] at the Sun, dex", -4, 1)
-    r: float = _number(0.34, "Power of time", 0.01, 10)
-    q: float = _number(-0.72, "Curvature", -0.9999, 1000)
-    k_feh_0: float = _number(-0.025, "Gradient of feh_0", -1, 1)
-    k_feh_p: float = _number(-0.0875, "Gradient of feh_p", -1, 1)
-    k_r: float = _number(0.005, "Gradient of r", -1, 1)
-    k_q: float = _number(-0.03, "Gradient of q", -10, 10)
+    feh_0: float = number(-0.7, "Initial [Fe/H] at the Sun, dex", -4, 1)
+    feh_p: float = number(0.29, "Present [Fe/H] at the Sun, dex", -4, 1)
+    r: float = number(0.34, "Power of time", 0.01, 10)
+    q: float = number(-0.72, "Curvature", -0.9999, 1000)
+    k_feh_0: float = number(-0.025, "Gradient of feh_0", -1, 1)
+    k_feh_p: float = number(-0.0875, "Gradient of feh_p", -1, 1)
+    k_r: float = number(0.005, "Gradient of r", -1, 1)
+    k_q: float = number(-0.03, "Gradient of q", -10, 10)
 
 
 class AmrThick(Section):
     """The thick disk's tanh law."""
 
-    feh_0: float = _number(-0.91, "Initial [Fe/H], dex", -4, 1)
-    feh_p: float = _number(0.04, "Final [Fe/H], dex", -4, 1)
-    r: float = _number(1.28, "Power", 0.01, 10)
-    t0_gyr: float = _number(0.9, "Time scale", 0.01, 100)
+    feh_0: float = number(-0.91, "Initial [Fe/H], dex", -4, 1)
+    feh_p: float = number(0.04, "Final [Fe/H], dex", -4, 1)
+    r: float = number(1.28, "Power", 0.01, 10)
+    t0_gyr: float = number(0.9, "Time scale", 0.01, 100)
 
 
 class MassLoss(Section):
     """The share g of the mass formed that survives in stars and remnants."""
 
     table: Tabulated | None = Field(None, description="g to use instead of the fit: age_gyr, value, optional feh")
-
-
-class Kinematics(Section):
-    """Motions in the plane (extension)."""
-
-    thin_w_over_r: float = _number(0.52, "sigma_W / sigma_R of the thin disk", 0.1, 2)
-    thick_w_over_r: float = _number(0.68, "sigma_W / sigma_R of the thick disk", 0.1, 2)
-    halo_sigma_r_kms: float = _number(150.0, "Radial dispersion of the halo", 1, 400)
-    halo_sigma_phi_kms: float = _number(100.0, "Azimuthal dispersion of the halo", 1, 400)
-
-
-class Extrapolation(Section):
-    """The halo beyond the solved range (extension)."""
-
-    halo_break_kpc: float = _number(25.0, "The halo steepens beyond this radius", 15, 200)
-    halo_outer_slope: float = _number(-3.7, "Power of r out there", -10, -2)
-
-
-class DustLayer(Section):
-    """The exponential layer of `--dust layer` (extension)."""
-
-    a_v_mag_per_kpc: float = _number(0.7, "Extinction in the plane at the Sun", 0, 10)
-    scale_height_pc: float = _number(110.0, "Exponential scale height", 10, 1000)
-    scale_length_kpc: float = _number(3.0, "Exponential scale length", 1, 1000)
-
-
-class Assemblies(Section):
-    """How finely the isochrones are cut."""
-
-    refinement: float = _number(1.0, "Divides every step in age, metallicity and mass; size grows as its cube", 0.25, 4)
 
 
 class Parameters(Section):
@@ -305,9 +290,15 @@ class Parameters(Section):
     amr_logarithmic: AmrLogarithmic = AmrLogarithmic()
     amr_thick: AmrThick = AmrThick()
     mass_loss: MassLoss = MassLoss()
+    inner_hole: InnerHole = InnerHole()
+    warp: Warp = Warp()
+    bar: Bar = Bar()
+    dwarfs: Dwarfs = Dwarfs()
     kinematics: Kinematics = Kinematics()
     extrapolation: Extrapolation = Extrapolation()
+    dust: DefaultDust = DefaultDust()
     dust_layer: DustLayer = DustLayer()
+    dust_map: DustMap = DustMap()
     assemblies: Assemblies = Assemblies()
 
     @model_validator(mode="after")

@@ -4,8 +4,9 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from jjcat.parameters.base import Section
 from jjcat.parameters.load import FORMAT_VERSION, unit_of
-from jjcat.parameters.sections import Parameters, Section
+from jjcat.parameters.sections import Parameters
 
 
 def _toml(value: Any) -> str:

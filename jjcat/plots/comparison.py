@@ -8,7 +8,9 @@ from matplotlib.figure import Figure
 
 from jjcat.errors import JjcatError
 from jjcat.plots.draw import draw_map, edges
+from jjcat.plots.sky_maps import sky_comparison
 from jjcat.plots.style import COLOUR_MAP, COLOURS, label, new_figure
+from jjcat.survey.observables import HEALPIX
 from jjcat.tables.result import Result
 
 
@@ -49,6 +51,11 @@ def _along_one_axis(result: Result, x: str, top: Any, bottom: Any) -> None:
 def draw_comparison(result: Result, ax: Any = None) -> Figure:
     """Given axes get the counts along one axis, or the residuals on two; a new figure has more panels."""
     axes, rows = result.meta["axes"], result.columns
+    if pixels := [name for name in axes if name in HEALPIX]:  # summed over any other axes
+        numbers, which = np.unique(rows[pixels[0]], return_inverse=True)
+        return sky_comparison(
+            HEALPIX[pixels[0]], numbers, np.bincount(which, rows["observed"]), np.bincount(which, rows["count"]), ax
+        )
     if len(axes) not in (1, 2):
         raise JjcatError("A figure of a comparison takes one or two --by axes.")
     if len(axes) == 1:

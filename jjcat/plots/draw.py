@@ -31,6 +31,7 @@ _MATTER = {
     "dm": "Dark matter",
     "total": "Total",
     "bulge": "Bulge",
+    "bar": "Bar",
 }
 
 

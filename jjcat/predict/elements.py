@@ -11,7 +11,6 @@ import numpy as np
 from jjcat.arrays import BoolArray, Columns, FloatArray, IntArray, blocks, distinct, running_total
 from jjcat.compiled import compiled
 from jjcat.disk.radial import EDGE_KPC, HALO_CORE_KPC
-from jjcat.galaxy.dust import Dust
 from jjcat.galaxy.galaxy import BAR_KPC, Galaxy
 from jjcat.predict.axes import Axis
 from jjcat.predict.rays import Rays, is_direction, sight_lines
@@ -36,7 +35,6 @@ class Elements:
     bins: IntArray
     is_unsolved: BoolArray
     is_inner: BoolArray
-    _last_dust: tuple[Dust, FloatArray] | None = None
 
     @classmethod
     def of(cls, galaxy: Galaxy, places: Places, volume_pc3: FloatArray, bins: IntArray) -> "Elements":
@@ -46,11 +44,6 @@ class Elements:
         order = np.argsort(which.astype(np.uint16) if len(keys) < 2**16 else which, kind="stable")
         starts = running_total(np.bincount(which, minlength=len(keys)))
         return cls(places, volume_pc3, order, starts, keys // 4, keys & 1 > 0, keys & 2 > 0)
-
-    def a_v(self, dust: Dust) -> FloatArray:
-        if not self._last_dust or self._last_dust[0] is not dust:
-            self._last_dust = dust, dust.a_v(self.places)
-        return self._last_dust[1]
 
 
 @dataclass(frozen=True)
@@ -166,10 +159,17 @@ def _cut_rays(shells_pc: FloatArray, crossings_pc: FloatArray, rays: IntArray, f
     return pieces
 
 
-def along_rays(survey: Survey, rays: Rays, axes: Sequence[Axis], rings_kpc: FloatArray, from_pc: float) -> Space:
+def along_rays(
+    survey: Survey,
+    rays: Rays,
+    axes: Sequence[Axis],
+    rings_kpc: FloatArray,
+    from_pc: float,
+    step_mag: float | None = None,
+) -> Space:
     """Thin shells along sight lines. The first reaches `from_pc`."""
     frame, (near_pc, far_pc) = survey.galaxy.frame, survey.distance_range_pc
-    step_mag = _SHELL_MAG * (2 if len(rays.sky) > _MANY_RAYS else 1)
+    step_mag = step_mag or _SHELL_MAG * (2 if len(rays.sky) > _MANY_RAYS else 1)
     shells_pc = from_pc * 10 ** np.arange(0, np.log10(max(far_pc / from_pc, 1)) + step_mag, step_mag / 5)
     shells_pc = np.unique(np.clip(np.append(0, shells_pc), near_pc, max(near_pc, far_pc)))
     surfaces = _surfaces(survey, axes, rings_kpc)

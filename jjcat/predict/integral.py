@@ -122,7 +122,7 @@ class Integral:
         magnitudes, dust = self.magnitudes, self.survey.dust
         shifts = Shifts(*np.zeros((2, len(elements.places))))
         if magnitudes.bands:
-            shifts = magnitudes.shifts(elements.places.modulus, elements.a_v(dust) if dust else None)
+            shifts = magnitudes.shifts(elements.places, dust)
         for (component, sheets, luminosities), table in zip(parts, tables):
             moduli = magnitudes.moduli(luminosities.brightest)
             nodes = magnitudes.nodes - moduli.start - luminosities.brightest

@@ -14,9 +14,11 @@ import numpy as np
 
 from jjcat.arrays import FloatArray, IntArray
 from jjcat.compiled import compiled
+from jjcat.galaxy.dust import Dust
 from jjcat.predict.axes import Axis
 from jjcat.predict.sheets import Sheets
 from jjcat.predict.tracers import Tracers
+from jjcat.sky.places import Places
 from jjcat.survey.limits import Cut
 from jjcat.survey.survey import Survey
 
@@ -179,11 +181,18 @@ class Magnitudes:
         last = self.nodes[np.abs(self.nodes) < 100 / self.step_mag].max(initial=first) - brightest + 1
         return range(first, max(int(last), first + 1) + 1)
 
-    def shifts(self, modulus: FloatArray, a_v: FloatArray | None) -> Shifts:
-        if a_v is None:
-            return Shifts(np.zeros(len(modulus)), modulus / self.step_mag)
-        dimming = self.survey.galaxy.extinction.of(self.bands[0], _REFERENCE_TEFF, a_v)
-        return Shifts(np.interp(a_v, _A_V_NODES, np.arange(len(_A_V_NODES))), (modulus + dimming) / self.step_mag)
+    def shifts(self, places: Places, dust: Dust | None) -> Shifts:
+        def behind_dust() -> FloatArray:
+            a_v = dust.a_v(places) if dust else np.zeros(0)
+            dimming = self.survey.galaxy.extinction.of(self.bands[0], _REFERENCE_TEFF, a_v)
+            return np.array([np.interp(a_v, _A_V_NODES, np.arange(len(_A_V_NODES))), places.modulus + dimming])
+
+        node, modulus = (
+            places.remembered("dust", (dust, self.bands), behind_dust)
+            if dust
+            else (np.zeros(len(places)), places.modulus)
+        )
+        return Shifts(node, modulus / self.step_mag)
 
 
 class Luminosities(NamedTuple):

@@ -36,6 +36,16 @@ class Rays:
     def bins(self) -> int:
         return len(next(iter(self.labels.values()), [None]))
 
+    def thinned(self, step: int) -> "Rays":
+        """Every so many of each bin stand for all of it."""
+        order = np.argsort(self.bin, kind="stable")
+        nth = np.arange(len(order)) - np.searchsorted(self.bin[order], self.bin[order])
+        starts = np.flatnonzero(nth % step == 0)
+        middle = order[(starts + np.append(starts[1:], len(order))) // 2]
+        return Rays(
+            self.sky[middle], np.add.reduceat(self.solid_angle_sr[order], starts), self.bin[middle], self.labels
+        )
+
 
 def is_direction(axis: Axis) -> bool:
     return axis.name in ("l", "b", "ra", "dec") if axis.step else axis.name in HEALPIX

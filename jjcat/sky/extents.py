@@ -29,6 +29,15 @@ class Extents(NamedTuple):
         return Extents(*(Span(span.low[cells], span.high[cells]) for span in self))
 
 
+def sine_range(angle_deg: Span, zero_deg: float) -> Span:
+    """Of sin(angle - zero)."""
+    first, last = (np.sin(np.radians(end - zero_deg)) for end in angle_deg)
+    has_low, has_high = (
+        (zero_deg + turn - angle_deg.low) % 360 <= angle_deg.high - angle_deg.low for turn in (270, 90)
+    )
+    return Span(np.where(has_low, -1, np.minimum(first, last)), np.where(has_high, 1, np.maximum(first, last)))
+
+
 def cell_extents(frame: SolarFrame, pixels: Pixels, edges_pc: FloatArray) -> Extents:
     """For each shell in turn, all the pixels."""
     reach_rad, near_pc, far_pc = pixels.radius_rad, edges_pc[:-1, None], edges_pc[1:, None]

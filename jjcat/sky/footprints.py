@@ -124,6 +124,12 @@ class Coverage:
     ends: IntArray
     frame: str
 
+    @classmethod
+    def of_pixels(cls, pixels: IntArray, order: int) -> "Coverage":
+        """From rising ICRS pixels."""
+        shift = 2 * (healpix.FINEST_ORDER - order)
+        return cls(pixels << shift, (pixels + 1) << shift, "icrs")
+
     @property
     def area_sr(self) -> float:
         return float((self.ends - self.starts).sum()) * healpix.area_sr(healpix.FINEST_ORDER)

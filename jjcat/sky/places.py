@@ -1,7 +1,8 @@
 """Points in the Galaxy, seen from the Sun and from the centre."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -49,6 +50,7 @@ class Places:
     frame: SolarFrame
     sky: Sky
     distance_pc: FloatArray
+    _kept: dict[str, tuple[object, FloatArray]] = field(default_factory=dict)
 
     @classmethod
     def at(cls, frame: SolarFrame, r_kpc: FloatArray, phi_deg: FloatArray, z_pc: FloatArray) -> "Places":
@@ -58,6 +60,12 @@ class Places:
         places = cls(frame, Sky(from_sun_pc / distance_pc), distance_pc)
         vars(places)["_coordinates"] = np.array([x_pc, y_pc, z_pc, r_kpc])  # as given, without rounding
         return places
+
+    def remembered(self, name: str, depends_on: object, make: Callable[[], FloatArray]) -> FloatArray:
+        """Values at these places, which are made again only when what they depend on has changed."""
+        if name not in self._kept or self._kept[name][0] != depends_on:
+            self._kept[name] = depends_on, make()
+        return self._kept[name][1]
 
     def __len__(self) -> int:
         return len(self.distance_pc)

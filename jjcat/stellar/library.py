@@ -8,6 +8,8 @@ import numpy as np
 from jjcat.arrays import BoolArray, Columns, FloatArray, bracket
 from jjcat.errors import JjcatError, warn
 from jjcat.files import PathLike
+from jjcat.parameters.extensions import Dwarfs
+from jjcat.parameters.sections import Parameters
 from jjcat.stellar.grid import StateGrid, state_grid
 from jjcat.stellar.pack import Pack, load_pack, shipped_packs
 from jjcat.stellar.photometry import choose_bands
@@ -82,15 +84,19 @@ def _spliced(young: StateGrid, old: StateGrid) -> StateGrid:
 
 
 @lru_cache(maxsize=2)
-def _prepare(pack: Pack, extra_bands: tuple[str, ...], refinement: float, is_shipped: bool) -> Library:
+def _prepare(pack: Pack, extra_bands: tuple[str, ...], refinement: float, dwarfs: Dwarfs, is_shipped: bool) -> Library:
     young = load_pack(pack.about["younger_from"]) if "younger_from" in pack.about else None
     # A pack's own photometry stands alone, unless the user asks for more.
     added = choose_bands(list(extra_bands), with_defaults=not pack.bands, own=pack.bands)
     grid = state_grid(pack, refinement)
     if young:
         grid = _spliced(state_grid(young, refinement), grid)
-    return Library(pack, young, grid.with_corrections(added) if added else grid, is_shipped)
+    grid = grid.with_corrections(added) if added else grid
+    return Library(pack, young, grid.with_empirical_dwarfs() if dwarfs.empirical_masses else grid, is_shipped)
 
 
-def load_library(name_or_path: PathLike, extra_bands: tuple[str, ...] = (), refinement: float = 1.0) -> Library:
-    return _prepare(load_pack(name_or_path), extra_bands, refinement, str(name_or_path).lower() in shipped_packs())
+def load_library(name_or_path: PathLike, parameters: Parameters, extra_bands: tuple[str, ...] = ()) -> Library:
+    pack, is_shipped = load_pack(name_or_path), str(name_or_path).lower() in shipped_packs()
+    if parameters.dwarfs.empirical_masses and pack.name != "parsec":
+        warn(f"dwarfs.empirical_masses corrects PARSEC's dwarfs, and may not suit those of {pack.name}.")
+    return _prepare(pack, extra_bands, parameters.assemblies.refinement, parameters.dwarfs, is_shipped)

@@ -53,7 +53,7 @@ def create_database(
 ) -> None:
     check_target(path, overwrite)
     disk = solve(parameters)
-    library = load_library(isochrones, bands, parameters.assemblies.refinement)
+    library = load_library(isochrones, parameters, bands)
     off_grid_share = library.report_coverage(disk.populations, accept_edges)
     with atomic(path, overwrite) as partial:
         try:

@@ -35,7 +35,10 @@ def _read_cube(path: str, selection: Selection, farthest_pc: float) -> Cube:
 
 def dust_name(selection: Selection, galaxy: Galaxy) -> str | None:
     """Which of the model's own dust it is; None for the user's."""
-    choice = last(selection, "dust", "none")
+    default = galaxy.parameters.dust.default
+    choice = last(selection, "dust", default)
+    if choice == "auto":
+        return "layer" if default == "none" else default
     return str(choice) if choice in BUILT_IN_DUST else None
 
 

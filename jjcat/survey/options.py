@@ -12,7 +12,7 @@ from jjcat.files import existing, parse_toml, read_text
 from jjcat.resources import shipped
 
 Range = tuple[float, float]
-BUILT_IN_DUST = ("none", "layer")
+BUILT_IN_DUST = ("none", "layer", "map", "auto")
 # Each option given, with all its values: they combine by AND.
 Selection = dict[str, list[Any]]
 EVERYTHING = (-math.inf, math.inf)
@@ -148,7 +148,7 @@ class Option:
 _POSITIVE, _FRAME, _ORDERING = (0, math.inf), _choice("galactic", "icrs"), _choice("ring", "nested")
 OPTIONS = {
     "stars": Option("--stars", "NAME", "A named selection, such as rc or g_dwarfs.", lambda name: str(name).lower()),
-    "component": Option("--component", "LIST", "Any of thin, thick and halo, with commas.", _components),
+    "component": Option("--component", "LIST", "Any of thin, thick, halo and bar, with commas.", _components),
     "where": Option("--where", "SQL", "One SQL expression over a star's own columns.", str, True),
     "distance_pc": Option("--distance", "LO:HI", "Distance from the Sun, pc.", _range("pc", _POSITIVE)),
     "r_kpc": Option("--r", "LO:HI", "Galactocentric radius, kpc.", _range("kpc", _POSITIVE)),
@@ -173,7 +173,10 @@ OPTIONS = {
     "mag_map_frame": Option("--mag-map-frame", "FRAME", "galactic or icrs, if the map does not say.", _FRAME),
     "mag_map_ordering": Option("--mag-map-ordering", "ORDER", "ring or nested, if the map does not say.", _ORDERING),
     "dust": Option(
-        "--dust", "none|layer|FILE", "Extinction; none by default.", lambda d: d if callable(d) else os.fspath(d)
+        "--dust",
+        "none|layer|map|auto|FILE",
+        "Extinction; the model's own by default. auto is that, or else layer.",
+        lambda d: d if callable(d) else os.fspath(d),
     ),
     "dust_frame": Option("--dust-frame", "FRAME", "galactic or icrs, if the cube does not say.", _FRAME),
     "dust_ordering": Option("--dust-ordering", "ORDER", "ring or nested, if the cube does not say.", _ORDERING),
@@ -219,23 +222,29 @@ def _read_survey(name_or_path: Any) -> Selection:
     options = parse_toml(read_text(path), str(path))
     if options.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         raise JjcatError(f"{path} was written for a newer jjcat; upgrade jjcat to read it.")
-    selection = _parse(options)
-    # A survey's files lie beside it, wherever the command is run.
+    return _beside(path.parent, _parse(options))
+
+
+def _beside(folder: Path, selection: Selection) -> Selection:
+    """The files that a file names lie beside it, wherever the command is run."""
     for name in {"footprint", "z_weights", "dust"} & set(selection):
-        selection[name] = [
-            v if name == "dust" and v in BUILT_IN_DUST else str(path.parent / v) for v in selection[name]
-        ]
+        selection[name] = [v if name == "dust" and v in BUILT_IN_DUST else str(folder / v) for v in selection[name]]
     if "mag_map" in selection:
-        selection["mag_map"] = [(band, str(path.parent / file)) for band, file in selection["mag_map"]]
+        selection["mag_map"] = [(band, str(folder / file)) for band, file in selection["mag_map"]]
     return selection
 
 
-def parse_selection(options: Mapping[str, Any]) -> Selection:
-    """Check the options, after those of `survey`. Where only one value can hold, the last does."""
+def parse_selection(options: Mapping[str, Any], folder: Path | None = None) -> Selection:
+    """Check the options, after those of `survey`. Where only one value can hold, the last does.
+
+    `folder` is that of the file which holds the options.
+    """
     given = dict(options)
     survey = given.pop("survey", None)
+    if folder and isinstance(survey, str) and (folder / survey).is_file():
+        survey = folder / survey
     selection = _read_survey(survey) if survey is not None else {}
-    for name, values in _parse(given).items():
+    for name, values in (_beside(folder, _parse(given)) if folder else _parse(given)).items():
         selection.setdefault(name, []).extend(values)
     return selection
 

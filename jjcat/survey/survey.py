@@ -217,17 +217,20 @@ def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = ())
     )
 
 
-def report_reach(total: float, extrapolated: float, inside_bar: float, quietly: bool = False) -> dict[str, float]:
+def report_reach(
+    galaxy: Galaxy, total: float, extrapolated: float, inner: float, quietly: bool = False
+) -> dict[str, float]:
     """Say how much of a result rests on more than the solved disk, and return those shares."""
-    shares = {"extrapolated_share": float(extrapolated / (total or 1)), "inner_share": float(inside_bar / (total or 1))}
-    if shares["extrapolated_share"] > 1e-6 and not quietly:
+    extrapolated, inner = float(extrapolated / (total or 1)), float(inner / (total or 1))
+    advice = " A model built with --preset milky-way is fitted to the whole sky."
+    if extrapolated > 1e-6 and not quietly:
         warn(
-            f"{100 * shares['extrapolated_share']:.3g}% of these stars are extrapolated beyond the solved radii and "
-            "heights; --no-extrapolate leaves them out."
+            f"{100 * extrapolated:.3g}% of these stars are extrapolated beyond the solved radii and heights; "
+            f"--no-extrapolate leaves them out.{advice if extrapolated > 0.5 and not galaxy.has_bar else ''}"
         )
-    if shares["inner_share"] > 1e-6 and not quietly:
+    if inner > 1e-6 and not quietly and not galaxy.has_bar:
         warn(
-            f"{100 * shares['inner_share']:.3g}% of these stars lie inside R = {BAR_KPC:g} kpc, where the model "
-            "lacks the bar and the bulge."
+            f"{100 * inner:.3g}% of these stars lie inside R = {BAR_KPC:g} kpc, where the model lacks the bar and the "
+            "bulge; --preset milky-way has them."
         )
-    return shares
+    return {"extrapolated_share": extrapolated, "inner_share": inner}

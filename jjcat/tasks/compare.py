@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns
+from jjcat.arrays import BoolArray, Columns, concatenate, take
 from jjcat.errors import JjcatError, warn
 from jjcat.predict.axes import Axis, tabulate
+from jjcat.predict.rays import is_direction, sight_lines
+from jjcat.sky import healpix
 from jjcat.sql import evaluate, names_in
 from jjcat.store.database import Database
 from jjcat.survey.expressions import columns_of
+from jjcat.survey.observables import HEALPIX
 from jjcat.survey.observed import Observed
 from jjcat.survey.options import Selection
 from jjcat.survey.survey import Source, Survey, prepare
@@ -69,6 +72,11 @@ def _passes_survey(observed: Observed, survey: Survey, unapplied: list[str]) -> 
 
 
 def _axis_values(observed: Observed, axis: Axis, of_model: set[str]) -> Columns:
+    if axis.name in HEALPIX and not axis.step:
+        if observed.table.has(axis.name):
+            return {axis.name: np.nan_to_num(observed.required([axis.name])[axis.name], nan=-1).astype(np.int64)}
+        observed.required(["l", "b"])
+        return {axis.name: healpix.pixels_of(observed.sky, HEALPIX[axis.name], "icrs")}
     if not axis.step:
         raise JjcatError(f"--by {axis.name}: a comparison needs bins; write {axis.name}:LO:HI:STEP.")
     if found := observed.columns([axis.name]):
@@ -77,28 +85,76 @@ def _axis_values(observed: Observed, axis: Axis, of_model: set[str]) -> Columns:
     return {axis.name: _evaluated(f"{axis.sql}::DOUBLE", columns, "--by")}
 
 
-def compare(
-    database: Database, table: UserTable, selection: Selection, axes: Sequence[Axis], assumed: Sequence[str] = ()
-) -> Result:
-    """`assumed` names the options that the table may pass without a word."""
-    survey, unapplied = prepare(Source.read(database), selection), list[str]()
-    observed, rows = Observed(table, survey.galaxy.frame), Columns()
+def _observed_rows(
+    table: UserTable, survey: Survey, axes: Sequence[Axis], assumed: Sequence[str], counts: str | None
+) -> Columns:
+    """Each row's value on each axis, and under `observed` the stars that it adds."""
+    observed, rows, unapplied = Observed(table, survey.galaxy.frame), Columns(), list[str]()
     for axis in axes:
         rows |= _axis_values(observed, axis, set(survey.available_columns))
+    if counts:  # of stars that have passed the selection
+        rows["observed"] = observed.required([counts.lower()])[counts.lower()]
+        if (rows["observed"] < 0).any():
+            raise JjcatError(f"{table.path} has negative counts in {counts}; leave those rows out.")
+        return take(rows, observed.complete_rows())
     passes = _passes_stars(observed, survey, unapplied) & _passes_survey(observed, survey, unapplied)
     if unsaid := [option for option in dict.fromkeys(unapplied) if option not in assumed]:
         warn(f"{table.path} has no columns to test {', '.join(unsaid)}; all its stars are taken to pass.")
-    rows["observed"] = passes & observed.complete_rows()
+    return take(rows | {"observed": np.ones(len(observed))}, passes & observed.complete_rows())
+
+
+def _on_bins(axes: Sequence[Axis], observed: Columns, others: Columns) -> Columns:
+    """With the pixels that `others` has too."""
+    size = len(next(iter(others.values()), ()))
+    rows = {axis.name: np.append(observed[axis.name], others[axis.name]) for axis in axes}
+    return tabulate(axes, rows | {"observed": np.append(observed["observed"], np.zeros(size))}, ["observed"])
+
+
+def observed_counts(table: UserTable, survey: Survey, axes: Sequence[Axis]) -> Columns:
+    """A table of stars in bins, over all the pixels of the footprint."""
+    pixels = [axis for axis in axes if is_direction(axis) and not axis.step]
+    labels = sight_lines(survey, pixels, [], False).labels if pixels else {}
+    size = len(next(iter(labels.values()), ()))
+    others = {axis.name: np.full(size, axis.low) for axis in axes} | labels
+    return _on_bins(axes, _observed_rows(table, survey, axes, (), None), others)
+
+
+def compare(
+    database: Database,
+    table: UserTable,
+    selection: Selection,
+    axes: Sequence[Axis],
+    assumed: Sequence[str] = (),
+    counts: str | None = None,
+) -> Result:
+    """`assumed` names the options that the table may pass without a word. With `counts`, a row is so many stars, and
+    only the pixels that the table lists are compared.
+    """
+    survey = prepare(Source.read(database), selection)
+    observed = _observed_rows(table, survey, axes, assumed, counts)
     result = count_survey(database, survey, axes)
-    seen, expected = tabulate(axes, rows, ["observed"])["observed"], result.columns["count"]
+    model, names = result.columns, [axis.name for axis in axes]
+    if counts and (pixels := set(names) & set(HEALPIX)):
+        model = take(model, np.all([np.isin(model[name], observed[name]) for name in pixels], axis=0))
+    seen = _on_bins(axes, observed, {name: model[name] for name in names})["observed"]
+    if len(seen) > len(model["count"]):  # stars in pixels where the model has none
+        sums = [name for name in ("count", "count_error") if name in model]
+        model = tabulate(
+            axes,
+            concatenate(
+                [
+                    {name: model[name] for name in (*names, *sums)},
+                    observed | dict.fromkeys(sums, 0 * observed["observed"]),
+                ]
+            ),
+            sums,
+        )
     if not seen.any():
         warn(f"No star of {table.path} lies in the selection and the bins. Are its units the stated ones?")
-    defined = np.where(expected > 0, expected, np.nan)
-    columns = result.columns | {
-        "observed": seen.astype(np.int64),
+    defined = np.where(model["count"] > 0, model["count"], np.nan)
+    columns = model | {
+        "observed": seen if counts else seen.astype(np.int64),
         "ratio": seen / defined,
-        "residual": (seen - expected) / np.sqrt(defined),
+        "residual": (seen - model["count"]) / np.sqrt(defined),
     }
-    return Result.described(
-        columns, database.bands, result.meta | {"axes": [axis.name for axis in axes], "table": table.path.name}
-    )
+    return Result.described(columns, database.bands, result.meta | {"axes": names, "table": table.path.name})

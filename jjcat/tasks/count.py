@@ -7,19 +7,24 @@ from typing import Any
 import numpy as np
 
 from jjcat.arrays import Columns, FloatArray
-from jjcat.columns import Meaning, meaning
+from jjcat.columns import MEANINGS, Meaning, meaning
 from jjcat.errors import JjcatError, warn
-from jjcat.predict.axes import Axis, add_up, lay_out, parse_axis
+from jjcat.predict.axes import Axis, add_up, distinct_rows, lay_out, parse_axis
 from jjcat.predict.counts import plan
 from jjcat.predict.question import Question, Sums, choose_weight
+from jjcat.predict.rays import is_direction, sight_lines
+from jjcat.sql import names_in
 from jjcat.store.database import Database
 from jjcat.survey.expressions import Resolver
 from jjcat.survey.limits import Cut
+from jjcat.survey.observables import HEALPIX
 from jjcat.survey.options import Selection, describe
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
+from jjcat.survey.volume import Volume
 from jjcat.tables.result import Result
 from jjcat.tasks.shown_sql import shown_sql
 
+_OF_THE_SKY = {"l", "b", "ra", "dec", "source_id", "field", *HEALPIX}
 _MOST_WORK = 4e10  # beyond this, drawing stars is quicker
 
 
@@ -73,10 +78,44 @@ def tabulated(axes: Sequence[Axis], sums: Sums, total: str, mean: str | None = N
     return table
 
 
+def _area_deg2(survey: Survey, axes: Sequence[Axis], table: Columns, size: int) -> FloatArray:
+    """Of each row: the part of the footprint that lies in its bin of direction, or its field."""
+    directions = list(filter(is_direction, axes))
+    if survey.fields and "field" in table:
+        if directions or len(survey.footprint.parts) > 1:
+            raise JjcatError("--per-deg2 with --by field takes whole fields, without other limits or bins on the sky.")
+        areas_sr = dict(
+            zip(np.char.decode(survey.fields.names, "utf-8"), 4 * np.pi * np.sin(survey.fields.radius_rad / 2) ** 2)
+        )
+        return np.degrees(np.degrees([areas_sr[name] for name in table["field"]]))
+    if unknown := [axis.name for axis in axes if axis not in directions and names_in(axis.sql) & _OF_THE_SKY]:
+        raise JjcatError(f"--per-deg2 knows the area of bins in l, b, ra, dec and healpixN, but not in {unknown[0]}.")
+    if any(condition.columns & _OF_THE_SKY for condition in survey.conditions):
+        raise JjcatError(
+            "--per-deg2 cannot tell the area that this --where leaves; limit the sky by the other options."
+        )
+    rays = sight_lines(replace(survey, volume=Volume((), ())), directions, [], False)
+    joined = [np.append(table[axis.name], rays.labels[axis.name][rays.bin]) for axis in directions]
+    first, cell = distinct_rows(joined, size + len(rays.bin))
+    return np.asarray(np.degrees(np.degrees(np.bincount(cell[size:], rays.solid_angle_sr, len(first))))[cell[:size]])
+
+
 def count(
-    database: Database, selection: Selection, axes: Sequence[Axis] = (), weight: str = "number", mean: str | None = None
+    database: Database,
+    selection: Selection,
+    axes: Sequence[Axis] = (),
+    weight: str = "number",
+    mean: str | None = None,
+    per_deg2: bool = False,
 ) -> Result:
-    return count_survey(database, prepare(Source.read(database), selection), axes, weight, mean)
+    if per_deg2 and weight.lower() != "number":
+        raise JjcatError("--per-deg2 divides numbers of stars, so it cannot go with --weight.")
+    result = count_survey(database, survey := prepare(Source.read(database), selection), axes, weight, mean)
+    if per_deg2:
+        area_deg2 = _area_deg2(survey, axes, result.columns, len(result))
+        result.columns["count_per_deg2"] = result.columns["count"] / np.where(area_deg2 > 0, area_deg2, np.nan)
+        result.meanings["count_per_deg2"] = MEANINGS["count_per_deg2"]
+    return result
 
 
 def count_survey(
@@ -90,7 +129,7 @@ def count_survey(
     question = Question.of(resolver, axes, counted, [of.sql] if of else [])
     sums = answer(survey, question, resolver)
     table = tabulated(axes, sums, counted.total, of.name if of else None)
-    shares = report_reach(table[counted.total].sum(), sums.extrapolated, sums.inner)
+    shares = report_reach(survey.galaxy, table[counted.total].sum(), sums.extrapolated, sums.inner)
     if any(axis.name == "r_kpc" and not axis.step for axis in axes):
         warn(
             "Without bins, r_kpc is each star's annulus, and the edge ones hold all stars beyond. Try --by "

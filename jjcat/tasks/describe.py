@@ -73,7 +73,7 @@ def isochrone(name: PathLike, age_gyr: float, feh: float, bands: tuple[str, ...]
 
     if not (0 < age_gyr <= 20 and abs(feh) < 6):
         raise JjcatError("--age takes Gyr, above 0 and at most 20, and --feh dex, between -6 and 6.")
-    library, refinement = load_library(name, bands, parameters.assemblies.refinement), parameters.assemblies.refinement
+    library, refinement = load_library(name, parameters, bands), parameters.assemblies.refinement
     at = np.array([feh], float), np.log10([age_gyr]) + 9
     points = isochrone_points(library.grid, *at, parameters.imf, LONE_REFINEMENT * refinement)
     labels: Columns = {

@@ -147,8 +147,12 @@ def _of_annuli(database: Database, kind: str, request: Request) -> Result:
 
     # Each star lies on its annulus, so that is its radius.
     source, weight = Source.read(database), choose_weight(request.weight, database.bands)
+    source = source._replace(galaxy=source.galaxy.unwarped())  # heights count from the annulus' own midplane
     of_stars = {name: values for name, values in request.selection.items() if name in ("stars", "component", "where")}
-    survey, resolver = prepare(source, of_stars, as_stored=["r_kpc"]), source.resolver({}, as_stored=["r_kpc"])
+    survey, resolver = (
+        prepare(source, of_stars | {"dust": ["none"]}, as_stored=["r_kpc"]),
+        source.resolver({}, as_stored=["r_kpc"]),
+    )
     question = Question.of(resolver, axes, weight, [of.sql] if kind == "mean" else [])
     if not survey.is_of_stars or not all(one.is_of(source.galaxy.star_names) for one in question.expressions):
         raise JjcatError(

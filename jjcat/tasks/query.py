@@ -42,11 +42,11 @@ def _selection_tables(database: Database, selection: Selection, by: list[str], q
     from jjcat.sky.footprints import pixel_table
     from jjcat.survey.survey import Source, prepare
 
-    survey, names, tables = prepare(Source.read(database), selection), names_in(query), {}
+    survey, names, tables = prepare(Source.read(database), {"dust": ["none"]} | selection), names_in(query), {}
     if (
         survey.cuts
         or survey.intrinsic_colours
-        or ("dust" in selection and survey.dust)
+        or survey.dust
         or survey.completeness
         or {"stars", "component", "where"} & set(selection)
         or ("exposure" in names and survey.limits)

@@ -97,6 +97,8 @@ def sample(
         else:
             result = job.gather(workers)
     result.meta = (
-        meta | {"rows": job.tally.rows} | report_reach(job.tally.rows, job.tally.extrapolated, job.tally.inner)
+        meta
+        | {"rows": job.tally.rows}
+        | report_reach(survey.galaxy, job.tally.rows, job.tally.extrapolated, job.tally.inner)
     )
     return result

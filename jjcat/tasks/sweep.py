@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
+from jjcat.arrays import FloatArray, Range
 from jjcat.disk.radial import annulus_radii_kpc
 from jjcat.disk.solve import Disk, solve
 from jjcat.errors import JjcatError
@@ -31,7 +31,7 @@ from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tasks.count import answer, tabulated
 
-_FIXED = ("sun", "grid", "assemblies")
+_FIXED = ("sun", "grid", "assemblies", "dwarfs", "dust")
 # These columns change with more than the populations' ages and metallicities.
 _NOT_PER_MASS = {"mass_formed_msun_pc2", "surviving_fraction", "sigma_w_kms"}
 
@@ -68,7 +68,6 @@ class Recounter:
     def __init__(self, source: Source, selection: Selection, axes: Sequence[Axis]) -> None:
         self._axes, self.survey = axes, prepare(source, selection)
         self._ask(source)
-        self.space: Space | None = None  # in place of the selection's own volume
         self._integral: Integral | None = None
 
     def _ask(self, source: Source) -> None:
@@ -91,23 +90,24 @@ class Recounter:
         is_same = _has_same_stars(survey.galaxy, galaxy) and not any(one.columns & _NOT_PER_MASS for one in expressions)
         return replace(survey, galaxy=galaxy, dust=galaxy.dust(name) if name else survey.dust), is_same
 
-    def sums(self, source: Source) -> Sums:
+    def sums(self, source: Source, space: Space | None = None) -> Sums:
+        """`space` takes the place of the selection's own volume."""
         survey, has_same_tracers = self._survey_of(source)
         if not self.plan:
             return answer(survey, self._question, self._resolver)
         if not self._integral:
-            integral = self.plan.integral(survey, self.space)
-            integral = replace(integral, space=integral.space.kept())
+            integral = self.plan.integral(survey, space)
+            integral = replace(integral, space=space or integral.space.kept())
         else:
             yields = self._integral.yields if has_same_tracers else self.plan.yields(survey)
-            integral = replace(self._integral, survey=survey, yields=yields)
+            integral = replace(self._integral, survey=survey, yields=yields, space=space or self._integral.space)
         self.survey, self._integral = survey, integral  # together, so that Ctrl-C leaves no half of a step
         return integral.sums()
 
 
-def reached_annuli_kpc(parameters: Parameters, surveys: Sequence[Survey]) -> FloatArray:
+def reached_annuli_kpc(parameters: Parameters, ranges_kpc: Sequence[Range]) -> FloatArray:
     """Only the annuli that hold selected stars need solving."""
-    radii_kpc, ranges_kpc = annulus_radii_kpc(parameters), [survey.r_range_kpc for survey in surveys]
+    radii_kpc = annulus_radii_kpc(parameters)
     first, last = np.searchsorted(radii_kpc, [np.min(ranges_kpc), np.max(ranges_kpc)])
     return radii_kpc[max(first - 1, 0) : last + 1]
 
@@ -123,9 +123,11 @@ class Sweeper:
         accept_edges: bool,
     ) -> None:
         self._base, self._axes, self._has_reported = base, axes, False
-        self._models = Models(load_library(isochrones, bands, base.assemblies.refinement))
+        self._models = Models(load_library(isochrones, base, bands))
         unbounded = {name: values for name, values in selection.items() if name != "extrapolate"}
-        self._r_kpc = reached_annuli_kpc(base, [prepare(self._models.source(solve(base, np.zeros(0))), unbounded)])
+        self._r_kpc = reached_annuli_kpc(
+            base, [prepare(self._models.source(solve(base, np.zeros(0))), unbounded).r_range_kpc]
+        )
         disk = solve(base, self._r_kpc)
         self._models.library.report_coverage(disk.populations, accept_edges)
         self._recounter = Recounter(self._models.source(disk), selection, axes)
@@ -138,6 +140,12 @@ class Sweeper:
             )
         sums = self._recounter.sums(self._models.source(solve(parameters, self._r_kpc)))
         table = tabulated(self._axes, sums, "count")
-        shares = report_reach(table["count"].sum(), sums.extrapolated, sums.inner, quietly=self._has_reported)
+        shares = report_reach(
+            self._recounter.survey.galaxy,
+            table["count"].sum(),
+            sums.extrapolated,
+            sums.inner,
+            quietly=self._has_reported,
+        )
         self._has_reported = True
         return Result.described(table, self._models.library.grid.bands, shares)

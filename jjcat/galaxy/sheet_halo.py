@@ -66,7 +66,10 @@ class SheetHalo(Component):
         )
         self.groups, self._kinematics = stored_groups(tables, self.stored_ids), parameters.kinematics
         ln_r = np.arange(0, np.log(radial.EDGE_KPC / radial.HALO_CORE_KPC) + _LN_R_STEP, _LN_R_STEP)
-        columns, outer = radial.halo_column(parameters, radial.HALO_CORE_KPC * np.exp(ln_r)), parameters.extrapolation
+        columns, outer = (
+            radial.halo_column_pc(parameters, radial.HALO_CORE_KPC * np.exp(ln_r)),
+            parameters.extrapolation,
+        )
         self._shape = SheetHaloShape(
             self.radii_kpc,
             columns,

@@ -1,0 +1,1 @@
+"""The recipe for the dust tables that ship with jjcat."""

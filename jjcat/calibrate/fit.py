@@ -1,0 +1,152 @@
+"""Find the most likely parameters with scipy's least squares, and their errors from its Jacobian."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from jjcat.arrays import FloatArray
+from jjcat.calibrate.likelihood import Likelihood, residuals_of
+from jjcat.errors import JjcatError, warn
+from jjcat.parameters.sections import Parameters
+from jjcat.tables.result import Result
+
+# The optimiser sees each parameter as a share of the way from its lower to its upper bound, and so do these.
+_STEP, _STEP_FOR_DRAWN, _AT_BOUND, _UNCONSTRAINED = 0.004, 0.1, 0.002, 0.25
+_MOST_STEPS = 30
+_LEAST_GAIN, _LEAST_RELATIVE_GAIN = 0.05, 1e-3  # in -2 ln L
+
+
+@dataclass(frozen=True)
+class Point:
+    values: FloatArray
+    expected: list[FloatArray]
+    misfit: float  # -2 ln L
+
+
+@dataclass(frozen=True)
+class Fitted:
+    parameters: Parameters
+    tables: dict[str, Result]
+    misfit: float
+    bins: int
+
+
+Progress = Callable[[Parameters, str], None]
+
+
+class _Search:
+    def __init__(self, likelihood: Likelihood, improved: Progress) -> None:
+        self._likelihood, self._improved, self._range = likelihood, improved, likelihood.high - likelihood.low
+        self._step = _STEP_FOR_DRAWN if any(one.is_drawn for one in likelihood.observations) else _STEP
+        self.best = self._last = self._point(likelihood.start)
+        self.steps, self.has_converged = 0, False
+        self._report()
+
+    def _point(self, values: FloatArray) -> Point:
+        expected = self._likelihood.expected(values)
+        return Point(values, expected, float((self._likelihood.residuals(expected) ** 2).sum()))
+
+    def _values(self, shares: FloatArray) -> FloatArray:
+        return np.asarray(self._likelihood.low + shares * self._range)
+
+    def _report(self) -> None:
+        bins = sum(map(len, self.best.expected))
+        self._improved(
+            self._likelihood.parameters(self.best.values),
+            f"Step {self.steps}: -2 ln L = {self.best.misfit:,.1f} for {bins:,} bins.",
+        )
+
+    def residuals(self, shares: FloatArray) -> FloatArray:
+        try:
+            self._last = self._point(self._values(shares))
+        except JjcatError:  # no model there, so the optimiser takes a shorter step
+            return np.full(sum(map(len, self.best.expected)), np.inf)
+        if self._last.misfit < self.best.misfit * (1 - 1e-7):
+            gain, self.best, self.steps = self.best.misfit - self._last.misfit, self._last, self.steps + 1
+            self.has_converged = self.steps > 2 and gain < max(
+                _LEAST_GAIN, _LEAST_RELATIVE_GAIN * self.best.misfit / 10
+            )
+            self._report()
+        return self._likelihood.residuals(self._last.expected)
+
+    def _stepped(self, shares: FloatArray, which: int) -> tuple[float, list[FloatArray]]:
+        """Towards the middle of the bounds, or else the other way."""
+        step = self._step if shares[which] < 0.5 else -self._step
+        unit = np.eye(len(shares))[which]
+        try:
+            return step, self._likelihood.expected(self._values(shares + step * unit), roughly=True)
+        except JjcatError:
+            return -step, self._likelihood.expected(self._values(shares - step * unit), roughly=True)
+
+    def jacobian(self, shares: FloatArray) -> FloatArray:
+        """The slopes of the logarithms of the counts come from a rougher, quicker integration."""
+        likelihood, exact = self._likelihood, self._last.expected
+        per_ln_count = (
+            likelihood.residuals([1.001 * n for n in exact]) - likelihood.residuals([n / 1.001 for n in exact])
+        ) / 0.002
+        ln_rough = np.log(np.concatenate(likelihood.expected(self._values(shares), roughly=True)) + 1e-9)
+        steps = (self._stepped(shares, which) for which in range(len(shares)))
+        return np.column_stack(
+            [per_ln_count * (np.log(np.concatenate(n) + 1e-9) - ln_rough) / step for step, n in steps]
+        )
+
+    def stop_if_converged(self, _: FloatArray) -> None:
+        if self.has_converged:
+            raise StopIteration
+
+
+def _covariance(jacobian: FloatArray, misfit: float) -> FloatArray:
+    """Of the shares. It grows with the misfit per degree of freedom, and no error exceeds the bounds' range."""
+    bins, free = jacobian.shape
+    scale = max(misfit / max(np.count_nonzero(np.abs(jacobian).max(axis=1) > 1e-3) - free, 1), 1) if bins > free else 1
+    return np.asarray(np.linalg.inv(jacobian.T @ jacobian / scale + np.eye(free)))
+
+
+def _warn_of(likelihood: Likelihood, shares: FloatArray, errors: FloatArray) -> None:
+    for key, share, error in zip(likelihood.keys, shares, errors):
+        if error > _UNCONSTRAINED:
+            warn(f"The data do not constrain {key} within its bounds; fix it, or add data that do.")
+        elif min(share, 1 - share) < _AT_BOUND:
+            warn(f"{key} ends at its {'lower' if share < 0.5 else 'upper'} bound, so its error means little.")
+
+
+def _tables(likelihood: Likelihood, best: Point, covariance: FloatArray) -> dict[str, Result]:
+    errors, names = np.sqrt(np.diag(covariance)), {"parameter": np.array(likelihood.keys)}
+    values = {"best": best.values, "best_error": errors * (likelihood.high - likelihood.low), "start": likelihood.start}
+    tables = {
+        "values": Result.described(names | values | {"low": likelihood.low, "high": likelihood.high}, []),
+        "correlations": Result.described(names | dict(zip(likelihood.keys, covariance / np.outer(errors, errors))), []),
+    }
+    for one, expected in zip(likelihood.observations, best.expected):
+        observed = one.rows["observed"]
+        ratio = np.divide(observed, expected, out=np.full(len(observed), np.nan), where=expected > 0)
+        columns = one.rows | {"count": expected, "ratio": ratio, "deviance": residuals_of(one.data, observed, expected)}
+        tables[f"residuals_{one.name}"] = Result.described(
+            columns, likelihood.bands, {"axes": [axis.name for axis in one.axes]}
+        )
+    return tables
+
+
+def fit(likelihood: Likelihood, improved: Progress) -> Fitted:
+    """`improved` gets each new best model as it is found."""
+    for one in (one for one in likelihood.observations if one.is_drawn):
+        warn(f"The counts for {one.name} must be drawn, so their noise limits the fit, which is also slow.")
+    search, span = _Search(likelihood, improved), likelihood.high - likelihood.low
+    start = np.clip((likelihood.start - likelihood.low) / span, 1e-4, 1 - 1e-4)
+    found = least_squares(
+        search.residuals,
+        start,
+        search.jacobian,
+        (0, 1),
+        xtol=1e-4,
+        max_nfev=_MOST_STEPS,
+        callback=search.stop_if_converged,
+    )
+    if found.status == 0:
+        warn(f"The fit still improved after {_MOST_STEPS} trials; start another from its parameters.")
+    covariance = _covariance(found.jac, search.best.misfit)
+    _warn_of(likelihood, (search.best.values - likelihood.low) / span, np.sqrt(np.diag(covariance)))
+    tables = _tables(likelihood, search.best, covariance)
+    return Fitted(likelihood.parameters(search.best.values), tables, search.best.misfit, len(found.fun))

@@ -1,0 +1,85 @@
+"""`--dust map` (extension): the observed total in each direction, spread along the line of sight as a smooth layer is."""
+
+import math
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+
+from jjcat.arrays import FloatArray
+from jjcat.compiled import compiled
+from jjcat.galaxy.dust_columns import DISTANCES_PC, DustColumns, sight_lines_pc
+from jjcat.galaxy.warp import midplane_pc
+from jjcat.interpolation import bilinear
+from jjcat.parameters.extensions import DustMap, Warp
+from jjcat.resources import shipped
+from jjcat.sky.directions import Sky, lon_half_width_rad
+from jjcat.sky.healpix import Pixels
+from jjcat.sky.places import Places, SolarFrame
+
+_IN_BUBBLE = 0.02  # of the density outside
+
+
+@cache
+def reddening() -> FloatArray:
+    """E(B-V) of Schlegel et al. (1998), evenly by (b from -90 to 90, l from -180 to 180)."""
+    with np.load(shipped("dust/tables", ".npz")["sfd"]) as archive:
+        return np.asarray(np.exp(archive["milli_ln_ebv"] / np.float32(1000)))
+
+
+@compiled
+def _look_up(table: FloatArray, l_rad: FloatArray, b_rad: FloatArray, found: FloatArray) -> None:
+    per_rad = (len(table) - 1) / math.pi
+    for n in range(len(found)):
+        found[n] = bilinear(table, (b_rad[n] + math.pi / 2) * per_rad, (l_rad[n] + math.pi) * per_rad)
+
+
+@compiled
+def _least(
+    table: FloatArray, l_rad: FloatArray, b_rad: FloatArray, reach: tuple[FloatArray, float], found: FloatArray
+) -> None:
+    per_rad, (half_l_rad, half_b_rad) = (len(table) - 1) / math.pi, reach
+    for n in range(len(found)):
+        south, north = (b_rad[n] + math.pi / 2 - half_b_rad) * per_rad, (b_rad[n] + math.pi / 2 + half_b_rad) * per_rad
+        west, east = (l_rad[n] + math.pi - half_l_rad[n]) * per_rad, (l_rad[n] + math.pi + half_l_rad[n]) * per_rad
+        for row in table[max(math.floor(south), 0) : math.ceil(north) + 1]:
+            for column in range(math.floor(west), math.ceil(east) + 1):
+                found[n] = min(found[n], row[column % (len(row) - 1)])
+
+
+def _angles_rad(sky: Sky) -> tuple[FloatArray, FloatArray]:
+    x, y, z = sky.vectors.astype(np.float32)
+    return np.arctan2(y, x), np.arctan2(z, np.sqrt(x * x + y * y))
+
+
+@dataclass(frozen=True, eq=False)
+class SkyMap:
+    """`share` is the part of the total that lies nearer than a place."""
+
+    total_a_v: FloatArray
+    share: DustColumns
+    is_smooth = False
+
+    def a_v(self, places: Places) -> FloatArray:
+        _look_up(self.total_a_v, *_angles_rad(places.sky), total := np.empty(len(places), np.float32))
+        return total * self.share.a_v(places)
+
+    def least_a_v(self, pixels: Pixels, distance_pc: FloatArray) -> FloatArray:
+        (l_rad, b_rad), total = _angles_rad(pixels.centres), np.full(len(pixels.numbers), np.inf)
+        _least(self.total_a_v, l_rad, b_rad, (lon_half_width_rad(b_rad, pixels.radius_rad), pixels.radius_rad), total)
+        return total * self.share.least_a_v(pixels, distance_pc)
+
+
+@lru_cache(maxsize=2)
+def dust_map(dust: DustMap, warp: Warp, frame: SolarFrame) -> SkyMap:
+    r_pc, x_pc, y_pc, z_pc = sight_lines_pc(frame)
+    r_kpc, outward_kpc = np.maximum(r_pc / 1000, 0.01), (r_pc - frame.r_pc) / 1000
+    ln_flare = np.clip(outward_kpc / dust.flare_length_kpc, -3, 3)
+    height = np.abs(z_pc - midplane_pc(warp, x_pc, y_pc, r_kpc)) / dust.scale_height_pc * np.exp(-ln_flare)
+    bubble = _IN_BUBBLE + (1 - _IN_BUBBLE) * -np.expm1(-((DISTANCES_PC / dust.bubble_pc) ** 4))
+    hole = dust.hole_kpc * (1000 / frame.r_pc - 1 / r_kpc)
+    exponent = hole - outward_kpc / dust.scale_length_kpc - ln_flare - height + np.log(bubble).astype(np.float32)
+    columns = DustColumns.integrated(frame, 1.0, exponent).table
+    # Where the column is thick, its far-infrared glow overstates it.
+    total_a_v = dust.a_v_per_ebv * reddening() * (1 + reddening() ** 2) ** (-dust.saturation / 2)
+    return SkyMap(total_a_v, DustColumns(frame, columns / columns[..., -1:]))

@@ -1,0 +1,103 @@
+"""The parameters of what jjcat adds to the JJ model. The defaults leave the published model as it is."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from jjcat.parameters.base import Section, number
+
+
+class InnerHole(Section):
+    """Both disks thin out where the bar takes over: by exp(-radius (1/R - 1/Rsun)) (extension)."""
+
+    radius_kpc: float = number(0.0, "0 for no hole", 0, 15)
+
+
+class Warp(Section):
+    """The disks and the dust map bend by slope (R - start) sin(phi - node) (extension)."""
+
+    slope: float = number(0.0, "0 for no warp; 0.148 for the Cepheids of Chen et al. 2019", 0, 0.5)
+    start_kpc: float = number(9.06, "The disk is flat inside this radius", 4, 30)
+    node_deg: float = number(17.4, "Azimuth of the line of nodes", -90, 90)
+
+
+class Bar(Section):
+    """The bar and bulge of Sormani et al. 2022, with the motions of Koshimoto et al. 2021 (extension)."""
+
+    mass_msun: float = number(0.0, "Stars and remnants; 0 for no bar, 1.826e10 as published", 0, 5e10)
+    angle_deg: float = number(27.0, "Azimuth of its near end", -90, 90)
+    length_factor: float = number(1.0, "Stretches the published shape along the bar", 0.4, 2)
+    width_factor: float = number(1.0, "Likewise across it", 0.4, 2)
+    height_factor: float = number(1.0, "Likewise in height", 0.4, 2)
+    age_gyr: float = number(9.0, "Mean age", 1, 12.9)
+    age_sigma_gyr: float = number(1.0, "Dispersion in age", 0.2, 4)
+    poor_fraction: float = number(0.323, "Share of the first of two Gaussians in [Fe/H]", 0.001, 0.999)
+    feh: tuple[float, float] = Field((-0.31, 0.26), description="Their means, dex")
+    feh_sigma: tuple[float, float] = Field((0.31, 0.2), description="Their dispersions, dex")
+    pattern_speed_kms_kpc: float = number(47.41, "Rigid rotation", 0, 100)
+    streaming_kms: float = number(43.04, "Streaming along the bar", 0, 200)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (all(-3 <= mean <= 1 for mean in self.feh) and all(0 <= sigma <= 1 for sigma in self.feh_sigma)):
+            raise ValueError("feh must lie between -3 and 1, and feh_sigma between 0 and 1")
+        return self
+
+
+class Dwarfs(Section):
+    """Stars under 0.7 Msun (extension)."""
+
+    empirical_masses: bool = Field(False, description="Brighten PARSEC's to the observed mass-luminosity relation")
+
+
+class Kinematics(Section):
+    """Motions in the plane (extension)."""
+
+    thin_w_over_r: float = number(0.52, "sigma_W / sigma_R of the thin disk", 0.1, 2)
+    thick_w_over_r: float = number(0.68, "sigma_W / sigma_R of the thick disk", 0.1, 2)
+    halo_sigma_r_kms: float = number(150.0, "Radial dispersion of the halo", 1, 400)
+    halo_sigma_phi_kms: float = number(100.0, "Azimuthal dispersion of the halo", 1, 400)
+    rotation: Literal["gaussian", "shu"] = Field(
+        "gaussian", description="The disks' v_phi: gaussian about the asymmetric drift, or skewed as by shu"
+    )
+    lag_at_1_kpc: float = number(0.0, "v_phi is divided by 1 + this x (height / kpc)^1.25", 0, 0.5)
+    tilt: float = number(0.0, "The disks' ellipsoid tilts by this x arctan(z/R); 0.952 is observed", 0, 1)
+
+
+class Extrapolation(Section):
+    """The halo beyond the solved range (extension)."""
+
+    halo_break_kpc: float = number(25.0, "The halo steepens beyond this radius", 15, 200)
+    halo_outer_slope: float = number(-3.7, "Power of r out there", -10, -2)
+
+
+class DefaultDust(Section):
+    """The dust of a selection that names none."""
+
+    default: Literal["none", "layer", "map"] = Field("none", description="none, layer or map")
+
+
+class DustMap(Section):
+    """How `--dust map` spreads the observed total along each line of sight (extension)."""
+
+    a_v_per_ebv: float = number(2.742, "A_V over the map's E(B-V) (Schlafly & Finkbeiner 2011)", 0, 5)
+    saturation: float = number(0.0, "The total is divided by (1 + E(B-V)^2) to half this power", 0, 0.9)
+    scale_height_pc: float = number(110.0, "Exponential scale height at the Sun", 30, 500)
+    scale_length_kpc: float = number(3.0, "Exponential scale length of the surface density", 1, 100)
+    flare_length_kpc: float = number(8.4, "The scale height grows with R on this length", 2, 1000)
+    hole_kpc: float = number(0.0, "An inner hole like that of the disks", 0, 30)
+    bubble_pc: float = number(100.0, "Radius of the Local Bubble", 10, 300)
+
+
+class DustLayer(Section):
+    """The exponential layer of `--dust layer` (extension)."""
+
+    a_v_mag_per_kpc: float = number(0.7, "Extinction in the plane at the Sun", 0, 10)
+    scale_height_pc: float = number(110.0, "Exponential scale height", 10, 1000)
+    scale_length_kpc: float = number(3.0, "Exponential scale length", 1, 1000)
+
+
+class Assemblies(Section):
+    """How finely the isochrones are cut."""
+
+    refinement: float = number(1.0, "Divides every step in age, metallicity and mass; size grows as its cube", 0.25, 4)

@@ -1,9 +1,11 @@
 """Write Markdown tables and pages into docs/."""
 
+import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 DOCS = Path(__file__).parents[1] / "docs"
+DATA = Path(os.environ.get("JJCAT_TEST_DATA", DOCS.parents[1] / "shared" / "data"))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

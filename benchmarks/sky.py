@@ -18,7 +18,7 @@ def polar_counts(model: Model, surveys: Path) -> tuple[Any, Any]:
     observed = np.histogram(
         table["G_centre"], POLAR_EDGES_MAG, weights=table["N_NGP_b_gt_80"] + table["N_SGP_b_lt_m80"]
     )[0]
-    return observed, np.array(model.count("gaia2_g:7.1:15.1:1", abs_lat_deg=(80, 90), dust="layer")["count"])
+    return observed, np.array(model.count("gaia2_g:7.1:15.1:1", abs_lat_deg=(80, 90), dust="auto")["count"])
 
 
 def hipparcos(model: Model, surveys: Path, mocks: int = 1) -> tuple[Table, Table]:
@@ -26,7 +26,7 @@ def hipparcos(model: Model, surveys: Path, mocks: int = 1) -> tuple[Table, Table
     real = Table.read(surveys / "hipparcos_V_lt_7.csv")
     real = real[~np.ma.getmaskarray(real["RAdeg"] + real["pmRA"] + real["B_V"]) & (real["Vmag"] < 7)]
     real = real[np.abs(SkyCoord(np.array(real["RAdeg"]), np.array(real["DEdeg"]), unit="deg").galactic.b.deg) > 30]
-    selection: dict[str, Any] = {"mag": "johnson_v::7", "abs_lat_deg": (30, 90), "dust": "layer"}
+    selection: dict[str, Any] = {"mag": "johnson_v::7", "abs_lat_deg": (30, 90), "dust": "auto"}
     mock = vstack([model.sample(seed=seed + 1, **selection) for seed in range(mocks)], metadata_conflicts="silent")
     columns = (
         (np.hypot(real["pmRA"], real["pmDE"]), real["B_V"], real["Plx"]),

@@ -11,14 +11,11 @@ import time
 import timeit
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from astropy.table import Table
 
 import jjcat
 from benchmarks.pages import fill, table
@@ -81,16 +78,16 @@ def interrupted(arguments: str, after_s: float) -> float:
 
 def commands() -> Rows:
     for arguments, target in (
-        ("--help", "0.3 s"),
         ("build mw.duckdb --overwrite", "5 s, 1.5 GB"),
-        ("sql mw.duckdb --query rc_by_radius", "1 s"),
-        ("count mw.duckdb --stars rc", "1 s"),
-        ("count mw.duckdb --mag gaia_g::20 --dust layer", "5 s"),
-        ("sample mw.duckdb big.fits --mag gaia_g::10", "5 s"),
-        ("sample mw.duckdb big.fits --cone 30,2,0.564 --mag gaia_g::20 --dust layer", "5 s"),
-        ("plot mw.duckdb overview -o o.html --overwrite", "20 s"),
+        ("build whole.duckdb --preset milky-way --overwrite", "10 s"),
+        ("count whole.duckdb --by healpix5 --mag gaia_g::20", "5 s"),
     ):
         yield f"`jjcat {arguments.removesuffix(' --overwrite')}`", str(run(arguments)), target
+    with tempfile.TemporaryDirectory() as cache:
+        usual = run(f"{DUSTY}9", 1)
+        os.environ["JJCAT_CACHE"] = cache
+        yield "The first `sample`, which compiles", f"{run(f'{DUSTY}9', 1).seconds - usual.seconds:.0f} s more", "30 s"
+        del os.environ["JJCAT_CACHE"]
     yield "TM1's database", f"{Path('mw.duckdb').stat().st_size / 1e6:.0f} MB", "200 MB"
     stops = [
         interrupted(arguments, after_s)
@@ -120,25 +117,16 @@ def calls() -> Rows:
         ", ".join(f"`{kind}` {times[kind]:.2f} s" for kind in slow),
         "1 s",
     )
-    hess, amplitudes = ["abs_gaia_bp-abs_gaia_rp:-1:6:0.05", "abs_gaia_g:-12:20:0.1"], iter(np.linspace(1, 4, 99))
-    for words, options, target in (
-        ("the Hess diagram within 100 pc", {"by": hess, "distance_pc": (0, 100)}, "50 ms"),
-        ("counts by G at the poles", {"by": "gaia_g:7:15:1", "abs_lat_deg": (80, 90)}, ""),
-    ):
-        sweep = jjcat.Sweep(**options)
-        step_s = seconds(lambda sweep=sweep: sweep.count({"peaks.0.amplitude_msun_pc2": next(amplitudes)}), 11)
-        yield f"A sweep step to {words}", f"{1000 * step_s:.0f} ms", target
 
 
-def _astropy_write_s() -> float:
-    finished = Table.read("big.fits", memmap=False)
-    finished = Table(finished.as_array(keep_byteorder=False))
-    start = time.perf_counter()
-    finished.write("copy.fits")
-    with Path("copy.fits").open("rb+") as written:
-        os.fsync(written.fileno())
+def _plain_write_s(size_bytes: int) -> float:
+    block, start = os.urandom(2**24), time.perf_counter()
+    with Path("plain").open("wb") as stream:
+        for _ in range(size_bytes // len(block)):
+            stream.write(block)
+        os.fsync(stream.fileno())
     elapsed_s = time.perf_counter() - start
-    Path("copy.fits").unlink()
+    Path("plain").unlink()
     return elapsed_s
 
 
@@ -148,33 +136,30 @@ def sampler() -> Rows:
         rate = f"{millions / cost.seconds:.2f} million a second, {millions / cost.drawing_s:.2f} after start-up"
         return f"{millions:.1f} million stars in {cost}: {rate}"
 
-    # In turns, so that a busy spell of the machine slows both alike.
-    turns = [[run(f"{DUSTY}13.15 --workers {n}", 1) for n in (1, 2)] for _ in range(3)]
-    alone, both = (sorted(costs)[1] for costs in zip(*turns))
-    yield "G < 13.15", rates(both), "1 million a second, 1.5 GB"
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        astropy_s = pool.submit(_astropy_write_s).result()
+    run("build whole.duckdb --preset milky-way --overwrite", 1)
+    whole = "sample whole.duckdb big.fits --seed 1 --mag gaia_g::13.15"
+    # In turns, so that a busy spell of the machine slows all alike.
+    turns = [
+        [run(one, 1) for one in (f"{DUSTY}13.15 --workers 1", f"{DUSTY}13.15 --workers 2", whole)] for _ in range(3)
+    ]
+    alone, both, fitted = (sorted(costs)[1] for costs in zip(*turns))
+    yield "TM1, G < 13.15", rates(both), ""
+    yield "Two workers over one, after start-up", f"{alone.drawing_s / both.drawing_s:.2f}", "1.8"
     yield (
-        "That command over astropy writing its finished table",
-        f"{both.seconds / astropy_s:.1f} (astropy {astropy_s:.1f} s)",
-        "",
-    )
-    yield (
-        "Two workers over one",
-        f"{alone.seconds / both.seconds:.2f}, {alone.drawing_s / both.drawing_s:.2f} after start-up",
-        "1.6",
+        "The rate of `milky-way` with its map, over TM1's",
+        f"{fitted.rows / fitted.seconds / both.rows * both.seconds:.2f}",
+        "0.7",
     )
     large = run(f"{DUSTY}16.2", 1)
-    yield "G < 16.2", rates(large), "the rate within 20%, 2 GB a worker"
-    all_rows = jjcat.open("mw.duckdb").count(mag="gaia_g::20.7", dust="layer")["count"][0]
-    size_gb = all_rows / large.rows * Path("big.fits").stat().st_size / 1e9
-    yield (
-        "G < 20.7, an extrapolation of the last row",
-        f"{all_rows / 1e9:.1f} billion stars, {size_gb:.0f} GB, {all_rows / large.rows * large.seconds / 60:.0f} "
-        "minutes",
-        "",
-    )
+    size_bytes = Path("big.fits").stat().st_size
     Path("big.fits").unlink()
+    yield "TM1, G < 16.2", rates(large), "1 GB"
+    plain_s = _plain_write_s(size_bytes)
+    yield (
+        f"That over plainly writing and flushing its {size_bytes / 1e9:.0f} GB",
+        f"{large.seconds / plain_s:.1f} ({plain_s:.0f} s)",
+        "1.5",
+    )
 
 
 def growth() -> Rows:

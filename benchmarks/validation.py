@@ -1,6 +1,5 @@
 """Fill the tables and figures of docs/validation.md: `python -m benchmarks.validation`."""
 
-import os
 import tempfile
 import warnings
 from pathlib import Path
@@ -10,12 +9,11 @@ from astropy.table import Table
 
 import jjcat
 from benchmarks import sky
-from benchmarks.pages import DOCS, fill, table
+from benchmarks.pages import DATA, DOCS, fill, table
 from jjcat import Model
 from jjcat.plots.style import COLOURS, new_figure
 
 REFERENCE = DOCS.parent / "tests" / "reference" / "tm1"
-DATA = Path(os.environ.get("JJCAT_TEST_DATA", DOCS.parents[1] / "shared" / "data"))
 SURVEYS = DATA / "surveys"
 _MOCKS = 36  # one mock's median colour scatters by 0.06 mag
 
@@ -166,7 +164,8 @@ def main() -> None:
         libraries = {
             name: jjcat.build(scratch / f"{name}.duckdb", isochrones=name) for name in ("parsec", "mist", "basti")
         }
-        presets = {"tm1": libraries["parsec"], "tm1-apogee": jjcat.build(scratch / "apogee.duckdb", "tm1-apogee")}
+        presets = {"tm1": libraries["parsec"]}
+        presets |= {name: jjcat.build(scratch / f"{name}.duckdb", name) for name in ("tm1-apogee", "milky-way")}
         fill(
             "validation.md",
             {"disk": disk(presets["tm1"]), "heights": heights(presets["tm1"]), "counts": counts(libraries, scratch)}

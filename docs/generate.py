@@ -92,7 +92,7 @@ def sections(model: jjcat.Model) -> dict[str, dict[str, str]]:
         + ".",
         _columns("The other relations", others),
         _columns("Mocks", [*STANDARD, "BAND", "field"]),
-        _columns("Mocks, on request with `--columns`", [*ON_REQUEST, "abs_BAND"]),
+        _columns("Mocks, on request with `--columns`", [*ON_REQUEST, "abs_BAND", "healpix5"]),
         _columns("Mocks with `--errors`", GAIA_OBSERVED),
     ]
     options = [("`--survey NAME|FILE`", "`survey`", "A TOML file of the options below, or gaia-dr3 or apogee-rc.")]

@@ -68,6 +68,31 @@ def coarse(built):
     return built("coarse", {"grid.dr_kpc": 2, "assemblies.refinement": 0.5})
 
 
+@pytest.fixture(scope="session")
+def extended(built):
+    """TM1 with every extension switched on, at the values of their sources."""
+    return built(
+        "extended",
+        {
+            "grid": {"r_min_kpc": 2, "r_max_kpc": 20, "dr_kpc": 2},
+            "amr": {"r_min_kpc": 4, "r_max_kpc": 14},
+            "assemblies.refinement": 0.5,
+            "bar.mass_msun": 1.826e10,
+            "dark_matter.bulge_mass_msun": 0,
+            "inner_hole.radius_kpc": 3,
+            "warp.slope": 0.148,
+            "halo": {"law": "power_law", "flattening": 0.6, "slope": -2.3, "core_kpc": 2, "sigma_w_kms": 75},
+            "extrapolation": {"halo_break_kpc": 27, "halo_outer_slope": -4.6},
+            "kinematics": {"rotation": "shu", "tilt": 0.952, "halo_sigma_r_kms": 141, "halo_sigma_phi_kms": 85},
+        },
+    )
+
+
+@pytest.fixture(scope="session")
+def milky_way(built):
+    return built("milky-way", "milky-way")
+
+
 @dataclass
 class Run:
     status: int

@@ -98,9 +98,15 @@ class Referee:
         halo /= halo_law(np.hypot(r_kpc, 2))
         radial = np.select([name == "thin", name == "thick"], [np.exp((own_kpc - r_kpc) / h) for h in (2.5, 2.0)], halo)
         age = self.groups["age_gyr"][group] + np.where(name == "halo", 0, random.uniform(-0.0125, 0.0125, size))
-        relations = [thin_feh(np.clip(r_kpc, self.annuli[0], self.annuli[-1]), age), thick_feh(age)]
+        relations = [thin_feh(np.clip(r_kpc, 4, 14), age), thick_feh(age)]
         feh = np.select([name == "thin", name == "thick"], relations, random.normal(-1.5, 0.4, size))
-        own = {"component": name, "age_gyr": age, "feh": feh, "v_z_kms": sigma * random.standard_normal(size)}
+        own = {
+            "annulus_kpc": own_kpc,
+            "component": name,
+            "age_gyr": age,
+            "feh": feh,
+            "v_z_kms": sigma * random.standard_normal(size),
+        }
         return stars | own | {"weight": weight * radial * np.exp(-phi / sigma**2)}
 
     def shine(self, random, stars, bands=()):

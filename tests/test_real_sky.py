@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from astropy.table import Table
 
-from benchmarks import sky
+import jjcat
+from benchmarks import gaia_sky, sky
 
 
 def test_gaia_counts_at_the_poles(tm1, data):
@@ -28,3 +29,48 @@ def test_the_25_pc_sample(tm1, data):
         rows["observed"][:3].sum() / rows["count"][:3].sum() == pytest.approx(1.5, abs=0.15)
         and (rows["ratio"][4:] < 1).all()
     )
+
+
+# The preset milky-way. It was fitted to the first three; docs/validation.md has the score on blocks that a fit did not see.
+
+
+def test_gaias_counts_over_the_sky(milky_way, data):
+    found = gaia_sky.gaia_sky(milky_way, data("sky"))
+    assert found.within(0.1).min() > 0.75 and found.within(0.2).min() > 0.9 and found.misfit < 0.125
+
+
+def test_the_luminosity_function_within_25_pc(milky_way, data):
+    observed, expected = gaia_sky.luminosity_function(milky_way, data("sky"))
+    np.testing.assert_array_less(np.abs(expected - observed), 0.15 * observed + observed**0.5)
+
+
+def test_ogles_counts_in_the_bulge(milky_way, data):
+    fields = gaia_sky.ogle(milky_way, data("sky"))
+    assert np.median(np.abs(fields["ratio"] - 1)) < 0.25
+    assert gaia_sky.asymmetry(fields, "model") == pytest.approx(
+        gaia_sky.asymmetry(fields, "sigma_i14_18_arcmin2"), abs=0.12
+    )
+
+
+def test_milky_way_near_the_sun(milky_way, data, tmp_path):
+    observed, expected = sky.polar_counts(milky_way, data("surveys"))
+    np.testing.assert_allclose(expected[2:], observed[2:], rtol=0.05)
+    real, drawn = sky.hipparcos(milky_way, data("surveys"), 3)
+    assert np.median(drawn["pm"]) == pytest.approx(np.median(real["pm"]), rel=0.1)
+    np.testing.assert_allclose(*sky.clump_medians(milky_way, data("surveys"), tmp_path), atol=0.04, rtol=0)
+    # McKee, Parravano & Hollenbach (2015)
+    sun = milky_way.sql("FROM annuli WHERE is_solar")[0]
+    assert sum(sun[f"sigma_{name}_msun_pc2"] for name in ("thin", "thick", "halo")) == pytest.approx(33.4, abs=3)
+    assert sun["rho_midplane_msun_pc3"] == pytest.approx(0.097, abs=0.013)
+
+
+def test_milky_ways_inner_motions(milky_way):
+    baade = milky_way.sample(seed=1, cone_deg=(1, -3.9, 0.1), mag="cousins_i:14:17", where="logg < 3.5")
+    assert len(baade) > 5000 and 100 < np.std(baade["radial_velocity"]) < 130
+    thick = milky_way.sample(seed=1, component="thick", r_kpc=(4, 5), fraction=1e-5)
+    assert len(thick) > 5000 and np.mean(thick["v_phi_kms"] < 0) < 0.05 and np.mean(thick["v_phi_kms"]) > 100
+
+
+def test_tm1_points_to_milky_way_where_it_extrapolates(coarse):
+    with pytest.warns(jjcat.JjcatWarning, match="extrapolated.*--preset milky-way"):
+        coarse.count(abs_lat_deg=(60, 90), mag="gaia_g:20:22", distance_pc=(1500, None))

@@ -15,7 +15,7 @@ from jjcat.tables.result import Result
 # The optimiser sees each parameter as a share of the way from its lower to its upper bound, and so do these.
 _STEP, _STEP_FOR_DRAWN, _AT_BOUND, _UNCONSTRAINED = 0.004, 0.1, 0.002, 0.25
 _MOST_STEPS = 30
-_LEAST_GAIN, _LEAST_RELATIVE_GAIN = 0.05, 1e-3  # in -2 ln L
+_LEAST_GAIN, _LEAST_RELATIVE_GAIN = 0.05, 5e-4  # in -2 ln L
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,7 @@ class _Search:
             return np.full(sum(map(len, self.best.expected)), np.inf)
         if self._last.misfit < self.best.misfit * (1 - 1e-7):
             gain, self.best, self.steps = self.best.misfit - self._last.misfit, self._last, self.steps + 1
-            self.has_converged = self.steps > 2 and gain < max(
-                _LEAST_GAIN, _LEAST_RELATIVE_GAIN * self.best.misfit / 10
-            )
+            self.has_converged = self.steps > 2 and gain < max(_LEAST_GAIN, _LEAST_RELATIVE_GAIN * self.best.misfit)
             self._report()
         return self._likelihood.residuals(self._last.expected)
 

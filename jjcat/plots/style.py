@@ -49,7 +49,7 @@ _SYMBOLS = {
     **dict.fromkeys(("midplane_msun_pc3", "mass_msun_pc3"), r"$\rho$"),
     **dict.fromkeys(("luminosity_lsun_pc2", "luminosity_lsun_pc3"), "Luminosity density"),
 }
-_BAND = re.compile(r"(?:gaia|johnson|cousins|tmass)_([a-z]+)")
+_BAND = re.compile(r"(?:gaia2?|johnson|cousins|tmass)_([a-z]+)")
 
 
 def plain(text: object) -> str:

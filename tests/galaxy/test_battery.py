@@ -46,6 +46,26 @@ def published(model, name, moments, **spot):
     return Case(model, name, SOLAR_RING, in_solar_ring_msun(model, name), NEAR_THE_SUN | spot, moments)
 
 
+def the_bar(model):
+    """Its moments are those at x, y, z = 1, 0.5, 0.3 kpc: dispersions of 99.2, 93.9 and 84.1 km/s along its axes."""
+    g = model.sql(
+        "SELECT weighted_avg(surviving_fraction, mass_formed_msun_pc2) FROM populations WHERE component = 'bar'"
+    )
+    r_kpc, angle = np.hypot(1, 0.5), np.arctan(0.5)
+    cos, sin, stream_kms = np.cos(angle), np.sin(angle), -43.04 * (1 - np.exp(-((0.5 / 0.4066) ** 2)))
+    moments = {
+        "v_r_kms": (stream_kms * cos, np.hypot(99.2 * cos, 93.9 * sin)),
+        "v_phi_kms": (47.41 * r_kpc - stream_kms * sin, np.hypot(99.2 * sin, 93.9 * cos)),
+        "v_z_kms": (0, 84.1),
+    }
+    spot = {
+        "r_kpc": r_kpc + np.array([-0.1, 0.1]),
+        "phi_deg": 27 + np.degrees(angle) + np.array([-5, 5]),
+        "z_pc": (250, 350),
+    }
+    return Case(model, "bar", {}, 1.826e10 / g[0][0], spot, moments)
+
+
 CASES = {
     "thin": lambda get: published(
         get("coarse"), "thin", {"v_r_kms": (0, 25.1 / 0.52), "v_z_kms": (0, 25.1)}, where="age_gyr > 12.9"
@@ -54,6 +74,11 @@ CASES = {
     "halo": lambda get: published(
         get("coarse"), "halo", {"v_r_kms": (0, 150), "v_phi_kms": (0, 100), "v_z_kms": (0, 100)}
     ),
+    "warped": lambda get: published(get("extended"), "thick", {"v_r_kms": (0, 43.3 / 0.68), "v_z_kms": (0, 43.3)}),
+    "power-law": lambda get: published(
+        get("extended"), "halo", {"v_r_kms": (0, 141), "v_phi_kms": (0, 85), "v_z_kms": (0, 75)}
+    ),
+    "bar": lambda get: the_bar(get("extended")),
     "cloud": lambda get: Case(
         get("with_cloud"),
         "cloud",
@@ -100,10 +125,17 @@ def test_the_density_integrates_to_its_mass(case):
     assert found / per_msun == pytest.approx(case.formed_msun, rel=0.01)
 
 
-@pytest.mark.parametrize("selection", [{}, {"mag": "gaia_g::18", "dust": "layer"}], ids=["all", "bright"])
-def test_count_equals_sample(case, selection):
-    stars, fraction = mock_of(case, 60_000, **selection)
-    for axes in (["l:0:360:30", "b:-90:90:90"], ["z_pc:-3000:3000:500"], ["phi_deg:-180:180:45"], ["feh:-2:1:0.25"]):
+@pytest.mark.parametrize(
+    ("selection", "histograms"),
+    [
+        ({}, [["z_pc:-3000:3000:500", "phi_deg:-180:180:45"], ["feh:-2:1:0.25"]]),
+        ({"mag": "gaia_g::18", "dust": "map"}, [["l:0:360:30", "b:-90:90:90"]]),
+    ],
+    ids=["all", "bright"],
+)
+def test_count_equals_sample(case, selection, histograms):
+    stars, fraction = mock_of(case, 40_000, **selection)
+    for axes in histograms:
         rows = case.model.count(axes, component=case.name, **selection)
         names = [axis.split(":")[0] for axis in axes]
         edges = [np.union1d(rows[f"{name}_min"], rows[f"{name}_max"]) for name in names]

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from astropy.table import Table
+from scipy.stats import nbinom, poisson
+
+import jjcat
+from benchmarks import closed_loop
+from jjcat.calibrate import fit
+from jjcat.calibrate.fit_file import Data
+from jjcat.calibrate.likelihood import residuals_of
+
+FILE = """
+[set]
+grid.solar_only = true
+[free]
+thin.surface_density_msun_pc2 = [20, 40]
+[[data]]
+file = "counts.csv"
+by = "abs_gaia_g:4:8:1"
+selection = { distance_pc = "0:50" }
+"""
+COUNTS = "abs_gaia_g_min,abs_gaia_g_max,observed\n4,5,1300\n5,7,3000\n7,8,1500\n"
+
+
+@pytest.fixture
+def files(tmp_path):
+    def write(text=FILE, counts=COUNTS):
+        (tmp_path / "counts.csv").write_text(counts)
+        (tmp_path / "fit.toml").write_text(text)
+        return tmp_path / "fit.toml"
+
+    return write
+
+
+@pytest.mark.parametrize("floor", [0, 0.1])
+def test_the_likelihood_is_scipys(floor):
+    def ln_l(mean):
+        return (
+            nbinom.logpmf(observed, floor**-2, 1 / (1 + mean * floor**2)) if floor else poisson.logpmf(observed, mean)
+        )
+
+    observed, expected = np.array([0.0, 3, 120, 9000]), np.array([2.0, 5, 100, 10_000])
+    found = residuals_of(Data(file="", error_floor=floor), observed, expected) ** 2
+    np.testing.assert_allclose(found, 2 * (ln_l(observed + 1e-12) - ln_l(expected)), rtol=2e-3)
+
+
+def test_five_parameters_come_back_from_a_mock(built, tmp_path):
+    pulls = closed_loop.pulls(built("truth", closed_loop.BASE | closed_loop.TRUTH), tmp_path, seed=1)
+    assert len(pulls) == 5 and np.abs(pulls).max() < 3.5
+
+
+def test_the_command_writes_what_build_takes(cli, files, tmp_path):
+    run = cli("fit", files(FILE.replace("[[data]]", "dust_layer.scale_height_pc = [50, 200]\n[[data]]")), "-o", "out")
+    assert run.status == 0 and "Step 1" in run.err and "do not constrain dust_layer.scale_height_pc" in run.err
+    residuals, best = Table.read("out/residuals_counts.ecsv"), jjcat.load_parameters("out/parameters.toml")
+    assert (
+        residuals["count"].sum() == pytest.approx(5800, rel=2e-3) and (tmp_path / "out/residuals_counts.png").exists()
+    )
+    again = jjcat.Sweep(best, by="abs_gaia_g:4:8:1", distance_pc=(0, 50)).count()["count"]
+    np.testing.assert_allclose(residuals["count"], np.add.reduceat(again, [0, 1, 3]), rtol=1e-6)
+    assert cli("fit", "fit.toml", "-o", "out").is_refused("--overwrite")
+
+    likelihood = jjcat.Likelihood("fit.toml")
+    at_best = [best.thin.surface_density_msun_pc2, 110]
+    assert (
+        likelihood(at_best) == pytest.approx(-0.5 * (residuals["deviance"] ** 2).sum())
+        and likelihood([50, 110]) == -np.inf
+    )
+
+
+def test_a_parameter_at_its_bound_is_named(files):
+    with pytest.warns(jjcat.JjcatWarning, match="thin.surface_density_msun_pc2 ends at its upper bound"):
+        jjcat.fit(files(counts=COUNTS.replace("00\n", "000\n")))
+
+
+def test_an_interrupted_fit_leaves_its_best_point(files, tmp_path, monkeypatch):
+    def jacobian_until_it_improved(search, shares):
+        if search.steps:
+            raise KeyboardInterrupt
+        return usual(search, shares)
+
+    usual = fit._Search.jacobian
+    monkeypatch.setattr(fit._Search, "jacobian", jacobian_until_it_improved)
+    with pytest.raises(KeyboardInterrupt):
+        jjcat.fit(files(counts=COUNTS.replace("3000", "3600")), tmp_path / "out")
+    assert 30 < jjcat.load_parameters(tmp_path / "out" / "parameters.toml").thin.surface_density_msun_pc2 < 40
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("thin.surface_density_msun_pc2", "thin.surface_densty", ["Did you mean", "thin.surface_density_msun_pc2"]),
+        ("[20, 40]", "[30, 40]", ["starts at 29.4", "outside its bounds"]),
+        ("[20, 40]", "[-5, 40]", ["bounds", "reach too far"]),
+        ("[20, 40]", "25", ["[LOW, HIGH]"]),
+        ("thin.surface_density_msun_pc2", "imf.slopes", ["imf.slopes.0"]),
+        ("selection =", "selektion =", ["Did you mean 'selection'"]),
+        ('"0:50"', '"0:50", stars = "a_stars"', ["cannot reach"]),
+        ("7,8,1500", "7,9,1500", ["abs_gaia_g = 9", "no edge"]),
+        ("1300", "-1", ["negative counts"]),
+    ],
+)
+def test_bad_input(cli, files, tmp_path, old, new, words):
+    assert cli("fit", files(FILE.replace(old, new), COUNTS.replace(old, new)), "-o", "out").is_refused(*words)
+    assert not (tmp_path / "out").exists()

@@ -32,7 +32,7 @@ def _scores(skies: dict[str, gaia_sky.Sky]) -> str:
 
 
 def held_out(scratch: Path, half: Path | None = None) -> dict[str, str]:
-    """The preset's fit on half of the blocks, scored on the others. `half` is that fit's parameter file, if it is at hand."""
+    """The preset's fit on half of the blocks, scored on the others. `half` is that fit's result, if at hand."""
     text = FIT.read_text(encoding="utf-8").replace("WHERE masked = 0", f"WHERE masked = 0 AND NOT {gaia_sky.HELD_OUT}")
     (scratch / "half.toml").write_text(text, encoding="utf-8")
     model = jjcat.build(scratch / "half.duckdb", half or jjcat.fit(scratch / "half.toml")[0])

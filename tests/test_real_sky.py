@@ -31,7 +31,7 @@ def test_the_25_pc_sample(tm1, data):
     )
 
 
-# The preset milky-way. It was fitted to the first three; docs/validation.md has the score on blocks that a fit did not see.
+# The preset milky-way. It was fitted to the first three; docs/validation.md has the score on unseen blocks.
 
 
 def test_gaias_counts_over_the_sky(milky_way, data):

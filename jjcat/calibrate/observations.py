@@ -85,7 +85,7 @@ class Observations:
             raise JjcatError(f"{table.path} has no stars in the selection and the bins.")
         self._values = {axis.name: np.unique(self.rows[axis.name]) for axis in self.axes if not axis.step}
         self._shape = [axis.bins or len(self._values[axis.name]) for axis in self.axes]
-        check_cells(np.prod(self._shape))
+        check_cells(np.prod(self._shape, dtype=float))
         self._row, self._cell = self._cells()
         self._spaces = self._own_spaces()
 
@@ -154,7 +154,7 @@ class Observations:
                 index = np.where(np.isin(values, known), np.searchsorted(known, values), -1)
             cell, inside = cell * size + index, inside & (index >= 0)
         by_cell = np.bincount(cell[inside], sums.sums[inside, 0], int(np.prod(self._shape)))
-        return np.bincount(self._row, by_cell[self._cell], len(self.rows["observed"]))
+        return np.bincount(self._row, by_cell[self._cell], len(self.rows["observed"])).astype(float)
 
     def expected(self, source: Source, roughly: bool = False) -> FloatArray:
         """The model's counts in each row. Rough ones come from fewer sight lines, and are good only for ratios."""

@@ -142,9 +142,8 @@ def circular_speed_per_g(bar: Bar, r_kpc: FloatArray) -> FloatArray:
 
 def bar_populations(bar: Bar) -> Columns:
     """Bins of a Gaussian in age, for each of two Gaussians in [Fe/H], each in FEH_POINTS parts. `share` sums to 1."""
-    edges_gyr = np.linspace(
-        *np.clip(bar.age_gyr + 3 * bar.age_sigma_gyr * np.array([-1, 1]), 0.1, PRESENT_GYR), _AGE_BINS + 1
-    )
+    youngest_gyr, oldest_gyr = np.clip(bar.age_gyr + 3 * bar.age_sigma_gyr * np.array([-1, 1]), 0.1, PRESENT_GYR)
+    edges_gyr = np.linspace(youngest_gyr, oldest_gyr, _AGE_BINS + 1)
     age_gyr = (edges_gyr[1:] + edges_gyr[:-1]) / 2
     by_age, (steps, by_point) = (
         np.exp(-0.5 * ((age_gyr - bar.age_gyr) / bar.age_sigma_gyr) ** 2),

@@ -95,7 +95,7 @@ def _halo(parameters: Parameters, surface_msun_pc2: FloatArray) -> Columns:
 def _bar(parameters: Parameters, r_kpc: FloatArray) -> Columns:
     """Its mean over azimuth, in the annuli that have any of it. It is no sheet, and has no kinematic groups."""
     surface_msun_pc2 = np.maximum(bar.surface_density_msun_pc2(parameters.bar, r_kpc, parameters.grid.z_max_pc), 1e-30)
-    annuli = max(np.count_nonzero(r_kpc <= bar.END_KPC), 1)
+    annuli = max(int(np.count_nonzero(r_kpc <= bar.END_KPC)), 1)
     parts = bar.bar_populations(parameters.bar)
     g = amr.surviving_fraction(parameters, parts["age_gyr"], parts["feh"])
     rows = {name: np.tile(values, annuli) for name, values in (parts | {"surviving_fraction": g}).items()}

@@ -1,4 +1,4 @@
-"""`--dust map` (extension): the observed total in each direction, spread along the line of sight as a smooth layer is."""
+"""`--dust map` (extension): the observed total in each direction, spread in distance as a smooth layer is."""
 
 import math
 from dataclasses import dataclass
@@ -67,7 +67,7 @@ class SkyMap:
     def least_a_v(self, pixels: Pixels, distance_pc: FloatArray) -> FloatArray:
         (l_rad, b_rad), total = _angles_rad(pixels.centres), np.full(len(pixels.numbers), np.inf)
         _least(self.total_a_v, l_rad, b_rad, (lon_half_width_rad(b_rad, pixels.radius_rad), pixels.radius_rad), total)
-        return total * self.share.least_a_v(pixels, distance_pc)
+        return np.asarray(total * self.share.least_a_v(pixels, distance_pc))
 
 
 @lru_cache(maxsize=2)

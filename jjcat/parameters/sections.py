@@ -1,4 +1,4 @@
-"""The parameters of the JJ model, each with its range and meaning. The defaults are TM1 (Sysoliatina & Just 2022, Tables 2, 3)."""
+"""The JJ model's parameters, with range and meaning. The defaults are TM1 (Sysoliatina & Just 2022, Tables 2, 3)."""
 
 from itertools import pairwise
 from typing import Literal, Self

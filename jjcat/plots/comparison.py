@@ -53,9 +53,8 @@ def draw_comparison(result: Result, ax: Any = None) -> Figure:
     axes, rows = result.meta["axes"], result.columns
     if pixels := [name for name in axes if name in HEALPIX]:  # summed over any other axes
         numbers, which = np.unique(rows[pixels[0]], return_inverse=True)
-        return sky_comparison(
-            HEALPIX[pixels[0]], numbers, np.bincount(which, rows["observed"]), np.bincount(which, rows["count"]), ax
-        )
+        observed, model = (np.bincount(which, rows[name]).astype(float) for name in ("observed", "count"))
+        return sky_comparison(HEALPIX[pixels[0]], numbers, observed, model, ax)
     if len(axes) not in (1, 2):
         raise JjcatError("A figure of a comparison takes one or two --by axes.")
     if len(axes) == 1:

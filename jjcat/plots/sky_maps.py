@@ -12,7 +12,7 @@ from jjcat.plots.style import COLOUR_MAP
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
 
-RATIO_LOOK = {"norm": LogNorm(1 / 1.5, 1.5), "cmap": "RdBu_r"}
+RATIO_LOOK: dict[str, Any] = {"norm": LogNorm(1 / 1.5, 1.5), "cmap": "RdBu_r"}
 
 
 def draw_sky(ax: Any, order: int, pixels: IntArray, values: FloatArray, **look: Any) -> Any:
@@ -40,7 +40,7 @@ def sky_comparison(order: int, pixels: IntArray, observed: FloatArray, model: Fl
     """The observed sky, the model's, and their ratio; given axes get the ratio alone."""
     figure = ax.figure if ax else Figure(figsize=(13, 3.2), layout="constrained")
     panels = [ax] if ax else list(figure.subplots(1, 3, subplot_kw={"projection": "mollweide"}))
-    below = {"location": "bottom", "shrink": 0.8, "aspect": 30}
+    below: dict[str, Any] = {"location": "bottom", "shrink": 0.8, "aspect": 30}
     if not ax:
         both = np.append(observed, model) / np.degrees(np.degrees(healpix.area_sr(order)))
         norm = LogNorm(*np.quantile(both[both > 0], [0.001, 1])) if (both > 0).any() else None

@@ -40,7 +40,7 @@ def unit_vectors(lon_rad: FloatArray, lat_rad: FloatArray) -> FloatArray:
 
 
 def _lon_deg(vectors: FloatArray) -> FloatArray:
-    lon = np.degrees(np.arctan2(vectors[1], vectors[0]))
+    lon: FloatArray = np.degrees(np.arctan2(vectors[1], vectors[0]))
     return np.where(lon < 0, lon + 360, lon)
 
 

@@ -104,10 +104,10 @@ def _covariance(jacobian: FloatArray, misfit: float) -> FloatArray:
 
 def _warn_of(likelihood: Likelihood, shares: FloatArray, errors: FloatArray) -> None:
     for key, share, error in zip(likelihood.keys, shares, errors):
-        if error > _UNCONSTRAINED:
-            warn(f"The data do not constrain {key} within its bounds; fix it, or add data that do.")
-        elif min(share, 1 - share) < _AT_BOUND:
+        if min(share, 1 - share) < _AT_BOUND:
             warn(f"{key} ends at its {'lower' if share < 0.5 else 'upper'} bound, so its error means little.")
+        elif error > _UNCONSTRAINED:
+            warn(f"The data do not constrain {key} within its bounds; fix it, or add data that do.")
 
 
 def _tables(likelihood: Likelihood, best: Point, covariance: FloatArray) -> dict[str, Result]:

@@ -139,6 +139,10 @@ def test_the_disks_rotation_is_skewed_and_lags_as_stromberg_found(extended):
     stars = drawn(extended, component="thin", where="age_gyr BETWEEN 5 AND 7", distance_pc=(0, 200))
     assert -1 < skew(stars["v_phi_kms"]) < -0.2
     assert 234.2 - np.mean(stars["v_phi_kms"]) == pytest.approx(np.var(stars["v_r_kms"]) / 80, rel=0.35)
+
+
+def test_the_rotation_of_cold_stars_is_epicyclic(extended):
+    stars = drawn(extended, component="thin", where="age_gyr < 0.2", distance_pc=(0, 500))
     assert np.std(stars["v_phi_kms"]) / np.std(stars["v_r_kms"]) == pytest.approx(0.71, abs=0.06)
 
 

@@ -10,9 +10,9 @@ from scipy.stats import poisson
 import jjcat
 
 KEY, TRUTH = "peaks.0.amplitude_msun_pc2", 2.0
-BASE = {"grid.solar_only": True}
-VOLUME = {"distance_pc": (0, 300), "where": "abs_gaia_g < 6"}
-AXES = ["abs_gaia_bp-abs_gaia_rp:-0.5:2:0.25", "abs_gaia_g:-2:6:1"]
+BASE = {"grid.r_min_kpc": 7, "grid.r_max_kpc": 9, "grid.dr_kpc": 1}
+VOLUME = {"distance_pc": (0, 1000), "where": "abs_gaia_g < 3"}
+AXES = ["abs_gaia_bp-abs_gaia_rp:-0.5:2:0.1", "abs_gaia_g:-2:3:0.5"]
 
 with tempfile.TemporaryDirectory() as folder, jjcat.build(Path(folder) / "truth.duckdb", BASE | {KEY: TRUTH}) as truth:
     stars = truth.sample(seed=1, columns="abs_gaia_g,abs_gaia_bp,abs_gaia_rp", **VOLUME)

@@ -27,9 +27,12 @@ def _pilot_rows(fraction: float, sampler: Sampler, tile: Tile) -> int:
 
 def expected_rows(planner: Planner) -> tuple[float, float]:
     """The rows of the whole mock, to a few per cent, and the share of candidates that are kept."""
-    tiles, fraction = planner.tiles_for(_PILOT_CANDIDATES, _PILOT_CANDIDATES / 3)
-    with start_workers(planner.sampler) as workers:
-        rows = sum(workers.map(partial(_pilot_rows, fraction), tiles))
+    for least_tiles in (3, 30):  # few tiles are quick, but may be far wider than a small footprint
+        tiles, fraction = planner.tiles_for(_PILOT_CANDIDATES, _PILOT_CANDIDATES / least_tiles)
+        with start_workers(planner.sampler) as workers:
+            rows = sum(workers.map(partial(_pilot_rows, fraction), tiles))
+        if rows > 10 * _FEW_STARS:
+            break
     return rows / fraction, rows / (sum(tile.candidates for tile in tiles) or 1)
 
 

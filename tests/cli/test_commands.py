@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import pytest
+from astropy.table import Table
 
 import jjcat
 from jjcat.store.queries import shipped_queries
@@ -115,3 +116,10 @@ def test_isochrones(cli):
     ]
     header = cli("isochrones", "show", "mist", "--age", 1, "--feh", -0.5, "--format", "csv").out.split("\n")[0]
     assert header.endswith("abs_tmass_ks,n_per_msun")
+
+
+def test_the_size_of_a_mock_in_tiny_fields_is_foreseen(coarse, cli, tmp_path):
+    (tmp_path / "fields.csv").write_text("l,b,radius\n90,30,0.05\n100,30,0.05\n")
+    run = cli("sample", coarse.path, "s.fits", "--footprint", "fields.csv", "--seed", "1")
+    announced = float(run.err.split("Expecting about ")[1].split()[0].replace(",", ""))
+    assert announced == pytest.approx(len(Table.read("s.fits")), rel=0.15)

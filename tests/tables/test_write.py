@@ -159,7 +159,7 @@ def tool(name):
         "sample DB OUT --footprint fields.csv --mag gaia_g::19 --errors gaia-dr3 --dust layer --seed 1",
         "count DB -o OUT --by sign(feh) --by component --by teff>6000 --mean feh --distance 0:100",
         "profile DB avr -o OUT",
-        "profile DB distances -o OUT --footprint fields.csv --completeness 0.5",
+        "profile DB distances -o OUT --footprint fields.csv --distance 0:5000",
     ],
 )
 def test_fitsverify_and_stilts_accept(coarse, cli, tmp_path, command):

@@ -7,7 +7,7 @@ import numpy as np
 
 from jjcat.arrays import Columns, FloatArray, IntArray, expand
 from jjcat.calibrate.fit_file import Data
-from jjcat.errors import JjcatError
+from jjcat.errors import JjcatError, warn
 from jjcat.predict.axes import Axis, check_cells, parse_axes
 from jjcat.predict.elements import Space, along_rays
 from jjcat.predict.question import Sums
@@ -44,6 +44,8 @@ def _binned_rows(table: UserTable, axes: list[Axis]) -> Columns:
     rows = {"observed": table.numbers([name])[name]}
     if (rows["observed"] < 0).any():
         raise JjcatError(f"{table.path} has negative counts, down to {rows['observed'].min():g}; leave those rows out.")
+    if len(fractions := rows["observed"][rows["observed"] % 1 != 0]):
+        warn(f"{table.path} has counts such as {fractions[0]:g}. The likelihood is that of whole numbers of stars.")
     for axis in axes:
         if axis is _POINTING:
             rows |= table.numbers(["l", "b", "area_deg2"])
@@ -87,6 +89,8 @@ class Observations:
         self._shape = [axis.bins or len(self._values[axis.name]) for axis in self.axes]
         check_cells(np.prod(self._shape, dtype=float))
         self._row, self._cell = self._cells()
+        if len(np.unique(self._cell)) < len(self._cell):
+            raise JjcatError(f"{table.path} has rows for the same bin. Name the axis that parts them in `by`.")
         self._spaces = self._own_spaces()
 
     @property

@@ -73,6 +73,11 @@ def test_a_parameter_at_its_bound_is_named(files):
         jjcat.fit(files(counts=COUNTS.replace("00\n", "000\n")))
 
 
+def test_a_point_between_thousands_is_noticed(files):
+    with pytest.warns(jjcat.JjcatWarning, match="counts such as 1.3"):
+        jjcat.Likelihood(files(counts=COUNTS.replace("1300", "1.300")))
+
+
 def test_an_interrupted_fit_leaves_its_best_point(files, tmp_path, monkeypatch):
     def jacobian_until_it_improved(search, shares):
         if search.steps:
@@ -98,6 +103,8 @@ def test_an_interrupted_fit_leaves_its_best_point(files, tmp_path, monkeypatch):
         ('"0:50"', '"0:50", stars = "a_stars"', ["cannot reach"]),
         ("7,8,1500", "7,9,1500", ["abs_gaia_g = 9", "no edge"]),
         ("1300", "-1", ["negative counts"]),
+        ('by = "abs_gaia_g:4:8:1"', "", ["rows for the same bin"]),
+        ("7,8,1500", "6,8,1500", ["rows for the same bin"]),
     ],
 )
 def test_bad_input(cli, files, tmp_path, old, new, words):

@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/ready
 export JJCAT_TEST_DATA ?= $(abspath ../shared/data)
 
-.PHONY: demo test lint docs validation benchmarks packs dust preset lock
+.PHONY: demo test test-slow lint docs validation benchmarks packs dust preset lock
 
 demo: $(READY)
 	mkdir -p demo
@@ -13,7 +13,10 @@ demo: $(READY)
 	$(BIN)/jjcat sample demo/mw.duckdb demo/near.fits --distance 0:100 --seed 1 --overwrite
 
 test: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+test-slow: $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -32,6 +32,7 @@ def test_the_python_page_runs(tmp_path, monkeypatch):
     assert len(names["stars"]) > 1000 and names["counts"][0].sum() > names["counts"][2].sum()
 
 
+@pytest.mark.slow
 def test_the_sweep_example_recovers_the_peak():
     names = runpy.run_path(str(DOCS / "examples" / "fit_peak.py"))
     assert names["best"] == pytest.approx(names["TRUTH"], rel=0.03) and names["curvature"] > 50

@@ -44,6 +44,7 @@ def test_the_likelihood_is_scipys(floor):
     np.testing.assert_allclose(found, 2 * (ln_l(observed + 1e-12) - ln_l(expected)), rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_five_parameters_come_back_from_a_mock(built, tmp_path):
     pulls = closed_loop.pulls(built("truth", closed_loop.BASE | closed_loop.TRUTH), tmp_path, seed=1)
     assert len(pulls) == 5 and np.abs(pulls).max() < 3.5

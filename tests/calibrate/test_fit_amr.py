@@ -25,7 +25,9 @@ def test_the_tail_of_a_known_scatter():
     )
 
 
-@pytest.mark.parametrize(("factor", "from_kpc", "bins_tested"), [(1, 6, 8), (10, 4, 11)])
+@pytest.mark.parametrize(
+    ("factor", "from_kpc", "bins_tested"), [(1, 6, 8), pytest.param(10, 4, 11, marks=pytest.mark.slow)]
+)
 def test_closed_loop(tm1, data, tmp_path, factor, from_kpc, bins_tested):
     """With 35,000 stars the two inner bins and the thick disk have a sampling noise near 0.03 dex: see docs/amr.md."""
     weights = tm1.z_weights(data(POSITIONS), normalize="counts")
@@ -90,6 +92,7 @@ def test_the_preset_is_what_its_command_gives(data):
     assert 0 < np.median(tables["amr_fitted"]["feh_error"]) < 0.02
 
 
+@pytest.mark.slow
 def test_the_preset_predicts_the_medians(built, data, tmp_path):
     observed, predicted = sky.clump_medians(built("apogee", "tm1-apogee"), data("surveys"), tmp_path)
     assert len(observed) == 11 and np.abs(predicted - observed).max() < 0.05

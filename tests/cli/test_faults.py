@@ -32,6 +32,7 @@ def whole(coarse, tmp_path_factory):
 
 
 @pytest.mark.parametrize("command", ["build", "sample"])
+@pytest.mark.slow
 def test_sigkill_leaves_the_earlier_or_a_whole_file(coarse, whole, tmp_path, command):
     target = tmp_path / ("m.duckdb" if command == "build" else "m.fits")
     arguments = (

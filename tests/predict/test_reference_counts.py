@@ -68,6 +68,7 @@ def test_tutorial3(data, tmp_path):
     assert total(model, distance_pc=(0, 25), mag="gaia_g:7:17") == pytest.approx(4050, rel=0.07)
 
 
+@pytest.mark.slow
 def test_halving_every_step(built):
     """Of the stored rows: counts do not depend on them."""
     fine, usual = (

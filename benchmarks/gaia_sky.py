@@ -85,5 +85,5 @@ def luminosity_function(model: Model, sky: Path) -> tuple[Any, Any]:
     table = Table.read(sky / "cns5_25pc_luminosity_function.csv")
     table = table[(table["mg_min"] >= 4) & (table["mg_max"] <= 15)]
     return np.array(table["n_not_wd"] + table["n_hipparcos_extra"]), np.array(
-        model.count("abs_gaia_g:4:15:1", distance_pc=(0, 25))["count"]
+        model.count("abs_gaia_g:4:15:1", distance_pc=(0, 25), where="phase < 10")["count"]
     )

@@ -2,20 +2,21 @@
 
 import io
 import sys
-import tarfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from astropy import units
-from astropy.coordinates import Latitude, Longitude
+from astropy.coordinates import Latitude, Longitude, SkyCoord
 from astropy.io import fits
 from astropy.table import Table
 from cdshealpix import nested
+from mocpy import MOC
 
-from isochrones.sources import member
+from isochrones.sources import cardelli, member
 from jjcat.arrays import FloatArray
 from jjcat.sky import healpix
+from jjcat.stellar.extinction import PATH_A_V
 
 _TABLES = Path(__file__).parent / "tables"
 _ORDER, _STEPS_PER_DEG, _PASSES = 6, 3, 12
@@ -31,6 +32,10 @@ _CURVES = {
     **{f"tmass_{band.lower()}": f"twomass-{band}" for band in ("J", "H", "Ks")},
     **{f"sdss_{band}": f"sdss2010-{band}" for band in "ugriz"},
     **{f"ps1_{band}": f"panstarrs-{band}" for band in "grizy"},
+    **{f"galex_{band}": f"galex-{band}" for band in ("fuv", "nuv")},
+    # The nearest curves stand in for these. Only the bend is taken from a curve, and not its slope.
+    **{f"skymapper_{band}": f"sdss2010-{band.replace('v', 'u')}" for band in "uvgriz"},
+    **{"tess": "gaiadr3-RP", "kepler": "gaiadr3-G"},
 }
 _TEFF, _SECOND_RADIATION_UM_K = 4750.0, 14_388.0
 
@@ -53,20 +58,9 @@ def reddening_map(folder: Path) -> FloatArray:
     return _interpolated(at_centres, l_deg.ravel(), b_deg.ravel()).reshape(l_deg.shape)
 
 
-def _cardelli(folder: Path) -> Any:
-    """A_lambda / A_V for R_V = 3.1, the law of the bolometric corrections."""
-    with tarfile.open(next(folder.glob("dust_extinction-*.tar.gz"))) as archive:
-        archive.extractall(folder, filter="data")
-    package = next(path for path in folder.glob("dust_extinction-*") if path.is_dir())
-    sys.path.insert(0, str(package))
-    from dust_extinction.parameter_averages import CCM89
-
-    return CCM89(Rv=3.1)
-
-
 def band_curves(folder: Path) -> dict[str, Any]:
-    """Each band's extinction along a path of A_V, for a black body. The start below 0 stands for hotter stars."""
-    law, a_v, curves = _cardelli(folder), np.arange(-20, 141.0), []
+    """Each band's extinction along a path of A_V, for a black body."""
+    law, a_v, curves = cardelli(folder), PATH_A_V, []
     for name in _CURVES.values():
         curve = Table.read(
             io.TextIOWrapper(member(folder, "speclite", f"filters/{name}.ecsv")).read(), format="ascii.ecsv"
@@ -76,11 +70,23 @@ def band_curves(folder: Path) -> dict[str, Any]:
         photons = np.array(photons / np.expm1(_SECOND_RADIATION_UM_K / (wavelength_um * _TEFF)))
         passed = 10 ** (-0.4 * np.outer(a_v, law(wavelength_um * units.um)))
         curves.append(-2.5 * np.log10(passed @ photons / photons.sum()))
-    return {"bands": np.array(list(_CURVES)), "a_v": a_v, "extinction": np.array(curves)}
+    return {"bands": np.array(list(_CURVES)), "extinction": np.array(curves)}
+
+
+def euclid_footprint(ln_ebv: FloatArray) -> str:
+    """The sky that is dark enough for the Euclid Wide Survey, as a MOC of order 5 in text."""
+    parts = healpix.centres(np.arange(12 * 4**7), 7, "icrs")
+    ebv = np.exp(ln_ebv[tuple(np.round(_STEPS_PER_DEG * x).astype(int) for x in (parts.b + 90, (parts.l + 180) % 360))])
+    ecliptic_deg = SkyCoord(parts.ra, parts.dec, unit="deg").barycentricmeanecliptic.lat.deg
+    is_dark = (np.abs(parts.b) > 23) & (np.abs(ecliptic_deg) > 10) & (ebv < 0.09)
+    pixels = np.flatnonzero(is_dark.reshape(-1, 16).mean(axis=1) > 0.5).astype(np.uint64)
+    return str(MOC.from_healpix_cells(pixels, 5, 5).to_string("ascii", fold=120)) + "\n"
 
 
 if __name__ == "__main__":
     _TABLES.mkdir(exist_ok=True)
     sources = Path(sys.argv[1])
-    np.savez_compressed(_TABLES / "sfd.npz", milli_ln_ebv=np.round(1000 * reddening_map(sources)).astype(np.int16))
+    ln_ebv = reddening_map(sources)
+    np.savez_compressed(_TABLES / "sfd.npz", milli_ln_ebv=np.round(1000 * ln_ebv).astype(np.int16))
+    (_TABLES.parents[1] / "surveys" / "euclid-wide.moc").write_text(euclid_footprint(ln_ebv), encoding="ascii")
     np.savez_compressed(_TABLES / "band_curves.npz", **band_curves(sources))

@@ -1,10 +1,13 @@
 """Read the pinned wheels."""
 
 import io
+import sys
+import tarfile
 import zipfile
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -25,6 +28,17 @@ _GRID_COLUMNS = {
 def member(folder: Path, package: str, name: str) -> io.BytesIO:
     with zipfile.ZipFile(next(folder.glob(f"{package}-*.whl"))) as wheel:
         return io.BytesIO(wheel.read(next(n for n in wheel.namelist() if n.endswith(name))))
+
+
+def cardelli(folder: Path) -> Any:
+    """A_lambda / A_V for R_V = 3.1, the law of the bolometric corrections."""
+    with tarfile.open(next(folder.glob("dust_extinction-*.tar.gz"))) as archive:
+        archive.extractall(folder, filter="data")
+    package = next(path for path in folder.glob("dust_extinction-*") if path.is_dir())
+    sys.path.insert(0, str(package))
+    from dust_extinction.parameter_averages import CCM89
+
+    return CCM89(Rv=3.1)
 
 
 def packaged_grid(folder: Path, name: str) -> Iterator[tuple[Node, Columns, FloatArray]]:

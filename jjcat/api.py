@@ -233,13 +233,18 @@ def build(
     changes: Mapping[str, Any] | None = None,
     isochrones: PathLike = "parsec",
     bands: Names = (),
+    filters: Mapping[str, PathLike] | None = None,
     accept_edges: bool = False,
     overwrite: bool = False,
 ) -> Model:
-    """Solve a model and write its database. `params` is what `load_parameters` takes."""
+    """Solve a model and write its database. `params` is what `load_parameters` takes.
+
+    `filters` are further bands by name: each a transmission curve, as FILE, FILE:ab or FILE:vega.
+    """
     from jjcat.store.create import create_database
 
-    create_database(path, load_parameters(params, changes), isochrones, parse_names(bands), accept_edges, overwrite)
+    parameters = load_parameters(params, changes)
+    create_database(path, parameters, isochrones, parse_names(bands), filters or {}, accept_edges, overwrite)
     return Model(path)
 
 

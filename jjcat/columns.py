@@ -1,5 +1,6 @@
 """The one description of every column, for the database, file headers and docs."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 
@@ -67,8 +68,19 @@ mass | solMass | phys.mass | Present mass
 log_l | | phys.luminosity | log10 of the luminosity in solar units
 teff | K | phys.temperature.effective | Effective temperature
 logg | | phys.gravity | log10 of the surface gravity in cm/s2
-phase | | meta.code.class | 1 main sequence and before, 2 subgiant, 3 red giant, 4 core helium burning, 7 AGB
+phase | | meta.code.class | 1 main sequence and before, 2 subgiant, 3 red giant, 4 core helium burning, 7 AGB, 10 white dwarf
 is_red_clump | | meta.code | True from the giant-branch tip to the AGB, as the separation routine finds them
+is_db | | meta.code | True for a white dwarf with a helium atmosphere
+alpha_fe | | phys.abund | [alpha/Fe], in dex: a label that follows [Fe/H] and the component
+is_binary | | meta.code.multip | True for a star that has a companion, whether or not the two are resolved
+is_blended | | meta.code.multip | True for an unresolved pair: the magnitudes are of both stars, the rest of the more luminous
+mass_ratio | | phys.mass;arith.ratio | The lower initial mass of a pair over the higher
+separation_au | AU | pos.distance | Separation of a pair, projected on the sky
+system_id | | meta.id.parent | The same for both rows of a resolved pair
+companion_mass | solMass | phys.mass | Present mass of the companion
+companion_teff | K | phys.temperature.effective | Effective temperature of the companion
+companion_log_l | | phys.luminosity | log10 of the companion's luminosity in solar units
+companion_phase | | meta.code.class | The companion's phase; 0 for a single star
 is_filled | | meta.code | True where the pack restores stars that its source lacks
 n_pc2 | 1/pc2 | phys.columnDensity | Stars per unit area of the disk, within z_max
 n_pc3 | 1/pc3 | src.density | Stars per unit volume
@@ -177,20 +189,25 @@ def _error_ucd(ucd: str) -> str:
     return "stat.error" if ucd.startswith(("meta.", "stat.")) else f"stat.error;{ucd}"
 
 
-def meaning(name: str, bands: list[str]) -> Meaning | None:
-    """What a column of this name holds, or None for a name that is not ours."""
+def meaning(name: str, bands: list[str], systems: Mapping[str, str] | None = None) -> Meaning | None:
+    """What a column of this name holds, or None for a name that is not ours. `systems` are Vega or AB, by band."""
     if name in MEANINGS:
         return MEANINGS[name]
-    if name in bands:
-        return Meaning("mag", "phot.mag", f"Apparent {name} magnitude, with dust, without errors")
-    if name.startswith("abs_") and name[4:] in bands:
-        return Meaning("mag", "phys.magAbs", f"Absolute {name[4:]} magnitude")
+    if (band := name.removeprefix("abs_").removesuffix("_observed")) in bands:
+        words = f"{band} magnitude ({systems[band]})" if systems else f"{band} magnitude"
+        if name.startswith("abs_"):
+            return Meaning("mag", "phys.magAbs", f"Absolute {words}")
+        return Meaning(
+            "mag", "phot.mag", f"Apparent {words}, with dust{', without' if name == band else ' and'} errors"
+        )
     if name.startswith("mu_") and name[3:] in bands:
         return Meaning("mag/arcsec2", "phot.mag.sb", f"Surface brightness in {name[3:]}, without dust")
     if "-" in name and all(part.strip().removeprefix("abs_") in bands for part in name.split("-", 1)):
         return Meaning("mag", "phot.color", "Colour")
+    if name.removesuffix("_error") in bands:
+        return Meaning("mag", "stat.error;phot.mag", f"Standard error of the {name.removesuffix('_error')} magnitude")
     for suffix, words in _SUFFIXES.items():
-        if name.endswith(suffix) and (base := meaning(name.removesuffix(suffix), bands)):
+        if name.endswith(suffix) and (base := meaning(name.removesuffix(suffix), bands, systems)):
             ucd = base.ucd.removesuffix(";meta.main")
             # Gaia states the errors of both coordinates in mas.
             unit = "mas" if name in ("ra_error", "dec_error") else base.unit

@@ -17,6 +17,7 @@ from jjcat.cli.shared import (
     argument,
     open_database,
     option,
+    pairs,
     read_parameters,
     say,
 )
@@ -47,6 +48,12 @@ def build(
     settings: Set = None,
     isochrones: Isochrones = "parsec",
     bands: ExtraBands = None,
+    filters: Annotated[
+        list[str] | None,
+        option(
+            "--filter", "NAME=FILE[:ab|vega]", "A further band from a transmission curve; AB by default. Repeatable."
+        ),
+    ] = None,
     accept_edges: Annotated[
         bool, option("--accept-edges", "", "Use an imported pack's edge for the stars that lie off it.")
     ] = False,
@@ -55,9 +62,8 @@ def build(
     """Solve a model (TM1 by default) and write its database."""
     from jjcat.store.create import create_database
 
-    create_database(
-        db, read_parameters(params, preset, settings), isochrones, parse_names(bands), accept_edges, overwrite
-    )
+    parameters, curves = read_parameters(params, preset, settings), pairs(filters, "--filter")
+    create_database(db, parameters, isochrones, parse_names(bands), curves, accept_edges, overwrite)
     say(f"Wrote {db}.")
 
 

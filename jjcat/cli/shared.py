@@ -4,6 +4,7 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jjcat.errors import JjcatError, unknown
-from jjcat.files import check_target
+from jjcat.files import check_target, existing
 from jjcat.survey.options import OPTIONS, Selection, parse_selection
 
 if TYPE_CHECKING:
@@ -33,7 +34,9 @@ Out = Annotated[str | None, option("-o --output", "FILE", "Write to this file, i
 Format = Annotated[str | None, option("--format", "table|csv|json", "How to print the table.")]
 Overwrite = Annotated[bool, option("--overwrite", "", "Replace an existing output.")]
 By = Annotated[list[str] | None, option("--by", "EXPR[:LO:HI:STEP]", "An axis, binned or not. Repeatable.")]
-Params = Annotated[str | None, option("--params", "FILE", "A TOML or jjmodel parameter file.")]
+Params = Annotated[
+    str | None, option("--params", "FILE", "A TOML or jjmodel parameter file, or a database to take them from.")
+]
 Preset = Annotated[str | None, option("--preset", "NAME", "tm1, tm0, tm1-apogee or milky-way.")]
 Set = Annotated[
     list[str] | None, option("--set", "KEY=VALUE", "Change a parameter, as in thin.scale_length_kpc=3. Repeatable.")
@@ -41,7 +44,9 @@ Set = Annotated[
 Isochrones = Annotated[
     str, option("--isochrones", "NAME|PATH", "parsec (the default), mist, basti, or an imported pack.")
 ]
-ExtraBands = Annotated[list[str] | None, option("--bands", "LIST", "Further bands or systems: sdss, ps1, wise.")]
+ExtraBands = Annotated[
+    list[str] | None, option("--bands", "LIST", "Further bands or whole surveys, such as lsst_r, euclid or sdss.")
+]
 Mapped = Annotated[
     list[str] | None, option("--column", "QUANTITY=NAME[:UNIT]", "Which column holds a quantity. Repeatable.")
 ]
@@ -60,7 +65,11 @@ def new_app(text: str) -> typer.Typer:
 
 
 def _selection_parameters() -> dict[str, Any]:
-    survey = option("--survey", "NAME|FILE", "A TOML file of the options below, or gaia-dr3 or apogee-rc.")
+    survey = option(
+        "--survey",
+        "NAME|FILE",
+        "A TOML file of the options below, or gaia-dr3, apogee-rc, lsst, euclid-wide or roman-bulge.",
+    )
     annotations: dict[str, Any] = {"survey": Annotated[list[str] | None, survey]}
     for name, known in OPTIONS.items():
         described = option(known.flag, known.metavar, known.help + " Repeatable." * known.repeatable)
@@ -116,6 +125,7 @@ def read_parameters(
     file: str | None, preset: str | None, settings: list[str] | None, default: str = "tm1"
 ) -> "Parameters":
     from jjcat.parameters.load import PRESETS, load_parameters, parse_setting
+    from jjcat.store.database import Database, is_duckdb
 
     if file and preset:
         raise JjcatError(
@@ -123,16 +133,21 @@ def read_parameters(
         )
     if preset and preset.lower() not in PRESETS:
         raise unknown("preset", preset, PRESETS)
-    return load_parameters(
-        Path(file) if file else (preset or default).lower(), dict(map(parse_setting, settings or []))
-    )
+    changes = dict(map(parse_setting, settings or []))
+    if file and is_duckdb(existing(file)):
+        with closing(Database(file)) as database:
+            return load_parameters(database.parameters, changes)
+    return load_parameters(Path(file) if file else (preset or default).lower(), changes)
 
 
 def pairs(texts: list[str] | None, flag: str) -> dict[str, str]:
-    for text in texts or []:
-        if "=" not in text:
-            raise JjcatError(f"{flag} {text}: write it as KEY=VALUE.")
-    return {key.strip(): value for key, _, value in (text.partition("=") for text in texts or [])}
+    found: dict[str, str] = {}
+    for key, equals, value in (text.partition("=") for text in texts or []):
+        if not equals:
+            raise JjcatError(f"{flag} {key}: write it as KEY=VALUE.")
+        if found.setdefault(key.strip(), value) != value:
+            raise JjcatError(f"{flag} {key.strip()} is given twice; give it once.")
+    return found
 
 
 def say(message: str) -> None:

@@ -60,6 +60,7 @@ class Component(ABC):
     groups: Groups
     stored_ids: IntArray | None = None
     is_symmetric = False  # about both the axis and the plane, which makes integration quicker
+    is_low_alpha = False  # which of the two sequences in [alpha/Fe] its stars lie on
     is_extrapolated = False  # outside the solved radii and heights
 
     @abstractmethod

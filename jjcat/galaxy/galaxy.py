@@ -1,6 +1,6 @@
 """The components of one model, and the columns of their stars."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -16,14 +16,17 @@ from jjcat.galaxy.dust import Dust, exponential_layer
 from jjcat.galaxy.dust_map import dust_map
 from jjcat.galaxy.power_law_halo import PowerLawHalo
 from jjcat.galaxy.sheet_halo import SheetHalo
+from jjcat.galaxy.stars import PAIR_NAMES, Stars, add_blended_light, alpha_fe, pair_columns
 from jjcat.galaxy.tables import Tables
 from jjcat.parameters.extensions import Warp
 from jjcat.parameters.sections import Parameters
 from jjcat.sky.places import Places, SolarFrame
+from jjcat.stellar.binaries import Companions, companions_of, pairing
 from jjcat.stellar.extinction import Extinction
 from jjcat.stellar.grid import StateGrid
 from jjcat.stellar.steps import Steps, imf_per_ln_mass
 from jjcat.store.database import Database
+from jjcat.store.rebuild import Rebuild
 
 # Each makes its component, or gives None where the model has none.
 COMPONENTS: dict[str, Callable[[Tables], Component | None]] = {
@@ -42,28 +45,18 @@ def solar_frame(parameters: Parameters) -> SolarFrame:
     return SolarFrame(1000 * parameters.sun.r_kpc, parameters.sun.z_pc)
 
 
-class Stars(NamedTuple):
-    """All that sets the columns of some stars, apart from their places and motions."""
-
-    population_id: IntArray
-    sigma_w_kms: FloatArray
-    age_gyr: FloatArray
-    feh: FloatArray
-    state: FloatArray
-
-    def take(self, rows: IntArray) -> "Stars":
-        return Stars(*(values[rows] for values in self))  # type: ignore[arg-type]
-
-
 class Light(NamedTuple):
     """How stars shine. It stays the same from one model of a sweep to the next."""
 
     steps: Steps
     extinction: Extinction
+    rebuild: Rebuild
 
     @classmethod
-    def of(cls, grid: StateGrid, extinction_table: Columns) -> "Light":
-        return cls(Steps(grid), Extinction(extinction_table))
+    def of(
+        cls, grid: StateGrid, extinction_table: Columns, dust_curves: Mapping[str, Sequence[float]], rebuild: Rebuild
+    ) -> "Light":
+        return cls(Steps(grid), Extinction(extinction_table, dust_curves), rebuild)
 
 
 def _unstored_rows(component: Component) -> Columns:
@@ -77,7 +70,8 @@ class Galaxy:
     """It holds no connection, so it can be sent to another machine."""
 
     def __init__(self, tables: Tables, light: Light) -> None:
-        self.tables, self.parameters, (self.steps, self.extinction) = tables, tables.parameters, light
+        self.tables, self.parameters, self._light = tables, tables.parameters, light
+        self.steps, self.extinction, self.rebuild = light
         self.frame, self.grid = solar_frame(tables.parameters), light.steps.grid
         made = (make(tables) for make in COMPONENTS.values())
         self.components = [component for component in made if component and len(component.populations.annulus)]
@@ -94,21 +88,22 @@ class Galaxy:
     @classmethod
     def read(cls, database: Database) -> "Galaxy":
         if database not in _galaxies:
-            light = Light.of(database.state_grid(), database.fetch("SELECT * FROM extinction"))
+            extinction = database.fetch("SELECT * FROM extinction"), database.metadata.get("dust_curves", {})
+            light = Light.of(database.state_grid(), *extinction, Rebuild.of(database))
             _galaxies[database] = cls(Tables.read(database), light)
         return _galaxies[database]
 
     def unwarped(self) -> "Galaxy":
         flat = self.parameters.model_copy(update={"warp": Warp()})
-        return (
-            Galaxy(replace(self.tables, parameters=flat), Light(self.steps, self.extinction))
-            if self.parameters.warp.slope
-            else self
-        )
+        return Galaxy(replace(self.tables, parameters=flat), self._light) if self.parameters.warp.slope else self
 
     @property
     def has_bar(self) -> bool:
         return "bar" in self.population_ids
+
+    @property
+    def has_binaries(self) -> bool:
+        return self.parameters.binaries.enabled
 
     @property
     def bands(self) -> list[str]:
@@ -166,9 +161,30 @@ class Galaxy:
         return np.asarray(self._is_off_library(stars.feh, stars.age_gyr) | in_gap[stars.population_id])
 
     @property
+    def state_names(self) -> list[str]:
+        """The columns that depend on a star's mass."""
+        return [*self.grid.names, *(PAIR_NAMES if self.has_binaries else ())]
+
+    @property
     def star_names(self) -> list[str]:
         """The columns that do not depend on a star's place or motion."""
-        return ["age_gyr", "feh", *self.grid.names, "sigma_w_kms", "is_off_grid", *self.populations]
+        return ["age_gyr", "feh", "alpha_fe", *self.state_names, "sigma_w_kms", "is_off_grid", *self.populations]
+
+    def range_of(self, name: str) -> tuple[FloatArray, FloatArray] | None:
+        """A column's least and greatest value in each (patch, step) of the library, or None if that is not known."""
+        return self.steps.blended_range_of(name) if self.has_binaries else self.steps.range_of(name)
+
+    def companions(self, stars: Stars, uniform: FloatArray) -> Companions:
+        running = pairing(self.parameters.imf, self.parameters.binaries.fraction_factor)
+        return companions_of(self.grid, running, stars.feh, stars.age_gyr, stars.state, uniform)
+
+    @cached_property
+    def _is_low_alpha(self) -> BoolArray:
+        """By population_id."""
+        is_low = np.zeros(len(self.populations["population_id"]), bool)
+        for component in self.components:
+            is_low[self.population_ids[component.name]] = component.is_low_alpha
+        return is_low
 
     def star_columns(self, stars: Stars, names: Collection[str]) -> Columns:
         """At least those of the names that are `star_names`."""
@@ -178,8 +194,14 @@ class Galaxy:
         }
         if "is_off_grid" in names:
             columns["is_off_grid"] = self._is_off_grid(stars)
-        if set(names) & set(self.grid.names):
-            columns |= self.grid.stars(stars.feh, np.log10(stars.age_gyr) + 9, stars.state, names)
+        if "alpha_fe" in names:
+            columns["alpha_fe"] = alpha_fe(stars, self._is_low_alpha[stars.population_id], self.parameters.alpha_fe)
+        if set(names) & set(self.state_names):
+            own = {*names, "mass_initial"} if "mass_ratio" in names else names
+            columns |= self.grid.stars(stars.feh, np.log10(stars.age_gyr) + 9, stars.state, own)
+            add_blended_light(self.grid, stars, columns)
+        if self.has_binaries and set(names) & set(PAIR_NAMES):
+            columns |= pair_columns(self.grid, stars, columns, names)
         return columns
 
 

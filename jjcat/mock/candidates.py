@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray
+from jjcat.arrays import BoolArray, FloatArray, IntArray
 from jjcat.compiled import compiled
 from jjcat.galaxy.component import Component
-from jjcat.galaxy.galaxy import Stars
 from jjcat.galaxy.populations import Populations, own_age_gyr, own_feh
+from jjcat.galaxy.stars import Stars
 from jjcat.interpolation import node_below
 from jjcat.mock.envelope import Cells, Envelope, annulus_share
 from jjcat.mock.pool import Luminous, Pool
@@ -31,12 +31,26 @@ class Candidates(NamedTuple):
 
 
 class Drawn(NamedTuple):
-    """Stars of one component, with their pixels of the finest order and the bound on their weight on the sky."""
+    """Stars of one component, with their pixels of the finest order and the bound on their weight on the sky.
+
+    The two rows of a resolved pair have one `system`, and the one that was not itself drawn `is_added`.
+    """
 
     stars: Stars
     places: Places
     pixel: IntArray
     sky_bound: FloatArray
+    system: IntArray
+    is_added: BoolArray
+    separation_au: FloatArray
+
+    @classmethod
+    def single(cls, stars: Stars, places: Places, pixel: IntArray, sky_bound: FloatArray) -> "Drawn":
+        size = len(pixel)
+        return cls(stars, places, pixel, sky_bound, np.arange(size), np.zeros(size, bool), np.full(size, np.nan, "f4"))
+
+    def take(self, rows: IntArray) -> "Drawn":
+        return Drawn(self.stars.take(rows), *(values[rows] for values in self[1:]))  # type: ignore[arg-type]
 
 
 @compiled
@@ -98,7 +112,7 @@ def _pick_states(
     stands for on the star's own isochrone.
     """
     for n in range(len(limit)):
-        corners = corners_of(choice, isochrone[0][n], isochrone[1][n])
+        corners = corners_of(choice.feh, choice.log_age_yr, isochrone[0][n], isochrone[1][n])
         if total_of(choice, corners, steps[limit[n], corners.patch]) > 0:
             picked = pick_state(choice, corners, steps[limit[n], corners.patch], drawn[n])
             drawn[n], per_msun[n] = picked.state, picked.total * imf_at(imf, picked.ln_mass) / picked.favour
@@ -164,9 +178,7 @@ class Drawing:
             random.random(len(group)) * pool.most_per_msun[limit, pool.patches[population]] < per_msun
         )
 
-        ids, sigma_w_kms = (
-            galaxy.population_ids[self.component.name][population],
-            self.component.groups.sigma_w_kms[group],
-        )
-        stars, passed = Stars(ids, sigma_w_kms, age_gyr, feh, state).take(kept), passed[kept]
-        return Drawn(stars, places[passed], pixel[passed], self.cells.sky_weight[cell[passed]])
+        ids, passed = galaxy.population_ids[self.component.name][population[kept]], passed[kept]
+        own = self.component.groups.sigma_w_kms[group[kept]], age_gyr[kept], feh[kept], state[kept]
+        stars = Stars.single(ids, *own, random.random(len(kept)))
+        return Drawn.single(stars, places[passed], pixel[passed], self.cells.sky_weight[cell[passed]])

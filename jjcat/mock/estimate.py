@@ -38,7 +38,7 @@ def expected_rows(planner: Planner) -> tuple[float, float]:
 
 def _tile_sums(question: Question, fraction: float, sampler: Sampler, tile: Tile | None) -> tuple[Sums, int]:
     names = {"r_kpc", "extrapolated", *columns_of(question.expressions)}
-    batches = list(sampler.batches(tile, _SEED, fraction, names)) or list(sampler.batches(None, _SEED, fraction, names))
+    batches = list(sampler.batches(tile, _SEED, fraction, names))
     answers = [question.answers(*batch) for batch in batches]
     values, terms = (
         concatenate([values for values, _ in answers]),

@@ -52,7 +52,8 @@ def choose_columns(survey: Survey, wanted: str | Sequence[str] | None) -> list[s
         for column in (survey.default_columns if name == "default" else [name])
     ]
     for name in set(names) - set(survey.available_columns):
-        raise unknown("mock column", name, survey.available_columns)
+        lacking = survey.galaxy.rebuild.lacking_band(name, tuple(names))
+        raise lacking or unknown("mock column", name, survey.available_columns)
     if blank := [
         name
         for name in names

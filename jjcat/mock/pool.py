@@ -45,7 +45,7 @@ def luminous_steps(survey: Survey) -> Luminous:
     favour = np.where(allowed, steps.highest_imf(galaxy.imf_per_ln_mass), 0)
     if not band or not allowed.any():
         return Luminous(None, steps.choice(favour), np.zeros(1), np.full((1, len(favour)), favour.shape[1]), (0.0, 0.0))
-    brightest_mag, teff = steps.range_of(f"abs_{band}"), steps.range_of("teff")
+    brightest_mag, teff = galaxy.range_of(f"abs_{band}"), steps.range_of("teff")
     assert brightest_mag and teff
     first_mag, last_mag = float(brightest_mag[0][allowed].min()), float(brightest_mag[0][allowed].max())
     groups = sum(len(component.groups.population) for component in survey.components)

@@ -50,6 +50,32 @@ class Dwarfs(Section):
     empirical_masses: bool = Field(False, description="Brighten PARSEC's to the observed mass-luminosity relation")
 
 
+class WhiteDwarfs(Section):
+    """What each population's dead stars have become (extension)."""
+
+    enabled: bool = Field(False, description="Make them stars of the catalogue")
+    db_fraction: float = number(0.2, "Share with helium atmospheres", 0, 1)
+
+
+class Binaries(Section):
+    """Pairs, after Offner et al. 2023. The IMF counts both of their stars (extension)."""
+
+    enabled: bool = Field(False, description="Pair the stars")
+    fraction_factor: float = number(1.0, "Scales the published share of systems that are pairs", 0, 2)
+    resolution_arcsec: float = number(0.7, "Closer pairs are one source, unless a selection says otherwise", 0, 1e6)
+
+
+class AlphaFe(Section):
+    """[alpha/Fe] is a label: a line in [Fe/H], level below `plateau_feh`, plus a Gaussian scatter (extension)."""
+
+    in_mocks: bool = Field(False, description="Make it a default column; else it is there on request")
+    low: tuple[float, float] = Field((-0.102, 0.047), description="Slope and intercept in the thin disk")
+    high: tuple[float, float] = Field((-0.159, 0.162), description="The same in all other components")
+    low_sigma: float = number(0.024, "Scatter in the thin disk, dex", 0, 0.5)
+    high_sigma: float = number(0.03, "Scatter in the others, dex", 0, 0.5)
+    plateau_feh: float = number(-1.0, "[Fe/H] where the plateau starts", -4, 0.5)
+
+
 class Kinematics(Section):
     """Motions in the plane (extension)."""
 

@@ -7,8 +7,10 @@ from pydantic import Field, model_validator
 
 from jjcat.parameters.base import Section, number
 from jjcat.parameters.extensions import (
+    AlphaFe,
     Assemblies,
     Bar,
+    Binaries,
     DefaultDust,
     DustLayer,
     DustMap,
@@ -17,6 +19,7 @@ from jjcat.parameters.extensions import (
     InnerHole,
     Kinematics,
     Warp,
+    WhiteDwarfs,
 )
 
 MAX_ANNULI = 500
@@ -294,6 +297,9 @@ class Parameters(Section):
     warp: Warp = Warp()
     bar: Bar = Bar()
     dwarfs: Dwarfs = Dwarfs()
+    white_dwarfs: WhiteDwarfs = WhiteDwarfs()
+    binaries: Binaries = Binaries()
+    alpha_fe: AlphaFe = AlphaFe()
     kinematics: Kinematics = Kinematics()
     extrapolation: Extrapolation = Extrapolation()
     dust: DefaultDust = DefaultDust()

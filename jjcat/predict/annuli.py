@@ -121,7 +121,8 @@ class Structure:
     ) -> tuple[Columns, list[FloatArray]]:
         """The rows that have stars, and for each of `layers` the sums by (row, sum)."""
         magnitudes = Magnitudes(self.survey, [], np.array([-np.inf, np.inf]))
-        tracing = Tracing(self.survey, Question.of(self.resolver, [*self.axes, *more], self.weight, means), (), True)
+        question = Question.of(self.resolver, [*self.axes, *more], self.weight, means)
+        tracing = Tracing(self.survey.resolving_all(), question, (), True)
         reached_kpc = np.array([[self.r_kpc.min(initial=0), np.inf]]) if edge_on else np.column_stack([self.r_kpc] * 2)
         tracers = min(_TRACERS_PER_ANNULUS * len(self.r_kpc), _MOST_TRACERS) / (1 if tracing.needs_states else 8)
         yields = trace(

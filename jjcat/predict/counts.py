@@ -75,7 +75,7 @@ class Plan:
         """Over the selection's own volume, or the given one."""
         rings_kpc = self._rings_kpc(survey) if "feh" in self.reads(survey) else np.zeros(0)
         space = space or space_of(survey, self.place_axes, rings_kpc, bool(self.magnitudes.bands))
-        parts_dispersions = any(value.columns - set(survey.galaxy.grid.names) for value in self.question.axes.values())
+        parts_dispersions = any(value.columns - set(survey.galaxy.state_names) for value in self.question.axes.values())
         # Far above the plane, a density is steep in the dispersion.
         is_aloft = any(low > 0 or high < 0 for name, (low, high) in survey.volume.ranges if name in _ALOFT)
         is_fine = space.size < 2e6 and (parts_dispersions or is_aloft or any(a.name in _ALOFT for a in self.place_axes))

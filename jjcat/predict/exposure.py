@@ -33,8 +33,8 @@ def exposure_table(survey: Survey, axes: Sequence[Axis]) -> Columns:
             population = first[zones.annulus[used[zone]]] + nth
             ids = component.stored_ids[population]
             tracers = Tracers(used[zone], population, np.full(len(ids), -1), ids, 1 / formed_msun_pc2[ids, None], {})
-            traced[component.name] = Traced(zones, annulus >= 0, magnitudes.luminosities(tracers))
-    yields = Yields(traced, len(formed_msun_pc2), {"population_id": np.arange(len(formed_msun_pc2))})
+            traced[component.name] = Traced(zones, annulus >= 0, [magnitudes.luminosities(tracers)])
+    yields = Yields(traced, len(formed_msun_pc2), {"population_id": np.arange(len(formed_msun_pc2))}, None)
     space = space_of(survey, axes, none, with_magnitudes=False)
     parts = {"area_pc2": space, "extrapolated_pc2": space.only("is_unsolved"), "inner_pc2": space.only("is_inner")}
     areas = {

@@ -15,22 +15,24 @@ from jjcat.predict.axes import Axis, check_cells
 from jjcat.predict.elements import Elements, Space
 from jjcat.predict.magnitudes import Luminosities, Magnitudes, Shifts
 from jjcat.predict.question import Sums
+from jjcat.predict.resolving import Resolving
 from jjcat.predict.sheets import Sheets, Zones, sheets_of
-from jjcat.predict.summation import stars_brighter
+from jjcat.predict.summation import Sides, stars_brighter
 from jjcat.predict.tracers import Tracing
 from jjcat.survey.survey import Survey
 from jjcat.workers import mapped
 
 _TABLE_VALUES = 60_000_000  # more bins than fit take several passes
+_COARSER_LADDER = 3
 _FEW_PASS, _MOST_TRACERS = 40_000, 4_000_000
 
 
 class Traced(NamedTuple):
-    """One component's stars, per unit of mass formed."""
+    """One component's stars, per unit of mass formed, in each term of the `Resolving`."""
 
     zones: Zones
     is_traced: BoolArray
-    luminosities: Luminosities
+    luminosities: list[Luminosities]
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Yields:
     by_component: dict[str, Traced]
     bins: int
     labels: Columns
+    resolving: Resolving | None
 
 
 def trace(
@@ -59,9 +62,10 @@ def trace(
         shares = number * needs / max(needs.sum(), 1)
         rows = [tracing.rows(*part) for part in zip(components, zones, is_traced, shares)]
         found, labels, bins = tracing.trace(list(zip(components, zones, rows)))
-        parts = zip(components, zones, is_traced, map(magnitudes.luminosities, found))
+        luminosities = [list(map(magnitudes.luminosities, tracers.by_distance())) for tracers in found]
+        parts = zip(components, zones, is_traced, luminosities)
         by_component = {component.name: Traced(*rest) for component, *rest in parts}  # type: ignore[arg-type]
-        return Yields(by_component, bins, labels), sum(len(part.zone) for part in found)
+        return Yields(by_component, bins, labels, tracing.resolving), sum(len(part.zone) for part in found)
 
     yields, passed = traced(tracers)
     if tracing.survey.conditions.of_star and passed < _FEW_PASS and needs.any():
@@ -75,6 +79,7 @@ class _Part(NamedTuple):
     component: Component
     sheets: Sheets
     luminosities: Luminosities
+    term: int
 
 
 @dataclass(frozen=True)
@@ -91,14 +96,18 @@ class Integral:
     def _parts(self) -> list[_Part]:
         parts = []
         for component in self.survey.components:
-            if (traced := self.yields.by_component.get(component.name)) and len(traced.luminosities.position):
-                sheets = sheets_of(component, traced.zones, traced.is_traced, self.ladder_steps)
-                parts.append(_Part(component, sheets, traced.luminosities))
+            if traced := self.yields.by_component.get(component.name):
+                for term, luminosities in enumerate(traced.luminosities):
+                    # The later terms are small corrections.
+                    steps = self.ladder_steps // _COARSER_LADDER if term else self.ladder_steps
+                    if len(luminosities.position):
+                        sheets = sheets_of(component, traced.zones, traced.is_traced, steps)
+                        parts.append(_Part(component, sheets, luminosities, term))
         return parts
 
     @property
     def _terms(self) -> int:
-        return int(next(iter(self.yields.by_component.values())).luminosities.tracers.terms_per_msun.shape[1])
+        return int(next(iter(self.yields.by_component.values())).luminosities[0].tracers.terms_per_msun.shape[1])
 
     def _values_per_bin(self, parts: list[_Part]) -> int:
         sizes = (
@@ -118,16 +127,25 @@ class Integral:
         return 30 * tables + nodes * per_place + 2000 * space.size * (passes - 1)
 
     def _in_elements(self, parts: list[_Part], tables: list[FloatArray], elements: Elements) -> Iterator[FloatArray]:
-        """Each component's stars, by (the elements' place bin, star bin and sum, magnitude bin)."""
+        """Each part's stars, by (the elements' place bin, star bin and sum, magnitude bin)."""
         magnitudes, dust = self.magnitudes, self.survey.dust
         shifts = Shifts(*np.zeros((2, len(elements.places))))
         if magnitudes.bands:
             shifts = magnitudes.shifts(elements.places, dust)
-        for (component, sheets, luminosities), table in zip(parts, tables):
+        sides = {component.name: Sides.of(component, elements.places) for component in {p.component for p in parts}}
+        volumes_pc3 = [elements.volume_pc3]
+        if resolving := self.yields.resolving:
+            volumes_pc3 += [
+                elements.volume_pc3 * weight for weight in resolving.later_terms(elements.places.distance_pc)
+            ]
+        for (component, sheets, luminosities, term), table in zip(parts, tables):
             moduli = magnitudes.moduli(luminosities.brightest)
             nodes = magnitudes.nodes - moduli.start - luminosities.brightest
             own = shifts._replace(modulus=shifts.modulus - moduli.start)
-            yield magnitudes.in_bins(stars_brighter(component, sheets, table, nodes, elements, own, len(moduli)))
+            brighter = stars_brighter(
+                sides[component.name], sheets, table, nodes, elements, volumes_pc3[term], own, len(moduli)
+            )
+            yield magnitudes.in_bins(brighter)
 
     def _block(
         self, parts: list[_Part], tables: list[FloatArray], number: int

@@ -207,7 +207,7 @@ class Luminosities(NamedTuple):
 
     def table(self, sheets: Sheets, bins: range) -> FloatArray:
         """Stars per pc^3 at least so bright, by (A_V, absolute magnitude, bin and sum, sheet)."""
-        zone, population, group, own_bin, terms, _ = self.tracers
+        zone, population, group, own_bin, terms = self.tracers[:5]
         shape = self.reddening.shape[1], self.size, len(bins) * terms.shape[1], sheets.first[-1]
         table, column = np.zeros(shape, np.float32), (own_bin - bins.start) * terms.shape[1]
         _fill(sheets, (zone, population, group, column, terms), self.position, self.teff_node, self.reddening, table)

@@ -8,7 +8,8 @@ import numpy as np
 
 from jjcat.arrays import Columns, FloatArray
 from jjcat.errors import unknown
-from jjcat.galaxy.galaxy import STORED_AS_WELL, Stars
+from jjcat.galaxy.galaxy import STORED_AS_WELL, Galaxy
+from jjcat.galaxy.stars import Stars
 from jjcat.predict.axes import Axis
 from jjcat.survey.expressions import Expression, Resolver, values_of
 
@@ -22,14 +23,18 @@ class Weight(NamedTuple):
     per_pc3: str
 
 
-def choose_weight(name: str, bands: list[str]) -> Weight:
+def choose_weight(name: str, galaxy: Galaxy) -> Weight:
+    def of_source(sql: str) -> str:
+        both = f"{sql.format('')} + if(is_blended, {sql.format('companion_')}, 0)"
+        return both if galaxy.has_binaries else sql.format("")
+
     weights = {
         "number": Weight(None, "count", "n_pc2", "n_pc3"),
-        "mass": Weight("mass", "mass_msun", "mass_msun_pc2", "mass_msun_pc3"),
-        "light": Weight("10 ^ log_l", "luminosity_lsun", "luminosity_lsun_pc2", "luminosity_lsun_pc3"),
-    } | {band: Weight(f"10 ^ (-0.4 * abs_{band})", "light", "light_pc2", "light_pc3") for band in bands}
+        "mass": Weight(of_source("{}mass"), "mass_msun", "mass_msun_pc2", "mass_msun_pc3"),
+        "light": Weight(of_source("10 ^ {}log_l"), "luminosity_lsun", "luminosity_lsun_pc2", "luminosity_lsun_pc3"),
+    } | {band: Weight(f"10 ^ (-0.4 * abs_{band})", "light", "light_pc2", "light_pc3") for band in galaxy.bands}
     if name.lower() not in weights:
-        raise unknown("weight", name, weights)
+        raise galaxy.rebuild.lacking_band(name) or unknown("weight", name, weights)
     return weights[name.lower()]
 
 

@@ -11,6 +11,7 @@ from jjcat.interpolation import between_nodes, node_below, split_position
 from jjcat.predict.elements import Elements
 from jjcat.predict.magnitudes import Shifts
 from jjcat.predict.sheets import Sheets
+from jjcat.sky.places import Places
 
 _MOST_EXPONENT = np.float32(50)  # thinner than that, a sheet is empty; single precision would soon run out
 _LEAST_VOLUME_PC3 = 1e-14
@@ -34,6 +35,12 @@ class Sides(NamedTuple):
     inner: Density
     outer: Density
     to_outer: FloatArray
+
+    @classmethod
+    def of(cls, component: Component, places: Places) -> "Sides":
+        (inner, outer), to_outer = np.empty((2, len(places)), np.int64), np.empty(len(places))
+        _annuli(component.radii_kpc, places.r_kpc, inner, outer, to_outer)
+        return cls(component.density(inner, places), component.density(outer, places), to_outer)
 
 
 @compiled
@@ -134,19 +141,16 @@ def _sum_up(
 
 
 def stars_brighter(
-    component: Component,
+    sides: Sides,
     sheets: Sheets,
     table: FloatArray,
     nodes: IntArray,
     elements: Elements,
+    volume_pc3: FloatArray,
     shifts: Shifts,
     moduli: int,
 ) -> FloatArray:
     """By (the elements' place bin, column of the table, node). A node's index less a modulus' is one of the table."""
-    places = elements.places
-    (inner, outer), to_outer = np.empty((2, len(places)), np.int64), np.empty(len(places))
-    _annuli(component.radii_kpc, places.r_kpc, inner, outer, to_outer)
-    sides = Sides(component.density(inner, places), component.density(outer, places), to_outer)
     rows, width = len(table) * moduli, table.shape[-1]
     exposure = Exposure(
         volume_pc3=np.zeros((rows, width), np.float32),
@@ -156,6 +160,6 @@ def stars_brighter(
         in_element_pc3=np.empty(width, np.float32),
     )
     brighter = np.zeros((len(elements.bins), table.shape[2], len(nodes)))
-    arrays = elements.order, elements.starts, places.r_kpc, elements.volume_pc3
+    arrays = elements.order, elements.starts, elements.places.r_kpc, volume_pc3
     _sum_up(arrays, sides, shifts, sheets, table, nodes, exposure, brighter)
     return brighter

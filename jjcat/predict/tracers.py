@@ -15,13 +15,13 @@ from jjcat.arrays import GOLDEN, BoolArray, Columns, FloatArray, IntArray, conca
 from jjcat.compiled import compiled
 from jjcat.disk.imf import number_below
 from jjcat.galaxy.component import Component
-from jjcat.galaxy.galaxy import Stars
 from jjcat.galaxy.populations import Populations, own_age_gyr, own_feh
+from jjcat.galaxy.stars import PAIR_NAMES, Stars
 from jjcat.interpolation import mix
 from jjcat.predict.axes import distinct_rows
 from jjcat.predict.question import Question
+from jjcat.predict.resolving import Resolving
 from jjcat.predict.sheets import Zones
-from jjcat.stellar.states import STATES
 from jjcat.stellar.steps import Choice, corners_of, imf_at, pick_state, total_of
 from jjcat.survey.expressions import all_hold, columns_of
 from jjcat.survey.survey import Survey
@@ -29,7 +29,8 @@ from jjcat.workers import mapped
 
 _BATCH = 100_000
 _YOUNG_GYR = 0.3  # younger populations change more within their ages, and get more tracers
-_ROOT_2, _ROOT_3, _ROOT_7 = math.sqrt(2), math.sqrt(3), math.sqrt(7)  # steps that do not fall in with each other
+# Steps along the lattice that do not fall in with each other.
+_ROOT_2, _ROOT_3, _ROOT_7, _ROOT_11, _ROOT_13, _ROOT_17 = map(math.sqrt, (2, 3, 7, 11, 13, 17))
 
 
 class Rows(NamedTuple):
@@ -42,7 +43,10 @@ class Rows(NamedTuple):
 
 
 class Tracers(NamedTuple):
-    """`group` is -1 for a tracer that serves all groups of its population. `terms` are by (tracer, sum)."""
+    """`group` is -1 for a tracer that serves all groups of its population. `terms` are by (tracer, sum).
+
+    Where there are pairs, `chances` says what a tracer counts for in each term of their `Resolving`.
+    """
 
     zone: IntArray
     population: IntArray
@@ -50,6 +54,16 @@ class Tracers(NamedTuple):
     bin: IntArray
     terms_per_msun: FloatArray
     columns: Columns
+    chances: FloatArray | None = None
+
+    def by_distance(self) -> list["Tracers"]:
+        """Those of each term of the `Resolving`, with their sums weighted for it."""
+        parts = []
+        for chance in () if self.chances is None else self.chances.T:
+            rows = np.flatnonzero(chance)
+            zone, population, group, bins, terms = (values[rows] for values in self[:5])
+            parts.append(Tracers(zone, population, group, bins, terms * chance[rows, None], take(self.columns, rows)))
+        return parts or [self]
 
 
 @compiled
@@ -60,7 +74,7 @@ def _along_slope(first: float, last: float, uniform: float) -> float:
 
 @compiled
 def _spread(populations: Populations, rows: Rows, edges_kpc: FloatArray, shares: FloatArray, own: FloatArray) -> None:
-    """Fills `own` with each tracer's age, its [Fe/H], and the number that picks its state."""
+    """Fills `own` with each tracer's age, its [Fe/H], and the numbers that pick its state, [alpha/Fe] and companion."""
     n = 0
     for row, population in enumerate(rows.population):
         zone, count = rows.zone[row], rows.tracers[row]
@@ -72,16 +86,18 @@ def _spread(populations: Populations, rows: Rows, edges_kpc: FloatArray, shares:
             age_gyr = own_age_gyr(populations, population, in_turn)
             scatter = index * _ROOT_2 % 1 if populations.age_width_gyr[population] > 0 else in_turn
             own[0, n], own[1, n] = age_gyr, own_feh(populations, population, r_kpc, age_gyr, scatter)
-            own[2, n] = index * GOLDEN % 1
+            own[2, n], own[3, n] = index * GOLDEN % 1, (index + 0.5) * _ROOT_11 % 1
+            own[4, n], own[5, n] = index * _ROOT_13 % 1, index * _ROOT_17 % 1
             n += 1
 
 
 @compiled
 def _pick_states(choice: Choice, imf: FloatArray, own: FloatArray, state: FloatArray, per_msun: FloatArray) -> None:
+    steps = choice.order.shape[1]
     for n in range(len(state)):
-        corners = corners_of(choice, own[1, n], math.log10(own[0, n]) + 9)
-        if total_of(choice, corners, STATES - 1) > 0:
-            picked = pick_state(choice, corners, STATES - 1, own[2, n])
+        corners = corners_of(choice.feh, choice.log_age_yr, own[1, n], math.log10(own[0, n]) + 9)
+        if total_of(choice, corners, steps) > 0:
+            picked = pick_state(choice, corners, steps, own[2, n])
             state[n], per_msun[n] = picked.state, imf_at(imf, picked.ln_mass) * picked.total / picked.favour
 
 
@@ -99,10 +115,17 @@ class Tracing:
         return {*self.kept, *columns_of([*self.survey.conditions.of_star, *self.question.expressions])}
 
     @cached_property
+    def resolving(self) -> Resolving | None:
+        """None where it makes no difference which stars are paired."""
+        if self.survey.resolution_arcsec or (self.survey.galaxy.has_binaries and self.names & set(PAIR_NAMES)):
+            return Resolving.of(self.survey.resolution_arcsec, self.survey.distance_range_pc)
+        return None
+
+    @cached_property
     def needs_states(self) -> bool:
         expressions = [*self.survey.conditions.of_star, *self.question.expressions]
         of_assemblies = any(stored.finder for one in expressions for stored in one.stored.values())
-        return of_assemblies or not self.names.isdisjoint(self.survey.galaxy.grid.names)
+        return of_assemblies or bool(self.resolving) or not self.names.isdisjoint(self.survey.galaxy.grid.names)
 
     @cached_property
     def _choice(self) -> Choice:
@@ -133,21 +156,22 @@ class Tracing:
             start = start - start[np.arange(len(nth)) - nth]
         return Rows(zone, population, counts, start.astype(float))
 
-    def _living_per_msun(self, age_gyr: FloatArray, feh: FloatArray) -> FloatArray:
+    def _stars_per_msun(self, age_gyr: FloatArray, feh: FloatArray) -> FloatArray:
         galaxy, log_age_yr = self.survey.galaxy, np.log10(age_gyr) + 9
-        ends = (galaxy.grid.stars(feh, log_age_yr, np.full(len(feh), s), ["mass_initial"]) for s in (0, STATES - 1))
+        states = 0, galaxy.grid.states - 1
+        ends = (galaxy.grid.stars(feh, log_age_yr, np.full(len(feh), s), ["mass_initial"]) for s in states)
         lightest, heaviest = (number_below(galaxy.parameters.imf, end["mass_initial"]) for end in ends)
         return heaviest - lightest
 
     def _batch(self, component: Component, zones: Zones, rows: Rows) -> tuple[Tracers, Columns]:
         """The tracers that pass, and the values on the axes of each of their bins."""
         galaxy, row = self.survey.galaxy, np.repeat(np.arange(len(rows.zone)), rows.tracers)
-        own, (state, per_msun) = np.empty((3, len(row))), np.zeros((2, len(row)))
+        own, (state, per_msun) = np.empty((6, len(row))), np.zeros((2, len(row)))
         _spread(component.populations, rows, zones.edges_kpc, zones.shares, own)
         if self.needs_states:
             _pick_states(self._choice, galaxy.imf_per_ln_mass, own, state, per_msun)
         else:
-            per_msun[:] = self._living_per_msun(own[0], own[1])
+            per_msun[:] = self._stars_per_msun(own[0], own[1])
 
         tracer, group = np.flatnonzero(per_msun), np.full(np.count_nonzero(per_msun), -1)
         if "sigma_w_kms" in self.names:
@@ -155,11 +179,17 @@ class Tracing:
             copy, nth = expand(np.diff(first)[rows.population[row[tracer]]])
             tracer, group = tracer[copy], first[rows.population[row[tracer[copy]]]] + nth
         ids = galaxy.population_ids[component.name][rows.population[row[tracer]]]
-        stars = Stars(ids, component.groups.sigma_w_kms[group], own[0, tracer], own[1, tracer], state[tracer])
+        age_gyr, feh, alpha_quantile = (own[n, tracer] for n in (0, 1, 3))
+        stars = Stars.single(ids, component.groups.sigma_w_kms[group], age_gyr, feh, state[tracer], alpha_quantile)
+        chances = np.ones((len(tracer), 0))
+        if self.resolving:
+            star, stars, chances = self.resolving.sources(stars, galaxy.companions(stars, own[4:].take(tracer, axis=1)))
+            tracer, group = tracer[star], group[star]
         columns = galaxy.star_columns(stars, self.names)
         if self.survey.conditions.of_star:
             passed = np.flatnonzero(all_hold(self.survey.conditions.of_star, stars, columns))
             tracer, group, stars, columns = tracer[passed], group[passed], stars.take(passed), take(columns, passed)
+            chances = chances[passed]
 
         values, terms = self.question.answers(stars, columns)
         inside = np.ones(len(tracer), bool)
@@ -170,7 +200,8 @@ class Tracing:
         first_of_bin, bins = distinct_rows(list(values.values()), len(tracer))
         terms = terms[inside] * (per_msun[tracer] / rows.tracers[row[tracer]])[:, None]
         kept = {name: columns[name][inside] for name in self.kept}
-        tracers = Tracers(rows.zone[row[tracer]], rows.population[row[tracer]], group[inside], bins, terms, kept)
+        zone, population = rows.zone[row[tracer]], rows.population[row[tracer]]
+        tracers = Tracers(zone, population, group[inside], bins, terms, kept, chances[inside])
         return tracers, take(values, first_of_bin)
 
     def trace(self, parts: list[tuple[Component, Zones, Rows]]) -> tuple[list[Tracers], Columns, int]:
@@ -193,6 +224,6 @@ def _batches(rows: Rows) -> Iterator[Rows]:
 
 
 def _joined(batches: list[Tracers]) -> Tracers:
-    *arrays, columns = zip(*batches)
+    *arrays, columns, chances = zip(*batches)
     zone, population, group, bins, terms = map(np.concatenate, arrays)
-    return Tracers(zone, population, group, bins, terms, concatenate(list(columns)))
+    return Tracers(zone, population, group, bins, terms, concatenate(list(columns)), np.concatenate(chances))

@@ -64,15 +64,37 @@ def centres(pixels: IntArray, order: int, frame: str) -> Sky:
     return Sky.from_vectors(np.array([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]), frame)
 
 
-def pixels_of(sky: Sky, order: int, frame: str) -> IntArray:
-    from astropy.coordinates import Latitude, Longitude
+@compiled
+def _spread_bits(bits: int) -> int:
+    bits = (bits | bits << 16) & 0x0000FFFF0000FFFF
+    bits = (bits | bits << 8) & 0x00FF00FF00FF00FF
+    bits = (bits | bits << 4) & 0x0F0F0F0F0F0F0F0F
+    bits = (bits | bits << 2) & 0x3333333333333333
+    return (bits | bits << 1) & 0x5555555555555555
 
-    if not len(sky):
-        return np.zeros(0, np.int64)
-    lon, lat = (sky.ra, sky.dec) if frame == "icrs" else (sky.l, sky.b)
-    return np.asarray(
-        _nested().lonlat_to_healpix(Longitude(lon, "deg"), Latitude(lat, "deg"), order, num_threads=1), np.int64
-    )
+
+@compiled
+def _locate(vectors: FloatArray, order: int, pixels: IntArray) -> None:
+    """The inverse of `_project`. Pixels lie between two sets of lines, which rise and fall with longitude."""
+    side = 1 << order
+    for n in range(len(pixels)):
+        z, quarter = vectors[2, n], (math.atan2(vectors[1, n], vectors[0, n]) * 2 / math.pi + 4) % 4
+        if abs(z) <= 2 / 3:
+            rising, falling = int(side * (0.5 + quarter - 0.75 * z)), int(side * (0.5 + quarter + 0.75 * z))
+            a, b = rising >> order, falling >> order
+            face = a % 4 + 4 if a == b else a % 4 if a < b else b % 4 + 8
+            x, y = falling % side, side - 1 - rising % side
+        else:
+            face, ring = int(quarter), side * math.sqrt(3 * (vectors[0, n] ** 2 + vectors[1, n] ** 2) / (1 + abs(z)))
+            x, y = min(int((quarter - face) * ring), side - 1), min(int((1 - quarter + face) * ring), side - 1)
+            face, x, y = (face, side - 1 - y, side - 1 - x) if z > 0 else (face + 8, x, y)
+        pixels[n] = face << 2 * order | _spread_bits(x) | _spread_bits(y) << 1
+
+
+def pixels_of(sky: Sky, order: int, frame: str) -> IntArray:
+    pixels = np.empty(len(sky), np.int64)
+    _locate(np.ascontiguousarray(sky.icrs_vectors if frame == "icrs" else sky.vectors), order, pixels)
+    return pixels
 
 
 def children(pixels: IntArray, levels: int) -> IntArray:

@@ -12,7 +12,7 @@ from jjcat.disk.imf import number_below
 from jjcat.interpolation import between_nodes, linear
 from jjcat.parameters.sections import Imf
 from jjcat.stellar.grid import StateGrid
-from jjcat.stellar.states import PHASE_OF_STEP, STATES, STRETCH_STARTS
+from jjcat.stellar.states import COOLING, FIRST_DA, FIRST_DB, LIVING_STATES, PHASE_OF_STEP, STRETCH_STARTS
 from jjcat.workers import mapped
 
 # Populations this close in age and metallicity share one isochrone.
@@ -28,7 +28,11 @@ _LEAST_SHARES = (0, 16, 24, 0, 44, 4, 8)
 _COARSER = (1, 1, 1, 1, 1, 1, 2)
 # Few ages have Cepheids, and their strip is narrow, so its edges need finer steps.
 _CEPHEID_LN_MASS, _CEPHEID_LOG_TEFF, _CEPHEID_REFINEMENT = math.log(3.9), 3.74, 24
-_PHASE_EDGES = np.array([0, *(np.flatnonzero(np.diff(PHASE_OF_STEP)) + 1), STATES - 1])
+# No assembly spans one of these states.
+_PHASE_EDGES = np.array([0, *(np.flatnonzero(np.diff(PHASE_OF_STEP)) + 1), FIRST_DA, FIRST_DB - 1, FIRST_DB])
+_PHASE_EDGES = np.append(_PHASE_EDGES, FIRST_DB + len(COOLING) - 1)
+# White dwarfs fade over seven decades, so their steps in log L are coarser: for DA, and for the rarer DB.
+_LARGEST_DA_LOG_L, _LARGEST_DB_LOG_L, _DARK_LOG_L = 0.08, 0.16, -5.5
 _TRACK = (0, 2, 3)  # the grid's columns ln(initial mass), log L and log Teff
 _ANCHOR_LN_MASS = math.log(0.7)
 # The first age bins hold stars that change within them, and are mixtures of isochrones between these ages.
@@ -81,6 +85,12 @@ def _measure(track: FloatArray, refinement: float, ruler: FloatArray) -> None:
             by_stars = _LEAST_SHARES[stretch] * width / max(ln_mass[last] - ln_mass[first], 1e-15)
             size = max(size / _COARSER[stretch], by_stars, 1 / _MOST_STATES) * refinement
             ruler[step + 1] = ruler[step] + (size if width > 0 else 1e-7)
+    for step in range(LIVING_STATES - 1, len(ruler) - 1):
+        fading = abs(max(log_l[step + 1], _DARK_LOG_L) - max(log_l[step], _DARK_LOG_L))
+        size = fading / (_LARGEST_DA_LOG_L if step < FIRST_DB else _LARGEST_DB_LOG_L)
+        # A star stays hot for so short a time that those steps may be coarser still.
+        size = max(size / (3 if log_l[step] > -1 else 1), (ln_mass[step + 1] - ln_mass[step]) / (3 * _LARGEST_LN_MASS))
+        ruler[step + 1] = ruler[step] + (size * refinement if ln_mass[step + 1] > ln_mass[step] else 1e-7)
 
 
 @compiled
@@ -96,6 +106,8 @@ def _cut(ln_mass: FloatArray, ruler: FloatArray, shift: float, edges: FloatArray
     while lightest < _PHASE_EDGES[1] and ln_mass[lightest + 1] <= ln_mass[lightest]:
         lightest += 1
     for phase in range(len(_PHASE_EDGES) - 1):
+        if _PHASE_EDGES[phase + 1] >= len(ruler):
+            break
         start, end = ruler[max(_PHASE_EDGES[phase], lightest)], ruler[_PHASE_EDGES[phase + 1]]
         # On the main sequence the edges count from a K dwarf, since the lightest star differs between isochrones.
         offset = (shift + (start - linear(ruler, _position(ln_mass, _ANCHOR_LN_MASS)) if phase == 0 else 0)) % 1
@@ -123,7 +135,7 @@ def _cut_all(tracks: FloatArray, rulers: FloatArray, shifts: FloatArray, edges: 
 
 
 def _points(grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, refinement: FloatArray) -> Columns:
-    tracks, rulers = grid.isochrones(feh, log_age_yr, _TRACK), np.empty((len(feh), STATES))
+    tracks, rulers = grid.isochrones(feh, log_age_yr, _TRACK), np.empty((len(feh), grid.states))
     _measure_all(tracks, refinement, rulers)
     # Each age's edges fall between those of its neighbours, so that a cut or a histogram meets no comb.
     nth_age = np.minimum(10 ** (log_age_yr - 9), 1) / TIME_STEP_GYR
@@ -132,14 +144,15 @@ def _points(grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, 
     _cut_all(tracks, rulers, nth_age * GOLDEN + 4 * feh, edges, counts)
     low, high, *ln_masses = edges[:, : counts.sum()]
     below, above = (number_below(imf, np.exp(ln_mass)) for ln_mass in ln_masses)
-    kept = (above - below > 1e-14) & (high - low > 1e-3)
+    n_per_msun = (above - below) * grid.shares[np.minimum(((low + high) / 2).astype(np.intp), grid.states - 2)]
+    kept = (n_per_msun > 1e-14) & (high - low > 1e-3)
     number = np.repeat(np.arange(len(feh)), counts)[kept]
     state_low, state_high = low[kept].astype(np.float32), high[kept].astype(np.float32)
     rows = {
         "isochrone_id": number,
         "state_low": state_low,
         "state_high": state_high,
-        "n_per_msun": (above - below)[kept],
+        "n_per_msun": n_per_msun[kept],
     }
     return rows | grid.stars(feh[number], log_age_yr[number], (state_low + state_high) / 2)
 

@@ -1,8 +1,10 @@
-"""Tidy names for the bands of isochrone files."""
+"""The bands that jjcat ships, and tidy names for those of isochrone files."""
 
 import re
+from collections.abc import Collection
 
 from jjcat.columns import MEANINGS
+from jjcat.errors import unknown
 
 MIST_BANDS = {
     "UBVRIplus": {
@@ -21,6 +23,25 @@ MIST_BANDS = {
     "PanSTARRS": {f"PS_{b}": f"ps1_{b}" for b in "grizy"},
     "WISE": {f"WISE_W{n}": f"wise_w{n}" for n in range(1, 5)},
 }
+FURTHER_MIST_BANDS = {
+    "UBVRIplus": {"TESS": "tess", "Kepler_Kp": "kepler"},
+    "GALEX": {"GALEX_FUV": "galex_fuv", "GALEX_NUV": "galex_nuv"},
+    "SkyMapper": {f"SkyMapper_{b}": f"skymapper_{b}" for b in "uvgriz"},
+}
+_SYNTHETIC = {
+    "lsst": "u g r i z y",
+    "euclid": "vis y j h",
+    "roman": "f062 f087 f106 f129 f146 f158 f184 f213",
+    "jwst": "f070w f090w f115w f150w f200w f277w f356w f444w",
+    "decam": "u g r i z y",
+    "vista": "z y j h ks",
+}
+_SHIPPED = [band for bands in (*MIST_BANDS.values(), *FURTHER_MIST_BANDS.values()) for band in bands.values()]
+_SHIPPED += [f"{survey}_{band}" for survey, bands in _SYNTHETIC.items() for band in bands.split()]
+_BY_DEFAULT = ("gaia", "gaia2", "johnson", "cousins", "tmass")
+_IN_VEGA = (*_BY_DEFAULT, "wise", "tess", "kepler", "vista")
+MAGNITUDE_SYSTEMS = {band: "Vega" if band.split("_")[0] in _IN_VEGA else "AB" for band in _SHIPPED}
+
 _UNAMBIGUOUS = {name: band for bands in MIST_BANDS.values() for name, band in bands.items()}
 _UNAMBIGUOUS |= {"B_T": "tycho_b", "V_T": "tycho_v", "Kepler": "kepler_kp"}
 _UNAMBIGUOUS |= {f"{b}P1": f"ps1_{b}" for b in "grizy"} | {f"W{n}": f"wise_w{n}" for n in range(1, 5)}
@@ -35,6 +56,17 @@ _BY_SYSTEM = {
     "SDSS|SLOAN": {name: f"sdss_{name}" for name in "ugriz"},
     "^$": {"Ks": "tmass_ks"},
 }
+
+
+def choose_bands(extra: Collection[str], with_defaults: bool, own: Collection[str]) -> list[str]:
+    """The bands to add to a pack's `own`: the defaults, and those asked for by name or by survey (`sdss`, `sdss_*`)."""
+    surveys = {band: band.split("_")[0] for band in _SHIPPED}
+    wanted = {name.lower().removesuffix("_*") for name in extra}
+    for name in wanted - {*surveys, *surveys.values(), *own}:
+        raise unknown("band", name, [*surveys.values(), *surveys])
+    if with_defaults:
+        wanted |= set(_BY_DEFAULT)
+    return [band for band, survey in surveys.items() if wanted & {band, survey} and band not in own]
 
 
 def _slug(text: str) -> str:

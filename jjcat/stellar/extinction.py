@@ -1,6 +1,7 @@
 """Extinction in each band, which depends on the star's temperature and on A_V."""
 
 import math
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -10,6 +11,7 @@ from jjcat.compiled import compiled
 from jjcat.interpolation import split_position
 from jjcat.resources import shipped
 
+PATH_A_V = np.arange(-20, 141.0)  # of a black body; the start below 0 stands for hotter stars
 _FITTED_A_V = 6.0  # the bolometric corrections end here
 _LN_COOLEST, _LN_TEFF_STEP, _TEFF_NODES = math.log(2500), 0.02, 186
 _ROOT_A_V_STEP, _A_V_NODES = 0.25, 41  # in the square root of A_V, up to 100
@@ -28,35 +30,35 @@ def _dim(ratios: FloatArray, ln_teff: FloatArray, a_v: FloatArray, magnitudes: F
 
 
 @cache
-def _band_curves() -> tuple[FloatArray, dict[str, FloatArray]]:
+def _band_curves() -> dict[str, FloatArray]:
     with np.load(shipped("dust/tables", ".npz")["band_curves"]) as archive:
-        return archive["a_v"], dict(zip(archive["bands"].tolist(), archive["extinction"]))
+        return dict(zip(archive["bands"].tolist(), archive["extinction"]))
 
 
-def _beyond_the_fit(band: str, slope: FloatArray, more_a_v: FloatArray) -> FloatArray:
+def _beyond_the_fit(curve: FloatArray | None, slope: FloatArray, more_a_v: FloatArray) -> FloatArray:
     """Dust takes the blue light of a band first, so each further magnitude takes less. A star goes on along the curve
     of a black body, from where that has the star's slope. The bands without a curve lie far in the infrared.
     """
-    path_a_v, curves = _band_curves()
-    if band not in curves:
+    if curve is None:
         return slope * more_a_v
-    slopes = np.gradient(curves[band], path_a_v)
-    start = np.minimum(np.interp(-slope, -slopes, path_a_v), path_a_v[-1] - more_a_v.max())
-    lost = np.interp(start + more_a_v, path_a_v, curves[band]) - np.interp(start, path_a_v, curves[band])
-    return np.asarray(lost * slope / np.interp(start, path_a_v, slopes))
+    slopes = np.gradient(curve, PATH_A_V)
+    start = np.minimum(np.interp(-slope, -slopes, PATH_A_V), PATH_A_V[-1] - more_a_v.max())
+    lost = np.interp(start + more_a_v, PATH_A_V, curve) - np.interp(start, PATH_A_V, curve)
+    return np.asarray(lost * slope / np.interp(start, PATH_A_V, slopes))
 
 
-def _ratios(band: str, k1: FloatArray, k2: FloatArray, k3: FloatArray) -> FloatArray:
+def _ratios(curve: FloatArray | None, k1: FloatArray, k2: FloatArray, k3: FloatArray) -> FloatArray:
     """A_band / A_V by (Teff, A_V), from A_band = k1 A_V + k2 A_V^2 + k3 A_V^3."""
     a_v = np.maximum((_ROOT_A_V_STEP * np.arange(_A_V_NODES)) ** 2, 1e-9)
     fitted = np.minimum(a_v, _FITTED_A_V)
     slope = k1 + 2 * k2 * _FITTED_A_V + 3 * k3 * _FITTED_A_V**2
-    return np.asarray((fitted * (k1 + fitted * (k2 + fitted * k3)) + _beyond_the_fit(band, slope, a_v - fitted)) / a_v)
+    return np.asarray((fitted * (k1 + fitted * (k2 + fitted * k3)) + _beyond_the_fit(curve, slope, a_v - fitted)) / a_v)
 
 
 class Extinction:
-    def __init__(self, table: Columns) -> None:
-        """From the database's table `extinction`."""
+    def __init__(self, table: Columns, own_curves: Mapping[str, Sequence[float]]) -> None:
+        """From the database's table `extinction`, and the curves of the bands that are not MIST's."""
+        curves = _band_curves() | {band: np.array(curve) for band, curve in own_curves.items()}
         self._by_band: dict[str, FloatArray] = {}
         self._stacked: dict[tuple[str, ...], FloatArray] = {}
         ln_teff = _LN_COOLEST + _LN_TEFF_STEP * np.arange(_TEFF_NODES)
@@ -64,7 +66,7 @@ class Extinction:
             rows = np.flatnonzero(table["band"] == band)
             rows = rows[np.argsort(table["teff"][rows])]
             terms = (np.interp(ln_teff, np.log(table["teff"][rows]), table[k][rows]) for k in ("k1", "k2", "k3"))
-            self._by_band[band] = _ratios(band, *(term[:, None] for term in terms))
+            self._by_band[band] = _ratios(curves.get(band), *(term[:, None] for term in terms))
 
     def covers(self, band: str) -> bool:
         return band in self._by_band

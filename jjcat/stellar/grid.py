@@ -11,7 +11,8 @@ from jjcat.arrays import Columns, FloatArray, bracket
 from jjcat.compiled import compiled
 from jjcat.interpolation import between_nodes, split_position
 from jjcat.stellar.pack import Pack
-from jjcat.stellar.states import CORE_HELIUM, PHYSICAL, STATES, align, phase_of
+from jjcat.stellar.photometry import Band, absolute_magnitudes
+from jjcat.stellar.states import CORE_HELIUM, FIRST_DA, FIRST_DB, LIVING_STATES, PHASE_OF_STEP, PHYSICAL, align
 from jjcat.workers import mapped
 
 # Finer libraries are thinned to these steps, beyond which interpolation gains nothing but size.
@@ -48,7 +49,7 @@ def _interpolate(
     for star in range(len(state)):
         f0, f1, to_f1 = between_nodes(feh_nodes, feh[star])
         a0, a1, to_a1 = between_nodes(age_nodes, log_age_yr[star])
-        step, along = split_position(state[star], STATES)
+        step, along = split_position(state[star], values.shape[2])
         w00, w01 = np.float32((1 - to_f1) * (1 - to_a1)), np.float32((1 - to_f1) * to_a1)
         w10, w11 = np.float32(to_f1 * (1 - to_a1)), np.float32(to_f1 * to_a1)
         s00, s01, s10, s11 = values[f0, a0, step], values[f0, a1, step], values[f1, a0, step], values[f1, a1, step]
@@ -73,7 +74,7 @@ def _isochrones(
     for n in range(len(feh)):
         f0, f1, to_f1 = between_nodes(feh_nodes, feh[n])
         a0, a1, to_a1 = between_nodes(age_nodes, log_age_yr[n])
-        for state in range(STATES):
+        for state in range(values.shape[2]):
             for c in range(values.shape[3]):
                 poorer = (1 - to_a1) * values[f0, a0, state, c] + to_a1 * values[f0, a1, state, c]
                 richer = (1 - to_a1) * values[f1, a0, state, c] + to_a1 * values[f1, a1, state, c]
@@ -88,11 +89,36 @@ class StateGrid:
     log_age_yr: FloatArray
     bands: list[str]
     values: FloatArray
+    db_fraction: float = 0.0
+
+    @property
+    def states(self) -> int:
+        return int(self.values.shape[2])
+
+    @property
+    def has_white_dwarfs(self) -> bool:
+        return self.states > LIVING_STATES
+
+    @cached_property
+    def shares(self) -> FloatArray:
+        """By step: the share of the stars of its masses that it holds. None lie between two branches."""
+        shares = np.ones(self.states - 1)
+        if self.has_white_dwarfs:
+            shares[FIRST_DA:], shares[FIRST_DB:] = 1 - self.db_fraction, self.db_fraction
+            shares[[FIRST_DA - 1, FIRST_DB - 1]] = 0
+        return shares
+
+    @cached_property
+    def labels(self) -> Columns:
+        """By step: the columns that do not change within one."""
+        phase = PHASE_OF_STEP[: self.states - 1]
+        labels: Columns = {"phase": phase, "is_red_clump": phase == CORE_HELIUM}
+        return labels | ({"is_db": np.arange(len(phase)) >= FIRST_DB} if self.has_white_dwarfs else {})
 
     def isochrones(self, feh: FloatArray, log_age_yr: FloatArray, columns: tuple[int, ...] | None = None) -> FloatArray:
         """Whole isochrones by (isochrone, column, state). Off the grid, the edge is used."""
         values = self.columns(columns) if columns else self.values
-        found = np.empty((len(feh), values.shape[3], STATES))
+        found = np.empty((len(feh), values.shape[3], self.states))
         _isochrones(self.feh, self.log_age_yr, values, feh, log_age_yr, found)
         return found
 
@@ -109,7 +135,7 @@ class StateGrid:
     @property
     def names(self) -> list[str]:
         """Those of a star's columns, as in `assemblies`."""
-        return [*_STORED, *(f"abs_{band}" for band in self.bands), "phase", "is_red_clump"]
+        return [*_STORED, *(f"abs_{band}" for band in self.bands), *self.labels]
 
     def stars(
         self, feh: FloatArray, log_age_yr: FloatArray, state: FloatArray, names: Collection[str] | None = None
@@ -127,9 +153,9 @@ class StateGrid:
         stars = {stored[n]: as_star_value(stored[n], values) for n, values in zip(numbers, found.T)}
         if "mass" in stars:
             stars["mass"] = np.minimum(stars["mass"], stars["mass_initial"])  # tables round the two differently
-        if wanted & {"phase", "is_red_clump"}:
-            stars["phase"] = phase_of(state)
-            stars["is_red_clump"] = stars["phase"] == CORE_HELIUM
+        if wanted & set(self.labels):
+            step = np.minimum(state.astype(np.intp), self.states - 2)
+            stars |= {name: values[step] for name, values in self.labels.items()}
         return stars
 
     def resampled(self, feh: FloatArray, log_age_yr: FloatArray) -> "StateGrid":
@@ -144,19 +170,17 @@ class StateGrid:
         values[..., PHYSICAL.index("logg")] += lighter / np.log(10)
         return replace(self, values=values)
 
-    def with_corrections(self, bands: list[str]) -> "StateGrid":
-        from jjcat.stellar.photometry import absolute_magnitudes
-
+    def with_corrections(self, bands: list[Band]) -> "StateGrid":
         values = np.empty((*self.values.shape[:3], self.values.shape[3] + len(bands)), np.float32)
         values[..., : self.values.shape[3]] = self.values
 
         def fill(n: int) -> None:
             stars = self.values[n, :, :, 2:5].reshape(-1, 3).T
             magnitudes = absolute_magnitudes(bands, float(self.feh[n]), *stars)
-            values[n, :, :, self.values.shape[3] :] = magnitudes.reshape(len(self.log_age_yr), STATES, -1)
+            values[n, :, :, self.values.shape[3] :] = magnitudes.reshape(len(self.log_age_yr), self.states, -1)
 
         list(mapped(fill, range(len(self.feh))))
-        return replace(self, bands=[*self.bands, *bands], values=values)
+        return replace(self, bands=[*self.bands, *(band.name for band in bands)], values=values)
 
 
 def _spaced(values: FloatArray, least_step: float) -> FloatArray:
@@ -172,7 +196,7 @@ def state_grid(pack: Pack, refinement: float = 1.0) -> StateGrid:
     """Align a pack. A metallicity that lacks one of the ages gets it from its own neighbouring ages."""
     feh = _spaced(pack.feh, _FINEST_FEH / refinement)
     log_age_yr = _spaced(pack.log_age_yr[np.isin(pack.feh, feh)], _FINEST_LOG_AGE / refinement)
-    values = np.empty((len(feh), len(log_age_yr), STATES, len(PHYSICAL) + len(pack.bands)), np.float32)
+    values = np.empty((len(feh), len(log_age_yr), LIVING_STATES, len(PHYSICAL) + len(pack.bands)), np.float32)
     for n, metallicity in enumerate(feh):
         members = np.flatnonzero(pack.feh == metallicity)
         lower, upper, weight = bracket(pack.log_age_yr[members], log_age_yr)

@@ -1,18 +1,26 @@
 """Make a pack ready for a model: its bands, the young ages that it borrows, and how much of the model it covers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jjcat.arrays import BoolArray, Columns, FloatArray, bracket
 from jjcat.errors import JjcatError, warn
 from jjcat.files import PathLike
-from jjcat.parameters.extensions import Dwarfs
+from jjcat.parameters.extensions import Dwarfs, WhiteDwarfs
 from jjcat.parameters.sections import Parameters
+from jjcat.stellar.bands import MAGNITUDE_SYSTEMS, choose_bands
+from jjcat.stellar.extinction import PATH_A_V
 from jjcat.stellar.grid import StateGrid, state_grid
 from jjcat.stellar.pack import Pack, load_pack, shipped_packs
-from jjcat.stellar.photometry import choose_bands
+from jjcat.stellar.photometry import Band, shipped_band, synthetic_band
+from jjcat.stellar.white_dwarfs import with_white_dwarfs
+
+if TYPE_CHECKING:
+    from jjcat.stellar.filters import Filter
 
 MOST_OFF_GRID = 0.05
 _SLACK_DEX = 1e-3  # the rounding of a library's own ages and metallicities
@@ -20,12 +28,26 @@ _SLACK_DEX = 1e-3  # the rounding of a library's own ages and metallicities
 
 @dataclass(frozen=True, eq=False)
 class Library:
-    """`young` supplies the ages below the pack's own."""
+    """`young` supplies the ages below the pack's own. `bands` are those whose extinction is known."""
 
     pack: Pack
     young: Pack | None
     grid: StateGrid
     is_shipped: bool
+    bands: list[Band]
+
+    @property
+    def magnitude_systems(self) -> dict[str, str]:
+        added = {band.name: band.system for band in self.bands if band.name not in self.pack.bands}
+        return {name: added.get(name, "as imported") for name in self.grid.bands}
+
+    def dust_curves(self) -> dict[str, list[float]]:
+        """A black body's extinction along PATH_A_V, in each band that is made from a filter curve."""
+        if not (curves := [band.filter for band in self.bands if band.filter]):
+            return {}
+        from jjcat.stellar.synthetic import black_body_dimming
+
+        return {curve.name: black_body_dimming(curve, PATH_A_V).round(6).tolist() for curve in curves}
 
     def borrows(self, log_age_yr: FloatArray) -> BoolArray:
         return np.asarray((log_age_yr < self.pack.log_age_yr.min()) & (self.young is not None))
@@ -84,19 +106,37 @@ def _spliced(young: StateGrid, old: StateGrid) -> StateGrid:
 
 
 @lru_cache(maxsize=2)
-def _prepare(pack: Pack, extra_bands: tuple[str, ...], refinement: float, dwarfs: Dwarfs, is_shipped: bool) -> Library:
+def _prepare(
+    pack: Pack,
+    is_shipped: bool,
+    extra_bands: tuple[str, ...],
+    filters: tuple["Filter", ...],
+    refinement: float,
+    dwarfs: Dwarfs,
+    white_dwarfs: WhiteDwarfs,
+) -> Library:
     young = load_pack(pack.about["younger_from"]) if "younger_from" in pack.about else None
     # A pack's own photometry stands alone, unless the user asks for more.
-    added = choose_bands(list(extra_bands), with_defaults=not pack.bands, own=pack.bands)
+    added = list(map(shipped_band, choose_bands(extra_bands, with_defaults=not pack.bands, own=pack.bands)))
+    added += map(synthetic_band, filters)
     grid = state_grid(pack, refinement)
     if young:
         grid = _spliced(state_grid(young, refinement), grid)
     grid = grid.with_corrections(added) if added else grid
-    return Library(pack, young, grid.with_empirical_dwarfs() if dwarfs.empirical_masses else grid, is_shipped)
+    grid = grid.with_empirical_dwarfs() if dwarfs.empirical_masses else grid
+    grid = with_white_dwarfs(grid, white_dwarfs.db_fraction) if white_dwarfs.enabled else grid
+    own = [shipped_band(name) for name in pack.bands if name in MAGNITUDE_SYSTEMS]
+    return Library(pack, young, grid, is_shipped, [*own, *added])
 
 
-def load_library(name_or_path: PathLike, parameters: Parameters, extra_bands: tuple[str, ...] = ()) -> Library:
+def load_library(
+    name_or_path: PathLike, parameters: Parameters, extra_bands: tuple[str, ...] = (), filters: Sequence["Filter"] = ()
+) -> Library:
     pack, is_shipped = load_pack(name_or_path), str(name_or_path).lower() in shipped_packs()
     if parameters.dwarfs.empirical_masses and pack.name != "parsec":
         warn(f"dwarfs.empirical_masses corrects PARSEC's dwarfs, and may not suit those of {pack.name}.")
-    return _prepare(pack, extra_bands, parameters.assemblies.refinement, parameters.dwarfs, is_shipped)
+    names = [*pack.bands, *(curve.name for curve in filters)]
+    for name in {name for name in names if names.count(name) > 1}:
+        raise JjcatError(f"--filter {name}: the model already has a band of that name; choose another.")
+    sections = parameters.assemblies.refinement, parameters.dwarfs, parameters.white_dwarfs
+    return _prepare(pack, is_shipped, extra_bands, tuple(filters), *sections)

@@ -1,16 +1,35 @@
-"""Magnitudes and extinction from the MIST bolometric corrections."""
+"""Magnitudes and extinction: from the MIST bolometric corrections, and for other filters from those and spectra."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jjcat.arrays import Columns, FloatArray, bracket
-from jjcat.errors import unknown
 from jjcat.resources import shipped
+from jjcat.stellar.bands import MAGNITUDE_SYSTEMS
 
-_M_BOL_SUN = 4.74
-ON_REQUEST = ("sdss", "ps1", "wise")
+if TYPE_CHECKING:
+    from jjcat.stellar.filters import Filter
+
+M_BOL_SUN = 4.74
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """`correction` is by (feh, Teff, logg), and `extinction` by (Teff, power of A_V), on the nodes of MIST's tables.
+
+    A band that MIST lacks has its `filter`.
+    """
+
+    name: str
+    system: str
+    correction: FloatArray
+    extinction: FloatArray
+    filter: "Filter | None" = None
 
 
 @cache
@@ -19,44 +38,63 @@ def _tables() -> Columns:
         return dict(archive)
 
 
-def corrected_bands() -> list[str]:
-    return [str(name) for name in _tables()["bands"]]
+def synthetic_band(curve: "Filter", reference: "Filter | None" = None) -> Band:
+    """The spectra give only a colour, against a band of MIST's: by default the nearest."""
+    from jjcat.stellar import synthetic
+
+    reference = reference or synthetic.nearest_reference(curve)
+    correction = shipped_band(reference.name).correction - synthetic.colour(curve, reference, _tables())
+    return Band(curve.name, curve.system, correction, synthetic.extinction_terms(curve, _tables()["log_teff"]), curve)
 
 
-def choose_bands(extra: list[str], with_defaults: bool, own: list[str]) -> list[str]:
-    """The bands to add to a pack's `own`: the defaults, and those asked for by name or by system (`sdss`, `sdss_*`)."""
-    systems = {band: band.split("_")[0] for band in corrected_bands()}
-    wanted = {name.lower().removesuffix("_*") for name in extra}
-    for name in wanted - {*systems, *systems.values(), *own}:
-        raise unknown("band", name, [*ON_REQUEST, *systems])
-    if with_defaults:
-        wanted |= set(systems.values()) - set(ON_REQUEST)
-    return [band for band, system in systems.items() if wanted & {band, system} and band not in own]
+@cache
+def shipped_band(name: str) -> Band:
+    tables = _tables()
+    if name not in tables["bands"]:
+        from jjcat.stellar.filters import shipped_filters
+
+        return synthetic_band(shipped_filters()[name])
+    number = tables["bands"].tolist().index(name)
+    return Band(
+        name, MAGNITUDE_SYSTEMS[name], tables["correction_mmag"][..., number] / 1000, tables["extinction"][number]
+    )
+
+
+def bilinear_rows(
+    table: FloatArray, rows: tuple[FloatArray, FloatArray], at: tuple[FloatArray, FloatArray]
+) -> FloatArray:
+    """Interpolate along a table's first two axes, whose nodes are `rows`. Off the table, its edge holds."""
+    sides = []
+    for nodes, values in zip(rows, at):
+        low, high, weight = bracket(nodes, values)
+        sides.append(((low, (1 - weight).astype(np.float32)), (high, weight.astype(np.float32))))
+    return np.asarray(sum((w_a * w_b)[:, None] * table[a, b] for (a, w_a), (b, w_b) in product(*sides)))
 
 
 def absolute_magnitudes(
-    bands: list[str], feh: float, log_l: FloatArray, log_teff: FloatArray, logg: FloatArray
+    bands: Sequence[Band], feh: float, log_l: FloatArray, log_teff: FloatArray, logg: FloatArray
 ) -> FloatArray:
     """By (star, band). Stars off the tables, such as those under 2500 K, take the edge's correction."""
     tables = _tables()
     low, high, weight = bracket(tables["feh"], np.array(feh))
-    planes = tables["correction_mmag"][[low, high]][..., [corrected_bands().index(band) for band in bands]]
-    plane = (((1 - weight) * planes[0] + weight * planes[1]) / 1000).astype(np.float32)
-    sides = []
-    for nodes, values in ((tables["log_teff"], log_teff), (tables["logg"], logg)):
-        low, high, weight = bracket(nodes, values)
-        sides.append(((low, (1 - weight).astype(np.float32)), (high, weight.astype(np.float32))))
-    correction = sum((w_t * w_g)[:, None] * plane[t, g] for (t, w_t), (g, w_g) in product(*sides))
-    return np.asarray((_M_BOL_SUN - 2.5 * log_l)[:, None] - correction)
+    planes = [(1 - weight) * band.correction[low] + weight * band.correction[high] for band in bands]
+    correction = bilinear_rows(
+        np.stack(planes, -1, dtype=np.float32), (tables["log_teff"], tables["logg"]), (log_teff, logg)
+    )
+    return np.asarray((M_BOL_SUN - 2.5 * log_l)[:, None] - correction)
 
 
-def extinction_table(bands: list[str]) -> Columns:
-    """Coefficients of A_band = k1 A_V + k2 A_V^2 + k3 A_V^3 by Teff, for those bands that the corrections cover."""
-    tables = _tables()
-    covered = [band for band in bands if band in corrected_bands()]
-    k = tables["extinction"][[corrected_bands().index(band) for band in covered]].reshape(-1, 3)
+def combined_mag(first: FloatArray, second: FloatArray) -> FloatArray:
+    """Of two stars' light together."""
+    per_ln = np.float32(2.5 / np.log(10))
+    return np.asarray(np.minimum(first, second) - per_ln * np.log1p(np.exp(np.abs(first - second) / -per_ln)))
+
+
+def extinction_table(bands: Sequence[Band]) -> Columns:
+    """Coefficients of A_band = k1 A_V + k2 A_V^2 + k3 A_V^3 by Teff."""
+    teff, k = np.round(10 ** _tables()["log_teff"]), np.reshape([band.extinction for band in bands], (-1, 3))
     return {
-        "band": np.repeat(np.array(covered, str), len(tables["log_teff"])),
-        "teff": np.tile(np.round(10 ** tables["log_teff"]), len(covered)),
+        "band": np.repeat(np.array([band.name for band in bands], str), len(teff)),
+        "teff": np.tile(teff, len(bands)),
         **{f"k{n + 1}": k[:, n] for n in range(3)},
     }

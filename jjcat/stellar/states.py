@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray
+from jjcat.arrays import Columns, FloatArray
 from jjcat.stellar.isochrone import Isochrone
 from jjcat.stellar.landmarks import Landmarks, find_landmarks, path_length
 
@@ -13,16 +13,18 @@ from jjcat.stellar.landmarks import Landmarks, find_landmarks, path_length
 _MAIN_SEQUENCE = np.concatenate([np.geomspace(160, 0.5, 150)[:-1], np.geomspace(0.5, 1e-5, 100), [0]])
 # Steps between successive landmarks, and the phase of each stretch in PARSEC's numbering.
 _STEPS = (70, 110, 16, 60, 16, 60)
-CORE_HELIUM = 4
+CORE_HELIUM, WHITE_DWARF = 4, 10
 STRETCH_STARTS = np.cumsum([0, len(_MAIN_SEQUENCE) - 1, *_STEPS])
-STATES = int(STRETCH_STARTS[-1]) + 1
-PHASE_OF_STEP = np.repeat([1, 2, 3, 4, 4, 4, 7], np.diff(STRETCH_STARTS)).astype(np.int16)
+LIVING_STATES = int(STRETCH_STARTS[-1]) + 1
+# White dwarfs follow, first as DA and then as DB. A state is a share of the way in log(lifetime) from the star that
+# has just died to the heaviest progenitor; it starts in fine steps, since young white dwarfs fade quickly.
+COOLING = np.concatenate([[0], np.geomspace(3e-6, 0.1, 44), np.linspace(0.1, 1, 32)[1:]])
+FIRST_DA, FIRST_DB = LIVING_STATES, LIVING_STATES + len(COOLING)
+PHASE_OF_STEP = np.repeat([1, 2, 3, 4, 4, 4, 7, WHITE_DWARF], [*np.diff(STRETCH_STARTS), 2 * len(COOLING)]).astype(
+    np.int16
+)
 
 PHYSICAL = ("ln_mass_initial", "ln_mass", "log_l", "log_teff", "logg", "is_filled")
-
-
-def phase_of(state: FloatArray) -> IntArray:
-    return np.asarray(PHASE_OF_STEP[np.minimum(state.astype(np.intp), STATES - 2)])
 
 
 def _close_flash_gap(rows: Columns, marks: Landmarks) -> FloatArray:

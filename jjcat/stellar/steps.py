@@ -15,7 +15,7 @@ from jjcat.disk.imf import MASS_LIMITS_MSUN, number_below
 from jjcat.interpolation import between_nodes
 from jjcat.parameters.sections import Imf
 from jjcat.stellar.grid import StateGrid, as_star_value
-from jjcat.stellar.states import CORE_HELIUM, PHASE_OF_STEP, STATES
+from jjcat.stellar.photometry import combined_mag
 
 _LN_LIGHTEST, _LN_HEAVIEST = np.log(MASS_LIMITS_MSUN).tolist()
 _IMF_STEPS = 16384
@@ -35,8 +35,8 @@ def imf_at(per_ln_mass: FloatArray, ln_mass: float) -> float:
 
 
 class Choice(NamedTuple):
-    """The steps of each patch in some `order`. A step's chance goes as its width in ln(mass) times its `favour`, and
-    `running` adds those up, by (patch, place in the order, corner).
+    """The steps of each patch in some `order`. A step's chance goes as its width in ln(mass) times its `favour` and its
+    share of the stars, and `running` adds those up, by (patch, place in the order, corner).
     """
 
     feh: FloatArray
@@ -57,14 +57,14 @@ class Picked(NamedTuple):
 
 
 @compiled
-def _add_up(ln_mass: FloatArray, order: IntArray, favour: FloatArray, running: FloatArray) -> None:
+def _add_up(ln_mass: FloatArray, order: IntArray, favour: FloatArray, shares: FloatArray, running: FloatArray) -> None:
     metallicities, ages = ln_mass.shape[:2]
     for patch in range(len(order)):
         f0, a0 = divmod(patch, max(ages - 1, 1))
         for corner in range(4):
             masses, total = ln_mass[min(f0 + corner // 2, metallicities - 1), min(a0 + corner % 2, ages - 1)], 0.0
             for place, step in enumerate(order[patch]):
-                total += favour[patch, step] * max(masses[step + 1] - masses[step], 0.0)
+                total += favour[patch, step] * shares[step] * max(masses[step + 1] - masses[step], 0.0)
                 running[patch, place + 1, corner] = total
 
 
@@ -77,11 +77,11 @@ class Corners(NamedTuple):
 
 
 @compiled
-def corners_of(choice: Choice, feh: float, log_age_yr: float) -> Corners:
-    f0, f1, to_f1 = between_nodes(choice.feh, feh)
-    a0, a1, to_a1 = between_nodes(choice.log_age_yr, log_age_yr)
+def corners_of(feh_nodes: FloatArray, age_nodes: FloatArray, feh: float, log_age_yr: float) -> Corners:
+    f0, f1, to_f1 = between_nodes(feh_nodes, feh)
+    a0, a1, to_a1 = between_nodes(age_nodes, log_age_yr)
     weights = (1 - to_f1) * (1 - to_a1), (1 - to_f1) * to_a1, to_f1 * (1 - to_a1), to_f1 * to_a1
-    return Corners(f0 * max(len(choice.log_age_yr) - 1, 1) + a0, (f0, f1, a0, a1), weights)
+    return Corners(f0 * max(len(age_nodes) - 1, 1) + a0, (f0, f1, a0, a1), weights)
 
 
 @compiled
@@ -92,8 +92,9 @@ def total_of(choice: Choice, corners: Corners, steps: int) -> float:
 
 
 @compiled
-def _ln_mass_at(choice: Choice, corners: Corners, state: int) -> float:
-    (f0, f1, a0, a1), w, m = corners.nodes, corners.weights, choice.ln_mass
+def at_state(values: FloatArray, corners: Corners, state: int) -> float:
+    """`values` are by (metallicity, age, state)."""
+    (f0, f1, a0, a1), w, m = corners.nodes, corners.weights, values
     return float(w[0] * m[f0, a0, state] + w[1] * m[f0, a1, state] + w[2] * m[f1, a0, state] + w[3] * m[f1, a1, state])
 
 
@@ -108,7 +109,7 @@ def pick_state(choice: Choice, corners: Corners, steps: int, uniform: float) -> 
         remaining -= half
     before, after = total_of(choice, corners, place), total_of(choice, corners, place + 1)
     step, along = choice.order[corners.patch, place], min((wanted - before) / max(after - before, 1e-300), 1 - 1e-9)
-    start, end = _ln_mass_at(choice, corners, step), _ln_mass_at(choice, corners, step + 1)
+    start, end = at_state(choice.ln_mass, corners, step), at_state(choice.ln_mass, corners, step + 1)
     return Picked(step + along, start + along * (end - start), choice.favour[corners.patch, step], total)
 
 
@@ -146,8 +147,8 @@ class Steps:
             low, high = (np.repeat(end, self.shape[1])[:, None] for end in _open_ended(self.grid.feh))
         elif name == "age_gyr":
             low, high = (np.tile(10 ** (end - 9), self.shape[0])[:, None] for end in _open_ended(self.grid.log_age_yr))
-        elif name in ("phase", "is_red_clump"):
-            low = high = (PHASE_OF_STEP if name == "phase" else PHASE_OF_STEP == CORE_HELIUM).astype(np.float32)
+        elif name in self.grid.labels:
+            low = high = self.grid.labels[name].astype(np.float32)
         elif name in self.grid.names:
             stored = self._ends(self._stored(name))
             if name == "mass":  # which is never above the initial mass
@@ -159,9 +160,26 @@ class Steps:
             return None
         return low, high
 
+    def _brightest_blend(self, brightest_mag: FloatArray) -> FloatArray:
+        """Of each step's stars together with any that has less luminosity."""
+        least_log_l, most_log_l = self._ends(self._stored("log_l"))
+        least_log_l[self.widest_ln_mass == 0] = np.inf
+        order = np.argsort(least_log_l, axis=1)
+        of_fainter = np.minimum.accumulate(np.take_along_axis(brightest_mag, order, axis=1), axis=1)
+        fainter = [np.searchsorted(*ends) for ends in zip(np.take_along_axis(least_log_l, order, axis=1), most_log_l)]
+        return combined_mag(brightest_mag, np.take_along_axis(of_fainter, np.array(fainter) - 1, axis=1)) - _ROUNDING
+
+    def blended_range_of(self, name: str) -> tuple[FloatArray, FloatArray] | None:
+        """As `range_of`, where a star may have the light of a less luminous one added to its own."""
+        if not name.startswith("abs_"):
+            return self.range_of(name)
+        if "-" in name or not (own := self.range_of(name)):
+            return None
+        return self._brightest_blend(own[0]), own[1]
+
     @cached_property
     def widest_ln_mass(self) -> FloatArray:
-        return _over_corners(np.maximum, np.maximum(np.diff(self._ln_mass), 0))
+        return _over_corners(np.maximum, np.maximum(np.diff(self._ln_mass), 0)) * (self.grid.shares > 0)
 
     def highest_imf(self, per_ln_mass: FloatArray) -> FloatArray:
         """No mass in the step has a higher value: that is at one of its ends, or at a peak of the IMF between them."""
@@ -189,10 +207,10 @@ class Steps:
 
     def choice(self, favour: FloatArray, order: IntArray | None = None) -> Choice:
         if order is None:
-            order = np.tile(np.arange(STATES - 1, dtype=np.int16), (len(favour), 1))
+            order = np.tile(np.arange(self.grid.states - 1, dtype=np.int16), (len(favour), 1))
         order, favour = order.astype(np.int16), favour.astype(np.float32)
-        running = np.zeros((len(favour), STATES, 4))
-        _add_up(self._ln_mass, order, favour, running)
+        running = np.zeros((len(favour), self.grid.states, 4))
+        _add_up(self._ln_mass, order, favour, self.grid.shares, running)
         return Choice(self.grid.feh, self.grid.log_age_yr, self._ln_mass, order, favour, running)
 
     def patches_of(self, feh: tuple[FloatArray, FloatArray], age_gyr: tuple[FloatArray, FloatArray]) -> IntArray:

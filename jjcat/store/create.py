@@ -1,7 +1,9 @@
 """Solve a model and write it as a new database."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
@@ -11,30 +13,32 @@ from jjcat.errors import JjcatError
 from jjcat.files import PathLike, atomic, check_target
 from jjcat.parameters.sections import Parameters
 from jjcat.sql import STORAGE_VERSION, Connection, comment_on, connect, interruptible, quote_text, seal
+from jjcat.stellar.filters import read_filter
 from jjcat.stellar.library import Library, load_library
 from jjcat.store.database import Database
 from jjcat.store.fill import fill
 
 
-def _describe_columns(connection: Connection, bands: list[str]) -> None:
+def _describe_columns(connection: Connection, library: Library) -> None:
     listing = "SELECT table_name, list(column_name) FROM duckdb_columns() WHERE database_name = 'model' GROUP BY 1"
     for relation, names in connection.execute(listing).fetchall():
-        comment_on(connection, relation, {name: known for name in names if (known := meaning(name, bands))})
+        meanings = {name: meaning(name, library.grid.bands, library.magnitude_systems) for name in names}
+        comment_on(connection, relation, {name: known for name, known in meanings.items() if known})
 
 
-def _write(path: Path, disk: Disk, library: Library, off_grid_share: float) -> None:
+def _write(path: Path, disk: Disk, library: Library, about: dict[str, Any]) -> None:
     with connect() as connection, interruptible(connection):
         connection.execute(
             f"ATTACH {quote_text(str(path))} AS model (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}'); USE model"
         )
         # Most of the file is floating-point numbers, which DuckDB would try long to compress, for little gain.
         connection.execute("SET disabled_compression_methods = 'alp,alprd,rle'; BEGIN")
-        metadata = fill(connection, disk, library) | {"off_grid_share": off_grid_share}
+        metadata = fill(connection, disk, library) | about
         connection.execute(
             "INSERT INTO metadata VALUES "
             + ", ".join(f"('{key}', {quote_text(json.dumps(value))})" for key, value in metadata.items())
         )
-        _describe_columns(connection, library.grid.bands)
+        _describe_columns(connection, library)
         connection.execute("COMMIT; CHECKPOINT")
 
 
@@ -48,15 +52,22 @@ def create_database(
     parameters: Parameters,
     isochrones: PathLike,
     bands: tuple[str, ...],
+    filters: Mapping[str, PathLike],
     accept_edges: bool,
     overwrite: bool,
 ) -> None:
     check_target(path, overwrite)
+    curves = [read_filter(name, str(source)) for name, source in filters.items()]
     disk = solve(parameters)
-    library = load_library(isochrones, parameters, bands)
-    off_grid_share = library.report_coverage(disk.populations, accept_edges)
+    library = load_library(isochrones, parameters, bands, curves)
+    options = [] if isochrones == "parsec" else ["--isochrones", str(isochrones)]
+    options += [word for name, source in filters.items() for word in ("--filter", f"{name}={source}")]
+    about = {
+        "off_grid_share": library.report_coverage(disk.populations, accept_edges),
+        "build_options": [*options, "--accept-edges"] if accept_edges else options,
+    }
     with atomic(path, overwrite) as partial:
         try:
-            _write(partial, disk, library, off_grid_share)
+            _write(partial, disk, library, about)
         except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
             raise JjcatError(f"Could not write {path}: {str(error).splitlines()[0]}") from None

@@ -96,6 +96,14 @@ class Database:
     def bands(self) -> list[str]:
         return list(self.metadata["bands"])
 
+    @property
+    def magnitude_systems(self) -> dict[str, str]:
+        """Vega or AB, for each band."""
+        from jjcat.stellar.bands import MAGNITUDE_SYSTEMS
+
+        by_name = {band: MAGNITUDE_SYSTEMS.get(band, "as imported") for band in self.bands}
+        return dict(self.metadata.get("magnitude_systems", by_name))
+
     def _migrate(self, scripts: list[str], version: int) -> None:
         """Migrate a temporary copy: the user's file may be read-only, or in use by an older jjcat."""
         self._scratch = tempfile.TemporaryDirectory(prefix="jjcat-")
@@ -137,7 +145,8 @@ class Database:
         """What a file made from this database records about it."""
         from jjcat.version import __version__
 
-        return {"jjcat_version": __version__} | {key: self.metadata[key] for key in ("isochrones", "parameters")}
+        stored = {key: self.metadata[key] for key in ("isochrones", "parameters")}
+        return {"jjcat_version": __version__, **stored, "magnitude_systems": self.magnitude_systems}
 
     def start_reading_library(self) -> None:
         """On another thread, so that a command can import its modules meanwhile."""
@@ -145,10 +154,11 @@ class Database:
 
     def state_grid(self) -> "StateGrid":
         from jjcat.stellar.grid import StateGrid
-        from jjcat.stellar.states import STATES
+        from jjcat.stellar.states import PHYSICAL
 
         feh, log_age_yr, values = self._nodes.result() if self._nodes else _read_nodes(self.sealed.cursor())
-        return StateGrid(feh, log_age_yr, self.bands, values.reshape(len(feh), len(log_age_yr), STATES, -1))
+        values = values.reshape(len(feh), len(log_age_yr), -1, len(PHYSICAL) + len(self.bands))
+        return StateGrid(feh, log_age_yr, self.bands, values, self.parameters.white_dwarfs.db_fraction)
 
 
 def _read_nodes(cursor: Connection) -> tuple[FloatArray, FloatArray, FloatArray]:

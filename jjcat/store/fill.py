@@ -12,6 +12,7 @@ from jjcat.disk.solve import Disk
 from jjcat.parameters.sections import Imf
 from jjcat.sql import Connection, quote_name, quote_text
 from jjcat.stellar.assemblies import SharedIsochrones, population_points, shared_isochrones
+from jjcat.stellar.grid import StateGrid
 from jjcat.stellar.library import Library
 from jjcat.stellar.photometry import extinction_table
 from jjcat.store.queries import schema_scripts, shipped_queries
@@ -24,12 +25,13 @@ _ISOCHRONES_PER_TASK = 128
 _TASKS_PER_INSERT = 32  # many, since DuckDB rewrites the part-filled row group that each insert leaves
 
 
-def _create_schema(connection: Connection, bands: list[str]) -> None:
+def _create_schema(connection: Connection, grid: StateGrid) -> None:
     scripts = schema_scripts()
     tables, views = scripts[1].split("-- views")
     steps = [
         tables,
-        *(f"ALTER TABLE isochrone_points ADD COLUMN {quote_name('abs_' + band)} FLOAT" for band in bands),
+        *(f"ALTER TABLE isochrone_points ADD COLUMN {quote_name('abs_' + band)} FLOAT" for band in grid.bands),
+        *(["ALTER TABLE isochrone_points ADD COLUMN is_db BOOLEAN"] if grid.has_white_dwarfs else []),
         views,
     ]
     for name, query in shipped_queries("selections").items():
@@ -82,10 +84,10 @@ def fill(connection: Connection, disk: Disk, library: Library) -> dict[str, Any]
     """Returns what the table `metadata` is to hold."""
     parameters, groups = disk.parameters, disk.kinematic_groups
     shared = shared_isochrones(disk.populations, parameters.assemblies.refinement)
-    _create_schema(connection, library.grid.bands)
+    _create_schema(connection, library.grid)
     for table, rows in {
         "isochrone_nodes": _library_rows(library),
-        "extinction": extinction_table(library.grid.bands),
+        "extinction": extinction_table(library.bands),
         "annuli": disk.annuli,
         "potential": disk.potential(),
         "rotation_curve": disk.rotation_curve(),
@@ -102,6 +104,8 @@ def fill(connection: Connection, disk: Disk, library: Library) -> dict[str, Any]
         "parameters": parameters.model_dump(mode="json"),
         "isochrones": {pack.name: pack.sha256 for pack in (library.pack, library.young) if pack},
         "bands": library.grid.bands,
+        "magnitude_systems": library.magnitude_systems,
+        "dust_curves": library.dust_curves(),
         "a_h_kpc": disk.a_h_kpc,
         "resolves_young_ages": True,
     }

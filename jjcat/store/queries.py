@@ -3,12 +3,15 @@
 import re
 from dataclasses import dataclass
 
+from jjcat.errors import warn
 from jjcat.resources import shipped
 
 
 @dataclass(frozen=True)
 class Query:
-    """A file's first comment line describes it, and each `-- param NAME = VALUE` gives a default."""
+    """A file's first comment line describes it, each `-- param NAME = VALUE` gives a default, and `-- warning:` lines
+    are for those who use it.
+    """
 
     text: str
 
@@ -20,11 +23,22 @@ class Query:
     def defaults(self) -> dict[str, float]:
         return {name: float(value) for name, value in re.findall(r"^-- param (\w+) = (\S+)$", self.text, re.MULTILINE)}
 
+    @property
+    def warning(self) -> str:
+        return " ".join(re.findall(r"^-- warning: (.*)$", self.text, re.MULTILINE))
+
 
 def shipped_queries(folder: str) -> dict[str, Query]:
     return {
         name: Query(path.read_text(encoding="utf-8")) for name, path in shipped(f"queries/{folder}", ".sql").items()
     }
+
+
+def warn_of_selection(name: str, has_white_dwarfs: bool) -> None:
+    if name == "white_dwarfs" and not has_white_dwarfs:
+        warn("This model has no white dwarfs. Build it with --preset milky-way, or --set white_dwarfs.enabled=true.")
+    if warning := shipped_queries("selections").get(name, Query("")).warning:
+        warn(warning)
 
 
 def schema_scripts() -> dict[int, str]:

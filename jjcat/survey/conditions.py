@@ -10,7 +10,8 @@ import numpy as np
 
 from jjcat.arrays import BoolArray, Range
 from jjcat.galaxy.component import Component
-from jjcat.galaxy.galaxy import Galaxy, Stars
+from jjcat.galaxy.galaxy import Galaxy
+from jjcat.galaxy.stars import Stars
 from jjcat.intervals import Interval, may_hold
 from jjcat.survey.expressions import Expression, all_hold
 from jjcat.survey.options import EVERYTHING
@@ -81,7 +82,7 @@ class Conditions:
 
     def allowed_steps(self, galaxy: Galaxy) -> BoolArray:
         """By (patch, step) of the library: no star elsewhere can pass."""
-        return self._may_hold(galaxy.steps.widest_ln_mass.shape, cache(galaxy.steps.range_of))
+        return self._may_hold(galaxy.steps.widest_ln_mass.shape, cache(galaxy.range_of))
 
     def allowed_populations(self, galaxy: Galaxy, component: Component) -> BoolArray:
         """No star of the others can pass."""
@@ -89,7 +90,7 @@ class Conditions:
         youngest, oldest = populations.age_range_gyr
         ranges = {"age_gyr": (youngest - 1e-6, oldest + 1e-6), "feh": populations.feh_range(component.radii_kpc)}
         rows = {name: values[ids] for name, values in galaxy.populations.items()}
-        passes = all_hold(self.of_population, Stars(ids, *np.zeros((4, len(ids)))), rows)
+        passes = all_hold(self.of_population, Stars.single(ids), rows)
         return passes & self._may_hold(ids.shape, ranges.get)
 
 

@@ -13,16 +13,17 @@ import numpy as np
 
 from jjcat.arrays import BoolArray, Columns, FloatArray, IntArray, running_total
 from jjcat.errors import JjcatError, unknown
-from jjcat.galaxy.galaxy import STORED_AS_WELL, Galaxy, Stars
+from jjcat.galaxy.galaxy import STORED_AS_WELL, Galaxy
+from jjcat.galaxy.stars import Stars
 from jjcat.sql import evaluate, expression, missing_column
-from jjcat.stellar.states import STATES
 from jjcat.store.database import Database
 from jjcat.survey.observables import HEALPIX
 from jjcat.syntax import Tree, as_sql, column_name, columns_in, parse, rewritten
 
 _ONLY_STORED = ("library", "isochrone_id", "point_id", "n_per_msun", "n_pc2")
 _EQUALITIES = ("EQUAL", "NOTEQUAL", "IN", "NOT_IN", "DISTINCT_FROM", "NOT_DISTINCT_FROM")
-_PLACE_TYPES = {"extrapolated": "?", "field": "S1", "source_id": "i8"} | dict.fromkeys(HEALPIX, "i8")
+_ISOCHRONE_SPAN = 1000.0  # more than any has states
+_PLACE_TYPES = {"system_id": "i8", "extrapolated": "?", "field": "S1", "source_id": "i8"} | dict.fromkeys(HEALPIX, "i8")
 
 
 class AssemblyFinder(NamedTuple):
@@ -41,10 +42,10 @@ class AssemblyFinder(NamedTuple):
         first_id, starts = np.minimum.reduceat(points["point_id"], first[:-1]), points["state_low"].astype(float)
         starts[first[:-1]] = 0
         rows = running_total(np.diff(first)[isochrone])[:-1] - first_id[isochrone]
-        return cls(isochrone, rows, points["isochrone_id"] * float(STATES) + starts, points["point_id"])
+        return cls(isochrone, rows, points["isochrone_id"] * _ISOCHRONE_SPAN + starts, points["point_id"])
 
     def rows(self, population_id: IntArray, state: FloatArray) -> IntArray:
-        point = np.searchsorted(self.starts, self.isochrone_id[population_id] * float(STATES) + state, "right") - 1
+        point = np.searchsorted(self.starts, self.isochrone_id[population_id] * _ISOCHRONE_SPAN + state, "right") - 1
         return np.asarray(self.row_of_point_0[population_id] + self.point_id[point])
 
 
@@ -104,8 +105,8 @@ class Resolver:
     def __init__(
         self, galaxy: Galaxy, database: Callable[[], Database], mock_names: list[str], as_stored: Sequence[str] = ()
     ) -> None:
-        self._database, self._as_stored = database, as_stored
-        none = Stars(np.zeros(0, np.int64), *np.zeros((4, 0)))
+        self._database, self._as_stored, self._rebuild = database, as_stored, galaxy.rebuild
+        none = Stars.single(np.zeros(0, np.int64))
         self._no_rows = {name: np.zeros(0, _PLACE_TYPES.get(name, "f8")) for name in mock_names}
         self._no_rows |= galaxy.star_columns(none, galaxy.star_names)
 
@@ -153,6 +154,8 @@ class Resolver:
         except JjcatError as error:
             if not (name := missing_column(error)):
                 raise
+            if lacking := self._rebuild.lacking_band(name, tuple(sorted(columns_in(found.tree)))):
+                raise lacking from None
             known = [name for name in (*self._no_rows, *_ONLY_STORED) if not name.startswith(("stored_", "healpix"))]
             raise JjcatError(f"{found.option}: {unknown('column', name, known)}") from None
         if must_be_condition and value["value"].dtype != bool:

@@ -1,5 +1,6 @@
 """Magnitude and colour limits: the same everywhere, or different in each pixel."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -13,7 +14,7 @@ from jjcat.sky.maps import PixelMap
 
 class Limit(Protocol):
     @property
-    def columns(self) -> list[str]:
+    def columns(self) -> Sequence[str]:
         """The magnitudes that it tests: `<band>` or `abs_<band>`."""
 
     def chance(self, sky: Sky, stars: Columns) -> FloatArray:
@@ -69,3 +70,38 @@ class LimitMap:
 
     def faintest(self, band: str, pixels: Pixels) -> FloatArray:
         return self.map.extreme(pixels, np.maximum) if band == self.band else np.full(len(pixels.numbers), np.inf)
+
+
+HIGHEST_M10 = 22.0  # the width of the fall reaches 0 just beyond
+_M10_BREAK, _FALL_WIDTHS = 20.5194, 6
+
+
+def _broken_line(m10: FloatArray, slope: float, intercept: float, slope_beyond: float) -> FloatArray:
+    return np.asarray(slope * np.minimum(m10, _M10_BREAK) + intercept + slope_beyond * np.maximum(m10 - _M10_BREAK, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class GaiaCompleteness:
+    """Gaia DR3's, from the local median G of sources with at most ten transits (Cantat-Gaudin et al. 2023)."""
+
+    m10: PixelMap
+    columns = ("gaia_g",)
+
+    @staticmethod
+    def _fall(m10: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Its middle in G, its width and its skewness."""
+        return (
+            _broken_line(m10, 0.98488, 0.64732, 0.69291),
+            _broken_line(m10, -0.0039354, 0.22305, -0.093319),
+            _broken_line(m10, 0.0061441, 0.036817, 0.35141),
+        )
+
+    def chance(self, sky: Sky, stars: Columns) -> FloatArray:
+        middle, width, skewness = self._fall(self.m10.at(sky).astype(float))
+        return np.asarray(1 - ((1 + np.tanh((stars["gaia_g"] - middle) / width)) / 2) ** skewness)
+
+    def faintest(self, band: str, pixels: Pixels) -> FloatArray:
+        if band != "gaia_g":
+            return np.full(len(pixels.numbers), np.inf)
+        middle, width, _ = self._fall(self.m10.extreme(pixels, np.maximum))
+        return np.asarray(middle + _FALL_WIDTHS * width.max(initial=0))

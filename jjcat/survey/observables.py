@@ -1,10 +1,20 @@
 """The names of a mock's columns."""
 
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+from jjcat.survey.depths import READY_DEPTHS, Depth
+from jjcat.survey.options import Selection, last
+
+if TYPE_CHECKING:
+    from jjcat.galaxy.galaxy import Galaxy
+
 STANDARD = (
     *("source_id", "l", "b", "ra", "dec", "distance_pc", "parallax", "pmra", "pmdec", "radial_velocity"),
     *("r_kpc", "phi_deg", "z_pc", "v_r_kms", "v_phi_kms", "v_z_kms", "component", "age_gyr", "feh"),
     *("mass_initial", "mass", "teff", "logg", "log_l", "phase", "a_v", "extrapolated"),
 )
+OF_PAIRS = ("is_binary", "is_blended", "mass_ratio", "separation_au", "system_id")
 ON_REQUEST = ("abs_z_pc", "cylinder_pc", "sigma_w_kms", "is_red_clump", "is_filled", "population_id", "is_off_grid")
 MOTIONS = ("pmra", "pmdec", "radial_velocity", "v_r_kms", "v_phi_kms", "v_z_kms")
 HEALPIX = {f"healpix{order}": order for order in range(13)}  # nested ICRS pixels, as in Gaia's source_id
@@ -20,9 +30,35 @@ GAIA_OBSERVED = (
 )
 
 
-def default_columns(bands: list[str], has_fields: bool, errors: str | None) -> list[str]:
-    return [*STANDARD, *bands, *(["field"] if has_fields else []), *(GAIA_OBSERVED if errors else ())]
+class Errors(NamedTuple):
+    """The Gaia release whose errors a mock gets, and the depth of each band that gets errors from one."""
+
+    gaia: str | None
+    depths: Mapping[str, Depth]
+
+    @classmethod
+    def of(cls, selection: Selection) -> "Errors":
+        names = last(selection, "errors", "none").split(",")
+        depths = {band: depth for name in names for band, depth in READY_DEPTHS.get(name, {}).items()}
+        depths |= {band: Depth(magnitude) for band, magnitude in selection.get("depth", [])}
+        return cls(next((name.removeprefix("gaia-") for name in names if name.startswith("gaia-")), None), depths)
+
+    @property
+    def bands(self) -> list[str]:
+        return [*(GAIA_BANDS if self.gaia else ()), *self.depths]
+
+    @property
+    def columns(self) -> list[str]:
+        from_depths = (f"{band}_{suffix}" for band in self.depths for suffix in ("observed", "error"))
+        return [*(GAIA_OBSERVED if self.gaia else ()), *from_depths]
 
 
-def further_columns(bands: list[str]) -> list[str]:
-    return [*ON_REQUEST, *(f"abs_{band}" for band in bands), *HEALPIX]
+def default_columns(galaxy: "Galaxy", has_fields: bool, errors: Errors) -> list[str]:
+    alpha = ["alpha_fe"] if galaxy.parameters.alpha_fe.in_mocks else []
+    pairs, field = OF_PAIRS if galaxy.has_binaries else (), ["field"] if has_fields else []
+    return [*STANDARD, *alpha, *pairs, *galaxy.bands, *field, *errors.columns]
+
+
+def further_columns(galaxy: "Galaxy") -> list[str]:
+    optional = [name for name in galaxy.star_names if name in ("alpha_fe", "is_db") or name.startswith("companion_")]
+    return [*ON_REQUEST, *optional, *(f"abs_{band}" for band in galaxy.bands), *HEALPIX]

@@ -13,8 +13,10 @@ from jjcat.resources import shipped
 
 Range = tuple[float, float]
 BUILT_IN_DUST = ("none", "layer", "map", "auto")
+_WITH_DEPTHS = ("lsst-y1", "lsst-y10", "euclid-wide", "roman-wide", "roman-medium")
 # Each option given, with all its values: they combine by AND.
 Selection = dict[str, list[Any]]
+FILE_OPTIONS = ("footprint", "z_weights", "dust", "gaia_m10")
 EVERYTHING = (-math.inf, math.inf)
 FORMAT_VERSION = 1
 
@@ -119,6 +121,33 @@ def _band_and_file(value: Any) -> tuple[str, str]:
     return band.lower(), os.fspath(file)
 
 
+def _error_models(value: Any) -> str:
+    names = [_choice("none", "gaia-dr3", "gaia-dr4", *_WITH_DEPTHS)(name) for name in parse_names(value) or [""]]
+    if len({name.split("-")[0] for name in names}) < len(names) or ("none" in names and len(names) > 1):
+        raise ValueError("give one model for each survey")
+    return ",".join(names)
+
+
+def _depth(value: Any) -> tuple[str, float]:
+    band, depth = _parts(value, ":", 2, "BAND:MAG")
+    if not 0 < (magnitude := _number(depth, "mag")) < 40:
+        raise ValueError("a depth lies between 0 and 40 mag")
+    return band.lower(), magnitude
+
+
+def _resolution(value: Any) -> float:
+    if not 0 <= (arcsec := _number(value, "arcsec")) < math.inf:
+        raise ValueError("give a finite angle of 0 or more")
+    return arcsec
+
+
+def _number_or_file(value: Any) -> float | str:
+    try:
+        return _number(value, "mag")
+    except ValueError:
+        return str(os.fspath(value))
+
+
 def _switch(value: Any) -> bool:
     if not isinstance(value, bool):
         raise ValueError("write true or false")
@@ -186,7 +215,16 @@ OPTIONS = {
     "dust_scale": Option("--dust-scale", "FACTOR", "A_V per unit of the cube's values.", _positive),
     "z_weights": Option("--z-weights", "FILE", "Weights by radius and height, from `jjcat z-weights`.", os.fspath),
     "completeness": Option("--completeness", "SQL", "Chance of detection, from a mock star's columns.", str, True),
-    "errors": Option("--errors", "gaia-dr3|gaia-dr4", "Add observed columns.", _choice("gaia-dr3", "gaia-dr4", "none")),
+    "gaia_m10": Option("--gaia-m10", "MAG|FILE", "Gaia DR3's completeness, from M10 or its map.", _number_or_file),
+    "gaia_m10_frame": Option("--gaia-m10-frame", "FRAME", "galactic or icrs, if the map does not say.", _FRAME),
+    "gaia_m10_ordering": Option("--gaia-m10-ordering", "ORDER", "ring or nested, if the map does not say.", _ORDERING),
+    "resolution_arcsec": Option(
+        "--resolution", "ARCSEC", "Closer pairs are one source; 0.7 by default, and 0 parts them all.", _resolution
+    ),
+    "errors": Option(
+        "--errors", "LIST", f"Add observed columns: gaia-dr3, gaia-dr4, {', '.join(_WITH_DEPTHS)}.", _error_models
+    ),
+    "depth": Option("--depth", "BAND:MAG", "Add errors in a band, from its 5-sigma depth.", _depth, True),
     "extrapolate": Option("--no-extrapolate", "", "Keep to the solved radii and heights.", _switch),
 }
 # Survey files may also spell an option as its flag.
@@ -205,7 +243,7 @@ def _parse(options: Mapping[str, Any]) -> Selection:
             continue
         is_list = option.repeatable and isinstance(value, list | tuple)
         # ("gaia_g", 7, 12) is one value, where ["gaia_g:7:12"] is a list of them.
-        mark = {"mag": ":", "color": ":", "footprint_column": "="}.get(name, "")
+        mark = {"mag": ":", "color": ":", "depth": ":", "footprint_column": "="}.get(name, "")
         for one in value if is_list and not (isinstance(value[0], str) and mark not in value[0]) else [value]:
             try:
                 selection.setdefault(name, []).append(option.parse(one))
@@ -225,10 +263,14 @@ def _read_survey(name_or_path: Any) -> Selection:
     return _beside(path.parent, _parse(options))
 
 
+def is_file(option: str, value: Any) -> bool:
+    return isinstance(value, str) and not (option == "dust" and value in BUILT_IN_DUST)
+
+
 def _beside(folder: Path, selection: Selection) -> Selection:
     """The files that a file names lie beside it, wherever the command is run."""
-    for name in {"footprint", "z_weights", "dust"} & set(selection):
-        selection[name] = [v if name == "dust" and v in BUILT_IN_DUST else str(folder / v) for v in selection[name]]
+    for name in set(FILE_OPTIONS) & set(selection):
+        selection[name] = [str(folder / value) if is_file(name, value) else value for value in selection[name]]
     if "mag_map" in selection:
         selection["mag_map"] = [(band, str(folder / file)) for band, file in selection["mag_map"]]
     return selection

@@ -1,7 +1,7 @@
 """A selection made ready for one model: all that counting and sampling need to know about it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -16,11 +16,13 @@ from jjcat.sky.footprints import Intersection
 from jjcat.sky.maps import PixelMap
 from jjcat.sql import expression
 from jjcat.store.database import Database
+from jjcat.store.queries import shipped_queries, warn_of_selection
 from jjcat.survey import observables
 from jjcat.survey.conditions import Conditions, as_option
 from jjcat.survey.dust import choose_dust
 from jjcat.survey.expressions import Expression, Resolver
-from jjcat.survey.limits import Cut, Limit, LimitMap
+from jjcat.survey.limits import HIGHEST_M10, Cut, GaiaCompleteness, Limit, LimitMap
+from jjcat.survey.observables import Errors
 from jjcat.survey.options import Selection, last
 from jjcat.survey.regions import read_footprint, read_pixel_map
 from jjcat.survey.volume import COORDINATES, Volume, ZWeights
@@ -41,12 +43,12 @@ class Source(NamedTuple):
 
     @classmethod
     def read(cls, database: Database) -> "Source":
-        return cls(Galaxy.read(database), database.selections, lambda: database)
+        shipped = {name: query.text for name, query in shipped_queries("selections").items()}
+        return cls(Galaxy.read(database), shipped | database.selections, lambda: database)
 
     def resolver(self, selection: Selection, as_stored: Sequence[str] = ()) -> Resolver:
-        bands = self.galaxy.bands
-        names = observables.default_columns(bands, "footprint" in selection, _errors(selection))
-        return Resolver(self.galaxy, self.database, [*names, *observables.further_columns(bands)], as_stored)
+        names = observables.default_columns(self.galaxy, "footprint" in selection, Errors.of(selection))
+        return Resolver(self.galaxy, self.database, [*names, *observables.further_columns(self.galaxy)], as_stored)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,17 @@ class Survey:
     local_limits: tuple[Limit, ...]
     dust: Dust | None
     completeness: tuple[Expression, ...]
-    errors: str | None
+    errors: Errors
+
+    @property
+    def resolution_arcsec(self) -> float:
+        """At 0 every star is a source of its own."""
+        binaries = self.galaxy.parameters.binaries
+        return last(self.selection, "resolution_arcsec", binaries.resolution_arcsec) if binaries.enabled else 0.0
+
+    def resolving_all(self) -> "Survey":
+        """For the Galaxy's own structure, which has no observer."""
+        return replace(self, selection=self.selection | {"resolution_arcsec": [0.0]})
 
     @property
     def components(self) -> list[Component]:
@@ -73,11 +85,11 @@ class Survey:
 
     @property
     def default_columns(self) -> list[str]:
-        return observables.default_columns(self.galaxy.bands, self.fields is not None, self.errors)
+        return observables.default_columns(self.galaxy, self.fields is not None, self.errors)
 
     @property
     def available_columns(self) -> list[str]:
-        return [*self.default_columns, *observables.further_columns(self.galaxy.bands)]
+        return list(dict.fromkeys([*self.default_columns, *observables.further_columns(self.galaxy)]))
 
     @property
     def limits(self) -> tuple[Limit, ...]:
@@ -116,8 +128,15 @@ class Survey:
         return dict(zip(bands, magnitudes.T))
 
 
-def _errors(selection: Selection) -> str | None:
-    return None if last(selection, "errors", "none") == "none" else str(last(selection, "errors"))
+def _gaia_completeness(selection: Selection, m10: float | str) -> GaiaCompleteness:
+    found = read_pixel_map(m10, selection, "gaia_m10") if isinstance(m10, str) else PixelMap(np.full(12, m10), "icrs")
+    if len(wrong := found.values[(found.values > HIGHEST_M10) | (found.values < 10)]):
+        raise JjcatError(
+            f"--gaia-m10 {m10}: M10 = {wrong[0]:g} lies outside 10 to {HIGHEST_M10:g}, where the law holds."
+        )
+    if blank := int(np.isnan(found.values).sum()):
+        warn(f"{blank} blank pixels of {m10} count as unobserved.")
+    return GaiaCompleteness(PixelMap(np.nan_to_num(found.values, nan=-50), found.frame))
 
 
 def _limit_map(selection: Selection, band: str, path: str) -> LimitMap:
@@ -153,6 +172,7 @@ def _asked(source: Source, selection: Selection) -> Iterator[tuple[Tree, str]]:
         if name != "all" and name not in source.selections:
             raise unknown("named selection", name, ["all", *source.selections])
         if name != "all":
+            warn_of_selection(name, source.galaxy.grid.has_white_dwarfs)
             yield where_of(source.selections[name]), f"--stars {name}"
     for text in selection.get("where", []):
         yield parse(expression(text, "--where")), "--where"
@@ -166,16 +186,18 @@ def _sort_conditions(source: Source, selection: Selection, resolver: Resolver) -
         for part in parts:
             if flag == "--where":
                 resolver.check(part, must_be_condition=len(parts) == 1)
-            if option := as_option(part, source.galaxy.bands, _errors(selection) is not None):
+            if option := as_option(part, source.galaxy.bands, Errors.of(selection).gaia is not None):
                 options.setdefault(option[0], []).append(option[1])
             else:
                 conditions.add(part, source.galaxy)
     return conditions, options
 
 
-def check_band(galaxy: Galaxy, band: str, has_dust: bool) -> None:
+def check_band(galaxy: Galaxy, band: str, has_dust: bool, also: Sequence[str] = ()) -> None:
+    """`also` are the other bands that the same command needs."""
     if band not in galaxy.bands:
-        raise JjcatError(f"{unknown('band', band, galaxy.bands)} `jjcat build --bands` adds more.")
+        not_ours = JjcatError(f"{unknown('band', band, galaxy.bands)} `jjcat build --bands` or `--filter` adds more.")
+        raise galaxy.rebuild.lacking_band(band, tuple(also)) or not_ours
     if has_dust and not galaxy.extinction.covers(band):
         raise JjcatError(
             f"jjcat knows no extinction for the imported band {band}; cut on another band, or pass --dust none."
@@ -184,18 +206,19 @@ def check_band(galaxy: Galaxy, band: str, has_dust: bool) -> None:
 
 def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = ()) -> Survey:
     """Check a selection against a model, and read its files."""
-    galaxy, resolver, errors = source.galaxy, source.resolver(selection, as_stored), _errors(selection)
+    galaxy, resolver, errors = source.galaxy, source.resolver(selection, as_stored), Errors.of(selection)
     conditions, options = _sort_conditions(source, selection, resolver)
     volume, (footprint, field_lists) = _volume(options, galaxy), read_footprint(options, galaxy.bands)
     dust = choose_dust(selection, galaxy, volume.span("distance_pc", (0, np.inf))[1])
     cuts = [Cut(*cut) for name in ("mag", "color") for cut in options.get(name, [])]
     local_limits: list[Limit] = [fields for fields in field_lists if fields.limits or fields.fraction.min() < 1]
     local_limits += [_limit_map(selection, band, path) for band, path in selection.get("mag_map", [])]
+    local_limits += [_gaia_completeness(selection, m10) for m10 in selection.get("gaia_m10", [])[-1:]]
 
     used = [name for limit in (*cuts, *local_limits) for name in limit.columns if name.removeprefix("abs_") == name]
-    used += [name for cut in cuts for name in cut.columns]
-    for band in used + (observables.GAIA_BANDS if errors else []):
-        check_band(galaxy, band, dust is not None)
+    used += [name for cut in cuts for name in cut.columns] + errors.bands
+    for band in used:
+        check_band(galaxy, band, dust is not None, used)
     colours = [cut for cut in cuts if len(cut.columns) == 2 and not dust]
     for sql in (sql for cut in colours for sql in cut.intrinsic_conditions()):
         conditions.add(resolver.resolve(parse(sql), "--color"), galaxy)

@@ -21,6 +21,7 @@ class TextTable:
     rows: list[list[str]]
     line_numbers: list[int]
     delimiter: str
+    comments: str
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -44,7 +45,8 @@ def _has_number(cells: list[str]) -> bool:
     return any(_NUMBER.fullmatch(cell) for cell in cells)
 
 
-def split_table(text: str, name: str) -> TextTable:
+def split_table(text: str, name: str, unnamed: tuple[str, ...] = ()) -> TextTable:
+    """`unnamed` are the columns of a file that has no names."""
     numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
     numbered = [(n, line) for n, line in numbered if not _RULE.fullmatch(line) and not line.lower().startswith("sep=")]
     body = [(n, line) for n, line in numbered if not _COMMENT.match(line)]
@@ -60,6 +62,8 @@ def split_table(text: str, name: str) -> TextTable:
     plain = {n for n, _ in split}
     heads = [(n, cells) for n, cells in above if len(cells) == width and n in plain]
     heads = heads or [(n, cells) for n, cells in above if len(cells) == width][-1:]
+    if not heads and width == len(unnamed):
+        heads = [(split[first][0] - 1, list(unnamed))]
     if not heads:
         if above and above[-1][0] in plain:
             raise JjcatError(
@@ -77,4 +81,5 @@ def split_table(text: str, name: str) -> TextTable:
             )
     if rows and rows[-1][1][0].lower().rstrip(":") in _SUMMARIES:
         raise JjcatError(f"{name}, line {rows[-1][0]}: '{rows[-1][1][0]}' sums up the other rows. Remove that line.")
-    return TextTable(header[1], units, [cells for _, cells in rows], [n for n, _ in rows], delimiter)
+    comments = "\n".join(line for n, line in numbered if n < split[first][0])
+    return TextTable(header[1], units, [cells for _, cells in rows], [n for n, _ in rows], delimiter, comments)

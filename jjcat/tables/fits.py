@@ -16,6 +16,7 @@ from jjcat.tables.result import Result
 
 _BLOCK = 2880
 _KEYWORDS = {"jjcat_version": "JJCATVER", "selection": "SELECT", "parameters": "PARAMS", "isochrones": "ISOCHRON"}
+_KEYWORDS |= {"magnitude_systems": "MAGSYS"}
 _FORMS = {"b1": "L", "i2": "I", "i4": "J", "i8": "K", "f4": "E", "f8": "D"}
 _LONGEST_NAME, _MOST_COLUMNS = 68, 999
 _TRUE, _FALSE = np.uint8(ord("T")), np.uint8(ord("F"))

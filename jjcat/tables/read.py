@@ -47,6 +47,7 @@ class UserTable:
     flag: str = "--column"
     line_numbers: list[int] | None = None
     used: set[str] = field(default_factory=set)
+    comments: str = ""
 
     def _find(self, quantity: str) -> tuple[str, str] | None:
         wanted = synonyms.candidates(quantity)
@@ -78,6 +79,9 @@ class UserTable:
             f"{', '.join(list(self.columns)[:30])}). Rename it"
             + (f", or pass {self.flag} {quantity}=NAME." if self.flag else ".")
         )
+
+    def name_of(self, quantity: str) -> str:
+        return self._require(quantity)[0]
 
     def text(self, quantity: str) -> Any:
         return np.char.strip(np.ma.filled(self.columns[self._require(quantity)[0]].astype(str), ""))
@@ -199,7 +203,9 @@ def _read_described(data: bytes, name: str) -> tuple[Columns, dict[str, str]] | 
     return None
 
 
-def read_table(path: Any, mapping: Mapping[str, str] | None = None, flag: str = "--column") -> UserTable:
+def read_table(
+    path: Any, mapping: Mapping[str, str] | None = None, flag: str = "--column", unnamed: tuple[str, ...] = ()
+) -> UserTable:
     """Read a table in the format that its content shows, gzipped or not; or take an astropy table as it is."""
     mapping = {quantity.lower(): name for quantity, name in (mapping or {}).items()}
     if hasattr(path, "colnames"):
@@ -221,7 +227,7 @@ def read_table(path: Any, mapping: Mapping[str, str] | None = None, flag: str = 
         ) from None
     if described:
         return UserTable(file, *described, mapping, flag)
-    text = split_table(decode(data, str(file)), str(file))
+    text = split_table(decode(data, str(file)), str(file), unnamed)
     columns, units = {}, {}
     for name, unit, cells in zip(text.names, text.units, zip(*text.rows)):
         if match := _UNIT_IN_NAME.fullmatch(name):
@@ -229,4 +235,4 @@ def read_table(path: Any, mapping: Mapping[str, str] | None = None, flag: str = 
         if name and name in columns:
             raise JjcatError(f"{file} has two columns named {name}; rename one.")
         columns[name], units[name] = np.array(cells), unit.strip("[]()- ")
-    return UserTable(file, columns, units, mapping, flag, text.line_numbers)
+    return UserTable(file, columns, units, mapping, flag, text.line_numbers, comments=text.comments)

@@ -18,7 +18,8 @@ class Result:
 
     @classmethod
     def described(cls, columns: Columns, bands: list[str], meta: dict[str, Any] | None = None) -> "Result":
-        found = {name: meaning(name, bands) for name in columns}
+        systems = (meta or {}).get("magnitude_systems")
+        found = {name: meaning(name, bands, systems) for name in columns}
         return cls(columns, {name: known for name, known in found.items() if known}, meta or {})
 
     def __len__(self) -> int:

@@ -122,7 +122,7 @@ def count_survey(
     database: Database, survey: Survey, axes: Sequence[Axis], weight: str = "number", mean: str | None = None
 ) -> Result:
     """For callers that have already read the selection's files."""
-    counted, of = choose_weight(weight, database.bands), parse_axis(mean) if mean else None
+    counted, of = choose_weight(weight, survey.galaxy), parse_axis(mean) if mean else None
     if counted.total in {axis.name for axis in axes}:
         raise JjcatError(f"--by cannot take '{counted.total}', which is the result itself.")
     resolver = Source.read(database).resolver(survey.selection)

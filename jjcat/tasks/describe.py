@@ -31,6 +31,7 @@ def info(database: Database) -> dict[str, Any]:
     published = dict(flatten(Parameters().model_dump(mode="json")))
     return {
         **{key: metadata[key] for key in ("jjcat_version", "schema_version", "isochrones", "bands", "off_grid_share")},
+        "magnitude_systems": database.magnitude_systems,
         "annuli": len(annuli["r_kpc"]),
         "r_kpc": [float(annuli["r_kpc"][0]), float(annuli["r_kpc"][-1])],
         **{name: int(column[0]) for name, column in sizes.items()},
@@ -83,7 +84,8 @@ def isochrone(name: PathLike, age_gyr: float, feh: float, bands: tuple[str, ...]
     } | library.source_names(at[1])
     if labels["is_off_grid"][0]:
         warn(f"This age or metallicity lies off the {library.pack.name} isochrones, so their edge is shown.")
-    first = ["mass_initial", "mass", "log_l", "teff", "logg", "phase", "is_red_clump", "is_filled"]
+    first = ["mass_initial", "mass", "log_l", "teff", "logg", *library.grid.labels, "is_filled"]
     columns = {name: np.repeat(value, len(points["mass"])) for name, value in labels.items()}
     columns |= {name: points[name] for name in (*first, *(f"abs_{band}" for band in library.grid.bands), "n_per_msun")}
-    return Result.described(columns, library.grid.bands, {"isochrones": {library.pack.name: library.pack.sha256}})
+    meta = {"isochrones": {library.pack.name: library.pack.sha256}, "magnitude_systems": library.magnitude_systems}
+    return Result.described(columns, library.grid.bands, meta)

@@ -146,7 +146,7 @@ def _of_annuli(database: Database, kind: str, request: Request) -> Result:
     check_cells(len(r_kpc) * float(np.prod([axis.bins or 1 for axis in given])))
 
     # Each star lies on its annulus, so that is its radius.
-    source, weight = Source.read(database), choose_weight(request.weight, database.bands)
+    source, weight = Source.read(database), choose_weight(request.weight, Source.read(database).galaxy)
     source = source._replace(galaxy=source.galaxy.unwarped())  # heights count from the annulus' own midplane
     of_stars = {name: values for name, values in request.selection.items() if name in ("stars", "component", "where")}
     survey, resolver = (
@@ -234,7 +234,7 @@ def _histogram(database: Database, kind: str, request: Request) -> Result:
         own = [replace(own[0], high=farthest_pc, step=farthest_pc / 50)]
     own = [given.pop(axis.name) if axis.name in given and given[axis.name].step else axis for axis in own]
     axes = [*(axis for axis in given.values() if axis.name not in {a.name for a in own}), *own]
-    source, weight = Source.read(database), choose_weight(request.weight, database.bands)
+    source, weight = Source.read(database), choose_weight(request.weight, Source.read(database).galaxy)
     result = count_survey(database, survey := prepare(source, request.selection), axes, request.weight, request.mean)
     if kind != "sky" or request.by:
         resolver = source.resolver(request.selection)

@@ -12,9 +12,10 @@ import numpy as np
 from jjcat.arrays import Columns
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike, existing
-from jjcat.sql import HEALPIX_MACRO, Connection, connect, explained, names_in, quote_text
+from jjcat.sql import HEALPIX_MACRO, Connection, connect, explained, missing_column, names_in, quote_text
 from jjcat.store.database import Database, is_duckdb, run
-from jjcat.store.queries import shipped_queries
+from jjcat.store.queries import shipped_queries, warn_of_selection
+from jjcat.store.rebuild import Rebuild
 from jjcat.survey.options import Selection, restore
 from jjcat.tables.result import Result
 from jjcat.tasks.shown_sql import EXPOSURE_HEADER, PREDICTED_HEADER
@@ -106,6 +107,8 @@ def _warn_of_young_ages(database: Database, query: str) -> None:
 
 def query_model(database: Database, query: str, values: Values, selection: Selection) -> Result:
     _warn_of_young_ages(database, query)
+    for name in names_in(query) & set(database.selections):
+        warn_of_selection(name, database.metadata["parameters"].get("white_dwarfs", {}).get("enabled", False))
     by, tables = [], {}
     if stated := _header(EXPOSURE_HEADER, query):
         selection, by = _joined(stated[0], selection), stated[1]["by"]
@@ -113,7 +116,10 @@ def query_model(database: Database, query: str, values: Values, selection: Selec
         tables["predicted"], selection = _predicted(database, _joined(stated[0], selection), stated[1]), {}
     needs_tables = selection or re.search(r"\b(from|join)\s+exposure\b", query, re.IGNORECASE)
     tables |= _selection_tables(database, selection, by, query) if needs_tables else {}
-    columns = run(database.unsealed, query, "The query", values, tables)
+    try:
+        columns = run(database.unsealed, query, "The query", values, tables)
+    except JjcatError as error:
+        raise Rebuild.of(database).lacking_band(missing_column(error) or "") or error from None
     return Result.described(columns, database.bands, {"sql": query} | database.provenance())
 
 
@@ -179,9 +185,9 @@ def query_mock(path: PathLike, query: str, values: Values) -> Result:
             if top := re.match(r"\s*select\s+top\s+(\d+)\s(.*?);?\s*$", query, re.IGNORECASE | re.DOTALL):
                 query = f"SELECT {top[2]}\nLIMIT {top[1]}"
         columns = run(connection, query, "The query", values)
-    from jjcat.stellar.photometry import corrected_bands
+    from jjcat.stellar.bands import MAGNITUDE_SYSTEMS
 
-    return Result.described(columns, corrected_bands(), {"sql": query})
+    return Result.described(columns, list(MAGNITUDE_SYSTEMS), {"sql": query})
 
 
 def list_examples() -> Result:

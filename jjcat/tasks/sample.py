@@ -13,7 +13,7 @@ from jjcat.files import PathLike, check_target
 from jjcat.mock.job import Job, Progress, Recipe, choose_columns
 from jjcat.mock.sampler import SPATIAL_INDEX, Sampler
 from jjcat.store.database import Database
-from jjcat.survey.options import BUILT_IN_DUST, Selection, describe
+from jjcat.survey.options import FILE_OPTIONS, Selection, describe, is_file
 from jjcat.survey.survey import Source, prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tables.write import format_of
@@ -41,12 +41,11 @@ class Settings:
 
 
 def _file_checksums(selection: Selection) -> dict[str, str]:
-    paths = [path for name in ("footprint", "z_weights", "dust") for path in selection.get(name, [])]
+    paths = [value for name in FILE_OPTIONS for value in selection.get(name, []) if is_file(name, value)]
     checksums = {}
     for path in (*paths, *(path for _, path in selection.get("mag_map", []))):
-        if isinstance(path, str) and path not in BUILT_IN_DUST:
-            with Path(path).expanduser().open("rb") as stream:
-                checksums[path] = hashlib.file_digest(stream, "sha256").hexdigest()
+        with Path(path).expanduser().open("rb") as stream:
+            checksums[path] = hashlib.file_digest(stream, "sha256").hexdigest()
     return checksums
 
 

@@ -25,13 +25,15 @@ from jjcat.stellar.library import Library, load_library
 from jjcat.stellar.photometry import extinction_table
 from jjcat.store.create import database_in_memory
 from jjcat.store.queries import shipped_queries
+from jjcat.store.rebuild import Rebuild
 from jjcat.survey.dust import dust_name
 from jjcat.survey.options import Selection
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tasks.count import answer, tabulated
 
-_FIXED = ("sun", "grid", "assemblies", "dwarfs", "dust")
+_FIXED = ("sun", "grid", "assemblies", "dwarfs", "white_dwarfs", "dust")
+_PER_STAR = ("imf", "binaries", "alpha_fe")
 # These columns change with more than the populations' ages and metallicities.
 _NOT_PER_MASS = {"mass_formed_msun_pc2", "surviving_fraction", "sigma_w_kms"}
 
@@ -40,7 +42,8 @@ class Models:
     """Solves models that share one isochrone library."""
 
     def __init__(self, library: Library) -> None:
-        self.library, self._light = library, Light.of(library.grid, extinction_table(library.grid.bands))
+        self.library, rebuild = library, Rebuild(bands=tuple(library.grid.bands))
+        self._light = Light.of(library.grid, extinction_table(library.bands), library.dust_curves(), rebuild)
         self._selections = {name: query.text for name, query in shipped_queries("selections").items()}
 
     def source(self, disk: Disk) -> Source:
@@ -54,7 +57,7 @@ def _has_same_stars(first: Galaxy, second: Galaxy) -> bool:
     def arrays(galaxy: Galaxy) -> list[Any]:
         return [x for one in galaxy.components for x in (*one.populations[:-1], *one.populations.relation)]
 
-    same_light = first.parameters.imf == second.parameters.imf
+    same_light = all(getattr(first.parameters, name) == getattr(second.parameters, name) for name in _PER_STAR)
     return (
         same_light
         and first.population_ids.keys() == second.population_ids.keys()

@@ -1,7 +1,7 @@
 -- Mass formed, mass surviving, and the part of it in living stars, in Msun/pc^2 at the Sun.
 -- One row per component.
 WITH living AS (
-    SELECT population_id, sum(mass * n_pc2) AS living FROM assemblies GROUP BY population_id
+    SELECT population_id, sum(mass * n_pc2) AS living FROM assemblies WHERE phase < 10 GROUP BY population_id
 )
 SELECT
     component,

@@ -1,5 +1,5 @@
--- A stars of any luminosity.
+-- A stars of any luminosity, but no white dwarfs.
 -- One row per assembly.
 SELECT *
 FROM assemblies
-WHERE teff > 7500 AND teff < 10000
+WHERE phase < 10 AND teff > 7500 AND teff < 10000

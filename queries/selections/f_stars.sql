@@ -1,5 +1,5 @@
--- F stars of any luminosity.
+-- F stars of any luminosity, but no white dwarfs.
 -- One row per assembly.
 SELECT *
 FROM assemblies
-WHERE teff > 6300 AND teff < 7500
+WHERE phase < 10 AND teff > 6300 AND teff < 7500

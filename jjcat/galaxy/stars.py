@@ -1,0 +1,83 @@
+"""Single stars, and the columns that their companions and their metallicities give them."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.arrays import BoolArray, Columns, FloatArray, IntArray
+from jjcat.compiled import compiled
+from jjcat.galaxy.populations import normal_quantile
+from jjcat.parameters.extensions import AlphaFe
+from jjcat.stellar.grid import StateGrid
+from jjcat.stellar.photometry import combined_mag
+
+_OF_COMPANION = {f"companion_{name}": name for name in ("mass", "teff", "log_l")}
+PAIR_NAMES = ("is_binary", "is_blended", "mass_ratio", *_OF_COMPANION, "companion_phase")
+
+
+class Stars(NamedTuple):
+    """All that sets the columns of some stars, apart from their places and motions.
+
+    `companion_state` is NaN for a single star. One that `is_blended` has its companion's light added to its own.
+    """
+
+    population_id: IntArray
+    sigma_w_kms: FloatArray
+    age_gyr: FloatArray
+    feh: FloatArray
+    state: FloatArray
+    alpha_quantile: FloatArray
+    companion_state: FloatArray
+    is_blended: BoolArray
+
+    @classmethod
+    def single(cls, population_id: IntArray, *own: FloatArray) -> "Stars":
+        """`own` are the five values that follow the population, or none where only that matters."""
+        size = len(population_id)
+        sigma_w_kms, age_gyr, feh, state, alpha = own or np.zeros((5, size))
+        return cls(population_id, sigma_w_kms, age_gyr, feh, state, alpha, np.full(size, np.nan), np.zeros(size, bool))
+
+    def take(self, rows: IntArray) -> "Stars":
+        return Stars(*(values[rows] for values in self))  # type: ignore[arg-type]
+
+
+@compiled
+def _add_scatter(quantile: FloatArray, sigma: FloatArray, values: FloatArray) -> None:
+    for n in range(len(values)):
+        values[n] += sigma[n] * normal_quantile(quantile[n])
+
+
+def alpha_fe(stars: Stars, is_low: BoolArray, law: AlphaFe) -> FloatArray:
+    feh = np.maximum(stars.feh, law.plateau_feh)
+    values = np.where(is_low, law.low[0] * feh + law.low[1], law.high[0] * feh + law.high[1]).astype(np.float32)
+    _add_scatter(stars.alpha_quantile, np.where(is_low, law.low_sigma, law.high_sigma), values)
+    return values
+
+
+def _companions(grid: StateGrid, stars: Stars, rows: IntArray, names: Collection[str]) -> Columns:
+    return grid.stars(stars.feh[rows], np.log10(stars.age_gyr[rows]) + 9, stars.companion_state[rows], names)
+
+
+def add_blended_light(grid: StateGrid, stars: Stars, columns: Columns) -> None:
+    names, rows = [name for name in columns if name.startswith("abs_")], np.flatnonzero(stars.is_blended)
+    if names and len(rows):
+        companions = _companions(grid, stars, rows, names)
+        for name in names:
+            columns[name][rows] = combined_mag(columns[name][rows], companions[name])
+
+
+def pair_columns(grid: StateGrid, stars: Stars, own: Columns, names: Collection[str]) -> Columns:
+    """`own` has the stars' initial masses, if their ratio is wanted."""
+    is_binary = ~np.isnan(stars.companion_state)
+    columns: Columns = {"is_binary": is_binary, "is_blended": stars.is_blended}
+    wanted = {name: of for name, of in (_OF_COMPANION | {"mass_ratio": "mass_initial"}).items() if name in names}
+    companions = _companions(grid, stars, np.flatnonzero(is_binary), [*wanted.values(), "phase"])
+    for name, of in wanted.items():
+        columns[name] = np.full(len(is_binary), np.nan, np.float32)
+        columns[name][is_binary] = companions[of]
+    if "mass_ratio" in wanted:
+        columns["mass_ratio"] = np.minimum(ratio := columns["mass_ratio"] / own["mass_initial"], 1 / ratio)
+    columns["companion_phase"] = np.zeros(len(is_binary), np.int16)
+    columns["companion_phase"][is_binary] = companions["phase"]
+    return columns

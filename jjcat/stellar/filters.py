@@ -1,0 +1,142 @@
+"""Filter curves: those that jjcat ships, and the user's own."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from jjcat.arrays import FloatArray, running_total
+from jjcat.columns import meaning
+from jjcat.errors import JjcatError, warn
+from jjcat.resources import shipped
+from jjcat.stellar.bands import MAGNITUDE_SYSTEMS
+from jjcat.syntax import column_name, parse
+from jjcat.tables.read import UserTable, read_table
+
+EDGES_ANGSTROM = np.geomspace(1200, 100_000, 481)  # of the narrow bands in which the model stars' colours are known
+_ANGSTROM_IN = {"Angstrom": 1.0, "nm": 10.0, "micron": 1e4}
+_UNIT_WORDS = {
+    "Angstrom": r"a|aa|ang|[a\u00e5]ngstr[o\u00f6]e?ms?|\u00e5|0\.1 ?nm",
+    "nm": r"nm|nanomet(er|re)s?",
+    "micron": r"[u\u00b5\u03bc]m|mum|microns?|micromet(er|re)s?",
+}
+_USUAL_OPTICAL_ANGSTROM = 3400  # few curves lie further in the infrared than so many nm, and very many in the optical
+_MOST_OUTSIDE, _FEWEST_NARROW_BANDS, _NOISE = 0.002, 2, 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """`transmission` is that of a photon counter, in each narrow band. `system` is AB or Vega."""
+
+    name: str
+    system: str
+    transmission: FloatArray
+
+    @property
+    def mean_ln_wavelength(self) -> float:
+        return float(np.average(np.log(EDGES_ANGSTROM[1:] * EDGES_ANGSTROM[:-1]) / 2, weights=self.transmission))
+
+
+def _running_integral(wavelength: FloatArray, values: FloatArray, ends: FloatArray) -> FloatArray:
+    """Over ln(wavelength), up to each of the ends, of a curve that is 0 outside its points."""
+    fine = np.union1d(wavelength, np.clip(ends, wavelength[0], wavelength[-1]))
+    at_fine = np.interp(fine, wavelength, values)
+    return np.asarray(np.interp(ends, fine, running_total((at_fine[1:] + at_fine[:-1]) / 2 * np.diff(np.log(fine)))))
+
+
+def in_narrow_bands(wavelength_angstrom: FloatArray, values: FloatArray) -> FloatArray:
+    """A curve's mean in each."""
+    return np.diff(_running_integral(wavelength_angstrom, values, EDGES_ANGSTROM)) / np.diff(np.log(EDGES_ANGSTROM))
+
+
+@cache
+def shipped_filters() -> dict[str, Filter]:
+    with np.load(shipped("isochrones/packs", ".npz")["filters"]) as curves:
+        return {name: Filter(name, MAGNITUDE_SYSTEMS[name], curves[name].astype(float)) for name in curves}
+
+
+def _unit_named(word: str) -> str | None:
+    return next((unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, word.lower())), None)
+
+
+def _stated_unit(table: UserTable, column: str) -> str | None:
+    if stated := table.units.get(column):
+        if not _unit_named(stated):
+            raise JjcatError(f"{table.path} has wavelengths in '{stated}'; jjcat takes Angstrom, nm or micron.")
+        return _unit_named(stated)
+    for text in (column, table.comments):
+        # In a comment, a lone "a" is the article.
+        words = [word for word in re.findall(r"[^\W\d_]+", text) if text is column or word.lower() != "a"]
+        if len(found := set(filter(None, map(_unit_named, words)))) == 1:
+            return found.pop()
+    return None
+
+
+def _likely_unit(table: UserTable, centre: float) -> str:
+    """For a curve that states none: the only unit that puts it among the spectra."""
+    possible = [unit for unit, size in _ANGSTROM_IN.items() if EDGES_ANGSTROM[0] < centre * size < EDGES_ANGSTROM[-1]]
+    if len(possible) > 1 and centre > _USUAL_OPTICAL_ANGSTROM:
+        warn(f"{table.path} states no unit, and is read in Angstrom. If it is in nm, write :nm after its name.")
+    elif len(possible) != 1:
+        which = f"could be {' or '.join(possible)}" if possible else "lie outside the spectra in any unit"
+        raise JjcatError(
+            f"{table.path} states no unit, and its wavelengths near {centre:g} {which}. The spectra span 0.12 to 10 "
+            "micron. State the unit after the file's name, as in FILE:angstrom, FILE:nm or FILE:micron."
+        )
+    return possible[0]
+
+
+def _curve(path: str, given_unit: str | None) -> tuple[FloatArray, FloatArray]:
+    """The rising wavelengths in Angstrom, and the transmission at each."""
+    table = read_table(path, flag="", unnamed=("wavelength", "transmission"))
+    names = list(table.columns)
+    if len(names) < 2 or (len(names) > 2 and not table.has("wavelength", "transmission")):
+        raise JjcatError(f"{path} needs two columns, or two that are named wavelength and transmission.")
+    if not table.has("wavelength", "transmission"):
+        names = names[::-1] if table.has("wavelength") and table.name_of("wavelength") == names[1] else names
+        table.mapping = dict(zip(("wavelength", "transmission"), names))
+    wavelength, transmission = table.numbers(["wavelength", "transmission"]).values()
+    if wavelength.min(initial=1) <= 0 or transmission.min(initial=0) < -_NOISE * transmission.max(initial=0):
+        raise JjcatError(f"{path} has a negative transmission or wavelength; a filter curve has neither.")
+    if len(np.unique(wavelength)) < 2 or not transmission.max() > 0:
+        raise JjcatError(f"The filter curve in {path} is empty: it transmits no range of wavelengths.")
+    order, stated = np.argsort(wavelength, kind="stable"), _stated_unit(table, table.name_of("wavelength"))
+    if stated and given_unit and stated != given_unit:
+        raise JjcatError(f"{path} states wavelengths in {stated}, but --filter says {given_unit}; leave that out.")
+    transmission = np.maximum(transmission, 0)
+    unit = stated or given_unit or _likely_unit(table, np.average(wavelength, weights=transmission))
+    return wavelength[order] * _ANGSTROM_IN[unit], transmission[order]
+
+
+def _check_name(name: str) -> None:
+    try:
+        is_plain = bool(re.fullmatch(r"[a-z][a-z0-9_]{0,39}", name)) and column_name(parse(name)) == name
+    except JjcatError:
+        is_plain = False
+    if not is_plain:
+        raise JjcatError(f"--filter {name}: a band's name is letters, digits and _, and no word of SQL.")
+    if meaning(name, list(MAGNITUDE_SYSTEMS)) or name.startswith(("abs_", "stored_")):
+        raise JjcatError(f"--filter {name}: jjcat already has a band or column of that name; choose another.")
+
+
+def read_filter(name: str, source: str) -> Filter:
+    """`source` is FILE, and after colons the magnitude system (ab or vega) and the unit, if they need saying."""
+    name, system, unit = name.lower(), "AB", None
+    _check_name(name)
+    while (parts := source.rpartition(":"))[1] and (parts[2].lower() in ("ab", "vega") or _unit_named(parts[2])):
+        source, unit = parts[0], _unit_named(parts[2]) or unit
+        system = "Vega" if parts[2].lower() == "vega" else system
+    wavelength_angstrom, transmission = _curve(source, unit)
+    first, last, whole = _running_integral(
+        wavelength_angstrom, transmission, np.append(EDGES_ANGSTROM[[0, -1]], np.inf)
+    )
+    if last - first < (1 - _MOST_OUTSIDE) * whole:
+        raise JjcatError(
+            f"{source} spans {wavelength_angstrom[0] / 1e4:.3g} to {wavelength_angstrom[-1] / 1e4:.3g} micron, and so "
+            "reaches outside the spectra, which span 0.12 to 10 micron."
+        )
+    narrow = in_narrow_bands(wavelength_angstrom, transmission / transmission.max())
+    if narrow.sum() < _FEWEST_NARROW_BANDS:
+        warn(f"{source} is under 2% wide, and jjcat's spectra have steps of 1%: it will not see single lines.")
+    return Filter(name, system, narrow)

@@ -1,0 +1,68 @@
+"""Synthetic photometry: a filter's colour against the nearest band that MIST has, and its extinction."""
+
+from functools import cache
+
+import numpy as np
+
+from jjcat.arrays import Columns, FloatArray, bracket
+from jjcat.resources import shipped
+from jjcat.stellar.filters import EDGES_ANGSTROM, Filter, shipped_filters
+
+REFERENCES = (
+    *("galex_fuv", "galex_nuv", *(f"sdss_{band}" for band in "ugriz"), *(f"ps1_{band}" for band in "grizy")),
+    *("tmass_j", "tmass_h", "tmass_ks", "wise_w1", "wise_w2"),
+)
+_FITTED_A_V = np.array([0.2, 0.6, 1, 2, 3, 4, 5, 6])
+_BLACK_BODY_K, _SECOND_RADIATION_ANGSTROM_K = 4750.0, 1.4388e8
+
+
+@cache
+def _narrow_bands() -> Columns:
+    """With `f_nu` by (feh, Teff, logg, narrow band), in any unit."""
+    with np.load(shipped("isochrones/packs", ".npz")["narrow_bands"]) as archive:
+        return dict(archive) | {"f_nu": 10 ** (-0.0004 * np.cumsum(archive["step_mmag"], axis=-1))}
+
+
+def _magnitude(f_nu: FloatArray, band: Filter) -> FloatArray:
+    """In the band's own system."""
+    zero_f_nu = 10 ** (-0.4 * _narrow_bands()["vega_ab_mag"]) if band.system == "Vega" else np.ones(f_nu.shape[-1])
+    return np.asarray(-2.5 * np.log10((f_nu * band.transmission).sum(axis=-1) / (zero_f_nu @ band.transmission)))
+
+
+def _along(values: FloatArray, axis: int, name: str, wanted: FloatArray) -> FloatArray:
+    low, high, weight = bracket(_narrow_bands()[name], wanted)
+    values = np.moveaxis(values, axis, -1)
+    return np.moveaxis((1 - weight) * values[..., low] + weight * values[..., high], -1, axis)
+
+
+def nearest_reference(band: Filter, among: tuple[str, ...] = REFERENCES) -> Filter:
+    references = (shipped_filters()[name] for name in among)
+    return min(references, key=lambda reference: abs(reference.mean_ln_wavelength - band.mean_ln_wavelength))
+
+
+def colour(band: Filter, reference: Filter, nodes: Columns) -> FloatArray:
+    """On the grid whose axes are the `nodes` feh, log_teff and logg."""
+    values = _magnitude(_narrow_bands()["f_nu"], band) - _magnitude(_narrow_bands()["f_nu"], reference)
+    for axis, name in enumerate(("feh", "log_teff", "logg")):
+        values = _along(values, axis, name, nodes[name])
+    return values
+
+
+def _dimming(f_nu: FloatArray, band: Filter, a_v: FloatArray) -> FloatArray:
+    """By (..., A_V)."""
+    passed = 10 ** (-0.4 * np.outer(a_v, _narrow_bands()["extinction_per_a_v"]))
+    return _magnitude(f_nu[..., None, :] * passed, band) - _magnitude(f_nu, band)[..., None]
+
+
+def extinction_terms(band: Filter, log_teff: FloatArray) -> FloatArray:
+    """k1, k2 and k3 by (Teff, term), for solar dwarfs as MIST's are."""
+    table = _narrow_bands()
+    dwarfs = table["f_nu"][table["feh"] == 0][0][:, table["logg"] == 4][:, 0]
+    terms = _dimming(dwarfs, band, _FITTED_A_V) @ np.linalg.pinv(_FITTED_A_V[:, None] ** [1, 2, 3]).T
+    return _along(terms, 0, "log_teff", log_teff)
+
+
+def black_body_dimming(band: Filter, a_v: FloatArray) -> FloatArray:
+    wavelength_angstrom = np.sqrt(EDGES_ANGSTROM[1:] * EDGES_ANGSTROM[:-1])
+    f_nu = wavelength_angstrom**-3 / np.expm1(_SECOND_RADIATION_ANGSTROM_K / (wavelength_angstrom * _BLACK_BODY_K))
+    return _dimming(f_nu, band, a_v)

@@ -1,0 +1,50 @@
+"""Photometric errors from a survey's depth in each band (Ivezic et al. 2019, equation 5)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.arrays import FloatArray
+
+_SYSTEMATIC_MAG = 0.005
+
+
+class Depth(NamedTuple):
+    """`five_sigma_mag` is that of one visit. `gamma` is 0.04 where the sky's noise is all there is."""
+
+    five_sigma_mag: float
+    visits: float = 1.0
+    gamma: float = 0.04
+
+    def error_mag(self, magnitude: FloatArray) -> FloatArray:
+        x = 10 ** (0.4 * np.minimum(magnitude - self.five_sigma_mag, 30))
+        return np.asarray(np.sqrt(_SYSTEMATIC_MAG**2 + ((0.04 - self.gamma) * x + self.gamma * x**2) / self.visits))
+
+    def observe(self, magnitude: FloatArray, random: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+        """The noise is Gaussian in flux. A flux below 0 has no magnitude."""
+        error_mag = self.error_mag(magnitude)
+        flux = 1 + error_mag * float(np.log(10) / 2.5) * random.standard_normal(len(magnitude), np.float32)
+        return magnitude - 2.5 * np.log10(np.where(flux > 0, flux, np.nan)), error_mag
+
+
+def _rubin(years: float) -> dict[str, Depth]:
+    depths, visits = (23.78, 24.81, 24.35, 23.92, 23.34, 22.45), (56, 80, 184, 184, 160, 160)
+    return {
+        f"lsst_{band}": Depth(depth, number * years / 10, 0.038 if band == "u" else 0.039)
+        for band, depth, number in zip("ugrizy", depths, visits)
+    }
+
+
+# Euclid's are from Scaramella et al. (2021), and Roman's from the 2025 report of its time allocation committee.
+READY_DEPTHS = {
+    "lsst-y1": _rubin(1),
+    "lsst-y10": _rubin(10),
+    "euclid-wide": {
+        "euclid_vis": Depth(26.2),
+        "euclid_y": Depth(24.3),
+        "euclid_j": Depth(24.5),
+        "euclid_h": Depth(24.4),
+    },
+    "roman-wide": {"roman_f158": Depth(26.2)},
+    "roman-medium": {"roman_f106": Depth(26.5), "roman_f129": Depth(26.4), "roman_f158": Depth(26.4)},
+}

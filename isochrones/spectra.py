@@ -46,7 +46,7 @@ _SEDPY = {
 
 def _spectra(folder: Path, name: str) -> tuple[FloatArray, Any, FloatArray]:
     """log10(lambda F_lambda) by (star, wavelength), the stars' parameters, and the wavelengths in Angstrom."""
-    log_flux, stars, wavelengths = pickle.load(bz2.open(member(folder, "SEDFit", f"sed_{name}.p")))
+    log_flux, stars, wavelengths = pickle.loads(bz2.decompress(member(folder, "SEDFit", f"sed_{name}.p").read()))
     return log_flux, stars, wavelengths.to_value("Angstrom")
 
 

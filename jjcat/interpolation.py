@@ -1,4 +1,6 @@
-"""Compiled look-ups in tables."""
+"""Compiled look-ups in tables, and the inverse of the Gaussian distribution."""
+
+import math
 
 from jjcat.arrays import FloatArray
 from jjcat.compiled import compiled
@@ -48,3 +50,13 @@ def linear(values: FloatArray, position: float) -> float:
 def bilinear(values: FloatArray, row_position: float, column_position: float) -> float:
     row, weight = split_position(row_position, len(values))
     return mix(linear(values[row], column_position), linear(values[row + 1], column_position), weight)
+
+
+@compiled
+def normal_quantile(share: float) -> float:
+    """Abramowitz & Stegun's formula 26.2.23, and one step of Newton's method."""
+    tail = max(min(share, 1 - share), 1e-12)
+    t = math.sqrt(-2 * math.log(tail))
+    x = t - (2.515517 + t * (0.802853 + t * 0.010328)) / (1 + t * (1.432788 + t * (0.189269 + t * 0.001308)))
+    x += (math.erfc(x / math.sqrt(2)) / 2 - tail) * math.sqrt(2 * math.pi) * math.exp(x * x / 2)
+    return x if share > 0.5 else -x

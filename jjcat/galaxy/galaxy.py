@@ -22,6 +22,7 @@ from jjcat.parameters.extensions import Warp
 from jjcat.parameters.sections import Parameters
 from jjcat.sky.places import Places, SolarFrame
 from jjcat.stellar.binaries import Companions, companions_of, pairing
+from jjcat.stellar.blends import brightest_blend
 from jjcat.stellar.extinction import Extinction
 from jjcat.stellar.grid import StateGrid
 from jjcat.stellar.steps import Steps, imf_per_ln_mass
@@ -172,11 +173,17 @@ class Galaxy:
 
     def range_of(self, name: str) -> tuple[FloatArray, FloatArray] | None:
         """A column's least and greatest value in each (patch, step) of the library, or None if that is not known."""
-        return self.steps.blended_range_of(name) if self.has_binaries else self.steps.range_of(name)
+        own = self.steps.range_of(name)
+        if own and self.has_binaries and name.startswith("abs_"):
+            return None if "-" in name else (brightest_blend(self.steps, name), own[1])
+        return own
 
-    def companions(self, stars: Stars, uniform: FloatArray) -> Companions:
-        running = pairing(self.parameters.imf, self.parameters.binaries.fraction_factor)
-        return companions_of(self.grid, running, stars.feh, stars.age_gyr, stars.state, uniform)
+    @property
+    def pairing(self) -> FloatArray:
+        return pairing(self.parameters.imf, self.parameters.binaries.fraction_factor)
+
+    def companions(self, stars: Stars, uniform: Sequence[FloatArray]) -> Companions:
+        return companions_of(self.grid, self.pairing, stars.feh, stars.age_gyr, stars.state, uniform)
 
     @cached_property
     def _is_low_alpha(self) -> BoolArray:

@@ -9,7 +9,7 @@ import numpy as np
 from jjcat.arrays import FloatArray, IntArray
 from jjcat.compiled import compiled
 from jjcat.disk.constants import PRESENT_GYR
-from jjcat.interpolation import between_nodes, linear, mix
+from jjcat.interpolation import between_nodes, linear, mix, normal_quantile
 
 _TIME_NODES = 513
 
@@ -59,16 +59,6 @@ class Populations(NamedTuple):
         low, high = np.empty((2, len(self.annulus)))
         _feh_ranges(self, radii_kpc, low, high)
         return low, high
-
-
-@compiled
-def normal_quantile(share: float) -> float:
-    """Abramowitz & Stegun's formula 26.2.23, and one step of Newton's method."""
-    tail = max(min(share, 1 - share), 1e-12)
-    t = math.sqrt(-2 * math.log(tail))
-    x = t - (2.515517 + t * (0.802853 + t * 0.010328)) / (1 + t * (1.432788 + t * (0.189269 + t * 0.001308)))
-    x += (math.erfc(x / math.sqrt(2)) / 2 - tail) * math.sqrt(2 * math.pi) * math.exp(x * x / 2)
-    return x if share > 0.5 else -x
 
 
 @compiled

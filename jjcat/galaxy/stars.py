@@ -1,5 +1,6 @@
 """Single stars, and the columns that their companions and their metallicities give them."""
 
+import math
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -7,11 +8,11 @@ import numpy as np
 
 from jjcat.arrays import BoolArray, Columns, FloatArray, IntArray
 from jjcat.compiled import compiled
-from jjcat.galaxy.populations import normal_quantile
+from jjcat.interpolation import normal_quantile
 from jjcat.parameters.extensions import AlphaFe
 from jjcat.stellar.grid import StateGrid
-from jjcat.stellar.photometry import combined_mag
 
+_MAG_PER_LN, _UNSEEN_MAG = np.float32(2.5 / math.log(10)), 12  # a star so much fainter adds 0.00002 mag
 _OF_COMPANION = {f"companion_{name}": name for name in ("mass", "teff", "log_l")}
 PAIR_NAMES = ("is_binary", "is_blended", "mass_ratio", *_OF_COMPANION, "companion_phase")
 
@@ -59,12 +60,21 @@ def _companions(grid: StateGrid, stars: Stars, rows: IntArray, names: Collection
     return grid.stars(stars.feh[rows], np.log10(stars.age_gyr[rows]) + 9, stars.companion_state[rows], names)
 
 
+@compiled
+def _add_light(magnitudes: FloatArray, rows: IntArray, added: FloatArray) -> None:
+    for n, row in enumerate(rows):
+        fainter_by = abs(magnitudes[row] - added[n])
+        magnitudes[row] = min(magnitudes[row], added[n])
+        if fainter_by < _UNSEEN_MAG:
+            magnitudes[row] -= _MAG_PER_LN * math.log(np.float32(1) + math.exp(-fainter_by / _MAG_PER_LN))
+
+
 def add_blended_light(grid: StateGrid, stars: Stars, columns: Columns) -> None:
     names, rows = [name for name in columns if name.startswith("abs_")], np.flatnonzero(stars.is_blended)
     if names and len(rows):
         companions = _companions(grid, stars, rows, names)
         for name in names:
-            columns[name][rows] = combined_mag(columns[name][rows], companions[name])
+            _add_light(columns[name], rows, companions[name])
 
 
 def pair_columns(grid: StateGrid, stars: Stars, own: Columns, names: Collection[str]) -> Columns:

@@ -15,7 +15,7 @@ from jjcat.galaxy.component import Component
 from jjcat.galaxy.populations import Populations, own_age_gyr, own_feh
 from jjcat.galaxy.stars import Stars
 from jjcat.interpolation import node_below
-from jjcat.mock.envelope import Cells, Envelope, annulus_share
+from jjcat.mock.envelope import Cells, Envelope, annulus_share, limit_at
 from jjcat.mock.pool import Luminous, Pool
 from jjcat.sky import healpix
 from jjcat.sky.places import Places
@@ -33,21 +33,27 @@ class Candidates(NamedTuple):
 class Drawn(NamedTuple):
     """Stars of one component, with their pixels of the finest order and the bound on their weight on the sky.
 
-    The two rows of a resolved pair have one `system`, and the one that was not itself drawn `is_added`.
+    The two rows of a resolved pair have one `system`, and the one that was not itself drawn `is_added`. `pairing` is the
+    uniform number that picks a star's companion.
     """
 
     stars: Stars
     places: Places
     pixel: IntArray
     sky_bound: FloatArray
+    pairing: FloatArray
     system: IntArray
     is_added: BoolArray
     separation_au: FloatArray
 
     @classmethod
-    def single(cls, stars: Stars, places: Places, pixel: IntArray, sky_bound: FloatArray) -> "Drawn":
+    def single(
+        cls, stars: Stars, places: Places, pixel: IntArray, sky_bound: FloatArray, pairing: FloatArray
+    ) -> "Drawn":
         size = len(pixel)
-        return cls(stars, places, pixel, sky_bound, np.arange(size), np.zeros(size, bool), np.full(size, np.nan, "f4"))
+        return cls(
+            stars, places, pixel, sky_bound, pairing, np.arange(size), np.zeros(size, bool), np.full(size, np.nan, "f4")
+        )
 
     def take(self, rows: IntArray) -> "Drawn":
         return Drawn(self.stars.take(rows), *(values[rows] for values in self[1:]))  # type: ignore[arg-type]
@@ -107,15 +113,17 @@ def _pick_states(
     limit: IntArray,
     drawn: FloatArray,
     per_msun: FloatArray,
+    entry: IntArray,
 ) -> None:
     """Turns a uniform number for each star into a state that may reach its limit. `per_msun` is how many stars that
-    stands for on the star's own isochrone.
+    stands for on the star's own isochrone, and `entry` where it came from, counted through all patches.
     """
     for n in range(len(limit)):
         corners = corners_of(choice.feh, choice.log_age_yr, isochrone[0][n], isochrone[1][n])
         if total_of(choice, corners, steps[limit[n], corners.patch]) > 0:
             picked = pick_state(choice, corners, steps[limit[n], corners.patch], drawn[n])
             drawn[n], per_msun[n] = picked.state, picked.total * imf_at(imf, picked.ln_mass) / picked.favour
+            entry[n] = corners.patch * choice.order.shape[1] + picked.entry
 
 
 def _placed(survey: Survey, cells: Cells, cell: IntArray, random: np.random.Generator) -> tuple[Places, IntArray]:
@@ -160,25 +168,41 @@ class Drawing:
             chance *= self.survey.volume.weight(places) / self.cells.volume_weight[cell]
         return group, chance
 
+    def _limit(self, cell: IntArray, places: Places) -> IntArray:
+        """Where the dust is patchy, most places lie behind much more of it than their cell's bound."""
+        survey, limit = self.survey, self.cells.limit[cell]
+        if survey.dust and not survey.dust.is_smooth and self.luminous.band:
+            seen = np.flatnonzero(survey.footprint.weight(places.sky)) if survey.footprint.parts else slice(None)
+            inside, apparent_mag = places[seen], self.cells.apparent_mag[cell[seen]]
+            own = limit_at(survey, self.luminous, apparent_mag, inside.distance_pc, survey.dust.a_v(inside))
+            limit[seen] = np.minimum(limit[seen], own)
+        return limit
+
     def keep(self, candidates: Candidates, random: np.random.Generator) -> Drawn:
-        galaxy, pool, cell = self.survey.galaxy, self.pool, self.bounds.cell[candidates.row]
+        galaxy, pool, luminous = self.survey.galaxy, self.pool, self.luminous
+        cell = self.bounds.cell[candidates.row]
         places, pixel = _placed(self.survey, self.cells, cell, random)
         group, chance = self._by_density(candidates, places, random)
         passed = np.flatnonzero(random.random(len(group)) < chance)
+
+        # A star is kept if its own isochrone has more stars than this within its limit.
+        patches, limit = pool.patches[pool.population[group[passed]]], self._limit(cell[passed], places[passed])
+        least_per_msun = random.random(len(passed)) * pool.most_per_msun[self.cells.limit[cell[passed]], patches]
+        likely = np.flatnonzero(least_per_msun < pool.most_per_msun[limit, patches])
         # In the order of their ages, so that neighbours read the same parts of the library.
-        passed = passed[np.argsort(pool.age_rank[group[passed]], kind="stable")]
-        group, limit = group[passed], self.cells.limit[cell[passed]]
+        likely = likely[np.argsort(pool.age_rank[group[passed[likely]]], kind="stable")]
+        passed, limit, least_per_msun = passed[likely], limit[likely], least_per_msun[likely]
 
-        population, drawn, per_msun = pool.population[group], random.random((3, len(group))), np.zeros(len(group))
+        population, drawn = pool.population[group[passed]], random.random((3, len(passed)))
         _own_values(self.component.populations, population, places.r_kpc[passed], drawn)
-        age_gyr, feh, state = drawn
-        luminous, isochrone = self.luminous, (feh, np.log10(age_gyr) + 9)
-        _pick_states(luminous.choice, luminous.steps, galaxy.imf_per_ln_mass, isochrone, limit, state, per_msun)
-        kept = np.flatnonzero(
-            random.random(len(group)) * pool.most_per_msun[limit, pool.patches[population]] < per_msun
-        )
+        (age_gyr, feh, state), per_msun, entry = drawn, np.zeros(len(passed)), np.zeros(len(passed), np.int64)
+        isochrone = feh, np.log10(age_gyr) + 9
+        _pick_states(luminous.choice, luminous.steps, galaxy.imf_per_ln_mass, isochrone, limit, state, per_msun, entry)
+        kept = np.flatnonzero(least_per_msun < per_msun)
 
-        ids, passed = galaxy.population_ids[self.component.name][population[kept]], passed[kept]
-        own = self.component.groups.sigma_w_kms[group[kept]], age_gyr[kept], feh[kept], state[kept]
-        stars = Stars.single(ids, *own, random.random(len(kept)))
-        return Drawn.single(stars, places[passed], pixel[passed], self.cells.sky_weight[cell[passed]])
+        passed, (alpha_quantile, pairing) = passed[kept], random.random((2, len(kept)))
+        if slices := luminous.slices:
+            pairing = (slices.start.take(entry[kept]) + pairing * slices.width.take(entry[kept])) % 1
+        own = self.component.groups.sigma_w_kms[group[passed]], age_gyr[kept], feh[kept], state[kept], alpha_quantile
+        stars = Stars.single(galaxy.population_ids[self.component.name][population[kept]], *own)
+        return Drawn.single(stars, places[passed], pixel[passed], self.cells.sky_weight[cell[passed]], pairing)

@@ -23,7 +23,9 @@ _MOST_EXPONENT = 50
 
 
 class Cells(NamedTuple):
-    """Pixels between two distances. No weight of the selection is higher, and no star is seen beyond the `limit`."""
+    """Pixels between two distances. No weight of the selection is higher, and no star is seen beyond the `limit`,
+    or fainter than `apparent_mag`.
+    """
 
     pixel: IntArray
     order: int
@@ -32,17 +34,18 @@ class Cells(NamedTuple):
     sky_weight: FloatArray
     volume_weight: FloatArray
     limit: IntArray
+    apparent_mag: FloatArray
 
 
-def _faintest_mag(survey: Survey, luminous: Luminous, pixels: Pixels, near_pc: FloatArray) -> FloatArray:
-    """The faintest absolute magnitude that can pass, by (shell, pixel)."""
+def limit_at(
+    survey: Survey, luminous: Luminous, apparent_mag: FloatArray, distance_pc: FloatArray, a_v: FloatArray | None
+) -> IntArray:
+    """No star that lies as far, behind as much dust, is seen beyond this limit."""
     assert luminous.band
-    faintest = np.min([limit.faintest(luminous.band, pixels) for limit in survey.limits], axis=0)
-    faintest = faintest - (5 * np.log10(np.maximum(near_pc, 1e-9))[:, None] - 5) + 1e-4
-    if survey.dust:
-        a_v = survey.dust.least_a_v(pixels, near_pc)
-        faintest -= survey.galaxy.extinction.least(luminous.band, a_v, luminous.teff_range)
-    return np.asarray(faintest)
+    faintest_mag = apparent_mag - (5 * np.log10(np.maximum(distance_pc, 1e-9)) - 5) + 1e-4
+    if a_v is not None:
+        faintest_mag -= survey.galaxy.extinction.least(luminous.band, a_v, luminous.teff_range)
+    return luminous.limit_of(faintest_mag)
 
 
 def cells_of(survey: Survey, luminous: Luminous, pixels: Pixels) -> Cells | None:
@@ -56,11 +59,11 @@ def cells_of(survey: Survey, luminous: Luminous, pixels: Pixels) -> Cells | None
     )
     extents = cell_extents(survey.galaxy.frame, pixels, edges_pc)
     volume_weight = survey.volume.bound(extents)
-    limit = np.zeros(len(volume_weight), np.int64)
+    limit, apparent_mag = np.zeros(len(volume_weight), np.int64), np.full(len(pixels.numbers), np.inf)
     if luminous.band:
-        limit = np.searchsorted(
-            luminous.limits_mag[:-1], _faintest_mag(survey, luminous, pixels, edges_pc[:-1]).ravel()
-        )
+        apparent_mag = np.min([one.faintest(luminous.band, pixels) for one in survey.limits], axis=0)
+        a_v = survey.dust.least_a_v(pixels, edges_pc[:-1]) if survey.dust else None
+        limit = limit_at(survey, luminous, apparent_mag, edges_pc[:-1, None], a_v).ravel()
         volume_weight[limit == 0] = 0
     kept = np.flatnonzero(volume_weight)
     extents, pixel = survey.volume.narrowed(extents.take(kept)), kept % len(pixels.numbers)
@@ -72,6 +75,7 @@ def cells_of(survey: Survey, luminous: Luminous, pixels: Pixels) -> Cells | None
         sky_weight[sky_weight > 0][pixel],
         volume_weight[kept],
         limit[kept],
+        apparent_mag[pixel],
     )
 
 

@@ -37,11 +37,9 @@ def _beside(
 
 
 def as_sources(survey: Survey, drawn: Drawn, tile_order: int, random: np.random.Generator) -> Drawn:
-    uniform, distance_pc = random.random((3, len(drawn.pixel))), drawn.places.distance_pc
-    companions = survey.galaxy.companions(drawn.stars, uniform[:2])
-    is_paired, apart_au = ~np.isnan(companions.state), np.full(len(distance_pc), np.nan, np.float32)
-    apart_au[is_paired] = separation_au(companions.ln_primary_msun[is_paired], uniform[2, is_paired])
-    is_resolved = apart_au > survey.resolution_arcsec * distance_pc
+    companions = survey.galaxy.companions(drawn.stars, (drawn.pairing, random.random(len(drawn.pixel))))
+    is_paired, apart_au = ~np.isnan(companions.state), separation_au(companions, random.random(len(drawn.pixel)))
+    is_resolved = apart_au > survey.resolution_arcsec * drawn.places.distance_pc
     stars = drawn.stars._replace(companion_state=companions.state, is_blended=is_paired & ~is_resolved)
 
     system, nth = expand(np.where(is_resolved, 2, companions.leads))

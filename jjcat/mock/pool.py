@@ -8,6 +8,7 @@ from jjcat.arrays import FloatArray, IntArray, running_total
 from jjcat.compiled import compiled
 from jjcat.galaxy.component import Component
 from jjcat.sky.healpix import Pixels
+from jjcat.stellar.blends import Slices
 from jjcat.stellar.steps import Choice
 from jjcat.survey.survey import Survey
 
@@ -19,7 +20,7 @@ class Luminous(NamedTuple):
     """The steps of each patch of the library, brightest first in the `band` whose limit cuts deepest.
 
     `limits_mag` are absolute magnitudes, and `steps` says how many reach each, by (limit, patch). A step's favour is
-    the most stars that it has per unit of ln(mass).
+    the most stars that it has per unit of ln(mass). Where pairs may be blended, each step comes in two `slices`.
     """
 
     band: str | None
@@ -27,6 +28,12 @@ class Luminous(NamedTuple):
     limits_mag: FloatArray
     steps: IntArray
     teff_range: tuple[float, float]
+    slices: Slices | None = None
+
+    def limit_of(self, faintest_mag: FloatArray) -> IntArray:
+        """The first of `limits_mag` that is no brighter."""
+        steps = np.ceil((faintest_mag - self.limits_mag[0]) / (self.limits_mag[1] - self.limits_mag[0]))
+        return np.clip(steps, 0, len(self.limits_mag) - 1).astype(np.int64)
 
 
 def _deepest_band(survey: Survey) -> str | None:
@@ -45,19 +52,22 @@ def luminous_steps(survey: Survey) -> Luminous:
     favour = np.where(allowed, steps.highest_imf(galaxy.imf_per_ln_mass), 0)
     if not band or not allowed.any():
         return Luminous(None, steps.choice(favour), np.zeros(1), np.full((1, len(favour)), favour.shape[1]), (0.0, 0.0))
-    brightest_mag, teff = galaxy.range_of(f"abs_{band}"), steps.range_of("teff")
-    assert brightest_mag and teff
-    first_mag, last_mag = float(brightest_mag[0][allowed].min()), float(brightest_mag[0][allowed].max())
+    own_mag, teff = steps.range_of(f"abs_{band}"), steps.range_of("teff")
+    assert own_mag and teff
+    slices = Slices.of(steps, f"abs_{band}", galaxy.pairing) if survey.resolution_arcsec else None
+    brightest_mag = slices.brightest_mag if slices else own_mag[0]
+    occurring_mag = brightest_mag[np.tile(allowed, 2) if slices else allowed]
+    first_mag, last_mag = float(occurring_mag.min()), float(occurring_mag.max())
     groups = sum(len(component.groups.population) for component in survey.components)
     step_mag = max(_LIMIT_STEP_MAG, (last_mag - first_mag) * groups / _MOST_VALUES)
     limits_mag = first_mag + step_mag * np.arange(int((last_mag - first_mag) / step_mag) + 2)
-    limit = np.clip(np.ceil((brightest_mag[0] - first_mag) / step_mag), 0, len(limits_mag) - 1).astype(np.int16)
+    limit = np.clip(np.ceil((brightest_mag - first_mag) / step_mag), 0, len(limits_mag) - 1).astype(np.int16)
     in_limit = np.bincount(
         (limit * np.int64(len(limit)) + np.arange(len(limit))[:, None]).ravel(), None, len(limits_mag) * len(limit)
     )
-    choice = steps.choice(favour, np.argsort(limit, axis=1, kind="stable"))
+    choice = steps.choice(favour, np.argsort(limit, axis=1, kind="stable"), slices.width if slices else None)
     teff_range = float(teff[0][allowed].min()), float(teff[1][allowed].max())
-    return Luminous(band, choice, limits_mag, np.cumsum(in_limit.reshape(-1, len(limit)), axis=0), teff_range)
+    return Luminous(band, choice, limits_mag, np.cumsum(in_limit.reshape(-1, len(limit)), axis=0), teff_range, slices)
 
 
 class Pool(NamedTuple):

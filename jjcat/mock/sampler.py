@@ -104,6 +104,8 @@ class Sampler:
         for limit in survey.limits:
             chance = chance * limit.chance(places.sky, columns)
         kept = np.flatnonzero(passes & (chance > threshold))
+        if not (survey.conditions.of_mock or survey.completeness):  # no later step will drop a row
+            kept = kept[came_rightly(drawn.system[kept], drawn.is_added[kept])]
         return drawn.take(kept), a_v[kept]
 
     def _described(
@@ -165,7 +167,7 @@ class Sampler:
             yield part
         if is_empty:
             nowhere = Places(galaxy.frame, healpix.centres(none, 0, "icrs"), np.zeros(0))
-            yield galaxy.components[0], Drawn.single(Stars.single(none), nowhere, none, np.zeros(0))
+            yield galaxy.components[0], Drawn.single(Stars.single(none), nowhere, none, *np.zeros((2, 0)))
 
     def batches(self, tile: Tile | None, seed: int, fraction: float, names: Collection[str]) -> Iterator[Batch]:
         """The tile's rows, which depend only on the model, selection, seed and fraction. No tile gives no rows."""
@@ -182,9 +184,8 @@ class Sampler:
             columns |= {"system_id": columns["source_id"][first_of_system(drawn.system)], _IS_ADDED: drawn.is_added}
             counted += len(a_v)
             batch = self._detected(Batch(drawn.stars, {name: columns[name] for name in wanted}), streams.detection)
-            if batch.columns[_IS_ADDED].any():
-                batch = batch.take(came_rightly(batch.columns["system_id"], batch.columns[_IS_ADDED]))
-            yield batch
+            rows = came_rightly(batch.columns["system_id"], batch.columns[_IS_ADDED])
+            yield batch.take(rows) if len(rows) < len(batch.stars.state) else batch
 
     def draw(self, tile: Tile | None, seed: int, fraction: float, names: Collection[str]) -> Columns:
         parts = self.batches(tile, seed, fraction, names)

@@ -14,7 +14,8 @@ from jjcat.stellar.binaries import Companions, share_wider
 
 _LN_PRIMARY_MSUN = np.linspace(np.log(0.08), np.log(30), 60)
 _NEAREST_PC, _DISTANCES = 3.0, 60
-_LARGEST_MISS, _MOST_TERMS = 0.01, 4  # in the chance, which moves a count by a third as much at most
+# The root-mean-square miss in the chance. Most stars are single or keep their row, so a count moves by far less.
+_USUAL_MISS, _CLOSE_MISS = 0.015, 0.001
 
 
 class Resolving(NamedTuple):
@@ -25,7 +26,7 @@ class Resolving(NamedTuple):
     by_distance: FloatArray
 
     @classmethod
-    def of(cls, resolution_arcsec: float, distance_pc: Range) -> "Resolving":
+    def of(cls, resolution_arcsec: float, distance_pc: Range, closely: bool) -> "Resolving":
         far_pc = max(distance_pc[1], 1e-3)
         ln_distance_pc = np.linspace(
             np.log(max(distance_pc[0], min(_NEAREST_PC, far_pc / 10))), np.log(far_pc), _DISTANCES
@@ -35,8 +36,8 @@ class Resolving(NamedTuple):
         # The singular vectors of what remains are the terms that tell the most.
         rest = chance - by_mass[0][:, None]
         of_mass, sizes, of_distance = np.linalg.svd(rest)
-        for n in range(_MOST_TERMS - 1):
-            if np.sqrt((rest**2).mean(axis=1)).max() < _LARGEST_MISS:
+        for n in range(len(sizes)):
+            if np.sqrt((rest**2).mean(axis=1)).max() < (_CLOSE_MISS if closely else _USUAL_MISS):
                 break
             by_mass.append(of_mass[:, n] * sizes[n])
             by_distance.append(of_distance[n])

@@ -117,8 +117,9 @@ class Tracing:
     @cached_property
     def resolving(self) -> Resolving | None:
         """None where it makes no difference which stars are paired."""
-        if self.survey.resolution_arcsec or (self.survey.galaxy.has_binaries and self.names & set(PAIR_NAMES)):
-            return Resolving.of(self.survey.resolution_arcsec, self.survey.distance_range_pc)
+        asks_of_pairs = self.survey.galaxy.has_binaries and not self.names.isdisjoint(PAIR_NAMES)
+        if self.survey.resolution_arcsec or asks_of_pairs:
+            return Resolving.of(self.survey.resolution_arcsec, self.survey.distance_range_pc, asks_of_pairs)
         return None
 
     @cached_property
@@ -183,7 +184,9 @@ class Tracing:
         stars = Stars.single(ids, component.groups.sigma_w_kms[group], age_gyr, feh, state[tracer], alpha_quantile)
         chances = np.ones((len(tracer), 0))
         if self.resolving:
-            star, stars, chances = self.resolving.sources(stars, galaxy.companions(stars, own[4:].take(tracer, axis=1)))
+            star, stars, chances = self.resolving.sources(
+                stars, galaxy.companions(stars, (own[4, tracer], own[5, tracer]))
+            )
             tracer, group = tracer[star], group[star]
         columns = galaxy.star_columns(stars, self.names)
         if self.survey.conditions.of_star:

@@ -1,10 +1,12 @@
 """The range of each coordinate over a cell: one HEALPix pixel between two distances."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from jjcat.arrays import FloatArray, IntArray
+from jjcat.compiled import compiled
 from jjcat.sky.directions import lon_half_width_rad
 from jjcat.sky.healpix import Pixels
 from jjcat.sky.places import SolarFrame
@@ -29,13 +31,21 @@ class Extents(NamedTuple):
         return Extents(*(Span(span.low[cells], span.high[cells]) for span in self))
 
 
+@compiled
+def _sine_range(angle_deg: Span, zero_deg: float, found: Span) -> None:
+    for n in range(len(found.low)):
+        start, width = angle_deg.low[n] - zero_deg, angle_deg.high[n] - angle_deg.low[n]
+        first, last = math.sin(math.radians(start)), math.sin(math.radians(start + width))
+        found.low[n] = (
+            -1.0 if (270 - start) / 360 - math.floor((270 - start) / 360) <= width / 360 else min(first, last)
+        )
+        found.high[n] = 1.0 if (90 - start) / 360 - math.floor((90 - start) / 360) <= width / 360 else max(first, last)
+
+
 def sine_range(angle_deg: Span, zero_deg: float) -> Span:
     """Of sin(angle - zero)."""
-    first, last = (np.sin(np.radians(end - zero_deg)) for end in angle_deg)
-    has_low, has_high = (
-        (zero_deg + turn - angle_deg.low) % 360 <= angle_deg.high - angle_deg.low for turn in (270, 90)
-    )
-    return Span(np.where(has_low, -1, np.minimum(first, last)), np.where(has_high, 1, np.maximum(first, last)))
+    _sine_range(angle_deg, float(zero_deg), found := Span(*np.empty((2, len(angle_deg.low)))))
+    return found
 
 
 def cell_extents(frame: SolarFrame, pixels: Pixels, edges_pc: FloatArray) -> Extents:

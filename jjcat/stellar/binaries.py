@@ -4,15 +4,16 @@ The IMF counts every star, single or not. Pairing only says which stars belong t
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, FloatArray
+from jjcat.arrays import BoolArray, FloatArray, IntArray
 from jjcat.compiled import compiled
 from jjcat.disk.imf import MASS_LIMITS_MSUN, number_below
-from jjcat.interpolation import mix, node_below, split_position
+from jjcat.interpolation import linear, mix, node_below, normal_quantile, split_position
 from jjcat.parameters.sections import Imf
 from jjcat.stellar.grid import StateGrid
 from jjcat.stellar.states import COOLING, FIRST_DA, FIRST_DB, LIVING_STATES
@@ -31,8 +32,6 @@ _LEAST_COMPANION_MSUN, _LEAST_A_STAR_MSUN, _LEAST_A_STAR_RATIO = 0.075, 1.6, 0.1
 _BINS, _COOLING_STEPS = 512, len(COOLING) - 1
 _LN_LIGHTEST, _LN_HEAVIEST = np.log(MASS_LIMITS_MSUN).tolist()
 _LN_BIN = (_LN_HEAVIEST - _LN_LIGHTEST) / _BINS
-_SIGMAS = np.linspace(-7, 7, 2801)
-_NORMAL_BELOW = np.array([math.erfc(-x / math.sqrt(2)) / 2 for x in _SIGMAS])
 
 
 def _ratios_below(ratio: FloatArray, slope: FloatArray) -> FloatArray:
@@ -60,6 +59,10 @@ def pairing(imf: Imf, fraction_factor: float) -> FloatArray:
             pairs[:, n] *= stars[n] / companions
         pairs[n] = per_system[n] * max(stars[n] - companions, 0) / (1 + per_system[n, n])
     return np.pad(np.cumsum(pairs + pairs.T, axis=1) / stars[:, None], ((0, 0), (1, 0))).astype(np.float32)
+
+
+def mass_bin(mass_msun: FloatArray) -> IntArray:
+    return np.clip((np.log(mass_msun) - _LN_LIGHTEST) / _LN_BIN, 0, _BINS - 1).astype(np.intp)
 
 
 class Companions(NamedTuple):
@@ -114,7 +117,12 @@ def _pair_up(
 
 
 def companions_of(
-    grid: StateGrid, running: FloatArray, feh: FloatArray, age_gyr: FloatArray, state: FloatArray, uniform: FloatArray
+    grid: StateGrid,
+    running: FloatArray,
+    feh: FloatArray,
+    age_gyr: FloatArray,
+    state: FloatArray,
+    uniform: Sequence[FloatArray],
 ) -> Companions:
     """`uniform` has two numbers for each star. One whose companion is dark, or below the library, is single."""
     found = Companions(np.full(len(state), np.nan), np.zeros(len(state)), np.ones(len(state), bool))
@@ -123,23 +131,36 @@ def companions_of(
     return found
 
 
-def _log_separations(ln_primary_msun: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """The centre and width of their Gaussian, and its shares below the two limits."""
-    centre = np.interp(ln_primary_msun, _LN_PRIMARY_MSUN, _LOG_MEDIAN_AU)
-    width = np.interp(ln_primary_msun, _LN_WIDTH_MSUN, _WIDTH_DEX)
-    closest, widest = (np.interp((limit - centre) / width, _SIGMAS, _NORMAL_BELOW) for limit in _LOG_LIMITS_AU)
-    return centre, width, closest, widest
+_LN_MSUN = _LN_LIGHTEST + _LN_BIN * np.arange(_BINS + 1)
+_CENTRES, _WIDTHS = (
+    np.interp(_LN_MSUN, _LN_PRIMARY_MSUN, _LOG_MEDIAN_AU),
+    np.interp(_LN_MSUN, _LN_WIDTH_MSUN, _WIDTH_DEX),
+)
 
 
-def separation_au(ln_primary_msun: FloatArray, uniform: FloatArray) -> FloatArray:
-    """As projected on the sky."""
-    centre, width, closest, widest = _log_separations(ln_primary_msun)
-    return np.asarray(
-        10 ** (centre + width * np.interp(closest + uniform * (widest - closest), _NORMAL_BELOW, _SIGMAS))
-    )
+def _share_closer(log_au: FloatArray | float, centre: FloatArray, width: FloatArray) -> FloatArray:
+    return np.asarray(np.vectorize(math.erfc)((centre - log_au) / (width * math.sqrt(2))) / 2)
+
+
+# By (value, mass): the centre and width of the Gaussian in log(separation), and its shares below the two limits.
+_SEPARATIONS = np.array([_CENTRES, _WIDTHS, *(_share_closer(limit, _CENTRES, _WIDTHS) for limit in _LOG_LIMITS_AU)])
+
+
+@compiled
+def _separations(table: FloatArray, companions: Companions, uniform: FloatArray, found_au: FloatArray) -> None:
+    for n in range(len(uniform)):
+        if not math.isnan(companions.state[n]):
+            at = (companions.ln_primary_msun[n] - _LN_LIGHTEST) / _LN_BIN
+            sigmas = normal_quantile(mix(linear(table[2], at), linear(table[3], at), uniform[n]))
+            found_au[n] = math.exp(math.log(10) * (linear(table[0], at) + linear(table[1], at) * sigmas))
+
+
+def separation_au(companions: Companions, uniform: FloatArray) -> FloatArray:
+    """As projected on the sky; NaN for a single star."""
+    _separations(_SEPARATIONS, companions, uniform, found_au := np.full(len(uniform), np.nan, np.float32))
+    return found_au
 
 
 def share_wider(ln_primary_msun: FloatArray, than_au: FloatArray) -> FloatArray:
-    centre, width, closest, widest = _log_separations(ln_primary_msun)
-    closer = np.interp((np.log10(than_au) - centre) / width, _SIGMAS, _NORMAL_BELOW)
-    return np.asarray(np.clip((widest - closer) / (widest - closest), 0, 1))
+    centre, width, closest, widest = (np.interp(ln_primary_msun, _LN_MSUN, values) for values in _SEPARATIONS)
+    return np.asarray(np.clip((widest - _share_closer(np.log10(than_au), centre, width)) / (widest - closest), 0, 1))

@@ -8,7 +8,7 @@ import numpy as np
 
 from jjcat.arrays import Columns, FloatArray
 from jjcat.compiled import compiled
-from jjcat.interpolation import split_position
+from jjcat.interpolation import linear, split_position
 from jjcat.resources import shipped
 
 PATH_A_V = np.arange(-20, 141.0)  # of a black body; the start below 0 stands for hotter stars
@@ -27,6 +27,12 @@ def _dim(ratios: FloatArray, ln_teff: FloatArray, a_v: FloatArray, magnitudes: F
             cool = ratios[t, a, band] + dustier * (ratios[t, a + 1, band] - ratios[t, a, band])
             hot = ratios[t + 1, a, band] + dustier * (ratios[t + 1, a + 1, band] - ratios[t + 1, a, band])
             magnitudes[star, band] += a_v[star] * (cool + hotter * (hot - cool))
+
+
+@compiled
+def _least(ratios: FloatArray, a_v: FloatArray, lost: FloatArray) -> None:
+    for n in range(len(a_v)):
+        lost[n] = 0.9999 * a_v[n] * linear(ratios, math.sqrt(a_v[n]) / _ROOT_A_V_STEP)
 
 
 @cache
@@ -88,4 +94,5 @@ class Extinction:
         """No star in that range of temperature loses less."""
         first, last = np.clip((np.log(teff_range) - _LN_COOLEST) / _LN_TEFF_STEP, 0, _TEFF_NODES - 1).astype(int)
         ratios = self._by_band[band][first : last + 2].min(axis=0)
-        return np.asarray(0.9999 * a_v * np.interp(np.sqrt(a_v) / _ROOT_A_V_STEP, np.arange(_A_V_NODES), ratios))
+        _least(ratios, np.ascontiguousarray(a_v, float).ravel(), lost := np.empty(a_v.size))
+        return lost.reshape(a_v.shape)

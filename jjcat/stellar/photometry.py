@@ -84,12 +84,6 @@ def absolute_magnitudes(
     return np.asarray((M_BOL_SUN - 2.5 * log_l)[:, None] - correction)
 
 
-def combined_mag(first: FloatArray, second: FloatArray) -> FloatArray:
-    """Of two stars' light together."""
-    per_ln = np.float32(2.5 / np.log(10))
-    return np.asarray(np.minimum(first, second) - per_ln * np.log1p(np.exp(np.abs(first - second) / -per_ln)))
-
-
 def extinction_table(bands: Sequence[Band]) -> Columns:
     """Coefficients of A_band = k1 A_V + k2 A_V^2 + k3 A_V^3 by Teff."""
     teff, k = np.round(10 ** _tables()["log_teff"]), np.reshape([band.extinction for band in bands], (-1, 3))

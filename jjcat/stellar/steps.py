@@ -15,7 +15,6 @@ from jjcat.disk.imf import MASS_LIMITS_MSUN, number_below
 from jjcat.interpolation import between_nodes
 from jjcat.parameters.sections import Imf
 from jjcat.stellar.grid import StateGrid, as_star_value
-from jjcat.stellar.photometry import combined_mag
 
 _LN_LIGHTEST, _LN_HEAVIEST = np.log(MASS_LIMITS_MSUN).tolist()
 _IMF_STEPS = 16384
@@ -35,8 +34,10 @@ def imf_at(per_ln_mass: FloatArray, ln_mass: float) -> float:
 
 
 class Choice(NamedTuple):
-    """The steps of each patch in some `order`. A step's chance goes as its width in ln(mass) times its `favour` and its
-    share of the stars, and `running` adds those up, by (patch, place in the order, corner).
+    """The entries of each patch in some `order`. An entry is a step, or a part of one: its number modulo the steps'.
+
+    Its chance goes as the step's width in ln(mass), times its `favour`, times the entry's share of the stars of that
+    mass. `running` adds those up, by (patch, place in the order, corner).
     """
 
     feh: FloatArray
@@ -54,6 +55,7 @@ class Picked(NamedTuple):
     ln_mass: float
     favour: float
     total: float
+    entry: int
 
 
 @compiled
@@ -63,8 +65,9 @@ def _add_up(ln_mass: FloatArray, order: IntArray, favour: FloatArray, shares: Fl
         f0, a0 = divmod(patch, max(ages - 1, 1))
         for corner in range(4):
             masses, total = ln_mass[min(f0 + corner // 2, metallicities - 1), min(a0 + corner % 2, ages - 1)], 0.0
-            for place, step in enumerate(order[patch]):
-                total += favour[patch, step] * shares[step] * max(masses[step + 1] - masses[step], 0.0)
+            for place, entry in enumerate(order[patch]):
+                step = entry % favour.shape[1]
+                total += favour[patch, step] * shares[patch, entry] * max(masses[step + 1] - masses[step], 0.0)
                 running[patch, place + 1, corner] = total
 
 
@@ -108,9 +111,10 @@ def pick_state(choice: Choice, corners: Corners, steps: int, uniform: float) -> 
         place += half if total_of(choice, corners, place + half) <= wanted else 0
         remaining -= half
     before, after = total_of(choice, corners, place), total_of(choice, corners, place + 1)
-    step, along = choice.order[corners.patch, place], min((wanted - before) / max(after - before, 1e-300), 1 - 1e-9)
+    entry = choice.order[corners.patch, place]
+    step, along = entry % choice.favour.shape[1], min((wanted - before) / max(after - before, 1e-300), 1 - 1e-9)
     start, end = at_state(choice.ln_mass, corners, step), at_state(choice.ln_mass, corners, step + 1)
-    return Picked(step + along, start + along * (end - start), choice.favour[corners.patch, step], total)
+    return Picked(step + along, start + along * (end - start), choice.favour[corners.patch, step], total, entry)
 
 
 def _over_corners(which: np.ufunc, values: FloatArray) -> FloatArray:
@@ -160,23 +164,6 @@ class Steps:
             return None
         return low, high
 
-    def _brightest_blend(self, brightest_mag: FloatArray) -> FloatArray:
-        """Of each step's stars together with any that has less luminosity."""
-        least_log_l, most_log_l = self._ends(self._stored("log_l"))
-        least_log_l[self.widest_ln_mass == 0] = np.inf
-        order = np.argsort(least_log_l, axis=1)
-        of_fainter = np.minimum.accumulate(np.take_along_axis(brightest_mag, order, axis=1), axis=1)
-        fainter = [np.searchsorted(*ends) for ends in zip(np.take_along_axis(least_log_l, order, axis=1), most_log_l)]
-        return combined_mag(brightest_mag, np.take_along_axis(of_fainter, np.array(fainter) - 1, axis=1)) - _ROUNDING
-
-    def blended_range_of(self, name: str) -> tuple[FloatArray, FloatArray] | None:
-        """As `range_of`, where a star may have the light of a less luminous one added to its own."""
-        if not name.startswith("abs_"):
-            return self.range_of(name)
-        if "-" in name or not (own := self.range_of(name)):
-            return None
-        return self._brightest_blend(own[0]), own[1]
-
     @cached_property
     def widest_ln_mass(self) -> FloatArray:
         return _over_corners(np.maximum, np.maximum(np.diff(self._ln_mass), 0)) * (self.grid.shares > 0)
@@ -205,12 +192,14 @@ class Steps:
         parts = number, number * np.exp(np.float32(np.log(10)) * log_l), holds_stars.astype(np.float32)
         return np.asarray(sum(part / np.maximum(part.sum(axis=1, keepdims=True), 1e-30) for part in parts) / widths)
 
-    def choice(self, favour: FloatArray, order: IntArray | None = None) -> Choice:
+    def choice(self, favour: FloatArray, order: IntArray | None = None, parts: FloatArray | None = None) -> Choice:
+        """`parts` are each entry's share of its step, where the steps come in parts."""
         if order is None:
             order = np.tile(np.arange(self.grid.states - 1, dtype=np.int16), (len(favour), 1))
         order, favour = order.astype(np.int16), favour.astype(np.float32)
-        running = np.zeros((len(favour), self.grid.states, 4))
-        _add_up(self._ln_mass, order, favour, self.grid.shares, running)
+        running = np.zeros((len(favour), order.shape[1] + 1, 4))
+        shares = np.resize(self.grid.shares, order.shape[1]) * (np.ones(order.shape) if parts is None else parts)
+        _add_up(self._ln_mass, order, favour, shares, running)
         return Choice(self.grid.feh, self.grid.log_age_yr, self._ln_mass, order, favour, running)
 
     def patches_of(self, feh: tuple[FloatArray, FloatArray], age_gyr: tuple[FloatArray, FloatArray]) -> IntArray:

@@ -29,6 +29,7 @@ docs: $(READY)
 validation: $(READY)
 	$(BIN)/python -m benchmarks.validation
 	$(BIN)/python -m benchmarks.whole_sky
+	$(BIN)/python -m benchmarks.nearby
 
 benchmarks: $(READY)
 	$(BIN)/python -m benchmarks.against_first

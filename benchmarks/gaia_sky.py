@@ -87,3 +87,10 @@ def luminosity_function(model: Model, sky: Path) -> tuple[Any, Any]:
     return np.array(table["n_not_wd"] + table["n_hipparcos_extra"]), np.array(
         model.count("abs_gaia_g:4:15:1", distance_pc=(0, 25), where="phase < 10")["count"]
     )
+
+
+def white_dwarfs(model: Model, sky: Path) -> tuple[Any, Any]:
+    """Observed and expected within 25 pc, for each magnitude from M_G = 10 to 17. The first has all brighter ones."""
+    table = Table.read(sky / "cns5_25pc_luminosity_function.csv")
+    found = np.array(model.count("abs_gaia_g:-5:17:1", distance_pc=(0, 25), stars="white_dwarfs")["count"])
+    return np.array(table["n_wd"][table["mg_min"] >= 10]), np.append(found[:16].sum(), found[16:])

@@ -12,9 +12,10 @@ import jjcat
 from benchmarks.pages import DOCS, fill, table
 from jjcat.cli import app, isochrones, main
 from jjcat.columns import meaning
+from jjcat.galaxy.stars import PAIR_NAMES
 from jjcat.parameters.jjmodel import KEYS
 from jjcat.store.queries import shipped_queries
-from jjcat.survey.observables import GAIA_OBSERVED, ON_REQUEST, STANDARD
+from jjcat.survey.observables import GAIA_OBSERVED, OF_PAIRS, ON_REQUEST, STANDARD
 from jjcat.survey.options import OPTIONS
 
 GALLERY = {
@@ -93,9 +94,11 @@ def sections(model: jjcat.Model) -> dict[str, dict[str, str]]:
         _columns("The other relations", others),
         _columns("Mocks", [*STANDARD, "BAND", "field"]),
         _columns("Mocks, on request with `--columns`", [*ON_REQUEST, "abs_BAND", "healpix5"]),
-        _columns("Mocks with `--errors`", GAIA_OBSERVED),
+        _columns("Mocks of `milky-way`", ["alpha_fe", *OF_PAIRS]),
+        _columns("The same, on request", ["is_db", *(name for name in PAIR_NAMES if name not in OF_PAIRS)]),
+        _columns("Mocks with `--errors`", [*GAIA_OBSERVED, "BAND_observed", "BAND_error"]),
     ]
-    options = [("`--survey NAME|FILE`", "`survey`", "A TOML file of the options below, or gaia-dr3 or apogee-rc.")]
+    options = [("`--survey NAME|FILE`", "`survey`", "A TOML file of the options below, or a ready one by name.")]
     options += [
         (f"`{one.flag} {one.metavar}".strip() + "`", f"`{name}{'' if one.metavar else '=False'}`", one.help)
         for name, one in OPTIONS.items()

@@ -68,12 +68,12 @@ mass | solMass | phys.mass | Present mass
 log_l | | phys.luminosity | log10 of the luminosity in solar units
 teff | K | phys.temperature.effective | Effective temperature
 logg | | phys.gravity | log10 of the surface gravity in cm/s2
-phase | | meta.code.class | 1 main sequence and before, 2 subgiant, 3 red giant, 4 core helium burning, 7 AGB, 10 white dwarf
+phase | | meta.code.class | 1 main sequence, 2 subgiant, 3 red giant, 4 core helium burning, 7 AGB, 10 white dwarf
 is_red_clump | | meta.code | True from the giant-branch tip to the AGB, as the separation routine finds them
 is_db | | meta.code | True for a white dwarf with a helium atmosphere
 alpha_fe | | phys.abund | [alpha/Fe], in dex: a label that follows [Fe/H] and the component
 is_binary | | meta.code.multip | True for a star that has a companion, whether or not the two are resolved
-is_blended | | meta.code.multip | True for an unresolved pair: the magnitudes are of both stars, the rest of the more luminous
+is_blended | | meta.code.multip | True for an unresolved pair: both stars' light, and the brighter one's other values
 mass_ratio | | phys.mass;arith.ratio | The lower initial mass of a pair over the higher
 separation_au | AU | pos.distance | Separation of a pair, projected on the sky
 system_id | | meta.id.parent | The same for both rows of a resolved pair

@@ -89,6 +89,13 @@ def extended(built):
 
 
 @pytest.fixture(scope="session")
+def paired(built):
+    """A coarse TM1 with white dwarfs, binaries and the ready surveys' bands."""
+    changes = {"grid.dr_kpc": 2, "assemblies.refinement": 0.5, "white_dwarfs.enabled": True, "binaries.enabled": True}
+    return built("paired", changes, bands="lsst,euclid,roman_f146")
+
+
+@pytest.fixture(scope="session")
 def milky_way(built):
     return built("milky-way", "milky-way")
 

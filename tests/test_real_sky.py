@@ -46,6 +46,11 @@ def test_the_luminosity_function_within_25_pc(milky_way, data):
     np.testing.assert_array_less(np.abs(expected - observed), 0.15 * observed + observed**0.5)
 
 
+def test_the_white_dwarfs_within_25_pc(milky_way, data):
+    observed, expected = gaia_sky.white_dwarfs(milky_way, data("sky"))
+    assert expected[:4].sum() == pytest.approx(observed[:4].sum(), rel=0.3)  # M_G < 14
+
+
 def test_ogles_counts_in_the_bulge(milky_way, data):
     fields = gaia_sky.ogle(milky_way, data("sky"))
     assert np.median(np.abs(fields["ratio"] - 1)) < 0.25

@@ -68,7 +68,7 @@ def _selection_parameters() -> dict[str, Any]:
     survey = option(
         "--survey",
         "NAME|FILE",
-        "A TOML file of the options below, or gaia-dr3, apogee-rc, lsst, euclid-wide or roman-bulge.",
+        "A TOML file of the options below, or a ready one such as gaia-dr3 or lsst.",
     )
     annotations: dict[str, Any] = {"survey": Annotated[list[str] | None, survey]}
     for name, known in OPTIONS.items():

@@ -33,8 +33,8 @@ class Candidates(NamedTuple):
 class Drawn(NamedTuple):
     """Stars of one component, with their pixels of the finest order and the bound on their weight on the sky.
 
-    The two rows of a resolved pair have one `system`, and the one that was not itself drawn `is_added`. `pairing` is the
-    uniform number that picks a star's companion.
+    The two rows of a resolved pair have one `system`, and the one that was not itself drawn `is_added`. `pairing` is
+    the uniform number that picks a star's companion.
     """
 
     stars: Stars

@@ -21,7 +21,7 @@ _RAD_PER_ARCSEC, _TRIES = np.pi / 648_000, 8
 def _beside(
     sky: Sky, pixel: IntArray, angle_rad: FloatArray, tile_order: int, random: np.random.Generator
 ) -> tuple[FloatArray, IntArray]:
-    """Directions at these angles from the given ones, and their pixels. They stay in the tile, whose file they go to."""
+    """Directions at these angles from the given ones, and their pixels. They stay in the tile, and its file."""
     vectors, pixels, left = sky.vectors.copy(), pixel.copy(), np.arange(len(pixel))
     finer_bits = 2 * (healpix.FINEST_ORDER - tile_order)
     for _ in range(_TRIES):

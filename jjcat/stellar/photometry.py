@@ -43,7 +43,8 @@ def synthetic_band(curve: "Filter", reference: "Filter | None" = None) -> Band:
     from jjcat.stellar import synthetic
 
     reference = reference or synthetic.nearest_reference(curve)
-    correction = shipped_band(reference.name).correction - synthetic.colour(curve, reference, _tables())
+    colour = synthetic.absolute_magnitude(curve, _tables()) - synthetic.absolute_magnitude(reference, _tables())
+    correction = shipped_band(reference.name).correction - colour
     return Band(curve.name, curve.system, correction, synthetic.extinction_terms(curve, _tables()["log_teff"]), curve)
 
 

@@ -18,7 +18,7 @@ _BLACK_BODY_K, _SECOND_RADIATION_ANGSTROM_K = 4750.0, 1.4388e8
 
 @cache
 def _narrow_bands() -> Columns:
-    """With `f_nu` by (feh, Teff, logg, narrow band), in any unit."""
+    """With `f_nu` by (feh, Teff, logg, narrow band) for 1 Lsun, in units of the AB zero point."""
     with np.load(shipped("isochrones/packs", ".npz")["narrow_bands"]) as archive:
         return dict(archive) | {"f_nu": 10 ** (-0.0004 * np.cumsum(archive["step_mmag"], axis=-1))}
 
@@ -40,9 +40,9 @@ def nearest_reference(band: Filter, among: tuple[str, ...] = REFERENCES) -> Filt
     return min(references, key=lambda reference: abs(reference.mean_ln_wavelength - band.mean_ln_wavelength))
 
 
-def colour(band: Filter, reference: Filter, nodes: Columns) -> FloatArray:
-    """On the grid whose axes are the `nodes` feh, log_teff and logg."""
-    values = _magnitude(_narrow_bands()["f_nu"], band) - _magnitude(_narrow_bands()["f_nu"], reference)
+def absolute_magnitude(band: Filter, nodes: Columns) -> FloatArray:
+    """Of 1 Lsun, on the grid whose axes are the `nodes` feh, log_teff and logg."""
+    values = _magnitude(_narrow_bands()["f_nu"], band)
     for axis, name in enumerate(("feh", "log_teff", "logg")):
         values = _along(values, axis, name, nodes[name])
     return values

@@ -14,8 +14,8 @@ from jjcat.stellar.states import COOLING, LIVING_STATES, PHYSICAL, STRETCH_START
 # Heavier stars leave no white dwarf. The lifetime is PARSEC's, and serves a library that has no isochrone so young.
 _LN_HEAVIEST, _ITS_LOG_LIFETIME_YR = np.log(8.2), 7.58
 _COOLEST_TEMPLATE_K = 4500  # cooler dwarfs have molecular bands, which white dwarfs lack
-_TEMPLATE_BANDS = (
-    *("galex_fuv", "galex_nuv", *(f"sdss_{band}" for band in "ugriz"), "johnson_b", "johnson_v", "ps1_y"),
+_BY_WAVELENGTH = (
+    *("galex_fuv", "galex_nuv", *(f"sdss_{band}" for band in "ugriz"), "ps1_y"),
     *("tmass_j", "tmass_h", "tmass_ks", *(f"wise_w{n}" for n in range(1, 5))),
 )
 
@@ -42,19 +42,23 @@ def cooled(is_db: bool, mass_msun: FloatArray, cooling_yr: FloatArray) -> Column
     return {"log_l": log_l, "log_teff": log_teff, "logg": logg} | magnitudes
 
 
-def colour_equation(grid: StateGrid, band: str, others: tuple[str, ...] = _TEMPLATE_BANDS) -> tuple[FloatArray, float]:
-    """A band as a weighted mean of the others, plus a constant: fitted to the library's warm dwarfs."""
+def colour_equation(grid: StateGrid, band: str) -> tuple[dict[str, float], float]:
+    """A band as a weighted mean of three neighbours that the atmospheres have, plus a constant. It is fitted to the
+    library's warm dwarfs, so it needs no filter curve, and holds in any magnitude system.
+    """
     from scipy.optimize import nnls
 
     solar = int(np.abs(grid.feh).argmin())
     dwarfs = grid.values[solar, :, : STRETCH_STARTS[1] : 4].reshape(-1, grid.values.shape[-1]).astype(float)
     dwarfs = dwarfs[dwarfs[:, 3] >= min(np.log10(_COOLEST_TEMPLATE_K), np.median(dwarfs[:, 3]))]
-    known = absolute_magnitudes(list(map(shipped_band, others)), float(grid.feh[solar]), *dwarfs[:, 2:5].T)
+    known = absolute_magnitudes(list(map(shipped_band, _BY_WAVELENGTH)), float(grid.feh[solar]), *dwarfs[:, 2:5].T)
     colours = known - dwarfs[:, len(PHYSICAL) + grid.bands.index(band), None]
     # The last row asks the weights to add up to 1.
-    weights = nnls(np.vstack([colours - colours.mean(axis=0), np.ones(len(others))]), np.append(0 * dwarfs[:, 0], 1))[0]
-    weights /= weights.sum()
-    return weights, float(-colours.mean(axis=0) @ weights)
+    rows = np.vstack([colours - colours.mean(axis=0), np.full(len(_BY_WAVELENGTH), len(dwarfs))])
+    fits = [nnls(rows[:, n : n + 3], np.append(np.zeros(len(dwarfs)), len(dwarfs))) for n in range(rows.shape[1] - 2)]
+    first = int(np.argmin([miss for _, miss in fits]))
+    weights = fits[first][0] / fits[first][0].sum()
+    return dict(zip(_BY_WAVELENGTH[first:], weights)), float(-colours.mean(axis=0)[first : first + 3] @ weights)
 
 
 def _progenitors(log_age_yr: FloatArray, ln_dying: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -80,9 +84,7 @@ def with_white_dwarfs(grid: StateGrid, db_fraction: float) -> StateGrid:
     for is_db in (False, True):
         stars = cooled(is_db, mass_msun, cooling_yr)
         for band, (weights, constant) in equations.items():
-            stars[band] = constant + sum(
-                weight * stars[other] for weight, other in zip(weights, _TEMPLATE_BANDS) if weight
-            )
+            stars[band] = constant + sum(weight * stars[other] for other, weight in weights.items())
         stars |= {"ln_mass_initial": ln_initial, "ln_mass": np.log(mass_msun), "is_filled": np.zeros(len(mass_msun))}
         columns = np.stack([stars[name] for name in (*PHYSICAL, *grid.bands)], axis=-1, dtype=np.float32)
         branches.append(columns.reshape(*ln_dying.shape, len(COOLING), -1))

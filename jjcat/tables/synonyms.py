@@ -40,7 +40,8 @@ _SYNONYMS = {
     "abs_tmass_j-abs_tmass_ks_max": "jk0max",
     "r_min_kpc": "rmin",
     "r_max_kpc": "rmax",
-    "wavelength": "lambda wave wl lam wavelength_angstrom wavelength_aa wavelength_a wavelength_nm wavelength_um wavelength_micron",
+    "wavelength": "lambda wave wl lam wavelength_angstrom wavelength_aa "
+    "wavelength_a wavelength_nm wavelength_um wavelength_micron",
     "transmission": "throughput response trans t efficiency",
     "population": "pop",
 }

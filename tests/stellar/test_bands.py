@@ -1,0 +1,134 @@
+import shlex
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from astropy.table import Table
+
+import jjcat
+from jjcat.stellar import photometry, synthetic
+from jjcat.stellar.bands import MAGNITUDE_SYSTEMS
+from jjcat.stellar.filters import Filter, read_filter, shipped_filters
+
+FILTERS = shipped_filters()
+SMALL = ("--set", "grid.solar_only=true", "--set", "assemblies.refinement=0.25")
+WAVELENGTH = np.linspace(5300, 7100, 91)
+CURVE = 0.8 * np.exp(-(((WAVELENGTH - 6200) / 700) ** 8))
+
+
+def dwarfs(band, teff):
+    return photometry.absolute_magnitudes([band], 0, 0 * teff, np.log10(teff), 0 * teff + 4.5)[:, 0]
+
+
+@pytest.mark.parametrize(
+    ("band", "expected"), [("lsst_g", 5.091), ("lsst_r", 4.640), ("euclid_vis", 4.576), ("roman_f146", 4.619)]
+)
+def test_kuruczs_sun(band, expected):
+    star = {"feh": np.zeros(1), "log_teff": np.log10([5750]), "logg": np.array([4.5])}
+    assert synthetic.absolute_magnitude(FILTERS[band], star).item() == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize(("band", "expected"), [("tmass_j", 0.908), ("tmass_ks", 1.860)])
+def test_vega_in_ab(band, expected):
+    star = {"feh": np.zeros(1), "log_teff": np.array([3.8]), "logg": np.array([4.0])}
+    ab, vega = (
+        synthetic.absolute_magnitude(Filter("", one, FILTERS[band].transmission), star) for one in ("AB", "Vega")
+    )
+    assert (ab - vega).item() == pytest.approx(expected, abs=0.01)
+
+
+U_MISSES = pytest.param("sdss_u", marks=pytest.mark.xfail(strict=True, reason="0.04 mag: see docs/bands.md"))
+
+
+@pytest.mark.parametrize("name", [U_MISSES, *synthetic.REFERENCES[3:15]])
+def test_mists_colours_from_other_references(name):
+    others = tuple(other for other in (*synthetic.REFERENCES, "johnson_u") if other != name)
+    ours = photometry.synthetic_band(FILTERS[name], synthetic.nearest_reference(FILTERS[name], others))
+    mists, teff = photometry.shipped_band(name), np.arange(4000, 10_001, 100.0)
+    np.testing.assert_allclose(ours.extinction[30:60, 0], mists.extinction[30:60, 0], rtol=0.01)
+    np.testing.assert_allclose(dwarfs(ours, teff), dwarfs(mists, teff), atol=0.03, rtol=0)
+
+
+def test_every_band_has_plausible_light_and_extinction():
+    for name in MAGNITUDE_SYSTEMS:
+        band = photometry.shipped_band(name)
+        assert 3 < dwarfs(band, np.array([5772.0]))[0] < (19 if name.startswith("galex") else 6.8), name
+        assert (0 < band.extinction[:, 0]).all() and (band.extinction[:, 0] < 3.2).all(), name
+
+
+def write_curve(path, header, scale=1.0, percent=1, rows=slice(None), separator=" "):
+    lines = [f"{w / scale:.8g}{separator}{t * percent:.8g}" for w, t in zip(WAVELENGTH[rows], CURVE[rows])]
+    path.write_text("\n".join([*header, *lines]) + "\n", encoding="utf-8")
+    return str(path)
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        {"header": []},
+        {"header": [], "scale": 10, "percent": 100},
+        {"header": [], "scale": 1e4, "rows": np.random.default_rng(1).permutation(91)},
+        {"header": ["wavelength_nm,throughput"], "scale": 10, "separator": ","},
+        {"header": ["# A filter. Wavelengths are in microns"], "scale": 1e4, "rows": slice(None, None, -1)},
+        {"header": ["lambda [\u00c5];T"], "separator": ";"},
+        {"header": ["x y"]},
+    ],
+)
+def test_a_curve_in_many_spellings(tmp_path, spelling):
+    Table([WAVELENGTH, CURVE], names=["Wavelength", "Transmission"], units=["Angstrom", None]).write(
+        tmp_path / "a.ecsv"
+    )
+    found = read_filter("mine", write_curve(tmp_path / "curve.dat", **spelling))
+    np.testing.assert_allclose(
+        found.transmission, read_filter("mine", str(tmp_path / "a.ecsv")).transmission, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "suffix", "words"),
+    [
+        ("", "", "no rows"),
+        ("5000 0\n6000 0\n", "", "empty"),
+        ("5000 0.5\n", "", "empty"),
+        ("5000 0.5\n5500 -0.4\n6000 0.5\n", "", "negative"),
+        ("2000 0\n2150 1\n2300 0\n", "", "Angstrom or nm"),
+        ("20 0\n22 1\n24 0\n", "", "outside the spectra"),
+        ("8 0\n10 1\n12 0\n", ":micron", "outside the spectra"),
+        ("wavelength [GHz],t\n500,1\n600,1\n", "", "GHz"),
+        ("wavelength [nm],t\n500,1\n600,1\n", ":angstrom", "states wavelengths in nm"),
+    ],
+)
+def test_bad_curves(cli, tmp_path, text, suffix, words):
+    (tmp_path / "bad.dat").write_text(text)
+    assert cli("build", "m.duckdb", "--filter", f"mine=bad.dat{suffix}").is_refused(words)
+
+
+@pytest.mark.parametrize("name", ["teff", "gaia_g", "select", "a b", "abs_x", "lsst_r_error", 'x"; DROP'])
+def test_bad_names(cli, tmp_path, name):
+    assert cli("build", "m.duckdb", "--filter", f"{name}={write_curve(tmp_path / 'c.dat', [])}").is_refused("--filter")
+
+
+def test_a_users_band_and_the_command_for_a_lacking_one(cli, tmp_path):
+    curve = write_curve(tmp_path / "my r.dat", ["# Angstrom"])
+    filters = "--filter", f"mine={curve}", "--filter", f"older={curve}:vega"
+    assert cli("build", "my model.duckdb", *SMALL, *filters, "--bands", "sdss_r").status == 0
+    asks = [
+        ("count", "--mag", "lsst_r::20"),
+        ("count", "--by", "abs_lsst_r:0:5:1"),
+        ("sql", "SELECT abs_lsst_r FROM rc"),
+    ]
+    errors = [cli(command, "my model.duckdb", *more) for command, *more in asks]
+    errors.append(cli("sample", "my model.duckdb", "x.fits", "--survey", "lsst"))
+    commands = {run.err.split("Add it with: ")[1].strip() for run in errors if run.is_refused("no band lsst_r")}
+    assert len(commands) == 1 and cli(*shlex.split(commands.pop())[1:]).status == 0
+
+    model = jjcat.open("my model.duckdb")
+    assert model.parameters.grid.solar_only and {"mine", "older", "sdss_r", "lsst_y"} <= set(model.bands)
+    assert "mine=AB, older=Vega" in cli("info", "my model.duckdb").out
+    model.sample("x.fits", seed=1, stars="g_dwarfs", cone_deg=(20, 0, 0.3), distance_pc=(0, 6000), dust="layer")
+    stars = Table.read("x.fits")
+    assert stars["a_v"].max() > 8 and '"older":"Vega"' in fits.getheader("x.fits", 1)["MAGSYS"]
+    # The curve is much like SDSS r, in which Vega has an AB magnitude of 0.15.
+    np.testing.assert_allclose(stars["mine"], stars["sdss_r"], atol=0.1)
+    np.testing.assert_allclose(stars["mine"] - stars["older"], 0.15, atol=0.02)
+    assert "(Vega)" in model.sample(seed=1, distance_pc=(0, 5))["older"].description

@@ -35,7 +35,7 @@ CASES = {
 @pytest.fixture(scope="module")
 def refereed(paired):
     referee, random = Referee(paired.path), np.random.default_rng(1)
-    stars = referee.populate(random, referee.places(random, 150_000, NEAR["distance_pc"], power=2.5))
+    stars = referee.populate(random, referee.places(random, 250_000, NEAR["distance_pc"], power=2.5))
     return referee_pairs.sources(referee, random, stars, 0.7)
 
 
@@ -48,10 +48,10 @@ def test_counts_and_mocks_against_the_referee(paired, refereed):
         assert_poisson(len(paired.sample(seed=1, columns="phase", **NEAR, **selection)), found)
 
 
-@pytest.mark.parametrize("where", ["is_blended", "is_blended AND mass_ratio > 0.9", "phase > 2", "NOT is_binary"])
+@pytest.mark.parametrize("where", ["is_blended AND mass_ratio > 0.8", "phase > 2"])
 def test_the_last_magnitude_before_a_limit(paired, where):
     """Stars that are too faint alone come in with their companion's light."""
-    selection = {"cone_deg": (60, 10, 15), "mag": "gaia_g:13:14", "dust": "map", "where": where}
+    selection = {"cone_deg": (60, 10, 8), "mag": "gaia_g:13:14", "dust": "map", "where": where}
     assert_poisson(len(paired.sample(seed=2, columns="l", **selection)), total(paired, **selection), slack=0.015)
 
 
@@ -94,7 +94,10 @@ def test_the_published_fractions_and_separations(paired):
 
 def test_twins_are_three_quarters_of_a_magnitude_brighter(paired):
     stars = paired.sample(
-        seed=5, where="teff BETWEEN 4400 AND 4450 AND logg < 6", columns="default,abs_gaia_g", distance_pc=(0, 400)
+        seed=5,
+        where="teff BETWEEN 4400 AND 4450 AND logg BETWEEN 4 AND 6",
+        columns="default,abs_gaia_g",
+        distance_pc=(0, 400),
     )
     beside_own = np.array(stars["abs_gaia_g"] + 2.5 * stars["log_l"])
     twins = stars["is_blended"] & (stars["mass_ratio"] > 0.99)

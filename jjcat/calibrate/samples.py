@@ -77,7 +77,7 @@ def alpha_border(feh: FloatArray) -> FloatArray:
 
 def _read_stars(table: UserTable, frame: SolarFrame, warp: bool, with_abundances: bool) -> Columns:
     observed = Observed(table, frame)
-    # A mock has no alpha elements, but knows each star's disk.
+    # A mock without alpha_fe still knows each star's disk.
     sequence = "component" if table.has("component") and not table.has("alpha") else "alpha"
     names = ["l", "b", "distance_pc", *(["feh", sequence] if with_abundances else [])]
     stars = take(observed.required([*names, "r_kpc", "z_pc"]), observed.complete_rows())

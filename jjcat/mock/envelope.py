@@ -59,7 +59,8 @@ def cells_of(survey: Survey, luminous: Luminous, pixels: Pixels) -> Cells | None
     )
     extents = cell_extents(survey.galaxy.frame, pixels, edges_pc)
     volume_weight = survey.volume.bound(extents)
-    limit, apparent_mag = np.zeros(len(volume_weight), np.int64), np.full(len(pixels.numbers), np.inf)
+    limit: IntArray = np.zeros(len(volume_weight), np.int64)
+    apparent_mag = np.full(len(pixels.numbers), np.inf)
     if luminous.band:
         apparent_mag = np.min([one.faintest(luminous.band, pixels) for one in survey.limits], axis=0)
         a_v = survey.dust.least_a_v(pixels, edges_pc[:-1]) if survey.dust else None

@@ -57,7 +57,7 @@ def as_sources(survey: Survey, drawn: Drawn, tile_order: int, random: np.random.
 
 def first_of_system(system: IntArray) -> IntArray:
     """For each row, the first one of its system. A system has at most two rows, which are neighbours."""
-    return np.arange(len(system)) - np.append(False, system[1:] == system[:-1])[: len(system)]
+    return np.asarray(np.arange(len(system)) - np.append(False, system[1:] == system[:-1])[: len(system)])
 
 
 def came_rightly(system: IntArray, is_added: BoolArray) -> IntArray:

@@ -33,7 +33,7 @@ class Luminous(NamedTuple):
     def limit_of(self, faintest_mag: FloatArray) -> IntArray:
         """The first of `limits_mag` that is no brighter."""
         steps = np.ceil((faintest_mag - self.limits_mag[0]) / (self.limits_mag[1] - self.limits_mag[0]))
-        return np.clip(steps, 0, len(self.limits_mag) - 1).astype(np.int64)
+        return np.asarray(np.clip(steps, 0, len(self.limits_mag) - 1), np.int64)
 
 
 def _deepest_band(survey: Survey) -> str | None:

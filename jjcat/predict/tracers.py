@@ -61,8 +61,9 @@ class Tracers(NamedTuple):
         parts = []
         for chance in () if self.chances is None else self.chances.T:
             rows = np.flatnonzero(chance)
-            zone, population, group, bins, terms = (values[rows] for values in self[:5])
-            parts.append(Tracers(zone, population, group, bins, terms * chance[rows, None], take(self.columns, rows)))
+            zone, population, group, bins = (values[rows] for values in self[:4])
+            terms = self.terms_per_msun[rows] * chance[rows, None]
+            parts.append(Tracers(zone, population, group, bins, terms, take(self.columns, rows)))
         return parts or [self]
 
 
@@ -182,7 +183,7 @@ class Tracing:
         ids = galaxy.population_ids[component.name][rows.population[row[tracer]]]
         age_gyr, feh, alpha_quantile = (own[n, tracer] for n in (0, 1, 3))
         stars = Stars.single(ids, component.groups.sigma_w_kms[group], age_gyr, feh, state[tracer], alpha_quantile)
-        chances = np.ones((len(tracer), 0))
+        chances: FloatArray = np.ones((len(tracer), 0))
         if self.resolving:
             star, stars, chances = self.resolving.sources(
                 stars, galaxy.companions(stars, (own[4, tracer], own[5, tracer]))

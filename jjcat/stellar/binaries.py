@@ -62,7 +62,7 @@ def pairing(imf: Imf, fraction_factor: float) -> FloatArray:
 
 
 def mass_bin(mass_msun: FloatArray) -> IntArray:
-    return np.clip((np.log(mass_msun) - _LN_LIGHTEST) / _LN_BIN, 0, _BINS - 1).astype(np.intp)
+    return np.asarray(np.clip((np.log(mass_msun) - _LN_LIGHTEST) / _LN_BIN, 0, _BINS - 1), np.intp)
 
 
 class Companions(NamedTuple):

@@ -84,7 +84,7 @@ def with_white_dwarfs(grid: StateGrid, db_fraction: float) -> StateGrid:
     for is_db in (False, True):
         stars = cooled(is_db, mass_msun, cooling_yr)
         for band, (weights, constant) in equations.items():
-            stars[band] = constant + sum(weight * stars[other] for other, weight in weights.items())
+            stars[band] = constant + np.dot(list(weights.values()), [stars[other] for other in weights])
         stars |= {"ln_mass_initial": ln_initial, "ln_mass": np.log(mass_msun), "is_filled": np.zeros(len(mass_msun))}
         columns = np.stack([stars[name] for name in (*PHYSICAL, *grid.bands)], axis=-1, dtype=np.float32)
         branches.append(columns.reshape(*ln_dying.shape, len(COOLING), -1))

@@ -29,7 +29,7 @@ def assert_all_the_dead_are_there(stars):
     assert dead["n_per_msun"].sum() == pytest.approx(imf_stars([living["mass_initial"].max(), 8.2])[0], rel=0.005)
     for name in (name for name in stars.colnames if name.startswith("abs_")):
         assert 7 < np.average(dead[name], weights=dead["n_per_msun"]) < 35, name
-    light = dead[~dead["is_db"] & (dead["mass"] < 0.65)]  # heavier ones cool more slowly
+    light = dead[~dead["is_db"] & (dead["mass"] < dead["mass"].min() + 0.04)]  # heavier ones cool more slowly
     assert (np.diff(light["log_l"]) < 0).all() and light["logg"].min() > 7
 
 

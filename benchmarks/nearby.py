@@ -1,4 +1,4 @@
-"""Fill the parts of the manual on white dwarfs and the clump, and draw the nearby stars: `python -m benchmarks.nearby`."""
+"""Fill the manual on white dwarfs and the clump, and draw the nearby stars: `python -m benchmarks.nearby`."""
 
 import tempfile
 import warnings

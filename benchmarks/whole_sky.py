@@ -99,7 +99,7 @@ def _checks(model: jjcat.Model) -> str:
         ("Stars and remnants at the Sun (Msun/pc²)", f"{stars:.1f}", "33.4 ± 3 (McKee et al. 2015)"),
         (
             "Living stars among them (Msun/pc²)",
-            f"{model.sql('SELECT sum(n_pc2 * mass) FROM assemblies WHERE r_kpc = 8.17')[0][0]:.1f}",
+            f"{model.sql('SELECT sum(n_pc2 * mass) FROM assemblies WHERE r_kpc = 8.17 AND phase < 10')[0][0]:.1f}",
             "27.0 ± 2.7 (the same)",
         ),
         ("All matter in the midplane (Msun/pc³)", f"{sun['rho_midplane_msun_pc3']:.3f}", "0.097 ± 0.013 (the same)"),

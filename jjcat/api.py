@@ -62,12 +62,9 @@ class Model:
     @cached_property
     def engine(self) -> "Engine":
         """A read-only SQLAlchemy engine."""
-        from sqlalchemy import URL, NullPool, create_engine
+        from jjcat.store.engine import engine_of
 
-        url = URL.create("duckdb", database=str(self._database.file.resolve()))
-        settings = {"read_only": True, "config": {"autoinstall_known_extensions": False}}
-        # Without a pool, no idle connection keeps a rebuilt file's old content alive.
-        return create_engine(url, connect_args=settings, poolclass=NullPool)
+        return engine_of(self._database.file)
 
     def info(self) -> dict[str, Any]:
         """Versions, checksums, sizes and the solar values."""
@@ -106,7 +103,7 @@ class Model:
     ) -> "Table":
         """Draw a mock. With a path it goes to that file or folder, and the table returned holds only its `meta`.
 
-        `scheduler` is a Dask Client, or the address of a Dask scheduler.
+        `scheduler` is a Dask Client or cluster, or the address of a Dask scheduler.
         """
         from jjcat.tasks.sample import Settings, sample
 

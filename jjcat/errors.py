@@ -1,6 +1,7 @@
 """What jjcat raises and warns with."""
 
 import difflib
+import logging
 import warnings
 from collections.abc import Iterable
 
@@ -15,6 +16,11 @@ class JjcatWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, JjcatWarning, stacklevel=3)
+
+
+def note(message: str) -> None:
+    """How an input was understood. The command line prints it, and Python logs it."""
+    logging.getLogger("jjcat").info(message)
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> JjcatError:

@@ -1,20 +1,28 @@
-"""Read text as people save it, and write files that are whole or absent."""
+"""Read files as people save them, and write files that are whole or absent."""
 
+import bz2
 import codecs
 import glob
+import gzip
+import lzma
 import os
 import platform
 import tomllib
+import warnings
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from jjcat.errors import JjcatError
+from jjcat.errors import JjcatError, JjcatWarning
 
 PathLike = str | os.PathLike[str]
 
+DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}
+# A real table shrinks to a tenth or so. A small file must not fill the memory.
+_FREELY_UNPACKED_BYTES, _MOST_SHRINKING, _BLOCK_BYTES = 100_000_000, 100, 2**24
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -41,11 +49,67 @@ def encoding_of(data: bytes) -> str:
     return encoding
 
 
-def decode(data: bytes, name: str) -> str:
+@contextmanager
+def reading(path: PathLike, what: str) -> Iterator[None]:
+    """Around another library's reader, which may fail in any way on a damaged file. Rust's panics are no Exception."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield
+    except (JjcatError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:
+        reason = (str(error).strip() or type(error).__name__).splitlines()[0][:200]
+        raise JjcatError(f"{path} is truncated, or not {what} that jjcat can read: {reason}") from None
+    # The others are about units and keywords of columns that we may never use.
+    for ours in (one for one in caught if issubclass(one.category, JjcatWarning)):
+        warnings.warn(ours.message, stacklevel=3)
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[Any]:
+    """The file's bytes as a stream, from within gzip, bzip2, xz, or a zip archive of that one file."""
+    with path.open("rb") as raw:
+        head = raw.peek(8)
+        opener = next((opener for magic, opener in DECOMPRESSORS.items() if head.startswith(magic)), None)
+        if head.startswith(b"PK") and zipfile.is_zipfile(path):
+            with zipfile.ZipFile(raw) as archive:
+                members = [name for name in archive.namelist() if not name.startswith("__MACOSX") and name[-1] != "/"]
+                if len(members) == 1:
+                    with archive.open(members[0]) as stream:
+                        yield stream
+                    return
+            raw.seek(0)
+        with opener(raw) if opener else raw as stream:
+            yield stream
+
+
+def read_unpacked(path: Path) -> bytes:
+    most_bytes, blocks = max(_FREELY_UNPACKED_BYTES, _MOST_SHRINKING * path.stat().st_size), []
+    with reading(path, "a file"), unpacked(path) as stream:
+        while block := stream.read(max(_BLOCK_BYTES, path.stat().st_size)):
+            blocks.append(block)
+            if sum(map(len, blocks)) > most_bytes:
+                raise JjcatError(
+                    f"{path} unpacks to over {_MOST_SHRINKING} times its size, which is the limit; unpack it first."
+                )
+    return b"".join(blocks)
+
+
+def is_code_page(data: bytes) -> bool:
+    """Whether the bytes are no Unicode."""
+    try:
+        data.isascii() or data.decode(encoding_of(data))
+    except UnicodeDecodeError:
+        return True
+    return False
+
+
+def decode(data: bytes, name: str, is_whole: bool = True) -> str:
     """Text from bytes in UTF-8, UTF-16, UTF-32 or a Windows code page, with plain line ends."""
     try:
-        text = data.decode(encoding_of(data))
-    except UnicodeDecodeError:
+        text = codecs.getincrementaldecoder(encoding_of(data))().decode(data, is_whole)
+    except UnicodeError:
         # Numbers and keys are ASCII in every code page; only comments and labels can differ.
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
@@ -56,7 +120,7 @@ def decode(data: bytes, name: str) -> str:
 
 
 def read_text(path: PathLike) -> str:
-    return decode(existing(path).read_bytes(), str(path))
+    return decode(read_unpacked(existing(path)), str(path))
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:

@@ -1,10 +1,12 @@
 """DuckDB connections, and the handling of users' text on its way into SQL."""
 
+import json
 import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +19,14 @@ from jjcat.errors import JjcatError
 from jjcat.tables.result import to_arrow
 
 Connection = duckdb.DuckDBPyConnection
-_SETTINGS: dict[str, str | bool | int | float | list[str]] = {
-    "autoinstall_known_extensions": False,
-    "python_enable_replacements": False,
-    "temp_directory": str(Path(tempfile.gettempdir()) / "jjcat-duckdb"),
-}
 STORAGE_VERSION = "v1.0.0"  # such files open in every DuckDB from 1.0 on
 # As the Gaia archive names it.
 HEALPIX_MACRO = "CREATE MACRO gaia_healpix_index(level, id) AS id >> (59 - 2 * level)"
 _VOLATILE = re.compile(r"\b(random|uuid\w*|gen_random_uuid|setseed|nextval)\s*\(", re.IGNORECASE)
+# The other table functions can change settings, write logs or run further SQL.
+_HARMLESS_TABLES = re.compile(r"range|generate_series|unnest|repeat|json_(each|tree)|(potential|profile|assemblies)_at")
+_FILE_TABLES = re.compile(r"read_\w+|\w+_scan|parquet_\w+|glob|sniff_csv")
+_connections = count()
 _NUMPY_TYPES = {
     **{"BOOLEAN": "?", "TINYINT": "i1", "SMALLINT": "i2", "INTEGER": "i4", "BIGINT": "i8", "FLOAT": "f4"},
     **{"UTINYINT": "u1", "USMALLINT": "u2", "UINTEGER": "u4", "UBIGINT": "u8", "DOUBLE": "f8"},
@@ -35,9 +36,20 @@ _FETCHED_RIGHTLY = {*_NUMPY_TYPES, "VARCHAR", "BLOB", "TIMESTAMP_NS"} - {"HUGEIN
 _AS_TEXT = {"VARCHAR", "UUID", "TIME WITH TIME ZONE", "UNION"}
 
 
+@cache
+def _scratch() -> "tempfile.TemporaryDirectory[str]":
+    """Where DuckDB spills. Its guard on files leaves that folder open, so nothing else may lie there."""
+    return tempfile.TemporaryDirectory(prefix="jjcat-duckdb-", ignore_cleanup_errors=True)
+
+
+def settings() -> dict[str, Any]:
+    scratch = str(Path(_scratch().name) / str(next(_connections)))
+    return {"autoinstall_known_extensions": False, "temp_directory": scratch}
+
+
 def connect() -> Connection:
     """A private in-memory instance. Files are attached to it, so no two connections share settings or a stale file."""
-    connection = duckdb.connect(config=_SETTINGS)
+    connection = duckdb.connect(config=settings() | {"python_enable_replacements": False})
     connection.execute("SET enable_progress_bar = false")
     return connection
 
@@ -88,6 +100,23 @@ def explained(connection: Connection, what: str) -> Iterator[None]:
         raise JjcatError(f"{what} failed: {reason.split(' Error: ', 1)[-1]}") from None
 
 
+def refuse_table_functions(query: str, what: str) -> None:
+    """Locked settings do not stop a function such as enable_logging, so only known ones may be called."""
+
+    def check(part: dict[str, Any]) -> dict[str, Any]:
+        name = str(part["function"].get("function_name")).lower() if part.get("type") == "TABLE_FUNCTION" else "range"
+        if _FILE_TABLES.fullmatch(name):
+            raise JjcatError(f"{what} may not read or write files; use `jjcat sql` for that.")
+        if not _HARMLESS_TABLES.fullmatch(name):
+            raise JjcatError(f"{what} may not call {name}(), which could change settings; use `jjcat sql` for that.")
+        return part
+
+    with calculator().cursor() as cursor:
+        tree = cursor.execute(f"SELECT json_serialize_sql({quote_text(query)})").fetchall()[0][0]
+    if (document := json.loads(tree, object_hook=check))["error"] or len(document["statements"]) != 1:
+        raise JjcatError(f"{what} must be one SELECT or expression: {document.get('error_message', 'it has several')}.")
+
+
 def expression(text: str, option: str) -> str:
     """The user's SQL in parentheses, once it is known to be one expression."""
     enclosed = f"({text}\n)" if "--" in text else f"({text})"
@@ -100,6 +129,7 @@ def expression(text: str, option: str) -> str:
         raise JjcatError(f"{option} must be one SQL expression, such as `teff > 5000`: {reason}.") from None
     if _VOLATILE.search(text):
         raise JjcatError(f"{option} must give the same answer each time. To thin a mock, use --fraction.")
+    refuse_table_functions(f"SELECT {enclosed}", option)
     return enclosed
 
 

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from jjcat.errors import JjcatError
+from jjcat.errors import JjcatError, warn
 
 Outcome = TypeVar("Outcome")
 _CONNECT_SECONDS = 10
@@ -58,8 +58,10 @@ def _connect(scheduler: Any, stack: ExitStack) -> Any:
         raise JjcatError(
             "--scheduler needs Dask: install jjcat with its extra, as in `pip install '.[dask]'`."
         ) from None
-    if not isinstance(scheduler, str):
+    if hasattr(scheduler, "submit"):
         return scheduler
+    if not (isinstance(scheduler, str) or hasattr(scheduler, "scheduler_address")):
+        raise JjcatError(f"The scheduler is a Dask Client, a cluster or an address, and not {scheduler!r}.")
     try:
         return stack.enter_context(Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
     except (OSError, ValueError) as error:
@@ -74,6 +76,8 @@ def _cluster(scheduler: Any, shared: Any) -> Iterator[Workers]:
         from distributed import KilledWorker
         from distributed.client import FutureCancelledError
 
+        if not client.nthreads():
+            warn("The Dask scheduler has no workers yet. jjcat waits for them: start some, or stop with Ctrl-C.")
         # As a task, not scattered: the scheduler can then make it again when the workers that hold it die.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")

@@ -9,7 +9,7 @@ from tests.helpers import ROOT
 
 # A module may import from its own layer and from those before it.
 LAYERS = [
-    "version errors arrays columns resources files workers compiled interpolation tables sql syntax intervals",
+    "version errors arrays columns resources files workers compiled interpolation tables sql adql syntax intervals",
     *("sky", "parameters", "disk", "stellar", "store", "galaxy", "survey", "predict", "mock", "tasks", "calibrate"),
     *("plots", "api", "cli __init__"),
 ]

@@ -14,10 +14,11 @@ from jjcat.predict.question import Sums
 from jjcat.predict.rays import Rays, is_direction, sight_lines
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import Coverage, Intersection
-from jjcat.sql import evaluate
+from jjcat.sql import evaluate, refuse_table_functions
 from jjcat.survey.observables import HEALPIX
 from jjcat.survey.options import parse_selection
 from jjcat.survey.survey import Source
+from jjcat.tables.loaded import Loaded
 from jjcat.tables.read import UserTable, read_table
 from jjcat.tasks.compare import observed_counts
 from jjcat.tasks.sweep import Recounter
@@ -30,16 +31,15 @@ def read_observed(data: Data) -> UserTable:
     table = read_table(data.file, data.columns, "`columns`")
     if not data.query:
         return table
-    rows = evaluate(
-        f"WITH observed AS MATERIALIZED (FROM rows) FROM ({data.query.rstrip(' ;')}\n)",
-        table.typed(),
-        f"The query on {table.path}",
-    )
-    return UserTable(table.path, rows, table.units, table.mapping, table.flag)
+    query, what = f"FROM ({data.query.rstrip(' ;')}\n)", f"The query on {table.path}"
+    refuse_table_functions(query, what)
+    rows = evaluate(f"WITH observed AS MATERIALIZED (FROM rows) {query}", table.typed(), what)
+    return UserTable(table.path, Loaded(rows, table.loaded.about), table.mapping, table.flag)
 
 
-def _binned_rows(table: UserTable, axes: list[Axis]) -> Columns:
+def _binned_rows(table: UserTable, axes: list[Axis], bands: list[str]) -> Columns:
     """From a table that has counts in the column `observed` or `count`, and its bins as `jjcat count` writes them."""
+    table.check_mapping(bands, [axis.name for axis in axes])
     name = "observed" if table.has("observed") else "count"
     rows = {"observed": table.numbers([name])[name]}
     if (rows["observed"] < 0).any():
@@ -59,6 +59,7 @@ def _binned_rows(table: UserTable, axes: list[Axis]) -> Columns:
             )
     if any(axis.name in HEALPIX for axis in axes):
         rows |= {name: rows[name].astype(np.int64) for name in set(rows) & set(HEALPIX)}
+    table.report()
     return rows
 
 
@@ -81,7 +82,9 @@ class Observations:
         has_pointings = is_binned and table.has("area_deg2") and not any(map(is_direction, asked))
         self.axes = [*asked, _POINTING] if has_pointings else asked
         self.rows = (
-            _binned_rows(table, self.axes) if is_binned else observed_counts(table, self._recounter.survey, asked)
+            _binned_rows(table, self.axes, source.galaxy.bands)
+            if is_binned
+            else observed_counts(table, self._recounter.survey, asked)
         )
         if not self.rows["observed"].any():
             raise JjcatError(f"{table.path} has no stars in the selection and the bins.")

@@ -95,15 +95,9 @@ def _read_stars(table: UserTable, frame: SolarFrame, warp: bool, with_abundances
         (stars["r_kpc"] > R_RANGE_KPC[0]) & (stars["r_kpc"] < R_RANGE_KPC[1]) & (stars["abs_z_pc"] < SLICE_EDGES_PC[-1])
     )
     if with_abundances:
-        wild = (np.abs(stars["feh"]) > 5) | (np.abs(stars.get("alpha", 0)) > 3)
-        if wild.any():
-            warn(
-                f"{wild.sum()} rows of {table.path} are left out for impossible abundances, such as a code for no "
-                "value."
-            )
         if sequence == "alpha":
             stars["component"] = np.where(stars["alpha"] > alpha_border(stars["feh"]), "thick", "thin")
-        kept &= (stars["feh"] > LOWEST_FEH) & ~wild
+        kept &= stars["feh"] > LOWEST_FEH
     return take(stars, kept)
 
 
@@ -172,6 +166,7 @@ def read_sample(
     min_stars: int,
 ) -> Sample:
     table = read_table(source, mapping)
+    table.check_mapping([], ["n"])
     names = sorted(name.lower() for name in table.columns if re.fullmatch(r"[qQ]\d\d", name))
     is_quantiles = len(names) > 1 and not table.has("feh")
     if is_quantiles != (positions is not None):
@@ -180,9 +175,8 @@ def read_sample(
             if is_quantiles
             else f"--positions goes with a table of quantiles (q05, q10, ...), and {table.path} has none."
         )
-    stars = _read_stars(
-        read_table(positions, mapping) if is_quantiles else table, solar_frame(parameters), warp, not is_quantiles
-    )
+    of_stars = read_table(positions, mapping) if is_quantiles else table
+    stars = _read_stars(of_stars, solar_frame(parameters), warp, not is_quantiles)
     bins, skipped = [], []
     for one in (
         _filled(empty, stars) for empty in (_quantile_bins(table, names) if is_quantiles else _grid_bins(grids))
@@ -191,6 +185,9 @@ def read_sample(
             bins.append(_spread_in_radius(one, stars))
         else:
             skipped.append(f"{one.name} ({fewest})")
+    of_stars.report(table.read_as)
+    if is_quantiles:
+        table.report(mapping)
     if sum(one.component == "thin" and one.grid == 0 for one in bins) < _LEAST_BINS:
         raise JjcatError(
             f"Too few stars: the fit needs {_LEAST_BINS} low-alpha bins of {min_stars} stars or more (--min-stars), "

@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import gc
+import logging
 import os
 import sys
 import warnings
@@ -39,6 +40,14 @@ def _options(
     pass
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+_NOTES = _Notes()
+
+
 def _tune_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and slow our own
     gc.set_threshold(100_000)  # imports make many objects and little garbage
@@ -55,6 +64,8 @@ def main(arguments: list[str] | None = None) -> None:
     # Typer has no option whose value may be left out.
     if "--query" in arguments and [*arguments, "-"][arguments.index("--query") + 1].startswith("-"):
         arguments.insert(arguments.index("--query") + 1, "list")
+    logging.getLogger("jjcat").addHandler(_NOTES)
+    logging.getLogger("jjcat").setLevel(logging.INFO)
     shown: set[str] = set()
 
     def show(message: Any, *_: Any, **__: Any) -> None:
@@ -71,3 +82,5 @@ def main(arguments: list[str] | None = None) -> None:
         except (JjcatError, OSError, MemoryError) as error:
             print(f"Error: {str(error) or 'out of memory; narrow the selection.'}", file=sys.stderr)
             sys.exit(2)
+        finally:
+            logging.getLogger("jjcat").removeHandler(_NOTES)

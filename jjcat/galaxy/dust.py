@@ -59,7 +59,7 @@ class Cube:
     def a_v(self, places: Places) -> FloatArray:
         pixels = healpix.pixels_of(places.sky, self.map.order, self.map.frame)
         nearer, further, weight = bracket(self.distance_pc, places.distance_pc)
-        near, far = self.map.values[pixels, nearer], self.map.values[pixels, further]
+        near, far = self.map.of_pixels(pixels, nearer), self.map.of_pixels(pixels, further)
         return _refuse_blanks((near + weight * (far - near)).astype(np.float32), places, self.name)
 
     def least_a_v(self, pixels: healpix.Pixels, distance_pc: FloatArray) -> FloatArray:

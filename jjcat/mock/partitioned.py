@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 from jjcat.arrays import take
 from jjcat.errors import JjcatError
 from jjcat.files import atomic, check_target_folder, writing
+from jjcat.mock import hats
 from jjcat.mock.job import Job, Recipe, Tally
 from jjcat.mock.sampler import SPATIAL_INDEX, Tile
 from jjcat.tables.partitions import FORMAT_VERSION, MANIFEST, UNFINISHED, partition_path, read_manifest
@@ -26,7 +27,6 @@ from jjcat.tables.write import parquet_schema, parquet_writer
 from jjcat.workers import Workers, stop_if_abandoned
 
 _PARTITION_CANDIDATES = 1_500_000
-_BESIDE_DATASET = ("partition_info.csv", "properties", "hats.properties", MANIFEST)
 
 
 class Partition(NamedTuple):
@@ -115,45 +115,25 @@ def _begin(folder: Path, run: dict[str, Any], earlier: dict[str, Any] | None) ->
     _write_text(staged / MANIFEST, json.dumps({"format_version": FORMAT_VERSION, "run": run}, indent=1))
 
 
-def _finish(folder: Path, run: dict[str, Any], schema: Any, filled: list[tuple[Partition, int]]) -> None:
+def _finish(
+    folder: Path, run: dict[str, Any], schema: Any, filled: list[tuple[Partition, int]], workers: Workers
+) -> None:
     staged, rows = folder / UNFINISHED, sum(rows for _, rows in filled)
-    (staged / "dataset").mkdir(exist_ok=True)
     for leftover in (staged / "dataset").rglob("*.partial"):
         leftover.unlink(missing_ok=True)
-    pq.write_metadata(schema, staged / "dataset" / "_common_metadata")
-    footers = [pq.read_metadata(partition_path(staged, part.order, part.pixel)) for part, _ in filled]
-    for footer, (part, _) in zip(footers, filled):
-        footer.set_file_path(partition_path(staged, part.order, part.pixel).relative_to(staged / "dataset").as_posix())
-    pq.write_metadata(schema, staged / "dataset" / "_metadata", footers)
-    properties = {
-        "obs_collection": "jjcat_mock",
-        "dataproduct_type": "object",
-        "hats_nrows": rows,
-        "hats_col_ra": "ra",
-        "hats_col_dec": "dec",
-        "hats_col_healpix": SPATIAL_INDEX,
-        "hats_col_healpix_order": 29,
-        "hats_order": max((part.order for part, _ in filled), default=0),
-        "hats_builder": f"jjcat {run['jjcat_version']}",
-        "hats_version": "v1.0",
-    }
+    hats.write_catalogue(staged, schema, [part[:2] for part, _ in filled], f"jjcat {run['jjcat_version']}", workers)
     listing = [{"order": part.order, "pixel": part.pixel, "rows": n} for part, n in filled]
-    texts = dict.fromkeys(_BESIDE_DATASET, "".join(f"{key}={value}\n" for key, value in properties.items()))
-    texts["partition_info.csv"] = "Norder,Npix\n" + "".join(f"{part.order},{part.pixel}\n" for part, _ in filled)
-    texts[MANIFEST] = json.dumps(
-        {"format_version": FORMAT_VERSION, "run": run, "rows": rows, "partitions": listing}, indent=1
-    )
-    for name, text in texts.items():
-        _write_text(staged / f"new.{name}", text)
+    manifest = {"format_version": FORMAT_VERSION, "run": run, "rows": rows, "partitions": listing}
+    _write_text(staged / f"new.{MANIFEST}", json.dumps(manifest, indent=1))
     # From here on there are only renames. No reader opens the folder while its descriptions are away.
-    for name in reversed(_BESIDE_DATASET):
-        (folder / name).unlink(missing_ok=True)
-    if (folder / "dataset").exists():
-        shutil.rmtree(staged / "replaced", ignore_errors=True)
-        (folder / "dataset").rename(staged / "replaced")
-    (staged / "dataset").rename(folder / "dataset")
-    for name in _BESIDE_DATASET:
-        (staged / f"new.{name}").replace(folder / name)
+    shutil.rmtree(replaced := staged / "replaced", ignore_errors=True)
+    replaced.mkdir()
+    for name in (MANIFEST, *reversed(hats.FILES)):
+        if (folder / name).exists():
+            (folder / name).rename(replaced / name)
+    for name in hats.FILES:
+        (staged / name).rename(folder / name)
+    (staged / f"new.{MANIFEST}").replace(folder / MANIFEST)
     (staged / MANIFEST).unlink()
     shutil.rmtree(staged, ignore_errors=True)
 
@@ -179,4 +159,4 @@ def write_partitioned(job: Job, workers: Workers, folder: Path, earlier: dict[st
     task = partial(_write_partition, (folder / UNFINISHED).resolve(), schema, job.chunk_rows)
     rows = list(job.followed(workers.map(task, partitions), [partition.candidates for partition in partitions]))
     with writing(folder):
-        _finish(folder, run, schema, [(partition, n) for partition, n in zip(partitions, rows) if n])
+        _finish(folder, run, schema, [(partition, n) for partition, n in zip(partitions, rows) if n], workers)

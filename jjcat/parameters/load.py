@@ -85,7 +85,9 @@ def _read_function_table(path: Path) -> dict[str, list[float]]:
 
     table = read_table(path, flag="")
     names = [name for name in Tabulated.model_fields if name in ("age_gyr", "value") or table.has(name)]
-    return {name: column.tolist() for name, column in table.numbers(names).items()}
+    columns = table.numbers(names)
+    table.report()
+    return {name: column.tolist() for name, column in columns.items()}
 
 
 def _plain(key: str, value: Any, folder: Path) -> Any:

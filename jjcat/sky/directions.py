@@ -7,6 +7,8 @@ import numpy as np
 
 from jjcat.arrays import BoolArray, FloatArray, IntArray
 
+_OBLIQUITY_DEG = 23.4392794
+
 
 def _turn(axis: int, angle_deg: float) -> FloatArray:
     cos, sin = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
@@ -20,6 +22,12 @@ def icrs_to_galactic() -> FloatArray:
     pole_ra_deg, pole_dec_deg, celestial_pole_l_deg = 192.8594812065348, 27.12825118085622, 122.9319185680026
     from_fk5 = _turn(2, 180 - celestial_pole_l_deg) @ _turn(1, 90 - pole_dec_deg) @ _turn(2, pole_ra_deg)
     return np.asarray(from_fk5 @ frame_bias)
+
+
+@cache
+def to_galactic(frame: str) -> FloatArray:
+    """From ICRS, or from the mean ecliptic of J2000."""
+    return icrs_to_galactic() if frame == "icrs" else np.asarray(icrs_to_galactic() @ _turn(0, -_OBLIQUITY_DEG))
 
 
 def rotate(matrix: FloatArray, vectors: FloatArray) -> FloatArray:
@@ -60,7 +68,12 @@ class Sky:
 
     @classmethod
     def from_vectors(cls, vectors: FloatArray, frame: str) -> "Sky":
-        return cls(rotate(icrs_to_galactic(), vectors) if frame == "icrs" else vectors)
+        return cls(vectors if frame == "galactic" else rotate(to_galactic(frame), vectors))
+
+    def vectors_in(self, frame: str) -> FloatArray:
+        if frame == "icrs":
+            return self.icrs_vectors
+        return self.vectors if frame == "galactic" else rotate(to_galactic(frame).T, self.vectors)
 
     def __len__(self) -> int:
         return int(self.vectors.shape[1])

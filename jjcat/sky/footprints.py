@@ -164,10 +164,8 @@ class WeightMap:
         return self.map.extreme(pixels, np.maximum)
 
     def points(self, count: int) -> tuple[Sky, FloatArray]:
-        pixels, shift = np.flatnonzero(self.map.values), 2 * (healpix.FINEST_ORDER - self.map.order)
-        return _points_along_curve(
-            pixels << shift, (pixels + 1) << shift, self.map.values[pixels], self.map.frame, count
-        )
+        (pixels, weights), shift = self.map.nonzero(), 2 * (healpix.FINEST_ORDER - self.map.order)
+        return _points_along_curve(pixels << shift, (pixels + 1) << shift, weights, self.map.frame, count)
 
 
 @dataclass(frozen=True)
@@ -194,15 +192,14 @@ class Intersection:
 
 def pixel_table(footprint: Intersection) -> Columns:
     """The pixels whose centres lie inside: those of its map if it has one, and else ICRS pixels of order 7."""
-    order, frame = next(
-        ((part.map.order, part.map.frame) for part in footprint.parts if isinstance(part, WeightMap)), (7, "icrs")
-    )
-    sky = healpix.centres(np.arange(12 * 4**order), order, frame)
+    own = next((part.map for part in footprint.parts if isinstance(part, WeightMap)), None)
+    order, frame, numbers = (own.order, own.frame, own.nonzero()[0]) if own else (7, "icrs", np.arange(12 * 4**7))
+    sky = healpix.centres(numbers, order, frame)
     weight = footprint.weight(sky)
     pixels = np.flatnonzero(weight)
     sky, same = (
         sky[pixels],
         {"healpix_order": order, "frame": frame, "area_deg2": np.degrees(np.degrees(healpix.area_sr(order)))},
     )
-    place = {"pixel": pixels, "l": sky.l, "b": sky.b, "ra": sky.ra, "dec": sky.dec, "weight": weight[pixels]}
+    place = {"pixel": numbers[pixels], "l": sky.l, "b": sky.b, "ra": sky.ra, "dec": sky.dec, "weight": weight[pixels]}
     return place | {name: np.full(len(pixels), value) for name, value in same.items()}

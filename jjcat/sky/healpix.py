@@ -93,7 +93,7 @@ def _locate(vectors: FloatArray, order: int, pixels: IntArray) -> None:
 
 def pixels_of(sky: Sky, order: int, frame: str) -> IntArray:
     pixels = np.empty(len(sky), np.int64)
-    _locate(np.ascontiguousarray(sky.icrs_vectors if frame == "icrs" else sky.vectors), order, pixels)
+    _locate(np.ascontiguousarray(sky.vectors_in(frame)), order, pixels)
     return pixels
 
 
@@ -106,6 +106,18 @@ def ring_to_nested(values: FloatArray, order: int) -> FloatArray:
     from cdshealpix import to_ring
 
     return np.asarray(values[to_ring(np.arange(len(values), dtype=np.uint64), order)])
+
+
+def nested_of_ring(pixels: IntArray, order: int) -> IntArray:
+    from cdshealpix import from_ring
+
+    return np.asarray(from_ring(pixels.astype(np.uint64), order), np.int64)
+
+
+def neighbours(pixels: IntArray, order: int) -> IntArray:
+    """By (pixel, 9), with the pixel itself among them, and in place of any neighbour that it lacks."""
+    around = _nested().neighbours(pixels, order, num_threads=1) if len(pixels) else np.zeros((0, 9), np.int64)
+    return np.asarray(np.where(around < 0, pixels[:, None], around))
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,5 +142,4 @@ class Pixels:
         # Every point of a cell lies nearer to one of these probes than a pixel of the next order is wide.
         probes = centres(children(self.numbers, 2).ravel(), self.order + 2, "icrs")
         hit = pixels_of(probes, self.order + 1, frame)
-        around = _nested().neighbours(hit, self.order + 1, num_threads=1)
-        return np.asarray(np.where(around < 0, hit[:, None], around).reshape(len(self.numbers), -1))
+        return neighbours(hit, self.order + 1).reshape(len(self.numbers), -1)

@@ -1,7 +1,5 @@
 """The text files among files, folders and archives, one at a time."""
 
-import bz2
-import gzip
 import io
 import lzma
 import tarfile
@@ -12,11 +10,10 @@ from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from jjcat.errors import JjcatError
-from jjcat.files import PathLike, encoding_of, existing
+from jjcat.files import DECOMPRESSORS, PathLike, encoding_of, existing
 
 MAX_FILE_BYTES = 20 * 10**9
 _LONGEST_LINE, _DEEPEST = 100_000, 4
-_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}
 _BROKEN = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError, RuntimeError)
 
 
@@ -51,7 +48,7 @@ def _unpacked(stream: Any, name: str, is_named: bool, depth: int = 0) -> Iterato
     try:
         head = stream.read(512)
         stream.seek(0)
-        if opener := next((opener for magic, opener in _DECOMPRESSORS.items() if head.startswith(magic)), None):
+        if opener := next((opener for magic, opener in DECOMPRESSORS.items() if head.startswith(magic)), None):
             yield from _unpacked(opener(stream), name, is_named, depth + 1)
         elif head.startswith(b"PK"):
             with zipfile.ZipFile(stream) as archive:

@@ -43,6 +43,7 @@ _IN_VEGA = (*_BY_DEFAULT, "wise", "tess", "kepler", "vista")
 MAGNITUDE_SYSTEMS = {band: "Vega" if band.split("_")[0] in _IN_VEGA else "AB" for band in _SHIPPED}
 
 _UNAMBIGUOUS = {name: band for bands in MIST_BANDS.values() for name, band in bands.items()}
+_UNAMBIGUOUS |= {f"Gaia_{band}": f"gaia1_{band.lower()}" for band in ("G", "BP", "RP")}  # MIST before 1.2
 _UNAMBIGUOUS |= {"B_T": "tycho_b", "V_T": "tycho_v", "Kepler": "kepler_kp"}
 _UNAMBIGUOUS |= {f"{b}P1": f"ps1_{b}" for b in "grizy"} | {f"W{n}": f"wise_w{n}" for n in range(1, 5)}
 _GAIA = {"G": "g", "G_BP": "bp", "G_RP": "rp", "G_BPbr": "bp_bright", "G_BPft": "bp_faint", "G_RVS": "rvs"}
@@ -51,10 +52,10 @@ _OPTICAL = {"U": "johnson_u", "B": "johnson_b", "V": "johnson_v", "R": "cousins_
 _BY_SYSTEM = {
     "DR2": {name: f"gaia2_{band}" for name, band in _GAIA.items()},
     "DR3|^$": {name: f"gaia_{band}" for name, band in _GAIA.items()},
+    "Gaia": {name: f"gaia1_{band}" for name, band in _GAIA.items()},  # DR1, or the curves from before the launch
     "2MASS": {"J": "tmass_j", "H": "tmass_h", "Ks": "tmass_ks", "K": "tmass_ks"},
     "UBV|JOHNSON|^$": _OPTICAL | {name: f"bessell_{name.lower()}" for name in "JHK"},
     "SDSS|SLOAN": {name: f"sdss_{name}" for name in "ugriz"},
-    "^$": {"Ks": "tmass_ks"},
 }
 
 
@@ -73,9 +74,11 @@ def _slug(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")
 
 
-def band_name(column: str, system: str) -> str:
-    """From a column's name and the file's description of its photometric system, which may be empty."""
+def band_name(column: str, system: str, beside: Collection[str] = ()) -> str:
+    """From a column's name, the file's description of its photometric system, and else its other columns."""
     name = column.removesuffix("mag").removesuffix("_fSB")  # PARSEC 2.0 marks the mean over a rotating star
+    if not system and name in _BY_SYSTEM["2MASS"] and {"Ks", "Ksmag"} & set(beside):
+        system = "2MASS"
     for pattern, names in _BY_SYSTEM.items():
         if name in names and re.search(pattern, system, re.IGNORECASE):
             return names[name]

@@ -61,11 +61,11 @@ def _unit_named(word: str) -> str | None:
 
 
 def _stated_unit(table: UserTable, column: str) -> str | None:
-    if stated := table.units.get(column):
+    if stated := table.stated_unit(column):
         if not _unit_named(stated):
             raise JjcatError(f"{table.path} has wavelengths in '{stated}'; jjcat takes Angstrom, nm or micron.")
         return _unit_named(stated)
-    for text in (column, table.comments):
+    for text in (column, table.loaded.comments):
         # In a comment, a lone "a" is the article.
         words = [word for word in re.findall(r"[^\W\d_]+", text) if text is column or word.lower() != "a"]
         if len(found := set(filter(None, map(_unit_named, words)))) == 1:

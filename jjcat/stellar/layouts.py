@@ -24,7 +24,9 @@ _NAMES = {
     "z": ("zini", "z"),
 }
 _LIBRARIES = {"mini": "PARSEC", "m_ini": "PARSEC", "initial_mass": "MIST", "m/mo(ini)": "BaSTI"}
-_NOT_BANDS = re.compile(r"eep|log_r|\[.*\]|mbol.*|int_imf|m_hec|period\d*|pmode|logmdot|c/o|slope|z_surf")
+_NOT_BANDS = re.compile(
+    r"index|unnamed.*|eep|log_r|\[.*\]|mbol.*|int_imf|m_hec|period\d*|pmode|logmdot|c/o|slope|z_surf"
+)
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 _JJMODEL_PATH = re.compile(r"iso_fe([-+]?\d+\.?\d*)/iso_age(\d+\.?\d*)\.txt(\.gz)?$")
 _UBVRI = ["johnson_u", "johnson_b", "johnson_v", "cousins_r", "cousins_i"]
@@ -47,6 +49,8 @@ class Header:
     awaits_terminator: bool = False
     feh: float | None = None
     age_yr: float | None = None
+    names_parsec: bool = False
+    names_padova: bool = False  # the tracks before PARSEC, which have another Sun
     _previous: str = ""
 
     def read(self, line: str) -> None:
@@ -63,11 +67,25 @@ class Header:
             self.feh = float(values[self._previous.lstrip("#").split().index("[Fe/H]")])
         if (age_myr := number(r"Age \(Myr\)")) is not None:
             self.age_yr, self.feh = 1e6 * age_myr, number(r"\[M/H\]")
+        self.names_parsec |= "PARSEC" in line or "Bressan" in line
+        self.names_padova |= bool(re.search(r"Marigo et al\.? \(?2008|Girardi et al\.? \(?2000", line))
+        if (z := number(r"Isochrone\s+Z")) is not None:  # CMD 2.3 has no column for it
+            stated = number(r"\[M/H\]")
+            self.feh = stated if stated is not None else float(self.metallicity(np.array(z)))
         self.a_v = number(r"\bAv(?:, Rv)?") or self.a_v
         self.rows = int(number(r"(?:\bNp|number of EEPs, cols)") or 0) or self.rows
         self.isochrones = int(number("number of isochrones") or 0) or self.isochrones
         self.awaits_terminator = "by CMD 3" in line or (self.awaits_terminator and "isochrone terminated" not in line)
         self._previous = line if "[Fe/H]" in line else ""
+
+    def metallicity(self, z: FloatArray) -> FloatArray:
+        """[M/H], by the library's own Sun and helium law."""
+        hydrogen = np.maximum(1 - 0.2485 - 2.78 * z, 1e-3)
+        return np.asarray(
+            np.log10(
+                np.maximum(z, 1e-12) / (0.019 if self.names_padova and not self.names_parsec else 0.0207 * hydrogen)
+            )
+        )
 
 
 @dataclass(frozen=True)
@@ -81,10 +99,8 @@ class Layout:
         """Our columns, with each row's feh and log_age_yr."""
         rows: Columns = {name: table[:, n] for name, n in self.columns.items()}
         z, age_yr = rows.pop("z", None), rows.pop("age_yr", header.age_yr)
-        if "feh" not in rows and header.feh is None and z is not None:
-            rows["feh"] = np.log10(
-                np.maximum(z, 1e-12) / np.maximum(1 - 0.2485 - 2.78 * z, 1e-3) / 0.0207
-            )  # PARSEC's helium law and Sun
+        if "feh" not in rows and z is not None:
+            rows["feh"] = header.metallicity(z)
         elif "feh" not in rows and header.feh is not None:
             rows["feh"] = np.full(len(table), header.feh)
         if "log_age_yr" not in rows and age_yr is not None:
@@ -110,15 +126,23 @@ def named_layout(line: str, header: Header) -> Layout | None:
         for ours, known in _NAMES.items()
         if (found := next((k for k in known if k in keys), None))
     }
-    if first == "mini":
+    if first == "mini" or any(name.endswith("mag") for name in names):
         bands = [name for name in names if name.endswith("mag")]
     else:
         has_photometry = first != "initial_mass" or header.system or "[fe/h]_init" in lower
         bands = [name for n, name in enumerate(names) if has_photometry and n not in columns.values()]
     named = {
-        band_name(name, header.system): names.index(name) for name in bands if not _NOT_BANDS.fullmatch(name.lower())
+        band_name(name, header.system, names): names.index(name)
+        for name in bands
+        if not _NOT_BANDS.fullmatch(name.lower())
     }
     return Layout(_LIBRARIES[first], len(names), columns, named) if "log_l" in columns else None
+
+
+def delimiter_of(line: str) -> str | None:
+    """If the line holds the names of the columns, as a spreadsheet or pandas saves them."""
+    fits = (mark for mark in ",;" if set(_LIBRARIES) & {cell.strip(' #"\n').lower() for cell in line.split(mark)})
+    return next((mark for mark in fits if line.count(mark) >= 3), None)
 
 
 def is_jjmodel(name: str) -> bool:

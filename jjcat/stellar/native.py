@@ -12,7 +12,15 @@ from jjcat.arrays import FloatArray, take
 from jjcat.errors import JjcatError, warn
 from jjcat.stellar.archives import TextFile
 from jjcat.stellar.isochrone import Isochrone, tidy
-from jjcat.stellar.layouts import Header, Layout, NotIsochronesError, is_jjmodel, jjmodel_layout, named_layout
+from jjcat.stellar.layouts import (
+    Header,
+    Layout,
+    NotIsochronesError,
+    delimiter_of,
+    is_jjmodel,
+    jjmodel_layout,
+    named_layout,
+)
 
 _DATA_STARTS = frozenset("0123456789-+.")
 _LEAST_ROWS = 10
@@ -96,11 +104,23 @@ def _isochrones(table: FloatArray, layout: Layout, header: Header, last_line: in
         yield replace(isochrone, rows=small)
 
 
+def _spaced(lines: Iterator[str]) -> Iterator[str]:
+    """The lines of a CSV table as the libraries write theirs, and others as they are."""
+    delimiter = None
+    for line in lines:
+        is_names = not delimiter and line[:1] not in _DATA_STARTS and (delimiter := delimiter_of(line.lstrip("\ufeff")))
+        if delimiter and (is_names or not line.startswith("#")) and line.strip(delimiter + " \n"):
+            cells = (cell.strip(' #"\n\ufeff').replace(" ", "_").replace(",", ".") for cell in line.split(delimiter))
+            yield " ".join(cell or ("index" if is_names else "nan") for cell in cells) + "\n" * line.endswith("\n")
+        else:
+            yield line if line.strip(",; \n") else "\n"
+
+
 def _runs(file: TextFile) -> Iterator[tuple[str, list[str], list[int]]]:
     """Each run of data lines with their numbers, and the line of text that ends it."""
     lines: list[str] = []
     numbers: list[int] = []
-    for number, line in enumerate(file.lines, 1):
+    for number, line in enumerate(_spaced(file.lines), 1):
         if not (text := line.lstrip(" \t\ufeff\x1a")).strip():
             continue
         if text[0] in _DATA_STARTS:

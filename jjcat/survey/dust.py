@@ -1,12 +1,13 @@
 """The dust that a selection asks for."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jjcat.errors import JjcatError, warn
 from jjcat.galaxy.dust import Cube, Dust, Function
 from jjcat.galaxy.galaxy import Galaxy
-from jjcat.sky.maps import PixelMap
-from jjcat.survey.options import BUILT_IN_DUST, Selection, last
+from jjcat.survey.options import BUILT_IN_DUST, Selection, is_file, last
 from jjcat.survey.regions import read_pixel_map
 
 
@@ -29,7 +30,7 @@ def _read_cube(path: str, selection: Selection, farthest_pc: float) -> Cube:
     if distance_pc[-1] < min(farthest_pc, 20_000):
         warn(f"{path} ends at {distance_pc[-1]:.0f} pc; stars beyond get its last value. --distance keeps them out.")
     return Cube(
-        PixelMap(np.pad(rising * np.float32(scale), ((0, 0), (1, 0))), cube.frame), np.append(0, distance_pc), path
+        replace(cube, values=np.pad(rising * np.float32(scale), ((0, 0), (1, 0)))), np.append(0, distance_pc), path
     )
 
 
@@ -43,6 +44,11 @@ def dust_name(selection: Selection, galaxy: Galaxy) -> str | None:
 
 
 def choose_dust(selection: Selection, galaxy: Galaxy, farthest_pc: float) -> Dust | None:
+    if "dust_scale" in selection and not any(is_file("dust", value) for value in selection.get("dust", [])):
+        raise JjcatError(
+            "--dust-scale converts the values of a cube, and --dust names none. To scale the model's own dust, build "
+            "it with another dust_layer.a_v_mag_per_kpc or dust_map.a_v_per_ebv."
+        )
     if name := dust_name(selection, galaxy):
         return galaxy.dust(name)
     choice = last(selection, "dust")

@@ -1,6 +1,6 @@
 """A survey's list of circular fields, each row with its own limits and sampled fraction."""
 
-from collections.abc import Mapping
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations
@@ -10,13 +10,14 @@ import numpy as np
 
 from jjcat.arrays import Columns, FloatArray, IntArray
 from jjcat.errors import JjcatError, warn
-from jjcat.files import PathLike
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import Cone
 from jjcat.sky.healpix import Pixels
 from jjcat.survey.limits import measured
 from jjcat.survey.observed import read_directions
-from jjcat.tables.read import UserTable, read_table
+from jjcat.tables.read import UserTable
+
+_LIMIT_LIKE = re.compile(r"lim|depth|faint|bright|(^|_)(min|max|m5|cut|lo|hi|low|high|lower|upper)(_|$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,17 +115,25 @@ def _read_limits(table: UserTable, bands: list[str]) -> dict[str, FloatArray]:
                 raise JjcatError(
                     f"{table.path}: a field's range in {quantity} is reversed; put the lower end in the min column."
                 )
-    idle = [name for name in table.columns if name.lower().endswith(("min", "max")) and name not in table.used]
-    if idle:
+    unread = [name for name in table.columns if name not in table.read_as.values()]
+    if idle := [name for name in unread if re.search(r"(?<!arc)min$|max$", name, re.IGNORECASE)]:
         raise JjcatError(
             f"{table.path}: cannot tell which band of this database {', '.join(idle)} limits. Name it like gaia_g_max "
             "or gaia_bp-gaia_rp_min, pass --footprint-column, or remove it."
         )
+    if idle := list(filter(_LIMIT_LIKE.search, unread)):
+        warn(
+            f"{table.path}: {', '.join(idle)} may be a limit, but is not applied. To apply it, pass for example "
+            f"--footprint-column gaia_g_max={idle[0]}."
+        )
     return limits
 
 
-def read_fields(path: PathLike, bands: list[str], mapping: Mapping[str, str]) -> Fields:
-    table = read_table(path, mapping, "--footprint-column")
+def read_fields(table: UserTable, bands: list[str]) -> Fields:
+    path = table.path
+    table.check_mapping(bands)
+    if not len(table):
+        raise JjcatError(f"The footprint {path} is empty: it lists no field.")
     centres, columns = read_directions(table, ["radius_deg", *(["fraction"] if table.has("fraction") else [])])
     fraction = columns.get("fraction", np.ones(len(centres)))
     if (columns["radius_deg"] <= 0).any() or (columns["radius_deg"] > 180).any():
@@ -138,6 +147,6 @@ def read_fields(path: PathLike, bands: list[str], mapping: Mapping[str, str]) ->
         warn(f"{(fraction > 1).sum()} sampled fractions in {path} exceed 1, up to {fraction.max():g}; they count as 1.")
     names = table.text("field") if table.has("field") else np.arange(1, len(centres) + 1).astype(str)
     names = np.char.encode(names, "utf-8")  # of one width in every part of a mock
-    return Fields(
-        names, centres, np.radians(columns["radius_deg"]), np.minimum(fraction, 1), _read_limits(table, bands)
-    )
+    limits = _read_limits(table, bands)
+    table.report()
+    return Fields(names, centres, np.radians(columns["radius_deg"]), np.minimum(fraction, 1), limits)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jjcat.arrays import BoolArray, Columns, FloatArray
-from jjcat.errors import JjcatError, warn
+from jjcat.errors import JjcatError, note, warn
 from jjcat.sky.directions import Sky
 from jjcat.sky.places import Places, SolarFrame
 from jjcat.survey.volume import COORDINATES
@@ -16,13 +16,29 @@ from jjcat.tables.read import UserTable
 
 
 def _angles(table: UserTable) -> tuple[str, str, str]:
-    return ("icrs", "ra", "dec") if table.has("ra", "dec") and not table.has("l", "b") else ("galactic", "l", "b")
+    is_chosen = {"ra", "dec"} & set(table.mapping) and not {"l", "b"} & set(table.mapping)
+    return (
+        ("icrs", "ra", "dec")
+        if table.has("ra", "dec") and (is_chosen or not table.has("l", "b"))
+        else ("galactic", "l", "b")
+    )
 
 
 def _sky(table: UserTable, columns: Columns, frame: str) -> Sky:
-    (_, lon_deg), (lat, lat_deg), *_ = columns.items()
-    if np.abs(lat_deg).max(initial=0) > 90:
-        raise JjcatError(f"{table.path}: {lat} reaches {np.abs(lat_deg).max():g} degrees. Are the columns swapped?")
+    (_, lon_deg), (_, lat_deg), *_ = columns.items()
+    if (
+        frame == "icrs"
+        and len(lon_deg) >= 30
+        and 18 < lon_deg.max() <= 24
+        and lon_deg.min() >= 0
+        and np.ptp(lat_deg) > 60
+    ):
+        name = table.name_of("ra")
+        if not table.stated_unit(name) and "ra" not in table.mapping:
+            raise JjcatError(
+                f"{name} of {table.path} stays under 24 while the declinations span {np.ptp(lat_deg):.0f} degrees, "
+                f"so it may be in hours. Pass {table.flag} ra={name}:hourangle, or ra={name}:deg."
+            )
     return Sky.at(lon_deg, lat_deg, frame)
 
 
@@ -59,7 +75,17 @@ class Observed:
 
     @cached_property
     def _distance_pc(self) -> FloatArray:
-        return self._read("distance_pc") if self.table.has("distance_pc") else 1000 / self._read("parallax")
+        table = self.table
+        if not table.has("distance_pc") or ("parallax" in table.mapping and "distance_pc" not in table.mapping):
+            return 1000 / self._read("parallax")
+        distance_pc = self._read("distance_pc")
+        if np.isnan(distance_pc).any() and table.has("parallax"):
+            parallax = table.number("parallax")
+            rows = np.isnan(distance_pc) & (parallax > 0)
+            note(f"{rows.sum()} rows of {table.path} have no {table.name_of('distance_pc')}, and take 1 / parallax.")
+            distance_pc[rows] = 1000 / parallax[rows]
+            self._missing["distance_pc"] &= ~rows
+        return distance_pc
 
     def _source(self, name: str) -> Callable[[], Any] | None:
         has = self.table.has
@@ -73,10 +99,12 @@ class Observed:
             return lambda: self.table.text(name)
         if name.startswith("is_") or name == "extrapolated":
             return (lambda: np.isin(np.char.lower(self.table.text(name)), ("true", "t", "1"))) if has(name) else None
+        if name == "distance_pc" and has_depth:
+            return lambda: self._distance_pc
         if has(name):
             return lambda: self._read(name)
-        if name in ("distance_pc", "parallax") and has_depth:
-            return lambda: self._distance_pc if name == "distance_pc" else 1000 / self._distance_pc
+        if name == "parallax" and has_depth:
+            return lambda: 1000 / self._distance_pc
         if name == "abs_z_pc" and has("z_pc"):
             return lambda: np.abs(self._read("z_pc"))
         if re.fullmatch(r"\w+-\w+", name) and all(parts := [self._source(part) for part in name.split("-")]):

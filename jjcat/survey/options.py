@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jjcat.errors import JjcatError, unknown
+from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import existing, parse_toml, read_text
 from jjcat.resources import shipped
 
@@ -19,6 +19,12 @@ Selection = dict[str, list[Any]]
 FILE_OPTIONS = ("footprint", "z_weights", "dust", "gaia_m10")
 EVERYTHING = (-math.inf, math.inf)
 FORMAT_VERSION = 1
+
+
+class Asked(dict[str, list[Any]]):
+    """A selection that knows which options the user gave beside any survey file."""
+
+    directly: frozenset[str] = frozenset()
 
 
 def _number(value: Any, unit: str) -> float:
@@ -174,7 +180,7 @@ class Option:
     repeatable: bool = False
 
 
-_POSITIVE, _FRAME, _ORDERING = (0, math.inf), _choice("galactic", "icrs"), _choice("ring", "nested")
+_POSITIVE, _FRAME, _ORDERING = (0, math.inf), _choice("galactic", "icrs", "ecliptic"), _choice("ring", "nested")
 OPTIONS = {
     "stars": Option("--stars", "NAME", "A named selection, such as rc or g_dwarfs.", lambda name: str(name).lower()),
     "component": Option("--component", "LIST", "Any of thin, thick, halo and bar, with commas.", _components),
@@ -190,7 +196,7 @@ OPTIONS = {
     "lon_deg": Option("--lon", "LO:HI", "Galactic longitude, deg; 350:10 runs through 0.", _range("deg", wraps=True)),
     "lat_deg": Option("--lat", "LO:HI", "Galactic latitude, deg.", _range("deg", (-90, 90))),
     "abs_lat_deg": Option("--abs-lat", "LO:HI", "Absolute Galactic latitude, deg.", _range("deg", (0, 90))),
-    "footprint": Option("--footprint", "FILE", "A MOC, a HEALPix mask or weight map, or a field list.", os.fspath),
+    "footprint": Option("--footprint", "FILE", "A MOC, a HEALPix map, a field list or DS9 regions.", os.fspath),
     "footprint_frame": Option("--footprint-frame", "FRAME", "galactic or icrs, if the map does not say.", _FRAME),
     "footprint_ordering": Option(
         "--footprint-ordering", "ORDER", "ring or nested, if the map does not say.", _ORDERING
@@ -285,10 +291,17 @@ def parse_selection(options: Mapping[str, Any], folder: Path | None = None) -> S
     survey = given.pop("survey", None)
     if folder and isinstance(survey, str) and (folder / survey).is_file():
         survey = folder / survey
-    selection = _read_survey(survey) if survey is not None else {}
-    for name, values in (_beside(folder, _parse(given)) if folder else _parse(given)).items():
+    selection, own = Asked(_read_survey(survey) if survey is not None else {}), _parse(given)
+    selection.directly = frozenset(own)
+    for name, values in (_beside(folder, own) if folder else own).items():
         selection.setdefault(name, []).extend(values)
     return selection
+
+
+def warn_of_no_effect(selection: Selection, name: str, when: str) -> None:
+    """A survey file serves many commands and models, so its options draw no warning."""
+    if isinstance(selection, Asked) and name in selection.directly:
+        warn(f"{OPTIONS[name].flag} has no effect {when}.")
 
 
 def last(selection: Selection, name: str, default: Any = None) -> Any:

@@ -1,7 +1,7 @@
 """Turn the sky options of a selection, and their files, into footprints."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -10,10 +10,10 @@ from jjcat.files import PathLike, existing
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import Box, Cone, Coverage, Footprint, Intersection, WeightMap
-from jjcat.sky.maps import PixelMap
-from jjcat.survey.options import Range, Selection, last
+from jjcat.sky.maps import Listed, PixelMap
+from jjcat.survey.options import Range, Selection, last, warn_of_no_effect
 from jjcat.tables.maps import read_map
-from jjcat.tables.mocs import footprint_format, read_moc
+from jjcat.tables.mocs import footprint_format, ranges_of, read_moc
 
 if TYPE_CHECKING:
     from jjcat.survey.fields import Fields
@@ -37,8 +37,23 @@ def read_pixel_map(path: PathLike, selection: Selection, option: str, is_cube: b
     """The options `<option>_frame` and `<option>_ordering` give what the file leaves unsaid."""
     stated = last(selection, f"{option}_frame"), last(selection, f"{option}_ordering")
     file = read_map(path, "--" + option.replace("_", "-"), *stated, is_cube)
-    found = PixelMap(file.values, file.frame)
-    return PixelMap(healpix.ring_to_nested(file.values, found.order), file.frame) if file.ordering == "ring" else found
+    if file.pixels is None:
+        return PixelMap(
+            healpix.ring_to_nested(file.values, file.order) if file.ordering == "ring" else file.values, file.frame
+        )
+    nested = healpix.nested_of_ring(file.pixels, file.order) if file.ordering == "ring" else file.pixels
+    pixels, rows, which = np.unique(nested, return_index=True, return_inverse=True)
+    if len(pixels) < len(nested) and not np.array_equal(file.values[rows][which], file.values, equal_nan=True):
+        raise JjcatError(f"{path} gives some pixels two different values; keep one row for each.")
+    return PixelMap(file.values[rows], file.frame, Listed(file.order, pixels))
+
+
+def without_blanks(found: PixelMap, path: object, blank: float) -> PixelMap:
+    if np.isnan(found.values).all():
+        raise JjcatError(f"{path} is empty: all its pixels are blank.")
+    if count := int(np.isnan(found.values).sum()):
+        warn(f"{count} blank pixels of {path} count as unobserved.")
+    return found.filled(blank)
 
 
 def _read_weights(path: Path, selection: Selection) -> WeightMap:
@@ -50,9 +65,28 @@ def _read_weights(path: Path, selection: Selection) -> WeightMap:
             f"{path} has values up to {np.nanmax(found.values):g}; --footprint takes weights from 0 to 1. "
             "For a map of magnitude limits, use --mag-map BAND:FILE."
         )
-    if blank := int(np.isnan(found.values).sum()):
-        warn(f"{blank} blank pixels of {path} count as outside the footprint.")
-    return WeightMap(PixelMap(np.nan_to_num(found.values), found.frame))
+    return WeightMap(without_blanks(found, path, 0))
+
+
+def _read_part(path: Path, selection: Selection, bands: list[str]) -> tuple["Footprint | Fields", str]:
+    """Also which kind of file it is: a map, a MOC or fields."""
+    kind = footprint_format(path)
+    if kind == "multi_order":
+        raise JjcatError(f"{path} is a multi-order map of values; save it at one order, or as a plain MOC.")
+    if kind == "map":
+        return _read_weights(path, selection), kind
+    if kind.startswith("moc"):
+        return Coverage(*read_moc(path, kind, last(selection, "footprint_frame"))), "moc"
+    from jjcat.survey.fields import read_fields
+    from jjcat.tables import ds9
+    from jjcat.tables.read import UserTable, read_table
+
+    if kind == "fields":
+        table = read_table(path, dict(selection.get("footprint_column", [])), "--footprint-column")
+        return read_fields(table, bands), kind
+    if circles := ds9.as_field_list(regions := ds9.read_regions(path)):
+        return read_fields(UserTable(path, circles), bands), kind
+    return Coverage(*ranges_of(ds9.as_moc(regions)), "icrs"), kind
 
 
 def read_footprint(selection: Selection, bands: list[str]) -> tuple[Intersection, "list[Fields]"]:
@@ -61,14 +95,17 @@ def read_footprint(selection: Selection, bands: list[str]) -> tuple[Intersection
     for name, frame in (("cone_deg", "galactic"), ("cone_icrs_deg", "icrs")):
         for lon, lat, radius in selection.get(name, []):
             parts.append(Cone(Sky.at(np.array([lon]), np.array([lat]), frame).vectors[:, 0], float(np.radians(radius))))
+    kinds = set()
     for path in map(existing, selection.get("footprint", [])):
-        kind = footprint_format(path)
-        if kind == "multi_order":
-            raise JjcatError(f"{path} is a multi-order map of values; save it at one order, or as a plain MOC.")
-        if kind == "fields":
-            from jjcat.survey.fields import read_fields
-
-            field_lists.append(read_fields(path, bands, dict(selection.get("footprint_column", []))))
+        part, kind = _read_part(path, selection, bands)
+        if not part.area_sr:
+            raise JjcatError(f"The footprint {path} is empty: it covers no part of the sky.")
+        kinds.add(kind)
+        if isinstance(part, Coverage | WeightMap):
+            parts.append(part)
         else:
-            parts.append(_read_weights(path, selection) if kind == "map" else Coverage(*read_moc(path, kind)))
+            field_lists.append(cast("Fields", part))
+    for name, served in (("frame", {"map", "moc"}), ("ordering", {"map"}), ("column", {"fields"})):
+        if kinds and not kinds & served:
+            warn_of_no_effect(selection, f"footprint_{name}", "on this kind of footprint")
     return Intersection((*parts, *field_lists)), field_lists

@@ -1,6 +1,7 @@
 """A selection made ready for one model: all that counting and sampling need to know about it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -23,8 +24,8 @@ from jjcat.survey.dust import choose_dust
 from jjcat.survey.expressions import Expression, Resolver
 from jjcat.survey.limits import HIGHEST_M10, Cut, GaiaCompleteness, Limit, LimitMap
 from jjcat.survey.observables import Errors
-from jjcat.survey.options import Selection, last
-from jjcat.survey.regions import read_footprint, read_pixel_map
+from jjcat.survey.options import OPTIONS, Selection, is_file, last, warn_of_no_effect
+from jjcat.survey.regions import read_footprint, read_pixel_map, without_blanks
 from jjcat.survey.volume import COORDINATES, Volume, ZWeights
 from jjcat.syntax import Tree, conjuncts, parse, where_of
 
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from jjcat.survey.fields import Fields
 
 _FARTHEST_PC = 1000 * EDGE_KPC + 15_000
+_SEES_NOTHING_MAG, _FAINTEST_LIMIT_MAG = -50.0, 40.0
 
 
 class Source(NamedTuple):
@@ -134,16 +136,14 @@ def _gaia_completeness(selection: Selection, m10: float | str) -> GaiaCompletene
         raise JjcatError(
             f"--gaia-m10 {m10}: M10 = {wrong[0]:g} lies outside 10 to {HIGHEST_M10:g}, where the law holds."
         )
-    if blank := int(np.isnan(found.values).sum()):
-        warn(f"{blank} blank pixels of {m10} count as unobserved.")
-    return GaiaCompleteness(PixelMap(np.nan_to_num(found.values, nan=-50), found.frame))
+    return GaiaCompleteness(without_blanks(found, m10, _SEES_NOTHING_MAG))
 
 
 def _limit_map(selection: Selection, band: str, path: str) -> LimitMap:
     found = read_pixel_map(path, selection, "mag_map")
-    if blank := int(np.isnan(found.values).sum()):
-        warn(f"{blank} blank pixels of {path} count as unobserved.")
-    return LimitMap(band, PixelMap(np.where(np.isnan(found.values), -np.inf, found.values), found.frame))
+    if (found.values > _FAINTEST_LIMIT_MAG).any():
+        raise JjcatError(f"{path} has values up to {np.nanmax(found.values):g}, which are no magnitude limits.")
+    return LimitMap(band, without_blanks(found, path, -np.inf))
 
 
 def _volume(selection: Selection, galaxy: Galaxy) -> Volume:
@@ -180,14 +180,14 @@ def _asked(source: Source, selection: Selection) -> Iterator[tuple[Tree, str]]:
 
 def _sort_conditions(source: Source, selection: Selection, resolver: Resolver) -> tuple[Conditions, Selection]:
     """The conditions, and the selection with those added that an option can state."""
-    conditions, options = Conditions(), {name: list(values) for name, values in selection.items()}
+    conditions, options = Conditions(), copy(selection)
     for tree, flag in _asked(source, selection):
         parts = [resolver.resolve(part, flag) for part in conjuncts(tree)]
         for part in parts:
             if flag == "--where":
                 resolver.check(part, must_be_condition=len(parts) == 1)
             if option := as_option(part, source.galaxy.bands, Errors.of(selection).gaia is not None):
-                options.setdefault(option[0], []).append(option[1])
+                options[option[0]] = [*options.get(option[0], []), option[1]]
             else:
                 conditions.add(part, source.galaxy)
     return conditions, options
@@ -204,9 +204,19 @@ def check_band(galaxy: Galaxy, band: str, has_dust: bool, also: Sequence[str] = 
         )
 
 
+def _warn_of_idle(selection: Selection, galaxy: Galaxy) -> None:
+    for owner, files in (("footprint", "a"), ("mag_map", "a"), ("dust", "a cube as"), ("gaia_m10", "a map as")):
+        if not any(owner == "mag_map" or is_file(owner, value) for value in selection.get(owner, [])):
+            for name in (name for name in OPTIONS if name.startswith(f"{owner}_")):
+                warn_of_no_effect(selection, name, f"without {files} {OPTIONS[owner].flag}")
+    if not galaxy.has_binaries:
+        warn_of_no_effect(selection, "resolution_arcsec", "on a model without binaries")
+
+
 def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = ()) -> Survey:
     """Check a selection against a model, and read its files."""
     galaxy, resolver, errors = source.galaxy, source.resolver(selection, as_stored), Errors.of(selection)
+    _warn_of_idle(selection, galaxy)
     conditions, options = _sort_conditions(source, selection, resolver)
     volume, (footprint, field_lists) = _volume(options, galaxy), read_footprint(options, galaxy.bands)
     dust = choose_dust(selection, galaxy, volume.span("distance_pc", (0, np.inf))[1])

@@ -3,25 +3,53 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import NamedTuple
 
+import numpy as np
+
+from jjcat.arrays import Columns
 from jjcat.errors import JjcatError
+from jjcat.files import decode, encoding_of
+from jjcat.tables.loaded import About, Loaded
+from jjcat.tables.names import converts, spelled
+from jjcat.tables.values import BLANKS
 
-_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?|[+-]?\d{1,3}[:h ]\d{1,2}[:m ]\d[\d.]*s?")
 _RULE = re.compile(r"[-=+|;,:\s]*-{2}[-=+|;,:\s]*")  # the line under a VizieR or TOPCAT header
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but a spreadsheet's #DIV/0! is a cell
+_OPENS_QUOTE = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
+_VIZIER_COLUMN = re.compile(r"^#Column\t(\S+)\t\S*\t(.*?)\s*\[ucd=(.*?)\]", re.MULTILINE)
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 _WHITESPACE = " "
+_KINDS_OF_UNIT = ("deg", "pc", "yr", "mag", "K", "km/s", "mas/yr", "%")
+_LARGE_BYTES, _HEAD_BYTES, _MOST_LINES_IN_CELL = 2_000_000, 200_000, 50
+
+Line = tuple[int, str]
 
 
-@dataclass(frozen=True)
-class TextTable:
+class Layout(NamedTuple):
+    """The rows start after the line `header_end`."""
+
+    delimiter: str
     names: list[str]
     units: list[str]
-    rows: list[list[str]]
-    line_numbers: list[int]
-    delimiter: str
-    comments: str
+    header_end: int
+
+
+def _lines(text: str) -> Iterator[Line]:
+    """Those that hold something, with their numbers. A quoted cell may run over several."""
+    lines, n = text.split("\n"), 0
+    while n < len(lines):
+        first, line, n = n + 1, lines[n], n + 1
+        if line.count('"') % 2 and _OPENS_QUOTE.search(line) and not _COMMENT.match(line):
+            closing = next(
+                (k for k in range(n, min(n + _MOST_LINES_IN_CELL, len(lines))) if lines[k].count('"') % 2), None
+            )
+            if closing is not None:
+                line, n = " ".join(lines[n - 1 : closing + 1]), closing + 1
+        if line.strip(' \t,;|"') and not _RULE.fullmatch(line) and line[:4].lower() != "sep=":
+            yield first, line
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -33,47 +61,69 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _find_delimiter(lines: list[str]) -> tuple[str, int]:
     """The first delimiter that splits most lines alike. Commas come late, since they may be decimal marks."""
-    sample = lines[:200]
     for delimiter in ("\t", ";", "|", ",", _WHITESPACE):
-        width, votes = Counter(len(_split(line, delimiter)) for line in reversed(sample)).most_common(1)[0]
-        if width > 1 and votes >= len(sample) / 2:
+        width, votes = Counter(len(_split(line, delimiter)) for line in reversed(lines)).most_common(1)[0]
+        if width > 1 and votes >= len(lines) / 2:
             return delimiter, width
     return _WHITESPACE, 1
 
 
-def _has_number(cells: list[str]) -> bool:
-    return any(_NUMBER.fullmatch(cell) for cell in cells)
+def _is_unit(cell: str) -> bool:
+    return bool(spelled(cell)) and any(converts(spelled(cell), kind) for kind in _KINDS_OF_UNIT)
 
 
-def split_table(text: str, name: str, unnamed: tuple[str, ...] = ()) -> TextTable:
-    """`unnamed` are the columns of a file that has no names."""
-    numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
-    numbered = [(n, line) for n, line in numbered if not _RULE.fullmatch(line) and not line.lower().startswith("sep=")]
-    body = [(n, line) for n, line in numbered if not _COMMENT.match(line)]
+def _has_units(cells: list[str]) -> bool:
+    stated = [cell for cell in cells if spelled(cell)]
+    # Single letters such as d, h and K are units to astropy, and names to everyone else.
+    return any(len(cell) > 1 and _is_unit(cell) for cell in stated) and sum(map(_is_unit, stated)) > len(stated) / 2
+
+
+def _head_cells(line: str, delimiter: str, width: int) -> list[str]:
+    line = line.lstrip(" ").lstrip("#")
+    if delimiter == _WHITESPACE and len(_split(line, delimiter)) != width:
+        line = re.sub(r"(?<=\w)\s+(?=[\[(][^\s\])]+[\])])", "", line)  # RA [deg]
+    return _split(line, delimiter)
+
+
+def _find_layout(lines: list[Line], name: str, unnamed: tuple[str, ...]) -> Layout:
+    body = [(n, line) for n, line in lines if not _COMMENT.match(line)][:200]
     if not body:
         raise JjcatError(f"{name} holds no rows.")
     delimiter, width = _find_delimiter([line for _, line in body])
-    split = [(n, _split(line, delimiter)) for n, line in body]
-    first = next((k for k, (_, cells) in enumerate(split) if len(cells) == width and _has_number(cells)), len(split))
-    if first == len(split):
+    split = ((n, _split(line, delimiter)) for n, line in body)
+    first = next((n for n, cells in split if len(cells) == width and any(map(_NUMBER.fullmatch, cells))), None)
+    if first is None:
         raise JjcatError(f"{name} holds no rows of numbers.")
-    # Above the data lie titles, the names, and perhaps their units. TOPCAT puts the names in a comment.
-    above = [(n, _split(line.lstrip().lstrip("#"), delimiter)) for n, line in numbered if n < split[first][0]]
-    plain = {n for n, _ in split}
-    heads = [(n, cells) for n, cells in above if len(cells) == width and n in plain]
-    heads = heads or [(n, cells) for n, cells in above if len(cells) == width][-1:]
+    # Above the data lie titles, the names, and perhaps their units. Either of those may be in a comment.
+    above, plain = [(n, _head_cells(line, delimiter, width)) for n, line in lines if n < first], {n for n, _ in body}
+    fitting = [(n, cells) for n, cells in above if len(cells) == width]
+    of_units = [(n, cells) for n, cells in fitting[1:] if _has_units(cells)]
+    others = [line for line in fitting if line not in of_units]
+    heads = [line for line in others if line[0] in plain] or others[-1:]
     if not heads and width == len(unnamed):
-        heads = [(split[first][0] - 1, list(unnamed))]
+        heads = [(first - 1, list(unnamed))]
     if not heads:
         if above and above[-1][0] in plain:
             raise JjcatError(
-                f"{name}, line {split[first][0]}: {width} values under {len(above[-1][1])} column names. "
+                f"{name}, line {first}: {width} values under {len(above[-1][1])} column names. "
                 "If commas are decimal marks here, save the file with semicolons or tabs between the columns."
             )
         raise JjcatError(f"{name} has no line of column names above its data; add one.")
-    header = max(heads, key=lambda head: len(set(head[1]) - {""}))
-    units = next((cells for n, cells in heads if n > header[0]), [""] * width)
-    rows = [(n, cells) for n, cells in split if n > heads[-1][0] and cells != header[1]]
+    number, names = max(heads, key=lambda head: len(set(head[1]) - {""}))
+    for n, cells in above:
+        if n > number and len(cells) != width and _has_units(cells):
+            raise JjcatError(f"{name}, line {n}: {len(cells)} units for {width} columns. Write - where one has none.")
+    units = next((cells for n, cells in (*of_units, *heads) if n > number), [""] * width)
+    for twice in {one for one in names if one and names.count(one) > 1}:
+        raise JjcatError(f"{name} has two columns named {twice}; rename one.")
+    return Layout(delimiter, names, units, max(n for n, _ in (*heads, *of_units)))
+
+
+def _cells(lines: list[Line], layout: Layout, name: str) -> tuple[Columns, list[int]]:
+    rows = [
+        (n, _split(line, layout.delimiter)) for n, line in lines if n > layout.header_end and not _COMMENT.match(line)
+    ]
+    rows, width = [(n, cells) for n, cells in rows if cells != layout.names], len(layout.names)
     for number, cells in rows:
         if len(cells) < width or any(cells[width:]):
             raise JjcatError(
@@ -81,5 +131,66 @@ def split_table(text: str, name: str, unnamed: tuple[str, ...] = ()) -> TextTabl
             )
     if rows and rows[-1][1][0].lower().rstrip(":") in _SUMMARIES:
         raise JjcatError(f"{name}, line {rows[-1][0]}: '{rows[-1][1][0]}' sums up the other rows. Remove that line.")
-    comments = "\n".join(line for n, line in numbered if n < split[first][0])
-    return TextTable(header[1], units, [cells for _, cells in rows], [n for n, _ in rows], delimiter, comments)
+    return dict(zip(layout.names, map(np.array, zip(*(cells for _, cells in rows))))), [n for n, _ in rows]
+
+
+def _clean_columns(data: bytes, lines: list[Line], layout: Layout) -> Columns | None:
+    """A large file whose rows are all like its first ones, by pyarrow or astropy. None if it is anything else."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    rows = [
+        (n, _split(line, layout.delimiter)) for n, line in lines if n > layout.header_end and not _COMMENT.match(line)
+    ]
+    start, names = (
+        sum(map(len, data[:_HEAD_BYTES].split(b"\n")[: rows[0][0] - 1])) + rows[0][0] - 1,
+        range(len(layout.names)),
+    )
+    has_comments = data.find(b"#", start) >= 0 and data.find(b"\n#", start) >= 0
+    if (
+        has_comments
+        or _split(data[-1000:].decode(errors="replace").rstrip().split("\n")[-1], layout.delimiter)[0]
+        .lower()
+        .rstrip(":")
+        in _SUMMARIES
+    ):
+        return None
+    try:
+        if layout.delimiter == _WHITESPACE:
+            from astropy.io import ascii
+
+            table = ascii.read(data[start:].decode(), format="no_header", guess=False, fast_reader="force")
+            columns = [column.data for column in table.columns.values()]
+        else:
+            table = arrow_csv.read_csv(
+                pa.BufferReader(pa.py_buffer(data)[start:]),
+                arrow_csv.ReadOptions(column_names=list(map(str, names))),
+                arrow_csv.ParseOptions(layout.delimiter, newlines_in_values=data.find(b'"', start) >= 0),
+                arrow_csv.ConvertOptions(
+                    null_values=[form for word in BLANKS for form in (word, word.upper(), word.title(), "NaN")]
+                ),
+            )
+            columns = [column.to_numpy() for column in table.columns]
+    except ValueError:
+        return None
+    were_numbers = (
+        all(_NUMBER.fullmatch(cell) and ":" not in cell for cell in cells) for cells in zip(*(c for _, c in rows))
+    )
+    is_alike = all(column.dtype.kind in "fi" or not numbers for column, numbers in zip(columns, were_numbers))
+    return dict(zip(layout.names, columns)) if is_alike and len(columns) == len(names) else None
+
+
+def load_delimited(data: bytes, name: str, unnamed: tuple[str, ...] = ()) -> Loaded:
+    """`unnamed` are the columns of a file that has no names."""
+    columns, numbers = None, None
+    if len(data) > _LARGE_BYTES and encoding_of(data).startswith("utf-8") and b"\n" in data[:_HEAD_BYTES]:
+        lines = list(_lines(decode(data[: data.rindex(b"\n", 0, _HEAD_BYTES)], name)))
+        if sum(not _COMMENT.match(line) for _, line in lines) > _MOST_LINES_IN_CELL:
+            columns = _clean_columns(data, lines, layout := _find_layout(lines, name, unnamed))
+    if columns is None:
+        layout = _find_layout(lines := list(_lines(decode(data, name))), name, unnamed)
+        columns, numbers = _cells(lines, layout, name)
+    comments = "\n".join(line for n, line in lines[:5000] if n <= layout.header_end)
+    described = {column: (ucd, description) for column, description, ucd in _VIZIER_COLUMN.findall(comments)}
+    about = {one: About(spelled(unit), *described.get(one, ())) for one, unit in zip(layout.names, layout.units)}
+    return Loaded(columns, about, numbers, comments)

@@ -1,55 +1,111 @@
 """Tell the kinds of footprint file apart, and read MOCs."""
 
-import gzip
+import json
+import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from jjcat.arrays import IntArray
 from jjcat.errors import JjcatError
-from jjcat.files import read_text
-from jjcat.tables.maps import fits_data, is_npy
+from jjcat.files import decode, read_text, reading, unpacked
+from jjcat.tables.maps import FRAMES, fits_data, stated
+
+_HEAD_BYTES = 20_000
+_BINARY_TABLES = (b"PAR1", b"ARROW1", b"\x89HDF", b"PK", b"\xd0\xcf")
+_DS9_SHAPE = re.compile(r"(^|;)\s*[+-]?(circle|polygon|box|ellipse|annulus)\s*\(|^# Region file format", re.I | re.M)
+
+
+def _without_comments(text: str) -> str:
+    return re.sub(r"(?m)#.*$", "", text).strip()
 
 
 def footprint_format(path: Path) -> str:
-    with path.open("rb") as stream:
-        head = stream.read(512)
-    if head.startswith(b"\x1f\x8b"):
-        with gzip.open(path) as unzipped:
-            head = unzipped.read(512)
+    with reading(path, "a footprint"), unpacked(path) as stream:
+        head = stream.read(_HEAD_BYTES)
     if head.startswith(b"SIMPLE"):
-        with fits_data(path) as hdu:
-            if str(hdu.header.get("ORDERING")).upper() in ("NUNIQ", "RANGE"):
+        with fits_data(path) as (hdu, *_):
+            if str(hdu.header.get("ORDERING")).upper() in ("NUNIQ", "RANGE") or hdu.header.get("TTYPE1") == "UNIQ":
                 return "moc_fits" if hdu.header["TFIELDS"] == 1 else "multi_order"
             is_map = hdu.is_image or {"PIXTYPE", "ORDERING", "NSIDE"} & set(hdu.header) or hdu.header["TFIELDS"] == 1
             return "map" if is_map else "fields"
-    if head.lstrip().startswith(b"{"):
+    if head.startswith((b"\x93NUMPY", *_BINARY_TABLES)):
+        return "map" if head.startswith(b"\x93") else "fields"
+    text = decode(head, str(path), is_whole=len(head) < _HEAD_BYTES)
+    if _without_comments(text).startswith(("{", "[")):
         return "moc_json"
-    first_word = head.lstrip().lstrip(b"s").split(b"/")[0]
-    return "map" if is_npy(path) else "moc_ascii" if b"/" in head and first_word.isdigit() else "fields"
+    return (
+        "moc_ascii"
+        if re.match(r"[st]?\s*\d+\s*/", _without_comments(text))
+        else "ds9"
+        if _DS9_SHAPE.search(text)
+        else "fields"
+    )
 
 
-def read_moc(path: Path, kind: str) -> tuple[IntArray, IntArray, str]:
-    """The starts and ends of its ranges of pixels of order 29, and its frame."""
+def _of_cells(path: Path, pixels: IntArray, order: IntArray) -> Any:
     from mocpy import MOC
 
-    frame = "icrs"
-    if kind == "moc_fits":
-        with fits_data(path) as hdu:
-            if str(hdu.header.get("MOCDIM", "SPACE")) != "SPACE":
-                raise JjcatError(f"{path} covers {hdu.header['MOCDIM']}; --footprint takes a spatial MOC.")
-            frame = "galactic" if str(hdu.header.get("COORDSYS")).upper().startswith("G") else "icrs"
-            cells, ordering = hdu.data.field(0).astype(np.int64).ravel(), hdu.header["ORDERING"].upper()
-            bits = 8 * hdu.data.field(0).dtype.itemsize
-    try:
-        if kind != "moc_fits":
-            moc = MOC.from_string(read_text(path), kind.removeprefix("moc_"))
-        elif ordering == "RANGE":
-            moc = MOC.from_depth29_ranges(29, (cells << (64 - bits)).reshape(-1, 2).astype(np.uint64))
-        else:  # decoded here, since old tools declare an order that their 32-bit cells cannot hold
-            order = np.searchsorted(4 ** np.arange(2, 31), cells, "right")
-            moc = MOC.from_healpix_cells((cells - 4 ** (order + 1)).astype(np.uint64), order.astype(np.uint8), 29)
-    except (OSError, ValueError) as error:
-        raise JjcatError(f"{path} is not a valid MOC: {error}") from None
+    if ((order < 0) | (order > 29) | (pixels < 0) | (pixels >= 12 << 2 * np.minimum(order, 29))).any():
+        raise JjcatError(f"{path} is not a valid MOC: it has cells that their order does not have.")
+    return (
+        MOC.from_healpix_cells(pixels.astype(np.uint64), order.astype(np.uint8), 29)
+        if len(pixels)
+        else MOC.new_empty(0)
+    )
+
+
+def _from_json(path: Path) -> Any:
+    tree = json.loads(read_text(path))
+    tree = tree["s"] if isinstance(tree, dict) and set(tree) == {"s"} else tree
+    if not isinstance(tree, dict) or not all(map(str.isdigit, tree)):
+        what = "GeoJSON" if "type" in tree else "JSON, but no spatial MOC"
+        raise JjcatError(f"{path} is {what}; save the area as a MOC, or as a DS9 polygon.")
+    order = np.repeat([int(key) for key in tree], list(map(len, tree.values()))).astype(np.int64)
+    return _of_cells(path, np.array([int(str(pixel)) for pixels in tree.values() for pixel in pixels], np.int64), order)
+
+
+def _from_ascii(path: Path) -> Any:
+    from mocpy import MOC
+
+    if (text := _without_comments(read_text(path))).startswith("t"):
+        raise JjcatError(f"{path} covers time; --footprint takes a spatial MOC.")
+    return MOC.from_string(
+        re.sub(r"\s*([/-])\s*(?!\d+\s*/)", r"\1", re.sub(r"[,;\s]+", " ", text.lstrip("s")).strip()), "ascii"
+    )
+
+
+def _from_fits(path: Path) -> tuple[Any, Any]:
+    """Decoded here, since mocpy refuses other frames, and old tools declare an order that their cells cannot hold."""
+    from mocpy import MOC
+
+    with fits_data(path) as (hdu, *_):
+        if str(hdu.header.get("MOCDIM", "SPACE")) != "SPACE":
+            raise JjcatError(f"{path} covers {hdu.header['MOCDIM']}; --footprint takes a spatial MOC.")
+        header, column = hdu.header, hdu.data.field(0)
+    cells = column.astype(np.int64).ravel()
+    if str(header.get("ORDERING")).upper() != "RANGE":
+        order = np.searchsorted(4 ** np.arange(2, 31), cells, "right")
+        return _of_cells(path, cells - 4 ** (order + 1), order), header.get("COORDSYS")
+    ranges = (cells << (64 - 8 * column.dtype.itemsize)).reshape(-1, 2)
+    if (ranges < 0).any() or (ranges > 12 * 4**29).any() or (ranges[:, 0] >= ranges[:, 1]).any():
+        raise JjcatError(f"{path} is not a valid MOC: it has impossible ranges.")
+    return MOC.from_depth29_ranges(29, ranges.astype(np.uint64)), header.get("COORDSYS")
+
+
+def ranges_of(moc: Any) -> tuple[IntArray, IntArray]:
+    """The starts and ends of a MOC's ranges of pixels of order 29."""
     starts, ends = moc.to_depth29_ranges.astype(np.int64).reshape(-1, 2).T
-    return starts, ends, frame
+    return starts, ends
+
+
+def read_moc(path: Path, kind: str, frame: str | None) -> tuple[IntArray, IntArray, str]:
+    """Its ranges and its frame. `frame` is the user's; where no one states one, it is the standard's ICRS."""
+    with reading(path, "a valid MOC"):
+        moc, in_file = (
+            _from_fits(path)
+            if kind == "moc_fits"
+            else ((_from_json if kind == "moc_json" else _from_ascii)(path), None)
+        )
+    return *ranges_of(moc), stated(path, in_file, FRAMES, frame, "frame", "--footprint-frame") or "icrs"

@@ -1,238 +1,243 @@
-"""The one reader for users' tables: FITS, VOTable, Parquet, ECSV, CSV and whitespace text."""
+"""The one reader for users' tables: it gives their columns as jjcat's quantities, in jjcat's units."""
 
-import gzip
-import io
 import re
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jjcat.arrays import BoolArray, Columns, FloatArray
-from jjcat.columns import MEANINGS
-from jjcat.errors import JjcatError, unknown
-from jjcat.files import decode, existing
-from jjcat.tables import synonyms
-from jjcat.tables.delimited import split_table
+from jjcat.columns import meaning
+from jjcat.errors import JjcatError, note, unknown, warn
+from jjcat.files import existing
+from jjcat.tables import names, values
+from jjcat.tables.formats import from_astropy, load_table
+from jjcat.tables.loaded import About, Loaded
 
-_BLANKS = {"", "nan", "null", "none", "na", "n/a", "#n/a", "-", "--", "---", "?"}
-_SENTINELS = (-9999.99, -9999.9, -9999.0, -99999.0, -999.0)
-_UNIT_IN_NAME = re.compile(r"(.*?\S)\s*[\[(]([^\])]+)[\])]")
-_COMMA_NUMBER = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_UNIT_SPELLINGS = {
-    "degrees": "deg",
-    "degree": "deg",
-    "\u00b0": "deg",
-    "kpc": "kpc",
-    "pc": "pc",
-    "gyr": "Gyr",
-    "myr": "Myr",
-    "deg": "deg",
-}
+_NEED_A_UNIT = ("pc", "kpc", "Gyr")
 
 
 @dataclass
 class UserTable:
-    """Columns as the file has them. `mapping` gives a quantity's column as NAME or NAME:UNIT."""
+    """`mapping` gives a quantity's column as NAME or NAME:UNIT, and `flag` is the option that sets it."""
 
     path: Path
-    columns: Columns
-    units: dict[str, str]
+    loaded: Loaded
     mapping: Mapping[str, str] = field(default_factory=dict)
     flag: str = "--column"
-    line_numbers: list[int] | None = None
-    used: set[str] = field(default_factory=set)
-    comments: str = ""
+    read_as: dict[str, str] = field(default_factory=dict)  # the column of each quantity that has been read
+
+    @property
+    def columns(self) -> Columns:
+        return self.loaded.columns
+
+    @cached_property
+    def _about(self) -> dict[str, About]:
+        return {name: self.loaded.about.get(name, About()) for name in self.columns}
+
+    def stated_unit(self, name: str) -> str:
+        return self._about[name].unit or names.split_unit(name)[1]
+
+    def _mend(self, quantity: str, how: str) -> str:
+        return f"pass {self.flag} {quantity}={how}" if self.flag else f"name the right column {quantity}"
+
+    def _given(self, quantity: str) -> tuple[str, str]:
+        """The column that the mapping names, and the unit that it adds."""
+        text = self.mapping[quantity]
+        given, _, unit = (text, "", "") if text in self.columns else text.partition(":")
+        spellings = (lambda name: name), names.normal, lambda name: names.normal(names.split_unit(name)[0])
+        for spell in spellings:
+            if len(found := [name for name in self.columns if spell(name) in (given, names.normal(given))][:2]) == 1:
+                return found[0], names.spelled(unit)
+            if given in found:
+                return given, names.spelled(unit)
+        raise unknown(f"column of {self.path}", given, self.columns)
 
     def _find(self, quantity: str) -> tuple[str, str] | None:
-        wanted = synonyms.candidates(quantity)
-        given, _, given_unit = self.mapping.get(quantity, "").partition(":")
-        if given:
-            wanted = {synonyms.normal(given): wanted.get(synonyms.normal(given), synonyms.UNSTATED)}
-        for name, implied in wanted.items():
-            found = (
-                [given] if given and given in self.columns else [c for c in self.columns if synonyms.normal(c) == name]
-            )
-            if len(found) > 1:
+        """A quantity's column and unit."""
+        if quantity in self.mapping:
+            name, unit = self._given(quantity)
+            stated, ours = self.stated_unit(name), names.unit_of(quantity)
+            if unit and ours and stated != unit and names.converts(stated, ours) and not _is_same(stated, unit):
+                raise JjcatError(f"{self.path} states {name} in {stated}, but {self.flag} says {unit}; leave that out.")
+            return name, unit or stated or names.candidates(quantity).get(names.normal(name), names.UNSTATED)
+        taken = {self._given(other)[0] for other in self.mapping if self.mapping[other] in self.columns}
+        found, doubted = names.matches(quantity, self._about)
+        found = {name: unit for name, unit in found.items() if name not in taken or name == quantity}
+        if len(found) > 1:
+            raise JjcatError(f"{self.path} has the columns {' and '.join(found)}; {self._mend(quantity, 'NAME')}.")
+        for name, reason in doubted.items() if not found and quantity not in values.ANGLES else ():
+            if name not in taken:
                 raise JjcatError(
-                    f"{self.path} has the columns {' and '.join(found)}; choose with {self.flag} {quantity}=NAME."
+                    f"Column {name} of {self.path} {reason}, so it may not be {quantity}. If it is, "
+                    f"{self._mend(quantity, name)}."
                 )
-            if found:
-                return found[0], given_unit or self.units.get(found[0]) or implied
-        if given:
-            raise unknown(f"column of {self.path}", given, self.columns)
-        return None
+        return next(((name, self.stated_unit(name) or implied) for name, implied in found.items()), None)
 
     def has(self, *quantities: str) -> bool:
         return all(self._find(quantity) for quantity in quantities)
 
     def _require(self, quantity: str) -> tuple[str, str]:
-        if found := self._find(quantity):
-            return found
-        raise JjcatError(
-            f"{self.path} has no column for {quantity} (looked for {', '.join(synonyms.candidates(quantity))}; found "
-            f"{', '.join(list(self.columns)[:30])}). Rename it"
-            + (f", or pass {self.flag} {quantity}=NAME." if self.flag else ".")
-        )
+        if not (found := self._find(quantity)):
+            raise JjcatError(
+                f"{self.path} has no column for {quantity} (looked for {', '.join([*names.candidates(quantity)][:6])}; "
+                f"found {', '.join(list(self.columns)[:30])}). Rename it, or {self._mend(quantity, 'NAME')}."
+            )
+        self.read_as[quantity] = found[0]
+        return found
 
     def name_of(self, quantity: str) -> str:
         return self._require(quantity)[0]
 
+    def _checked_text(self, name: str) -> list[str]:
+        cells = values.as_text(self.columns[name])
+        if self.loaded.is_code_page and (foreign := [cell for cell in cells if not cell.isascii()]):
+            # Western languages have few accented letters in a row.
+            if any(re.search(r"[^\x00-\x7f]{3}", cell) for cell in foreign):
+                raise JjcatError(f"Column {name} of {self.path} is in an unknown encoding; save the file as UTF-8.")
+            warn(f"{self.path} is not in UTF-8, and is read as Western European, as in '{foreign[0]}'.")
+        return cells
+
     def text(self, quantity: str) -> Any:
-        return np.char.strip(np.ma.filled(self.columns[self._require(quantity)[0]].astype(str), ""))
+        return np.array(self._checked_text(self.name_of(quantity)), str)
 
     def typed(self) -> Columns:
         """Every column, with those of a text file as numbers or truth values where all their cells are such."""
         columns = dict(self.columns)
-        for name, cells in columns.items() if self.line_numbers else ():
+        for name, cells in columns.items() if self.loaded.line_numbers else ():
             if set(np.char.lower(cells)) <= {"true", "false"}:
                 columns[name] = np.char.lower(cells) == "true"
                 continue
             with suppress(ValueError, OverflowError):
-                columns[name] = self._parse(name)
+                columns[name] = values.parse_numbers(values.as_text(cells), name, self._place)
                 columns[name] = cells.astype(np.int64)
+            if columns[name] is cells:
+                self._checked_text(name)
         return columns
 
     def _place(self, row: int) -> str:
-        return f"{self.path}, " + (f"line {self.line_numbers[row]}" if self.line_numbers else f"row {row + 1}")
+        lines = self.loaded.line_numbers
+        return f"{self.path}, " + (f"line {lines[row]}" if lines else f"row {row + 1}")
 
-    def _parse(self, name: str) -> FloatArray:
-        cells = [cell.strip() for cell in np.ma.filled(self.columns[name].astype(str), "").tolist()]
-        with_comma = [cell for cell in cells if _COMMA_NUMBER.fullmatch(cell)]
-        decimal_comma = any(not _THOUSANDS.fullmatch(cell) for cell in with_comma) and not any("." in c for c in cells)
-        values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
-            if cell.lower() not in _BLANKS:
-                try:
-                    values[row] = float(cell.replace(",", ".") if decimal_comma else cell.replace("_", "?"))
-                except ValueError:
-                    why = "has a comma that may or may not be a decimal mark" if "," in cell else "is not a number"
-                    raise JjcatError(
-                        f"{self._place(row)}: '{cell}' in column {name} {why}. Write it like 1234.5."
-                    ) from None
-        return values
-
-    def number(self, quantity: str) -> FloatArray:
-        """One quantity in our unit, with NaN where it is missing."""
-        name, unit = self._require(quantity)
-        self.used.add(name)
+    def _as_stated(self, quantity: str, name: str, unit: str) -> tuple[FloatArray, str]:
+        """The column's numbers, and their unit."""
         raw = self.columns[name]
         if raw.ndim != 1:
-            raise JjcatError(
-                f"Column {name} of {self.path} holds arrays; name another with {self.flag} {quantity}=NAME."
-            )
-        values = np.array(np.ma.filled(raw.astype(float), np.nan) if raw.dtype.kind in "fiub" else self._parse(name))
-        values[np.isclose(values[:, None], _SENTINELS, rtol=0, atol=2e-3).any(axis=1)] = np.nan
-        ours = MEANINGS[quantity].unit if quantity in MEANINGS else {"radius_deg": "deg"}.get(quantity, "")
-        if unit == synonyms.UNSTATED and ours in ("pc", "kpc", "Gyr"):
-            raise JjcatError(
-                f"{self.path} does not state the unit of its column {name}. Pass, for example, {self.flag} "
-                f"{quantity}={name}:{ours}."
-            )
-        if not ours or unit in ("", synonyms.UNSTATED, ours):
-            return values
-        from astropy import units
+            raise JjcatError(f"Column {name} of {self.path} holds arrays; {self._mend(quantity, 'NAME')}.")
+        if raw.dtype.kind in "fiub":
+            return np.ma.filled(raw.astype(float, copy=False), np.nan), unit
+        cells = values.as_text(raw)
+        if quantity in values.ANGLES and values.is_sexagesimal(cells):
+            # Catalogues write deg above 22:58:34 too, so only the user's own word makes that degrees.
+            is_in_hours = quantity == "ra" and not (quantity in self.mapping and self._given(quantity)[1] == "deg")
+            return values.parse_angles_deg(cells, "hourangle" if is_in_hours else "deg", name, self._place), "deg"
+        return values.parse_numbers(cells, name, self._place), unit
 
-        try:
-            return np.asarray(values * units.Unit(_UNIT_SPELLINGS.get(unit.lower(), unit)).to(ours))
-        except ValueError:
+    def _factor(self, quantity: str, name: str, unit: str) -> float:
+        ours = names.unit_of(quantity)
+        if unit == names.UNSTATED and ours in _NEED_A_UNIT:
+            raise JjcatError(
+                f"{self.path} does not state the unit of its column {name}. For example, "
+                f"{self._mend(quantity, f'{name}:{ours}')}."
+            )
+        if not ours or unit in ("", names.UNSTATED, ours):
+            return {"%": 0.01, "mmag": 0.001}.get(unit, 1.0)
+        if not names.converts(unit, ours):
             raise JjcatError(
                 f"Column {name} of {self.path} is in '{unit}', which does not convert to {ours}. "
-                f"If that is wrong, pass {self.flag} {quantity}={name}:UNIT."
-            ) from None
+                f"If that is wrong, {self._mend(quantity, f'{name}:UNIT')}."
+            )
+        return _ratio(unit, ours)
+
+    def number(self, quantity: str) -> FloatArray:
+        """One quantity in our unit, with NaN where it is missing. The array may be the table's own."""
+        name, unit = self._require(quantity)
+        numbers, unit = self._as_stated(quantity, name, unit)
+        factor, (low, high) = self._factor(quantity, name, unit), values.possible_range(quantity, unit)
+        if (is_code := values.is_code(numbers, (low / factor, high / factor))) is not None:
+            codes = ", ".join(f"{code:g}" for code in np.unique(numbers[is_code])[:4])
+            warn(f"{is_code.sum()} values of {name} in {self.path} are {codes}, and count as missing.")
+            numbers = np.where(is_code, np.nan, numbers)
+        numbers = numbers * factor if factor != 1 else numbers
+        if np.fmin.reduce(numbers, initial=low) < low or np.fmax.reduce(numbers, initial=high) > high:
+            numbers = self._without_impossible(quantity, name, numbers, (numbers < low) | (numbers > high))
+        return numbers
+
+    def _without_impossible(self, quantity: str, name: str, numbers: FloatArray, wrong: BoolArray) -> FloatArray:
+        """A few such values are codes of the catalogue's own. Many, or any angle, mean that the column is misread."""
+        row = int(wrong.argmax())
+        if quantity in values.ANGLES or (wrong.mean() > 0.5 and np.ptp(numbers[wrong]) > 0):
+            low, high = values.possible_range(quantity, "mag")
+            hint = " Write hhmmss as hh:mm:ss." if quantity in ("ra", "dec") and abs(numbers[row]) > 1000 else ""
+            raise JjcatError(
+                f"{self._place(row)}: {name} gives {quantity} = {numbers[row]:g}, outside {low:g} to {high:g}.{hint} "
+                f"If columns are swapped, or in another unit, {self._mend(quantity, 'NAME:UNIT')}."
+            )
+        warn(
+            f"{wrong.sum()} values of {name} in {self.path} are impossible, as {numbers[row]:g} is, "
+            "and count as missing."
+        )
+        return np.where(wrong, np.nan, numbers)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
     def lacking(self, missing: Mapping[str, BoolArray]) -> tuple[BoolArray, str]:
         """The rows that miss any of these quantities, and in words how many miss each."""
-        which = ", ".join(f"{quantity} in {rows.sum()}" for quantity, rows in missing.items() if rows.any())
+        missing = {quantity: rows for quantity, rows in missing.items() if rows.any()}
+        which = ", ".join(f"{quantity} in {rows.sum()}" for quantity, rows in missing.items())
         return np.asarray(np.any([np.zeros(len(self), bool), *missing.values()], axis=0)), which
 
     def numbers(self, quantities: Iterable[str]) -> Columns:
         """Several quantities, which no row may lack."""
         columns: Columns = {quantity: self.number(quantity) for quantity in quantities}
-        lacking, which = self.lacking({quantity: ~np.isfinite(values) for quantity, values in columns.items()})
+        lacking, which = self.lacking({quantity: ~np.isfinite(numbers) for quantity, numbers in columns.items()})
         if lacking.any():
             raise JjcatError(
                 f"{self._place(int(lacking.argmax()))}: a value is missing ({which} of {len(lacking)} rows)."
             )
         return columns
 
+    def check_mapping(self, bands: Collection[str], others: Collection[str] = ()) -> None:
+        """Before any reading. `others` are quantities of the caller's own."""
+        for quantity in self.mapping:
+            base = re.sub(r"_(min|max)$", "", quantity)
+            if not (base in (*names.QUANTITIES, *others) or meaning(base, list(bands))):
+                raise JjcatError(f"{self.flag}: {unknown('quantity', quantity, [*names.QUANTITIES, *bands, *others])}")
 
-def _from_astropy(table: Any) -> tuple[Columns, dict[str, str]]:
-    units = {name: str(table[name].unit) for name in table.colnames if table[name].unit is not None}
-    return {name: table[name].data for name in table.colnames}, {name: u for name, u in units.items() if u.strip("- ")}
-
-
-def _read_parquet(data: bytes) -> tuple[Columns, dict[str, str]]:
-    import pyarrow.parquet as pq
-    from astropy.io import votable
-    from astropy.table import Table
-
-    table = pq.read_table(io.BytesIO(data))
-    metadata = table.schema.metadata or {}
-    if b"table_meta_yaml" in metadata:
-        return _from_astropy(Table.read(io.BytesIO(data), format="parquet"))
-    xml = metadata.get(b"IVOA.VOTable-Parquet.content")
-    fields = votable.parse_single_table(io.BytesIO(xml)).fields if xml else []
-    columns = {name: table[name].to_numpy() for name in table.column_names}
-    return columns, {column.name: str(column.unit) for column in fields if column.unit}
+    def report(self, read_elsewhere: Collection[str] = ()) -> None:
+        """After all reading: say which column was read as what, and which part of the mapping had no effect."""
+        for quantity in set(self.mapping) - {*self.read_as, *read_elsewhere}:
+            warn(f"{self.flag} {quantity}={self.mapping[quantity]} has no effect: nothing here needs {quantity}.")
+        parts = []
+        for quantity, name in self.read_as.items():
+            unit = self._require(quantity)[1].strip(names.UNSTATED) or names.unit_of(quantity)
+            parts.append(f"{name}{f' as {quantity}' if name != quantity else ''}{f' in {unit}' if unit else ''}")
+        note(f"Read {len(self):,} rows of {self.path}: {', '.join(parts)}.")
 
 
-def _read_described(data: bytes, name: str) -> tuple[Columns, dict[str, str]] | None:
-    """A format that states its own columns and units, or None for plain text."""
-    from astropy.table import Table
+def _ratio(unit: str, ours: str) -> float:
+    from astropy import units
 
-    if data.startswith(b"PAR1"):
-        return _read_parquet(data)
-    if data.startswith(b"SIMPLE"):
-        return _from_astropy(Table.read(io.BytesIO(data), format="fits"))
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise JjcatError(f"{name} is a spreadsheet or an archive; save the table as CSV.")
-    start = decode(data, name).lstrip()[:2000]
-    if "<VOTABLE" in start:
-        return _from_astropy(Table.read(io.BytesIO(data), format="votable", table_id=0, use_names_over_ids=True))
-    if start.startswith("# %ECSV"):
-        return _from_astropy(Table.read(decode(data, name), format="ascii.ecsv"))
-    return None
+    return float(units.Unit(unit).to(ours))
+
+
+def _is_same(stated: str, unit: str) -> bool:
+    return names.converts(unit, stated) and abs(_ratio(unit, stated) - 1) < 1e-9
 
 
 def read_table(
-    path: Any, mapping: Mapping[str, str] | None = None, flag: str = "--column", unnamed: tuple[str, ...] = ()
+    source: Any, mapping: Mapping[str, str] | None = None, flag: str = "--column", unnamed: tuple[str, ...] = ()
 ) -> UserTable:
-    """Read a table in the format that its content shows, gzipped or not; or take an astropy table as it is."""
+    """A file, an astropy table or a pandas DataFrame. `unnamed` are the columns of a text file that has no names."""
     mapping = {quantity.lower(): name for quantity, name in (mapping or {}).items()}
-    if hasattr(path, "colnames"):
+    if hasattr(source, "columns"):
         from astropy.table import Table
 
-        return UserTable(Path("the table"), *_from_astropy(Table(path, copy=False)), mapping, flag)
-    file = existing(path)
-    try:
-        data = file.read_bytes()
-        data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about units and keywords of columns that we may never use
-            described = _read_described(data, str(file))
-    except JjcatError:
-        raise
-    except (ValueError, OSError, EOFError, TypeError, KeyError, IndexError) as error:
-        raise JjcatError(
-            f"{file} is truncated, or not a table that jjcat can read: {str(error).splitlines()[0]}"
-        ) from None
-    if described:
-        return UserTable(file, *described, mapping, flag)
-    text = split_table(decode(data, str(file)), str(file), unnamed)
-    columns, units = {}, {}
-    for name, unit, cells in zip(text.names, text.units, zip(*text.rows)):
-        if match := _UNIT_IN_NAME.fullmatch(name):
-            name, unit = match.groups()
-        if name and name in columns:
-            raise JjcatError(f"{file} has two columns named {name}; rename one.")
-        columns[name], units[name] = np.array(cells), unit.strip("[]()- ")
-    return UserTable(file, columns, units, mapping, flag, text.line_numbers, comments=text.comments)
+        table = source if hasattr(source, "colnames") else Table.from_pandas(source)
+        return UserTable(Path("the table"), from_astropy(table), mapping, flag)
+    return UserTable(path := existing(source), load_table(path, unnamed), mapping, flag)

@@ -89,6 +89,7 @@ def _observed_rows(
     table: UserTable, survey: Survey, axes: Sequence[Axis], assumed: Sequence[str], counts: str | None
 ) -> Columns:
     """Each row's value on each axis, and under `observed` the stars that it adds."""
+    table.check_mapping(survey.galaxy.bands, [*(axis.name for axis in axes), *filter(None, [counts])])
     observed, rows, unapplied = Observed(table, survey.galaxy.frame), Columns(), list[str]()
     for axis in axes:
         rows |= _axis_values(observed, axis, set(survey.available_columns))
@@ -96,8 +97,10 @@ def _observed_rows(
         rows["observed"] = observed.required([counts.lower()])[counts.lower()]
         if (rows["observed"] < 0).any():
             raise JjcatError(f"{table.path} has negative counts in {counts}; leave those rows out.")
+        table.report()
         return take(rows, observed.complete_rows())
     passes = _passes_stars(observed, survey, unapplied) & _passes_survey(observed, survey, unapplied)
+    table.report()
     if unsaid := [option for option in dict.fromkeys(unapplied) if option not in assumed]:
         warn(f"{table.path} has no columns to test {', '.join(unsaid)}; all its stars are taken to pass.")
     return take(rows | {"observed": np.ones(len(observed))}, passes & observed.complete_rows())

@@ -15,10 +15,10 @@ from jjcat.predict.question import Question, Sums, choose_weight
 from jjcat.predict.rays import is_direction, sight_lines
 from jjcat.sql import names_in
 from jjcat.store.database import Database
-from jjcat.survey.expressions import Resolver
+from jjcat.survey.expressions import Resolver, columns_of
 from jjcat.survey.limits import Cut
-from jjcat.survey.observables import HEALPIX
-from jjcat.survey.options import Selection, describe
+from jjcat.survey.observables import GAIA_MEASURED, HEALPIX
+from jjcat.survey.options import Selection, describe, last, warn_of_no_effect
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.survey.volume import Volume
 from jjcat.tables.result import Result
@@ -118,6 +118,16 @@ def count(
     return result
 
 
+def _warn_of_idle(survey: Survey, question: Question) -> None:
+    read = columns_of([*survey.conditions, *survey.completeness, *question.expressions])
+    if not read & {*survey.errors.columns, *((*GAIA_MEASURED, "l", "b") if survey.errors.gaia else ())}:
+        for name in ("errors", "depth") if survey.errors.bands else ():
+            warn_of_no_effect(survey.selection, name, "on a count that reads no observed column")
+    is_dimmed = survey.limits or read & {*survey.galaxy.bands, *survey.errors.columns, "a_v"}
+    if last(survey.selection, "dust", "none") != "none" and not is_dimmed:
+        warn_of_no_effect(survey.selection, "dust", "on a count that reads no apparent magnitude")
+
+
 def count_survey(
     database: Database, survey: Survey, axes: Sequence[Axis], weight: str = "number", mean: str | None = None
 ) -> Result:
@@ -127,6 +137,7 @@ def count_survey(
         raise JjcatError(f"--by cannot take '{counted.total}', which is the result itself.")
     resolver = Source.read(database).resolver(survey.selection)
     question = Question.of(resolver, axes, counted, [of.sql] if of else [])
+    _warn_of_idle(survey, question)
     sums = answer(survey, question, resolver)
     table = tabulated(axes, sums, counted.total, of.name if of else None)
     shares = report_reach(survey.galaxy, table[counted.total].sum(), sums.extrapolated, sums.inner)

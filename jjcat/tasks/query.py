@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jjcat import adql
 from jjcat.arrays import Columns
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike, existing
@@ -173,18 +174,14 @@ def _attach_mock(connection: Connection, path: Path) -> str:
 def query_mock(path: PathLike, query: str, values: Values) -> Result:
     """The mock is `stars`, and for a query written for the Gaia archive, `gaiadr3.gaia_source`."""
     with connect() as connection:
+        connection.execute(f"{HEALPIX_MACRO}; {adql.MACROS}")
         with explained(connection, f"Reading {path}"):
-            connection.execute(
-                f"{HEALPIX_MACRO}; CREATE TEMP VIEW stars AS FROM {_attach_mock(connection, Path(path).expanduser())}"
-            )
+            connection.execute(f"CREATE TEMP VIEW stars AS FROM {_attach_mock(connection, Path(path).expanduser())}")
             for schema in ("main", "gaiadr3", "gaiadr4"):
                 connection.execute(
                     f"CREATE SCHEMA IF NOT EXISTS {schema}; CREATE VIEW {schema}.gaia_source AS FROM stars"
                 )
-            # ADQL's SELECT TOP n
-            if top := re.match(r"\s*select\s+top\s+(\d+)\s(.*?);?\s*$", query, re.IGNORECASE | re.DOTALL):
-                query = f"SELECT {top[2]}\nLIMIT {top[1]}"
-        columns = run(connection, query, "The query", values)
+        columns = run(connection, adql.as_duckdb(query), "The query", values)
     from jjcat.stellar.bands import MAGNITUDE_SYSTEMS
 
     return Result.described(columns, list(MAGNITUDE_SYSTEMS), {"sql": query})

@@ -53,7 +53,7 @@ def test_every_band_has_plausible_light_and_extinction():
     for name in MAGNITUDE_SYSTEMS:
         band = photometry.shipped_band(name)
         assert 3 < dwarfs(band, np.array([5772.0]))[0] < (19 if name.startswith("galex") else 6.8), name
-        assert (0 < band.extinction[:, 0]).all() and (band.extinction[:, 0] < 3.2).all(), name
+        assert (band.extinction[:, 0] > 0).all() and (band.extinction[:, 0] < 3.2).all(), name
 
 
 def write_curve(path, header, scale=1.0, percent=1, rows=slice(None), separator=" "):

@@ -88,8 +88,8 @@ def test_the_new_named_selections(coarse):
     with pytest.warns(jjcat.JjcatWarning, match="observed"):
         pulsators = coarse.sample(stars="rr_lyrae", **near)
     blue, giants = coarse.sample(stars="bhb", **near), coarse.sample(stars="k_giants", **near)
-    assert 5500 < pulsators["teff"].min() and pulsators["teff"].max() < 7600 and len(pulsators) > 1000
-    assert np.median(blue["teff"]) > 7500 and 2.7 < blue["logg"].min() and blue["logg"].max() < 4.5
+    assert pulsators["teff"].min() > 5500 and pulsators["teff"].max() < 7600 and len(pulsators) > 1000
+    assert np.median(blue["teff"]) > 7500 and blue["logg"].min() > 2.7 and blue["logg"].max() < 4.5
     assert giants["teff"].min() > 4000 and giants["logg"][giants["teff"] < 4600].max() < 3.5 < giants["logg"].max() < 4
     hot = coarse.sample(seed=1, stars="ob_stars", distance_pc=(0, 500))
     assert hot["teff"].min() > 10_000 and hot["age_gyr"].max() < 1.5

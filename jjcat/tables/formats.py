@@ -1,0 +1,161 @@
+"""Load a table in the format that its content shows. Astropy and pyarrow read all but plain text."""
+
+import io
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jjcat.arrays import Columns
+from jjcat.errors import JjcatError
+from jjcat.files import decode, is_code_page, read_unpacked, reading, unpacked
+from jjcat.tables.delimited import load_delimited
+from jjcat.tables.loaded import About, Loaded
+from jjcat.tables.names import spelled
+
+_HEAD_BYTES = 200_000
+_NULLS = [(text, "0") for text in ("", "null", "NULL", "None", "--")]
+
+
+def _from_coordinates(name: str, column: Any, taken: Mapping[str, Any]) -> dict[str, Any]:
+    icrs = column.icrs.spherical
+    parts = {"ra": icrs.lon.to("deg"), "dec": icrs.lat.to("deg")}
+    parts |= {"distance": icrs.distance} if icrs.distance.unit.is_equivalent("pc") else {}
+    return {f"{name}.{part}" if part in map(str.lower, taken) else part: values for part, values in parts.items()}
+
+
+def from_astropy(table: Any) -> Loaded:
+    """Coordinates become ICRS columns, and times text."""
+    if str(table.meta.get("RADESYS", "")).startswith("FK4") or table.meta.get("EQUINOX") == 1950:
+        raise JjcatError("The table's coordinates are for B1950; convert them to ICRS.")
+    parts: dict[str, Any] = {}
+    for name, column in table.columns.items():
+        is_coordinates = hasattr(column, "transform_to")
+        parts |= _from_coordinates(name, column, {**table.columns, **parts}) if is_coordinates else {name: column}
+    loaded = Loaded({})
+    for name, column in parts.items():
+        values = column.value if hasattr(column, "value") else column
+        values = np.ma.array(values.unmasked, mask=values.mask) if hasattr(values, "unmasked") else values
+        loaded.columns[name] = values if np.ma.is_masked(values) else np.asarray(values)
+        meta, unit = column.info.meta or {}, getattr(column, "unit", None)
+        ucd = meta.get("ucd") or table.meta.get(f"TUCD{len(loaded.columns)}", "")
+        loaded.about[name] = About(spelled(str(unit or "")), str(ucd), str(column.info.description or ""))
+    return loaded
+
+
+def _join_sexagesimal(loaded: Loaded) -> Loaded:
+    """The journals' tables give each field of an angle a column."""
+    columns = loaded.columns
+
+    def joined(*names: str) -> Any:
+        return sum(np.ma.asarray(columns[name], float) / 60**n for n, name in enumerate(names) if name in columns)
+
+    if {"RAh", "RAm", "DE-", "DEd"} <= set(columns) and "RAdeg" not in columns:
+        sign = np.where(np.ma.filled(columns["DE-"].astype(str), "+") == "-", -1, 1)
+        columns |= {"RAdeg": 15 * joined("RAh", "RAm", "RAs"), "DEdeg": sign * joined("DEd", "DEm", "DEs")}
+    return loaded
+
+
+def _from_arrow(table: Any, source: Any) -> Loaded:
+    from astropy.io import votable
+    from astropy.table import Table
+
+    metadata = table.schema.metadata or {}
+    if b"__serialized_columns__" in metadata.get(b"table_meta_yaml", b""):
+        return from_astropy(Table.read(source, format="parquet"))
+    about = {}
+    for column in table.schema:
+        own = {key.decode(): value.decode() for key, value in (column.metadata or {}).items()}
+        about[column.name] = About(spelled(own.get("unit", "")), own.get("ucd", ""), own.get("description", ""))
+    if xml := metadata.get(b"IVOA.VOTable-Parquet.content"):
+        for one in votable.parse_single_table(io.BytesIO(xml)).fields:
+            about[one.name] = About(spelled(str(one.unit or "")), one.ucd or "", one.description or "")
+    if b"table_meta_yaml" in metadata:
+        about = from_astropy(Table.read(source, format="parquet", schema_only=True)).about
+    return Loaded({name: table[name].to_numpy() for name in table.column_names}, about)
+
+
+def _from_hdf5(source: Any, name: str) -> Loaded:
+    from astropy.table import Table
+
+    try:
+        import h5py
+    except ImportError:
+        raise JjcatError(f"{name} is HDF5: install jjcat with its extra, as in `pip install '.[hdf5]'`.") from None
+    with h5py.File(source) as file:
+        found: list[Any] = []
+        file.visititems(lambda _, item: found.append(item) if isinstance(item, h5py.Dataset) else None)
+        found = [item for item in found if item.ndim == 1 and "__table_column_meta__" not in item.name]
+        if (
+            len(tables := [item for item in found if item.dtype.names]) == 1
+            and "values_block_0" not in tables[0].dtype.names
+        ):
+            return from_astropy(Table.read(tables[0], format="hdf5"))
+        columns: Columns = {item.name.rpartition("/")[2]: item[:] for item in found}
+        if tables or len({item.parent.name for item in found}) != 1 or "axis0" in columns:
+            raise JjcatError(f"{name} is HDF5, but not one table or one group of columns; save it as Parquet or FITS.")
+        units = (item.attrs.get("unit", item.attrs.get("units", "")) for item in found)
+        return Loaded(
+            columns, {key: About(spelled(np.array(unit).astype(str).item())) for key, unit in zip(columns, units)}
+        )
+
+
+def _from_binary(path: Path, head: bytes, is_packed: bool) -> Loaded | None:
+    def source() -> Any:
+        return io.BytesIO(read_unpacked(path)) if is_packed else path
+
+    if head.startswith(b"PAR1"):
+        import pyarrow.parquet as pq
+
+        return _from_arrow(pq.ParquetFile(file := source()).read(), file)
+    if head.startswith(b"ARROW1"):
+        from pyarrow import feather
+
+        return _from_arrow(feather.read_table(source()), None)
+    if head.startswith(b"\x89HDF"):
+        return _from_hdf5(source(), str(path))
+    if head.startswith(b"SIMPLE"):
+        from astropy.table import Table
+
+        return from_astropy(Table.read(source(), format="fits", memmap=False, character_as_bytes=True))
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise JjcatError(f"{path} is a spreadsheet, or an archive of several files; save the table as CSV.")
+    return None
+
+
+def _from_described_text(data: bytes, start: str, name: str) -> Loaded | None:
+    """None for text that does not state its own format."""
+    options: dict[str, Any] = {"guess": False}
+    if "<VOTABLE" in start:
+        source, options = io.BytesIO(data.lstrip()), {"format": "votable", "table_id": 0, "use_names_over_ids": True}
+    elif start.startswith("# %ECSV"):
+        options |= {"format": "ascii.ecsv", "fill_values": _NULLS}
+    elif "Byte-by-byte Description" in start:
+        options |= {"format": "ascii.mrt"}
+    elif re.match(
+        r"(\\.*\n\s*)*\|.*\|\s*\n\s*\|([ -]*(double|real|float|char|int|long|date|[drfcil])[ -]*\|)+\s*\n", start
+    ):
+        options |= {"format": "ascii.ipac"}
+    else:
+        return None
+    from astropy.table import Table
+
+    text = source if options["format"] == "votable" else decode(data, name).lstrip("\n").split("\n")
+    return _join_sexagesimal(from_astropy(Table.read(text, **options)))
+
+
+def load_table(path: Path, unnamed: tuple[str, ...] = ()) -> Loaded:
+    """`unnamed` are the columns of a text file that has no names."""
+    with reading(path, "a table"):
+        with unpacked(path) as stream, path.open("rb") as raw:
+            head = stream.read(_HEAD_BYTES)
+            is_packed = raw.read(8) != head[:8]
+        if not (loaded := _from_binary(path, head, is_packed)):
+            data, start = read_unpacked(path), decode(head, str(path), is_whole=len(head) < _HEAD_BYTES).lstrip()
+            loaded = _from_described_text(data, start, str(path)) or load_delimited(data, str(path), unnamed)
+            loaded.is_code_page = is_code_page(data)
+    if len({len(column) for column in loaded.columns.values()}) != 1:
+        raise JjcatError(f"{path} is no table: it has no columns, or columns of several lengths.")
+    return loaded

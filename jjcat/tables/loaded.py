@@ -1,0 +1,25 @@
+"""A table as its file has it, before any column is taken for a quantity."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from jjcat.arrays import Columns
+
+
+class About(NamedTuple):
+    """What a file states about a column, apart from its name."""
+
+    unit: str = ""
+    ucd: str = ""
+    description: str = ""
+
+
+@dataclass
+class Loaded:
+    """A text file has `line_numbers` if its cells are still text, and `comments` from above its rows."""
+
+    columns: Columns
+    about: dict[str, About] = field(default_factory=dict)
+    line_numbers: list[int] | None = None
+    comments: str = ""
+    is_code_page: bool = False  # its bytes are no Unicode, and were read as Western European

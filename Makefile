@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/ready
 export JJCAT_TEST_DATA ?= $(abspath ../shared/data)
 
-.PHONY: demo test test-slow lint docs validation benchmarks packs dust preset lock
+.PHONY: demo test test-slow test-oldest lint docs validation benchmarks packs dust preset lock
 
 demo: $(READY)
 	mkdir -p demo
@@ -17,6 +17,13 @@ test: $(READY)
 
 test-slow: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
+
+# The oldest versions that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/; /hatchling/d' > .venv-oldest/pins
+	.venv-oldest/bin/pip install --quiet --disable-pip-version-check -c .venv-oldest/pins -e '.[dev]'
+	.venv-oldest/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
 
 lint: $(READY)
 	$(BIN)/ruff check .

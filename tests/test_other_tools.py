@@ -44,7 +44,7 @@ def nearby(coarse, tmp_path_factory):
     ],
 )
 def test_a_cone_from_the_gaia_archive(nearby, condition):
-    path, stars, apart_deg = nearby
+    path, _, apart_deg = nearby
     rows = jjcat.query_mock(
         path,
         "-- copied\nSELECT TOP 9000 source_id, DISTANCE(POINT('ICRS', ra, dec), POINT('ICRS', 2, 60)) AS apart "
@@ -85,7 +85,9 @@ def test_a_dask_cluster_that_has_no_workers_yet(coarse, monkeypatch):
     from distributed import LocalCluster
 
     selection, said = {"seed": 1, "distance_pc": (0, 20)}, []
-    with LocalCluster(n_workers=0, processes=False, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(
+        n_workers=0, processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
         monkeypatch.setattr("jjcat.workers.warn", lambda message: (said.append(message), cluster.scale(1)))
         assert len(coarse.sample(scheduler=cluster, **selection)) == len(coarse.sample(**selection))
     assert "no workers" in said[0]

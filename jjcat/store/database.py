@@ -25,6 +25,10 @@ if TYPE_CHECKING:
     from jjcat.stellar.grid import StateGrid
 
 
+class _OpenHereError(JjcatError):
+    """The user's own DuckDB connection, in this process, has the file open for writing."""
+
+
 def _attach(path: Path, mode: str = "READ_ONLY") -> Connection:
     connection = connect()
     connection.execute(f"{HEALPIX_MACRO}; ATTACH {quote_text(str(path))} AS model (TYPE duckdb, {mode})")
@@ -49,8 +53,8 @@ def _read_metadata(path: Path) -> tuple[Connection, dict[str, Any]]:
         metadata = {
             key: json.loads(value) for key, value in connection.execute("SELECT key, value FROM metadata").fetchall()
         }
-    except (duckdb.CatalogException, duckdb.BinderException, ValueError, TypeError):
-        raise not_ours from None
+    except (duckdb.CatalogException, duckdb.BinderException, ValueError, TypeError) as error:
+        raise (_OpenHereError if "file handle conflict" in str(error) else JjcatError)(not_ours) from None
     except duckdb.Error as error:
         reason = str(error).splitlines()[0]
         if "lock" in reason.lower().split() or "conflict" in reason:
@@ -74,7 +78,10 @@ class Database:
 
     def __init__(self, path: PathLike) -> None:
         self.path = self.file = existing(path)
-        connection, self.metadata = _read_metadata(self.path)
+        try:
+            connection, self.metadata = _read_metadata(self.path)
+        except _OpenHereError:
+            connection, self.metadata = _read_metadata(self._copy())
         version, scripts = self.metadata["schema_version"], queries.schema_scripts()
         if version > max(scripts):
             raise JjcatError(f"{path} has schema version {version}, from a newer jjcat; upgrade jjcat to read it.")
@@ -104,11 +111,16 @@ class Database:
         by_name = {band: MAGNITUDE_SYSTEMS.get(band, "as imported") for band in self.bands}
         return dict(self.metadata.get("magnitude_systems", by_name))
 
+    def _copy(self) -> Path:
+        """From here on, a temporary copy stands for the user's file."""
+        if self.file == self.path:
+            self._scratch = tempfile.TemporaryDirectory(prefix="jjcat-")
+            self.file = Path(shutil.copyfile(self.path, Path(self._scratch.name) / self.path.name))
+        return self.file
+
     def _migrate(self, scripts: list[str], version: int) -> None:
-        """Migrate a temporary copy: the user's file may be read-only, or in use by an older jjcat."""
-        self._scratch = tempfile.TemporaryDirectory(prefix="jjcat-")
-        self.file = Path(shutil.copyfile(self.path, Path(self._scratch.name) / "migrated.duckdb"))
-        with _attach(self.file, "READ_WRITE") as connection, explained(connection, f"Migrating {self.path}"):
+        """In a copy: the user's file may be read-only, or in use by an older jjcat."""
+        with _attach(self._copy(), "READ_WRITE") as connection, explained(connection, f"Migrating {self.path}"):
             for script in scripts:
                 connection.execute(script)
             connection.execute(f"UPDATE metadata SET value = '{version}' WHERE key = 'schema_version'")

@@ -16,6 +16,7 @@ from jjcat.tables.names import converts, spelled
 from jjcat.tables.values import BLANKS
 
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?|[+-]?\d{1,3}[:h ]\d{1,2}[:m ]\d[\d.]*s?")
+_PLAIN_NUMBER = re.compile(r"[-+.\deE]+")
 _RULE = re.compile(r"[-=+|;,:\s]*-{2}[-=+|;,:\s]*")  # the line under a VizieR or TOPCAT header
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but a spreadsheet's #DIV/0! is a cell
 _OPENS_QUOTE = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
@@ -80,6 +81,8 @@ def _has_units(cells: list[str]) -> bool:
 
 def _head_cells(line: str, delimiter: str, width: int) -> list[str]:
     line = line.lstrip(" ").lstrip("#")
+    if len(_split(line.lstrip(), delimiter)) == width:  # a tab may follow the #
+        line = line.lstrip()
     if delimiter == _WHITESPACE and len(_split(line, delimiter)) != width:
         line = re.sub(r"(?<=\w)\s+(?=[\[(][^\s\])]+[\])])", "", line)  # RA [deg]
     return _split(line, delimiter)
@@ -165,7 +168,7 @@ def _clean_columns(data: bytes, lines: list[Line], layout: Layout) -> Columns | 
             table = arrow_csv.read_csv(
                 pa.BufferReader(pa.py_buffer(data)[start:]),
                 arrow_csv.ReadOptions(column_names=list(map(str, names))),
-                arrow_csv.ParseOptions(layout.delimiter, newlines_in_values=data.find(b'"', start) >= 0),
+                arrow_csv.ParseOptions(delimiter=layout.delimiter, newlines_in_values=data.find(b'"', start) >= 0),
                 arrow_csv.ConvertOptions(
                     null_values=[form for word in BLANKS for form in (word, word.upper(), word.title(), "NaN")]
                 ),
@@ -174,7 +177,8 @@ def _clean_columns(data: bytes, lines: list[Line], layout: Layout) -> Columns | 
     except ValueError:
         return None
     were_numbers = (
-        all(_NUMBER.fullmatch(cell) and ":" not in cell for cell in cells) for cells in zip(*(c for _, c in rows))
+        all(_PLAIN_NUMBER.fullmatch(cell) or cell.lower() in BLANKS for cell in cells)
+        for cells in zip(*(c for _, c in rows))
     )
     is_alike = all(column.dtype.kind in "fi" or not numbers for column, numbers in zip(columns, were_numbers))
     return dict(zip(layout.names, columns)) if is_alike and len(columns) == len(names) else None

@@ -92,7 +92,7 @@ def _from_hdf5(source: Any, name: str) -> Loaded:
             len(tables := [item for item in found if item.dtype.names]) == 1
             and "values_block_0" not in tables[0].dtype.names
         ):
-            return from_astropy(Table.read(tables[0], format="hdf5"))
+            return from_astropy(Table.read(file, format="hdf5", path=tables[0].name))
         columns: Columns = {item.name.rpartition("/")[2]: item[:] for item in found}
         if tables or len({item.parent.name for item in found}) != 1 or "axis0" in columns:
             raise JjcatError(f"{name} is HDF5, but not one table or one group of columns; save it as Parquet or FITS.")
@@ -142,7 +142,7 @@ def _from_described_text(data: bytes, start: str, name: str) -> Loaded | None:
         return None
     from astropy.table import Table
 
-    text = source if options["format"] == "votable" else decode(data, name).lstrip("\n").split("\n")
+    text = source if options["format"] == "votable" else decode(data, name).strip("\n").split("\n")
     return _join_sexagesimal(from_astropy(Table.read(text, **options)))
 
 

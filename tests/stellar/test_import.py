@@ -132,11 +132,6 @@ def test_a_model_on_an_imported_grid(data, tmp_path, tm1):
             assert total(model, **cut, **place) == pytest.approx(total(tm1, **cut, **place), rel=0.15)
 
 
-def imported(tmp_path, text):
-    (tmp_path / "in.txt").write_text(text, encoding="utf-8")
-    return import_pack([tmp_path / "in.txt"], tmp_path / "out.pack", overwrite=True)
-
-
 @pytest.mark.parametrize(
     "options", [{}, {"index": False, "quoting": 2}, {"sep": ";", "decimal": ","}, {"sep": "\t", "index": False}]
 )

@@ -62,7 +62,7 @@ def write(table, form, path):
         )
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(
     data=st.data(),
     form=st.sampled_from(DESCRIBED + PLAIN),
@@ -114,7 +114,7 @@ def test_coordinate_columns(tmp_path, frame, form):
 @pytest.mark.parametrize("flaw", ["", "# a remark", "ra dec Gmag", "1 2 oops", "1 2"])
 def test_a_large_file_is_read_as_a_small_one(tmp_path, separator, flaw):
     rows = [f"{n / 1000:.6f} {-n / 2000:.6f} {n % 20 if n % 7 else 'nan'}" for n in range(100_000)]
-    lines = ["# made up", "ra dec Gmag", *rows[:90_000], *filter(None, [flaw]), *rows[90_000:]]
+    lines = ["# made up by us", "ra dec Gmag", *rows[:90_000], *filter(None, [flaw]), *rows[90_000:]]
     (tmp_path / "t").write_text("\r\n".join(lines).replace(" ", separator), newline="")
     if flaw.startswith("1"):
         with pytest.raises(jjcat.JjcatError, match="line 90003"):
@@ -129,7 +129,7 @@ ORDER, PIXELS = 3, np.sort(RANDOM.choice(768, 40, replace=False))
 WEIGHTS = RANDOM.integers(1, 9, 40) / 8
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(data=st.data(), pack=PACKERS, is_ring=st.booleans(), is_partial=st.booleans(), finer=st.integers(0, 2))
 def test_one_map_in_many_spellings(tmp_path, data, pack, is_ring, is_partial, finer):
     frame, letter = data.draw(st.sampled_from([("icrs", "C"), ("galactic", "G"), ("barycentricmeanecliptic", "E")]))

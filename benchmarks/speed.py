@@ -16,11 +16,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from astropy.table import Table
+from pyarrow import csv
 
 import jjcat
 from benchmarks.pages import fill, table
 from jjcat.disk.solve import solve
 from jjcat.predict.kinds import KINDS
+from jjcat.tables.read import read_table
 
 Rows = Iterator[tuple[str, str, str]]
 JJCAT = str(Path(sys.executable).with_name("jjcat"))
@@ -79,7 +84,7 @@ def interrupted(arguments: str, after_s: float) -> float:
 def commands() -> Rows:
     for arguments, target in (
         ("build mw.duckdb --overwrite", "5 s, 1.5 GB"),
-        ("build whole.duckdb --preset milky-way --overwrite", "10 s"),
+        ("build whole.duckdb --preset milky-way --overwrite", "12 s"),
         ("count whole.duckdb --by healpix5 --mag gaia_g::20", "5 s"),
     ):
         yield f"`jjcat {arguments.removesuffix(' --overwrite')}`", str(run(arguments)), target
@@ -136,20 +141,11 @@ def sampler() -> Rows:
         rate = f"{millions / cost.seconds:.2f} million a second, {millions / cost.drawing_s:.2f} after start-up"
         return f"{millions:.1f} million stars in {cost}: {rate}"
 
-    run("build whole.duckdb --preset milky-way --overwrite", 1)
-    whole = "sample whole.duckdb big.fits --seed 1 --mag gaia_g::13.15"
     # In turns, so that a busy spell of the machine slows all alike.
-    turns = [
-        [run(one, 1) for one in (f"{DUSTY}13.15 --workers 1", f"{DUSTY}13.15 --workers 2", whole)] for _ in range(3)
-    ]
-    alone, both, fitted = (sorted(costs)[1] for costs in zip(*turns))
+    turns = [[run(f"{DUSTY}13.15 --workers {workers}", 1) for workers in (1, 2)] for _ in range(3)]
+    alone, both = (sorted(costs)[1] for costs in zip(*turns))
     yield "TM1, G < 13.15", rates(both), ""
     yield "Two workers over one, after start-up", f"{alone.drawing_s / both.drawing_s:.2f}", "1.8"
-    yield (
-        "The rate of `milky-way` with its map, over TM1's",
-        f"{fitted.rows / fitted.seconds / both.rows * both.seconds:.2f}",
-        "0.7",
-    )
     large = run(f"{DUSTY}16.2", 1)
     size_bytes = Path("big.fits").stat().st_size
     Path("big.fits").unlink()
@@ -160,6 +156,43 @@ def sampler() -> Rows:
         f"{large.seconds / plain_s:.1f} ({plain_s:.0f} s)",
         "1.5",
     )
+
+
+def rubin() -> Rows:
+    """And the rate of milky-way's mocks, in turns with TM1's."""
+    run("build whole.duckdb --preset milky-way --bands lsst --overwrite", 1)
+    cost = run("sample whole.duckdb big.fits --survey lsst --cone 240,30,1.784 --mag lsst_r::27")
+    yield "Rubin: 10 deg² at l = 240, b = 30 to r = 27, with dust and errors", f"{cost}, {cost.rows:,} stars", "5 s"
+    run("build whole.duckdb --preset milky-way --overwrite", 1)
+    yield "`milky-way`'s database", f"{Path('whole.duckdb').stat().st_size / 1e6:.0f} MB", "300 MB"
+    for selection in ("--mag gaia_g::12.5", "--mag gaia_g::20 --cone 60,10,5", "--distance 0:300"):
+        commands = [f"sample {name}.duckdb big.fits --dust auto {selection}" for name in ("whole", "mw")]
+        turns = [[run(one, 1) for one in commands] for _ in range(3)]
+        ratio = statistics.median(ours.rows / ours.seconds / (tm1.rows / tm1.seconds) for ours, tm1 in turns)
+        yield f"Its rate over TM1's, for `{selection}`", f"{ratio:.2f}", "0.6"
+
+
+def reading() -> Rows:
+    """Ten million rows of four quantities, to arrays of native doubles."""
+    random, names = np.random.default_rng(1), ["ra", "dec", "parallax", "gaia_g"]
+    ranges = (0, 360), (-90, 90), (0.1, 50), (5, 21)
+    stars = pa.table({name: random.uniform(*ends, 10**7).round(6) for name, ends in zip(names, ranges)})
+    pq.write_table(stars, "stars.parquet")
+    csv.write_csv(stars, "stars.csv")
+    Table({name: stars[name].to_numpy() for name in names}).write("stars.fits", overwrite=True)
+    readers = {"parquet": pq.read_table, "csv": csv.read_csv, "fits": partial(Table.read, memmap=False)}
+
+    def alone(form: str) -> None:
+        table = readers[form](f"stars.{form}")
+        [np.asarray(table[name], float) for name in names]
+
+    def ours(form: str) -> None:
+        read_table(f"stars.{form}").numbers(names)
+
+    for form in readers:
+        ratios = [seconds(partial(ours, form), 1) / seconds(partial(alone, form), 1) for _ in range(5)]
+        library = "astropy" if form == "fits" else "pyarrow"
+        yield f"Reading 10 million rows of {form}, over {library} alone", f"{np.median(ratios):.1f}", "2"
 
 
 def growth() -> Rows:
@@ -210,7 +243,7 @@ def fits() -> Rows:
 
 def main(names: list[str]) -> None:
     warnings.simplefilter("ignore", jjcat.JjcatWarning)
-    sections = {section.__name__: section for section in (commands, calls, sampler, growth, fits)}
+    sections = {section.__name__: section for section in (commands, calls, sampler, rubin, reading, growth, fits)}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         run("build mw.duckdb", 1)

@@ -105,7 +105,15 @@ def test_the_sky_map_and_the_margin(coarse, tmp_path):
     np.testing.assert_array_equal(fits.getdata(folder / "point_map.fits")["T"], counts)
     assert len(files) >= 3
     for name in files:
-        (path,) = folder.glob(f"margin/dataset/*/*/{name}.parquet")
+        (path,) = tmp_path.glob(f"hats_margin/dataset/*/*/{name}.parquet")
         margin, others = set(pq.ParquetFile(path).read()["source_id"].to_pylist()), own != name
         apart_arcsec = places[others].match_to_catalog_sky(places[~others])[1].arcsec
         assert set(ids[others][apart_arcsec < 5]) <= margin <= set(ids[others][apart_arcsec < 45]) and margin
+
+
+def test_a_folder_with_the_margins_name_is_left_alone(coarse, tmp_path):
+    (mine := tmp_path / "hats_margin").mkdir()
+    (mine / "thesis.tex").write_text("mine")
+    with pytest.warns(jjcat.JjcatWarning, match="no margin"):
+        coarse.sample(tmp_path / "hats", distance_pc=(0, 10))
+    assert [path.name for path in mine.iterdir()] == ["thesis.tex"]

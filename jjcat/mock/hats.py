@@ -11,24 +11,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jjcat.arrays import IntArray
+from jjcat.errors import warn
 from jjcat.mock.sampler import SPATIAL_INDEX
 from jjcat.sky import healpix
 from jjcat.tables.partitions import partition_path
 from jjcat.workers import Workers, stop_if_abandoned
 
 Pixel = tuple[int, int]  # order and number
-MARGIN, _PIECES = "margin", "margin-pieces"
+_MARGIN, _PIECES = "margin", "margin-pieces"
 # Last come those by which a reader knows the folder.
-FILES = (
-    "dataset",
-    MARGIN,
-    "point_map.fits",
-    "skymap.fits",
-    "partition_info.csv",
-    "collection.properties",
-    "properties",
-    "hats.properties",
-)
+FILES = ("dataset", "point_map.fits", "skymap.fits", "partition_info.csv", "properties", "hats.properties")
 _MARGIN_ARCSEC, _MARGIN_ORDER = 5.0, 14  # no pixel of that order is narrower than 8 arcsec
 _MAP_ORDER, _EVEN_BITS = 7, 0x5555555555555555
 
@@ -93,7 +85,7 @@ def _join_margin(folder: Path, schema: Any) -> list[Pixel]:
     for pieces in (folder / _PIECES).glob("*"):
         order, number = map(int, pieces.name.split("-"))
         table = pa.concat_tables(pq.ParquetFile(piece).read() for piece in sorted(pieces.iterdir()))
-        (path := partition_path(folder / MARGIN, order, number)).parent.mkdir(parents=True, exist_ok=True)
+        (path := partition_path(folder / _MARGIN, order, number)).parent.mkdir(parents=True, exist_ok=True)
         pq.write_table(table.sort_by(SPATIAL_INDEX).cast(schema), path)
         pixels.append((order, number))
     return sorted(pixels)
@@ -108,10 +100,10 @@ def _write_sky_map(folder: Path, counts: IntArray) -> None:
         hdu.writeto(folder / name, overwrite=True)
 
 
-def write_catalogue(folder: Path, schema: Any, filled: list[Pixel], builder: str, workers: Workers) -> None:
-    """Adds `FILES` to a folder whose partitions are all there."""
-    for name in (_PIECES, MARGIN):
-        shutil.rmtree(folder / name, ignore_errors=True)
+def write_catalogue(folder: Path, schema: Any, filled: list[Pixel], name: str, builder: str, workers: Workers) -> None:
+    """Adds `FILES` and the margin to a folder whose partitions are all there."""
+    for part in (_PIECES, _MARGIN):
+        shutil.rmtree(folder / part, ignore_errors=True)
     counts = np.zeros(12 * 4**_MAP_ORDER, np.int64)
     for pixels, stars in workers.map(partial(_survey_partition, folder.resolve(), filled), filled):
         np.add.at(counts, pixels, stars)
@@ -126,7 +118,19 @@ def write_catalogue(folder: Path, schema: Any, filled: list[Pixel], builder: str
     _describe(
         folder, schema, filled, common | columns | {"dataproduct_type": "object", "hats_skymap_order": _MAP_ORDER}
     )
-    of_margin = {"dataproduct_type": "margin", "hats_primary_table_url": "..", "hats_margin_threshold": _MARGIN_ARCSEC}
-    _describe(folder / MARGIN, schema, _join_margin(folder, schema), common | columns | of_margin)
-    parts = {"hats_primary_table_url": ".", "all_margins": MARGIN, "default_margin": MARGIN}
-    _write_properties(folder / "collection.properties", common | parts)
+    of_margin = {"dataproduct_type": "margin", "hats_primary_table_url": name, "hats_margin_threshold": _MARGIN_ARCSEC}
+    _describe(folder / _MARGIN, schema, _join_margin(folder, schema), common | columns | of_margin)
+
+
+def move_margin(staged: Path, folder: Path) -> None:
+    """To beside the catalogue, as HATS has it. Inside, a reader of all Parquet files would count its rows twice."""
+    target = folder.resolve().with_name(f"{folder.resolve().name}_{_MARGIN}")
+    try:
+        about = (target / "properties").read_text("utf-8") if (target / "properties").is_file() else ""
+        if "obs_collection=jjcat_mock" in about and "dataproduct_type=margin" in about:
+            shutil.rmtree(target)
+        if target.exists():
+            raise FileExistsError("it holds other files")
+        shutil.move(staged / _MARGIN, target)
+    except OSError as error:
+        warn(f"The mock has no margin, since {target} could not be written ({error}). Mend that, and use --resume.")

@@ -121,7 +121,8 @@ def _finish(
     staged, rows = folder / UNFINISHED, sum(rows for _, rows in filled)
     for leftover in (staged / "dataset").rglob("*.partial"):
         leftover.unlink(missing_ok=True)
-    hats.write_catalogue(staged, schema, [part[:2] for part, _ in filled], f"jjcat {run['jjcat_version']}", workers)
+    pixels = [part[:2] for part, _ in filled]
+    hats.write_catalogue(staged, schema, pixels, folder.resolve().name, f"jjcat {run['jjcat_version']}", workers)
     listing = [{"order": part.order, "pixel": part.pixel, "rows": n} for part, n in filled]
     manifest = {"format_version": FORMAT_VERSION, "run": run, "rows": rows, "partitions": listing}
     _write_text(staged / f"new.{MANIFEST}", json.dumps(manifest, indent=1))
@@ -133,6 +134,7 @@ def _finish(
             (folder / name).rename(replaced / name)
     for name in hats.FILES:
         (staged / name).rename(folder / name)
+    hats.move_margin(staged, folder)
     (staged / f"new.{MANIFEST}").replace(folder / MANIFEST)
     (staged / MANIFEST).unlink()
     shutil.rmtree(staged, ignore_errors=True)

@@ -76,8 +76,9 @@ def _slug(text: str) -> str:
 
 def band_name(column: str, system: str, beside: Collection[str] = ()) -> str:
     """From a column's name, the file's description of its photometric system, and else its other columns."""
-    name = column.removesuffix("mag").removesuffix("_fSB")  # PARSEC 2.0 marks the mean over a rotating star
-    if not system and name in _BY_SYSTEM["2MASS"] and {"Ks", "Ksmag"} & set(beside):
+    # PARSEC 2.0 marks the mean over a rotating star with _fSB.
+    name = column.removesuffix("mag").removesuffix("MAG").replace("KS", "Ks").removesuffix("_fSB")
+    if not system and name in _BY_SYSTEM["2MASS"] and {"ks", "ksmag"} & set(map(str.lower, beside)):
         system = "2MASS"
     for pattern, names in _BY_SYSTEM.items():
         if name in names and re.search(pattern, system, re.IGNORECASE):

@@ -126,8 +126,8 @@ def named_layout(line: str, header: Header) -> Layout | None:
         for ours, known in _NAMES.items()
         if (found := next((k for k in known if k in keys), None))
     }
-    if first == "mini" or any(name.endswith("mag") for name in names):
-        bands = [name for name in names if name.endswith("mag")]
+    if first == "mini" or any(name.endswith("mag") for name in lower):
+        bands = [name for name in names if name.lower().endswith("mag")]
     else:
         has_photometry = first != "initial_mass" or header.system or "[fe/h]_init" in lower
         bands = [name for n, name in enumerate(names) if has_photometry and n not in columns.values()]

@@ -1,5 +1,7 @@
 """Read the isochrones of one CMD, MIST, BaSTI or jjmodel file."""
 
+import csv
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -23,6 +25,7 @@ from jjcat.stellar.layouts import (
 )
 
 _DATA_STARTS = frozenset("0123456789-+.")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _LEAST_ROWS = 10
 _LAST_LABEL = {"PARSEC": 9, "MIST": 6}  # from here on, rows are remnants or on their way there
 
@@ -78,6 +81,8 @@ def _isochrones(table: FloatArray, layout: Layout, header: Header, last_line: in
         and 3 < log_age_yr.min() <= log_age_yr.max() < 10.6
     ):
         raise JjcatError(f"{header.name}, above line {last_line}: an age or a metallicity is impossible.")
+    if layout.library == "PARSEC" and np.isnan(rows["mass_initial"] + rows["log_l"] + rows["log_teff"]).any():
+        raise JjcatError(f"{header.name}, above line {last_line}: a mass, luminosity or temperature is no number.")
     ends = np.flatnonzero((np.diff(feh) != 0) | (np.diff(log_age_yr) != 0)) + 1
     for start, end in zip([0, *ends], [*ends, len(table)]):
         part = take(rows, slice(start, end))
@@ -108,10 +113,14 @@ def _spaced(lines: Iterator[str]) -> Iterator[str]:
     """The lines of a CSV table as the libraries write theirs, and others as they are."""
     delimiter = None
     for line in lines:
-        is_names = not delimiter and line[:1] not in _DATA_STARTS and (delimiter := delimiter_of(line.lstrip("\ufeff")))
-        if delimiter and (is_names or not line.startswith("#")) and line.strip(delimiter + " \n"):
-            cells = (cell.strip(' #"\n\ufeff').replace(" ", "_").replace(",", ".") for cell in line.split(delimiter))
-            yield " ".join(cell or ("index" if is_names else "nan") for cell in cells) + "\n" * line.endswith("\n")
+        if not delimiter and line[:1] not in _DATA_STARTS and (delimiter := delimiter_of(line.lstrip("\ufeff"))):
+            names = (cell.strip(' #"\n\ufeff').replace(" ", "_") for cell in line.split(delimiter))
+            yield " ".join(name or "index" for name in names) + "\n"
+        elif delimiter and not line.startswith("#") and line.strip(delimiter + " \n"):
+            # A column of the user's own may hold anything; a column that is needed is checked later.
+            cells = next(csv.reader([line.replace("\u2212", "-")], delimiter=delimiter))
+            numbers = [cell.strip().replace(",", ".") for cell in cells]
+            yield " ".join(cell if _NUMBER.fullmatch(cell) else "nan" for cell in numbers) + "\n" * line.endswith("\n")
         else:
             yield line if line.strip(",; \n") else "\n"
 
@@ -123,7 +132,7 @@ def _runs(file: TextFile) -> Iterator[tuple[str, list[str], list[int]]]:
     for number, line in enumerate(_spaced(file.lines), 1):
         if not (text := line.lstrip(" \t\ufeff\x1a")).strip():
             continue
-        if text[0] in _DATA_STARTS:
+        if text[0] in _DATA_STARTS or text.startswith("nan "):
             lines.append(text)
             numbers.append(number)
         else:

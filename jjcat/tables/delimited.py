@@ -4,9 +4,11 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
 
 from jjcat.arrays import Columns
 from jjcat.errors import JjcatError
@@ -14,9 +16,10 @@ from jjcat.files import decode, encoding_of
 from jjcat.tables.loaded import About, Loaded
 from jjcat.tables.names import converts, spelled
 from jjcat.tables.values import BLANKS
+from jjcat.workers import mapped
 
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?|[+-]?\d{1,3}[:h ]\d{1,2}[:m ]\d[\d.]*s?")
-_PLAIN_NUMBER = re.compile(r"[-+.\deE]+")
+_PLAIN_CELL = re.compile(r"(?!0\d+$)[-+.\deE]+|true|false", re.IGNORECASE)  # 007 is a name
 _RULE = re.compile(r"[-=+|;,:\s]*-{2}[-=+|;,:\s]*")  # the line under a VizieR or TOPCAT header
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but a spreadsheet's #DIV/0! is a cell
 _OPENS_QUOTE = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
@@ -122,66 +125,61 @@ def _find_layout(lines: list[Line], name: str, unnamed: tuple[str, ...]) -> Layo
     return Layout(delimiter, names, units, max(n for n, _ in (*heads, *of_units)))
 
 
-def _cells(lines: list[Line], layout: Layout, name: str) -> tuple[Columns, list[int]]:
-    rows = [
+def _rows(lines: list[Line], layout: Layout) -> list[tuple[int, list[str]]]:
+    rows = (
         (n, _split(line, layout.delimiter)) for n, line in lines if n > layout.header_end and not _COMMENT.match(line)
-    ]
-    rows, width = [(n, cells) for n, cells in rows if cells != layout.names], len(layout.names)
+    )
+    return [(n, cells) for n, cells in rows if cells != layout.names]
+
+
+def _is_summary(cells: list[str]) -> bool:
+    return cells[0].lower().rstrip(":") in _SUMMARIES
+
+
+def _cells(lines: list[Line], layout: Layout, name: str) -> tuple[Columns, list[int]]:
+    rows, width = _rows(lines, layout), len(layout.names)
     for number, cells in rows:
         if len(cells) < width or any(cells[width:]):
             raise JjcatError(
                 f"{name}, line {number}: {len(cells)} values under {width} column names. Mend or remove that line."
             )
-    if rows and rows[-1][1][0].lower().rstrip(":") in _SUMMARIES:
+    if rows and _is_summary(rows[-1][1]):
         raise JjcatError(f"{name}, line {rows[-1][0]}: '{rows[-1][1][0]}' sums up the other rows. Remove that line.")
     return dict(zip(layout.names, map(np.array, zip(*(cells for _, cells in rows))))), [n for n, _ in rows]
 
 
-def _clean_columns(data: bytes, lines: list[Line], layout: Layout) -> Columns | None:
-    """A large file whose rows are all like its first ones, by pyarrow or astropy. None if it is anything else."""
-    import pyarrow as pa
-    from pyarrow import csv as arrow_csv
+def _by_library(data: bytes, start: int, delimiter: str, are_numbers: list[bool]) -> list[Any]:
+    if delimiter == _WHITESPACE:
+        from astropy.io import ascii
 
-    rows = [
-        (n, _split(line, layout.delimiter)) for n, line in lines if n > layout.header_end and not _COMMENT.match(line)
-    ]
-    start, names = (
-        sum(map(len, data[:_HEAD_BYTES].split(b"\n")[: rows[0][0] - 1])) + rows[0][0] - 1,
-        range(len(layout.names)),
+        table = ascii.read(data[start:].decode(), format="no_header", guess=False, fast_reader="force")
+        return [column.data for column in table.columns.values()]
+    names, nulls = [str(n) for n in range(len(are_numbers))], [*BLANKS, *map(str.upper, BLANKS), "NaN", "None"]
+    table = arrow_csv.read_csv(
+        pa.BufferReader(pa.py_buffer(data)[start:]),
+        arrow_csv.ReadOptions(column_names=names),
+        arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=data.find(b'"', start) >= 0),
+        arrow_csv.ConvertOptions(
+            null_values=nulls, column_types={name: pa.string() for name, yes in zip(names, are_numbers) if not yes}
+        ),
     )
-    has_comments = data.find(b"#", start) >= 0 and data.find(b"\n#", start) >= 0
-    if (
-        has_comments
-        or _split(data[-1000:].decode(errors="replace").rstrip().split("\n")[-1], layout.delimiter)[0]
-        .lower()
-        .rstrip(":")
-        in _SUMMARIES
-    ):
-        return None
-    try:
-        if layout.delimiter == _WHITESPACE:
-            from astropy.io import ascii
+    return list(mapped(lambda column: column.to_numpy(), table.columns))
 
-            table = ascii.read(data[start:].decode(), format="no_header", guess=False, fast_reader="force")
-            columns = [column.data for column in table.columns.values()]
-        else:
-            table = arrow_csv.read_csv(
-                pa.BufferReader(pa.py_buffer(data)[start:]),
-                arrow_csv.ReadOptions(column_names=list(map(str, names))),
-                arrow_csv.ParseOptions(delimiter=layout.delimiter, newlines_in_values=data.find(b'"', start) >= 0),
-                arrow_csv.ConvertOptions(
-                    null_values=[form for word in BLANKS for form in (word, word.upper(), word.title(), "NaN")]
-                ),
-            )
-            columns = [column.to_numpy() for column in table.columns]
+
+def _clean_columns(data: bytes, lines: list[Line], layout: Layout) -> Columns | None:
+    """A large file whose rows are all like its first `lines`, by pyarrow or astropy. None if it is anything else."""
+    numbers, rows = zip(*_rows(lines, layout))
+    start = sum(len(line) + 1 for line in data[:_HEAD_BYTES].split(b"\n")[: numbers[0] - 1])
+    last = _split(data[-1000:].decode(errors="replace").rstrip().split("\n")[-1], layout.delimiter)
+    if _is_summary(last) or (data.find(b"#", start) >= 0 and data.find(b"\n#", start) >= 0):
+        return None
+    are_numbers = [all(_PLAIN_CELL.fullmatch(cell) or cell.lower() in BLANKS for cell in cells) for cells in zip(*rows)]
+    try:
+        columns = _by_library(data, start, layout.delimiter, are_numbers)
     except ValueError:
         return None
-    were_numbers = (
-        all(_PLAIN_NUMBER.fullmatch(cell) or cell.lower() in BLANKS for cell in cells)
-        for cells in zip(*(c for _, c in rows))
-    )
-    is_alike = all(column.dtype.kind in "fi" or not numbers for column, numbers in zip(columns, were_numbers))
-    return dict(zip(layout.names, columns)) if is_alike and len(columns) == len(names) else None
+    is_alike = all(column.dtype.kind in "fib" or not yes for column, yes in zip(columns, are_numbers))
+    return dict(zip(layout.names, columns)) if is_alike and len(columns) == len(layout.names) else None
 
 
 def load_delimited(data: bytes, name: str, unnamed: tuple[str, ...] = ()) -> Loaded:

@@ -14,6 +14,7 @@ from jjcat.files import decode, is_code_page, read_unpacked, reading, unpacked
 from jjcat.tables.delimited import load_delimited
 from jjcat.tables.loaded import About, Loaded
 from jjcat.tables.names import spelled
+from jjcat.workers import mapped
 
 _HEAD_BYTES = 200_000
 _NULLS = [(text, "0") for text in ("", "null", "NULL", "None", "--")]
@@ -74,7 +75,7 @@ def _from_arrow(table: Any, source: Any) -> Loaded:
             about[one.name] = About(spelled(str(one.unit or "")), one.ucd or "", one.description or "")
     if b"table_meta_yaml" in metadata:
         about = from_astropy(Table.read(source, format="parquet", schema_only=True)).about
-    return Loaded({name: table[name].to_numpy() for name in table.column_names}, about)
+    return Loaded(dict(zip(table.column_names, mapped(lambda column: column.to_numpy(), table.columns))), about)
 
 
 def _from_hdf5(source: Any, name: str) -> Loaded:
@@ -142,7 +143,7 @@ def _from_described_text(data: bytes, start: str, name: str) -> Loaded | None:
         return None
     from astropy.table import Table
 
-    text = source if options["format"] == "votable" else decode(data, name).strip("\n").split("\n")
+    text = source if options["format"] == "votable" else list(filter(str.strip, decode(data, name).split("\n")))
     return _join_sexagesimal(from_astropy(Table.read(text, **options)))
 
 

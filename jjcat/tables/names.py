@@ -84,7 +84,7 @@ def normal(name: str) -> str:
 
 def spelled(unit: str) -> str:
     """A unit as astropy knows it."""
-    unit = unit.strip().strip("[]()").strip()
+    unit = unit.strip("# ").strip("[]()").strip()
     unit = unit.strip('"') or unit
     return "hourangle" if unit == "h" else _UNITS.get(unit.lower(), unit if unit.strip("- ") else "")
 

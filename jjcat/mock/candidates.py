@@ -178,29 +178,31 @@ class Drawing:
             limit[seen] = np.minimum(limit[seen], own)
         return limit
 
-    def keep(self, candidates: Candidates, random: np.random.Generator) -> Drawn:
+    def keep(self, candidates: Candidates, random: np.random.Generator, traits: np.random.Generator) -> Drawn:
+        """`traits` gives the kept stars their [alpha/Fe] and pairing."""
         galaxy, pool, luminous = self.survey.galaxy, self.pool, self.luminous
         cell = self.bounds.cell[candidates.row]
         places, pixel = _placed(self.survey, self.cells, cell, random)
         group, chance = self._by_density(candidates, places, random)
         passed = np.flatnonzero(random.random(len(group)) < chance)
+        # In the order of their ages, so that neighbours read the same parts of the library.
+        passed = passed[np.argsort(pool.age_rank[group[passed]], kind="stable")]
+        drawn = random.random((3, len(passed)))
 
         # A star is kept if its own isochrone has more stars than this within its limit.
         patches, limit = pool.patches[pool.population[group[passed]]], self._limit(cell[passed], places[passed])
         least_per_msun = random.random(len(passed)) * pool.most_per_msun[self.cells.limit[cell[passed]], patches]
         likely = np.flatnonzero(least_per_msun < pool.most_per_msun[limit, patches])
-        # In the order of their ages, so that neighbours read the same parts of the library.
-        likely = likely[np.argsort(pool.age_rank[group[passed[likely]]], kind="stable")]
         passed, limit, least_per_msun = passed[likely], limit[likely], least_per_msun[likely]
 
-        population, drawn = pool.population[group[passed]], random.random((3, len(passed)))
+        population, drawn = pool.population[group[passed]], drawn.take(likely, axis=1)
         _own_values(self.component.populations, population, places.r_kpc[passed], drawn)
         (age_gyr, feh, state), per_msun, entry = drawn, np.zeros(len(passed)), np.zeros(len(passed), np.int64)
         isochrone = feh, np.log10(age_gyr) + 9
         _pick_states(luminous.choice, luminous.steps, galaxy.imf_per_ln_mass, isochrone, limit, state, per_msun, entry)
         kept = np.flatnonzero(least_per_msun < per_msun)
 
-        passed, (alpha_quantile, pairing) = passed[kept], random.random((2, len(kept)))
+        passed, (alpha_quantile, pairing) = passed[kept], traits.random((2, len(kept)))
         if slices := luminous.slices:
             pairing = (slices.start.take(entry[kept]) + pairing * slices.width.take(entry[kept])) % 1
         own = self.component.groups.sigma_w_kms[group[passed]], age_gyr[kept], feh[kept], state[kept], alpha_quantile

@@ -45,6 +45,7 @@ class Streams(NamedTuple):
     detection: np.random.Generator
     pairs: np.random.Generator
     photometry: np.random.Generator
+    traits: np.random.Generator
 
 
 class Batch(NamedTuple):
@@ -73,16 +74,17 @@ class Sampler:
                 found += np.bincount(cells.pixel[bounds.cell] % len(found), bounds.candidates.sum(axis=1), len(found))
         return found
 
-    def _drawn(self, tile: Tile, fraction: float, random: np.random.Generator) -> Iterator[tuple[Component, Drawn]]:
+    def _drawn(self, tile: Tile, fraction: float, streams: Streams) -> Iterator[tuple[Component, Drawn]]:
         if not (cells := self._cells(tile.order, tile.pixel)):
             return
         for component, pool in self._pools:
             bounds = envelope(component, pool, cells)
             drawing = Drawing(self.survey, component, pool, self._luminous, cells, bounds)
             turns = int(bounds.candidates.sum() * fraction / _MOST_CANDIDATES) + 1
-            for candidates in (draw_candidates(bounds, fraction / turns, random) for _ in range(turns)):
+            for candidates in (draw_candidates(bounds, fraction / turns, streams.stars) for _ in range(turns)):
                 for part in blocks(len(candidates.row), _CANDIDATES_AT_ONCE):
-                    yield component, drawing.keep(Candidates(*(values[part] for values in candidates)), random)
+                    some = Candidates(*(values[part] for values in candidates))
+                    yield component, drawing.keep(some, streams.stars, streams.traits)
 
     def _selected(self, drawn: Drawn, random: np.random.Generator) -> tuple[Drawn, FloatArray]:
         """Those that pass the conditions on stars, the footprint and the limits; and their A_V.
@@ -157,12 +159,10 @@ class Sampler:
             batch = batch.take(np.flatnonzero(random.random(len(chance)) < chance))
         return batch
 
-    def _or_none(
-        self, tile: Tile | None, fraction: float, random: np.random.Generator
-    ) -> Iterator[tuple[Component, Drawn]]:
+    def _or_none(self, tile: Tile | None, fraction: float, streams: Streams) -> Iterator[tuple[Component, Drawn]]:
         """At least one batch, so that the columns have their types."""
         galaxy, none, is_empty = self.survey.galaxy, np.zeros(0, np.int64), True
-        for part in self._drawn(tile, fraction, random) if tile else ():
+        for part in self._drawn(tile, fraction, streams) if tile else ():
             is_empty = False
             yield part
         if is_empty:
@@ -175,7 +175,7 @@ class Sampler:
         wanted = {*names, *columns_of([*survey.conditions.of_mock, *survey.completeness]), "system_id", _IS_ADDED}
         seeds = ([order, pixel, step, seed] for step in range(len(Streams._fields)))
         streams = Streams(*(np.random.Generator(np.random.SFC64(one)) for one in seeds))
-        for component, drawn in self._or_none(tile, fraction, streams.stars):
+        for component, drawn in self._or_none(tile, fraction, streams):
             drawn = as_sources(survey, drawn, order, streams.pairs) if survey.galaxy.has_binaries else drawn
             drawn, a_v = self._selected(drawn, streams.limits)
             columns = self._described(component, drawn, a_v, wanted, streams)

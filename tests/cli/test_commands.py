@@ -26,7 +26,7 @@ def test_init_build_info(cli):
         (("--set", "thin.sigma_e_kms=2"), "colder"),
         (("--preset", "tm2"), "Unknown preset"),
         (("--isochrones", "padova"), "Unknown isochrone library"),
-        (("--bands", "lsst"), "Unknown band"),
+        (("--bands", "spitzer"), "Unknown band"),
         (("--params", "absent.toml"), "No such file"),
     ],
 )

@@ -65,11 +65,12 @@ def test_a_full_disk(coarse, tmp_path, name):
         coarse.sample(target, distance_pc=(0, 10), columns="default")
     else:
         target.write_text("earlier")
+    earlier = set(tmp_path.iterdir())
     arguments = ("build", target, *BUILD) if name == "build" else ("sample", coarse.path, target, *MOCK, "--overwrite")
     process = start(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2 * 10**6,) * 2))
     status, _, err = finished(process)
     assert status == 2 and "File too large" in err and "Traceback" not in err, err
-    assert list(tmp_path.iterdir()) == [target] and (
+    assert set(tmp_path.iterdir()) == earlier and (
         200 < digest(target)[0] < 400 if name == "folder" else target.read_text() == "earlier"
     )
 

@@ -74,7 +74,7 @@ def test_limits_by_pixel(coarse, tmp_path):
         (np.ones(48), {"footprint_frame": "icrs"}, "--footprint-ordering"),
         (-np.ones(48), STATED, "negative weights"),
         (np.full(48, 20), STATED, "--mag-map"),
-        (np.ones(50), STATED, "shape"),
+        (np.ones(50), STATED, "has 50 values"),
     ],
 )
 def test_bad_maps(coarse, tmp_path, values, options, words):

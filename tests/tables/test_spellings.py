@@ -106,6 +106,8 @@ def test_coordinate_columns(tmp_path, frame, form):
     Table({"coord": SkyCoord(STARS["ra"], STARS["dec"], unit="deg").transform_to(frame)}).write(
         tmp_path / "t", format=form
     )
+    if form == "ascii.mrt":  # astropy's writer loses the sign of -00:15
+        (tmp_path / "t").write_text((tmp_path / "t").read_text().replace("+00 15 00.0", "-00 15 00.0"))
     for quantity, values in read_table(tmp_path / "t").numbers(["ra", "dec"]).items():
         np.testing.assert_allclose(values, STARS[quantity], atol=1e-5)
 

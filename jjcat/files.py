@@ -4,6 +4,7 @@ import bz2
 import codecs
 import glob
 import gzip
+import io
 import lzma
 import os
 import platform
@@ -58,6 +59,8 @@ def reading(path: PathLike, what: str) -> Iterator[None]:
             yield
     except (JjcatError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
+    except MemoryError:
+        raise JjcatError(f"{path} does not fit in memory; save a part of it.") from None
     except BaseException as error:
         reason = (str(error).strip() or type(error).__name__).splitlines()[0][:200]
         raise JjcatError(f"{path} is truncated, or not {what} that jjcat can read: {reason}") from None
@@ -67,33 +70,40 @@ def reading(path: PathLike, what: str) -> Iterator[None]:
 
 
 @contextmanager
+def _within(raw: io.BufferedReader) -> Iterator[Any]:
+    head = raw.peek(8)
+    if head.startswith(b"PK") and zipfile.is_zipfile(raw.name):
+        with zipfile.ZipFile(raw) as archive:
+            members = [name for name in archive.namelist() if not name.startswith("__MACOSX") and name[-1] != "/"]
+            if len(members) == 1:
+                with archive.open(members[0]) as stream:
+                    yield stream
+                return
+        raw.seek(0)
+    opener = next((opener for magic, opener in DECOMPRESSORS.items() if head.startswith(magic)), None)
+    with opener(raw) if opener else raw as stream:
+        yield stream
+
+
+@contextmanager
 def unpacked(path: Path) -> Iterator[Any]:
     """The file's bytes as a stream, from within gzip, bzip2, xz, or a zip archive of that one file."""
-    with path.open("rb") as raw:
-        head = raw.peek(8)
-        opener = next((opener for magic, opener in DECOMPRESSORS.items() if head.startswith(magic)), None)
-        if head.startswith(b"PK") and zipfile.is_zipfile(path):
-            with zipfile.ZipFile(raw) as archive:
-                members = [name for name in archive.namelist() if not name.startswith("__MACOSX") and name[-1] != "/"]
-                if len(members) == 1:
-                    with archive.open(members[0]) as stream:
-                        yield stream
-                    return
-            raw.seek(0)
-        with opener(raw) if opener else raw as stream:
-            yield stream
+    with path.open("rb") as raw, _within(raw) as stream:
+        yield stream
 
 
 def read_unpacked(path: Path) -> bytes:
-    most_bytes, blocks = max(_FREELY_UNPACKED_BYTES, _MOST_SHRINKING * path.stat().st_size), []
-    with reading(path, "a file"), unpacked(path) as stream:
-        while block := stream.read(max(_BLOCK_BYTES, path.stat().st_size)):
+    blocks = []
+    with reading(path, "a file"), path.open("rb") as raw, _within(raw) as stream:
+        if stream is raw:
+            return path.read_bytes()
+        while block := stream.read(_BLOCK_BYTES):
             blocks.append(block)
-            if sum(map(len, blocks)) > most_bytes:
+            if sum(map(len, blocks)) > max(_FREELY_UNPACKED_BYTES, _MOST_SHRINKING * raw.tell()):
                 raise JjcatError(
                     f"{path} unpacks to over {_MOST_SHRINKING} times its size, which is the limit; unpack it first."
                 )
-    return b"".join(blocks)
+        return b"".join(blocks)
 
 
 def is_code_page(data: bytes) -> bool:

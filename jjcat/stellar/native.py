@@ -2,9 +2,10 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
@@ -30,7 +31,7 @@ _LEAST_ROWS = 10
 _LAST_LABEL = {"PARSEC": 9, "MIST": 6}  # from here on, rows are remnants or on their way there
 
 
-def _parse(lines: list[str]) -> FloatArray:
+def _parse(lines: Sequence[str]) -> FloatArray:
     """Arrow is three times quicker. NumPy takes what that does not, such as a comment at the end of a row."""
     with suppress(pa.ArrowInvalid):
         cells = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(pa.array(lines, pa.string())))
@@ -39,7 +40,7 @@ def _parse(lines: list[str]) -> FloatArray:
     return np.loadtxt(lines, ndmin=2)
 
 
-def _numbers(lines: list[str], numbers: list[int], width: int, name: str) -> FloatArray:
+def _numbers(lines: Sequence[str], numbers: Sequence[int], width: int, name: str) -> FloatArray:
     try:
         table = _parse(lines)
         if table.shape[1] == width:
@@ -125,49 +126,41 @@ def _spaced(lines: Iterator[str]) -> Iterator[str]:
             yield line if line.strip(",; \n") else "\n"
 
 
-def _runs(file: TextFile) -> Iterator[tuple[str, list[str], list[int]]]:
-    """Each run of data lines with their numbers, and the line of text that ends it."""
-    lines: list[str] = []
-    numbers: list[int] = []
-    for number, line in enumerate(_spaced(file.lines), 1):
-        if not (text := line.lstrip(" \t\ufeff\x1a")).strip():
-            continue
-        if text[0] in _DATA_STARTS or text.startswith("nan "):
-            lines.append(text)
-            numbers.append(number)
-        else:
-            yield text, lines, numbers
-            lines, numbers = [], []
-    yield "", lines, numbers
+def _runs(file: TextFile) -> Iterator[tuple[bool, Iterator[tuple[int, str]]]]:
+    """Numbered lines, in runs that are data or are not. A run is read only when it is asked for."""
+    lines = enumerate((line.lstrip(" \t\ufeff\x1a") for line in _spaced(file.lines)), 1)
+    filled = ((number, text) for number, text in lines if text.strip())
+    return groupby(filled, lambda line: line[1][0] in _DATA_STARTS or line[1].startswith("nan "))
 
 
 def read_isochrones(file: TextFile, accept_extinction: bool) -> Iterator[tuple[str, Isochrone]]:
     """Each isochrone, with the name of its library."""
     header, layout, found, last_line = Header(file.name), None, 0, 0
-    for text, lines, numbers in _runs(file):
-        if lines:
-            if not layout and not is_jjmodel(file.name):
-                break
-            table, last_line = (
-                _numbers(lines, numbers, layout.width if layout else len(lines[0].split()), file.name),
-                numbers[-1],
-            )
-            layout = layout or jjmodel_layout(table, header)
-            if header.a_v and layout.bands and not accept_extinction:
-                raise JjcatError(
-                    f"The photometry of {file.name} includes extinction of Av = {header.a_v:g}. "
-                    "Download it without, or pass --accept-extinction."
-                )
-            for isochrone in _isochrones(table, layout, header, last_line):
-                found += 1
-                yield layout.library, isochrone
-        header.read(text)
-        named = None if is_jjmodel(file.name) else named_layout(text, header)
-        if layout and text and not named and not text.startswith("#"):
+    for is_data, run in _runs(file):
+        if not is_data:
+            for _, text in run:
+                header.read(text)
+                named = None if is_jjmodel(file.name) else named_layout(text, header)
+                if layout and not named and not text.startswith("#"):
+                    raise JjcatError(
+                        f"{file.name}, after line {last_line}: '{text.strip()[:30]}' is neither a comment nor a row "
+                        "of numbers."
+                    )
+                layout = named or layout
+            continue
+        if not layout and not is_jjmodel(file.name):
+            break
+        numbers, lines = zip(*run)
+        table = _numbers(lines, numbers, layout.width if layout else len(lines[0].split()), file.name)
+        layout, last_line = layout or jjmodel_layout(table, header), numbers[-1]
+        if header.a_v and layout.bands and not accept_extinction:
             raise JjcatError(
-                f"{file.name}, after line {last_line}: '{text.strip()[:30]}' is neither a comment nor a row of numbers."
+                f"The photometry of {file.name} includes extinction of Av = {header.a_v:g}. "
+                "Download it without, or pass --accept-extinction."
             )
-        layout = named or layout
+        for isochrone in _isochrones(table, layout, header, last_line):
+            found += 1
+            yield layout.library, isochrone
     if not found or not layout:
         raise NotIsochronesError(
             f"{file.name} holds no isochrones of CMD, MIST, BaSTI or jjmodel under their column names."

@@ -57,11 +57,23 @@ def _values_in(header: Any) -> int:
     return int(header["NAXIS2"] * max(int(found[0] or 1) for found in repeats if found))
 
 
+def fits_header(path: Path) -> Any:
+    """That of the first HDU with data. To open the file itself, astropy would unpack it all."""
+    from astropy.io import fits
+
+    with reading(path, "a FITS file"), unpacked(path) as stream:
+        while not (header := fits.Header.fromfile(stream)).get("NAXIS"):
+            continue
+        return header
+
+
 @contextmanager
 def fits_data(path: Path) -> Iterator[list[Any]]:
     """The first HDU that holds data, and for healsparse the next. Their data are read only when they are asked for."""
     from astropy.io import fits
 
+    with reading(path, "a FITS map"):
+        _check_size(path, _values_in(fits_header(path)))
     with reading(path, "a FITS map"), unpacked(path) as stream, fits.open(stream, memmap=False) as hdus:
         first = next(hdu for hdu in hdus if hdu.header.get("NAXIS"))
         for n in range(1, first.header.get("TFIELDS", 0) + 1):
@@ -125,8 +137,8 @@ def _read_raw(path: Path, is_cube: bool) -> _Raw:
     if is_npy:
         return _from_npy(path)
     with fits_data(path) as hdus:
-        _check_size(path, _values_in(hdus[-1].header))
         if len(hdus) > 1:
+            _check_size(path, _values_in(hdus[1].header))
             return _from_healsparse(*hdus)
         return _Raw(hdus[0].data, None, hdus[0].header) if hdus[0].is_image else _from_columns(path, hdus[0], is_cube)
 
@@ -167,9 +179,8 @@ def read_map(file: PathLike, flag: str, frame: str | None, ordering: str | None,
     with reading(path, "a map"):
         order, pixels = _order_and_pixels(path, raw)
         values = np.array(raw.values, np.float32)
-        values[(values < _UNSEEN) | np.isinf(values) | (values == np.float32(raw.header.get("BAD_DATA", np.nan)))] = (
-            np.nan
-        )
+        bad = np.float32(raw.header.get("BAD_DATA", np.nan))
+        values[(values < _UNSEEN) | np.isinf(values) | (values == bad)] = np.nan
     for code in (-9999, -9999.9, -999, -99, 99, 99.99, 99.999, 999, 9999) if not is_cube else (-9999, -999, -99):
         values[values == np.float32(code)] = np.nan
     frame = stated(path, raw.header.get("COORDSYS"), FRAMES, frame, "frame", f"{flag}-frame")

@@ -10,7 +10,7 @@ import numpy as np
 from jjcat.arrays import IntArray
 from jjcat.errors import JjcatError
 from jjcat.files import decode, read_text, reading, unpacked
-from jjcat.tables.maps import FRAMES, fits_data, stated
+from jjcat.tables.maps import FRAMES, fits_data, fits_header, stated
 
 _HEAD_BYTES = 20_000
 _BINARY_TABLES = (b"PAR1", b"ARROW1", b"\x89HDF", b"PK", b"\xd0\xcf")
@@ -21,27 +21,27 @@ def _without_comments(text: str) -> str:
     return re.sub(r"(?m)#.*$", "", text).strip()
 
 
+def _fits_format(header: Any) -> str:
+    if str(header.get("ORDERING")).upper() in ("NUNIQ", "RANGE") or header.get("TTYPE1") == "UNIQ":
+        return "moc_fits" if header["TFIELDS"] == 1 else "multi_order"
+    is_map = {"PIXTYPE", "ORDERING", "NSIDE", "ZIMAGE"} & set(header) or header.get("TFIELDS", 1) == 1
+    return "map" if is_map else "fields"
+
+
 def footprint_format(path: Path) -> str:
     with reading(path, "a footprint"), unpacked(path) as stream:
         head = stream.read(_HEAD_BYTES)
     if head.startswith(b"SIMPLE"):
-        with fits_data(path) as (hdu, *_):
-            if str(hdu.header.get("ORDERING")).upper() in ("NUNIQ", "RANGE") or hdu.header.get("TTYPE1") == "UNIQ":
-                return "moc_fits" if hdu.header["TFIELDS"] == 1 else "multi_order"
-            is_map = hdu.is_image or {"PIXTYPE", "ORDERING", "NSIDE"} & set(hdu.header) or hdu.header["TFIELDS"] == 1
-            return "map" if is_map else "fields"
+        with reading(path, "a FITS footprint"):
+            return _fits_format(fits_header(path))
     if head.startswith((b"\x93NUMPY", *_BINARY_TABLES)):
         return "map" if head.startswith(b"\x93") else "fields"
     text = decode(head, str(path), is_whole=len(head) < _HEAD_BYTES)
     if _without_comments(text).startswith(("{", "[")):
         return "moc_json"
-    return (
-        "moc_ascii"
-        if re.match(r"[st]?\s*\d+\s*/", _without_comments(text))
-        else "ds9"
-        if _DS9_SHAPE.search(text)
-        else "fields"
-    )
+    if re.match(r"[st]?\s*\d+\s*/", _without_comments(text)):
+        return "moc_ascii"
+    return "ds9" if _DS9_SHAPE.search(text) else "fields"
 
 
 def _of_cells(path: Path, pixels: IntArray, order: IntArray) -> Any:

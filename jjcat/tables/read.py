@@ -49,33 +49,36 @@ class UserTable:
         """The column that the mapping names, and the unit that it adds."""
         text = self.mapping[quantity]
         given, _, unit = (text, "", "") if text in self.columns else text.partition(":")
-        spellings = (lambda name: name), names.normal, lambda name: names.normal(names.split_unit(name)[0])
-        for spell in spellings:
-            if len(found := [name for name in self.columns if spell(name) in (given, names.normal(given))][:2]) == 1:
-                return found[0], names.spelled(unit)
-            if given in found:
-                return given, names.spelled(unit)
+        found = [given] if given in self.columns else []
+        for spell in (names.normal, lambda name: names.normal(names.split_unit(name)[0])):
+            found = found or [name for name in self.columns if spell(name) == names.normal(given)]
+        if len(found) == 1:
+            return found[0], names.spelled(unit)
         raise unknown(f"column of {self.path}", given, self.columns)
+
+    def _mapped(self, quantity: str) -> tuple[str, str]:
+        name, unit = self._given(quantity)
+        stated, ours = self.stated_unit(name), names.unit_of(quantity)
+        if unit and ours and stated != unit and names.converts(stated, ours) and not _is_same(stated, unit):
+            raise JjcatError(f"{self.path} states {name} in {stated}, but {self.flag} says {unit}; leave that out.")
+        return name, unit or stated or names.candidates(quantity).get(names.normal(name), names.UNSTATED)
 
     def _find(self, quantity: str) -> tuple[str, str] | None:
         """A quantity's column and unit."""
         if quantity in self.mapping:
-            name, unit = self._given(quantity)
-            stated, ours = self.stated_unit(name), names.unit_of(quantity)
-            if unit and ours and stated != unit and names.converts(stated, ours) and not _is_same(stated, unit):
-                raise JjcatError(f"{self.path} states {name} in {stated}, but {self.flag} says {unit}; leave that out.")
-            return name, unit or stated or names.candidates(quantity).get(names.normal(name), names.UNSTATED)
-        taken = {self._given(other)[0] for other in self.mapping if self.mapping[other] in self.columns}
+            return self._mapped(quantity)
+        taken = set(self.mapping.values())
         found, doubted = names.matches(quantity, self._about)
         found = {name: unit for name, unit in found.items() if name not in taken or name == quantity}
         if len(found) > 1:
             raise JjcatError(f"{self.path} has the columns {' and '.join(found)}; {self._mend(quantity, 'NAME')}.")
-        for name, reason in doubted.items() if not found and quantity not in values.ANGLES else ():
-            if name not in taken:
-                raise JjcatError(
-                    f"Column {name} of {self.path} {reason}, so it may not be {quantity}. If it is, "
-                    f"{self._mend(quantity, name)}."
-                )
+        doubts = [(name, reason) for name, reason in doubted.items() if name not in taken]
+        if doubts and not found and quantity not in values.ANGLES:
+            name, reason = doubts[0]
+            raise JjcatError(
+                f"Column {name} of {self.path} {reason}, so it may not be {quantity}. If it is, "
+                f"{self._mend(quantity, name)}."
+            )
         return next(((name, self.stated_unit(name) or implied) for name, implied in found.items()), None)
 
     def has(self, *quantities: str) -> bool:

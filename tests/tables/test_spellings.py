@@ -185,6 +185,7 @@ def test_inputs_past_a_limit_are_refused_before_they_are_read(tmp_path):
     with (tmp_path / "huge.npy").open("wb") as stream:
         np.lib.format.write_array_header_1_0(stream, {"descr": "<f4", "fortran_order": False, "shape": (12 * 4**14,)})
     (tmp_path / "bomb.csv.gz").write_bytes(gzip.compress(b"ra,dec,radius\n") + gzip.compress(b"1,2,3\n" * 10**6) * 100)
-    for name in ("huge.fits", "huge.npy", "bomb.csv.gz"):
+    (tmp_path / "huge.fits.gz").write_bytes(gzip.compress((tmp_path / "huge.fits").read_bytes()))
+    for name in ("huge.fits", "huge.fits.gz", "huge.npy", "bomb.csv.gz"):
         with pytest.raises(jjcat.JjcatError, match="limit"):
             read_footprint(parse_selection({"footprint": tmp_path / name}), [])

@@ -12,7 +12,11 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [DOCS / "tutorial.md", DOCS.parent / "README.md"], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(DOCS / "tutorial.md", marks=pytest.mark.slow), DOCS.parent / "README.md"],
+    ids=lambda page: page.name,
+)
 def test_the_commands_run(cli, page):
     commands = [
         shlex.split(line, comments=True)[1:]

@@ -62,6 +62,7 @@ def test_one_per_cent_of_any_column(tm1, field, column, dust):
     assert_agrees(tm1, expected, noise, rows=8000, where=where, dust=dust, **FIELD)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     st.lists(st.sampled_from(COLUMNS), min_size=2, max_size=2),
@@ -148,7 +149,7 @@ def test_the_youngest_stars(tm1, referee):
     )
 
 
-@pytest.mark.parametrize("dust", ["none", "layer", "zeros"])
+@pytest.mark.parametrize("dust", ["none", "layer", pytest.param("zeros", marks=pytest.mark.slow)])
 def test_a_colour_limit_beside_the_m_dwarfs(tm1, referee, dust):
     bands, cap = ("tmass_j", "tmass_ks"), (np.sin(np.radians(70)), 1)
     stars = referee.observe(

@@ -71,6 +71,7 @@ def clump_misses(milky_way, data, tmp_path_factory):
     return np.subtract(*sky.clump_medians(milky_way, data("surveys"), tmp_path_factory.mktemp("clump")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bins", [[*range(9), 10], pytest.param([9], marks=KNOWN_MISFIT)], ids=["inner", "outermost"])
 def test_apogees_metallicities(clump_misses, bins):
     np.testing.assert_array_less(np.abs(clump_misses[bins]), 0.04)

@@ -34,7 +34,7 @@ def assert_agreement(model, selection, rows=150_000):
     assert_poisson(len(model.sample(seed=7, fraction=fraction, columns="l", **selection)), fraction * expected)
 
 
-@pytest.mark.parametrize("dust", ["none", "layer"])
+@pytest.mark.parametrize("dust", [pytest.param("none", marks=pytest.mark.slow), "layer"])
 @pytest.mark.parametrize("name", SELECTIONS)
 def test_totals(coarse, data, name, dust):
     files = {key: data(path) for key, path in SELECTIONS[name].items() if key in ("footprint", "mag_map")}

@@ -19,8 +19,14 @@ def numbers(text):
     return list(map(float, NUMBER.findall(text)))
 
 
+@pytest.fixture(scope="module")
+def twins():
+    """Many cases have the same clean twin."""
+    return {}
+
+
 @pytest.mark.parametrize("case", CASES, ids=[case["name"] for case in CASES])
-def test_case(case, cli, coarse, tmp_path, monkeypatch):
+def test_case(case, cli, coarse, twins, tmp_path, monkeypatch):
     def run(key):
         (out := tmp_path / key).mkdir()
         for step in filter(None, (case[key], case.get("then"))):
@@ -36,6 +42,7 @@ def test_case(case, cli, coarse, tmp_path, monkeypatch):
         assert done.is_refused() and any(word.lower() in message for word in case["refuse"]), done.err
     else:
         assert done.status == 0 and done.out, done.err
-        twin = run("same_as").out
+        key = repr((case["same_as"], case.get("then")))
+        twin = twins[key] = twins.get(key) or run("same_as").out
         assert NUMBER.sub("", done.out) == NUMBER.sub("", twin)
         assert numbers(done.out) == pytest.approx(numbers(twin), rel=0.005)

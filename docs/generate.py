@@ -104,7 +104,7 @@ def sections(model: jjcat.Model) -> dict[str, dict[str, str]]:
         for name, one in OPTIONS.items()
     ]
     gallery = (
-        f"## {title}\n\n```sh\njjcat plot mw.duckdb {words} -o {name}.png\n```\n\n![{title}](figures/{name}.png)"
+        f"## {title}\n\n```sh\njjcat plot tm1.duckdb {words} -o {name}.png\n```\n\n![{title}](figures/{name}.png)"
         for name, (title, words) in GALLERY.items()
     )
     return {
@@ -118,7 +118,7 @@ def sections(model: jjcat.Model) -> dict[str, dict[str, str]]:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder, jjcat.build(Path(folder) / "mw.duckdb") as built:
+    with tempfile.TemporaryDirectory() as folder, jjcat.build(Path(folder) / "tm1.duckdb") as built:
         for page, content in sections(built).items():
             fill(page, content)
         for stem, (_, command) in GALLERY.items():

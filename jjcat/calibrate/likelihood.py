@@ -48,7 +48,7 @@ class Likelihood:
         self.bands = self._models.library.grid.bands
         self._observe_from(file.start)
         for one, expected in zip(self.observations, self.expected(self.start)):
-            one.refuse_unreached(expected)
+            one.check_reach(expected)
 
     def _observe_from(self, parameters: Parameters) -> None:
         source, file = self._models.source(solve(parameters)), self.file

@@ -24,6 +24,7 @@ from jjcat.tasks.compare import observed_counts
 from jjcat.tasks.sweep import Recounter
 
 _POINTING = Axis("pointing", "pointing")
+_MOST_UNREACHED = 0.001
 _ROUGH_RAYS = 3000  # enough to tell how the counts change with a parameter
 
 
@@ -167,10 +168,15 @@ class Observations:
         """The model's counts in each row. Rough ones come from fewer sight lines, and are good only for ratios."""
         return self._in_rows(self._recounter.sums(source, self._spaces[roughly]))
 
-    def refuse_unreached(self, expected: FloatArray) -> None:
-        if len(rows := np.flatnonzero((expected <= 0) & (self.rows["observed"] > 0))):
+    def check_reach(self, expected: FloatArray) -> None:
+        """A few stars may lie where the model has too few to count, as a pair of white dwarfs does."""
+        observed = self.rows["observed"]
+        if len(rows := np.flatnonzero((expected <= 0) & (observed > 0))):
             where = ", ".join(f"{axis.name} = {self.rows[axis.name][rows[0]]}" for axis in self.axes)
-            raise JjcatError(
-                f"{self._path} has stars in {len(rows)} bins that the model cannot reach under this selection, the "
-                f"first at {where or 'its only row'}. Widen the selection, or leave those bins out."
+            problem = (
+                f"{self._path} has {observed[rows].sum():g} stars in {len(rows)} bins that the model cannot reach "
+                f"under this selection, the first at {where or 'its only row'}."
             )
+            if observed[rows].sum() > _MOST_UNREACHED * observed.sum():
+                raise JjcatError(f"{problem} Widen the selection, or leave those bins out.")
+            warn(f"{problem} While it has none there, they do not move the fit.")

@@ -111,3 +111,10 @@ def test_an_interrupted_fit_leaves_its_best_point(files, tmp_path, monkeypatch):
 def test_bad_input(cli, files, tmp_path, old, new, words):
     assert cli("fit", files(FILE.replace(old, new), COUNTS.replace(old, new)), "-o", "out").is_refused(*words)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_stray_star_beyond_the_model_gets_a_warning(files):
+    plain = jjcat.Likelihood(files())
+    with pytest.warns(jjcat.JjcatWarning, match="1 stars in 1 bins"):
+        stray = jjcat.Likelihood(files(FILE.replace("4:8:1", "4:31:1"), COUNTS + "30,31,1\n"))
+    assert stray([25]) - stray([35]) == pytest.approx(plain([25]) - plain([35]), rel=0.01)

@@ -1,6 +1,7 @@
 """Find the most likely parameters with scipy's least squares, and their errors from its Jacobian."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,8 @@ from jjcat.parameters.sections import Parameters
 from jjcat.tables.result import Result
 
 # The optimiser sees each parameter as a share of the way from its lower to its upper bound, and so do these.
-_STEP, _STEP_FOR_DRAWN, _AT_BOUND, _UNCONSTRAINED = 0.004, 0.1, 0.002, 0.25
+_STEP, _WIDE_STEP, _AT_BOUND, _UNCONSTRAINED = 0.004, 0.1, 0.002, 0.25
+_NOISY = 1.3  # slopes are noise if they grow by this factor over a quarter of the step
 _MOST_STEPS = 30
 _LEAST_GAIN, _LEAST_RELATIVE_GAIN = 0.05, 5e-4  # in -2 ln L
 
@@ -39,7 +41,8 @@ Progress = Callable[[Parameters, str], None]
 class _Search:
     def __init__(self, likelihood: Likelihood, improved: Progress) -> None:
         self._likelihood, self._improved, self._range = likelihood, improved, likelihood.high - likelihood.low
-        self._step = _STEP_FOR_DRAWN if any(one.is_drawn for one in likelihood.observations) else _STEP
+        is_drawn = any(one.is_drawn for one in likelihood.observations)
+        self._step_sizes = np.full(len(self._range), _WIDE_STEP) if is_drawn else None
         self.best = self._last = self._point(likelihood.start)
         self.steps, self.has_converged = 0, False
         self._report()
@@ -69,26 +72,40 @@ class _Search:
             self._report()
         return self._likelihood.residuals(self._last.expected)
 
-    def _stepped(self, shares: FloatArray, which: int) -> tuple[float, list[FloatArray]]:
+    def _stepped(self, shares: FloatArray, which: int, size: float) -> tuple[float, FloatArray]:
         """Towards the middle of the bounds, or else the other way."""
-        step = self._step if shares[which] < 0.5 else -self._step
-        unit = np.eye(len(shares))[which]
-        try:
-            return step, self._likelihood.expected(self._values(shares + step * unit), roughly=True)
-        except JjcatError:
-            return -step, self._likelihood.expected(self._values(shares - step * unit), roughly=True)
+        for step in (size, -size) if shares[which] < 0.5 else (-size, size):
+            with suppress(JjcatError):
+                values = self._values(shares + step * np.eye(len(shares))[which])
+                return step, np.concatenate(self._likelihood.expected(values, roughly=True))
+        raise JjcatError(
+            f"The model has no solution on either side of {self._likelihood.keys[which]}; narrow its bounds."
+        )
 
-    def jacobian(self, shares: FloatArray) -> FloatArray:
-        """The slopes of the logarithms of the counts come from a rougher, quicker integration."""
+    def _slopes(self, shares: FloatArray, sizes: FloatArray) -> FloatArray:
+        """Those of the logarithms of the counts come from a rougher, quicker integration."""
         likelihood, exact = self._likelihood, self._last.expected
         per_ln_count = (
             likelihood.residuals([1.001 * n for n in exact]) - likelihood.residuals([n / 1.001 for n in exact])
         ) / 0.002
-        ln_rough = np.log(np.concatenate(likelihood.expected(self._values(shares), roughly=True)) + 1e-9)
-        steps = (self._stepped(shares, which) for which in range(len(shares)))
-        return np.column_stack(
-            [per_ln_count * (np.log(np.concatenate(n) + 1e-9) - ln_rough) / step for step, n in steps]
-        )
+        rough = np.concatenate(likelihood.expected(self._values(shares), roughly=True))
+        steps = (self._stepped(shares, which, size) for which, size in enumerate(sizes))
+        # Unlike the logarithm of the ratio, this stays small where a bin loses its only tracer.
+        return np.column_stack([per_ln_count * 2 * (n - rough) / (n + rough + 1e-9) / step for step, n in steps])
+
+    def jacobian(self, shares: FloatArray) -> FloatArray:
+        """A parameter that moves tracers between bins, as a metallicity does, shows its slopes over a wide step."""
+        if self._step_sizes is None:
+            usual, finer = (self._slopes(shares, np.full(len(shares), size)) for size in (_STEP, _STEP / 4))
+            is_noisy = np.linalg.norm(finer, axis=0) > _NOISY * np.linalg.norm(usual, axis=0)
+            self._step_sizes = np.where(is_noisy, _WIDE_STEP, _STEP)
+            if not is_noisy.any():
+                return usual
+            warn(
+                f"The counts are not smooth in {', '.join(np.array(self._likelihood.keys)[is_noisy])}. The noise of "
+                "the integration adds to the errors, which may be several times too small; wider bins lessen it."
+            )
+        return self._slopes(shares, self._step_sizes)
 
     def stop_if_converged(self, _: FloatArray) -> None:
         if self.has_converged:

@@ -118,3 +118,18 @@ def test_a_stray_star_beyond_the_model_gets_a_warning(files):
     with pytest.warns(jjcat.JjcatWarning, match="1 stars in 1 bins"):
         stray = jjcat.Likelihood(files(FILE.replace("4:8:1", "4:31:1"), COUNTS + "30,31,1\n"))
     assert stray([25]) - stray([35]) == pytest.approx(plain([25]) - plain([35]), rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_error_of_a_metallicity_is_the_likelihoods_width(files, built, tmp_path):
+    """Tracers that hop between bins must not pass for information."""
+    model = built("solar", {"grid.solar_only": True})
+    model.sample(tmp_path / "stars.fits", seed=1, distance_pc=(0, 50))
+    text = FILE.replace("thin.surface_density_msun_pc2 = [20, 40]", "amr_double_tanh.feh_0 = [-1, -0.3]")
+    text = text.replace('"abs_gaia_g:4:8:1"', '["gaia_bp-gaia_rp:0:3:0.05", "abs_gaia_g:0:12:0.25"]')
+    file = files(text.replace("counts.csv", "stars.fits"))
+    with pytest.warns(jjcat.JjcatWarning, match="not smooth in amr_double_tanh.feh_0"):
+        best, error = jjcat.fit(file)[1]["values"]["best", "best_error"][0]
+    ln_l = jjcat.Likelihood(file)
+    drop = ln_l([best]) - (ln_l([best - 0.1]) + ln_l([best + 0.1])) / 2
+    assert error == pytest.approx(0.1 / np.sqrt(2 * drop), rel=0.4)

@@ -83,15 +83,22 @@ class _Search:
         )
 
     def _slopes(self, shares: FloatArray, sizes: FloatArray) -> FloatArray:
-        """Those of the logarithms of the counts come from a rougher, quicker integration."""
+        """d(residual)/d(share), by (bin, parameter), as d(residual)/d(ln count) times d(ln count)/d(share).
+
+        The second factor comes from steps of these sizes, in a rougher, quicker integration.
+        """
         likelihood, exact = self._likelihood, self._last.expected
         per_ln_count = (
             likelihood.residuals([1.001 * n for n in exact]) - likelihood.residuals([n / 1.001 for n in exact])
         ) / 0.002
         rough = np.concatenate(likelihood.expected(self._values(shares), roughly=True))
-        steps = (self._stepped(shares, which, size) for which, size in enumerate(sizes))
-        # Unlike the logarithm of the ratio, this stays small where a bin loses its only tracer.
-        return np.column_stack([per_ln_count * 2 * (n - rough) / (n + rough + 1e-9) / step for step, n in steps])
+        slopes = []
+        for which, size in enumerate(sizes):
+            step, stepped = self._stepped(shares, which, size)
+            # Nearly ln(stepped / rough), but it stays small where a bin loses its only tracer.
+            ln_change = 2 * (stepped - rough) / (stepped + rough + 1e-9)
+            slopes.append(per_ln_count * ln_change / step)
+        return np.column_stack(slopes)
 
     def jacobian(self, shares: FloatArray) -> FloatArray:
         """A parameter that moves tracers between bins, as a metallicity does, shows its slopes over a wide step."""

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import jjcat
 from benchmarks import gaia_sky
 from benchmarks.pages import DATA, DOCS, fill, table
-from jjcat.stellar.importing import import_pack
+from jjcat.stellar.libraries.importing import import_pack
 from tests.helpers import star_classes, subdivided
 
 _SKY, _M_G = DATA / "sky", "abs_gaia_g:-1:17:1"

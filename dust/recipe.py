@@ -14,9 +14,9 @@ from cdshealpix import nested
 from mocpy import MOC
 
 from isochrones.sources import cardelli, member
-from jjcat.arrays import FloatArray
+from jjcat.numerics.arrays import FloatArray
 from jjcat.sky import healpix
-from jjcat.stellar.extinction import PATH_A_V
+from jjcat.stellar.photometry.extinction import PATH_A_V
 
 _TABLES = Path(__file__).parent / "tables"
 _ORDER, _STEPS_PER_DEG, _PASSES = 6, 3, 12

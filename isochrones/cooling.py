@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from isochrones.sources import member
-from jjcat.arrays import FloatArray
+from jjcat.numerics.arrays import FloatArray
 
 _MASS_MSUN = np.arange(45, 131, 5) / 100
 _LOG_COOLING_YR = np.concatenate([np.arange(3, 8.5, 0.05), np.arange(8.5, 10.31, 0.0125)])

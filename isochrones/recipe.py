@@ -9,9 +9,9 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from isochrones import cooling, repair, sources, spectra
-from jjcat.stellar.bands import FURTHER_MIST_BANDS, MIST_BANDS
-from jjcat.stellar.isochrone import Isochrone, thinned, tidy
-from jjcat.stellar.pack import Pack
+from jjcat.stellar.libraries.isochrone import Isochrone, thinned, tidy
+from jjcat.stellar.libraries.pack import Pack
+from jjcat.stellar.photometry.bands import FURTHER_MIST_BANDS, MIST_BANDS
 
 PACKS = Path(__file__).parent / "packs"
 LOG_AGE_RANGE = (6.6, 10.15)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, concatenate, take
-from jjcat.stellar.isochrone import Isochrone, surface_gravity
+from jjcat.numerics.arrays import Columns, FloatArray, concatenate, take
+from jjcat.stellar.libraries.isochrone import Isochrone, surface_gravity
 
 _SHAPE = ("log_l", "log_teff")
 _GAP_LN_MASS = 0.03

@@ -12,8 +12,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
-from jjcat.stellar.isochrone import Isochrone, tidy
+from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.stellar.libraries.isochrone import Isochrone, tidy
 
 Node = tuple[float, float]  # [Fe/H], log age
 _GRID_COLUMNS = {

@@ -13,8 +13,8 @@ from astropy.io import fits
 from astropy.table import Table
 
 from isochrones.sources import cardelli, member
-from jjcat.arrays import FloatArray
-from jjcat.stellar.filters import EDGES_ANGSTROM, in_narrow_bands
+from jjcat.numerics.arrays import FloatArray
+from jjcat.stellar.photometry.filters import EDGES_ANGSTROM, in_narrow_bands
 
 _FEH = np.array([-3, -2, -1, -0.5, 0, 0.5])
 _TEFF = np.array(

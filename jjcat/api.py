@@ -259,7 +259,7 @@ def import_isochrones(
     files: PathLike | Iterable[PathLike], output: PathLike, *, accept_extinction: bool = False, overwrite: bool = False
 ) -> None:
     """Make a pack from native isochrone files, folders or archives."""
-    from jjcat.stellar.importing import import_pack
+    from jjcat.stellar.libraries.importing import import_pack
 
     import_pack(
         files if isinstance(files, Iterable) and not isinstance(files, str) else [files],

@@ -9,7 +9,9 @@ from tests.helpers import ROOT
 
 # A module may import from its own layer and from those before it.
 LAYERS = [
-    "version errors arrays columns resources files workers compiled interpolation tables sql adql syntax intervals",
+    "version errors columns resources files",
+    "numerics",
+    "tables sql",
     *("sky", "parameters", "disk", "stellar", "store", "galaxy", "survey", "predict", "mock", "tasks", "calibrate"),
     *("plots", "api", "cli __init__"),
 ]
@@ -44,13 +46,13 @@ def test_sql_and_info_do_not_load_numba(coarse):
 def test_the_engine_names_no_component():
     names = re.compile(r"""["'](thin|thick|halo|bar)["']""")
     folders = ("sky", "tables", "stellar", "store", "survey", "predict", "mock", "tasks")
-    paths = [path for folder in folders for path in (ROOT / "jjcat" / folder).glob("*.py")]
+    paths = [path for folder in folders for path in (ROOT / "jjcat" / folder).rglob("*.py")]
     assert len(paths) > 50 and [path.name for path in paths if names.search(path.read_text(encoding="utf-8"))] == []
 
 
 def test_compiled_code_is_cached_where_the_home_is_not_writable(tmp_path):
     (tmp_path / "file").touch()
-    code = "import numpy as np; from jjcat.interpolation import linear; print(linear(np.arange(3.0), 1.5))"
+    code = "import numpy as np; from jjcat.numerics.interpolation import linear; print(linear(np.arange(3.0), 1.5))"
     settings = os.environ | {"JJCAT_CACHE": str(tmp_path / "file" / "cache"), "TMPDIR": str(tmp_path)}
     first, second = (
         subprocess.run([sys.executable, "-c", code], cwd=ROOT, env=settings, capture_output=True, text=True)

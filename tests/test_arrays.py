@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from jjcat.arrays import distinct
+from jjcat.numerics.arrays import distinct
 
 
 @pytest.mark.parametrize(("kind", "reach"), [("i1", 127), ("i4", 900), ("i8", 2**62), ("f8", 50), ("i8", 0)])

@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jjcat.intervals import may_hold
-from jjcat.sql import evaluate
-from jjcat.syntax import parse
+from jjcat.sql.connections import evaluate
+from jjcat.sql.intervals import may_hold
+from jjcat.sql.syntax import parse
 
 
 def applied(forms, *parts):

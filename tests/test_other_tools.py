@@ -15,7 +15,7 @@ from astropy.io import fits
 from cdshealpix import nested
 
 import jjcat
-from jjcat.sql import connect
+from jjcat.sql.connections import connect
 
 
 @pytest.mark.parametrize("read_only", [True, False])
@@ -74,7 +74,7 @@ def test_the_temporary_folder_is_private():
     def folder(connection):
         return Path(connection.sql("SELECT current_setting('temp_directory')").fetchone()[0])
 
-    script = "from jjcat.sql import settings; print(settings()['temp_directory'])"
+    script = "from jjcat.sql.connections import settings; print(settings()['temp_directory'])"
     others = Path(subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.strip())
     first, second = folder(connect()), folder(connect())
     assert first != second and first.parent.stat().st_mode & 0o077 == 0
@@ -88,7 +88,7 @@ def test_a_dask_cluster_that_has_no_workers_yet(coarse, monkeypatch):
     with LocalCluster(
         n_workers=0, processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None
     ) as cluster:
-        monkeypatch.setattr("jjcat.workers.warn", lambda message: (said.append(message), cluster.scale(1)))
+        monkeypatch.setattr("jjcat.numerics.workers.warn", lambda message: (said.append(message), cluster.scale(1)))
         assert len(coarse.sample(scheduler=cluster, **selection)) == len(coarse.sample(**selection))
     assert "no workers" in said[0]
     with pytest.raises(jjcat.JjcatError, match="Client, a cluster or an address"):

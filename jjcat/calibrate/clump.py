@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from jjcat.arrays import FloatArray
 from jjcat.calibrate.samples import LOWEST_FEH, SLICE_EDGES_PC, Bin
 from jjcat.disk.constants import AGE_GYR
 from jjcat.disk.radial import COMPONENTS
 from jjcat.disk.solve import solve
 from jjcat.errors import JjcatError
+from jjcat.numerics.arrays import FloatArray
 from jjcat.parameters.sections import Imf, Parameters
-from jjcat.sql import evaluate
-from jjcat.stellar.assemblies import isochrone_points
-from jjcat.stellar.grid import StateGrid
-from jjcat.stellar.states import PHYSICAL
+from jjcat.sql.connections import evaluate
+from jjcat.stellar.evolution.assemblies import isochrone_points
+from jjcat.stellar.evolution.grid import StateGrid
+from jjcat.stellar.evolution.states import PHYSICAL
 from jjcat.store.queries import shipped_queries
 
 _FEH = np.linspace(-1.05, 0.6, 34)

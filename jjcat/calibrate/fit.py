@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from jjcat.arrays import FloatArray
 from jjcat.calibrate.likelihood import Likelihood, residuals_of
 from jjcat.errors import JjcatError, warn
+from jjcat.numerics.arrays import FloatArray
 from jjcat.parameters.sections import Parameters
 from jjcat.tables.result import Result
 

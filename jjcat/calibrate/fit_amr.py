@@ -19,7 +19,7 @@ from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike
 from jjcat.parameters.extensions import Assemblies
 from jjcat.parameters.sections import Amr, Parameters
-from jjcat.stellar.library import load_library
+from jjcat.stellar.evolution.library import load_library
 
 
 @dataclass(frozen=True)

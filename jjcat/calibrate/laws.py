@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import least_squares
 
-from jjcat.arrays import Columns, FloatArray, Range, concatenate
 from jjcat.calibrate.reconstruct import Raw
 from jjcat.calibrate.samples import LOWEST_FEH
 from jjcat.disk.amr import tanh_rise
 from jjcat.disk.constants import PRESENT_GYR
+from jjcat.numerics.arrays import Columns, FloatArray, Range, concatenate
 from jjcat.parameters.sections import AmrDoubleTanh, AmrThick, Line
 
 _FLOOR_DEX = 0.005  # added to each error: no simple law follows a relation more closely

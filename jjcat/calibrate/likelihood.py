@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import xlogy
 
-from jjcat.arrays import FloatArray
 from jjcat.calibrate.fit_file import Data, FitFile
 from jjcat.calibrate.observations import Observations, read_observed
 from jjcat.disk.solve import solve
 from jjcat.errors import JjcatError
+from jjcat.numerics.arrays import FloatArray
 from jjcat.parameters.load import change
 from jjcat.parameters.sections import Parameters
-from jjcat.stellar.library import load_library
+from jjcat.stellar.evolution.library import load_library
 from jjcat.tasks.sweep import Models, reached_annuli_kpc
 
 _LEAST_EXPECTED = 1e-3  # so that a lone star in a nearly empty bin does not rule the fit

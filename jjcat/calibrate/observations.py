@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray, expand
 from jjcat.calibrate.fit_file import Data
 from jjcat.errors import JjcatError, warn
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray, expand
 from jjcat.predict.axes import Axis, check_cells, parse_axes
 from jjcat.predict.elements import Space, along_rays
 from jjcat.predict.question import Sums
 from jjcat.predict.rays import Rays, is_direction, sight_lines
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import Coverage, Intersection
-from jjcat.sql import evaluate, refuse_table_functions
+from jjcat.sql.connections import evaluate, refuse_table_functions
 from jjcat.survey.observables import HEALPIX
 from jjcat.survey.options import parse_selection
 from jjcat.survey.survey import Source

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from jjcat.arrays import Columns, FloatArray, concatenate
 from jjcat.calibrate.clump import Clump
 from jjcat.calibrate.reconstruct import Raw
 from jjcat.calibrate.samples import Bin, Sample
 from jjcat.calibrate.tails import Tail
+from jjcat.numerics.arrays import Columns, FloatArray, concatenate
 from jjcat.parameters.sections import Parameters
 from jjcat.tables.result import Result
 from jjcat.tables.text import write_text

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, running_total
 from jjcat.calibrate.clump import Clump, ClumpModel
 from jjcat.calibrate.samples import LOWEST_FEH, Bin
 from jjcat.calibrate.tails import Tail
 from jjcat.disk.constants import AGE_GYR, PRESENT_GYR, TIME_STEP_GYR
 from jjcat.errors import JjcatError
+from jjcat.numerics.arrays import FloatArray, running_total
 from jjcat.parameters.sections import Parameters, Tabulated
 
 TOLERANCE_DEX = 0.002

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from jjcat.arrays import FloatArray
 from jjcat.calibrate.samples import Bin
+from jjcat.numerics.arrays import FloatArray
 
 _TRIAL_SIGMAS_DEX = np.arange(1, 301)[:, None] / 1000
 

@@ -46,7 +46,7 @@ def import_files(
     overwrite: Overwrite = False,
 ) -> None:
     """Make a pack from downloaded isochrones."""
-    from jjcat.stellar.importing import import_pack
+    from jjcat.stellar.libraries.importing import import_pack
 
     pack = import_pack(files, out, accept_extinction, overwrite)
     say(

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
 from jjcat.disk import tabulated
 from jjcat.disk.constants import PRESENT_GYR
 from jjcat.errors import JjcatError
+from jjcat.numerics.arrays import FloatArray
 from jjcat.parameters.sections import AmrDoubleTanh, AmrLogarithmic, Line, Parameters
 
 Scalars = FloatArray | float

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
-from jjcat.compiled import compiled
 from jjcat.disk.amr import spread
 from jjcat.disk.constants import PRESENT_GYR
+from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.numerics.compiled import compiled
 from jjcat.parameters.extensions import Bar
 
 PUBLISHED_MASS_MSUN = 1.826e10

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
+from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.parameters.sections import Imf
 
 MASS_LIMITS_MSUN = (0.08, 100.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
+from jjcat.numerics.arrays import FloatArray
 from jjcat.parameters.sections import Parameters
 
 COMPONENTS = ("thin", "thick", "halo", "bar")  # those that hold stars

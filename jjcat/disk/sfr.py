@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
 from jjcat.disk import tabulated
 from jjcat.disk.constants import AGE_GYR, PRESENT_GYR, TIME_STEP_GYR
 from jjcat.errors import JjcatError
+from jjcat.numerics.arrays import FloatArray
 from jjcat.parameters.sections import Parameters, Tabulated
 
 

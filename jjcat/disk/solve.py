@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, concatenate, take
 from jjcat.disk import amr, bar, radial, rotation, sfr
 from jjcat.disk.constants import AGE_GYR, PRESENT_GYR, TIME_STEP_GYR
 from jjcat.disk.radial import COMPONENTS
 from jjcat.disk.vertical import AVR, PEAKS, SINGLE, Vertical, solve_vertical
+from jjcat.numerics.arrays import Columns, FloatArray, concatenate, take
 from jjcat.parameters.sections import Parameters
 
 _NEGLIGIBLE_FRACTION = 1e-7  # a peak's far wings are left in the AVR part

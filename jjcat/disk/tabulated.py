@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, bracket
 from jjcat.disk.constants import AGE_GYR
 from jjcat.errors import JjcatError
+from jjcat.numerics.arrays import FloatArray, bracket
 from jjcat.parameters.sections import Tabulated
 
 

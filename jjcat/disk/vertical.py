@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
 from jjcat.disk import radial
 from jjcat.disk.constants import AGE_GYR, PRESENT_GYR
 from jjcat.disk.poisson import HeightGrid, Response, height_grid, respond
 from jjcat.errors import JjcatError
+from jjcat.numerics.arrays import FloatArray
 from jjcat.parameters.sections import Parameters
 
 TOLERANCE = 1e-7

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray
-from jjcat.compiled import compiled
 from jjcat.disk.bar import FEH_POINTS, BarShape, bar_msun_pc3, bar_populations, stretched_msun_pc3
 from jjcat.galaxy.component import Component, Density, Groups, Velocities
 from jjcat.galaxy.populations import Relation
 from jjcat.galaxy.sheets import stored_populations
 from jjcat.galaxy.tables import Tables
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
 from jjcat.sky.extents import Extents, Span, sine_range
 from jjcat.sky.places import Places
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray
 from jjcat.galaxy.populations import Populations
+from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.sky.extents import Extents
 from jjcat.sky.places import Places
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
-from jjcat.compiled import compiled
 from jjcat.disk.radial import disk_law
 from jjcat.galaxy.tables import Tables
-from jjcat.interpolation import bilinear, linear, mix, split_position
+from jjcat.numerics.arrays import FloatArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import bilinear, linear, mix, split_position
 
 _MOST_DRIFT = 0.75  # of v_c^2; past this the Jeans equation soon has no root
 _MOST_CORRELATION = 0.8  # of v_R with v_z, far above the inner disk

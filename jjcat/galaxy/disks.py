@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray
-from jjcat.compiled import compiled
 from jjcat.disk import amr
 from jjcat.errors import JjcatError
 from jjcat.galaxy.component import Component, Density, Velocities
@@ -16,6 +14,8 @@ from jjcat.galaxy.populations import Relation
 from jjcat.galaxy.sheets import Potential, potential_km2s2, stored_groups, stored_populations
 from jjcat.galaxy.tables import Tables
 from jjcat.galaxy.warp import midplane_pc, midplane_range_pc
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
 from jjcat.sky.extents import Extents
 from jjcat.sky.places import Places
 

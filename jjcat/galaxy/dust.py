@@ -7,9 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, bracket
 from jjcat.errors import JjcatError
 from jjcat.galaxy.dust_columns import DustColumns, sight_lines_pc
+from jjcat.numerics.arrays import FloatArray, bracket
 from jjcat.parameters.extensions import DustLayer
 from jjcat.sky import healpix
 from jjcat.sky.maps import PixelMap

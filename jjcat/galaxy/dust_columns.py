@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
-from jjcat.compiled import compiled
-from jjcat.interpolation import bilinear, mix, split_position
+from jjcat.numerics.arrays import FloatArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import bilinear, mix, split_position
 from jjcat.sky.directions import lon_half_width_rad
 from jjcat.sky.healpix import Pixels
 from jjcat.sky.places import Places, SolarFrame

@@ -6,11 +6,11 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
-from jjcat.compiled import compiled
 from jjcat.galaxy.dust_columns import DISTANCES_PC, DustColumns, sight_lines_pc
 from jjcat.galaxy.warp import midplane_pc
-from jjcat.interpolation import bilinear
+from jjcat.numerics.arrays import FloatArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import bilinear
 from jjcat.parameters.extensions import DustMap, Warp
 from jjcat.resources import shipped
 from jjcat.sky.directions import Sky, lon_half_width_rad

@@ -8,7 +8,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns, FloatArray, IntArray, Range, concatenate
 from jjcat.galaxy.bar import Bar
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.disks import Disk
@@ -18,14 +17,15 @@ from jjcat.galaxy.power_law_halo import PowerLawHalo
 from jjcat.galaxy.sheet_halo import SheetHalo
 from jjcat.galaxy.stars import PAIR_NAMES, Stars, add_blended_light, alpha_fe, pair_columns
 from jjcat.galaxy.tables import Tables
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, Range, concatenate
 from jjcat.parameters.extensions import Warp
 from jjcat.parameters.sections import Parameters
 from jjcat.sky.places import Places, SolarFrame
-from jjcat.stellar.binaries import Companions, companions_of, pairing
-from jjcat.stellar.blends import brightest_blend
-from jjcat.stellar.extinction import Extinction
-from jjcat.stellar.grid import StateGrid
-from jjcat.stellar.steps import Steps, imf_per_ln_mass
+from jjcat.stellar.evolution.binaries import Companions, companions_of, pairing
+from jjcat.stellar.evolution.blends import brightest_blend
+from jjcat.stellar.evolution.grid import StateGrid
+from jjcat.stellar.evolution.steps import Steps, imf_per_ln_mass
+from jjcat.stellar.photometry.extinction import Extinction
 from jjcat.store.database import Database
 from jjcat.store.rebuild import Rebuild
 

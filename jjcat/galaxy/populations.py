@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray
-from jjcat.compiled import compiled
 from jjcat.disk.constants import PRESENT_GYR
-from jjcat.interpolation import between_nodes, linear, mix, normal_quantile
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import between_nodes, linear, mix, normal_quantile
 
 _TIME_NODES = 513
 

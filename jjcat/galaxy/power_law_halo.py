@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray
-from jjcat.compiled import compiled
 from jjcat.disk import radial
 from jjcat.galaxy.component import Component, Density, Groups, Velocities
 from jjcat.galaxy.populations import Relation
 from jjcat.galaxy.sheets import stored_populations
 from jjcat.galaxy.tables import Tables
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
 from jjcat.sky.extents import Extents
 from jjcat.sky.places import Places
 

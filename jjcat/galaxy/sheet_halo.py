@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray
-from jjcat.compiled import compiled
 from jjcat.disk import radial
 from jjcat.galaxy.component import Component, Density, Velocities
 from jjcat.galaxy.populations import Relation
 from jjcat.galaxy.sheets import Potential, potential_km2s2, stored_groups, stored_populations
 from jjcat.galaxy.tables import Tables
-from jjcat.interpolation import linear
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import linear
 from jjcat.sky.extents import Extents
 from jjcat.sky.places import Places
 

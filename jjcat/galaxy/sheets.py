@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray, bracket, running_total, take
-from jjcat.compiled import compiled
 from jjcat.disk.amr import spread
 from jjcat.galaxy.component import Groups
 from jjcat.galaxy.populations import Populations, Relation
 from jjcat.galaxy.tables import Tables
+from jjcat.numerics.arrays import FloatArray, IntArray, bracket, running_total, take
+from jjcat.numerics.compiled import compiled
 
 _HEIGHT_STEPS = 2000
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns, FloatArray, IntArray
-from jjcat.compiled import compiled
-from jjcat.interpolation import normal_quantile
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import normal_quantile
 from jjcat.parameters.extensions import AlphaFe
-from jjcat.stellar.grid import StateGrid
+from jjcat.stellar.evolution.grid import StateGrid
 
 _MAG_PER_LN, _UNSEEN_MAG = np.float32(2.5 / math.log(10)), 12  # a star so much fainter adds 0.00002 mag
 _OF_COMPANION = {f"companion_{name}": name for name in ("mass", "teff", "log_l")}

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from jjcat.arrays import Columns
+from jjcat.numerics.arrays import Columns
 from jjcat.parameters.sections import Parameters
 from jjcat.store.database import Database
 

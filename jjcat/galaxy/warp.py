@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
+from jjcat.numerics.arrays import FloatArray
 from jjcat.parameters.extensions import Warp
 from jjcat.sky.extents import Extents, Span, sine_range
 

@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, FloatArray, IntArray
-from jjcat.compiled import compiled
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.populations import Populations, own_age_gyr, own_feh
 from jjcat.galaxy.stars import Stars
-from jjcat.interpolation import node_below
 from jjcat.mock.envelope import Cells, Envelope, annulus_share, limit_at
 from jjcat.mock.pool import Luminous, Pool
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import node_below
 from jjcat.sky import healpix
 from jjcat.sky.places import Places
-from jjcat.stellar.steps import Choice, corners_of, imf_at, pick_state, total_of
+from jjcat.stellar.evolution.steps import Choice, corners_of, imf_at, pick_state, total_of
 from jjcat.survey.survey import Survey
 
 

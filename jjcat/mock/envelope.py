@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray, expand
-from jjcat.compiled import compiled
 from jjcat.galaxy.component import Component, Density
-from jjcat.interpolation import between_nodes
 from jjcat.mock.pool import Luminous, Pool
+from jjcat.numerics.arrays import FloatArray, IntArray, expand
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import between_nodes
 from jjcat.sky import healpix
 from jjcat.sky.extents import Extents, Span, cell_extents
 from jjcat.sky.healpix import Pixels

@@ -4,16 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, concatenate
 from jjcat.errors import JjcatError, warn
 from jjcat.galaxy.galaxy import BAR_KPC
 from jjcat.mock.sampler import Sampler, Tile
 from jjcat.mock.tiles import TILE_CANDIDATES, Planner
+from jjcat.numerics.arrays import Columns, FloatArray, concatenate
+from jjcat.numerics.workers import start_workers
 from jjcat.predict.axes import add_up, lay_out
 from jjcat.predict.question import Question, Sums
 from jjcat.survey.expressions import columns_of
 from jjcat.survey.observables import HEALPIX
-from jjcat.workers import start_workers
 
 _PILOT_CANDIDATES = 100_000
 _STARS_WANTED, _MOST_CANDIDATES, _FEW_STARS = 1_000_000, 12_000_000, 100

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
+from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.sky.directions import Sky
 from jjcat.survey.observables import GAIA_MEASURED, GAIA_PHOTOMETRY
 

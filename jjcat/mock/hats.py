@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jjcat.arrays import IntArray
 from jjcat.errors import warn
 from jjcat.mock.sampler import SPATIAL_INDEX
+from jjcat.numerics.arrays import IntArray
+from jjcat.numerics.workers import Workers, stop_if_abandoned
 from jjcat.sky import healpix
 from jjcat.tables.partitions import partition_path
-from jjcat.workers import Workers, stop_if_abandoned
 
 Pixel = tuple[int, int]  # order and number
 _MARGIN, _PIECES = "margin", "margin-pieces"

@@ -8,18 +8,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
-from jjcat.arrays import Columns, blocks, concatenate, take
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike, atomic, release_cache
 from jjcat.galaxy.galaxy import BAR_KPC
 from jjcat.mock.estimate import expected_rows
 from jjcat.mock.sampler import Sampler, Tile
 from jjcat.mock.tiles import Planner
+from jjcat.numerics.arrays import Columns, blocks, concatenate, take
+from jjcat.numerics.workers import Workers
 from jjcat.survey.options import parse_names
 from jjcat.survey.survey import Survey
 from jjcat.tables.result import Result
 from jjcat.tables.write import IN_MEMORY, Format, format_of
-from jjcat.workers import Workers
 
 MAX_ROWS = 10**11
 

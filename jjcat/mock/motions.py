@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
-from jjcat.compiled import compiled
 from jjcat.galaxy.component import Velocities
+from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.numerics.compiled import compiled
 from jjcat.sky.directions import icrs_to_galactic
 from jjcat.sky.places import Places
 from jjcat.survey.observables import MOTIONS

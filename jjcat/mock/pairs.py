@@ -7,12 +7,12 @@ only its fainter star is selected, and none comes twice as often.
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, FloatArray, IntArray, expand
 from jjcat.mock.candidates import Drawn
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, expand
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
 from jjcat.sky.places import Places
-from jjcat.stellar.binaries import separation_au
+from jjcat.stellar.evolution.binaries import separation_au
 from jjcat.survey.survey import Survey
 
 _RAD_PER_ARCSEC, _TRIES = np.pi / 648_000, 8

@@ -15,16 +15,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jjcat.arrays import take
 from jjcat.errors import JjcatError
 from jjcat.files import atomic, check_target_folder, writing
 from jjcat.mock import hats
 from jjcat.mock.job import Job, Recipe, Tally
 from jjcat.mock.sampler import SPATIAL_INDEX, Tile
+from jjcat.numerics.arrays import take
+from jjcat.numerics.workers import Workers, stop_if_abandoned
 from jjcat.tables.partitions import FORMAT_VERSION, MANIFEST, UNFINISHED, partition_path, read_manifest
 from jjcat.tables.result import to_arrow
 from jjcat.tables.write import parquet_schema, parquet_writer
-from jjcat.workers import Workers, stop_if_abandoned
 
 _PARTITION_CANDIDATES = 1_500_000
 

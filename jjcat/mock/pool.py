@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray, running_total
-from jjcat.compiled import compiled
 from jjcat.galaxy.component import Component
+from jjcat.numerics.arrays import FloatArray, IntArray, running_total
+from jjcat.numerics.compiled import compiled
 from jjcat.sky.healpix import Pixels
-from jjcat.stellar.blends import Slices
-from jjcat.stellar.steps import Choice
+from jjcat.stellar.evolution.blends import Slices
+from jjcat.stellar.evolution.steps import Choice
 from jjcat.survey.survey import Survey
 
 _LN_SIGMA_STEP = 0.15  # the width of a dispersion class

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray, blocks, concatenate, take
 from jjcat.errors import JjcatError
 from jjcat.galaxy.component import Component, Velocities
 from jjcat.galaxy.stars import Stars
@@ -15,6 +14,7 @@ from jjcat.mock.envelope import Cells, cells_of, envelope
 from jjcat.mock.motions import seen_from_sun
 from jjcat.mock.pairs import as_sources, came_rightly, first_of_system
 from jjcat.mock.pool import luminous_steps, pool_of
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray, blocks, concatenate, take
 from jjcat.sky import healpix
 from jjcat.sky.places import Places
 from jjcat.survey.expressions import all_hold, columns_of, values_of

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
 from jjcat.mock.sampler import Sampler, Tile
-from jjcat.workers import mapped
+from jjcat.numerics.arrays import FloatArray
+from jjcat.numerics.workers import mapped
 
 # These numbers decide the tiles, and so the rows that a seed gives.
 TILE_CANDIDATES = 500_000

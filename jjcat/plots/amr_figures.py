@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from jjcat.arrays import FloatArray
 from jjcat.calibrate.outcome import FEH_GRID, Outcome
 from jjcat.calibrate.samples import R_RANGE_KPC, SLICE_EDGES_PC, Bin, alpha_border
 from jjcat.calibrate.tails import smoothed_line
 from jjcat.disk.amr import double_tanh_terms
 from jjcat.disk.constants import AGE_GYR
+from jjcat.numerics.arrays import FloatArray
 from jjcat.plots.draw import Palette
 from jjcat.plots.style import COLOURS, label, new_figure
 from jjcat.tables.result import Result

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from jjcat.arrays import Columns, FloatArray, take
 from jjcat.errors import JjcatError
+from jjcat.numerics.arrays import Columns, FloatArray, take
 from jjcat.plots.style import COLOUR_MAP, COLOURS, DASHES, label, new_figure, plain
 from jjcat.predict.axes import distinct_rows
 from jjcat.tables.result import Result

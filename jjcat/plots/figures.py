@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from jjcat.arrays import concatenate, take
 from jjcat.errors import JjcatError, unknown
+from jjcat.numerics.arrays import concatenate, take
 from jjcat.plots.draw import Palette, draw_lines, draw_maps, numbers
 from jjcat.plots.style import new_figure
 from jjcat.predict.axes import distinct_rows

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from jjcat.arrays import take
 from jjcat.calibrate.fit import Fitted, fit
 from jjcat.calibrate.fit_file import read_fit_file
 from jjcat.calibrate.likelihood import Likelihood
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, atomic, check_target_folder
+from jjcat.numerics.arrays import take
 from jjcat.parameters.sections import Parameters
 from jjcat.parameters.write import to_toml
 from jjcat.plots.comparison import draw_comparison

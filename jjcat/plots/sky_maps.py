@@ -7,7 +7,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from jjcat.arrays import FloatArray, IntArray
+from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.plots.style import COLOUR_MAP
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray, take
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray, take
 from jjcat.predict.axes import Axis, distinct_rows
 from jjcat.predict.elements import Elements, Space, gauss_nodes
 from jjcat.predict.integral import Integral, trace

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray, distinct
 from jjcat.columns import meaning
 from jjcat.errors import JjcatError
-from jjcat.sql import expression
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray, distinct
+from jjcat.sql.connections import expression
 
 MAX_CELLS = 2_000_000
 _SLACK = 1e-9  # of a bin, so that 0.3 falls into the bin that starts at 3 x 0.1

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
+from jjcat.numerics.arrays import FloatArray
 from jjcat.predict.axes import Axis, colour_bands
 from jjcat.predict.elements import Space, space_of
 from jjcat.predict.integral import Integral, Yields, trace

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns, FloatArray, IntArray, blocks, distinct, running_total
-from jjcat.compiled import compiled
 from jjcat.disk.radial import EDGE_KPC, HALO_CORE_KPC
 from jjcat.galaxy.galaxy import BAR_KPC, Galaxy
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, blocks, distinct, running_total
+from jjcat.numerics.compiled import compiled
 from jjcat.predict.axes import Axis
 from jjcat.predict.rays import Rays, is_direction, sight_lines
 from jjcat.sky.places import Places, crossings_pc

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jjcat.arrays import Columns, expand
+from jjcat.numerics.arrays import Columns, expand
 from jjcat.predict.axes import Axis
 from jjcat.predict.elements import space_of
 from jjcat.predict.integral import Integral, Traced, Yields

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns, FloatArray, IntArray, blocks
 from jjcat.errors import warn
 from jjcat.galaxy.component import Component
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, blocks
+from jjcat.numerics.workers import mapped
 from jjcat.predict.axes import Axis, check_cells
 from jjcat.predict.elements import Elements, Space
 from jjcat.predict.magnitudes import Luminosities, Magnitudes, Shifts
@@ -20,7 +21,6 @@ from jjcat.predict.sheets import Sheets, Zones, sheets_of
 from jjcat.predict.summation import Sides, stars_brighter
 from jjcat.predict.tracers import Tracing
 from jjcat.survey.survey import Survey
-from jjcat.workers import mapped
 
 _TABLE_VALUES = 60_000_000  # more bins than fit take several passes
 _COARSER_LADDER = 3

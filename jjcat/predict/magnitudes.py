@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray
-from jjcat.compiled import compiled
 from jjcat.galaxy.dust import Dust
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
 from jjcat.predict.axes import Axis
 from jjcat.predict.sheets import Sheets
 from jjcat.predict.tracers import Tracers

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
 from jjcat.errors import unknown
 from jjcat.galaxy.galaxy import STORED_AS_WELL, Galaxy
 from jjcat.galaxy.stars import Stars
+from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.predict.axes import Axis
 from jjcat.survey.expressions import Expression, Resolver, values_of
 

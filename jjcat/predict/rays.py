@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from jjcat.arrays import GOLDEN, Columns, FloatArray, IntArray
 from jjcat.disk.radial import EDGE_KPC
+from jjcat.numerics.arrays import GOLDEN, Columns, FloatArray, IntArray
 from jjcat.predict.axes import Axis, check_cells, distinct_rows
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky, rotate

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray, Range
 from jjcat.galaxy.stars import Stars
-from jjcat.stellar.binaries import Companions, share_wider
+from jjcat.numerics.arrays import FloatArray, IntArray, Range
+from jjcat.stellar.evolution.binaries import Companions, share_wider
 
 _LN_PRIMARY_MSUN = np.linspace(np.log(0.08), np.log(30), 60)
 _NEAREST_PC, _DISTANCES = 3.0, 60

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, FloatArray, IntArray, bracket, expand, running_total
 from jjcat.disk.radial import EDGE_KPC
 from jjcat.galaxy.component import Component
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, bracket, expand, running_total
 
 _LEAST_SHARE = 1e-6
 _HEIGHT_POWER = 1.25  # a sheet's scale height goes about as its dispersion to this power

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray
-from jjcat.compiled import compiled
 from jjcat.galaxy.component import Component, Density
-from jjcat.interpolation import between_nodes, node_below, split_position
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import between_nodes, node_below, split_position
 from jjcat.predict.elements import Elements
 from jjcat.predict.magnitudes import Shifts
 from jjcat.predict.sheets import Sheets

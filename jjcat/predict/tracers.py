@@ -11,21 +11,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import GOLDEN, BoolArray, Columns, FloatArray, IntArray, concatenate, expand, running_total, take
-from jjcat.compiled import compiled
 from jjcat.disk.imf import number_below
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.populations import Populations, own_age_gyr, own_feh
 from jjcat.galaxy.stars import PAIR_NAMES, Stars
-from jjcat.interpolation import mix
+from jjcat.numerics.arrays import (
+    GOLDEN,
+    BoolArray,
+    Columns,
+    FloatArray,
+    IntArray,
+    concatenate,
+    expand,
+    running_total,
+    take,
+)
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import mix
+from jjcat.numerics.workers import mapped
 from jjcat.predict.axes import distinct_rows
 from jjcat.predict.question import Question
 from jjcat.predict.resolving import Resolving
 from jjcat.predict.sheets import Zones
-from jjcat.stellar.steps import Choice, corners_of, imf_at, pick_state, total_of
+from jjcat.stellar.evolution.steps import Choice, corners_of, imf_at, pick_state, total_of
 from jjcat.survey.expressions import all_hold, columns_of
 from jjcat.survey.survey import Survey
-from jjcat.workers import mapped
 
 _BATCH = 100_000
 _YOUNG_GYR = 0.3  # younger populations change more within their ages, and get more tracers

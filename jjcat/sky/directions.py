@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, FloatArray, IntArray
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 
 _OBLIQUITY_DEG = 23.4392794
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray
-from jjcat.compiled import compiled
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
 from jjcat.sky.directions import lon_half_width_rad
 from jjcat.sky.healpix import Pixels
 from jjcat.sky.places import SolarFrame

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from jjcat.arrays import GOLDEN, Columns, FloatArray, IntArray, Range
+from jjcat.numerics.arrays import GOLDEN, Columns, FloatArray, IntArray, Range
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky, lon_half_width_rad, rotate
 from jjcat.sky.healpix import Pixels

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray
-from jjcat.compiled import compiled
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
 from jjcat.sky.directions import Sky, cos_sin
 
 FINEST_ORDER = 29

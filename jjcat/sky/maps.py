@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray
+from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
 

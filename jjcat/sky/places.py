@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray
-from jjcat.compiled import compiled
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
 from jjcat.sky.directions import Sky, rotate
 
 

@@ -12,9 +12,9 @@ from jjcat.disk.solve import Disk, solve
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, atomic, check_target
 from jjcat.parameters.sections import Parameters
-from jjcat.sql import STORAGE_VERSION, Connection, comment_on, connect, interruptible, quote_text, seal
-from jjcat.stellar.filters import read_filter
-from jjcat.stellar.library import Library, load_library
+from jjcat.sql.connections import STORAGE_VERSION, Connection, comment_on, connect, interruptible, quote_text, seal
+from jjcat.stellar.evolution.library import Library, load_library
+from jjcat.stellar.photometry.filters import read_filter
 from jjcat.store.database import Database
 from jjcat.store.fill import fill
 

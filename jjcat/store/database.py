@@ -12,17 +12,17 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, existing
-from jjcat.sql import HEALPIX_MACRO, Connection, connect, explained, fetch_columns, quote_text, seal
+from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.numerics.workers import in_background
+from jjcat.sql.connections import HEALPIX_MACRO, Connection, connect, explained, fetch_columns, quote_text, seal
 from jjcat.store import queries
 from jjcat.tables.result import to_arrow
-from jjcat.workers import in_background
 
 if TYPE_CHECKING:
     from jjcat.parameters.sections import Parameters
-    from jjcat.stellar.grid import StateGrid
+    from jjcat.stellar.evolution.grid import StateGrid
 
 
 class _OpenHereError(JjcatError):
@@ -106,7 +106,7 @@ class Database:
     @property
     def magnitude_systems(self) -> dict[str, str]:
         """Vega or AB, for each band."""
-        from jjcat.stellar.bands import MAGNITUDE_SYSTEMS
+        from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 
         by_name = {band: MAGNITUDE_SYSTEMS.get(band, "as imported") for band in self.bands}
         return dict(self.metadata.get("magnitude_systems", by_name))
@@ -165,8 +165,8 @@ class Database:
         self._nodes = in_background(partial(_read_nodes, self.sealed.cursor()))
 
     def state_grid(self) -> "StateGrid":
-        from jjcat.stellar.grid import StateGrid
-        from jjcat.stellar.states import PHYSICAL
+        from jjcat.stellar.evolution.grid import StateGrid
+        from jjcat.stellar.evolution.states import PHYSICAL
 
         feh, log_age_yr, values = self._nodes.result() if self._nodes else _read_nodes(self.sealed.cursor())
         values = values.reshape(len(feh), len(log_age_yr), -1, len(PHYSICAL) + len(self.bands))

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Engine, NullPool, create_engine, event
 
-from jjcat.sql import quote_name, quote_text, settings
+from jjcat.sql.connections import quote_name, quote_text, settings
 
 
 def engine_of(file: Path) -> Engine:

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jjcat.arrays import Columns, blocks
 from jjcat.disk.imf import imf_table
 from jjcat.disk.solve import Disk
+from jjcat.numerics.arrays import Columns, blocks
+from jjcat.numerics.workers import mapped
 from jjcat.parameters.sections import Imf
-from jjcat.sql import Connection, quote_name, quote_text
-from jjcat.stellar.assemblies import SharedIsochrones, population_points, shared_isochrones
-from jjcat.stellar.grid import StateGrid
-from jjcat.stellar.library import Library
-from jjcat.stellar.photometry import extinction_table
+from jjcat.sql.connections import Connection, quote_name, quote_text
+from jjcat.stellar.evolution.assemblies import SharedIsochrones, population_points, shared_isochrones
+from jjcat.stellar.evolution.grid import StateGrid
+from jjcat.stellar.evolution.library import Library
+from jjcat.stellar.photometry.corrections import extinction_table
 from jjcat.store.queries import schema_scripts, shipped_queries
 from jjcat.tables.result import to_arrow
 from jjcat.version import __version__
-from jjcat.workers import mapped
 
 _ROW_GROUP = 122_880  # DuckDB writes whole ones on all cores
 _ISOCHRONES_PER_TASK = 128

@@ -4,7 +4,7 @@ import shlex
 from typing import TYPE_CHECKING, NamedTuple
 
 from jjcat.errors import JjcatError
-from jjcat.stellar.bands import MAGNITUDE_SYSTEMS, choose_bands
+from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS, choose_bands
 
 if TYPE_CHECKING:
     from jjcat.store.database import Database

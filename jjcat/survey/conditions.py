@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Range
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.stars import Stars
-from jjcat.intervals import Interval, may_hold
+from jjcat.numerics.arrays import BoolArray, Range
+from jjcat.sql.intervals import Interval, may_hold
+from jjcat.sql.syntax import number_of, operands, quantity_of
 from jjcat.survey.expressions import Expression, all_hold
 from jjcat.survey.options import EVERYTHING
-from jjcat.syntax import number_of, operands, quantity_of
 
 # The selection option that each column of a place amounts to, and the range of its values.
 _OPTION_OF = {

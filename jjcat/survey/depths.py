@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
+from jjcat.numerics.arrays import FloatArray
 
 _SYSTEMATIC_MAG = 0.005
 

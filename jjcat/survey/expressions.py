@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns, FloatArray, IntArray, running_total
 from jjcat.errors import JjcatError, unknown
 from jjcat.galaxy.galaxy import STORED_AS_WELL, Galaxy
 from jjcat.galaxy.stars import Stars
-from jjcat.sql import evaluate, expression, missing_column
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, running_total
+from jjcat.sql.connections import evaluate, expression, missing_column
+from jjcat.sql.syntax import Tree, as_sql, column_name, columns_in, parse, rewritten
 from jjcat.store.database import Database
 from jjcat.survey.observables import HEALPIX
-from jjcat.syntax import Tree, as_sql, column_name, columns_in, parse, rewritten
 
 _ONLY_STORED = ("library", "isochrone_id", "point_id", "n_per_msun", "n_pc2")
 _EQUALITIES = ("EQUAL", "NOTEQUAL", "IN", "NOT_IN", "DISTINCT_FROM", "NOT_DISTINCT_FROM")

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, IntArray
 from jjcat.errors import JjcatError, warn
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import Cone
 from jjcat.sky.healpix import Pixels

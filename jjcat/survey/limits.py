@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns, FloatArray
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray
 from jjcat.sky.directions import Sky
 from jjcat.sky.healpix import Pixels
 from jjcat.sky.maps import PixelMap

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns, FloatArray
 from jjcat.errors import JjcatError, note, warn
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray
 from jjcat.sky.directions import Sky
 from jjcat.sky.places import Places, SolarFrame
 from jjcat.survey.volume import COORDINATES

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, Range
 from jjcat.disk.radial import EDGE_KPC
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.dust import Dust
 from jjcat.galaxy.galaxy import BAR_KPC, COMPONENTS, Galaxy
+from jjcat.numerics.arrays import Columns, FloatArray, Range
 from jjcat.sky.footprints import Intersection
 from jjcat.sky.maps import PixelMap
-from jjcat.sql import expression
+from jjcat.sql.connections import expression
+from jjcat.sql.syntax import Tree, conjuncts, parse, where_of
 from jjcat.store.database import Database
 from jjcat.store.queries import shipped_queries, warn_of_selection
 from jjcat.survey import observables
@@ -27,7 +28,6 @@ from jjcat.survey.observables import Errors
 from jjcat.survey.options import OPTIONS, Selection, is_file, last, warn_of_no_effect
 from jjcat.survey.regions import read_footprint, read_pixel_map, without_blanks
 from jjcat.survey.volume import COORDINATES, Volume, ZWeights
-from jjcat.syntax import Tree, conjuncts, parse, where_of
 
 if TYPE_CHECKING:
     from jjcat.survey.fields import Fields

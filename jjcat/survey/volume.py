@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, Range
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike
+from jjcat.numerics.arrays import Columns, FloatArray, Range
 from jjcat.sky.extents import Extents, Span
 
 COORDINATES = ("distance_pc", "r_kpc", "z_pc", "abs_z_pc", "phi_deg", "cylinder_pc")

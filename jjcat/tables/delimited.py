@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from jjcat.arrays import Columns
 from jjcat.errors import JjcatError
 from jjcat.files import decode, encoding_of
+from jjcat.numerics.arrays import Columns
+from jjcat.numerics.workers import mapped
 from jjcat.tables.loaded import About, Loaded
 from jjcat.tables.names import converts, spelled
 from jjcat.tables.values import BLANKS
-from jjcat.workers import mapped
 
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?|[+-]?\d{1,3}[:h ]\d{1,2}[:m ]\d[\d.]*s?")
 _PLAIN_CELL = re.compile(r"(?!0\d+$)[-+.\deE]+|true|false", re.IGNORECASE)  # 007 is a name

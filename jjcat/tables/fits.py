@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from jjcat.arrays import Columns, blocks
 from jjcat.errors import JjcatError
+from jjcat.numerics.arrays import Columns, blocks
 from jjcat.tables.plain import plain, refuse_text
 from jjcat.tables.result import Result
 

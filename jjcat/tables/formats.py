@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns
 from jjcat.errors import JjcatError
 from jjcat.files import decode, is_code_page, read_unpacked, reading, unpacked
+from jjcat.numerics.arrays import Columns
+from jjcat.numerics.workers import mapped
 from jjcat.tables.delimited import load_delimited
 from jjcat.tables.loaded import About, Loaded
 from jjcat.tables.names import spelled
-from jjcat.workers import mapped
 
 _HEAD_BYTES = 200_000
 _NULLS = [(text, "0") for text in ("", "null", "NULL", "None", "--")]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from jjcat.arrays import Columns
+from jjcat.numerics.arrays import Columns
 
 
 class About(NamedTuple):

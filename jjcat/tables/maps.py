@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, IntArray
 from jjcat.errors import JjcatError, note, warn
 from jjcat.files import PathLike, existing, reading, unpacked
+from jjcat.numerics.arrays import FloatArray, IntArray
 
 MAX_VALUES = 2**29
 _UNSEEN = -1e30  # HEALPix marks a blank pixel with -1.6375e30

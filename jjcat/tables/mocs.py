@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import IntArray
 from jjcat.errors import JjcatError
 from jjcat.files import decode, read_text, reading, unpacked
+from jjcat.numerics.arrays import IntArray
 from jjcat.tables.maps import FRAMES, fits_data, fits_header, stated
 
 _HEAD_BYTES = 20_000

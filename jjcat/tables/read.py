@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns, FloatArray
 from jjcat.columns import meaning
 from jjcat.errors import JjcatError, note, unknown, warn
 from jjcat.files import existing
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray
 from jjcat.tables import names, values
 from jjcat.tables.formats import from_astropy, load_table
 from jjcat.tables.loaded import About, Loaded

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, running_total
 from jjcat.columns import Meaning, meaning
 from jjcat.errors import JjcatError
+from jjcat.numerics.arrays import Columns, running_total
 
 
 @dataclass

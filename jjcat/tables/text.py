@@ -9,8 +9,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from jjcat.arrays import Columns
 from jjcat.errors import unknown
+from jjcat.numerics.arrays import Columns
 from jjcat.tables.plain import plain_column
 from jjcat.tables.result import Result
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jjcat.arrays import BoolArray, FloatArray, Range
 from jjcat.errors import JjcatError
+from jjcat.numerics.arrays import BoolArray, FloatArray, Range
 
 BLANKS = ("", "nan", "null", "none", "na", "n/a", "#n/a", "<na>", "-", "--", "---", "...", "?", "~", "\\n")
 _COMMA_NUMBER = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from jjcat.arrays import Columns, concatenate
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, atomic
+from jjcat.numerics.arrays import Columns, concatenate
 from jjcat.tables import text
 from jjcat.tables.plain import plain, refuse_text
 from jjcat.tables.result import Result, to_arrow
@@ -54,7 +54,7 @@ def _write_parquet(template: Result, batches: Iterable[Any], path: Path) -> None
 
 
 def _write_duckdb(template: Result, batches: Iterable[Any], path: Path) -> None:
-    from jjcat.sql import STORAGE_VERSION, comment_on, connect, explained, quote_text
+    from jjcat.sql.connections import STORAGE_VERSION, comment_on, connect, explained, quote_text
 
     with connect() as connection, explained(connection, "Writing the table"):
         connection.execute(

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns, concatenate, take
 from jjcat.errors import JjcatError, warn
+from jjcat.numerics.arrays import BoolArray, Columns, concatenate, take
 from jjcat.predict.axes import Axis, tabulate
 from jjcat.predict.rays import is_direction, sight_lines
 from jjcat.sky import healpix
-from jjcat.sql import evaluate, names_in
+from jjcat.sql.connections import evaluate, names_in
 from jjcat.store.database import Database
 from jjcat.survey.expressions import columns_of
 from jjcat.survey.observables import HEALPIX

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
 from jjcat.columns import MEANINGS, Meaning, meaning
 from jjcat.errors import JjcatError, warn
+from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.predict.axes import Axis, add_up, distinct_rows, lay_out, parse_axis
 from jjcat.predict.counts import plan
 from jjcat.predict.question import Question, Sums, choose_weight
 from jjcat.predict.rays import is_direction, sight_lines
-from jjcat.sql import names_in
+from jjcat.sql.connections import names_in
 from jjcat.store.database import Database
 from jjcat.survey.expressions import Resolver, columns_of
 from jjcat.survey.limits import Cut

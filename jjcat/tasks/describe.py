@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jjcat.arrays import Columns
 from jjcat.errors import JjcatError, warn
 from jjcat.files import PathLike
+from jjcat.numerics.arrays import Columns
 from jjcat.store.database import Database
 from jjcat.tables.result import Result
 
@@ -49,7 +49,7 @@ def info(database: Database) -> dict[str, Any]:
 
 
 def list_packs(names: Sequence[PathLike]) -> Result:
-    from jjcat.stellar.pack import load_pack, shipped_packs
+    from jjcat.stellar.libraries.pack import load_pack, shipped_packs
 
     rows = [
         {
@@ -69,8 +69,8 @@ def list_packs(names: Sequence[PathLike]) -> Result:
 
 
 def isochrone(name: PathLike, age_gyr: float, feh: float, bands: tuple[str, ...], parameters: "Parameters") -> Result:
-    from jjcat.stellar.assemblies import LONE_REFINEMENT, isochrone_points
-    from jjcat.stellar.library import load_library
+    from jjcat.stellar.evolution.assemblies import LONE_REFINEMENT, isochrone_points
+    from jjcat.stellar.evolution.library import load_library
 
     if not (0 < age_gyr <= 20 and abs(feh) < 6):
         raise JjcatError("--age takes Gyr, above 0 and at most 20, and --feh dex, between -6 and 6.")

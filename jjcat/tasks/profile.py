@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns
 from jjcat.errors import JjcatError, unknown, warn
+from jjcat.numerics.arrays import Columns
 from jjcat.predict.annuli import Heights, Structure
 from jjcat.predict.axes import Axis, check_cells, distinct_rows, parse_axes, parse_axis
 from jjcat.predict.kinds import KINDS
 from jjcat.predict.question import Question, choose_weight
-from jjcat.sql import quote_text
+from jjcat.sql.connections import quote_text
 from jjcat.store.database import Database
 from jjcat.store.queries import shipped_queries
 from jjcat.survey.options import OPTIONS, Selection, describe, parse_names, parse_numbers, parse_selection

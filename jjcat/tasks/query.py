@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from jjcat import adql
-from jjcat.arrays import Columns
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike, existing
-from jjcat.sql import HEALPIX_MACRO, Connection, connect, explained, missing_column, names_in, quote_text
+from jjcat.numerics.arrays import Columns
+from jjcat.sql import adql
+from jjcat.sql.connections import HEALPIX_MACRO, Connection, connect, explained, missing_column, names_in, quote_text
 from jjcat.store.database import Database, is_duckdb, run
 from jjcat.store.queries import shipped_queries, warn_of_selection
 from jjcat.store.rebuild import Rebuild
@@ -182,7 +182,7 @@ def query_mock(path: PathLike, query: str, values: Values) -> Result:
                     f"CREATE SCHEMA IF NOT EXISTS {schema}; CREATE VIEW {schema}.gaia_source AS FROM stars"
                 )
         columns = run(connection, adql.as_duckdb(query), "The query", values)
-    from jjcat.stellar.bands import MAGNITUDE_SYSTEMS
+    from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 
     return Result.described(columns, list(MAGNITUDE_SYSTEMS), {"sql": query})
 

@@ -12,12 +12,12 @@ from jjcat.errors import JjcatError
 from jjcat.files import PathLike, check_target
 from jjcat.mock.job import Job, Progress, Recipe, choose_columns
 from jjcat.mock.sampler import SPATIAL_INDEX, Sampler
+from jjcat.numerics.workers import start_workers
 from jjcat.store.database import Database
 from jjcat.survey.options import FILE_OPTIONS, Selection, describe, is_file
 from jjcat.survey.survey import Source, prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tables.write import format_of
-from jjcat.workers import start_workers
 
 
 @dataclass(frozen=True)

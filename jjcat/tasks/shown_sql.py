@@ -3,7 +3,7 @@
 import json
 from typing import TYPE_CHECKING, Any
 
-from jjcat.sql import quote_name
+from jjcat.sql.connections import quote_name
 from jjcat.survey.options import describe
 
 if TYPE_CHECKING:

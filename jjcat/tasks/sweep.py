@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, Range
 from jjcat.disk.radial import annulus_radii_kpc
 from jjcat.disk.solve import Disk, solve
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike
 from jjcat.galaxy.galaxy import Galaxy, Light
 from jjcat.galaxy.tables import Tables
+from jjcat.numerics.arrays import FloatArray, Range
 from jjcat.parameters.load import load_parameters
 from jjcat.parameters.sections import Parameters
 from jjcat.predict.axes import Axis
@@ -21,8 +21,8 @@ from jjcat.predict.counts import Plan, plan
 from jjcat.predict.elements import Space
 from jjcat.predict.integral import Integral
 from jjcat.predict.question import Question, Sums
-from jjcat.stellar.library import Library, load_library
-from jjcat.stellar.photometry import extinction_table
+from jjcat.stellar.evolution.library import Library, load_library
+from jjcat.stellar.photometry.corrections import extinction_table
 from jjcat.store.create import database_in_memory
 from jjcat.store.queries import shipped_queries
 from jjcat.store.rebuild import Rebuild

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jjcat
-from jjcat.stellar.pack import load_pack
+from jjcat.stellar.libraries.pack import load_pack
 from tests.helpers import reference, star_classes, total
 
 # The reference inherits gaps of the packaged grids that the packs repair; see "Known misfits" in docs/isochrones.md.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jjcat.stellar.pack import load_pack
+from jjcat.stellar.libraries.pack import load_pack
 
 
 def rows_of(log_age_yr=9.5, feh=0.0):

@@ -6,9 +6,9 @@ from astropy.io import fits
 from astropy.table import Table
 
 import jjcat
-from jjcat.stellar import photometry, synthetic
-from jjcat.stellar.bands import MAGNITUDE_SYSTEMS
-from jjcat.stellar.filters import Filter, read_filter, shipped_filters
+from jjcat.stellar.photometry import corrections, synthetic
+from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
+from jjcat.stellar.photometry.filters import Filter, read_filter, shipped_filters
 
 FILTERS = shipped_filters()
 SMALL = ("--set", "grid.solar_only=true", "--set", "assemblies.refinement=0.25")
@@ -17,7 +17,7 @@ CURVE = 0.8 * np.exp(-(((WAVELENGTH - 6200) / 700) ** 8))
 
 
 def dwarfs(band, teff):
-    return photometry.absolute_magnitudes([band], 0, 0 * teff, np.log10(teff), 0 * teff + 4.5)[:, 0]
+    return corrections.absolute_magnitudes([band], 0, 0 * teff, np.log10(teff), 0 * teff + 4.5)[:, 0]
 
 
 @pytest.mark.parametrize(
@@ -43,15 +43,15 @@ U_MISSES = pytest.param("sdss_u", marks=pytest.mark.xfail(strict=True, reason="0
 @pytest.mark.parametrize("name", [U_MISSES, *synthetic.REFERENCES[3:15]])
 def test_mists_colours_from_other_references(name):
     others = tuple(other for other in (*synthetic.REFERENCES, "johnson_u") if other != name)
-    ours = photometry.synthetic_band(FILTERS[name], synthetic.nearest_reference(FILTERS[name], others))
-    mists, teff = photometry.shipped_band(name), np.arange(4000, 10_001, 100.0)
+    ours = corrections.synthetic_band(FILTERS[name], synthetic.nearest_reference(FILTERS[name], others))
+    mists, teff = corrections.shipped_band(name), np.arange(4000, 10_001, 100.0)
     np.testing.assert_allclose(ours.extinction[30:60, 0], mists.extinction[30:60, 0], rtol=0.01)
     np.testing.assert_allclose(dwarfs(ours, teff), dwarfs(mists, teff), atol=0.03, rtol=0)
 
 
 def test_every_band_has_plausible_light_and_extinction():
     for name in MAGNITUDE_SYSTEMS:
-        band = photometry.shipped_band(name)
+        band = corrections.shipped_band(name)
         assert 3 < dwarfs(band, np.array([5772.0]))[0] < (19 if name.startswith("galex") else 6.8), name
         assert (band.extinction[:, 0] > 0).all() and (band.extinction[:, 0] < 3.2).all(), name
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jjcat
-from jjcat.stellar.importing import import_pack
+from jjcat.stellar.libraries.importing import import_pack
 from tests.helpers import total
 from tests.stellar import formats
 

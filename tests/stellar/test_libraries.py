@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import jjcat
-from jjcat.arrays import take
-from jjcat.stellar.assemblies import isochrone_points
-from jjcat.stellar.grid import StateGrid, state_grid
-from jjcat.stellar.landmarks import find_landmarks
-from jjcat.stellar.pack import load_pack, shipped_packs
+from jjcat.numerics.arrays import take
+from jjcat.stellar.evolution.assemblies import isochrone_points
+from jjcat.stellar.evolution.grid import StateGrid, state_grid
+from jjcat.stellar.evolution.landmarks import find_landmarks
+from jjcat.stellar.libraries.pack import load_pack, shipped_packs
 from tests.helpers import imf_stars, star_classes, subdivided, total
 
 IMF = jjcat.Parameters().imf

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jjcat
-from jjcat.stellar.importing import import_pack
+from jjcat.stellar.libraries.importing import import_pack
 from tests.helpers import star_classes, subdivided
 
 LOG_AGES = (8.5, 8.75, 9.0, 9.25, 9.5)

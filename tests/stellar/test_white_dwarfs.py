@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import jjcat
-from jjcat.stellar import white_dwarfs
-from jjcat.stellar.importing import import_pack
-from jjcat.stellar.library import load_library
+from jjcat.stellar.evolution import white_dwarfs
+from jjcat.stellar.evolution.library import load_library
+from jjcat.stellar.libraries.importing import import_pack
 from tests.helpers import imf_stars
 
 WITH_THEM = {"white_dwarfs.enabled": True}

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
+from jjcat.numerics.arrays import Columns, FloatArray
 
 TEFF_WEIGHT = 4.0  # a step in log Teff counts as much as the step in log L that it makes at one radius
 

@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
+from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.resources import shipped
-from jjcat.stellar.grid import StateGrid
-from jjcat.stellar.photometry import M_BOL_SUN, absolute_magnitudes, bilinear_rows, shipped_band
-from jjcat.stellar.states import COOLING, LIVING_STATES, PHYSICAL, STRETCH_STARTS
+from jjcat.stellar.evolution.grid import StateGrid
+from jjcat.stellar.evolution.states import COOLING, LIVING_STATES, PHYSICAL, STRETCH_STARTS
+from jjcat.stellar.photometry.corrections import M_BOL_SUN, absolute_magnitudes, bilinear_rows, shipped_band
 
 # Heavier stars leave no white dwarf. The lifetime is PARSEC's, and serves a library that has no isochrone so young.
 _LN_HEAVIEST, _ITS_LOG_LIFETIME_YR = np.log(8.2), 7.58

@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns, FloatArray, bracket
 from jjcat.errors import JjcatError, warn
 from jjcat.files import PathLike
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, bracket
 from jjcat.parameters.extensions import Dwarfs, WhiteDwarfs
 from jjcat.parameters.sections import Parameters
-from jjcat.stellar.bands import MAGNITUDE_SYSTEMS, choose_bands
-from jjcat.stellar.extinction import PATH_A_V
-from jjcat.stellar.grid import StateGrid, state_grid
-from jjcat.stellar.pack import Pack, load_pack, shipped_packs
-from jjcat.stellar.photometry import Band, shipped_band, synthetic_band
-from jjcat.stellar.white_dwarfs import with_white_dwarfs
+from jjcat.stellar.evolution.grid import StateGrid, state_grid
+from jjcat.stellar.evolution.white_dwarfs import with_white_dwarfs
+from jjcat.stellar.libraries.pack import Pack, load_pack, shipped_packs
+from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS, choose_bands
+from jjcat.stellar.photometry.corrections import Band, shipped_band, synthetic_band
+from jjcat.stellar.photometry.extinction import PATH_A_V
 
 if TYPE_CHECKING:
-    from jjcat.stellar.filters import Filter
+    from jjcat.stellar.photometry.filters import Filter
 
 MOST_OFF_GRID = 0.05
 _SLACK_DEX = 1e-3  # the rounding of a library's own ages and metallicities
@@ -45,7 +45,7 @@ class Library:
         """A black body's extinction along PATH_A_V, in each band that is made from a filter curve."""
         if not (curves := [band.filter for band in self.bands if band.filter]):
             return {}
-        from jjcat.stellar.synthetic import black_body_dimming
+        from jjcat.stellar.photometry.synthetic import black_body_dimming
 
         return {curve.name: black_body_dimming(curve, PATH_A_V).round(6).tolist() for curve in curves}
 

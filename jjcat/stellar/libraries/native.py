@@ -11,11 +11,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jjcat.arrays import FloatArray, take
 from jjcat.errors import JjcatError, warn
-from jjcat.stellar.archives import TextFile
-from jjcat.stellar.isochrone import Isochrone, tidy
-from jjcat.stellar.layouts import (
+from jjcat.numerics.arrays import FloatArray, take
+from jjcat.stellar.libraries.archives import TextFile
+from jjcat.stellar.libraries.isochrone import Isochrone, tidy
+from jjcat.stellar.libraries.layouts import (
     Header,
     Layout,
     NotIsochronesError,

@@ -29,7 +29,7 @@ def _cache_folder() -> Path:
     """The user's own, so that the install may be read-only. numba sees a change to a function's own file only, so the
     name depends on all files that are compiled.
     """
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     digest = hashlib.sha256(b"".join(source for source in sources if b"@compiled" in source)).hexdigest()[:12]
     folder = Path(os.environ.get("JJCAT_CACHE") or user_cache_path("jjcat")) / f"{__version__}-{digest}"
     try:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, FloatArray, IntArray
-from jjcat.compiled import compiled
 from jjcat.disk.imf import MASS_LIMITS_MSUN, number_below
-from jjcat.interpolation import between_nodes
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import between_nodes
 from jjcat.parameters.sections import Imf
-from jjcat.stellar.grid import StateGrid, as_star_value
+from jjcat.stellar.evolution.grid import StateGrid, as_star_value
 
 _LN_LIGHTEST, _LN_HEAVIEST = np.log(MASS_LIMITS_MSUN).tolist()
 _IMF_STEPS = 16384

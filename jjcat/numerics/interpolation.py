@@ -2,8 +2,8 @@
 
 import math
 
-from jjcat.arrays import FloatArray
-from jjcat.compiled import compiled
+from jjcat.numerics.arrays import FloatArray
+from jjcat.numerics.compiled import compiled
 
 
 @compiled

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, bracket
+from jjcat.numerics.arrays import Columns, FloatArray, bracket
 from jjcat.resources import shipped
-from jjcat.stellar.bands import MAGNITUDE_SYSTEMS
+from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 
 if TYPE_CHECKING:
-    from jjcat.stellar.filters import Filter
+    from jjcat.stellar.photometry.filters import Filter
 
 M_BOL_SUN = 4.74
 
@@ -40,7 +40,7 @@ def _tables() -> Columns:
 
 def synthetic_band(curve: "Filter", reference: "Filter | None" = None) -> Band:
     """The spectra give only a colour, against a band of MIST's: by default the nearest."""
-    from jjcat.stellar import synthetic
+    from jjcat.stellar.photometry import synthetic
 
     reference = reference or synthetic.nearest_reference(curve)
     colour = synthetic.absolute_magnitude(curve, _tables()) - synthetic.absolute_magnitude(reference, _tables())
@@ -52,7 +52,7 @@ def synthetic_band(curve: "Filter", reference: "Filter | None" = None) -> Band:
 def shipped_band(name: str) -> Band:
     tables = _tables()
     if name not in tables["bands"]:
-        from jjcat.stellar.filters import shipped_filters
+        from jjcat.stellar.photometry.filters import shipped_filters
 
         return synthetic_band(shipped_filters()[name])
     number = tables["bands"].tolist().index(name)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import FloatArray
-from jjcat.stellar.binaries import mass_bin
-from jjcat.stellar.steps import Steps
+from jjcat.numerics.arrays import FloatArray
+from jjcat.stellar.evolution.binaries import mass_bin
+from jjcat.stellar.evolution.steps import Steps
 
 _DIM_MAG = 2.2  # a companion that is so much fainter adds 0.13 mag at most
 _SLACK_MAG = 1e-4

@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
-from jjcat.compiled import compiled
-from jjcat.interpolation import linear, split_position
+from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import linear, split_position
 from jjcat.resources import shipped
 
 PATH_A_V = np.arange(-20, 141.0)  # of a black body; the start below 0 stands for hotter stars

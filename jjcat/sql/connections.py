@@ -13,9 +13,9 @@ from typing import Any
 import duckdb
 import numpy as np
 
-from jjcat.arrays import Columns
 from jjcat.columns import Meaning
 from jjcat.errors import JjcatError
+from jjcat.numerics.arrays import Columns
 from jjcat.tables.result import to_arrow
 
 Connection = duckdb.DuckDBPyConnection

@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
-from jjcat.stellar.isochrone import Isochrone
-from jjcat.stellar.landmarks import Landmarks, find_landmarks, path_length
+from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.stellar.evolution.landmarks import Landmarks, find_landmarks, path_length
+from jjcat.stellar.libraries.isochrone import Isochrone
 
 # A main-sequence state is a fixed m^-2 - m_turn_off^-2, which goes as the number of stars up to the turn-off:
 # it means equal mass among the dwarfs, and an equal share of the lifetime near the turn-off.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.syntax import Tree, conjuncts, number_of, quantity_of
+from jjcat.sql.syntax import Tree, conjuncts, number_of, quantity_of
 
 Interval = tuple[Any, Any]  # of numbers or arrays; a truth value lies between 0 and 1
 RangeOf = Callable[[str], Interval | None]

@@ -7,11 +7,11 @@ import numpy as np
 
 from jjcat.errors import JjcatError, warn
 from jjcat.files import PathLike, check_target
-from jjcat.stellar.archives import text_files
-from jjcat.stellar.isochrone import Isochrone
-from jjcat.stellar.layouts import NotIsochronesError
-from jjcat.stellar.native import read_isochrones
-from jjcat.stellar.pack import Pack
+from jjcat.stellar.libraries.archives import text_files
+from jjcat.stellar.libraries.isochrone import Isochrone
+from jjcat.stellar.libraries.layouts import NotIsochronesError
+from jjcat.stellar.libraries.native import read_isochrones
+from jjcat.stellar.libraries.pack import Pack
 
 MAX_ISOCHRONES = 200_000
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import GOLDEN, Columns, FloatArray, IntArray, blocks, concatenate, expand
-from jjcat.compiled import compiled
 from jjcat.disk.constants import TIME_STEP_GYR
 from jjcat.disk.imf import number_below
-from jjcat.interpolation import between_nodes, linear
+from jjcat.numerics.arrays import GOLDEN, Columns, FloatArray, IntArray, blocks, concatenate, expand
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import between_nodes, linear
+from jjcat.numerics.workers import mapped
 from jjcat.parameters.sections import Imf
-from jjcat.stellar.grid import StateGrid
-from jjcat.stellar.states import COOLING, FIRST_DA, FIRST_DB, LIVING_STATES, PHASE_OF_STEP, STRETCH_STARTS
-from jjcat.workers import mapped
+from jjcat.stellar.evolution.grid import StateGrid
+from jjcat.stellar.evolution.states import COOLING, FIRST_DA, FIRST_DB, LIVING_STATES, PHASE_OF_STEP, STRETCH_STARTS
 
 # Populations this close in age and metallicity share one isochrone.
 LOG_AGE_STEP = 0.01

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray
 from jjcat.errors import JjcatError
-from jjcat.stellar.bands import band_name
-from jjcat.stellar.isochrone import surface_gravity
+from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.stellar.libraries.isochrone import surface_gravity
+from jjcat.stellar.photometry.bands import band_name
 
 _NAMES = {
     "mass_initial": ("mini", "m_ini", "initial_mass", "m/mo(ini)"),

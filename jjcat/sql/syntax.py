@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from jjcat.errors import JjcatError
-from jjcat.sql import calculator, quote_text
+from jjcat.sql.connections import calculator, quote_text
 
 Tree = dict[str, Any]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, Columns, FloatArray, take
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, take
 
 # `is_filled` marks rows that jjcat restored; `label` is the library's own phase, -1 where it has none.
 BASIC_COLUMNS = ("mass_initial", "mass", "log_l", "log_teff", "logg", "is_filled", "label")

@@ -7,13 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, bracket
-from jjcat.compiled import compiled
-from jjcat.interpolation import between_nodes, split_position
-from jjcat.stellar.pack import Pack
-from jjcat.stellar.photometry import Band, absolute_magnitudes
-from jjcat.stellar.states import CORE_HELIUM, FIRST_DA, FIRST_DB, LIVING_STATES, PHASE_OF_STEP, PHYSICAL, align
-from jjcat.workers import mapped
+from jjcat.numerics.arrays import Columns, FloatArray, bracket
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import between_nodes, split_position
+from jjcat.numerics.workers import mapped
+from jjcat.stellar.evolution.states import (
+    CORE_HELIUM,
+    FIRST_DA,
+    FIRST_DB,
+    LIVING_STATES,
+    PHASE_OF_STEP,
+    PHYSICAL,
+    align,
+)
+from jjcat.stellar.libraries.pack import Pack
+from jjcat.stellar.photometry.corrections import Band, absolute_magnitudes
 
 # Finer libraries are thinned to these steps, beyond which interpolation gains nothing but size.
 _FINEST_LOG_AGE = 0.024

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from jjcat.arrays import Columns, FloatArray, bracket
+from jjcat.numerics.arrays import Columns, FloatArray, bracket
 from jjcat.resources import shipped
-from jjcat.stellar.filters import EDGES_ANGSTROM, Filter, shipped_filters
+from jjcat.stellar.photometry.filters import EDGES_ANGSTROM, Filter, shipped_filters
 
 REFERENCES = (
     *("galex_fuv", "galex_nuv", *(f"sdss_{band}" for band in "ugriz"), *(f"ps1_{band}" for band in "grizy")),

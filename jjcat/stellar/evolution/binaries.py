@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.arrays import BoolArray, FloatArray, IntArray
-from jjcat.compiled import compiled
 from jjcat.disk.imf import MASS_LIMITS_MSUN, number_below
-from jjcat.interpolation import linear, mix, node_below, normal_quantile, split_position
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import linear, mix, node_below, normal_quantile, split_position
 from jjcat.parameters.sections import Imf
-from jjcat.stellar.grid import StateGrid
-from jjcat.stellar.states import COOLING, FIRST_DA, FIRST_DB, LIVING_STATES
-from jjcat.stellar.steps import Corners, at_state, corners_of
+from jjcat.stellar.evolution.grid import StateGrid
+from jjcat.stellar.evolution.states import COOLING, FIRST_DA, FIRST_DB, LIVING_STATES
+from jjcat.stellar.evolution.steps import Corners, at_state, corners_of
 
 _LN_PRIMARY_MSUN = np.log([0.033, 0.11, 0.21, 0.42, 1, 2, 3.9, 6.3, 12, 29])
 _MULTIPLE_FRACTION = np.array([0.08, 0.19, 0.23, 0.30, 0.46, 0.68, 0.81, 0.89, 0.93, 0.96])

@@ -6,12 +6,12 @@ from functools import cache
 
 import numpy as np
 
-from jjcat.arrays import FloatArray, running_total
 from jjcat.columns import meaning
 from jjcat.errors import JjcatError, warn
+from jjcat.numerics.arrays import FloatArray, running_total
 from jjcat.resources import shipped
-from jjcat.stellar.bands import MAGNITUDE_SYSTEMS
-from jjcat.syntax import column_name, parse
+from jjcat.sql.syntax import column_name, parse
+from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 from jjcat.tables.read import UserTable, read_table
 
 EDGES_ANGSTROM = np.geomspace(1200, 100_000, 481)  # of the narrow bands in which the model stars' colours are known

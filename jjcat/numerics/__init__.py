@@ -1,0 +1,1 @@
+"""Arrays, interpolation, compiled loops and workers."""

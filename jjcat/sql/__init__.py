@@ -1,0 +1,1 @@
+"""SQL: connections, syntax trees, ADQL, and interval arithmetic on expressions."""

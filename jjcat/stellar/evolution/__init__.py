@@ -1,0 +1,1 @@
+"""Stars along their evolution: the grid of states, white dwarfs, pairs and assemblies."""

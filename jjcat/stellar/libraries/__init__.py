@@ -1,0 +1,1 @@
+"""Read isochrone libraries: native files and packs."""

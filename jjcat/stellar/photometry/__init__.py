@@ -1,0 +1,1 @@
+"""Bands, filters, bolometric corrections and extinction."""

@@ -42,3 +42,13 @@ def test_parameters_and_pack(stored):
 def test_partitioned_mock(stored):
     folder, recorded = stored
     assert list(jjcat.query_mock(folder / "mock", "SELECT count(*), max(source_id) FROM stars")[0]) == recorded["mock"]
+
+
+def test_components_and_fit_file(stored):
+    folder, recorded = stored
+    if "fit" not in recorded:
+        pytest.skip("the first release had neither a bar nor fit files")
+    with jjcat.open(folder / "model.duckdb") as model:
+        assert dict(model.count("component").iterrows()) == pytest.approx(recorded["components"], rel=0.01)
+    best, error = recorded["fit"]
+    assert jjcat.fit(folder / "fit.toml")[1]["values"]["best"][0] == pytest.approx(best, abs=error)

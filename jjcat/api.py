@@ -80,11 +80,18 @@ class Model:
         return query.query_model(self._database, text, params, parse_selection(selection)).to_astropy()
 
     def count(
-        self, by: Any = (), *, weight: str = "number", mean: str | None = None, per_deg2: bool = False, **selection: Any
+        self,
+        by: Any = (),
+        *,
+        weight: str = "number",
+        mean: str | None = None,
+        per_deg2: bool = False,
+        each_field: bool = False,
+        **selection: Any,
     ) -> "Table":
         """Expected numbers in the column `count`; `by` takes EXPR or EXPR:LO:HI:STEP, or a list of them."""
         return count.count(
-            self._database, parse_selection(selection), parse_axes(by), weight, mean, per_deg2
+            self._database, parse_selection(selection), parse_axes(by), weight, mean, per_deg2, each_field
         ).to_astropy()
 
     def sample(

@@ -91,7 +91,7 @@ k2 | 1/mag | phys.absorption.coeff | Extinction in the band: coefficient of A_V 
 k3 | 1/mag2 | phys.absorption.coeff | Extinction in the band: coefficient of A_V cubed
 count | | meta.number | Expected number of stars
 count_per_deg2 | 1/deg2 | src.density | Expected stars per unit of the bin's area on the sky
-count_error | | stat.error | Standard error of a count that was estimated by drawing
+count_error | | stat.error | Standard error of a count that was drawn, or that misses the tolerance
 mass_msun | solMass | phys.mass | Mass in living stars
 mass_msun_pc2 | solMass/pc2 | phys.columnDensity | Mass in living stars per unit area
 mass_msun_pc3 | solMass/pc3 | phys.density | Mass in living stars per unit volume
@@ -117,6 +117,7 @@ v_phi_kms | km/s | phys.veloc;pos.galactocentric | Azimuthal velocity, positive 
 v_z_kms | km/s | phys.veloc;pos.cartesian.z | Vertical velocity W, towards the north Galactic pole
 a_v | mag | phys.absorption.gal;em.opt.V | Extinction A_V towards the star
 extrapolated | | meta.code | True outside the solved radii and heights
+field_row | | meta.record | The field's row in its list, from 1
 field | | meta.id;obs.field | Name of the survey field
 phot_g_mean_mag | mag | phot.mag;em.opt | Observed Gaia G magnitude
 phot_bp_mean_mag | mag | phot.mag;em.opt.B | Observed Gaia BP magnitude

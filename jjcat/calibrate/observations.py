@@ -9,9 +9,10 @@ from jjcat.calibrate.fit_file import Data
 from jjcat.errors import JjcatError, warn
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, expand
 from jjcat.predict.axes import Axis, check_cells, parse_axes
-from jjcat.predict.elements import Space, along_rays
+from jjcat.predict.directions import is_direction
+from jjcat.predict.elements import Space
 from jjcat.predict.question import Sums
-from jjcat.predict.rays import Rays, is_direction, sight_lines
+from jjcat.predict.rays import Rays
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import Coverage, Intersection
 from jjcat.sql.connections import evaluate, refuse_table_functions
@@ -123,8 +124,11 @@ class Observations:
         """Only where there are observations."""
         survey, plan = self._recounter.survey, self._recounter.plan
         if _POINTING in self.axes:
-            if not plan:
-                raise JjcatError(f"The pointings of {self._path} take a selection that is integrated, not drawn.")
+            if not plan or survey.local_limits or plan.sky_axes:
+                raise JjcatError(
+                    f"The pointings of {self._path} take a selection that is integrated, not drawn, with the same "
+                    "limits everywhere."
+                )
             pointing, first = np.unique(self.rows[_POINTING.name], return_index=True)
             sky, area_sr = (
                 Sky.at(self.rows["l"][first], self.rows["b"][first]),
@@ -132,24 +136,20 @@ class Observations:
             )
             if (area_sr <= 0).any() or not np.allclose(area_sr, area_sr[first][self.rows[_POINTING.name]]):
                 raise JjcatError(f"{self._path}: each direction needs one area_deg2, above 0.")
-            return Rays(sky, area_sr[first] * survey.footprint.weight(sky), pointing, {_POINTING.name: pointing})
+            area_sr = area_sr[first] * survey.footprint.weight(sky)
+            return Rays.towards(sky, area_sr, pointing, {_POINTING.name: pointing})
         if not plan or not (names := set(self._values) & set(HEALPIX)):
             return None
         seen = [Coverage.of_pixels(self._values[name], HEALPIX[name]) for name in names]
-        survey = replace(survey, footprint=Intersection((*survey.footprint.parts, *seen)))
-        return sight_lines(survey, list(filter(is_direction, plan.place_axes)), [], bool(plan.magnitudes.bands))
+        return replace(plan, survey=replace(survey, footprint=Intersection((*survey.footprint.parts, *seen)))).rays()
 
     def _own_spaces(self) -> dict[bool, Space | None]:
         """By whether it is rough."""
-        rays, survey, plan = self._rays(), self._recounter.survey, self._recounter.plan
+        rays, plan = self._rays(), self._recounter.plan
         if not (rays and plan):
             return {False: None, True: None}
-        coordinates, none = [axis for axis in plan.place_axes if not is_direction(axis)], np.zeros(0)
         few = rays.thinned(len(rays.sky) // _ROUGH_RAYS + 1)
-        return {
-            False: along_rays(survey, rays, coordinates, none, 1.0).kept(),
-            True: along_rays(survey, few, coordinates, none, 5.0, step_mag=0.3).kept(),
-        }
+        return {False: plan.along(rays).kept(), True: plan.along(few, thicker=3).kept()}
 
     def _in_rows(self, sums: Sums) -> FloatArray:
         cell, inside = np.zeros(len(sums.sums), np.int64), np.ones(len(sums.sums), bool)

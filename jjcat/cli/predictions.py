@@ -75,6 +75,7 @@ def count(
     weight: Weight = "number",
     mean: Mean = None,
     per_deg2: Annotated[bool, option("--per-deg2", "", "Add the count over the sky area of each row.")] = False,
+    each_field: Annotated[bool, option("--each-field", "", "Count each row of a list as if it were alone.")] = False,
     show_sql: ShowSql = False,
     form: Format = None,
     out: Out = None,
@@ -85,7 +86,7 @@ def count(
     from jjcat.predict.axes import parse_axes
     from jjcat.tasks.count import count
 
-    output.give(count(database, selection, parse_axes(by), weight, mean, per_deg2), show_sql)
+    output.give(count(database, selection, parse_axes(by), weight, mean, per_deg2, each_field), show_sql)
 
 
 def profile(

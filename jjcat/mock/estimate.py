@@ -6,13 +6,16 @@ import numpy as np
 
 from jjcat.errors import JjcatError, warn
 from jjcat.galaxy.galaxy import BAR_KPC
-from jjcat.mock.sampler import Sampler, Tile
+from jjcat.mock.sampler import Batch, Sampler, Tile
 from jjcat.mock.tiles import TILE_CANDIDATES, Planner
 from jjcat.numerics.arrays import Columns, FloatArray, concatenate
 from jjcat.numerics.workers import start_workers
 from jjcat.predict.axes import add_up, lay_out
 from jjcat.predict.question import Question, Sums
+from jjcat.predict.windows import FIELD, FIELD_ROW
+from jjcat.sky.directions import Sky
 from jjcat.survey.expressions import columns_of
+from jjcat.survey.fields import Fields
 from jjcat.survey.observables import HEALPIX
 
 _PILOT_CANDIDATES = 100_000
@@ -36,16 +39,31 @@ def expected_rows(planner: Planner) -> tuple[float, float]:
     return rows / fraction, rows / (sum(tile.candidates for tile in tiles) or 1)
 
 
+def _for_each_row(fields: Fields, batch: Batch) -> Batch:
+    """A star comes once for each row of the list that takes it."""
+    star, row = fields.takers(Sky.at(batch.columns["l"], batch.columns["b"]), batch.columns)
+    stars, columns = batch.take(star)
+    return Batch(stars, columns | {FIELD_ROW.name: row + 1})
+
+
 def _tile_sums(question: Question, fraction: float, sampler: Sampler, tile: Tile | None) -> tuple[Sums, int]:
     names = {"r_kpc", "extrapolated", *columns_of(question.expressions)}
-    batches = list(sampler.batches(tile, _SEED, fraction, names))
+    fields = sampler.survey.fields
+    if fields and fields.are_apart:
+        names = names - {FIELD_ROW.name} | {"l", "b", *fields.columns}
+        batches = [_for_each_row(fields, batch) for batch in sampler.batches(tile, _SEED, fraction, names)]
+        shares = np.concatenate([fields.fraction[batch.columns[FIELD_ROW.name] - 1] for batch in batches])[:, None]
+    else:
+        batches, shares = list(sampler.batches(tile, _SEED, fraction, names)), np.ones(1)
     answers = [question.answers(*batch) for batch in batches]
-    values, terms = (
-        concatenate([values for values, _ in answers]),
-        np.vstack([terms for _, terms in answers]) / fraction,
-    )
+    values = concatenate([values for values, _ in answers])
+    terms = np.vstack([terms for _, terms in answers]) * shares / fraction
     for axis in question.axes:
-        if not axis.step and axis.name not in HEALPIX and len(np.unique(values[axis.name])) > _MOST_VALUES:
+        if (
+            not axis.step
+            and axis.name not in (*HEALPIX, FIELD.name, FIELD_ROW.name)
+            and len(np.unique(values[axis.name])) > _MOST_VALUES
+        ):
             raise JjcatError(f"--by {axis.name} differs from star to star; give it bins, as in {axis.name}:LO:HI:STEP.")
     rows, cell = lay_out(list(question.axes), values, len(terms), with_empty=not question.axes)
     sums = np.column_stack([add_up(rows, cell, term) for term in terms.T])

@@ -14,20 +14,21 @@ import numpy as np
 
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, take
 from jjcat.predict.axes import Axis, distinct_rows
-from jjcat.predict.elements import Elements, Space, gauss_nodes
-from jjcat.predict.integral import Integral, trace
+from jjcat.predict.elements import Elements, Space
+from jjcat.predict.galactocentric import gauss_nodes
+from jjcat.predict.integral import Integral
 from jjcat.predict.magnitudes import Magnitudes
 from jjcat.predict.question import Question, Weight
+from jjcat.predict.tolerance import FEH_STEP, Spacing
 from jjcat.predict.tracers import Tracing
+from jjcat.predict.zones import Radii
 from jjcat.sky.places import Places
 from jjcat.survey.expressions import Resolver
 from jjcat.survey.survey import Survey
 
 _MAG_ARCSEC2_OF_UNIT_LIGHT = 5 * math.log10(648000 / math.pi / 10)  # a star of M = 0 in each pc^2
-_TRACERS_PER_ANNULUS, _MOST_TRACERS = 600_000, 1_200_000
 _AZIMUTHS = 24
 _SCALE_PC2 = 1e6  # the area that an annulus stands for, since the smallest volumes count as empty
-_ON_ANNULUS_KPC = 1e-12  # the width of a ring whose tracers lie on it
 _DISPERSION_CLASS = Axis("ln_sigma_w", "round(ln(sigma_w_kms) * 100) / 100")
 
 
@@ -120,23 +121,25 @@ class Structure:
         self, layers: Sequence[Nodes], means: Sequence[str] = (), more: Sequence[Axis] = (), edge_on: bool = False
     ) -> tuple[Columns, list[FloatArray]]:
         """The rows that have stars, and for each of `layers` the sums by (row, sum)."""
-        magnitudes = Magnitudes(self.survey, [], np.array([-np.inf, np.inf]))
         question = Question.of(self.resolver, [*self.axes, *more], self.weight, means)
-        tracing = Tracing(self.survey.resolving_all(), question, (), True)
-        reached_kpc = np.array([[self.r_kpc.min(initial=0), np.inf]]) if edge_on else np.column_stack([self.r_kpc] * 2)
-        tracers = min(_TRACERS_PER_ANNULUS * len(self.r_kpc), _MOST_TRACERS) / (1 if tracing.needs_states else 8)
-        yields = trace(
-            tracing, magnitudes, np.zeros(0) if edge_on else self.r_kpc + _ON_ANNULUS_KPC, reached_kpc, tracers
-        )
+        tracing = Tracing(self.survey.resolving_all(), question, in_step=True)
+        radii = Radii(np.column_stack([self.r_kpc] * 2))
+        if edge_on:
+            radii = Radii(np.array([[self.r_kpc.min(initial=0), np.inf]]), FEH_STEP if tracing.follows_feh else None)
+        # Each annulus is a result of its own, and so is each height, at which few dispersions may matter.
+        plain = Spacing()
+        traced = tracing.trace(radii, plain.tracers * (4 if tracing.needs_states else 1 / 2))
+        spacing = plain._replace(ln_sigma=plain.ln_sigma / (3 if edge_on or more else 8))
         cubes, depth = [], layers[0].layer.max() + 1
         for nodes in layers:
             makers = [partial(self._elements, nodes, number, edge_on) for number in range(len(self.r_kpc))]
-            space = Space(list(makers), 0, len(self.r_kpc) * depth, {})
-            cube = Integral(self.survey, magnitudes, None, yields, space, 64 if edge_on or more else 256).cube()[0]
-            cubes.append(cube.reshape(len(self.r_kpc), depth, *cube.shape[1:3]).swapaxes(1, 2) / _SCALE_PC2)
+            space = Space(list(makers), size=0, bins=len(self.r_kpc) * depth, labels={})
+            cube = Integral(traced, space, Magnitudes(self.survey), spacing).cube().stars[:, :, 0, :, 0]
+            cubes.append(cube.reshape(len(self.r_kpc), depth, *cube.shape[1:]).swapaxes(1, 2) / _SCALE_PC2)
+        cubes[0][..., 0] = np.maximum(cubes[0][..., 0], 0)  # the cubic may overshoot where a sheet is all but empty
         has_stars = cubes[0][..., 0].any(axis=2, keepdims=True)
         annulus, star, layer = np.nonzero(np.broadcast_to(has_stars, cubes[0].shape[:3]))
-        rows = {"r_kpc": self.r_kpc[annulus]} | take(yields.labels, star) | take(self.heights.labels, layer)
+        rows = {"r_kpc": self.r_kpc[annulus]} | take(traced.labels, star) | take(self.heights.labels, layer)
         return rows, [cube[annulus, star, layer] for cube in cubes]
 
     def density(self) -> Columns:

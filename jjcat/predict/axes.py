@@ -106,6 +106,11 @@ def distinct_rows(columns: Sequence[Any], rows: int) -> tuple[IntArray, IntArray
     return first, combination
 
 
+def _decoded(values: Any) -> Any:
+    text = np.char.decode(np.ma.getdata(values), "utf-8")
+    return np.ma.masked_array(text, values.mask) if np.ma.is_masked(values) else text
+
+
 def lay_out(axes: Sequence[Axis], rows: Columns, size: int, with_empty: bool = True) -> tuple[Columns, IntArray]:
     """Every bin of each binned axis, for each combination of the others that occurs; and each row's cell among them.
 
@@ -130,7 +135,7 @@ def lay_out(axes: Sequence[Axis], rows: Columns, size: int, with_empty: bool = T
             table[f"{axis.name}_min"], table[f"{axis.name}_max"] = axis.edges[index], axis.edges[index + 1]
         else:
             values = rows[axis.name][first[combination]]
-            table[axis.name] = np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values
+            table[axis.name] = _decoded(values) if values.dtype.kind == "S" else values
     return table, np.where(inside, cell if with_empty else np.searchsorted(cells, cell), len(cells))
 
 

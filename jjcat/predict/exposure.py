@@ -1,44 +1,63 @@
 """The relation `exposure` of `jjcat sql`: each stored population's effective area in a selection."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from jjcat.numerics.arrays import Columns, expand
+from jjcat.galaxy.component import Component
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray, expand
 from jjcat.predict.axes import Axis
-from jjcat.predict.elements import space_of
-from jjcat.predict.integral import Integral, Traced, Yields
-from jjcat.predict.magnitudes import Magnitudes
-from jjcat.predict.sheets import Zones
-from jjcat.predict.tracers import Tracers
+from jjcat.predict.directions import is_direction
+from jjcat.predict.integral import Integral
+from jjcat.predict.plan import Plan
+from jjcat.predict.question import Question
+from jjcat.predict.resolving import Resolving
+from jjcat.predict.tolerance import Spacing
+from jjcat.predict.tracers import Traced, Tracers
+from jjcat.predict.zones import Radii, Zones, zones_of
+from jjcat.survey.conditions import Conditions
 from jjcat.survey.survey import Survey
 
-_LADDER_STEPS = 128
+
+def _one_for_each(component: Component, zones: Zones, ids: IntArray, formed_msun_pc2: FloatArray) -> Tracers:
+    """One tracer for each population in each zone, which counts for the area that holds its mass."""
+    first = np.searchsorted(component.populations.annulus, np.arange(len(component.radii_kpc) + 1))
+    zone, nth = expand(np.diff(first)[zones.annulus])
+    population = first[zones.annulus[zone]] + nth
+    return Tracers(
+        zone=zone,
+        member=population,
+        place=np.zeros(len(zone)),
+        bin=ids[population],
+        terms_per_msun=1 / formed_msun_pc2[ids[population], None],
+        chances=np.ones((len(zone), 1), np.float32),
+        columns={},
+    )
 
 
 def exposure_table(survey: Survey, axes: Sequence[Axis]) -> Columns:
     """One row per population and bin: n_pc2 times area_pc2 is a number of stars."""
-    galaxy, none = survey.galaxy, np.zeros(0)
-    formed_msun_pc2, traced = galaxy.tables.populations["mass_formed_msun_pc2"], {}
-    magnitudes = Magnitudes(survey, [], np.array([-np.inf, np.inf]))
+    formed_msun_pc2 = survey.galaxy.tables.populations["mass_formed_msun_pc2"]
+    zones, tracers = {}, {}
     for component in survey.components:
-        if component.stored_ids is not None:
-            # One tracer for each population in each zone, which counts for the area that holds its mass.
-            zones, annulus = Zones.of(component, none, np.array([survey.r_range_kpc])), component.populations.annulus
-            used, first = (
-                np.flatnonzero(zones.is_used),
-                np.searchsorted(annulus, np.arange(len(component.radii_kpc) + 1)),
-            )
-            zone, nth = expand(np.diff(first)[zones.annulus[used]])
-            population = first[zones.annulus[used[zone]]] + nth
-            ids = component.stored_ids[population]
-            tracers = Tracers(used[zone], population, np.full(len(ids), -1), ids, 1 / formed_msun_pc2[ids, None], {})
-            traced[component.name] = Traced(zones, annulus >= 0, [magnitudes.luminosities(tracers)])
-    yields = Yields(traced, len(formed_msun_pc2), {"population_id": np.arange(len(formed_msun_pc2))}, None)
-    space = space_of(survey, axes, none, with_magnitudes=False)
+        zones[component.name] = own = zones_of(component, Radii(np.array([survey.r_range_kpc])))
+        if component.stored_ids is not None and len(own.annulus):
+            tracers[component.name] = _one_for_each(component, own, component.stored_ids, formed_msun_pc2)
+    traced = Traced(tracers, zones, len(formed_msun_pc2), {}, 1, Resolving.of(0, (0, 0), False), by_group=False)
+
+    plan = Plan(
+        survey=replace(survey, conditions=Conditions(), cuts=()),
+        question=Question({}),
+        sky_axes=list(filter(is_direction, axes)),
+        coordinates=[axis for axis in axes if not is_direction(axis)],
+        light_axes=[],
+    )
+    # Each population is a result of its own, however far above its scale height.
+    space, spacing = plan.space(), plan.spacing._replace(ln_sigma=Spacing().ln_sigma / 4)
     parts = {"area_pc2": space, "extrapolated_pc2": space.only("is_unsolved"), "inner_pc2": space.only("is_inner")}
     areas = {
-        name: Integral(survey, magnitudes, None, yields, part, _LADDER_STEPS).cube()[0][:, :, 0, 0]
+        name: np.maximum(Integral(traced, part, plan.magnitudes, spacing).cube().stars[:, :, 0, 0, 0], 0)
         for name, part in parts.items()
     }
     place, population = np.nonzero(areas["area_pc2"])

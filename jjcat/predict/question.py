@@ -86,7 +86,7 @@ class Question:
 class Sums(NamedTuple):
     """`rows` have a value on each axis, and `sums` is by (row, sum). The two shares are of the first sum.
 
-    For stars that were drawn, `products` holds the sums of products of their terms, by (row, sum, sum).
+    Where they have an error, `products` holds their covariances, by (row, sum, sum).
     """
 
     rows: Columns

@@ -1,90 +1,129 @@
-"""Stand-ins for a component's many kinematic groups: a ladder of isothermal sheets in each zone of radius.
+"""A component's density in elements of volume, and the few isothermal sheets that stand for its many groups."""
 
-A ring lies between two radii, and holds stars of the annuli on either side of it. Those of one annulus in one ring are
-a zone: number 2 x ring for the inner annulus, and the next for the outer one.
-"""
-
-from dataclasses import dataclass
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.disk.radial import EDGE_KPC
 from jjcat.galaxy.component import Component
-from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, bracket, expand, running_total
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import between_nodes, node_below
+from jjcat.predict.elements import Elements
+from jjcat.predict.zones import Zones
 
-_LEAST_SHARE = 1e-6
-_HEIGHT_POWER = 1.25  # a sheet's scale height goes about as its dispersion to this power
+_HEIGHT_POWER = 1.5  # a scale height goes as the dispersion near the plane, and as its square far above
+_MOST_EXPONENT = np.float32(50)  # thinner than that, a sheet is empty; single precision would soon run out
+_LEAST_VOLUME_PC3 = 1e-14
+_MOST_SHEETS = 128
 
 
-@dataclass(frozen=True)
-class Zones:
-    """`annulus` is by zone. `shares` are that annulus' part in the stars at the ring's two edges, by (zone, edge)."""
+class Sides(NamedTuple):
+    """By (inner or outer annulus, element): the zone, or -1 where it has no stars; the volume, weighted by the
+    zone's share and its density in the midplane; and the potential.
+    """
 
-    edges_kpc: FloatArray
-    annulus: IntArray
-    shares: FloatArray
-    is_used: BoolArray
+    zone: IntArray
+    volume_pc3: FloatArray
+    potential_km2s2: FloatArray
 
-    @classmethod
-    def of(cls, component: Component, finer_kpc: FloatArray, reached_kpc: FloatArray) -> "Zones":
-        """`finer_kpc` are further edges for stars that change with radius. `reached_kpc` is by (range, end)."""
-        annuli_kpc, relation_kpc = component.radii_kpc, component.populations.relation.r_kpc
-        jumps_kpc = relation_kpc[1:][np.diff(relation_kpc) < 1e-8]
-        finer_kpc = np.clip(np.append(finer_kpc, jumps_kpc), annuli_kpc[0], annuli_kpc[-1])
-        edges_kpc = np.unique(
-            np.concatenate([[0, 2 * EDGE_KPC], annuli_kpc, finer_kpc if len(relation_kpc) > 1 else []])
-        )
-        ends_kpc = np.column_stack([edges_kpc[:-1], edges_kpc[1:]])
-        inner, outer, _ = bracket(annuli_kpc, ends_kpc.mean(axis=1))
-        to_outer = np.interp(ends_kpc, annuli_kpc, np.arange(len(annuli_kpc))) - inner[:, None]
-        shares = np.stack([1 - to_outer, to_outer], axis=1).reshape(-1, 2)
-        is_reached = ((ends_kpc[:, 1:] > reached_kpc[:, 0]) & (ends_kpc[:, :1] <= reached_kpc[:, 1])).any(axis=1)
-        is_used = np.repeat(is_reached, 2) & (shares.max(axis=1) > _LEAST_SHARE)
-        return cls(edges_kpc, np.column_stack([inner, outer]).ravel(), shares, is_used)
+
+@compiled
+def _fill_annuli(radii_kpc: FloatArray, r_kpc: FloatArray, annulus: IntArray, to_outer: FloatArray) -> None:
+    for n in range(len(r_kpc)):
+        annulus[0, n], annulus[1, n], to_outer[n] = between_nodes(radii_kpc, r_kpc[n])
+
+
+@compiled
+def _fill_zones(zones: Zones, r_kpc: FloatArray, sides: Sides) -> None:
+    zone, volume_pc3, potential_km2s2 = sides
+    for n in range(len(r_kpc)):
+        zone[0, n], zone[1, n] = zones.of_ring[node_below(zones.ring_edges_kpc[:-1], r_kpc[n])]
+        if zone[0, n] == zone[1, n] and potential_km2s2[0, n] == potential_km2s2[1, n]:
+            volume_pc3[0, n] += volume_pc3[1, n]
+            zone[1, n] = -1
+        for side in range(2):
+            if abs(volume_pc3[side, n]) < _LEAST_VOLUME_PC3:
+                zone[side, n] = -1
+
+
+def sides_of(component: Component, zones: Zones, elements: Elements) -> Sides:
+    places = elements.places
+    annulus, to_outer = np.empty((2, len(places)), np.int64), np.empty(len(places))
+    _fill_annuli(component.radii_kpc, places.r_kpc, annulus, to_outer)
+    inner, outer = component.density(annulus[0], places), component.density(annulus[1], places)
+    sides = Sides(
+        zone=annulus,
+        volume_pc3=np.array([(1 - to_outer) * inner.relative, to_outer * outer.relative]) * elements.volume_pc3,
+        potential_km2s2=np.array([inner.potential_km2s2, outer.potential_km2s2], np.float32),
+    )
+    _fill_zones(zones, places.r_kpc, sides)
+    return sides
+
+
+@compiled
+def falling(exponent: np.float32) -> np.float32:
+    """exp(-exponent) to 1e-4, as (exp(-exponent / 64))^64, which the processor does for many sheets at once."""
+    x, one = min(exponent, _MOST_EXPONENT) * np.float32(1 / 64), np.float32(1)
+    y = one + x * (
+        one + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x * (np.float32(1 / 24) + x / np.float32(105))))
+    )
+    for _ in range(6):
+        y *= y
+    return one / y if exponent < _MOST_EXPONENT else np.float32(0)
 
 
 class Sheets(NamedTuple):
-    """A zone's sheets start at `first[zone]`, and run from the hottest to the coldest.
-
-    The groups of a population start at `first_group[population]`. Each is shared between two neighbours on its ladder.
+    """`inverse_variance_s2km2` is by (annulus, sheet), from the hottest on. `formed_msun_pc3` is what each member
+    (a population or a group) puts in the midplane of each sheet of its annulus, and `spans` are the sheets it uses.
     """
 
-    edges_kpc: FloatArray
-    first: IntArray
     inverse_variance_s2km2: FloatArray
-    first_group: IntArray
-    hotter_step: IntArray
-    hotter_msun_pc3: FloatArray
-    colder_msun_pc3: FloatArray
+    formed_msun_pc3: FloatArray
+    spans: IntArray
 
 
-def sheets_of(component: Component, zones: Zones, is_traced: BoolArray, most_steps: int) -> Sheets:
-    """Each annulus' ladder spans the dispersions of its traced populations, in even steps of their logarithm."""
-    groups, annuli = component.groups, len(component.radii_kpc)
-    annulus, counts = component.populations.annulus[groups.population], is_traced[groups.population]
-    ln_sigma = -np.log(groups.inverse_variance_s2km2) / 2
-    hottest, coldest = np.full(annuli, -np.inf), np.full(annuli, np.inf)
-    np.maximum.at(hottest, annulus[counts], ln_sigma[counts])
-    np.minimum.at(coldest, annulus[counts], ln_sigma[counts])
-    steps = np.select([hottest > coldest, hottest == coldest], [most_steps, 1], 0)
-    ln_step = np.maximum(hottest - coldest, 1e-9) / (most_steps - 1)
+@compiled
+def _share_out(
+    nodes: FloatArray, heights: FloatArray, member: IntArray, formed_msun_pc3: FloatArray, sheets: Sheets
+) -> None:
+    """Each group goes to the four nearest sheets, by Lagrange's cubic in the scale height."""
+    for group, height in enumerate(heights):
+        first = max(min(node_below(nodes, height) - 1, len(nodes) - 4), 0)
+        end = min(first + 4, len(nodes))
+        for sheet in range(first, end):
+            weight = formed_msun_pc3[group]
+            for other in range(first, end):
+                if other != sheet:
+                    weight *= (height - nodes[other]) / (nodes[sheet] - nodes[other])
+            sheets.formed_msun_pc3[member[group], sheet] += weight
+        span = sheets.spans[member[group]]
+        span[0], span[1] = min(span[0], first), max(span[1], end)
 
-    position = np.where(counts, (hottest[annulus] - ln_sigma) / ln_step[annulus], 0)
-    hotter_step = np.minimum(position.astype(np.int64), most_steps - 2)
-    # Linear in the scale height, so that both the midplane density and the surface density come out right.
-    rate = -_HEIGHT_POWER * ln_step[annulus]
-    colder_msun_pc3 = groups.formed_msun_pc3 * np.expm1(rate * (position - hotter_step)) / np.expm1(rate)
 
-    in_zone = np.where(zones.is_used, steps[zones.annulus], 0)
-    zone, step = expand(in_zone)
-    sigma_kms = np.exp(hottest[zones.annulus[zone]] - step * ln_step[zones.annulus[zone]])
-    return Sheets(
-        edges_kpc=zones.edges_kpc,
-        first=running_total(in_zone),
-        inverse_variance_s2km2=(sigma_kms**-2).astype(np.float32),
-        first_group=np.searchsorted(groups.population, np.arange(len(is_traced) + 1)),
-        hotter_step=hotter_step,
-        hotter_msun_pc3=groups.formed_msun_pc3 - colder_msun_pc3,
-        colder_msun_pc3=colder_msun_pc3,
+def _ladder(inverse_variance: FloatArray, ln_sigma_step: float) -> FloatArray:
+    """Even in the logarithm; or the groups' own values, where those are no more."""
+    own = np.unique(inverse_variance.astype(np.float32)).astype(float)
+    steps = min(max(math.ceil(math.log(own[-1] / own[0]) / 2 / ln_sigma_step) + 1, 4), _MOST_SHEETS)
+    return own if len(own) <= steps else np.geomspace(own[0], own[-1], steps)
+
+
+def sheets_of(component: Component, first_groups: IntArray, has_tracers: BoolArray, ln_sigma_step: float) -> Sheets:
+    """`has_tracers` is by member. Each annulus' sheets span the dispersions of those members."""
+    groups, inverse_variance = component.groups, component.groups.inverse_variance_s2km2
+    member = np.repeat(np.arange(len(has_tracers)), np.diff(first_groups))
+    annulus = np.where(has_tracers[member], component.populations.annulus[groups.population], -1)
+    rows = {number: np.flatnonzero(annulus == number) for number in np.unique(annulus[annulus >= 0])}
+    ladders = {number: _ladder(inverse_variance[own], ln_sigma_step) for number, own in rows.items()}
+    width = max(map(len, ladders.values()), default=1)
+    sheets = Sheets(
+        inverse_variance_s2km2=np.ones((len(component.radii_kpc), width), np.float32),
+        formed_msun_pc3=np.zeros((len(has_tracers), width)),
+        spans=np.tile([width, 0], (len(has_tracers), 1)),
     )
+    for number, own in rows.items():
+        sheets.inverse_variance_s2km2[number, : len(ladders[number])] = ladders[number]
+        # Negative, so that they rise as the sheets do.
+        nodes, heights = (-(values ** (-_HEIGHT_POWER / 2)) for values in (ladders[number], inverse_variance[own]))
+        _share_out(nodes, heights, member[own], groups.formed_msun_pc3[own], sheets)
+    return sheets

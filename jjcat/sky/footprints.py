@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from jjcat.numerics.arrays import GOLDEN, Columns, FloatArray, IntArray, Range
+from jjcat.numerics.arrays import GOLDEN, Columns, FloatArray, IntArray, Range, expand
 from jjcat.sky import healpix
-from jjcat.sky.directions import Sky, lon_half_width_rad, rotate
+from jjcat.sky.directions import Sky, cos_sin, lon_half_width_rad
 from jjcat.sky.healpix import Pixels
 from jjcat.sky.maps import PixelMap
 
@@ -30,6 +30,18 @@ def lattice(count: int) -> tuple[FloatArray, FloatArray]:
     """A Fibonacci lattice on the unit square."""
     steps = np.arange(count) + 0.5
     return steps / count, steps * GOLDEN % 1
+
+
+def points_in_circles(centres: Sky, radius_rad: FloatArray, counts: IntArray) -> tuple[Sky, IntArray]:
+    """So many points of a Fibonacci lattice in each circle, and the circle of each point."""
+    circle, nth = expand(counts)
+    versine = (nth + 0.5) * (2 * np.sin(radius_rad / 2) ** 2 / counts)[circle]
+    cos, sin = cos_sin(2 * np.pi * ((nth + 0.5) * GOLDEN % 1))
+    axis = centres.vectors
+    first = np.cross(axis, np.eye(3)[:, np.abs(axis).argmin(axis=0)], axis=0)
+    first /= np.linalg.norm(first, axis=0)
+    aside = cos * first.take(circle, axis=1) + sin * np.cross(axis, first, axis=0).take(circle, axis=1)
+    return Sky(np.sqrt(versine * (2 - versine)) * aside + (1 - versine) * axis.take(circle, axis=1)), circle
 
 
 @dataclass(frozen=True)
@@ -91,14 +103,8 @@ class Cone:
         return self._within(pixels.centres, self.radius_rad + pixels.radius_rad)
 
     def points(self, count: int) -> tuple[Sky, FloatArray]:
-        out, around = lattice(count)
-        versine = out * self.area_sr / (2 * np.pi)
-        sine = np.sqrt(versine * (2 - versine))
-        first = np.cross(self.axis, np.eye(3)[np.abs(self.axis).argmin()])
-        first /= np.linalg.norm(first)
-        axes = np.column_stack([first, np.cross(self.axis, first), self.axis])
-        local = np.array([sine * np.cos(2 * np.pi * around), sine * np.sin(2 * np.pi * around), 1 - versine])
-        return Sky(rotate(axes, local)), np.full(count, self.area_sr / count)
+        sky, _ = points_in_circles(Sky(self.axis[:, None]), np.array([self.radius_rad]), np.array([count]))
+        return sky, np.full(count, self.area_sr / count)
 
 
 def _points_along_curve(

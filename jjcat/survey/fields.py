@@ -4,14 +4,14 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jjcat.errors import JjcatError, warn
-from jjcat.numerics.arrays import Columns, FloatArray, IntArray
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray
 from jjcat.sky.directions import Sky
-from jjcat.sky.footprints import Cone
+from jjcat.sky.footprints import points_in_circles
 from jjcat.sky.healpix import Pixels
 from jjcat.survey.limits import measured
 from jjcat.survey.observed import read_directions
@@ -20,33 +20,80 @@ from jjcat.tables.read import UserTable
 _LIMIT_LIKE = re.compile(r"lim|depth|faint|bright|(^|_)(min|max|m5|cut|lo|hi|low|high|lower|upper)(_|$)", re.IGNORECASE)
 
 
+def _chord(angle_rad: FloatArray | float) -> FloatArray:
+    return np.asarray(2 * np.sin(np.minimum(angle_rad, np.pi) / 2))
+
+
+def _tree(sky: Sky) -> Any:
+    from scipy.spatial import KDTree
+
+    return KDTree(sky.vectors.T, balanced_tree=False, compact_nodes=False, leafsize=32)
+
+
+class Overlaps(NamedTuple):
+    """Each `row` shares sky with a `better` one, and may lie wholly within it."""
+
+    row: IntArray
+    better: IntArray
+    is_within: BoolArray
+
+
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """A footprint and a limit in one. A star that several rows take has the highest of their fractions."""
+    """A footprint and a limit in one. A star that several rows take goes to the best: that of the highest fraction,
+    and the first among equals. If they `are_apart`, each row is counted as if it were alone.
+    """
 
     names: Any
     centres: Sky
     radius_rad: FloatArray
     fraction: FloatArray
     limits: dict[str, FloatArray]  # by magnitude or colour: (low or high, row)
+    are_apart: bool = False
 
     @cached_property
-    def _tree(self) -> Any:
-        from scipy.spatial import KDTree
+    def ranks(self) -> IntArray:
+        """By row, with 0 for the best."""
+        return np.argsort(np.argsort(-self.fraction, kind="stable"))
 
-        return KDTree(self.centres.vectors.T)
+    @cached_property
+    def _by_size(self) -> list[tuple[IntArray, Any]]:
+        """Rows of like radius, and a tree of their centres. One wide field must not widen the search for all."""
+        size = np.floor(np.log2(self.radius_rad))
+        classes = [np.flatnonzero(size == one) for one in np.unique(size)]
+        return [(rows, _tree(self.centres[rows])) for rows in classes]
 
     def pairs(self, sky: Sky, margin_rad: float = 0.0) -> tuple[IntArray, IntArray]:
         """Each (direction, row) for which the direction lies in the row's field."""
-        chord = 2 * np.sin(np.minimum(self.radius_rad + margin_rad, np.pi) / 2) + 1e-15
-        others = type(self._tree)(sky.vectors.T, balanced_tree=False, compact_nodes=False, leafsize=64)
-        near = others.sparse_distance_matrix(self._tree, chord.max(), output_type="ndarray")
-        near = near[near["v"] <= chord[near["j"]]]
-        return near["i"], near["j"]
+        directions, found = _tree(sky), []
+        for rows, centres in self._by_size:
+            chord = _chord(self.radius_rad[rows] + margin_rad) + 1e-15
+            near = directions.sparse_distance_matrix(centres, chord.max(), output_type="ndarray")
+            near = near[near["v"] <= chord[near["j"]]]
+            found.append(np.array([near["i"], rows[near["j"]]]))
+        direction, row = np.hstack(found)
+        return direction, row
+
+    @cached_property
+    def overlaps(self) -> Overlaps:
+        found = [np.zeros((2, 0), np.int64)]
+        for rows, _ in () if self.are_apart else self._by_size:
+            own, other = self.pairs(self.centres[rows], self.radius_rad[rows].max())
+            found.append(np.array([rows[own], other])[:, self.ranks[other] < self.ranks[rows[own]]])
+        row, better = np.hstack(found)
+        chord = np.linalg.norm(self.centres[row].vectors - self.centres[better].vectors, axis=0)
+        apart_rad = 2 * np.arcsin(np.minimum(chord / 2, 1))
+        touches = apart_rad < (self.radius_rad[row] + self.radius_rad[better]) * (1 - 1e-9)
+        is_within = apart_rad + self.radius_rad[row] <= self.radius_rad[better] * (1 + 1e-9)
+        return Overlaps(row[touches], better[touches], is_within[touches])
+
+    @property
+    def areas_sr(self) -> FloatArray:
+        return np.asarray(np.pi * _chord(self.radius_rad) ** 2)
 
     @property
     def area_sr(self) -> float:
-        return float((4 * np.pi * np.sin(self.radius_rad / 2) ** 2).sum())
+        return float(self.areas_sr.sum())
 
     def weight(self, sky: Sky) -> FloatArray:
         return np.asarray(np.bincount(self.pairs(sky)[0], minlength=len(sky)) > 0, float)
@@ -57,30 +104,35 @@ class Fields:
         )
 
     def points(self, count: int) -> tuple[Sky, FloatArray]:
-        each = max(count // len(self.fraction), 16)
-        parts = [Cone(axis, radius).points(each) for axis, radius in zip(self.centres.vectors.T, self.radius_rad)]
-        sky = Sky(np.hstack([part[0].vectors for part in parts]))
+        counts = np.maximum(count * self.areas_sr / self.area_sr, 16).astype(np.int64)
+        sky, row = points_in_circles(self.centres, self.radius_rad, counts)
         overlaps = np.maximum(np.bincount(self.pairs(sky)[0], minlength=len(sky)), 1)
-        return sky, np.concatenate([part[1] for part in parts]) / overlaps
+        return sky, (self.areas_sr / counts)[row] / overlaps
 
     @property
     def columns(self) -> list[str]:
         return [name for quantity in self.limits for name in quantity.split("-")]
 
-    def best_rows(self, sky: Sky, stars: Columns) -> IntArray:
-        """The row that takes each star with the highest fraction, the first among equals; -1 if none does."""
+    def takers(self, sky: Sky, stars: Columns) -> tuple[IntArray, IntArray]:
+        """Each (star, row) for which the star lies in the row's field and limits."""
         star, row = self.pairs(sky)
         for quantity, (low, high) in self.limits.items():
             values = measured(quantity, stars)[star]
             passes = (values >= low[row]) & (values < high[row])
             star, row = star[passes], row[passes]
-        ranking = np.append(np.argsort(-self.fraction, kind="stable"), -1)
+        return star, row
+
+    def best_rows(self, sky: Sky, stars: Columns) -> IntArray:
+        """The best row that takes each star; -1 if none does."""
+        star, row = self.takers(sky, stars)
         best = np.full(len(sky), len(self.fraction))
-        np.minimum.at(best, star, np.argsort(ranking[:-1])[row])
-        return np.asarray(ranking[best])
+        np.minimum.at(best, star, self.ranks[row])
+        return np.asarray(np.append(np.argsort(self.ranks), -1)[best])
 
     def chance(self, sky: Sky, stars: Columns) -> FloatArray:
-        return np.asarray(np.append(self.fraction, 0)[self.best_rows(sky, stars)])
+        """Rows that are counted apart each apply their own fraction later."""
+        fraction = self.fraction > 0 if self.are_apart else self.fraction
+        return np.asarray(np.append(fraction, 0.0)[self.best_rows(sky, stars)])
 
     def faintest(self, band: str, pixels: Pixels) -> FloatArray:
         if band not in self.limits:
@@ -129,12 +181,26 @@ def _read_limits(table: UserTable, bands: list[str]) -> dict[str, FloatArray]:
     return limits
 
 
-def read_fields(table: UserTable, bands: list[str]) -> Fields:
+def _check_radius(table: UserTable, radius_deg: float | None) -> None:
+    if radius_deg and "radius_deg" in table.mapping:
+        raise JjcatError(f"--field-radius and {table.flag} radius_deg=... both give the radius; pass only one.")
+    if not radius_deg:
+        try:
+            table.name_of("radius_deg")
+        except JjcatError as error:
+            raise JjcatError(f"{error} For a list of targets, pass a radius: --field-radius 1arcmin.") from None
+
+
+def read_fields(table: UserTable, bands: list[str], radius_deg: float | None = None) -> Fields:
+    """`radius_deg` is that of every field, whatever the table says."""
     path = table.path
     table.check_mapping(bands)
     if not len(table):
         raise JjcatError(f"The footprint {path} is empty: it lists no field.")
-    centres, columns = read_directions(table, ["radius_deg", *(["fraction"] if table.has("fraction") else [])])
+    _check_radius(table, radius_deg)
+    others = [*([] if radius_deg else ["radius_deg"]), *(["fraction"] if table.has("fraction") else [])]
+    centres, columns = read_directions(table, others)
+    columns.setdefault("radius_deg", np.full(len(centres), radius_deg))
     fraction = columns.get("fraction", np.ones(len(centres)))
     if (columns["radius_deg"] <= 0).any() or (columns["radius_deg"] > 180).any():
         raise JjcatError(f"{path}: every field's radius must lie above 0 and at most at 180 degrees.")

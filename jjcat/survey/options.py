@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ Selection = dict[str, list[Any]]
 FILE_OPTIONS = ("footprint", "z_weights", "dust", "gaia_m10")
 EVERYTHING = (-math.inf, math.inf)
 FORMAT_VERSION = 1
+_DEG_PER_UNIT = {"deg": 1.0, "arcmin": 1 / 60, "'": 1 / 60, "arcsec": 1 / 3600, '"': 1 / 3600}
 
 
 class Asked(dict[str, list[Any]]):
@@ -97,6 +99,19 @@ def _cone(value: Any) -> tuple[float, float, float]:
     if abs(lat) > 90 or math.isinf(lon):
         raise ValueError("the longitude must be finite, and the latitude between -90 and 90 degrees")
     return lon % 360, lat, radius
+
+
+def _radius_deg(value: Any) -> float:
+    number, deg_per_unit = value, 1.0
+    if isinstance(value, str) and (found := re.fullmatch(r"(.*?)\s*(deg|arcmin|arcsec|'|\")", value.strip().lower())):
+        number, deg_per_unit = found[1], _DEG_PER_UNIT[found[2]]
+    try:
+        radius_deg = _number(number, "deg") * deg_per_unit
+    except ValueError:
+        raise ValueError("write it in degrees, or with a unit as in 0.1deg, 6arcmin or 30arcsec") from None
+    if not 0 < radius_deg <= 180:
+        raise ValueError("the radius must lie above 0 and at most at 180 degrees")
+    return radius_deg
 
 
 def _band_range(form: str) -> Callable[[Any], tuple[str, float, float]]:
@@ -202,6 +217,9 @@ OPTIONS = {
         "--footprint-ordering", "ORDER", "ring or nested, if the map does not say.", _ORDERING
     ),
     "footprint_column": Option("--footprint-column", "QUANTITY=NAME", "A field list's column.", _column_mapping, True),
+    "field_radius_deg": Option(
+        "--field-radius", "ANGLE", "One radius for every row of a list: deg, or as in 6arcmin.", _radius_deg
+    ),
     "mag": Option("--mag", "BAND:LO:HI", "Apparent magnitude, with dust, before errors.", _band_range("BAND"), True),
     "color": Option("--color", "BAND-BAND:LO:HI", "Apparent colour, likewise.", _band_range("BAND-BAND"), True),
     "mag_map": Option("--mag-map", "BAND:FILE", "A HEALPix map of the faint limit in one band.", _band_and_file),

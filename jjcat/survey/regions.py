@@ -81,11 +81,12 @@ def _read_part(path: Path, selection: Selection, bands: list[str]) -> tuple["Foo
     from jjcat.tables import ds9
     from jjcat.tables.read import UserTable, read_table
 
+    radius_deg = last(selection, "field_radius_deg")
     if kind == "fields":
         table = read_table(path, dict(selection.get("footprint_column", [])), "--footprint-column")
-        return read_fields(table, bands), kind
+        return read_fields(table, bands, radius_deg), kind
     if circles := ds9.as_field_list(regions := ds9.read_regions(path)):
-        return read_fields(UserTable(path, circles), bands), kind
+        return read_fields(UserTable(path, circles), bands, radius_deg), kind
     return Coverage(*ranges_of(ds9.as_moc(regions)), "icrs"), kind
 
 
@@ -108,4 +109,6 @@ def read_footprint(selection: Selection, bands: list[str]) -> tuple[Intersection
     for name, served in (("frame", {"map", "moc"}), ("ordering", {"map"}), ("column", {"fields"})):
         if kinds and not kinds & served:
             warn_of_no_effect(selection, f"footprint_{name}", "on this kind of footprint")
+    if not field_lists:
+        warn_of_no_effect(selection, "field_radius_deg", "without a list of fields as --footprint")
     return Intersection((*parts, *field_lists)), field_lists

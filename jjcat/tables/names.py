@@ -75,6 +75,10 @@ _AS_SUFFIX = re.compile(
 _OTHER_SURVEYS = re.compile(
     r"sloan|sdss|pan-?starrs|\bps1\b|decam|\bdes\b|vista|\bvvv|ukidss|skymapper|apass|\bhst\b", re.I
 )
+_OF_A_STAR = re.compile(
+    r"(st_)?(t_?eff|log_?g|mass|lum(inosity)?|sp_?type|spectype)(_.*)?|parallax|plx|pm_?ra|source_id|(tic|kic)(_?id)?"
+    r"|kepid|([a-z]|kep)_?mag|phot_g_mean_mag"
+)
 _OLD_EQUINOX = re.compile(r"19[05]0|1875|fk4", re.IGNORECASE)
 
 
@@ -119,6 +123,16 @@ def candidates(quantity: str) -> dict[str, str]:
     return {name: unit for name, _, unit in pairs}
 
 
+def _is_of_stars(name: str, about: Mapping[str, About]) -> bool:
+    """Whether a radius that is not stated as an angle stands in a table of stars."""
+    unit, ucd, description = about[name]
+    if stated := unit or split_unit(name)[1]:
+        return not converts(stated, "deg")
+    if ucd.startswith("phys.size") or re.search(r"stellar|\bstar|solar|sun", description, re.IGNORECASE):
+        return True
+    return any(_OF_A_STAR.fullmatch(normal(split_unit(other)[0])) for other in about)
+
+
 def _doubt(quantity: str, name: str, about: Mapping[str, About]) -> str | None:
     """Why a column may not hold the quantity that its name suggests."""
     unit, ucd, description = about[name]
@@ -127,6 +141,8 @@ def _doubt(quantity: str, name: str, about: Mapping[str, About]) -> str | None:
         return "is for an old equinox"
     if quantity in _UCDS and (unit == "mag" or ucd.startswith("phot")):
         return "is a magnitude"
+    if quantity == "radius_deg" and _is_of_stars(name, about):
+        return "may hold the radii of stars"
     if not quantity.startswith(("gaia", "johnson", "tmass")) or normal(own) == quantity:
         return None
     if "magabs" in ucd.lower() or "absolute" in description.lower():

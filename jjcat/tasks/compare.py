@@ -8,8 +8,9 @@ import numpy as np
 
 from jjcat.errors import JjcatError, warn
 from jjcat.numerics.arrays import BoolArray, Columns, concatenate, take
+from jjcat.predict.areas import sky_areas
 from jjcat.predict.axes import Axis, tabulate
-from jjcat.predict.rays import is_direction, sight_lines
+from jjcat.predict.directions import is_direction
 from jjcat.sky import healpix
 from jjcat.sql.connections import evaluate, names_in
 from jjcat.store.database import Database
@@ -116,7 +117,7 @@ def _on_bins(axes: Sequence[Axis], observed: Columns, others: Columns) -> Column
 def observed_counts(table: UserTable, survey: Survey, axes: Sequence[Axis]) -> Columns:
     """A table of stars in bins, over all the pixels of the footprint."""
     pixels = [axis for axis in axes if is_direction(axis) and not axis.step]
-    labels = sight_lines(survey, pixels, [], False).labels if pixels else {}
+    labels = sky_areas(survey, pixels)[0] if pixels else {}
     size = len(next(iter(labels.values()), ()))
     others = {axis.name: np.full(size, axis.low) for axis in axes} | labels
     return _on_bins(axes, _observed_rows(table, survey, axes, (), None), others)

@@ -9,10 +9,13 @@ import numpy as np
 from jjcat.columns import MEANINGS, Meaning, meaning
 from jjcat.errors import JjcatError, warn
 from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.predict.areas import sky_areas
 from jjcat.predict.axes import Axis, add_up, distinct_rows, lay_out, parse_axis
-from jjcat.predict.counts import plan
+from jjcat.predict.directions import is_direction
+from jjcat.predict.integral import integrate
+from jjcat.predict.plan import plan_of
 from jjcat.predict.question import Question, Sums, choose_weight
-from jjcat.predict.rays import is_direction, sight_lines
+from jjcat.predict.windows import FIELD, FIELD_ROW
 from jjcat.sql.connections import names_in
 from jjcat.store.database import Database
 from jjcat.survey.expressions import Resolver, columns_of
@@ -20,19 +23,16 @@ from jjcat.survey.limits import Cut
 from jjcat.survey.observables import GAIA_MEASURED, HEALPIX
 from jjcat.survey.options import Selection, describe, last, warn_of_no_effect
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
-from jjcat.survey.volume import Volume
 from jjcat.tables.result import Result
+from jjcat.tasks import by_field
 from jjcat.tasks.shown_sql import shown_sql
 
 _OF_THE_SKY = {"l", "b", "ra", "dec", "source_id", "field", *HEALPIX}
-_MOST_WORK = 4e10  # beyond this, drawing stars is quicker
 
 
 def answer(survey: Survey, question: Question, resolver: Resolver) -> Sums:
-    planned = plan(survey, question, resolver)
-    integral = planned.integral(survey) if planned else None
-    if integral and not (integral.magnitudes.bands and integral.work > _MOST_WORK):
-        return integral.sums()
+    if plan := plan_of(survey, question, resolver):
+        return integrate(plan)
     from jjcat.mock.estimate import estimate
     from jjcat.mock.sampler import Sampler
 
@@ -56,7 +56,7 @@ def mean_meaning(of: Axis, bands: list[str], names: Collection[str]) -> dict[str
 
 
 def tabulated(axes: Sequence[Axis], sums: Sums, total: str, mean: str | None = None) -> Columns:
-    """Every bin with its total and its mean; for stars that were drawn, with their errors."""
+    """Every bin with its total and its mean; with their errors, where those are known."""
     table, cell = lay_out(axes, sums.rows, len(sums.sums))
     bins = dict(table)
 
@@ -79,25 +79,22 @@ def tabulated(axes: Sequence[Axis], sums: Sums, total: str, mean: str | None = N
 
 
 def _area_deg2(survey: Survey, axes: Sequence[Axis], table: Columns, size: int) -> FloatArray:
-    """Of each row: the part of the footprint that lies in its bin of direction, or its field."""
-    directions = list(filter(is_direction, axes))
-    if survey.fields and "field" in table:
-        if directions or len(survey.footprint.parts) > 1:
-            raise JjcatError("--per-deg2 with --by field takes whole fields, without other limits or bins on the sky.")
-        areas_sr = dict(
-            zip(np.char.decode(survey.fields.names, "utf-8"), 4 * np.pi * np.sin(survey.fields.radius_rad / 2) ** 2)
+    """Of each row: the part of the footprint that lies in its bin of direction, and that its field got."""
+    on_sky = [axis for axis in axes if is_direction(axis) or axis in (FIELD, FIELD_ROW)]
+    if unknown := [axis.name for axis in axes if axis not in on_sky and names_in(axis.sql) & _OF_THE_SKY]:
+        raise JjcatError(
+            f"--per-deg2 knows the area of fields and of bins in l, b, ra, dec and healpixN, but not in {unknown[0]}."
         )
-        return np.degrees(np.degrees([areas_sr[name] for name in table["field"]]))
-    if unknown := [axis.name for axis in axes if axis not in directions and names_in(axis.sql) & _OF_THE_SKY]:
-        raise JjcatError(f"--per-deg2 knows the area of bins in l, b, ra, dec and healpixN, but not in {unknown[0]}.")
     if any(condition.columns & _OF_THE_SKY for condition in survey.conditions):
         raise JjcatError(
             "--per-deg2 cannot tell the area that this --where leaves; limit the sky by the other options."
         )
-    rays = sight_lines(replace(survey, volume=Volume((), ())), directions, [], False)
-    joined = [np.append(table[axis.name], rays.labels[axis.name][rays.bin]) for axis in directions]
-    first, cell = distinct_rows(joined, size + len(rays.bin))
-    return np.asarray(np.degrees(np.degrees(np.bincount(cell[size:], rays.solid_angle_sr, len(first))))[cell[:size]])
+    labels, area_sr = sky_areas(survey, on_sky)
+    if FIELD in on_sky:
+        labels[FIELD.name] = np.char.decode(labels[FIELD.name], "utf-8")
+    joined = [np.ma.concatenate([table[axis.name], labels[axis.name]]) for axis in on_sky]
+    first, cell = distinct_rows(joined, size + len(area_sr))
+    return np.asarray(np.degrees(np.degrees(np.bincount(cell[size:], area_sr, len(first))))[cell[:size]])
 
 
 def count(
@@ -107,10 +104,14 @@ def count(
     weight: str = "number",
     mean: str | None = None,
     per_deg2: bool = False,
+    each_field: bool = False,
 ) -> Result:
     if per_deg2 and weight.lower() != "number":
         raise JjcatError("--per-deg2 divides numbers of stars, so it cannot go with --weight.")
-    result = count_survey(database, survey := prepare(Source.read(database), selection), axes, weight, mean)
+    survey = prepare(Source.read(database), selection)
+    if each_field:
+        survey, axes = by_field.apart(survey), [FIELD_ROW, *(axis for axis in axes if axis != FIELD)]
+    result = count_survey(database, survey, axes, weight, mean)
     if per_deg2:
         area_deg2 = _area_deg2(survey, axes, result.columns, len(result))
         result.columns["count_per_deg2"] = result.columns["count"] / np.where(area_deg2 > 0, area_deg2, np.nan)
@@ -136,17 +137,25 @@ def count_survey(
     if counted.total in {axis.name for axis in axes}:
         raise JjcatError(f"--by cannot take '{counted.total}', which is the result itself.")
     resolver = Source.read(database).resolver(survey.selection)
-    question = Question.of(resolver, axes, counted, [of.sql] if of else [])
+    each_field = bool(survey.fields and survey.fields.are_apart)
+    asked_axes = axes[1:] if each_field else axes
+    question = Question.of(resolver, asked_axes, counted, [of.sql] if of else [])
     _warn_of_idle(survey, question)
-    sums = answer(survey, question, resolver)
+    sums = answer(survey, by_field.with_row_axis(question) if each_field else question, resolver)
+    if survey.fields and {FIELD, FIELD_ROW} & set(axes):
+        by_field.warn_of_overlaps(survey.fields)
+        sums = by_field.with_every_field(survey.fields, axes, sums)
     table = tabulated(axes, sums, counted.total, of.name if of else None)
+    if survey.fields and each_field:
+        table = by_field.with_names(survey.fields, table)
     shares = report_reach(survey.galaxy, table[counted.total].sum(), sums.extrapolated, sums.inner)
     if any(axis.name == "r_kpc" and not axis.step for axis in axes):
         warn(
             "Without bins, r_kpc is each star's annulus, and the edge ones hold all stars beyond. Try --by "
             "r_kpc:4:14:1."
         )
-    asked: dict[str, Any] = {"by": [axis.text for axis in axes], "weight": weight}
+    asked: dict[str, Any] = {"by": [axis.text for axis in asked_axes], "weight": weight}
+    asked |= {"each_field": True} if each_field else {}
     sql = shown_sql(survey, asked | {"mean": mean}, question)
     meta = {"selection": describe(survey.selection)} | asked | shares | {"sql": sql} | database.provenance()
     result = Result.described(table, database.bands, meta)

@@ -94,7 +94,8 @@ def _predicted(database: Database, selection: Selection, asked: dict[str, Any]) 
 
     if kind := asked.pop("kind", None):
         return profile(database, kind, replace(Request.of(asked), selection=selection)).columns
-    return count(database, selection, parse_axes(asked["by"]), asked.get("weight", "number"), asked.get("mean")).columns
+    weight, each_field = asked.get("weight", "number"), asked.get("each_field", False)
+    return count(database, selection, parse_axes(asked["by"]), weight, asked.get("mean"), each_field=each_field).columns
 
 
 def _warn_of_young_ages(database: Database, query: str) -> None:

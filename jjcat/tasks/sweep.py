@@ -17,10 +17,11 @@ from jjcat.numerics.arrays import FloatArray, Range
 from jjcat.parameters.load import load_parameters
 from jjcat.parameters.sections import Parameters
 from jjcat.predict.axes import Axis
-from jjcat.predict.counts import Plan, plan
 from jjcat.predict.elements import Space
-from jjcat.predict.integral import Integral
+from jjcat.predict.integral import integrate, trace
+from jjcat.predict.plan import Plan, plan_of
 from jjcat.predict.question import Question, Sums
+from jjcat.predict.tracers import Traced
 from jjcat.stellar.evolution.library import Library, load_library
 from jjcat.stellar.photometry.corrections import extinction_table
 from jjcat.store.create import database_in_memory
@@ -71,12 +72,13 @@ class Recounter:
     def __init__(self, source: Source, selection: Selection, axes: Sequence[Axis]) -> None:
         self._axes, self.survey = axes, prepare(source, selection)
         self._ask(source)
-        self._integral: Integral | None = None
+        self._traced: Traced | None = None
+        self._space: Space | None = None
 
     def _ask(self, source: Source) -> None:
         self._resolver = source.resolver(self.survey.selection)
         self._question = Question.of(self._resolver, self._axes)
-        self.plan: Plan | None = plan(self.survey, self._question, self._resolver)
+        self.plan: Plan | None = plan_of(self.survey, self._question, self._resolver)
 
     def _survey_of(self, source: Source) -> tuple[Survey, bool]:
         """Also whether its tracers are the last model's."""
@@ -98,14 +100,12 @@ class Recounter:
         survey, has_same_tracers = self._survey_of(source)
         if not self.plan:
             return answer(survey, self._question, self._resolver)
-        if not self._integral:
-            integral = self.plan.integral(survey, space)
-            integral = replace(integral, space=space or integral.space.kept())
-        else:
-            yields = self._integral.yields if has_same_tracers else self.plan.yields(survey)
-            integral = replace(self._integral, survey=survey, yields=yields, space=space or self._integral.space)
-        self.survey, self._integral = survey, integral  # together, so that Ctrl-C leaves no half of a step
-        return integral.sums()
+        plan = replace(self.plan, survey=survey)
+        traced = self._traced if self._traced and has_same_tracers else trace(plan)
+        self.survey, self._traced = survey, traced  # together, so that Ctrl-C leaves no half of a step
+        if not space:
+            space = self._space = self._space or plan.space().kept()
+        return integrate(plan, traced, space)
 
 
 def reached_annuli_kpc(parameters: Parameters, ranges_kpc: Sequence[Range]) -> FloatArray:

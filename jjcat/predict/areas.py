@@ -1,0 +1,32 @@
+"""The area of each bin on the sky, from the same points that its count is made of."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jjcat.numerics.arrays import Columns, FloatArray, concatenate, take
+from jjcat.predict.axes import Axis, distinct_rows
+from jjcat.predict.directions import Directions, directions, is_direction, labelled
+from jjcat.predict.windows import FIELD, FIELD_ROW, FieldSky
+from jjcat.survey.survey import Survey
+from jjcat.survey.volume import Volume
+
+
+def _summed(points: Directions) -> Columns:
+    first, group = distinct_rows(list(points.keys.values()), len(points.sky))
+    return take(points.keys, first) | {"area_sr": np.bincount(group, points.solid_angle_sr, len(first))}
+
+
+def sky_areas(survey: Survey, axes: Sequence[Axis]) -> tuple[Columns, FloatArray]:
+    """The bins that the footprint reaches, and their areas in sr. `axes` are directions, or those of a field list."""
+    survey, on_sky = replace(survey, volume=Volume((), ())), list(filter(is_direction, axes))
+    field_sky = FieldSky(survey, survey.fields) if survey.fields else None
+    batches = field_sky.directions(on_sky) if field_sky else directions(survey, on_sky, is_fine=False)
+    none = {axis.name: np.zeros(0, np.int64) for axis in axes} | {"area_sr": np.zeros(0)}
+    found = concatenate(list(map(_summed, batches)) or [none])
+    if field_sky:
+        found = take(found, field_sky.adds_area(by_name=FIELD in axes, by_row=FIELD_ROW in axes)[found["cover"]])
+        found |= field_sky.labels(found["row"])
+    bins, labels = labelled(found, axes, len(found["area_sr"]))
+    return labels, np.bincount(bins, found["area_sr"]).astype(float)

@@ -1,0 +1,177 @@
+"""Spread stars evenly over a zone's populations, their ages and metallicities, and the steps of their isochrones.
+
+Every step gets the same share, however short-lived it is, so the turn-off and the clump are as well covered as the
+dwarfs. The points are fixed, so the answer is always the same.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.galaxy.component import Component
+from jjcat.galaxy.galaxy import Galaxy
+from jjcat.galaxy.populations import Populations, own_age_gyr, own_feh
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import mix
+from jjcat.numerics.sobol import BITS, DIMENSIONS, sobol_points
+from jjcat.predict.zones import Zones
+from jjcat.stellar.evolution.steps import at_state, corners_of, imf_at
+
+QUARTERS = 4  # each quarter of a zone's points covers it alone, so their scatter tells the error
+AGE, STATE, FEH, COMPANION, RADIUS, ALPHA, ATMOSPHERE = range(DIMENSIONS)  # the first are the most even
+_BATCH = 2**16
+_YOUNG_GYR = 0.3  # younger populations change more within their ages, and get more points
+_NEAR_SUN_KPC, _NEAR_SUN_GAIN = 1.1, 4  # most fields take their stars from the few zones about the Sun
+
+
+class Points(NamedTuple):
+    """`place` runs from 0 to 1 along the sequence of a zone. `uniform` is by (dimension, point), and each point
+    stands for a `share` of its population.
+    """
+
+    zone: IntArray
+    population: IntArray
+    place: FloatArray
+    share: FloatArray
+    uniform: FloatArray
+
+
+def _apportioned(needs: FloatArray, points: int) -> IntArray:
+    """At least one for each, in every quarter."""
+    spare = points // QUARTERS - len(needs)
+    running = np.round(spare * np.cumsum(needs) / needs.sum()).astype(np.int64)
+    return np.asarray(QUARTERS * (1 + np.diff(running, prepend=0)))
+
+
+def _zone_points(populations: Populations, members: IntArray, zone: int, wanted: float, seed: int) -> Iterator[Points]:
+    size = 2 ** max(round(math.log2(max(wanted, 1))), math.ceil(math.log2(QUARTERS * len(members))))
+    needs = (1 + _YOUNG_GYR / populations.age_gyr[members]) * np.diff(populations.quantiles[members])[:, 0] ** 0.5
+    counts = _apportioned(needs, size)
+    member_of_rank = np.repeat(np.arange(len(members)), counts)
+    first_rank = np.cumsum(counts) - counts
+    shift = np.random.default_rng(seed).integers(2**BITS, size=(DIMENSIONS, 1), dtype=np.uint32)
+    for first in range(0, size, _BATCH):
+        uniform = (sobol_points(first, min(size, _BATCH)) ^ shift) / 2**BITS
+        rank = (uniform[AGE] * size).astype(np.int64)
+        member = member_of_rank[rank]
+        uniform[AGE] = (rank - first_rank[member] + 0.5) / counts[member]
+        place = (first + np.arange(len(rank))) / size
+        yield Points(np.full(len(rank), zone), members[member], place, 1 / counts[member], uniform)
+
+
+def lattice(
+    component: Component, zones: Zones, is_traced: BoolArray, sun_kpc: float, wanted: float, in_step: bool
+) -> Iterator[Points]:
+    """About `wanted` points, in batches. With `in_step` all zones have the same, so no noise shows between them."""
+    populations = component.populations
+    middles_kpc = (
+        zones.r_kpc.mean(axis=1) if len(populations.relation.r_kpc) > 1 else component.radii_kpc[zones.annulus]
+    )
+    needs = np.where((np.abs(middles_kpc - sun_kpc) < _NEAR_SUN_KPC) & (not in_step), _NEAR_SUN_GAIN, 1)
+    waiting: list[Points] = []
+    for zone, annulus in enumerate(zones.annulus):
+        members = np.flatnonzero(is_traced & (populations.annulus == annulus))
+        if len(members):
+            own = wanted * needs[zone] / needs.sum()
+            for points in _zone_points(populations, members, zone, own, seed=0 if in_step else zone):
+                waiting.append(points)
+                if sum(len(part.zone) for part in waiting) >= _BATCH:
+                    yield _joined(waiting)
+                    waiting = []
+    if waiting:
+        yield _joined(waiting)
+
+
+def _joined(parts: list[Points]) -> Points:
+    return Points(*(np.concatenate(values, axis=-1) for values in zip(*parts)))
+
+
+def no_points() -> Points:
+    integers, numbers = np.zeros(0, np.int64), np.zeros(0)
+    return Points(integers, integers, numbers, numbers, np.zeros((DIMENSIONS, 0)))
+
+
+@compiled
+def _along_slope(first: float, last: float, uniform: float) -> float:
+    """Between 0 and 1, with a density that runs linearly from `first` to `last`."""
+    return uniform * (first + last) / (first + math.sqrt(first**2 + uniform * (last**2 - first**2)) + 1e-300)
+
+
+@compiled
+def _fill_ages_and_fehs(
+    populations: Populations, zones: Zones, points: Points, age_gyr: FloatArray, feh: FloatArray
+) -> None:
+    for n, population in enumerate(points.population):
+        zone = points.zone[n]
+        outwards = _along_slope(zones.shares[zone, 0], zones.shares[zone, 1], points.uniform[RADIUS, n])
+        r_kpc = mix(zones.r_kpc[zone, 0], zones.r_kpc[zone, 1], outwards)
+        age_gyr[n] = own_age_gyr(populations, population, points.uniform[AGE, n])
+        # A population of one age spends the most even dimension on its metallicity.
+        scatter = points.uniform[FEH if populations.age_width_gyr[population] > 0 else AGE, n]
+        feh[n] = own_feh(populations, population, r_kpc, age_gyr[n], scatter)
+
+
+def ages_and_fehs(component: Component, zones: Zones, points: Points) -> tuple[FloatArray, FloatArray]:
+    age_gyr, feh = np.empty((2, len(points.zone)))
+    _fill_ages_and_fehs(component.populations, zones, points, age_gyr, feh)
+    return age_gyr, feh
+
+
+class Isochrones(NamedTuple):
+    """The library, and by patch the first `step_counts` of `steps`: those that a star may pass in."""
+
+    feh: FloatArray
+    log_age_yr: FloatArray
+    ln_mass: FloatArray
+    shares: FloatArray
+    imf_per_ln_mass: FloatArray
+    steps: IntArray
+    step_counts: IntArray
+
+    @classmethod
+    def of(cls, galaxy: Galaxy, allowed: BoolArray) -> "Isochrones":
+        grid, holds_stars = galaxy.grid, allowed & (galaxy.steps.widest_ln_mass > 0)
+        return cls(
+            feh=grid.feh,
+            log_age_yr=grid.log_age_yr,
+            ln_mass=grid.columns((0,))[..., 0],
+            shares=grid.shares,
+            imf_per_ln_mass=galaxy.imf_per_ln_mass,
+            steps=np.argsort(~holds_stars, axis=1, kind="stable"),
+            step_counts=holds_stars.sum(axis=1),
+        )
+
+
+class States(NamedTuple):
+    """`stars_per_msun` is what each would stand for, were it the only point of its population."""
+
+    state: FloatArray
+    ln_mass: FloatArray
+    stars_per_msun: FloatArray
+
+
+@compiled
+def _fill_states(
+    isochrones: Isochrones, age_gyr: FloatArray, feh: FloatArray, uniform: FloatArray, found: States
+) -> None:
+    for n in range(len(uniform)):
+        corners = corners_of(isochrones.feh, isochrones.log_age_yr, feh[n], math.log10(age_gyr[n]) + 9)
+        steps = isochrones.step_counts[corners.patch]
+        if steps > 0:
+            nth, along = divmod(uniform[n] * steps, 1.0)
+            step = isochrones.steps[corners.patch, int(nth)]
+            start = at_state(isochrones.ln_mass, corners, step)
+            width = at_state(isochrones.ln_mass, corners, step + 1) - start
+            found.state[n] = step + along
+            found.ln_mass[n] = start + along * width
+            per_ln_mass = imf_at(isochrones.imf_per_ln_mass, found.ln_mass[n]) * isochrones.shares[step]
+            found.stars_per_msun[n] = steps * max(width, 0.0) * per_ln_mass
+
+
+def states_of(isochrones: Isochrones, age_gyr: FloatArray, feh: FloatArray, points: Points) -> States:
+    found = States(*np.zeros((3, len(feh))))
+    _fill_states(isochrones, age_gyr, feh, points.uniform[STATE], found)
+    return found

@@ -1,0 +1,317 @@
+"""Count the stars of one band from tables: each sheet's luminosity function, shifted by distance and dust.
+
+Absolute magnitudes and distance moduli lie on one even grid, so a shift is a change of index. Dust dims a star of the
+reference temperature as distance does. What other stars lose beside that is in the tables, for several values of A_V.
+"""
+
+import math
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.galaxy.component import Component
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import split_position
+from jjcat.predict.axes import Axis
+from jjcat.predict.elements import Elements, Runs
+from jjcat.predict.magnitudes import LN_TEFF, REFERENCE_TEFF, Magnitudes, teff_nodes
+from jjcat.predict.sheets import Sheets, Sides, falling, sheets_of, sides_of
+from jjcat.predict.tally import Tally, tracer_columns
+from jjcat.predict.tolerance import LINEAR_STEP, Spacing
+from jjcat.predict.tracers import Traced
+
+_A_V = np.linspace(0, 10, 201) ** 2
+_USUAL_TEFFS = np.array([3200.0, 3800, 6000, 10_000, 30_000])
+_ENDLESS = 1e9  # a position beyond any grid
+
+
+def dust_nodes(magnitudes: Magnitudes) -> FloatArray:
+    """Values of A_V so close that no star moves by more than a step against the reference star."""
+    if not magnitudes.has_dust:
+        return np.zeros(1)
+    band = magnitudes.bands[0]
+    beside = magnitudes.lost_mag(band, _USUAL_TEFFS[:, None], _A_V) - magnitudes.lost_mag(band, REFERENCE_TEFF, _A_V)
+    moved = np.append(0, np.cumsum(np.abs(np.diff(beside)).max(axis=0) + 1e-6))
+    # The steps grow where hardly a star is left to see.
+    steps = np.log1p(moved / 2) * 2 / LINEAR_STEP
+    return np.interp(np.linspace(0, steps[-1], math.ceil(steps[-1]) + 1), steps, _A_V)
+
+
+class Entries(NamedTuple):
+    """The tracers as a table takes them. `position` is an absolute magnitude, as an index."""
+
+    zone: IntArray
+    member: IntArray
+    column: IntArray
+    terms_per_msun: FloatArray
+    chances: FloatArray
+    position: FloatArray
+    teff_node: IntArray
+
+
+@compiled
+def _fill_table(entries: Entries, sheets: Sheets, reddening: FloatArray, table: FloatArray) -> None:
+    """`table` is by (zone, absolute magnitude, column, term of the resolving, sheet)."""
+    for n, member in enumerate(entries.member):
+        if 0 <= entries.column[n] < table.shape[2]:
+            magnitude = math.ceil(entries.position[n] + reddening[entries.teff_node[n]])
+            for total in range(entries.terms_per_msun.shape[1]):
+                cell = table[entries.zone[n], magnitude, entries.column[n] + total]
+                for term in range(entries.chances.shape[1]):
+                    per_msun = entries.terms_per_msun[n, total] * entries.chances[n, term]
+                    for sheet in range(sheets.spans[member, 0], sheets.spans[member, 1]):
+                        cell[term, sheet] += per_msun * sheets.formed_msun_pc3[member, sheet]
+
+
+@compiled
+def _accumulate(table: FloatArray) -> None:
+    for by_magnitude in table:
+        for magnitude in range(1, len(by_magnitude)):
+            brighter, row = by_magnitude[magnitude - 1], by_magnitude[magnitude]
+            for n in range(len(row)):
+                row[n] += brighter[n]
+
+
+class Shifts(NamedTuple):
+    """Each element's fractional index among the values of A_V and on the grid of moduli, and its resolving terms."""
+
+    dust: FloatArray
+    modulus: FloatArray
+    terms: FloatArray
+
+
+class Exposure(NamedTuple):
+    """The density-weighted volume of one run of elements. Few (A_V, zone, modulus) occur in a run, so each gets a
+    slot when first met: `slots` has its number plus 1, `keys` leads back, and `volume_pc3` is by (slot, sheet).
+    """
+
+    slots: IntArray
+    keys: IntArray
+    volume_pc3: FloatArray
+    in_element_pc3: FloatArray
+
+
+@compiled
+def _expose(exposure: Exposure, dust: int, zone: int, modulus: int, weight: float, used: int) -> int:
+    """Adds a share of the element to one slot, and returns the number of slots now used."""
+    if exposure.slots[dust, zone, modulus] == 0:
+        exposure.keys[used, 0], exposure.keys[used, 1], exposure.keys[used, 2] = dust, zone, modulus
+        used += 1
+        exposure.slots[dust, zone, modulus] = used
+    total_pc3 = exposure.volume_pc3[exposure.slots[dust, zone, modulus] - 1]
+    for sheet in range(len(total_pc3)):
+        total_pc3[sheet] += np.float32(weight) * exposure.in_element_pc3[sheet]
+    return used
+
+
+@compiled
+def _expose_run(
+    members: IntArray, sides: Sides, shifts: Shifts, inverse_variance: FloatArray, exposure: Exposure
+) -> int:
+    used, sheets = 0, inverse_variance.shape[1]
+    dust_nodes, _, moduli = exposure.slots.shape
+    for n in members:
+        if shifts.modulus[n] > moduli - 1:
+            continue  # too far for any star to be seen
+        modulus, to_further = split_position(shifts.modulus[n], moduli)
+        dust, to_dustier = split_position(shifts.dust[n], max(dust_nodes, 2))
+        for side in range(2):
+            zone, potential_km2s2 = sides.zone[side, n], sides.potential_km2s2[side, n]
+            if zone < 0 or falling(potential_km2s2 * inverse_variance[zone, 0]) == 0:
+                continue
+            found_pc3, volume_pc3 = exposure.in_element_pc3, np.float32(sides.volume_pc3[side, n])
+            for sheet in range(sheets):
+                found_pc3[sheet] = volume_pc3 * falling(potential_km2s2 * inverse_variance[zone, sheet])
+            for term in range(1, shifts.terms.shape[1]):
+                later_pc3 = found_pc3[term * sheets : (term + 1) * sheets]
+                for sheet in range(sheets):
+                    later_pc3[sheet] = shifts.terms[n, term] * found_pc3[sheet]
+            for further in range(2):
+                for dustier in range(2):
+                    weight = (to_further if further else 1 - to_further) * (to_dustier if dustier else 1 - to_dustier)
+                    if weight > 1e-6:
+                        used = _expose(exposure, dust + dustier, zone, modulus + further, weight, used)
+    return used
+
+
+@compiled
+def _dot(first: FloatArray, second: FloatArray) -> float:
+    total = np.float32(0)
+    for n in range(len(first)):
+        total += first[n] * second[n]
+    return total  # type: ignore[return-value]
+
+
+@compiled
+def _count_and_clear(exposure: Exposure, used: int, table: FloatArray, edges: FloatArray, brighter: FloatArray) -> None:
+    """Adds the stars brighter than each edge, by (edge, column). An edge less a modulus is an index of the table."""
+    for slot in range(used):
+        dust, zone, modulus = exposure.keys[slot]
+        volume_pc3, per_pc3 = exposure.volume_pc3[slot], table[dust, zone]
+        for edge in range(len(edges)):
+            if edges[edge] > modulus:
+                magnitude, along = divmod(min(edges[edge] - modulus, len(per_pc3) - 1.0), 1.0)
+                for column in range(brighter.shape[1]):
+                    stars = _dot(volume_pc3, per_pc3[int(magnitude), column])
+                    if along > 0:
+                        stars += along * (_dot(volume_pc3, per_pc3[int(magnitude) + 1, column]) - stars)
+                    brighter[edge, column] += stars
+        for sheet in range(len(volume_pc3)):
+            volume_pc3[sheet] = 0
+        exposure.slots[dust, zone, modulus] = 0
+
+
+@compiled
+def _sum_up(
+    runs: Runs,
+    sides: Sides,
+    shifts: Shifts,
+    inverse_variance: FloatArray,
+    table: FloatArray,
+    edges: FloatArray,
+    exposure: Exposure,
+    brighter: FloatArray,
+    tally: Tally,
+) -> None:
+    for run in range(len(runs.place)):
+        used = _expose_run(
+            runs.order[runs.starts[run] : runs.starts[run + 1]], sides, shifts, inverse_variance, exposure
+        )
+        _count_and_clear(exposure, used, table, edges[runs.window[run]], brighter)
+        stars = tally.stars[runs.place[run]]
+        for column in range(brighter.shape[1] if used else 0):
+            for cell in range(len(brighter) - 1):
+                stars[column, cell] += brighter[cell + 1, column] - brighter[cell, column]
+            if column % tally.sums == 0:
+                tally.by_run[run] += brighter[-1, column] - brighter[0, column]
+            for edge in range(len(brighter)):
+                brighter[edge, column] = 0
+
+
+class LuminosityFunctions:
+    """One component's stars per pc^3 that are at least so bright. They hold for any field, and for any limits.
+
+    `bins` are the star bins that it counts. Each has a column for each of its `replicas` and sums.
+    """
+
+    def __init__(
+        self,
+        component: Component,
+        traced: Traced,
+        bins: IntArray,
+        replicas: int,
+        magnitudes: Magnitudes,
+        spacing: Spacing,
+    ) -> None:
+        self.component, self.bins, self._traced = component, bins, traced
+        self._zones, self._step_mag = traced.zones[component.name], spacing.magnitude
+        tracers, first_groups = traced.tracers[component.name], traced.first_groups(component)
+        has_tracers = np.bincount(tracers.member, minlength=len(first_groups) - 1) > 0
+        self._sheets = sheets_of(component, first_groups, has_tracers, spacing.ln_sigma)
+
+        # By (A_V, Teff), in steps of the grid.
+        self._a_v, self._reddening = dust_nodes(magnitudes), np.zeros((1, 1))
+        position, teff_node = np.zeros(len(tracers.bin)), np.zeros(len(tracers.bin), np.int32)
+        if magnitudes.bands:
+            position = tracers.columns[f"abs_{magnitudes.bands[0]}"].astype(float) / self._step_mag
+        if magnitudes.has_dust:
+            band, a_v = magnitudes.bands[0], self._a_v[:, None]
+            beside_mag = magnitudes.lost_mag(band, np.exp(LN_TEFF), a_v) - magnitudes.lost_mag(
+                band, REFERENCE_TEFF, a_v
+            )
+            self._reddening, teff_node = beside_mag.astype(float) / self._step_mag, teff_nodes(tracers.columns["teff"])
+        self._brightest = math.floor(position.min() + self._reddening.min()) - bool(magnitudes.bands)
+        size = math.ceil(position.max() + self._reddening.max()) - self._brightest + 1
+        self._entries = Entries(
+            zone=tracers.zone,
+            member=tracers.member,
+            column=tracer_columns(traced, tracers, bins, replicas),
+            terms_per_msun=tracers.terms_per_msun,
+            chances=tracers.chances,
+            position=position - self._brightest,
+            teff_node=teff_node,
+        )
+        columns, terms = len(bins) * replicas * traced.sums, tracers.chances.shape[1]
+        self._shape = len(self._zones.annulus), size, columns, terms, self._sheets.formed_msun_pc3.shape[1]
+        self._tables: FloatArray = np.zeros((0, *self._shape), np.float32)
+        self._filled, self._lock = 0, threading.Lock()
+
+    @property
+    def values(self) -> int:
+        """In the table for one A_V."""
+        return math.prod(self._shape)
+
+    def _tables_up_to(self, dust_nodes: int) -> FloatArray:
+        """By (A_V, zone, absolute magnitude, column, sheet). Most fields need only the first few values of A_V."""
+        with self._lock:
+            if not len(self._tables):  # zeros take no memory until they are written to
+                self._tables = np.zeros((len(self._a_v), *self._shape), np.float32)
+            for node in range(self._filled, dust_nodes):
+                table = np.zeros(self._shape, np.float32)
+                _fill_table(self._entries, self._sheets, self._reddening[node], table)
+                _accumulate(table.reshape(*self._shape[:2], -1))
+                self._tables[node], self._filled = table, node + 1
+        return self._tables.reshape(len(self._a_v), *self._shape[:3], -1)
+
+    def _shifts(self, elements: Elements, magnitudes: Magnitudes, edges: FloatArray) -> tuple[Shifts, FloatArray]:
+        """Also the edges on the same grid, which begins at the nearest element."""
+        places, none = elements.places, np.zeros(len(elements.places))
+        terms = self._traced.resolving.at(places)
+        if not magnitudes.bands:
+            return Shifts(none, none, terms), edges
+        modulus, dust = places.modulus, none
+        if magnitudes.has_dust:
+            a_v = elements.a_v(magnitudes.survey.dust)
+            dust, modulus = places.remembered(
+                "dimming",
+                (magnitudes.survey.dust, magnitudes.bands),
+                lambda: np.array(
+                    [np.interp(a_v, self._a_v, np.arange(len(self._a_v))), modulus + magnitudes.dimming_mag(a_v)]
+                ),
+            )
+        edges = np.clip(np.round(edges / self._step_mag, 4) - self._brightest, -_ENDLESS, _ENDLESS)
+        # Beyond this even the brightest star is fainter than every edge, so only an open end still counts it.
+        last = edges[edges < _ENDLESS].max(initial=-_ENDLESS) + 1
+        position = modulus / self._step_mag
+        position = (
+            np.minimum(position, last) if edges.max() == _ENDLESS else np.where(position < last, position, np.inf)
+        )
+        first = math.floor(min(position.min(initial=last), last))
+        return Shifts(dust, position - first, terms), np.where(np.abs(edges) < _ENDLESS, edges - first, edges)
+
+    def count(self, elements: Elements, magnitudes: Magnitudes, limits: FloatArray, tally: Tally) -> None:
+        """`limits` are by (window, quantity, low or high)."""
+        shifts, edges = self._shifts(elements, magnitudes, _edges(magnitudes.axes, limits))
+        is_seen = np.isfinite(shifts.modulus)
+        moduli = int(shifts.modulus.max(initial=0, where=is_seen)) + 2
+        nodes = min(int(shifts.dust.max(initial=0, where=is_seen)) + 2, len(self._a_v))
+        table = self._tables_up_to(nodes)
+        slots = np.zeros((nodes, table.shape[1], moduli), np.int32)
+        most_used = min(slots.size, 8 * np.diff(elements.runs.starts).max(initial=0))
+        exposure = Exposure(
+            slots=slots,
+            keys=np.empty((most_used, 3), np.int32),
+            volume_pc3=np.zeros((most_used, table.shape[-1]), np.float32),
+            in_element_pc3=np.empty(table.shape[-1], np.float32),
+        )
+        _sum_up(
+            elements.runs,
+            sides_of(self.component, self._zones, elements),
+            shifts,
+            self._sheets.inverse_variance_s2km2[self._zones.annulus],
+            table,
+            edges,
+            exposure,
+            np.zeros((edges.shape[1], table.shape[3])),
+            tally,
+        )
+
+
+def _edges(axes: Sequence[Axis], limits: FloatArray) -> FloatArray:
+    """By (window, edge): those of the bins in magnitude, within each window's limits."""
+    if not limits.shape[1]:
+        return np.tile([-_ENDLESS, _ENDLESS], (len(limits), 1))
+    return np.asarray(np.clip(axes[0].edges if axes else [-np.inf, np.inf], limits[:, 0, :1], limits[:, 0, 1:]))

@@ -1,0 +1,32 @@
+"""Where the stars of one block of elements are added up."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.predict.elements import Elements
+from jjcat.predict.tracers import Traced, Tracers
+
+
+class Tally(NamedTuple):
+    """`stars` is by (place bin, column, bin of the magnitudes). A column is one of the `sums`, in one replica of one
+    star bin. `by_run` has the first sum of each run of elements.
+    """
+
+    stars: FloatArray
+    by_run: FloatArray
+    sums: int
+
+    @classmethod
+    def empty(cls, elements: Elements, replicas_of_bins: int, sums: int, cells: int) -> "Tally":
+        stars = np.zeros((len(elements.bins), replicas_of_bins * sums, cells))
+        return cls(stars, np.zeros(len(elements.runs.place)), sums)
+
+
+def tracer_columns(traced: Traced, tracers: Tracers, bins: IntArray, replicas: int) -> IntArray:
+    """Each tracer's first column in a tally of these star bins; negative if it has none."""
+    own_bin = np.full(traced.bins, -1)
+    own_bin[bins] = np.arange(len(bins))
+    replica = (tracers.place * replicas).astype(np.int64)
+    return np.asarray((own_bin[tracers.bin] * replicas + replica) * traced.sums)

@@ -1,0 +1,43 @@
+"""The accuracy of a count, and the steps of the integration that follow from it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.numerics.arrays import FloatArray
+
+TOLERANCE = 0.01
+
+# Stars, dispersions, directions and distances are each sampled in steps, and each may use a quarter of the tolerance.
+STEP_ERROR = TOLERANCE / 4
+
+# Over a step in which ln(count) changes by x, the midpoint is off by x^2 / 24, and a straight line by x^2 / 8.
+MIDPOINT_STEP = math.sqrt(24 * STEP_ERROR)
+LINEAR_STEP = math.sqrt(8 * STEP_ERROR)
+
+# A cubic is off by 0.024 x^4. A cubic in the scale height follows a sheet's counts up to x = 3 steps in ln(sigma).
+CUBIC_STEP = (STEP_ERROR / 0.024) ** 0.25 / 3
+
+# A cut or a bin in metallicity has a sharp edge, which the scatter of a tenth of a dex is left to smooth.
+FEH_STEP = TOLERANCE
+
+
+class Spacing(NamedTuple):
+    """The steps for one count. The defaults suit counts that change by a factor e in a magnitude; `plan` makes them
+    finer for a question that looks at sharper features.
+    """
+
+    tracers: float = STEP_ERROR**-2  # for each component
+    feh: float | None = None  # across a ring; None leaves the tracers on the annuli
+    ln_sigma: float = CUBIC_STEP
+    magnitude: float = round(LINEAR_STEP / 3, 2)  # the red clump rises by a factor e in a third of a magnitude
+    shell_mag: float = MIDPOINT_STEP
+    direction: float = MIDPOINT_STEP  # in ln(count), across the patch of sky that a ray stands for
+    dust_mag: float = MIDPOINT_STEP  # across that patch
+
+
+def misses_tolerance(values: FloatArray, errors: FloatArray, are_numbers: bool) -> bool:
+    """Whether any bin does. An error that is lost in the Poisson noise of a number of stars is no miss."""
+    allowed = np.maximum(TOLERANCE * values, np.sqrt(values) / 3 if are_numbers else 0)
+    return bool((errors > allowed).any())

@@ -1,7 +1,7 @@
 """Spread stars evenly over a zone's populations, their ages and metallicities, and the steps of their isochrones.
 
-Every step gets the same share, however short-lived it is, so the turn-off and the clump are as well covered as the
-dwarfs. The points are fixed, so the answer is always the same.
+Each step gets points by its part in a typical count, and some however short-lived it is, so the turn-off and the clump
+are as well covered as the dwarfs. The points are fixed, so the answer is always the same.
 """
 
 import math
@@ -15,7 +15,7 @@ from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.populations import Populations, own_age_gyr, own_feh
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
-from jjcat.numerics.interpolation import mix
+from jjcat.numerics.interpolation import mix, node_below
 from jjcat.numerics.sobol import BITS, DIMENSIONS, sobol_points
 from jjcat.predict.zones import Zones
 from jjcat.stellar.evolution.steps import at_state, corners_of, imf_at
@@ -23,7 +23,8 @@ from jjcat.stellar.evolution.steps import at_state, corners_of, imf_at
 QUARTERS = 4  # each quarter of a zone's points covers it alone, so their scatter tells the error
 AGE, STATE, FEH, COMPANION, RADIUS, ALPHA, ATMOSPHERE = range(DIMENSIONS)  # the first are the most even
 _BATCH = 2**16
-_YOUNG_GYR = 0.3  # younger populations change more within their ages, and get more points
+_YOUNG_GYR = 0.5  # younger populations change more within their ages, and get more points
+_USUAL_POPULATIONS = 200  # in an annulus; a component with fewer needs fewer points
 _NEAR_SUN_KPC, _NEAR_SUN_GAIN = 1.1, 4  # most fields take their stars from the few zones about the Sun
 
 
@@ -71,6 +72,7 @@ def lattice(
         zones.r_kpc.mean(axis=1) if len(populations.relation.r_kpc) > 1 else component.radii_kpc[zones.annulus]
     )
     needs = np.where((np.abs(middles_kpc - sun_kpc) < _NEAR_SUN_KPC) & (not in_step), _NEAR_SUN_GAIN, 1)
+    wanted *= np.clip(math.sqrt(np.bincount(populations.annulus).max() / _USUAL_POPULATIONS), 1 / 4, 2)
     waiting: list[Points] = []
     for zone, annulus in enumerate(zones.annulus):
         members = np.flatnonzero(is_traced & (populations.annulus == annulus))
@@ -121,27 +123,28 @@ def ages_and_fehs(component: Component, zones: Zones, points: Points) -> tuple[F
 
 
 class Isochrones(NamedTuple):
-    """The library, and by patch the first `step_counts` of `steps`: those that a star may pass in."""
+    """The library. `running` is by (patch, state): the share of a patch's points that lie before each state."""
 
     feh: FloatArray
     log_age_yr: FloatArray
     ln_mass: FloatArray
     shares: FloatArray
     imf_per_ln_mass: FloatArray
-    steps: IntArray
-    step_counts: IntArray
+    running: FloatArray
 
     @classmethod
     def of(cls, galaxy: Galaxy, allowed: BoolArray) -> "Isochrones":
-        grid, holds_stars = galaxy.grid, allowed & (galaxy.steps.widest_ln_mass > 0)
+        """`allowed` is by (patch, step)."""
+        grid, importance = galaxy.grid, galaxy.steps.importance(allowed, galaxy.imf_per_ln_mass)
+        running = np.zeros((len(importance), grid.states))
+        np.cumsum(importance, axis=1, dtype=float, out=running[:, 1:])
         return cls(
             feh=grid.feh,
             log_age_yr=grid.log_age_yr,
             ln_mass=grid.columns((0,))[..., 0],
             shares=grid.shares,
             imf_per_ln_mass=galaxy.imf_per_ln_mass,
-            steps=np.argsort(~holds_stars, axis=1, kind="stable"),
-            step_counts=holds_stars.sum(axis=1),
+            running=running,
         )
 
 
@@ -159,16 +162,18 @@ def _fill_states(
 ) -> None:
     for n in range(len(uniform)):
         corners = corners_of(isochrones.feh, isochrones.log_age_yr, feh[n], math.log10(age_gyr[n]) + 9)
-        steps = isochrones.step_counts[corners.patch]
-        if steps > 0:
-            nth, along = divmod(uniform[n] * steps, 1.0)
-            step = isochrones.steps[corners.patch, int(nth)]
+        running = isochrones.running[corners.patch]
+        if running[-1] > 0:
+            wanted = uniform[n] * running[-1]
+            step = node_below(running, wanted)
+            chance = running[step + 1] - running[step]
+            along = (wanted - running[step]) / chance
             start = at_state(isochrones.ln_mass, corners, step)
             width = at_state(isochrones.ln_mass, corners, step + 1) - start
             found.state[n] = step + along
             found.ln_mass[n] = start + along * width
             per_ln_mass = imf_at(isochrones.imf_per_ln_mass, found.ln_mass[n]) * isochrones.shares[step]
-            found.stars_per_msun[n] = steps * max(width, 0.0) * per_ln_mass
+            found.stars_per_msun[n] = max(width, 0.0) * per_ln_mass * running[-1] / chance
 
 
 def states_of(isochrones: Isochrones, age_gyr: FloatArray, feh: FloatArray, points: Points) -> States:

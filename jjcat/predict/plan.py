@@ -24,6 +24,7 @@ from jjcat.survey.survey import Survey
 from jjcat.survey.volume import COORDINATES
 
 _ALOFT = ("distance_pc", "z_pc", "abs_z_pc")
+_SMALL_FIELD_SR = 0.005
 _NARROWEST_RING_KPC = 0.015  # more rings would leave each too few tracers
 _ABOUT_SUN_KPC = 0.01 * 2 ** np.arange(4)  # most samples crowd about the Sun
 
@@ -69,7 +70,7 @@ class Plan:
         if of_populations or tracing.in_step or any(axis.name == "age_gyr" and axis.step < 0.1 for axis in axes):
             return 8
         has_bins = self._has_star_bins or any(axis.name == "r_kpc" for axis in self.coordinates)
-        return 4 if has_bins or self.magnitudes.has_colours else 1
+        return 4 if has_bins or self.magnitudes.has_colours or self.magnitudes.has_bins else 1
 
     @cached_property
     def spacing(self) -> Spacing:
@@ -106,6 +107,9 @@ class Plan:
         if edges or self.tracing.follows_feh:
             is_sliver = edges and self.coordinates and (len(self._bounded) > 1 or self.magnitudes.bands)
             spacing = spacing._replace(direction=plain.direction / (4 if is_sliver else 2))
+        # In a small field the errors of the few rays do not average out, and more rays cost little.
+        if survey.footprint.area_sr < _SMALL_FIELD_SR:
+            spacing = spacing._replace(direction=spacing.direction / 2, dust_mag=spacing.dust_mag / 2)
         return spacing
 
     @cached_property

@@ -1,4 +1,7 @@
-"""Cut rays into thin shells: even in distance modulus plus dust, and in distance itself close to the Sun."""
+"""Cut rays into thin shells: even in distance modulus plus dust, and in distance itself close to the Sun.
+
+They are thinner where a ray passes the Galactic centre.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,13 +16,15 @@ from jjcat.predict.axes import Axis
 from jjcat.predict.elements import BLOCK, Elements, Pieces, Space, selected, surfaces_of
 from jjcat.predict.magnitudes import Magnitudes
 from jjcat.predict.rays import Rays
-from jjcat.sky.places import Places, crossings_pc
+from jjcat.sky.directions import Sky
+from jjcat.sky.places import Places, SolarFrame, crossings_pc
 from jjcat.survey.survey import Survey
 
 _MAG_PER_LN = 5 / math.log(10)
 _CORE_PC, _LEAST_CORE_PC = 100.0, 0.5
 _FAINT_DWARF_MAG = 15.0
 _NODES = 20  # at which a ray's dust is looked up, to space its shells
+_CUSP_PC, _CENTRE_MAG = 400.0, 0.5  # a factor e in the distance from the centre counts as so much depth
 _DARK_MAG = 12.0  # behind much more dust than this, too few stars are seen to need thin shells
 
 
@@ -79,6 +84,13 @@ def _core_pc(survey: Survey, magnitudes: Magnitudes) -> float:
     return min(_CORE_PC, survey.distance_range_pc[1] / 10, max(faint_dwarfs_pc, _LEAST_CORE_PC))
 
 
+def _past_the_centre_mag(frame: SolarFrame, sky: Sky, nodes_pc: FloatArray) -> FloatArray:
+    """By (ray, node): a depth that rises fastest where the ray is nearest to the centre."""
+    nearest_at_pc = frame.r_pc * sky.vectors[0][:, None]
+    miss_pc = np.sqrt(np.maximum(frame.r_pc**2 - nearest_at_pc**2, 0) + _CUSP_PC**2)
+    return np.asarray(_CENTRE_MAG * np.arcsinh((nodes_pc - nearest_at_pc) / miss_pc))
+
+
 def along_rays(
     survey: Survey, rays: Rays, axes: Sequence[Axis], rings_kpc: FloatArray, magnitudes: Magnitudes, shell_mag: float
 ) -> Space:
@@ -92,7 +104,7 @@ def along_rays(
 
     def depths_mag(own: Rays) -> FloatArray:
         """By (ray, node)."""
-        depths = np.tile(_MAG_PER_LN * stretched, (len(own.sky), 1))
+        depths = _MAG_PER_LN * stretched + _past_the_centre_mag(frame, own.sky, nodes_pc)
         if survey.dust and magnitudes.has_dust:
             inside_pc = np.clip(nodes_pc, near_pc + 1e-6 * (far_pc - near_pc), far_pc - 1e-6 * (far_pc - near_pc))
             ray = np.repeat(np.arange(len(own.sky)), _NODES)

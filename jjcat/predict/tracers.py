@@ -137,7 +137,7 @@ class Tracing:
         allowed = self.survey.conditions.allowed_populations(galaxy, component)
         if self.needs_states and self.survey.conditions.of_star:
             patches = galaxy.steps.patches_of(populations.feh_range(component.radii_kpc), populations.age_range_gyr)
-            most, which = galaxy.steps.most_within(patches, self._isochrones.step_counts)
+            most, which = galaxy.steps.most_within(patches, self._isochrones.running[:, -1])
             allowed &= most[which, 0] > 0
         return allowed
 

@@ -181,16 +181,23 @@ class Steps:
             highest = np.where((first < peak) & (peak < last), np.maximum(highest, per_ln_mass[peak]), highest)
         return np.asarray(highest)
 
-    def even_favour(self, allowed: BoolArray) -> FloatArray:
-        """Picks a third of the stars by number, a third by their light, and a third evenly by step. So rare and bright
-        stars get many picks, whatever the IMF.
+    def importance(self, allowed: BoolArray, per_ln_mass: FloatArray) -> FloatArray:
+        """Each step's share of its patch's part in a typical count.
+
+        A survey that sees through the Galaxy counts all stars alike, and one that does not counts each as L^1.5.
+        Between them lie most surveys. An even share is left for questions about rare stars.
         """
-        widths = np.maximum(self.widest_ln_mass, 1e-12)
         holds_stars = allowed & (self.widest_ln_mass > 0)
-        ln_mass, log_l = (_over_corners(np.maximum, v)[:, 1:] for v in (self._ln_mass, self._stored("log_l")))
-        number = widths * np.exp(-np.maximum(1.3 * (ln_mass + 0.7), 0.3 * (ln_mass + 0.7))) * holds_stars
-        parts = number, number * np.exp(np.float32(np.log(10)) * log_l), holds_stars.astype(np.float32)
-        return np.asarray(sum(part / np.maximum(part.sum(axis=1, keepdims=True), 1e-30) for part in parts) / widths)
+        stars = (self.widest_ln_mass * self.highest_imf(per_ln_mass) * self.grid.shares).astype(np.float32)
+        root_l = np.exp(np.float32(np.log(10) / 2) * _over_corners(np.maximum, self._stored("log_l"))[:, 1:])
+
+        def share(weights: FloatArray) -> FloatArray:
+            weights = np.where(holds_stars, weights, np.float32(0))
+            return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-30))
+
+        at_extremes = share(stars) + share(stars * root_l**3)
+        between = share(stars * root_l) + share(stars * root_l**2)
+        return np.asarray((at_extremes + 2 * between + share(np.ones_like(stars))) / 7)
 
     def choice(self, favour: FloatArray, order: IntArray | None = None, parts: FloatArray | None = None) -> Choice:
         """`parts` are each entry's share of its step, where the steps come in parts."""

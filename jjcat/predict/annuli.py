@@ -134,7 +134,7 @@ class Structure:
         for nodes in layers:
             makers = [partial(self._elements, nodes, number, edge_on) for number in range(len(self.r_kpc))]
             space = Space(list(makers), size=0, bins=len(self.r_kpc) * depth, labels={})
-            cube = Integral(traced, space, Magnitudes(self.survey), spacing).cube().stars[:, :, 0, :, 0]
+            cube = Integral(traced, space, Magnitudes(self.survey), spacing).cube.stars[:, :, 0, :, 0]
             cubes.append(cube.reshape(len(self.r_kpc), depth, *cube.shape[1:]).swapaxes(1, 2) / _SCALE_PC2)
         cubes[0][..., 0] = np.maximum(cubes[0][..., 0], 0)  # the cubic may overshoot where a sheet is all but empty
         has_stars = cubes[0][..., 0].any(axis=2, keepdims=True)

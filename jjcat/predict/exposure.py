@@ -57,7 +57,7 @@ def exposure_table(survey: Survey, axes: Sequence[Axis]) -> Columns:
     space, spacing = plan.space(), plan.spacing._replace(ln_sigma=Spacing().ln_sigma / 4)
     parts = {"area_pc2": space, "extrapolated_pc2": space.only("is_unsolved"), "inner_pc2": space.only("is_inner")}
     areas = {
-        name: np.maximum(Integral(traced, part, plan.magnitudes, spacing).cube().stars[:, :, 0, 0, 0], 0)
+        name: np.maximum(Integral(traced, part, plan.magnitudes, spacing).cube.stars[:, :, 0, 0, 0], 0)
         for name, part in parts.items()
     }
     place, population = np.nonzero(areas["area_pc2"])

@@ -1,9 +1,9 @@
-"""A count is the integral of density times selection: tracers say which stars count, and elements say where."""
+"""Add up a set of tracers over the elements of a volume, from tables or one by one."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -13,10 +13,10 @@ from jjcat.numerics.arrays import FloatArray, IntArray, blocks, take
 from jjcat.numerics.workers import mapped
 from jjcat.predict.axes import check_cells
 from jjcat.predict.elements import Elements, Space
+from jjcat.predict.hands import hands_by_zone
 from jjcat.predict.lattice import QUARTERS
 from jjcat.predict.luminosity_functions import LuminosityFunctions
 from jjcat.predict.magnitudes import Magnitudes
-from jjcat.predict.plan import Plan
 from jjcat.predict.question import Sums
 from jjcat.predict.recent import recent
 from jjcat.predict.star_by_star import StarByStar
@@ -26,20 +26,6 @@ from jjcat.predict.tracers import Traced
 
 _TABLE_VALUES = 8_000_000  # for each A_V; larger luminosity functions are slower than the stars one by one
 _PASS_VALUES = 40_000_000  # tables without magnitudes that are larger take several passes through the volume
-_QUICK_PLACINGS, _MOST_PLACINGS = 3e8, 4e9  # of a tracer in an element: about a second's work, and a patient user's
-
-
-def integrate(plan: Plan, traced: Traced | None = None, space: Space | None = None) -> Sums:
-    """A caller that counts one model after another may keep the tracers and the space."""
-    traced = traced or trace(plan)  # which stars there are, per solar mass formed
-    space = space or plan.space()  # where the selection looks
-    integral = Integral(traced, space, plan.magnitudes, plan.spacing, plan.tracing.parts_stars)
-    return integral.sums(are_numbers=plan.question.weight is None)
-
-
-def trace(plan: Plan) -> Traced:
-    key = plan.tracing.key(plan.radii, plan.spacing.tracers)
-    return recent(plan.survey.galaxy, key, lambda: plan.tracing.trace(plan.radii, plan.spacing.tracers))
 
 
 class Counter(Protocol):
@@ -52,11 +38,12 @@ class Counter(Protocol):
 
 
 class Cube(NamedTuple):
-    """`stars` is by (place bin, star bin, replica, sum, bin of the magnitudes). The other two are of the first sum."""
+    """`stars` is by (place bin, star bin, replica, sum, bin of the magnitudes). The others are of the first sum."""
 
     stars: FloatArray
     extrapolated: float
     inner: float
+    by_zone: dict[str, FloatArray]
 
 
 @dataclass(frozen=True)
@@ -68,36 +55,47 @@ class Integral:
     magnitudes: Magnitudes
     spacing: Spacing
     tells_error: bool = False
+    are_numbers: bool = True
 
+    @cached_property
     def cube(self) -> Cube:
         traced, space, magnitudes = self.traced, self.space, self.magnitudes
         check_cells(space.bins * traced.bins * magnitudes.cells / 10)  # of which many may be empty
-        replicas, passes = self._counters()
+        replicas = self._replicas
         stars = np.zeros((space.bins, traced.bins, replicas, traced.sums, magnitudes.cells))
+        by_zone = {name: np.zeros(len(zones.annulus)) for name, zones in traced.zones.items()}
         limits = magnitudes.limits(space.windows)
 
         def count_block(counters: list[Counter], number: int) -> tuple[Elements, list[Tally]]:
             elements = space.blocks[number]()
-            tallies = [
-                Tally.empty(elements, len(one.bins) * replicas, traced.sums, magnitudes.cells) for one in counters
-            ]
-            for counter, tally in zip(counters, tallies):
-                counter.count(elements, magnitudes, limits, tally)
+            tallies = []
+            for counter in counters:
+                zones, columns = len(by_zone[counter.component.name]), len(counter.bins) * replicas
+                tallies.append(Tally.empty(elements, zones, columns, traced.sums, magnitudes.cells))
+                counter.count(elements, magnitudes, limits, tallies[-1])
             return elements, tallies
 
         extrapolated = inner = 0.0
-        for counters in passes:
+        for counters in self._passes():
             for elements, tallies in mapped(partial(count_block, counters), range(len(space.blocks))):
                 for counter, tally in zip(counters, tallies):
                     cells = np.ix_(elements.bins, counter.bins)
                     stars[cells] += tally.stars.reshape(len(elements.bins), len(counter.bins), *stars.shape[2:])
                     extrapolated += tally.by_run @ elements.runs.is_unsolved * counter.component.is_extrapolated
                     inner += tally.by_run @ elements.runs.is_inner
-        return Cube(stars, extrapolated, inner)
+                    by_zone[counter.component.name] += tally.by_zone
+        return Cube(stars, extrapolated, inner, by_zone)
 
-    def sums(self, are_numbers: bool) -> Sums:
+    @property
+    def typical_error(self) -> float:
+        """The relative error of the bin that a typical star is in."""
+        by_replica = self.cube.stars[:, :, :, 0]
+        errors = by_replica.std(axis=2, ddof=1) * math.sqrt(by_replica.shape[2])
+        return float(errors.sum() / max(by_replica.sum(), 1e-300))
+
+    def sums(self) -> Sums:
         """The cells that have stars."""
-        stars, extrapolated, inner = self.cube()
+        stars, extrapolated, inner, _ = self.cube
         place, star, cell = np.nonzero(stars[:, :, :, 0].sum(axis=2) > 0)
         rows = take(self.space.labels, place) | take(self.traced.labels, star) | self.magnitudes.labels(cell)
         by_replica = stars[place, star, :, :, cell]
@@ -106,7 +104,7 @@ class Integral:
         if replicas > 1:
             scatter = by_replica - by_replica.mean(axis=1, keepdims=True)
             products = np.einsum("nri,nrj->nij", scatter, scatter) * replicas / (replicas - 1)
-            if not misses_tolerance(sums[:, 0], np.sqrt(products[:, 0, 0]), are_numbers):
+            if not misses_tolerance(sums[:, 0], np.sqrt(products[:, 0, 0]), self.are_numbers):
                 products = None
         return Sums(rows, sums, extrapolated, inner, products)
 
@@ -114,43 +112,41 @@ class Integral:
         tracers, components = self.traced.tracers, self.magnitudes.survey.components
         return {one: np.flatnonzero(np.bincount(tracers[one.name].bin)) for one in components if one.name in tracers}
 
-    def _tables(self, replicas: int) -> list[LuminosityFunctions]:
-        traced, magnitudes, spacing = self.traced, self.magnitudes, self.spacing
+    def _table(self, component: Component, bins: IntArray) -> LuminosityFunctions:
+        replicas = QUARTERS if self.tells_error else 1
+        return LuminosityFunctions(component, self.traced, bins, replicas, self.magnitudes, self.spacing)
 
-        def tables() -> list[LuminosityFunctions]:
-            parts = self._bins_by_component().items()
-            return [LuminosityFunctions(one, traced, bins, replicas, magnitudes, spacing) for one, bins in parts]
-
-        key = traced, replicas, tuple(magnitudes.bands), magnitudes.has_dust, spacing.magnitude, spacing.ln_sigma
-        return recent(magnitudes.survey.galaxy, key, tables)
-
-    def _in_passes(self, tables: list[LuminosityFunctions], replicas: int) -> Iterator[list[Counter]]:
-        if sum(table.values for table in tables) <= _PASS_VALUES:
-            yield list(tables)
-            return
-        for table in tables:
-            for part in blocks(len(table.bins), max(len(table.bins) * _PASS_VALUES // table.values, 1)):
-                bins = table.bins[part]
-                yield [LuminosityFunctions(table.component, self.traced, bins, replicas, self.magnitudes, self.spacing)]
-
-    def _hands(self) -> int:
-        """Each place bin should see every tracer several times, unless that is too much work."""
-        zones = self.traced.zones
-        per_element = sum(
-            2 * len(own.bin) / (1 + len(zones[name].annulus)) for name, own in self.traced.tracers.items()
+    @cached_property
+    def _tables(self) -> list[LuminosityFunctions]:
+        magnitudes, spacing = self.magnitudes, self.spacing
+        of_light = tuple(magnitudes.bands), magnitudes.has_dust, spacing.magnitude
+        return recent(
+            magnitudes.survey.galaxy,
+            key=(self.traced, self.tells_error, of_light, spacing.ln_sigma),
+            make=lambda: [self._table(one, bins) for one, bins in self._bins_by_component().items()],
         )
-        placings = self.space.size * per_element
-        hands = max(min(placings / _QUICK_PLACINGS, self.space.rays_per_bin / 2), placings / _MOST_PLACINGS, 1)
-        return int(2 ** round(math.log2(hands)))
 
-    def _counters(self) -> tuple[int, Iterator[list[Counter]]]:
-        """The number of replicas, and the counters of each pass through the volume."""
-        magnitudes, replicas = self.magnitudes, QUARTERS if self.tells_error else 1
-        if len(magnitudes.quantities) <= 1 and not magnitudes.has_colours:
-            tables = self._tables(replicas)
-            if not magnitudes.quantities or sum(table.values for table in tables) <= _TABLE_VALUES:
-                return replicas, self._in_passes(tables, replicas)
-        parts, hands = self._bins_by_component().items(), self._hands()
-        return QUARTERS, iter(
-            [[StarByStar(one, self.traced, bins, QUARTERS, magnitudes, hands) for one, bins in parts]]
-        )
+    @cached_property
+    def is_star_by_star(self) -> bool:
+        """Tables take one band, and no colour."""
+        magnitudes = self.magnitudes
+        if len(magnitudes.quantities) > 1 or magnitudes.has_colours:
+            return True
+        return bool(magnitudes.quantities) and sum(table.values for table in self._tables) > _TABLE_VALUES
+
+    @property
+    def _replicas(self) -> int:
+        return QUARTERS if self.tells_error or self.is_star_by_star else 1
+
+    def _passes(self) -> Iterator[list[Counter]]:
+        """The counters of each pass through the volume."""
+        if self.is_star_by_star:
+            bins = self._bins_by_component()
+            hands = hands_by_zone(list(bins), self.traced, self.space)
+            yield list(mapped(lambda one: StarByStar(one, self.traced, bins[one], self.magnitudes, hands[one]), bins))
+        elif sum(table.values for table in self._tables) <= _PASS_VALUES:
+            yield list(self._tables)
+        else:
+            for table in self._tables:
+                for part in blocks(len(table.bins), max(len(table.bins) * _PASS_VALUES // table.values, 1)):
+                    yield [self._table(table.component, table.bins[part])]

@@ -63,22 +63,26 @@ def _zone_points(populations: Populations, members: IntArray, zone: int, wanted:
         yield Points(np.full(len(rank), zone), members[member], place, 1 / counts[member], uniform)
 
 
-def lattice(
-    component: Component, zones: Zones, is_traced: BoolArray, sun_kpc: float, wanted: float, in_step: bool
-) -> Iterator[Points]:
-    """About `wanted` points, in batches. With `in_step` all zones have the same, so no noise shows between them."""
+def usual_points(component: Component, zones: Zones, sun_kpc: float, wanted: float, in_step: bool) -> FloatArray:
+    """By zone, about `wanted` in all."""
     populations = component.populations
     middles_kpc = (
         zones.r_kpc.mean(axis=1) if len(populations.relation.r_kpc) > 1 else component.radii_kpc[zones.annulus]
     )
     needs = np.where((np.abs(middles_kpc - sun_kpc) < _NEAR_SUN_KPC) & (not in_step), _NEAR_SUN_GAIN, 1)
-    wanted *= np.clip(math.sqrt(np.bincount(populations.annulus).max() / _USUAL_POPULATIONS), 1 / 4, 2)
+    variety = np.clip(math.sqrt(np.bincount(populations.annulus).max() / _USUAL_POPULATIONS), 1 / 4, 2)
+    return np.asarray(wanted * variety * needs / max(needs.sum(), 1))
+
+
+def lattice(
+    populations: Populations, zones: Zones, is_traced: BoolArray, wanted: FloatArray, in_step: bool
+) -> Iterator[Points]:
+    """In batches, about `wanted` in each zone. With `in_step` all zones have the same, so no noise shows between."""
     waiting: list[Points] = []
     for zone, annulus in enumerate(zones.annulus):
         members = np.flatnonzero(is_traced & (populations.annulus == annulus))
         if len(members):
-            own = wanted * needs[zone] / needs.sum()
-            for points in _zone_points(populations, members, zone, own, seed=0 if in_step else zone):
+            for points in _zone_points(populations, members, zone, wanted[zone], seed=0 if in_step else zone):
                 waiting.append(points)
                 if sum(len(part.zone) for part in waiting) >= _BATCH:
                     yield _joined(waiting)

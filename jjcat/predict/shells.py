@@ -134,8 +134,10 @@ def along_rays(
         return selected(survey, axes, places, volume_per_sr * pieced.solid_angle_sr, pieced.bin, pieces)
 
     per_ray = int(_MAG_PER_LN * np.ptp(stretched) / shell_mag) + sum(map(len, surfaces.values()))
+    # An element is much work where its stars are counted one by one, so even a few rays are shared among the cores.
+    per_block = min(BLOCK // per_ray, len(rays.sky) // 8 if magnitudes.has_colours else BLOCK) + 1
     return Space(
-        blocks=[partial(block, part) for part in blocks(len(rays.sky), BLOCK // per_ray + 1)],
+        blocks=[partial(block, part) for part in blocks(len(rays.sky), per_block)],
         size=len(rays.sky) * per_ray,
         bins=rays.bins,
         labels=rays.labels,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.galaxy.component import Component
-from jjcat.numerics.arrays import GOLDEN, FloatArray, IntArray
+from jjcat.numerics.arrays import GOLDEN, FloatArray, IntArray, running_total
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import split_position
 from jjcat.predict.elements import Elements, Runs
@@ -26,11 +26,14 @@ _A_V = np.maximum((_ROOT_A_V_STEP * np.arange(41)) ** 2, 1e-3)
 
 
 class Hands(NamedTuple):
-    """The tracers by zone and hand, and within each by their first quantity. `starts` is by (zone, hand).
+    """The tracers by zone and hand, and within each by their first quantity. Each zone has so many `counts` of
+    hands, from its one of `firsts` on, and `starts` is by hand.
 
     `intrinsic` is by (quantity, tracer). `depth` runs from -0.5 to 0.5, and spreads them through an element.
     """
 
+    counts: IntArray
+    firsts: IntArray
     starts: IntArray
     intrinsic: FloatArray
     teff_node: IntArray
@@ -172,21 +175,23 @@ def _sum_up(
     scratch: Scratch,
     tally: Tally,
 ) -> None:
-    hand_count = hands.starts.shape[1] - 1
     for run in range(len(runs.place)):
         own_limits, stars = limits[runs.window[run]], tally.stars[runs.place[run]]
         for n in runs.order[runs.starts[run] : runs.starts[run + 1]]:
             for side in range(2):
-                zone, hand = sides.zone[side, n], views.hand[n] % hand_count
+                zone = sides.zone[side, n]
                 if zone < 0:
                     continue
-                first, end = hands.starts[zone, hand], hands.starts[zone, hand + 1]
+                hand = hands.firsts[zone] + views.hand[n] % hands.counts[zone]
+                first, end = hands.starts[hand], hands.starts[hand + 1]
                 end = _bright_enough(hands, first, end, light, views, n, own_limits[0, 1])
                 if end > first:
-                    volume_pc3 = hand_count * sides.volume_pc3[side, n]
+                    volume_pc3 = hands.counts[zone] * sides.volume_pc3[side, n]
                     _fill_masses(members, zone, volume_pc3, sides.potential_km2s2[side, n], scratch)
                     _fill_cells(hands, slice(first, end), light, own_limits, views, n, scratch.cell)
-                    tally.by_run[run] += _add_stars(hands, slice(first, end), views.terms[n], scratch, stars)
+                    added = _add_stars(hands, slice(first, end), views.terms[n], scratch, stars)
+                    tally.by_run[run] += added
+                    tally.by_zone[zone] += added
 
 
 def _light(magnitudes: Magnitudes) -> Light:
@@ -204,27 +209,29 @@ def _light(magnitudes: Magnitudes) -> Light:
 
 
 class StarByStar:
-    """One component's tracers, dealt into so many hands. `bins` are the star bins that it counts."""
+    """One component's tracers, dealt into so many `hands` in each zone. `bins` are the star bins that it counts."""
 
     def __init__(
-        self, component: Component, traced: Traced, bins: IntArray, replicas: int, magnitudes: Magnitudes, hands: int
+        self, component: Component, traced: Traced, bins: IntArray, magnitudes: Magnitudes, hands: IntArray
     ) -> None:
         self.component, self.bins, self._traced = component, bins, traced
         self._zones, tracers = traced.zones[component.name], traced.tracers[component.name]
         absolute = tracers.columns | {name.removeprefix("abs_"): values for name, values in tracers.columns.items()}
         intrinsic = np.array([measured(quantity, absolute) for quantity in magnitudes.quantities], np.float32)
         # A hand takes one block of the sequence from each quarter, so it covers the zone evenly.
-        hand = tracers.zone * hands + (tracers.place * QUARTERS % 1 * hands).astype(np.int64)
+        firsts = running_total(hands)
+        hand = firsts[tracers.zone] + (tracers.place * QUARTERS % 1 * hands[tracers.zone]).astype(np.int64)
         order = np.argsort(hand * 1000.0 + np.clip(intrinsic[0], -400, 400))
-        firsts = np.arange(len(self._zones.annulus))[:, None] * hands + np.arange(hands + 1)
         teff = tracers.columns["teff"][order] if magnitudes.has_dust else np.ones(len(order))
         self._hands = Hands(
-            starts=np.searchsorted(hand[order], firsts),
+            counts=hands,
+            firsts=firsts,
+            starts=running_total(np.bincount(hand, minlength=firsts[-1])),
             intrinsic=np.ascontiguousarray(intrinsic[:, order]),
             teff_node=teff_nodes(teff).astype(np.uint32),
             depth=(np.arange(len(order)) * GOLDEN % 1 - 0.5).astype(np.float32),
             member=tracers.member[order].astype(np.uint32),
-            column=tracer_columns(traced, tracers, bins, replicas)[order].astype(np.uint32),
+            column=tracer_columns(traced, tracers, bins, QUARTERS)[order].astype(np.uint32),
             terms_per_msun=tracers.terms_per_msun[order],
             chances=tracers.chances[order].astype(np.float32),
         )

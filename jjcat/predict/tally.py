@@ -11,17 +11,19 @@ from jjcat.predict.tracers import Traced, Tracers
 
 class Tally(NamedTuple):
     """`stars` is by (place bin, column, bin of the magnitudes). A column is one of the `sums`, in one replica of one
-    star bin. `by_run` has the first sum of each run of elements.
+    star bin. `by_run` has the first sum of each run of elements, and `by_zone` that of each zone, where the stars are
+    counted one by one.
     """
 
     stars: FloatArray
     by_run: FloatArray
+    by_zone: FloatArray
     sums: int
 
     @classmethod
-    def empty(cls, elements: Elements, replicas_of_bins: int, sums: int, cells: int) -> "Tally":
+    def empty(cls, elements: Elements, zones: int, replicas_of_bins: int, sums: int, cells: int) -> "Tally":
         stars = np.zeros((len(elements.bins), replicas_of_bins * sums, cells))
-        return cls(stars, np.zeros(len(elements.runs.place)), sums)
+        return cls(stars, np.zeros(len(elements.runs.place)), np.zeros(zones), sums)
 
 
 def tracer_columns(traced: Traced, tracers: Tracers, bins: IntArray, replicas: int) -> IntArray:

@@ -5,7 +5,7 @@ dynamics, so one set serves many counts.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -47,7 +47,9 @@ class Tracers(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Traced:
-    """The tracers of all components that have any. `labels` has each of the `bins`' values on each axis."""
+    """The tracers of all components that have any. `labels` has each of the `bins`' values on each axis, and `points`
+    how many were asked for in each zone.
+    """
 
     tracers: dict[str, Tracers]
     zones: dict[str, Zones]
@@ -56,6 +58,7 @@ class Traced:
     sums: int
     resolving: Resolving
     by_group: bool
+    points: dict[str, FloatArray] = field(default_factory=dict)
 
     def first_groups(self, component: Component) -> IntArray:
         """Where the kinematic groups of each member start."""
@@ -199,13 +202,18 @@ class Tracing:
         )
         return tracers, take(values, first_of_bin)
 
-    def _traced(self, zones: dict[str, Zones], wanted: float) -> Traced:
-        galaxy, sun_kpc = self.survey.galaxy, self.survey.galaxy.parameters.sun.r_kpc
+    def zones(self, radii: Radii) -> dict[str, Zones]:
+        radii = radii._replace(tells_annuli_apart=self.tells_annuli_apart)
+        return {component.name: zones_of(component, radii) for component in self.survey.components}
+
+    def trace_with(self, zones: dict[str, Zones], points: dict[str, FloatArray]) -> Traced:
+        """With about so many `points` in each zone of each component."""
+        galaxy = self.survey.galaxy
         tasks = (
-            (component, points)
-            for component in self.survey.components
-            for points in lattice.lattice(
-                component, zones[component.name], self._is_traced(component), sun_kpc, wanted, self.in_step
+            (one, batch)
+            for one in self.survey.components
+            for batch in lattice.lattice(
+                one.populations, zones[one.name], self._is_traced(one), points[one.name], self.in_step
             )
         )
         found = list(mapped(lambda task: (task[0].name, *self._batch(task[0], zones[task[0].name], task[1])), tasks))
@@ -230,17 +238,22 @@ class Tracing:
             sums=1 + 2 * len(self.question.means),
             resolving=self.resolving,
             by_group="sigma_w_kms" in self.names,
+            points=points,
         )
 
     def trace(self, radii: Radii, wanted: float) -> Traced:
         """With about so many points for each component, or more if few of them pass."""
-        radii = radii._replace(tells_annuli_apart=self.tells_annuli_apart)
-        zones = {component.name: zones_of(component, radii) for component in self.survey.components}
-        traced = self._traced(zones, wanted)
+        zones, sun_kpc = self.zones(radii), self.survey.galaxy.parameters.sun.r_kpc
+        points = {
+            one.name: lattice.usual_points(one, zones[one.name], sun_kpc, wanted, self.in_step)
+            for one in self.survey.components
+        }
+        traced = self.trace_with(zones, points)
         passing = sum(len(tracers.bin) for tracers in traced.tracers.values()) / Spacing().tracers
         most = MOST_TRACERS / max(sum(self._is_traced(one).any() for one in self.survey.components), 1)
         if self.survey.conditions.of_star and passing < _LEAST_PASSING and wanted < most:
-            traced = self._traced(zones, min(wanted / max(passing, 1e-9), most))
+            gain = min(1 / max(passing, 1e-9), most / wanted)
+            traced = self.trace_with(zones, {name: gain * own for name, own in points.items()})
         return traced
 
 

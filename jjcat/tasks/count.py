@@ -11,8 +11,8 @@ from jjcat.errors import JjcatError, warn
 from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.predict.areas import sky_areas
 from jjcat.predict.axes import Axis, add_up, distinct_rows, lay_out, parse_axis
+from jjcat.predict.counts import integrate
 from jjcat.predict.directions import is_direction
-from jjcat.predict.integral import integrate
 from jjcat.predict.plan import plan_of
 from jjcat.predict.question import Question, Sums, choose_weight
 from jjcat.predict.windows import FIELD, FIELD_ROW

@@ -17,8 +17,8 @@ from jjcat.numerics.arrays import FloatArray, Range
 from jjcat.parameters.load import load_parameters
 from jjcat.parameters.sections import Parameters
 from jjcat.predict.axes import Axis
+from jjcat.predict.counts import integral_of, integral_over, tracers_like
 from jjcat.predict.elements import Space
-from jjcat.predict.integral import integrate, trace
 from jjcat.predict.plan import Plan, plan_of
 from jjcat.predict.question import Question, Sums
 from jjcat.predict.tracers import Traced
@@ -101,11 +101,14 @@ class Recounter:
         if not self.plan:
             return answer(survey, self._question, self._resolver)
         plan = replace(self.plan, survey=survey)
-        traced = self._traced if self._traced and has_same_tracers else trace(plan)
-        self.survey, self._traced = survey, traced  # together, so that Ctrl-C leaves no half of a step
         if not space:
             space = self._space = self._space or plan.space().kept()
-        return integrate(plan, traced, space)
+        if not self._traced:
+            integral = integral_over(plan, space)
+        else:
+            integral = integral_of(plan, self._traced if has_same_tracers else tracers_like(plan, self._traced), space)
+        self.survey, self._traced = survey, integral.traced  # together, so that Ctrl-C leaves no half of a step
+        return integral.sums()
 
 
 def reached_annuli_kpc(parameters: Parameters, ranges_kpc: Sequence[Range]) -> FloatArray:

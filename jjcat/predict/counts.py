@@ -1,0 +1,56 @@
+"""A count is the integral of density times selection: tracers say which stars count, and elements say where."""
+
+import numpy as np
+
+from jjcat.predict.elements import Space
+from jjcat.predict.integral import Integral
+from jjcat.predict.plan import Plan
+from jjcat.predict.question import Sums
+from jjcat.predict.recent import recent
+from jjcat.predict.tolerance import TOLERANCE
+from jjcat.predict.tracers import Traced
+
+_TYPICAL_ERROR = TOLERANCE / 3
+_MOST_POINTS = 2_000_000
+
+
+def integrate(plan: Plan) -> Sums:
+    return integral_over(plan, plan.space()).sums()
+
+
+def integral_over(plan: Plan, space: Space) -> Integral:
+    """`space` is where the selection looks, in small elements."""
+    traced = usual_tracers(plan)  # which stars there are, per solar mass formed
+    integral = integral_of(plan, traced, space)  # each one, times the mass in each element from which it is seen
+    if integral.is_star_by_star and integral.typical_error > _TYPICAL_ERROR:
+        integral = integral_of(plan, _tracers_where_needed(plan, integral), space)
+    return integral
+
+
+def integral_of(plan: Plan, traced: Traced, space: Space) -> Integral:
+    are_numbers = plan.question.weight is None
+    return Integral(traced, space, plan.magnitudes, plan.spacing, plan.tracing.parts_stars, are_numbers)
+
+
+def usual_tracers(plan: Plan) -> Traced:
+    """They suit any field, and are kept for the next one."""
+    key = plan.tracing.key(plan.radii, plan.spacing.tracers)
+    return recent(plan.survey.galaxy, key, lambda: plan.tracing.trace(plan.radii, plan.spacing.tracers))
+
+
+def _tracers_where_needed(plan: Plan, rough: Integral) -> Traced:
+    """A colour's bins are too sharp for the usual tracers, but one field takes its stars from few of their zones."""
+    had = sum(points.sum() for points in rough.traced.points.values())
+    wanted = max(min(had * rough.typical_error / _TYPICAL_ERROR, _MOST_POINTS), had)
+    needs = {name: np.maximum(stars, 0) ** 0.6 for name, stars in rough.cube.by_zone.items()}
+    per_need = wanted / sum(need.sum() for need in needs.values())
+    points = {name: per_need * needs.get(name, 0 * usual) for name, usual in rough.traced.points.items()}
+    return plan.tracing.trace_with(rough.traced.zones, points)
+
+
+def tracers_like(plan: Plan, earlier: Traced) -> Traced:
+    """For a model a little different from the last. With the same points, its count changes smoothly."""
+    zones = plan.tracing.zones(plan.radii)
+    if {name: len(own.annulus) for name, own in zones.items()} != {n: len(p) for n, p in earlier.points.items()}:
+        return usual_tracers(plan)
+    return plan.tracing.trace_with(zones, earlier.points)

@@ -123,7 +123,7 @@ class Structure:
         """The rows that have stars, and for each of `layers` the sums by (row, sum)."""
         question = Question.of(self.resolver, [*self.axes, *more], self.weight, means)
         tracing = Tracing(self.survey.resolving_all(), question, in_step=True)
-        radii = Radii(np.column_stack([self.r_kpc] * 2))
+        radii = Radii(np.column_stack([self.r_kpc] * 2), edges_kpc=np.append(self.r_kpc - 1e-6, self.r_kpc + 1e-6))
         if edge_on:
             radii = Radii(np.array([[self.r_kpc.min(initial=0), np.inf]]), FEH_STEP if tracing.follows_feh else None)
         # Each annulus is a result of its own, and so is each height, at which few dispersions may matter.

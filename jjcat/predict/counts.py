@@ -22,7 +22,7 @@ def integral_over(plan: Plan, space: Space) -> Integral:
     """`space` is where the selection looks, in small elements."""
     traced = usual_tracers(plan)  # which stars there are, per solar mass formed
     integral = integral_of(plan, traced, space)  # each one, times the mass in each element from which it is seen
-    if integral.is_star_by_star and integral.typical_error > _TYPICAL_ERROR:
+    if integral.can_take_more_tracers and integral.typical_error > _TYPICAL_ERROR:
         integral = integral_of(plan, _tracers_where_needed(plan, integral), space)
     return integral
 

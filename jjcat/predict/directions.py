@@ -128,9 +128,9 @@ def _within(edges: FloatArray, parts: int) -> FloatArray:
     return np.interp(np.arange((len(edges) - 1) * parts + 1) / parts, np.arange(len(edges)), edges)
 
 
-def _on_grid(boxes: list[Box], axes: Sequence[Axis], is_fine: bool) -> Iterator[Directions]:
+def _on_grid(boxes: list[Box], axes: Sequence[Axis], is_rough: bool, has_edges: bool) -> Iterator[Directions]:
     """One point in each cell of a grid that follows every edge in l and b, so that each bin has its exact area."""
-    step_deg = _DUST_DEG if is_fine else 4 * _DUST_DEG
+    step_deg = _DUST_DEG if is_rough or has_edges else 4 * _DUST_DEG
     slopes = _SLOPE_CORE * np.sinh(np.linspace(-15, 15, 601))
     lons = [np.arange(0, 360 + step_deg, step_deg)]
     lats = [np.degrees(np.arctan(slopes)), np.arange(-90, 90 + step_deg, step_deg)]
@@ -153,7 +153,10 @@ def _on_grid(boxes: list[Box], axes: Sequence[Axis], is_fine: bool) -> Iterator[
         row, column = (index.ravel() for index in np.meshgrid(np.flatnonzero(is_row)[part], columns, indexing="ij"))
         # Each row is shifted within its cells, so that together they see all longitudes.
         along = 0.01 + 0.98 * ((row * GOLDEN + 0.5) % 1)
-        sky = Sky.at(lon[column] + along * np.diff(lon)[column], lat[row])
+        # Where an edge in the volume may run between two rows, the columns see all latitudes too.
+        up = 0.01 + 0.98 * ((column * GOLDEN + 0.5) % 1) if has_edges else 0.5
+        lat_deg = np.degrees(np.arcsin(sine[row] + up * np.diff(sine)[row]))
+        sky = Sky.at(lon[column] + along * np.diff(lon)[column], lat_deg)
         yield Directions(sky, np.diff(sine)[row] * np.radians(np.diff(lon))[column], {})
 
 
@@ -165,14 +168,14 @@ def _on_lattice(parts: Sequence[Footprint], axes: Sequence[Axis]) -> Iterator[Di
     yield Directions(*footprint.points(count), {})
 
 
-def directions(survey: Survey, axes: Sequence[Axis], is_fine: bool) -> Iterator[Directions]:
+def directions(survey: Survey, axes: Sequence[Axis], is_rough: bool, has_edges: bool) -> Iterator[Directions]:
     """In batches, for a footprint without a list of fields. Rough dust and edges in the volume need fine ones."""
     parts = (*survey.footprint.parts, *_towards_volume(survey))
     boxes = [part for part in parts if isinstance(part, Box)]
     if not all(axis.step for axis in axes):
-        batches = _in_pixels(survey.footprint, axes, is_fine)
+        batches = _in_pixels(survey.footprint, axes, is_rough or has_edges)
     elif len(boxes) == len(parts) and not {"ra", "dec"} & {axis.name for axis in axes}:
-        batches = _on_grid(boxes, axes, is_fine)
+        batches = _on_grid(boxes, axes, is_rough, has_edges)
     else:
         batches = _on_lattice(parts, axes)
     return (batch.binned(axes) for batch in batches)

@@ -129,13 +129,17 @@ class Space:
         return replace(self, blocks=[partial(flagged, block) for block in self.blocks])
 
 
+def edges_of(survey: Survey, axes: Sequence[Axis], *more: tuple[str, FloatArray]) -> dict[str, FloatArray]:
+    """By coordinate: those of the selection's volume and of its bins."""
+    listing = [*survey.volume.edges(), *((axis.name, axis.edges) for axis in axes), *more]
+    return {name: np.unique(np.concatenate([v for n, v in listing if n == name])) for name, _ in listing}
+
+
 def surfaces_of(survey: Survey, axes: Sequence[Axis], rings_kpc: FloatArray) -> dict[str, FloatArray]:
     """By coordinate, the values at which elements end. `rings_kpc` are radii at which the stars change sharply."""
-    galaxy = survey.galaxy
-    listing = [("r_kpc", np.array([BAR_KPC, *galaxy.solved_r_kpc, *rings_kpc]))]
-    listing += [("abs_z_pc", np.array([galaxy.parameters.grid.z_max_pc])), *survey.volume.edges()]
-    listing += [(axis.name, axis.edges) for axis in axes]
-    return {name: np.unique(np.concatenate([v for n, v in listing if n == name])) for name, _ in listing}
+    radii_kpc = np.array([BAR_KPC, *survey.galaxy.solved_r_kpc, *rings_kpc])
+    top_pc = np.array([survey.galaxy.parameters.grid.z_max_pc])
+    return edges_of(survey, axes, ("r_kpc", radii_kpc), ("abs_z_pc", top_pc))
 
 
 def selected(

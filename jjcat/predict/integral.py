@@ -13,7 +13,7 @@ from jjcat.numerics.arrays import FloatArray, IntArray, blocks, take
 from jjcat.numerics.workers import mapped
 from jjcat.predict.axes import check_cells
 from jjcat.predict.elements import Elements, Space
-from jjcat.predict.hands import hands_by_zone
+from jjcat.predict.hands import Deal, deal
 from jjcat.predict.lattice import QUARTERS
 from jjcat.predict.luminosity_functions import LuminosityFunctions
 from jjcat.predict.magnitudes import Magnitudes
@@ -127,22 +127,31 @@ class Integral:
         )
 
     @cached_property
-    def is_star_by_star(self) -> bool:
+    def _is_star_by_star(self) -> bool:
         """Tables take one band, and no colour."""
         magnitudes = self.magnitudes
         if len(magnitudes.quantities) > 1 or magnitudes.has_colours:
             return True
         return bool(magnitudes.quantities) and sum(table.values for table in self._tables) > _TABLE_VALUES
 
+    @cached_property
+    def _deal(self) -> Deal:
+        return deal(list(self._bins_by_component()), self.traced, self.space)
+
+    @property
+    def can_take_more_tracers(self) -> bool:
+        """Tables are kept for any field, so they are not fitted to one."""
+        return self._is_star_by_star and not self._deal.is_thinned
+
     @property
     def _replicas(self) -> int:
-        return QUARTERS if self.tells_error or self.is_star_by_star else 1
+        return QUARTERS if self.tells_error or self._is_star_by_star else 1
 
     def _passes(self) -> Iterator[list[Counter]]:
         """The counters of each pass through the volume."""
-        if self.is_star_by_star:
+        if self._is_star_by_star:
             bins = self._bins_by_component()
-            hands = hands_by_zone(list(bins), self.traced, self.space)
+            hands = self._deal.hands
             yield list(mapped(lambda one: StarByStar(one, self.traced, bins[one], self.magnitudes, hands[one]), bins))
         elif sum(table.values for table in self._tables) <= _PASS_VALUES:
             yield list(self._tables)

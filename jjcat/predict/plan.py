@@ -9,11 +9,11 @@ import numpy as np
 from jjcat.numerics.arrays import FloatArray
 from jjcat.predict.axes import Axis, colour_bands
 from jjcat.predict.directions import is_direction
-from jjcat.predict.elements import Space
+from jjcat.predict.elements import Space, edges_of
 from jjcat.predict.galactocentric import about_the_centre
 from jjcat.predict.magnitudes import Magnitudes, quantity_of
 from jjcat.predict.question import Question
-from jjcat.predict.rays import Rays, sight_lines
+from jjcat.predict.rays import Gathering, Rays, sight_lines
 from jjcat.predict.shells import along_rays
 from jjcat.predict.tolerance import FEH_STEP, Spacing
 from jjcat.predict.tracers import Tracing
@@ -53,10 +53,10 @@ class Plan:
     def _has_star_bins(self) -> bool:
         return any(axis.step for axis in self.question.axes)
 
-    @property
-    def _bounded(self) -> set[str]:
-        """The coordinates in which the volume or its bins have edges."""
-        return {name for name, _ in self.survey.volume.ranges} | {axis.name for axis in self.coordinates}
+    @cached_property
+    def _edges(self) -> dict[str, FloatArray]:
+        """Those of the volume and of its bins, by coordinate."""
+        return edges_of(self.survey, self.coordinates)
 
     def _tracers(self) -> float:
         """As a multiple of a plain count's."""
@@ -96,7 +96,7 @@ class Plan:
 
         # Far above the plane, a density is steep in the dispersion and in the distance.
         is_aloft = any(low > 0 or high < 0 for name, (low, high) in survey.volume.ranges if name in _ALOFT)
-        is_aloft |= any(axis.name in _ALOFT for axis in self.coordinates)
+        is_aloft |= any(axis.name in _ALOFT for axis in self.coordinates) or bool(survey.volume.z_weights)
         states = set(survey.galaxy.state_names) | {"component"}
         if is_aloft or any(value.columns - states for value in self.question.axes.values()):
             spacing = spacing._replace(
@@ -104,9 +104,9 @@ class Plan:
             )
 
         # An edge in the volume runs across the rays. A bin between two edges is a sliver, which few of them meet.
-        edges = self._bounded - {"distance_pc"}
+        edges = self._edges.keys() - {"distance_pc"}
         if edges or self.tracing.follows_feh:
-            is_sliver = edges and self.coordinates and (len(self._bounded) > 1 or self.magnitudes.bands)
+            is_sliver = edges and self.coordinates and (len(self._edges) > 1 or self.magnitudes.bands)
             spacing = spacing._replace(direction=plain.direction / (4 if is_sliver else 2))
         # In a small field the errors of the few rays do not average out, and more rays cost little.
         if survey.footprint.area_sr < _SMALL_FIELD_SR:
@@ -133,7 +133,7 @@ class Plan:
         return np.unique(np.concatenate([np.zeros(1), *edges]))[1:-1]
 
     def rays(self) -> Rays:
-        return sight_lines(self.survey, self.sky_axes, self.magnitudes, self.spacing)
+        return sight_lines(Gathering(self.survey, self.magnitudes, self.spacing, self._edges), self.sky_axes)
 
     def along(self, rays: Rays, thicker: float = 1) -> Space:
         shell_mag = thicker * self.spacing.shell_mag
@@ -141,7 +141,7 @@ class Plan:
 
     def space(self) -> Space:
         is_seen = self.magnitudes.quantities or self.survey.footprint.parts or self.sky_axes
-        if is_seen or self._bounded & {"distance_pc", "cylinder_pc"}:
+        if is_seen or self._edges.keys() & {"distance_pc", "cylinder_pc"}:
             return self.along(self.rays())
         return about_the_centre(self.survey, self.coordinates, self._rings_kpc)
 

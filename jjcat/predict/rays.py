@@ -145,11 +145,18 @@ def _patches(traits: FloatArray, points: Directions) -> Patches:
 
 @dataclass(frozen=True)
 class Gathering:
-    """Gathers fine points into patches."""
+    """Gathers fine points into patches. `edges` are those of the volume and of its bins, by coordinate."""
 
     survey: Survey
     magnitudes: Magnitudes
     spacing: Spacing
+    edges: dict[str, FloatArray]
+
+    def _nearest_edge_pc(self) -> float:
+        """Above or below the Sun."""
+        abs_z_pc = self.edges.get("abs_z_pc", np.zeros(0))
+        z_pc = np.concatenate([self.edges.get("z_pc", np.zeros(0)), abs_z_pc[abs_z_pc > 0], -abs_z_pc[abs_z_pc > 0]])
+        return float(np.abs(z_pc - self.survey.galaxy.frame.z_pc).min(initial=np.inf))
 
     def _probed_a_v(self, sky: Sky) -> FloatArray:
         """By (probe, direction)."""
@@ -165,9 +172,14 @@ class Gathering:
         depth_pc = min(self.survey.distance_range_pc[1], _DEPTH_PC)
         x, y, z = self.survey.galaxy.frame.directions(sky).astype(np.float32)
         # Counts fall about as the square of the height above the plane, and of the distance from the centre.
-        height = 2 * np.arcsinh(z * (depth_pc / _DISK_HEIGHT_PC))
+        height_pc = np.clip(self._nearest_edge_pc(), min(depth_pc / 500, _DISK_HEIGHT_PC), _DISK_HEIGHT_PC)
+        height = 2 * np.arcsinh(z * (depth_pc / height_pc))
         aside = 2 * np.arcsinh(np.hypot(x, y) * np.arctan2(y, x) * (depth_pc / _BULGE_PC))
         traits = [trait / self.spacing.direction for trait in (height, aside, x / 2, y / 2, z / 2)]
+        if "cylinder_pc" in self.edges:  # a ray's volume goes as the cube of its length
+            radii_pc = self.edges["cylinder_pc"]
+            length = 3 * np.arcsinh(np.hypot(x, y) * (depth_pc / radii_pc[radii_pc > 0].min(initial=depth_pc)))
+            traits.append(length / self.spacing.direction)
         for probed in a_v:
             dimming = _OPAQUE_MAG * np.arcsinh(self.magnitudes.dimming_mag(probed) / _OPAQUE_MAG)
             traits.append(dimming / (self.spacing.dust_mag * len(a_v) ** 0.5))
@@ -194,13 +206,14 @@ class Gathering:
         return concatenate(found) if found else {}
 
 
-def sight_lines(survey: Survey, axes: Sequence[Axis], magnitudes: Magnitudes, spacing: Spacing) -> Rays:
+def sight_lines(gathering: Gathering, axes: Sequence[Axis]) -> Rays:
     """`axes` are directions, or those of a field list."""
-    gathering, on_sky = Gathering(survey, magnitudes, spacing), list(filter(is_direction, axes))
-    is_rough = bool(magnitudes.has_dust and survey.dust and not survey.dust.is_smooth)
-    has_edges = spacing.direction < Spacing().direction
+    survey = gathering.survey
+    on_sky = list(filter(is_direction, axes))
+    is_rough = bool(gathering.magnitudes.has_dust and survey.dust and not survey.dust.is_smooth)
+    has_edges = bool(gathering.edges.keys() - {"distance_pc"})
     field_sky = FieldSky(survey, survey.fields) if survey.fields else None
-    batches = field_sky.directions(on_sky) if field_sky else directions(survey, on_sky, is_rough or has_edges)
+    batches = field_sky.directions(on_sky) if field_sky else directions(survey, on_sky, is_rough, has_edges)
     found, windows = gathering.all_rays(batches), {}
     if not found:
         none = np.zeros(0, np.int64)

@@ -49,8 +49,7 @@ def test_overlapping_fields_never_double_a_star(coarse, tmp_path):
     expected = inner + (total(coarse, cone_deg=(50, 30, 4), mag="gaia_g::14") - inner) / 2
     stars = coarse.sample(seed=1, footprint=tmp_path / "f.csv")
     assert_poisson([len(stars), (stars["field"] == "inner").sum()], [expected, inner])
-    estimate = coarse.count(footprint=tmp_path / "f.csv")[0]
-    assert estimate["count"] == pytest.approx(expected, rel=0.01) and 0 < estimate["count_error"] < 0.003 * expected
+    assert total(coarse, footprint=tmp_path / "f.csv") == pytest.approx(expected, rel=0.003)
     assert list(coarse.sql("SELECT field FROM fields", footprint=tmp_path / "f.csv")["field"]) == [
         "outer",
         "inner",

@@ -8,7 +8,7 @@ import numpy as np
 from jjcat.galaxy.component import Component
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.predict.elements import Space
-from jjcat.predict.sheets import sides_of
+from jjcat.predict.sheets import zone_volumes
 from jjcat.predict.tracers import Traced
 
 _PLACINGS_EACH = 64  # to place a tracer in so many elements costs as much as to make another one
@@ -30,7 +30,7 @@ def _elements_by_zone(components: Sequence[Component], traced: Traced, space: Sp
     for block in sampled:
         elements = block()
         for component, own in zip(components, found):
-            zone = sides_of(component, traced.zones[component.name], elements).zone
+            zone = zone_volumes(component, traced.zones[component.name], elements).zone
             own += np.bincount(zone[zone >= 0], minlength=len(own)) * len(space.blocks) / len(sampled)
     return found
 

@@ -18,7 +18,7 @@ from jjcat.numerics.interpolation import split_position
 from jjcat.predict.axes import Axis
 from jjcat.predict.elements import Elements, Runs
 from jjcat.predict.magnitudes import LN_TEFF, REFERENCE_TEFF, Magnitudes, teff_nodes
-from jjcat.predict.sheets import Sheets, Sides, falling, sheets_of, sides_of
+from jjcat.predict.sheets import Sheets, ZoneVolumes, falling, sheets_of, zone_volumes
 from jjcat.predict.tally import Tally, tracer_columns
 from jjcat.predict.tolerance import LINEAR_STEP, Spacing
 from jjcat.predict.tracers import Traced
@@ -109,7 +109,7 @@ def _expose(exposure: Exposure, dust: int, zone: int, modulus: int, weight: floa
 
 @compiled
 def _expose_run(
-    members: IntArray, sides: Sides, shifts: Shifts, inverse_variance: FloatArray, exposure: Exposure
+    members: IntArray, in_zones: ZoneVolumes, shifts: Shifts, inverse_variance: FloatArray, exposure: Exposure
 ) -> int:
     used, sheets = 0, inverse_variance.shape[1]
     dust_nodes, _, moduli = exposure.slots.shape
@@ -119,10 +119,10 @@ def _expose_run(
         modulus, to_further = split_position(shifts.modulus[n], moduli)
         dust, to_dustier = split_position(shifts.dust[n], max(dust_nodes, 2))
         for side in range(2):
-            zone, potential_km2s2 = sides.zone[side, n], sides.potential_km2s2[side, n]
+            zone, potential_km2s2 = in_zones.zone[side, n], in_zones.potential_km2s2[side, n]
             if zone < 0 or falling(potential_km2s2 * inverse_variance[zone, 0]) == 0:
                 continue
-            found_pc3, volume_pc3 = exposure.in_element_pc3, np.float32(sides.volume_pc3[side, n])
+            found_pc3, volume_pc3 = exposure.in_element_pc3, np.float32(in_zones.volume_pc3[side, n])
             for sheet in range(sheets):
                 found_pc3[sheet] = volume_pc3 * falling(potential_km2s2 * inverse_variance[zone, sheet])
             for term in range(1, shifts.terms.shape[1]):
@@ -167,7 +167,7 @@ def _count_and_clear(exposure: Exposure, used: int, table: FloatArray, edges: Fl
 @compiled
 def _sum_up(
     runs: Runs,
-    sides: Sides,
+    in_zones: ZoneVolumes,
     shifts: Shifts,
     inverse_variance: FloatArray,
     table: FloatArray,
@@ -178,7 +178,7 @@ def _sum_up(
 ) -> None:
     for run in range(len(runs.place)):
         used = _expose_run(
-            runs.order[runs.starts[run] : runs.starts[run + 1]], sides, shifts, inverse_variance, exposure
+            runs.order[runs.starts[run] : runs.starts[run + 1]], in_zones, shifts, inverse_variance, exposure
         )
         _count_and_clear(exposure, used, table, edges[runs.window[run]], brighter)
         stars = tally.stars[runs.place[run]]
@@ -299,7 +299,7 @@ class LuminosityFunctions:
         )
         _sum_up(
             elements.runs,
-            sides_of(self.component, self._zones, elements),
+            zone_volumes(self.component, self._zones, elements),
             shifts,
             self._sheets.inverse_variance_s2km2[self._zones.annulus],
             table,

@@ -24,7 +24,7 @@ from jjcat.survey.survey import Survey
 from jjcat.survey.volume import COORDINATES
 
 _ALOFT = ("distance_pc", "z_pc", "abs_z_pc")
-_SMALL_FIELD_SR = 0.005
+_SMALL_FIELD_SR, _WIDE_FIELD_SR = 0.005, 0.2
 _NARROWEST_RING_KPC = 0.015  # more rings would leave each too few tracers
 _ABOUT_SUN_KPC = 0.01 * 2 ** np.arange(4)  # most samples crowd about the Sun
 
@@ -73,45 +73,65 @@ class Plan:
         is_refined_later = len(self.magnitudes.quantities) > 1 or self.magnitudes.has_colours
         return 4 if has_bins or (self.magnitudes.has_bins and not is_refined_later) else 1
 
+    def _feh_step(self) -> float | None:
+        if self.tracing.follows_feh:
+            return FEH_STEP
+        sees_isochrones = self.magnitudes.has_colours or (self._has_star_bins and self.tracing.needs_states)
+        return 3 * FEH_STEP if sees_isochrones else None
+
+    @property
+    def _sees_peaks(self) -> bool:
+        """A limit smooths the luminosity function, but a bin or a class of stars does not."""
+        return self.magnitudes.has_bins or bool(self.survey.conditions.of_star) or self._has_star_bins
+
+    @property
+    def _has_thin_shells(self) -> bool:
+        """Stars within a magnitude of one distance keep the sharpest peaks."""
+        near_pc, far_pc = self.survey.distance_range_pc
+        ratios = [max(far_pc, 1e-9) / max(near_pc, 1e-9)]
+        ratios += [1 + axis.step / max(axis.high, axis.step) for axis in self.coordinates if axis.name in _ALOFT]
+        return 5 * math.log10(min(ratios)) < 1
+
+    @property
+    def _is_steep_in_sigma(self) -> bool:
+        """So is a density far above the plane, and that of a bin of populations."""
+        volume = self.survey.volume
+        is_aloft = any(low > 0 or high < 0 for name, (low, high) in volume.ranges if name in _ALOFT)
+        is_aloft |= any(axis.name in _ALOFT for axis in self.coordinates) or bool(volume.z_weights)
+        states = set(self.survey.galaxy.state_names) | {"component"}
+        return is_aloft or any(value.columns - states for value in self.question.axes.values())
+
+    def _parts_on_sky(self) -> tuple[int, int]:
+        """Of a plain step in longitude, and of one in latitude."""
+        edges = set(self._edges) | ({"r_kpc"} if self.tracing.follows_feh else set())
+        # An edge in the volume runs across the rays. A bin between two edges is a sliver, which few of them meet.
+        is_sliver = self.coordinates and (len(edges) > 1 or self.magnitudes.bands)
+        # The errors of a narrow field's few rays do not average out, and more rays cost little.
+        least = 2 if self.survey.footprint.area_sr < _WIDE_FIELD_SR else 1
+        in_longitude = (4 if is_sliver else 2) if edges & {"r_kpc", "phi_deg"} else 1
+        in_latitude = 2 if is_sliver and edges & {"z_pc", "abs_z_pc", "cylinder_pc"} else 1
+        if is_sliver and "distance_pc" in edges and edges & {"z_pc", "abs_z_pc"}:  # the caps of a sphere
+            return 4, 4
+        return max(in_longitude, least), max(in_latitude, least)
+
     @cached_property
     def spacing(self) -> Spacing:
-        survey, plain = self.survey, Spacing()
-        spacing = plain._replace(tracers=plain.tracers * self._tracers())
-        if self.tracing.follows_feh:
-            spacing = spacing._replace(feh=FEH_STEP)
-        elif self.magnitudes.has_colours or (self._has_star_bins and self.tracing.needs_states):
-            spacing = spacing._replace(feh=3 * FEH_STEP)
-
-        # A limit smooths the luminosity function; a bin sees its peaks, and a colour its edges.
-        if self.magnitudes.has_bins or survey.conditions.of_star or self._has_star_bins:
-            spacing = spacing._replace(shell_mag=plain.shell_mag / 2, dust_mag=plain.dust_mag / 2)
-        if self.magnitudes.has_colours:
-            spacing = spacing._replace(shell_mag=plain.shell_mag / 2, dust_mag=plain.dust_mag / 4)
-        # A thin shell of stars keeps the sharpest of them.
-        near_pc, far_pc = survey.distance_range_pc
-        depths_mag = [5 * math.log10(max(far_pc, 1e-9) / max(near_pc, 1e-9))]
-        depths_mag += [5 * math.log10(1 + a.step / max(a.high, a.step)) for a in self.coordinates if a.name in _ALOFT]
-        if min(depths_mag) < 1:
-            spacing = spacing._replace(magnitude=plain.magnitude / 2, shell_mag=plain.shell_mag / 4)
-
-        # Far above the plane, a density is steep in the dispersion and in the distance.
-        is_aloft = any(low > 0 or high < 0 for name, (low, high) in survey.volume.ranges if name in _ALOFT)
-        is_aloft |= any(axis.name in _ALOFT for axis in self.coordinates) or bool(survey.volume.z_weights)
-        states = set(survey.galaxy.state_names) | {"component"}
-        if is_aloft or any(value.columns - states for value in self.question.axes.values()):
-            spacing = spacing._replace(
-                ln_sigma=plain.ln_sigma / 3, shell_mag=min(spacing.shell_mag, plain.shell_mag / 2)
-            )
-
-        # An edge in the volume runs across the rays. A bin between two edges is a sliver, which few of them meet.
-        edges = self._edges.keys() - {"distance_pc"}
-        if edges or self.tracing.follows_feh:
-            is_sliver = edges and self.coordinates and (len(self._edges) > 1 or self.magnitudes.bands)
-            spacing = spacing._replace(direction=plain.direction / (4 if is_sliver else 2))
-        # In a small field the errors of the few rays do not average out, and more rays cost little.
-        if survey.footprint.area_sr < _SMALL_FIELD_SR:
-            spacing = spacing._replace(direction=spacing.direction / 2, dust_mag=spacing.dust_mag / 2)
-        return spacing
+        """A plain count's steps, each in as many parts as this question needs."""
+        plain, has_colours = Spacing(), self.magnitudes.has_colours
+        in_longitude, in_latitude = self._parts_on_sky()
+        in_depth = 4 if self._has_thin_shells and self.magnitudes.bands else 2 if self._sees_peaks or has_colours else 1
+        in_dust = 4 if has_colours else 2 if self._sees_peaks else 1
+        is_small = self.survey.footprint.area_sr < _SMALL_FIELD_SR
+        return Spacing(
+            tracers=plain.tracers * self._tracers(),
+            feh=self._feh_step(),
+            ln_sigma=plain.ln_sigma / (3 if self._is_steep_in_sigma else 1),
+            magnitude=plain.magnitude / (2 if self._has_thin_shells else 1),
+            shell_mag=plain.shell_mag / max(in_depth, 2 if self._is_steep_in_sigma else 1),
+            longitude=plain.longitude / in_longitude,
+            latitude=plain.latitude / in_latitude,
+            dust_mag=plain.dust_mag / in_dust / (2 if is_small else 1),
+        )
 
     @cached_property
     def radii(self) -> Radii:

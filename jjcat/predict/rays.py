@@ -167,19 +167,31 @@ class Gathering:
         probes_pc = np.unique(np.clip(_PROBES_PC, near_pc + abs(margin_pc), max(far_pc - abs(margin_pc), near_pc)))
         return np.array([survey.dust.a_v(Places(survey.galaxy.frame, sky, np.full(len(sky), d))) for d in probes_pc])
 
+    def _geometry(self, sky: Sky) -> tuple[list[FloatArray], list[FloatArray]]:
+        """What ln(count) changes with: along a circle of latitude, and across it."""
+        deepest_pc = min(self.survey.distance_range_pc[1], _DEPTH_PC)
+        x, y, z = self.survey.galaxy.frame.directions(sky).astype(np.float32)
+        cos_lat = np.maximum(np.hypot(x, y), 1e-9)
+        depth_pc = np.minimum(self.survey.volume.span("cylinder_pc", (0, deepest_pc))[1] / cos_lat, deepest_pc)
+
+        # Counts fall about as the square of the height above the plane, and of the distance from the centre.
+        height_pc = np.clip(self._nearest_edge_pc(), min(deepest_pc / 500, _DISK_HEIGHT_PC), _DISK_HEIGHT_PC)
+        height = 2 * np.arcsinh(z * depth_pc / height_pc)
+        aside = 2 * np.arcsinh(cos_lat * np.arctan2(y, x) * depth_pc / _BULGE_PC)
+        if "cylinder_pc" not in self.edges:
+            return [x, y, aside], [z, height]
+
+        # A ray's volume goes as the cube of its length. The rings about the pole are cut up, since the middle of a
+        # ring lies outside it.
+        radii_pc = self.edges["cylinder_pc"]
+        length = 3 * np.arcsinh(cos_lat * deepest_pc / radii_pc[radii_pc > 0].min(initial=deepest_pc))
+        return [2 * x / cos_lat, 2 * y / cos_lat, aside], [height, length]
+
     def _traits(self, sky: Sky, a_v: FloatArray) -> FloatArray:
         """By (direction, trait), in steps. A count changes with none of them faster than `Spacing` allows."""
-        depth_pc = min(self.survey.distance_range_pc[1], _DEPTH_PC)
-        x, y, z = self.survey.galaxy.frame.directions(sky).astype(np.float32)
-        # Counts fall about as the square of the height above the plane, and of the distance from the centre.
-        height_pc = np.clip(self._nearest_edge_pc(), min(depth_pc / 500, _DISK_HEIGHT_PC), _DISK_HEIGHT_PC)
-        height = 2 * np.arcsinh(z * (depth_pc / height_pc))
-        aside = 2 * np.arcsinh(np.hypot(x, y) * np.arctan2(y, x) * (depth_pc / _BULGE_PC))
-        traits = [trait / self.spacing.direction for trait in (height, aside, x / 2, y / 2, z / 2)]
-        if "cylinder_pc" in self.edges:  # a ray's volume goes as the cube of its length
-            radii_pc = self.edges["cylinder_pc"]
-            length = 3 * np.arcsinh(np.hypot(x, y) * (depth_pc / radii_pc[radii_pc > 0].min(initial=depth_pc)))
-            traits.append(length / self.spacing.direction)
+        along, across = self._geometry(sky)
+        traits = [trait / self.spacing.longitude for trait in along]
+        traits += [trait / self.spacing.latitude for trait in across]
         for probed in a_v:
             dimming = _OPAQUE_MAG * np.arcsinh(self.magnitudes.dimming_mag(probed) / _OPAQUE_MAG)
             traits.append(dimming / (self.spacing.dust_mag * len(a_v) ** 0.5))

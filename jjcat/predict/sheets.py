@@ -18,7 +18,7 @@ _LEAST_VOLUME_PC3 = 1e-14
 _MOST_SHEETS = 128
 
 
-class Sides(NamedTuple):
+class ZoneVolumes(NamedTuple):
     """By (inner or outer annulus, element): the zone, or -1 where it has no stars; the volume, weighted by the
     zone's share and its density in the midplane; and the potential.
     """
@@ -35,8 +35,8 @@ def _fill_annuli(radii_kpc: FloatArray, r_kpc: FloatArray, annulus: IntArray, to
 
 
 @compiled
-def _fill_zones(zones: Zones, r_kpc: FloatArray, sides: Sides) -> None:
-    zone, volume_pc3, potential_km2s2 = sides
+def _fill_zones(zones: Zones, r_kpc: FloatArray, in_zones: ZoneVolumes) -> None:
+    zone, volume_pc3, potential_km2s2 = in_zones
     for n in range(len(r_kpc)):
         zone[0, n], zone[1, n] = zones.of_ring[node_below(zones.ring_edges_kpc[:-1], r_kpc[n])]
         if zone[0, n] == zone[1, n] and potential_km2s2[0, n] == potential_km2s2[1, n]:
@@ -47,18 +47,18 @@ def _fill_zones(zones: Zones, r_kpc: FloatArray, sides: Sides) -> None:
                 zone[side, n] = -1
 
 
-def sides_of(component: Component, zones: Zones, elements: Elements) -> Sides:
+def zone_volumes(component: Component, zones: Zones, elements: Elements) -> ZoneVolumes:
     places = elements.places
     annulus, to_outer = np.empty((2, len(places)), np.int64), np.empty(len(places))
     _fill_annuli(component.radii_kpc, places.r_kpc, annulus, to_outer)
     inner, outer = component.density(annulus[0], places), component.density(annulus[1], places)
-    sides = Sides(
+    in_zones = ZoneVolumes(
         zone=annulus,
         volume_pc3=np.array([(1 - to_outer) * inner.relative, to_outer * outer.relative]) * elements.volume_pc3,
         potential_km2s2=np.array([inner.potential_km2s2, outer.potential_km2s2], np.float32),
     )
-    _fill_zones(zones, places.r_kpc, sides)
-    return sides
+    _fill_zones(zones, places.r_kpc, in_zones)
+    return in_zones
 
 
 @compiled

@@ -35,19 +35,27 @@ class Cuts(NamedTuple):
     far_pc: FloatArray
 
 
+class Marks(NamedTuple):
+    """By ray. `depths` is by (ray, node), and no stars are selected beyond `ends_pc`."""
+
+    depths: FloatArray
+    phases: FloatArray
+    crossings_pc: FloatArray
+    ends_pc: FloatArray
+
+
 @compiled
-def _cut_rays(
-    core_pc: float, nodes_pc: FloatArray, depths: FloatArray, phases: FloatArray, crossings_pc: FloatArray, cuts: Cuts
-) -> int:
+def _cut_rays(core_pc: float, nodes_pc: FloatArray, marks: Marks, cuts: Cuts) -> int:
     """Cuts each ray at its own rising crossings, and wherever its depth, in shells, passes its phase plus a whole
-    number. `depths` is by (ray, node), and the nodes are even in asinh(distance / core). Returns the number of pieces.
+    number. The nodes are even in asinh(distance / core). Returns the number of pieces.
     """
     first = math.asinh(nodes_pc[0] / core_pc)
     per_node = (math.asinh(nodes_pc[-1] / core_pc) - first) / (len(nodes_pc) - 1)
+    depths, phases, crossings_pc, ends_pc = marks
     pieces = 0
     for ray, depth in enumerate(depths):
         near_pc, node, shell, crossing = nodes_pc[0], 0, 0, 0
-        while near_pc < nodes_pc[-1]:
+        while near_pc < min(nodes_pc[-1], ends_pc[ray]):
             wanted, end_pc = depth[0] + phases[ray] + shell, nodes_pc[-1]
             if wanted < depth[-1]:
                 while depth[node + 1] < wanted:
@@ -120,9 +128,13 @@ def along_rays(
         depths = depths_mag(own) / shell_mag
         most = int((depths[:, -1] - depths[:, 0]).sum()) + len(own.sky) * (len(crossings) + 3)
         cuts = Cuts(np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most), np.empty(most))
-        # Neighbouring rays are cut at different depths, so that their errors average out.
-        phases = 1 - number * GOLDEN % 1
-        count = _cut_rays(core_pc, nodes_pc, depths, phases, np.sort(np.nan_to_num(crossings.T.copy())), cuts)
+        marks = Marks(
+            depths=depths,
+            phases=1 - number * GOLDEN % 1,  # neighbours are cut at different depths, so their errors average out
+            crossings_pc=np.sort(np.nan_to_num(crossings.T.copy())),
+            ends_pc=survey.volume.ends_pc(frame, own.sky),
+        )
+        count = _cut_rays(core_pc, nodes_pc, marks, cuts)
         cuts = Cuts(*(values[:count] for values in cuts))  # type: ignore[arg-type]
         distance_pc, volume_per_sr = np.empty((2, count))
         _fill_middles(cuts, distance_pc, volume_per_sr)

@@ -16,7 +16,7 @@ from jjcat.numerics.interpolation import split_position
 from jjcat.predict.elements import Elements, Runs
 from jjcat.predict.lattice import QUARTERS
 from jjcat.predict.magnitudes import LN_TEFF, Magnitudes, teff_nodes
-from jjcat.predict.sheets import Sides, falling, sides_of
+from jjcat.predict.sheets import ZoneVolumes, falling, zone_volumes
 from jjcat.predict.tally import Tally, tracer_columns
 from jjcat.predict.tracers import Traced
 from jjcat.survey.limits import measured
@@ -101,6 +101,18 @@ def _fill_masses(members: Members, zone: int, volume_pc3: float, potential_km2s2
 
 
 @compiled
+def _fill_few_masses(
+    members: Members, wanted: IntArray, volume_pc3: float, potential_km2s2: np.float32, scratch: Scratch
+) -> None:
+    """The same, for a hand that has far fewer tracers than its zone has members."""
+    for member in wanted:
+        total = 0.0
+        for group in range(members.first_groups[member], members.first_groups[member + 1]):
+            total += members.formed_msun_pc3[group] * falling(potential_km2s2 * members.inverse_variance_s2km2[group])
+        scratch.by_member[member] = volume_pc3 * total
+
+
+@compiled
 def _bright_enough(hands: Hands, first: int, end: int, light: Light, views: Views, n: int, faintest: float) -> int:
     """The end of those tracers that may pass the upper limit of the first quantity."""
     dust, _ = split_position(math.sqrt(views.a_v[n]) / _ROOT_A_V_STEP, light.per_a_v.shape[1])
@@ -166,7 +178,7 @@ def _add_stars(hands: Hands, part: slice, terms: FloatArray, scratch: Scratch, s
 @compiled
 def _sum_up(
     runs: Runs,
-    sides: Sides,
+    in_zones: ZoneVolumes,
     views: Views,
     hands: Hands,
     members: Members,
@@ -179,15 +191,19 @@ def _sum_up(
         own_limits, stars = limits[runs.window[run]], tally.stars[runs.place[run]]
         for n in runs.order[runs.starts[run] : runs.starts[run + 1]]:
             for side in range(2):
-                zone = sides.zone[side, n]
+                zone = in_zones.zone[side, n]
                 if zone < 0:
                     continue
                 hand = hands.firsts[zone] + views.hand[n] % hands.counts[zone]
                 first, end = hands.starts[hand], hands.starts[hand + 1]
                 end = _bright_enough(hands, first, end, light, views, n, own_limits[0, 1])
                 if end > first:
-                    volume_pc3 = hands.counts[zone] * sides.volume_pc3[side, n]
-                    _fill_masses(members, zone, volume_pc3, sides.potential_km2s2[side, n], scratch)
+                    volume_pc3 = hands.counts[zone] * in_zones.volume_pc3[side, n]
+                    potential_km2s2 = in_zones.potential_km2s2[side, n]
+                    if 4 * (end - first) < members.of_zone[zone, 1] - members.of_zone[zone, 0]:
+                        _fill_few_masses(members, hands.member[first:end], volume_pc3, potential_km2s2, scratch)
+                    else:
+                        _fill_masses(members, zone, volume_pc3, potential_km2s2, scratch)
                     _fill_cells(hands, slice(first, end), light, own_limits, views, n, scratch.cell)
                     added = _add_stars(hands, slice(first, end), views.terms[n], scratch, stars)
                     tally.by_run[run] += added
@@ -263,7 +279,7 @@ class StarByStar:
         )
         _sum_up(
             elements.runs,
-            sides_of(self.component, self._zones, elements),
+            zone_volumes(self.component, self._zones, elements),
             self._views(elements, magnitudes),
             self._hands,
             self._members,

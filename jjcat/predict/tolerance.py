@@ -33,7 +33,8 @@ class Spacing(NamedTuple):
     ln_sigma: float = CUBIC_STEP
     magnitude: float = round(LINEAR_STEP / 3, 2)  # the red clump rises by a factor e in a third of a magnitude
     shell_mag: float = MIDPOINT_STEP
-    direction: float = MIDPOINT_STEP  # in ln(count), across the patch of sky that a ray stands for
+    longitude: float = MIDPOINT_STEP  # in ln(count), across the patch of sky that a ray stands for
+    latitude: float = MIDPOINT_STEP
     dust_mag: float = MIDPOINT_STEP  # across that patch
 
 

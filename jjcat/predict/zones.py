@@ -16,7 +16,7 @@ from jjcat.predict.tolerance import LINEAR_STEP
 
 _LEAST_SHARE = 1e-6
 _JUMP_KPC = 2e-9  # the relation has a node on either side of a jump, closer than this
-_FEH_PER_LN_COUNT = 1.0  # no plain count changes faster with metallicity than by a factor e in so many dex
+_PLAIN_FEH_STEP = 0.5 * LINEAR_STEP  # no plain count changes faster than by a factor e in 0.5 dex
 
 
 class Zones(NamedTuple):
@@ -62,10 +62,9 @@ def ring_edges_kpc(component: Component, radii: Radii) -> tuple[FloatArray, bool
         return np.unique(np.concatenate(edges_kpc)), False
     edges_kpc.append(_jumps_kpc(relation))
     feh_gaps = np.diff(np.interp(annuli_kpc, relation.r_kpc, _feh_travelled(relation)))
-    widest_gap = LINEAR_STEP * _FEH_PER_LN_COUNT
-    is_spread = radii.feh_step is not None or bool(feh_gaps.max(initial=0) > widest_gap)
+    is_spread = radii.feh_step is not None or bool(feh_gaps.max(initial=0) > _PLAIN_FEH_STEP)
     if is_spread:
-        rings = np.ceil(feh_gaps / (radii.feh_step or widest_gap / 2)).astype(int)
+        rings = np.ceil(feh_gaps / (radii.feh_step or _PLAIN_FEH_STEP)).astype(int)
         edges_kpc += [np.linspace(*ends) for ends in zip(annuli_kpc[:-1], annuli_kpc[1:], rings + 1)]
         edges_kpc.append(np.clip(radii.edges_kpc, annuli_kpc[0], annuli_kpc[-1]))
     return np.unique(np.concatenate(edges_kpc)), is_spread
@@ -107,11 +106,11 @@ def zones_of(component: Component, radii: Radii) -> Zones:
     else:
         described[..., 0] = 0
     within_kpc = np.clip(ends_kpc, annuli_kpc[0], annuli_kpc[-1])
+    within_kpc[:, 1] -= _JUMP_KPC * np.isin(within_kpc[:, 1], _jumps_kpc(relation))
     if is_spread:
         described[..., 1:3] = within_kpc[:, None, :]
         described[..., 3:5] = shares_at(ends_kpc)
     elif len(relation.r_kpc) > 1:
-        within_kpc[:, 1] -= _JUMP_KPC * np.isin(within_kpc[:, 1], _jumps_kpc(relation))
         described[..., 1:3] = within_kpc[:, :, None]
     zones, which = np.unique(described[is_used], axis=0, return_inverse=True)
     of_ring = np.full(is_used.shape, -1)

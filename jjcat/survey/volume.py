@@ -8,7 +8,9 @@ import numpy as np
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike
 from jjcat.numerics.arrays import Columns, FloatArray, Range
+from jjcat.sky.directions import Sky
 from jjcat.sky.extents import Extents, Span
+from jjcat.sky.places import SolarFrame, crossings_pc
 
 COORDINATES = ("distance_pc", "r_kpc", "z_pc", "abs_z_pc", "phi_deg", "cylinder_pc")
 Z_WEIGHT_COLUMNS = ("r_min_kpc", "r_max_kpc", "z_min_pc", "z_max_pc", "weight")
@@ -77,6 +79,15 @@ class Volume:
         for table in self.z_weights:
             edges += [("r_kpc", table.r_edges_kpc), ("abs_z_pc", table.z_edges_pc)]
         return edges
+
+    def ends_pc(self, frame: SolarFrame, sky: Sky) -> FloatArray:
+        """In each direction, the distance beyond which no place is inside."""
+        ends_pc = np.full(len(sky), np.inf)
+        for name, ends in self.ranges:
+            if name != "phi_deg":
+                outer = np.array(ends if name == "z_pc" else ends[1:])
+                ends_pc = np.minimum(ends_pc, np.fmax.reduce(crossings_pc(frame, sky, name, outer), initial=0))
+        return ends_pc
 
     def contains(self, places: Any) -> Any:
         inside = np.True_

@@ -8,8 +8,12 @@ import pytest
 import jjcat
 from tests.helpers import ROOT, total
 
-# The first release cut whole assemblies, which are coarse in its stored model. At refinement 3 it gives this instead.
-CONVERGED = {111147.35277913713: 109126}
+CONVERGED = {
+    # 0.1 cut whole assemblies, which are coarse in its stored model. At refinement 3 it gives this instead.
+    111147.35277913713: pytest.approx(109126, rel=1e-3),
+    # The count of 0.2 is above the mean of 60 of its own mocks, which has an error of 41.
+    99143.02498110874: pytest.approx(98975, abs=4 * 41),
+}
 
 
 @pytest.fixture(scope="module", params=sorted((ROOT / "tests" / "stored").glob("*.tar.xz")), ids=lambda path: path.name)
@@ -25,9 +29,7 @@ def test_database_and_survey_file(stored):
     with jjcat.open(folder / "model.duckdb") as model:
         assert model.sql("SELECT sum(n_pc2) FROM rc")[0][0] == pytest.approx(recorded["rc_pc2"], rel=1e-9)
         assert total(model, distance_pc=(0, 50)) == pytest.approx(recorded["within_50_pc"], rel=1e-3)
-        assert total(model, survey=folder / "survey.toml") == pytest.approx(
-            CONVERGED.get(recorded["survey"], recorded["survey"]), rel=1e-3
-        )
+        assert total(model, survey=folder / "survey.toml") == CONVERGED[recorded["survey"]]
         assert len(model.sample(distance_pc=(0, 50), seed=1)) == pytest.approx(recorded["within_50_pc"], rel=0.03)
 
 

@@ -1,6 +1,7 @@
 """The command line: presentation only. Each command imports what it needs when it runs."""
 
 import atexit
+import copy
 import ctypes
 import gc
 import logging
@@ -57,6 +58,17 @@ def _tune_process() -> None:
             mallopt(setting, value)
 
 
+def _app_for(arguments: list[str]) -> typer.Typer:
+    """Without the commands that are not called, since Typer takes long to prepare each one's options."""
+    name = arguments[0].replace("-", "_") if arguments and "_" not in arguments[0] else ""
+    called = [one for one in app.registered_commands if one.callback and one.callback.__name__ == name]
+    if not called:
+        return app
+    brief = copy.copy(app)
+    brief.registered_commands, brief.registered_groups = called, []
+    return brief
+
+
 def main(arguments: list[str] | None = None) -> None:
     _tune_process()
     atexit.register(gc.freeze)  # or the interpreter searches all that it imported for garbage before it ends
@@ -78,7 +90,7 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = show
         try:
             with ending_on_ctrl_c():
-                app(arguments, prog_name="jjcat")
+                _app_for(arguments)(arguments, prog_name="jjcat")
         except (JjcatError, OSError, MemoryError) as error:
             print(f"Error: {str(error) or 'out of memory; narrow the selection.'}", file=sys.stderr)
             sys.exit(2)

@@ -86,7 +86,7 @@ def count(
     from jjcat.predict.axes import parse_axes
     from jjcat.tasks.count import count
 
-    output.give(count(database, selection, parse_axes(by), weight, mean, per_deg2, each_field), show_sql)
+    output.give(count(database, selection, parse_axes(by), weight, mean, per_deg2, each_field, is_last=True), show_sql)
 
 
 def profile(

@@ -64,6 +64,7 @@ def new_app(text: str) -> typer.Typer:
     )
 
 
+@functools.cache
 def _selection_parameters() -> dict[str, Any]:
     survey = option(
         "--survey",

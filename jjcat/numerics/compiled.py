@@ -10,7 +10,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -55,20 +55,29 @@ def _announce() -> None:
     print("Compiling jjcat's loops for this machine. Later runs will not need to.", file=sys.stderr)
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
+class _Cache:
+    """numba's own, but opened only when a function is first called."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @cached_property
+    def _files(self) -> Any:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
         try:
-            super().__init__(function)
+            return FunctionCache(self._function)
         finally:
             numba.config.CACHE_DIR = usual
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # numba's own method first loads its whole compiler, which takes longer than most counts.
-        found = self._load_overload(signature, context)
+        found = self._files._load_overload(signature, context)
         if found is None:
             _announce()
         return found
+
+    def save_overload(self, signature: Any, code: Any) -> None:
+        self._files.save_overload(signature, code)
 
 
 def compiled(function: Function) -> Function:

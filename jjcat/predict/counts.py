@@ -7,6 +7,7 @@ from jjcat.predict.integral import Integral
 from jjcat.predict.plan import Plan
 from jjcat.predict.question import Sums
 from jjcat.predict.recent import recent
+from jjcat.predict.sheets import elements_by_zone
 from jjcat.predict.tolerance import TOLERANCE
 from jjcat.predict.tracers import Traced
 
@@ -14,14 +15,17 @@ _TYPICAL_ERROR = TOLERANCE / 3
 _MOST_POINTS = 2_000_000
 
 
-def integrate(plan: Plan) -> Sums:
-    return integral_over(plan, plan.space()).sums()
+def integrate(plan: Plan, is_last: bool = False) -> Sums:
+    """`is_last` says that no further count will follow, for which tracers should be kept."""
+    return integral_over(plan, plan.space(), is_last).sums()
 
 
-def integral_over(plan: Plan, space: Space) -> Integral:
+def integral_over(plan: Plan, space: Space, is_last: bool = False) -> Integral:
     """`space` is where the selection looks, in small elements."""
-    traced = usual_tracers(plan)  # which stars there are, per solar mass formed
-    integral = integral_of(plan, traced, space)  # each one, times the mass in each element from which it is seen
+    # Which stars there are, per solar mass formed.
+    traced = _tracers_in_reach(plan, space) if is_last else usual_tracers(plan)
+    # Each one, times the mass in each element from which it is seen.
+    integral = integral_of(plan, traced, space)
     if integral.can_take_more_tracers and integral.typical_error > _TYPICAL_ERROR:
         integral = integral_of(plan, _tracers_where_needed(plan, integral), space)
     return integral
@@ -38,13 +42,25 @@ def usual_tracers(plan: Plan) -> Traced:
     return recent(plan.survey.galaxy, key, lambda: plan.tracing.trace(plan.radii, plan.spacing.tracers))
 
 
+def _tracers_in_reach(plan: Plan, space: Space) -> Traced:
+    """The usual ones, without the zones that a small field misses, wherever that leaves the count the same."""
+    tracing, components = plan.tracing, plan.survey.components
+    if len(space.blocks) != 1 or tracing.parts_stars or plan.magnitudes.needs_each_star:
+        return usual_tracers(plan)
+    zones = tracing.zones(plan.radii)
+    points = tracing.usual_points(zones, plan.spacing.tracers)
+    for component, elements in zip(components, elements_by_zone(components, zones, space)):
+        points[component.name][elements == 0] = 0
+    return tracing.trace_with(zones, points)
+
+
 def _tracers_where_needed(plan: Plan, rough: Integral) -> Traced:
     """A colour's bins are too sharp for the usual tracers, but one field takes its stars from few of their zones."""
     had = sum(points.sum() for points in rough.traced.points.values())
     wanted = max(min(had * rough.typical_error / _TYPICAL_ERROR, _MOST_POINTS), had)
-    needs = {name: np.maximum(stars, 0) ** 0.6 for name, stars in rough.cube.by_zone.items()}
+    needs = {name: np.maximum(stars, 1e-300) ** 0.6 for name, stars in rough.cube.by_zone.items()}
     per_need = wanted / sum(need.sum() for need in needs.values())
-    points = {name: per_need * needs.get(name, 0 * usual) for name, usual in rough.traced.points.items()}
+    points = {name: per_need * need for name, need in needs.items()}
     return plan.tracing.trace_with(rough.traced.zones, points)
 
 

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.galaxy.component import Component
-from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.arrays import IntArray
 from jjcat.predict.elements import Space
-from jjcat.predict.sheets import zone_volumes
+from jjcat.predict.sheets import elements_by_zone
 from jjcat.predict.tracers import Traced
 
 _PLACINGS_EACH = 64  # to place a tracer in so many elements costs as much as to make another one
 _MOST_PLACINGS = 2e9  # of all tracers: a patient user's wait
-_SAMPLED_BLOCKS = 8
 
 
 class Deal(NamedTuple):
@@ -23,21 +22,9 @@ class Deal(NamedTuple):
     is_thinned: bool
 
 
-def _elements_by_zone(components: Sequence[Component], traced: Traced, space: Space) -> list[FloatArray]:
-    """Roughly, for each component."""
-    found = [np.zeros(len(traced.zones[component.name].annulus)) for component in components]
-    sampled = space.blocks[:: len(space.blocks) // _SAMPLED_BLOCKS + 1]
-    for block in sampled:
-        elements = block()
-        for component, own in zip(components, found):
-            zone = zone_volumes(component, traced.zones[component.name], elements).zone
-            own += np.bincount(zone[zone >= 0], minlength=len(own)) * len(space.blocks) / len(sampled)
-    return found
-
-
 def deal(components: Sequence[Component], traced: Traced, space: Space) -> Deal:
     """Each place bin sees every tracer along a whole ray, unless that is too much work."""
-    elements = _elements_by_zone(components, traced, space)
+    elements = elements_by_zone(components, traced.zones, space)
     tracers = [np.bincount(traced.tracers[one.name].zone, minlength=len(own)) for one, own in zip(components, elements)]
     hands = [np.clip(own / _PLACINGS_EACH, 1, max(space.rays_per_bin, 1)) for own in elements]
     placings = sum(own @ (many / dealt) for own, many, dealt in zip(elements, tracers, hands))

@@ -66,14 +66,16 @@ class Integral:
         by_zone = {name: np.zeros(len(zones.annulus)) for name, zones in traced.zones.items()}
         limits = magnitudes.limits(space.windows)
 
+        def tally_of(elements: Elements, counter: Counter) -> Tally:
+            zones, columns = len(by_zone[counter.component.name]), len(counter.bins) * replicas
+            tally = Tally.empty(elements, zones, columns, traced.sums, magnitudes.cells)
+            counter.count(elements, magnitudes, limits, tally)
+            return tally
+
         def count_block(counters: list[Counter], number: int) -> tuple[Elements, list[Tally]]:
             elements = space.blocks[number]()
-            tallies = []
-            for counter in counters:
-                zones, columns = len(by_zone[counter.component.name]), len(counter.bins) * replicas
-                tallies.append(Tally.empty(elements, zones, columns, traced.sums, magnitudes.cells))
-                counter.count(elements, magnitudes, limits, tallies[-1])
-            return elements, tallies
+            each = mapped if len(space.blocks) == 1 else map  # the cores share the blocks, or else the components
+            return elements, list(each(partial(tally_of, elements), counters))
 
         extrapolated = inner = 0.0
         for counters in self._passes():
@@ -128,11 +130,9 @@ class Integral:
 
     @cached_property
     def _is_star_by_star(self) -> bool:
-        """Tables take one band, and no colour."""
-        magnitudes = self.magnitudes
-        if len(magnitudes.quantities) > 1 or magnitudes.has_colours:
+        if self.magnitudes.needs_each_star:
             return True
-        return bool(magnitudes.quantities) and sum(table.values for table in self._tables) > _TABLE_VALUES
+        return bool(self.magnitudes.quantities) and sum(table.values for table in self._tables) > _TABLE_VALUES
 
     @cached_property
     def _deal(self) -> Deal:

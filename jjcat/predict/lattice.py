@@ -81,7 +81,7 @@ def lattice(
     waiting: list[Points] = []
     for zone, annulus in enumerate(zones.annulus):
         members = np.flatnonzero(is_traced & (populations.annulus == annulus))
-        if len(members):
+        if len(members) and wanted[zone] > 0:
             for points in _zone_points(populations, members, zone, wanted[zone], seed=0 if in_step else zone):
                 waiting.append(points)
                 if sum(len(part.zone) for part in waiting) >= _BATCH:

@@ -51,6 +51,11 @@ class Magnitudes:
         return any("-" in quantity for quantity in self.quantities)
 
     @property
+    def needs_each_star(self) -> bool:
+        """A luminosity function has one band, and no colour."""
+        return len(self.quantities) > 1 or self.has_colours
+
+    @property
     def has_dust(self) -> bool:
         return bool(self.bands and self.survey.dust)
 

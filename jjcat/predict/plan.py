@@ -70,8 +70,8 @@ class Plan:
         if of_populations or tracing.in_step or any(axis.name == "age_gyr" and axis.step < 0.1 for axis in axes):
             return 8
         has_bins = self._has_star_bins or any(axis.name == "r_kpc" for axis in self.coordinates)
-        is_refined_later = len(self.magnitudes.quantities) > 1 or self.magnitudes.has_colours
-        return 4 if has_bins or (self.magnitudes.has_bins and not is_refined_later) else 1
+        # Stars that are counted one by one get more tracers later, once it is known where.
+        return 4 if has_bins or (self.magnitudes.has_bins and not self.magnitudes.needs_each_star) else 1
 
     def _feh_step(self) -> float | None:
         if self.tracing.follows_feh:

@@ -11,15 +11,34 @@ import numpy as np
 
 from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.stars import Stars
-from jjcat.numerics.arrays import FloatArray, IntArray, Range, bracket
+from jjcat.numerics.arrays import FloatArray, IntArray, Range
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import between_nodes, mix
 from jjcat.predict.tolerance import STEP_ERROR
 from jjcat.sky.places import Places
-from jjcat.stellar.evolution.binaries import mass_bin, share_wider
+from jjcat.stellar.evolution.binaries import Companions, mass_bin, share_wider
 
 _LN_PRIMARY_MSUN = np.linspace(np.log(0.08), np.log(30), 60)
 _NEAREST_PC, _DISTANCES = 3.0, 60
 # The root-mean-square miss in the chance. Only one source in six is at stake, unless the question is about pairs.
 _USUAL_MISS, _CLOSE_MISS = 6 * STEP_ERROR, STEP_ERROR / 2.5
+_BLENDED, _BESIDE, _SINGLE = range(3)  # the ways in which a star may be seen
+
+
+@compiled
+def _fill_chances(
+    ln_primary_msun: FloatArray, by_mass: FloatArray, companions: Companions, paired: FloatArray, chances: FloatArray
+) -> None:
+    """`chances` is by (way, star, term). With only two ways, a single star counts as one beside its companion."""
+    for star in range(len(paired)):
+        lighter, heavier, to_heavier = between_nodes(ln_primary_msun, companions.ln_primary_msun[star])
+        for term in range(len(by_mass)):
+            always = 1.0 if term == 0 else 0.0
+            resolved = mix(by_mass[term, lighter], by_mass[term, heavier], to_heavier)
+            chances[_BLENDED, star, term] = paired[star] * (always - resolved) * companions.leads[star]
+            chances[-1, star, term] = 0
+            chances[_BESIDE, star, term] = paired[star] * resolved
+            chances[-1, star, term] += (1 - paired[star]) * always
 
 
 class Resolving(NamedTuple):
@@ -74,18 +93,13 @@ class Resolving(NamedTuple):
         """
         paired = galaxy.pairing[mass_bin(np.exp(ln_mass)), -1]
         companions = galaxy.companions(stars, (uniform[0] * paired, uniform[1]))
-        paired = np.where(np.isnan(companions.state), 0, paired)[:, None]
-        lighter, heavier, weight = bracket(_LN_PRIMARY_MSUN, companions.ln_primary_msun)
-        by_mass = self.by_mass.T.astype(np.float32)
-        resolved = by_mass[lighter] + weight[:, None].astype(np.float32) * (by_mass[heavier] - by_mass[lighter])
-
-        always = np.eye(len(self.by_mass), dtype=np.float32)[0]
-        single = (1 - paired) * always
-        beside = paired * resolved
-        blended = paired * (always - resolved) * companions.leads[:, None]
-        chances = np.vstack([blended, beside, single] if self.tells_pairs else [blended, beside + single])
-        way, star = np.divmod(np.flatnonzero(chances[:, 0] > 1e-7), len(ln_mass))
+        paired = np.where(np.isnan(companions.state), 0, paired)
+        chances = np.empty((3 if self.tells_pairs else 2, len(ln_mass), len(self.by_mass)), np.float32)
+        _fill_chances(_LN_PRIMARY_MSUN, self.by_mass, companions, paired, chances)
+        chances = chances.reshape(-1, len(self.by_mass))
+        occurring = np.flatnonzero(chances[:, 0] > 1e-7)
+        way, star = np.divmod(occurring, len(ln_mass))
         sources = stars.take(star)._replace(
-            companion_state=np.where(way < 2, companions.state[star], np.nan), is_blended=way == 0
+            companion_state=np.where(way != _SINGLE, companions.state[star], np.nan), is_blended=way == _BLENDED
         )
-        return star, sources, chances[way * len(ln_mass) + star]
+        return star, sources, chances.take(occurring, axis=0)

@@ -1,6 +1,7 @@
 """A component's density in elements of volume, and the few isothermal sheets that stand for its many groups."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,14 @@ from jjcat.galaxy.component import Component
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import between_nodes, node_below
-from jjcat.predict.elements import Elements
+from jjcat.predict.elements import Elements, Space
 from jjcat.predict.zones import Zones
 
 _HEIGHT_POWER = 1.5  # a scale height goes as the dispersion near the plane, and as its square far above
 _MOST_EXPONENT = np.float32(50)  # thinner than that, a sheet is empty; single precision would soon run out
 _LEAST_VOLUME_PC3 = 1e-14
 _MOST_SHEETS = 128
+_SAMPLED_BLOCKS = 8
 
 
 class ZoneVolumes(NamedTuple):
@@ -59,6 +61,18 @@ def zone_volumes(component: Component, zones: Zones, elements: Elements) -> Zone
     )
     _fill_zones(zones, places.r_kpc, in_zones)
     return in_zones
+
+
+def elements_by_zone(components: Sequence[Component], zones: Mapping[str, Zones], space: Space) -> list[FloatArray]:
+    """For each component. In a large space, this is an estimate from a few of its blocks."""
+    found = [np.zeros(len(zones[component.name].annulus)) for component in components]
+    sampled = space.blocks[:: len(space.blocks) // _SAMPLED_BLOCKS + 1]
+    for block in sampled:
+        elements = block()
+        for component, own in zip(components, found):
+            zone = zone_volumes(component, zones[component.name], elements).zone
+            own += np.bincount(zone[zone >= 0], minlength=len(own)) * len(space.blocks) / len(sampled)
+    return found
 
 
 @compiled

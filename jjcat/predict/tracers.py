@@ -241,13 +241,17 @@ class Tracing:
             points=points,
         )
 
-    def trace(self, radii: Radii, wanted: float) -> Traced:
-        """With about so many points for each component, or more if few of them pass."""
-        zones, sun_kpc = self.zones(radii), self.survey.galaxy.parameters.sun.r_kpc
-        points = {
+    def usual_points(self, zones: dict[str, Zones], wanted: float) -> dict[str, FloatArray]:
+        sun_kpc = self.survey.galaxy.parameters.sun.r_kpc
+        return {
             one.name: lattice.usual_points(one, zones[one.name], sun_kpc, wanted, self.in_step)
             for one in self.survey.components
         }
+
+    def trace(self, radii: Radii, wanted: float) -> Traced:
+        """With about so many points for each component, or more if few of them pass."""
+        zones = self.zones(radii)
+        points = self.usual_points(zones, wanted)
         traced = self.trace_with(zones, points)
         passing = sum(len(tracers.bin) for tracers in traced.tracers.values()) / Spacing().tracers
         most = MOST_TRACERS / max(sum(self._is_traced(one).any() for one in self.survey.components), 1)

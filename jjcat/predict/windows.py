@@ -6,6 +6,7 @@ windows: boxes in magnitudes and colours that do not overlap.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, expa
 from jjcat.predict.axes import Axis
 from jjcat.predict.directions import BATCH, MOST_POINTS, Directions, lattice_size
 from jjcat.sky.footprints import Intersection, points_in_circles
-from jjcat.survey.fields import Fields
 from jjcat.survey.survey import Survey
+
+if TYPE_CHECKING:  # its readers of tables are slow to import
+    from jjcat.survey.fields import Fields
 
 FIELD = Axis("field", "field")
 FIELD_ROW = Axis("field_row", "field_row")  # the axis of --each-field
@@ -42,7 +45,7 @@ class FieldSky:
     there. The first covers are the rows alone.
     """
 
-    def __init__(self, survey: Survey, fields: Fields) -> None:
+    def __init__(self, survey: Survey, fields: "Fields") -> None:
         self._fields = fields
         self._others = Intersection(tuple(part for part in survey.footprint.parts if part is not fields))
         self._covers: dict[tuple[int, ...], int] = {(row,): row for row in range(len(fields.names))}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from jjcat.predict.windows import FIELD, FIELD_ROW
 from jjcat.sky.footprints import Intersection
 from jjcat.sql.syntax import parse
 from jjcat.survey.expressions import Expression
-from jjcat.survey.fields import Fields
 from jjcat.survey.survey import Survey
+
+if TYPE_CHECKING:  # its readers of tables are slow to import
+    from jjcat.survey.fields import Fields
 
 
 def apart(survey: Survey) -> Survey:
@@ -35,11 +38,11 @@ def with_row_axis(question: Question) -> Question:
     return replace(question, axes={FIELD_ROW: row} | question.axes)
 
 
-def with_names(fields: Fields, table: Columns) -> Columns:
+def with_names(fields: "Fields", table: Columns) -> Columns:
     return {FIELD.name: np.char.decode(fields.names, "utf-8")[table[FIELD_ROW.name] - 1]} | table
 
 
-def warn_of_overlaps(fields: Fields) -> None:
+def warn_of_overlaps(fields: "Fields") -> None:
     row, better, _ = fields.overlaps
     takes_stars = fields.names[row] != fields.names[better]
     for low, high in fields.limits.values():
@@ -53,7 +56,7 @@ def warn_of_overlaps(fields: Fields) -> None:
         )
 
 
-def with_every_field(fields: Fields, axes: Sequence[Axis], sums: Sums) -> Sums:
+def with_every_field(fields: "Fields", axes: Sequence[Axis], sums: Sums) -> Sums:
     """A field without stars gets a row too. It has no value on other axes that have no bins."""
     own = FIELD_ROW if FIELD_ROW in axes else FIELD
     every = np.arange(1, len(fields.names) + 1) if own == FIELD_ROW else fields.names

@@ -30,9 +30,9 @@ from jjcat.tasks.shown_sql import shown_sql
 _OF_THE_SKY = {"l", "b", "ra", "dec", "source_id", "field", *HEALPIX}
 
 
-def answer(survey: Survey, question: Question, resolver: Resolver) -> Sums:
+def answer(survey: Survey, question: Question, resolver: Resolver, is_last: bool = False) -> Sums:
     if plan := plan_of(survey, question, resolver):
-        return integrate(plan)
+        return integrate(plan, is_last)
     from jjcat.mock.estimate import estimate
     from jjcat.mock.sampler import Sampler
 
@@ -105,13 +105,15 @@ def count(
     mean: str | None = None,
     per_deg2: bool = False,
     each_field: bool = False,
+    is_last: bool = False,
 ) -> Result:
+    """`is_last` says that no further count of this model will follow."""
     if per_deg2 and weight.lower() != "number":
         raise JjcatError("--per-deg2 divides numbers of stars, so it cannot go with --weight.")
     survey = prepare(Source.read(database), selection)
     if each_field:
         survey, axes = by_field.apart(survey), [FIELD_ROW, *(axis for axis in axes if axis != FIELD)]
-    result = count_survey(database, survey, axes, weight, mean)
+    result = count_survey(database, survey, axes, weight, mean, is_last)
     if per_deg2:
         area_deg2 = _area_deg2(survey, axes, result.columns, len(result))
         result.columns["count_per_deg2"] = result.columns["count"] / np.where(area_deg2 > 0, area_deg2, np.nan)
@@ -130,7 +132,12 @@ def _warn_of_idle(survey: Survey, question: Question) -> None:
 
 
 def count_survey(
-    database: Database, survey: Survey, axes: Sequence[Axis], weight: str = "number", mean: str | None = None
+    database: Database,
+    survey: Survey,
+    axes: Sequence[Axis],
+    weight: str = "number",
+    mean: str | None = None,
+    is_last: bool = False,
 ) -> Result:
     """For callers that have already read the selection's files."""
     counted, of = choose_weight(weight, survey.galaxy), parse_axis(mean) if mean else None
@@ -141,7 +148,7 @@ def count_survey(
     asked_axes = axes[1:] if each_field else axes
     question = Question.of(resolver, asked_axes, counted, [of.sql] if of else [])
     _warn_of_idle(survey, question)
-    sums = answer(survey, by_field.with_row_axis(question) if each_field else question, resolver)
+    sums = answer(survey, by_field.with_row_axis(question) if each_field else question, resolver, is_last)
     if survey.fields and {FIELD, FIELD_ROW} & set(axes):
         by_field.warn_of_overlaps(survey.fields)
         sums = by_field.with_every_field(survey.fields, axes, sums)

@@ -39,7 +39,6 @@ validation: $(READY)
 	$(BIN)/python -m benchmarks.nearby
 
 benchmarks: $(READY)
-	$(BIN)/python -m benchmarks.against_first
 	$(BIN)/python -m benchmarks.speed
 
 packs: $(READY)

@@ -27,7 +27,7 @@ from jjcat.disk.solve import solve
 from jjcat.predict.kinds import KINDS
 from jjcat.tables.read import read_table
 
-Rows = Iterator[tuple[str, str, str]]
+Rows = Iterator[tuple[str, str]]
 JJCAT = str(Path(sys.executable).with_name("jjcat"))
 DUSTY = "sample mw.duckdb big.fits --dust layer --seed 1 --mag gaia_g::"
 
@@ -82,18 +82,14 @@ def interrupted(arguments: str, after_s: float) -> float:
 
 
 def commands() -> Rows:
-    for arguments, target in (
-        ("build mw.duckdb --overwrite", "5 s, 1.5 GB"),
-        ("build whole.duckdb --preset milky-way --overwrite", "12 s"),
-        ("count whole.duckdb --by healpix5 --mag gaia_g::20", "5 s"),
-    ):
-        yield f"`jjcat {arguments.removesuffix(' --overwrite')}`", str(run(arguments)), target
+    for arguments in ("build mw.duckdb", "build whole.duckdb --preset milky-way"):
+        yield f"`jjcat {arguments}`", str(run(f"{arguments} --overwrite"))
     with tempfile.TemporaryDirectory() as cache:
         usual = run(f"{DUSTY}9", 1)
         os.environ["JJCAT_CACHE"] = cache
-        yield "The first `sample`, which compiles", f"{run(f'{DUSTY}9', 1).seconds - usual.seconds:.0f} s more", "30 s"
+        yield "The first `sample`, which compiles", f"{run(f'{DUSTY}9', 1).seconds - usual.seconds:.0f} s more"
         del os.environ["JJCAT_CACHE"]
-    yield "TM1's database", f"{Path('mw.duckdb').stat().st_size / 1e6:.0f} MB", "200 MB"
+    yield "TM1's database", f"{Path('mw.duckdb').stat().st_size / 1e6:.0f} MB"
     stops = [
         interrupted(arguments, after_s)
         for arguments in (
@@ -104,23 +100,47 @@ def commands() -> Rows:
         )
         for after_s in (1, 2, 3, 4)
     ]
-    yield f"Ctrl-C in `build`, `sample` or `sql`, the slowest of {len(stops)}", f"{max(stops):.2f} s", "2 s"
+    yield f"Ctrl-C in `build`, `sample` or `sql`, the slowest of {len(stops)}", f"{max(stops):.2f} s"
+
+
+def write_targets(path: Path) -> np.ndarray:
+    """10,000 over the whole sky, by (target, RA or Dec)."""
+    random = np.random.default_rng(0)
+    targets = np.column_stack([random.uniform(0, 360, 10_000), np.degrees(np.arcsin(random.uniform(-1, 1, 10_000)))])
+    np.savetxt(path, targets, "%.5f", ",", header="ra,dec", comments="")
+    return targets
+
+
+def counts() -> Rows:
+    run("build whole.duckdb --preset milky-way --overwrite", 1)
+    targets = write_targets(Path("targets.csv"))
+    for options in (
+        "--cone 60,10,0.1 --mag gaia_g::20",
+        "--cone 60,10,0.1 --by gaia_g:10:20:0.2",
+        "--cone 60,10,0.1 --by gaia_g:10:20:0.2 --by gaia_bp-gaia_rp:0:4:0.2",
+        "--footprint targets.csv --field-radius 1arcmin --each-field --mag gaia_g::20",
+        "--by healpix5 --mag gaia_g::20",
+    ):
+        yield f"`{options}`", str(run(f"count whole.duckdb {options}"))
+    with jjcat.open("whole.duckdb") as model:
+        cones = iter(targets)
+        each_s = seconds(lambda: model.count(cone_icrs_deg=(*next(cones), 0.1), mag="gaia_g::20"), 50)
+    yield "Each further cone of 0.1 deg, in Python", f"{each_s:.3f} s"
 
 
 def calls() -> Rows:
     model = jjcat.open("mw.duckdb")
-    yield "Solve TM1's 22 annuli", f"{seconds(partial(solve, model.parameters)):.3f} s", "0.25 s"
+    yield "Solve TM1's 22 annuli", f"{seconds(partial(solve, model.parameters)):.3f} s"
     slowest = max(
         seconds(partial(model.sql, f"SELECT r_kpc, sum(n_pc2) FROM {name} GROUP BY 1"))
         for name in model.info()["selections"]
     )
-    yield "The slowest named selection over all radii", f"{slowest:.3f} s", "0.1 s"
+    yield "The slowest named selection over all radii", f"{slowest:.3f} s"
     times = {kind: seconds(partial(model.profile, kind), 3) for kind in KINDS}
     slow = sorted(times, key=times.__getitem__, reverse=True)[:4]
     yield (
         "The slowest profiles, over the whole Galaxy",
         ", ".join(f"`{kind}` {times[kind]:.2f} s" for kind in slow),
-        "1 s",
     )
 
 
@@ -144,17 +164,16 @@ def sampler() -> Rows:
     # In turns, so that a busy spell of the machine slows all alike.
     turns = [[run(f"{DUSTY}13.15 --workers {workers}", 1) for workers in (1, 2)] for _ in range(3)]
     alone, both = (sorted(costs)[1] for costs in zip(*turns))
-    yield "TM1, G < 13.15", rates(both), ""
-    yield "Two workers over one, after start-up", f"{alone.drawing_s / both.drawing_s:.2f}", "1.8"
+    yield "TM1, G < 13.15", rates(both)
+    yield "Two workers over one, after start-up", f"{alone.drawing_s / both.drawing_s:.2f}"
     large = run(f"{DUSTY}16.2", 1)
     size_bytes = Path("big.fits").stat().st_size
     Path("big.fits").unlink()
-    yield "TM1, G < 16.2", rates(large), "1 GB"
+    yield "TM1, G < 16.2", rates(large)
     plain_s = _plain_write_s(size_bytes)
     yield (
         f"That over plainly writing and flushing its {size_bytes / 1e9:.0f} GB",
         f"{large.seconds / plain_s:.1f} ({plain_s:.0f} s)",
-        "1.5",
     )
 
 
@@ -162,14 +181,14 @@ def rubin() -> Rows:
     """And the rate of milky-way's mocks, in turns with TM1's."""
     run("build whole.duckdb --preset milky-way --bands lsst --overwrite", 1)
     cost = run("sample whole.duckdb big.fits --survey lsst --cone 240,30,1.784 --mag lsst_r::27")
-    yield "Rubin: 10 deg² at l = 240, b = 30 to r = 27, with dust and errors", f"{cost}, {cost.rows:,} stars", "5 s"
+    yield "Rubin: 10 deg² at l = 240, b = 30 to r = 27, with dust and errors", f"{cost}, {cost.rows:,} stars"
     run("build whole.duckdb --preset milky-way --overwrite", 1)
-    yield "`milky-way`'s database", f"{Path('whole.duckdb').stat().st_size / 1e6:.0f} MB", "300 MB"
+    yield "`milky-way`'s database", f"{Path('whole.duckdb').stat().st_size / 1e6:.0f} MB"
     for selection in ("--mag gaia_g::12.5", "--mag gaia_g::20 --cone 60,10,5", "--distance 0:300"):
         commands = [f"sample {name}.duckdb big.fits --dust auto {selection}" for name in ("whole", "mw")]
         turns = [[run(one, 1) for one in commands] for _ in range(3)]
         ratio = statistics.median(ours.rows / ours.seconds / (tm1.rows / tm1.seconds) for ours, tm1 in turns)
-        yield f"Its rate over TM1's, for `{selection}`", f"{ratio:.2f}", "0.6"
+        yield f"Its rate over TM1's, for `{selection}`", f"{ratio:.2f}"
 
 
 def reading() -> Rows:
@@ -192,20 +211,19 @@ def reading() -> Rows:
     for form in readers:
         ratios = [seconds(partial(ours, form), 1) / seconds(partial(alone, form), 1) for _ in range(5)]
         library = "astropy" if form == "fits" else "pyarrow"
-        yield f"Reading 10 million rows of {form}, over {library} alone", f"{np.median(ratios):.1f}", "2"
+        yield f"Reading 10 million rows of {form}, over {library} alone", f"{np.median(ratios):.1f}"
 
 
 def growth() -> Rows:
     usual = run("build other.duckdb --overwrite")
-    for words, settings, target in (
-        ("ten times the radii", "grid.dr_kpc=0.05", "10"),
-        ("seven metallicities per age", "amr.feh_sigma=0.15 --set amr.feh_points=7", "7"),
+    for words, settings in (
+        ("ten times the radii", "grid.dr_kpc=0.05"),
+        ("seven metallicities per age", "amr.feh_sigma=0.15 --set amr.feh_points=7"),
     ):
         cost = run(f"build other.duckdb --overwrite --set {settings}", 1)
         yield (
             f"A build with {words}, over TM1's",
             f"{cost.seconds / usual.seconds:.1f} in time, {cost.gigabytes / usual.gigabytes:.1f} in memory",
-            target,
         )
     ages_gyr = np.arange(1, 261) / 20
     for age_gyr in ages_gyr:  # a grid in jjmodel's layout, with about 400 rows an isochrone
@@ -227,28 +245,28 @@ def growth() -> Rows:
         yield (
             f"Import {260 * metallicities:,} isochrones with 15 bands",
             str(run("isochrones import grid -o grid.pack --overwrite", 1)),
-            "60 s, 2 GB" * bool(done),
         )
 
 
 def fits() -> Rows:
     jjcat.open("mw.duckdb").sample("rc.fits", seed=1, stars="rc", extrapolate=False, fraction=0.0012, overwrite=True)
-    for grids, target in ((1, "30 s"), (5, "180 s")):
+    for grids in (1, 5):
         yield (
             f"`jjcat fit-amr` on 35,000 stars, `--grids {grids}`",
             str(run(f"fit-amr rc.fits -o fit --overwrite --grids {grids}", 1)),
-            target,
         )
 
 
 def main(names: list[str]) -> None:
     warnings.simplefilter("ignore", jjcat.JjcatWarning)
-    sections = {section.__name__: section for section in (commands, calls, sampler, rubin, reading, growth, fits)}
+    sections = {
+        section.__name__: section for section in (commands, counts, calls, sampler, rubin, reading, growth, fits)
+    }
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         run("build mw.duckdb", 1)
         for name in names or sections:
-            text = table(("What", "Measured", "Target"), sections[name]())
+            text = table(("What", "Measured"), sections[name]())
             print(text, flush=True)
             fill("benchmarks.md", {name: text})
 

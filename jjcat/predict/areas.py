@@ -22,7 +22,7 @@ def sky_areas(survey: Survey, axes: Sequence[Axis]) -> tuple[Columns, FloatArray
     """The bins that the footprint reaches, and their areas in sr. `axes` are directions, or those of a field list."""
     survey, on_sky = replace(survey, volume=Volume((), ())), list(filter(is_direction, axes))
     field_sky = FieldSky(survey, survey.fields) if survey.fields else None
-    batches = field_sky.directions(on_sky) if field_sky else directions(survey, on_sky, is_fine=False)
+    batches = field_sky.directions(on_sky) if field_sky else directions(survey, on_sky, is_rough=False, has_edges=False)
     none = {axis.name: np.zeros(0, np.int64) for axis in axes} | {"area_sr": np.zeros(0)}
     found = concatenate(list(map(_summed, batches)) or [none])
     if field_sky:

@@ -1,0 +1,112 @@
+"""Time this checkout against a released commit, in turns: `python -m benchmarks.against_release [COMMIT] [WORD]`.
+
+Each runs on its own build of that release's `milky-way`. With a WORD, only the work whose name has it is timed.
+"""
+
+import os
+import shlex
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.pages import DOCS, table
+from benchmarks.speed import write_targets
+
+LAST_RELEASE, TURNS = "f211475", 5
+_MAIN = "from jjcat.cli import main; main()"
+_FURTHER_CONES = """
+import time, warnings, numpy as np, jjcat
+warnings.simplefilter("ignore")
+model, random = jjcat.open("mw.duckdb"), np.random.default_rng(0)
+cones = [(random.uniform(0, 360), random.choice([-1, 1]) * 90 ** random.uniform(), 0.1) for _ in range(11)]
+model.count(cone_deg=cones[0], mag="gaia_g::20")
+start = time.perf_counter()
+for cone in cones[1:]:
+    model.count(cone_deg=cone, mag="gaia_g::20")
+print((time.perf_counter() - start) / 10)
+"""
+_CONE = "count mw.duckdb --cone 60,10,0.1 --mag gaia_g::20"
+
+
+class Work(NamedTuple):
+    """A command, or a program that prints its own time. `released` is what the release runs, if that differs."""
+
+    name: str
+    text: str
+    released: str | None = None
+
+
+WORK = [
+    Work("count: each further cone", _FURTHER_CONES),
+    Work("count: a cone in the disk", _CONE),
+    Work("count: a cone in the bulge", "count mw.duckdb --cone 1,-3.9,0.1 --mag gaia_g::20"),
+    Work("count: a cone near the pole", "count mw.duckdb --cone 10,70,0.1 --mag gaia_g::20"),
+    Work("count: a cone by magnitude", "count mw.duckdb --cone 60,10,0.1 --by gaia_g:10:20:0.5"),
+    Work(
+        "count: 10,000 targets, over one cone",
+        "count mw.duckdb --footprint ../targets.csv --field-radius 1arcmin --each-field --mag gaia_g::20",
+        released=_CONE,
+    ),
+    Work("count: the sky by pixel", "count mw.duckdb --mag gaia_g::20 --by healpix5"),
+]
+
+
+class Cost(NamedTuple):
+    seconds: float
+    memory_gb: float
+
+
+def _install(folder: Path, source: Path) -> None:
+    """Without its dependencies: both run on this environment's."""
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", str(folder), str(source)]
+    subprocess.run(pip, check=True, stderr=subprocess.DEVNULL)
+
+
+def _cost(folder: Path, text: str) -> Cost:
+    """Python finds the jjcat that is installed in the working folder first."""
+    is_program = "\n" in text
+    command = [sys.executable, "-c", *([text] if is_program else [_MAIN, *shlex.split(text)])]
+    start = time.perf_counter()
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        assert process.stdout
+        printed = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"This failed in {folder.name}: {text}")
+    return Cost(float(printed) if is_program else time.perf_counter() - start, usage.ru_maxrss / 2**20)
+
+
+def _set_up(scratch: Path, commit: str) -> None:
+    archive = ["git", "archive", "--prefix=source/", "-o", str(scratch / "source.tar"), commit]
+    subprocess.run(archive, cwd=DOCS.parent, check=True)
+    subprocess.run(["tar", "-xf", "source.tar"], cwd=scratch, check=True)
+    for name, source in (("released", scratch / "source"), ("today", DOCS.parent)):
+        _install(scratch / name, source)
+        _cost(scratch / name, "build mw.duckdb --params ../source/jjcat/parameters/presets/milky-way.toml")
+    write_targets(scratch / "targets.csv")
+
+
+def _row(scratch: Path, work: Work) -> tuple[str, ...]:
+    turns = [
+        (_cost(scratch / "released", work.released or work.text), _cost(scratch / "today", work.text))
+        for _ in range(1 + TURNS)
+    ][1:]  # the first fills the cache of compiled code
+    seconds = (statistics.median(cost.seconds for cost in costs) for costs in zip(*turns))
+    ratio = statistics.median(today.seconds / released.seconds for released, today in turns)
+    memory_gb = max(today.memory_gb for _, today in turns)
+    return work.name, *(f"{one:.3f}" for one in seconds), f"{ratio:.3f}", f"{memory_gb:.2f}"
+
+
+def main(commit: str = LAST_RELEASE, word: str = "") -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        _set_up(Path(folder), commit)
+        rows = [_row(Path(folder), work) for work in WORK if word in work.name]
+    print(table(("What", f"{commit} (s)", "Today (s)", "Ratio", "Today (GB)"), rows))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -76,6 +76,7 @@ def _draw_velocities(
 
 class Bar(Component):
     name = "bar"
+    tracer_share = 1.25
 
     def __init__(self, tables: Tables) -> None:
         self._bar, rows = tables.parameters.bar, tables.populations

@@ -62,6 +62,8 @@ class Component(ABC):
     is_symmetric = False  # about both the axis and the plane, which makes integration quicker
     is_low_alpha = False  # which of the two sequences in [alpha/Fe] its stars lie on
     is_extrapolated = False  # outside the solved radii and heights
+    # How many tracers its luminosity functions need. Many, if they vary with age, or if no depth smooths them.
+    tracer_share = 1.0
 
     @abstractmethod
     def density(self, annulus: IntArray, places: Places) -> Density:

@@ -55,6 +55,7 @@ class Disk(Component):
     def __init__(self, name: str, tables: Tables) -> None:
         self.name, self._tables, self.radii_kpc = name, tables, tables.annuli["r_kpc"]
         parameters, self.is_low_alpha = tables.parameters, name == "thin"
+        self.tracer_share = 1.5 if name == "thin" else 0.25
         scatter = parameters.amr.feh_sigma, parameters.amr.feh_points
         self.stored_ids, self.populations = stored_populations(tables, name, _relation(tables, name), *scatter)
         self.groups = stored_groups(tables, self.stored_ids)

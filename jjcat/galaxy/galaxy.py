@@ -114,6 +114,11 @@ class Galaxy:
     def imf_per_ln_mass(self) -> FloatArray:
         return imf_per_ln_mass(self.parameters.imf)
 
+    @cached_property
+    def highest_imf(self) -> FloatArray:
+        """By (patch, step) of the library, in stars per solar mass formed and unit of ln(mass)."""
+        return self.steps.highest_imf(self.imf_per_ln_mass)
+
     @property
     def sun_kms(self) -> FloatArray:
         sun, annuli = self.parameters.sun, self.tables.annuli

@@ -38,6 +38,7 @@ def _halo_density(halo: HaloShape, r_kpc: FloatArray, z_pc: FloatArray, found: F
 class PowerLawHalo(Component):
     name = "halo"
     is_symmetric = True
+    tracer_share = 0.125
 
     def __init__(self, tables: Tables) -> None:
         self._parameters, halo, outer = tables.parameters, tables.parameters.halo, tables.parameters.extrapolation

@@ -57,6 +57,7 @@ def _halo_density(halo: SheetHaloShape, annulus: IntArray, r_kpc: FloatArray, z_
 class SheetHalo(Component):
     name = "halo"
     is_symmetric = is_extrapolated = True
+    tracer_share = 0.125
 
     def __init__(self, tables: Tables) -> None:
         parameters, halo, self.radii_kpc = tables.parameters, tables.parameters.halo, tables.annuli["r_kpc"]

@@ -49,7 +49,7 @@ def _deepest_band(survey: Survey) -> str | None:
 def luminous_steps(survey: Survey) -> Luminous:
     galaxy, steps, band = survey.galaxy, survey.galaxy.steps, _deepest_band(survey)
     allowed = survey.conditions.allowed_steps(galaxy) & (steps.widest_ln_mass > 0)
-    favour = np.where(allowed, steps.highest_imf(galaxy.imf_per_ln_mass), 0)
+    favour = np.where(allowed, galaxy.highest_imf, 0)
     if not band or not allowed.any():
         return Luminous(None, steps.choice(favour), np.zeros(1), np.full((1, len(favour)), favour.shape[1]), (0.0, 0.0))
     own_mag, teff = steps.range_of(f"abs_{band}"), steps.range_of("teff")

@@ -149,7 +149,7 @@ def _on_grid(boxes: list[Box], axes: Sequence[Axis], is_rough: bool, has_edges: 
     is_row = np.all([np.ones(len(lat)), *(Box(lats_deg=box.lats_deg).weight(Sky.at(0 * lat, lat)) for box in boxes)], 0)
     equator = Sky.at((lon[1:] + lon[:-1]) / 2, 0 * lon[1:])
     columns = np.flatnonzero(np.all([np.ones(len(equator)), *(Box(box.lon_deg).weight(equator) for box in boxes)], 0))
-    for part in blocks(np.count_nonzero(is_row), BATCH // max(len(columns), 1) + 1):
+    for part in blocks(int(is_row.sum()), BATCH // max(len(columns), 1) + 1):
         row, column = (index.ravel() for index in np.meshgrid(np.flatnonzero(is_row)[part], columns, indexing="ij"))
         # Each row is shifted within its cells, so that together they see all longitudes.
         along = 0.01 + 0.98 * ((row * GOLDEN + 0.5) % 1)

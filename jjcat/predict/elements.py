@@ -44,6 +44,9 @@ class Pieces(NamedTuple):
     window: IntArray
     turn: IntArray
 
+    def take(self, rows: IntArray) -> "Pieces":
+        return self._replace(**{name: values[rows] for name, values in self._asdict().items()})
+
 
 @dataclass(eq=False)
 class Elements:
@@ -158,5 +161,5 @@ def selected(
     if not volume_pc3.all():
         kept = np.flatnonzero(volume_pc3)
         places, volume_pc3, bins = places[kept], volume_pc3[kept], bins[kept]
-        pieces = Pieces(*(values[kept] for values in pieces)) if pieces else None  # type: ignore[index]
+        pieces = pieces.take(kept) if pieces else None
     return Elements.of(survey.galaxy, places, volume_pc3, bins, pieces)

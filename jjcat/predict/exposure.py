@@ -26,8 +26,8 @@ def _one_for_each(component: Component, zones: Zones, ids: IntArray, formed_msun
     zone, nth = expand(np.diff(first)[zones.annulus])
     population = first[zones.annulus[zone]] + nth
     return Tracers(
-        zone=zone,
-        member=population,
+        zone=zone.astype(np.int32),
+        member=population.astype(np.int32),
         place=np.zeros(len(zone)),
         bin=ids[population],
         terms_per_msun=1 / formed_msun_pc2[ids[population], None],

@@ -30,4 +30,4 @@ def deal(components: Sequence[Component], traced: Traced, space: Space) -> Deal:
     placings = sum(own @ (many / dealt) for own, many, dealt in zip(elements, tracers, hands))
     thinning = max(placings / _MOST_PLACINGS, 1)
     powers_of_two = [2 ** np.log2(1.2 * thinning * own).astype(np.int64) for own in hands]
-    return Deal(dict(zip(components, powers_of_two)), is_thinned=placings > _MOST_PLACINGS / 2)
+    return Deal(dict(zip(components, powers_of_two)), is_thinned=bool(placings > _MOST_PLACINGS / 2))

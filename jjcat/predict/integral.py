@@ -63,7 +63,7 @@ class Integral:
         check_cells(space.bins * traced.bins * magnitudes.cells / 10)  # of which many may be empty
         replicas = self._replicas
         stars = np.zeros((space.bins, traced.bins, replicas, traced.sums, magnitudes.cells))
-        by_zone = {name: np.zeros(len(zones.annulus)) for name, zones in traced.zones.items()}
+        by_zone: dict[str, FloatArray] = {name: np.zeros(len(zones.annulus)) for name, zones in traced.zones.items()}
         limits = magnitudes.limits(space.windows)
 
         def tally_of(elements: Elements, counter: Counter) -> Tally:
@@ -83,8 +83,8 @@ class Integral:
                 for counter, tally in zip(counters, tallies):
                     cells = np.ix_(elements.bins, counter.bins)
                     stars[cells] += tally.stars.reshape(len(elements.bins), len(counter.bins), *stars.shape[2:])
-                    extrapolated += tally.by_run @ elements.runs.is_unsolved * counter.component.is_extrapolated
-                    inner += tally.by_run @ elements.runs.is_inner
+                    extrapolated += float(tally.by_run @ elements.runs.is_unsolved) * counter.component.is_extrapolated
+                    inner += float(tally.by_run @ elements.runs.is_inner)
                     by_zone[counter.component.name] += tally.by_zone
         return Cube(stars, extrapolated, inner, by_zone)
 

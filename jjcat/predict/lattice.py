@@ -25,6 +25,7 @@ AGE, STATE, FEH, COMPANION, RADIUS, ALPHA, ATMOSPHERE = range(DIMENSIONS)  # the
 _BATCH = 2**16
 _YOUNG_GYR = 0.5  # younger populations change more within their ages, and get more points
 _USUAL_POPULATIONS = 200  # in an annulus; a component with fewer needs fewer points
+_FEW_IN_ZONE, _MOST_IN_ZONE = 2**14, 2**20
 _NEAR_SUN_KPC, _NEAR_SUN_GAIN = 1.1, 4  # most fields take their stars from the few zones about the Sun
 
 
@@ -63,14 +64,23 @@ def _zone_points(populations: Populations, members: IntArray, zone: int, wanted:
         yield Points(np.full(len(rank), zone), members[member], place, 1 / counts[member], uniform)
 
 
-def usual_points(component: Component, zones: Zones, sun_kpc: float, wanted: float, in_step: bool) -> FloatArray:
-    """By zone, about `wanted` in all."""
-    populations = component.populations
-    middles_kpc = (
-        zones.r_kpc.mean(axis=1) if len(populations.relation.r_kpc) > 1 else component.radii_kpc[zones.annulus]
-    )
-    needs = np.where((np.abs(middles_kpc - sun_kpc) < _NEAR_SUN_KPC) & (not in_step), _NEAR_SUN_GAIN, 1)
-    variety = np.clip(math.sqrt(np.bincount(populations.annulus).max() / _USUAL_POPULATIONS), 1 / 4, 2)
+def _is_near_sun(component: Component, zones: Zones, sun_kpc: float) -> BoolArray:
+    follows_radius = len(component.populations.relation.r_kpc) > 1
+    middles_kpc = zones.r_kpc.mean(axis=1) if follows_radius else component.radii_kpc[zones.annulus]
+    return np.asarray(np.abs(middles_kpc - sun_kpc) < _NEAR_SUN_KPC)
+
+
+def points_for_light(component: Component, zones: Zones, sun_kpc: float, wanted: float) -> FloatArray:
+    """By zone, for a count that asks only how bright its stars are. A field may take them from any zone."""
+    each = min(wanted * component.tracer_share / max(len(zones.annulus), 1), _MOST_IN_ZONE)
+    return np.asarray(each * (1 + _is_near_sun(component, zones, sun_kpc) * (each < _FEW_IN_ZONE)))
+
+
+def points_for_stars(component: Component, zones: Zones, sun_kpc: float, wanted: float, in_step: bool) -> FloatArray:
+    """By zone, for a count that cuts or bins its stars. Those are mostly near, and may be of any one component."""
+    needs = np.where(_is_near_sun(component, zones, sun_kpc) & (not in_step), _NEAR_SUN_GAIN, 1)
+    populations = np.bincount(component.populations.annulus).max()
+    variety = np.clip(math.sqrt(populations / _USUAL_POPULATIONS), 1 / 4, 2)
     return np.asarray(wanted * variety * needs / max(needs.sum(), 1))
 
 
@@ -126,8 +136,28 @@ def ages_and_fehs(component: Component, zones: Zones, points: Points) -> tuple[F
     return age_gyr, feh
 
 
+def _importance(galaxy: Galaxy, allowed: BoolArray) -> FloatArray:
+    """By (patch, step): each step's part in a typical count.
+
+    A survey that sees through the Galaxy counts all stars alike, and one that does not counts each as L^1.5. Most
+    lie between the two. An even share is left for questions about rare stars.
+    """
+    steps = galaxy.steps
+    holds_stars = allowed & (steps.widest_ln_mass > 0)
+    stars = np.multiply(steps.widest_ln_mass, galaxy.highest_imf, dtype=np.float32) * holds_stars
+    stars *= galaxy.grid.shares.astype(np.float32)
+    root_l = np.exp(np.float32(math.log(10) / 2) * steps.highest_log_l)
+
+    def share(weights: FloatArray) -> FloatArray:
+        return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True), np.float32(1e-30)))
+
+    at_extremes = share(stars) + share(stars * root_l * root_l**2)
+    between = share(stars * root_l) + share(stars * root_l**2)
+    return np.asarray(at_extremes + 2 * between + share(holds_stars.astype(np.float32)))
+
+
 class Isochrones(NamedTuple):
-    """The library. `running` is by (patch, state): the share of a patch's points that lie before each state."""
+    """The library. `running` is by (patch, state): the importance of a patch's steps before each state."""
 
     feh: FloatArray
     log_age_yr: FloatArray
@@ -139,7 +169,7 @@ class Isochrones(NamedTuple):
     @classmethod
     def of(cls, galaxy: Galaxy, allowed: BoolArray) -> "Isochrones":
         """`allowed` is by (patch, step)."""
-        grid, importance = galaxy.grid, galaxy.steps.importance(allowed, galaxy.imf_per_ln_mass)
+        grid, importance = galaxy.grid, _importance(galaxy, allowed)
         running = np.zeros((len(importance), grid.states))
         np.cumsum(importance, axis=1, dtype=float, out=running[:, 1:])
         return cls(

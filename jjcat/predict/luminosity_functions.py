@@ -28,12 +28,17 @@ _USUAL_TEFFS = np.array([3200.0, 3800, 6000, 10_000, 30_000])
 _ENDLESS = 1e9  # a position beyond any grid
 
 
+def _beside_reference_mag(magnitudes: Magnitudes, teff: FloatArray, a_v: FloatArray) -> FloatArray:
+    """How much more dust dims these stars than the reference star."""
+    band = magnitudes.bands[0]
+    return (magnitudes.lost_mag(band, teff, a_v) - magnitudes.lost_mag(band, REFERENCE_TEFF, a_v)).astype(float)
+
+
 def dust_nodes(magnitudes: Magnitudes) -> FloatArray:
     """Values of A_V so close that no star moves by more than a step against the reference star."""
     if not magnitudes.has_dust:
         return np.zeros(1)
-    band = magnitudes.bands[0]
-    beside = magnitudes.lost_mag(band, _USUAL_TEFFS[:, None], _A_V) - magnitudes.lost_mag(band, REFERENCE_TEFF, _A_V)
+    beside = _beside_reference_mag(magnitudes, _USUAL_TEFFS[:, None], _A_V)
     moved = np.append(0, np.cumsum(np.abs(np.diff(beside)).max(axis=0) + 1e-6))
     # The steps grow where hardly a star is left to see.
     steps = np.log1p(moved / 2) * 2 / LINEAR_STEP
@@ -206,25 +211,26 @@ class LuminosityFunctions:
         magnitudes: Magnitudes,
         spacing: Spacing,
     ) -> None:
-        self.component, self.bins, self._traced = component, bins, traced
-        self._zones, self._step_mag = traced.zones[component.name], spacing.magnitude
+        self.component = component
+        self.bins = bins
+        self._resolving = traced.resolving
+        self._zones = traced.zones[component.name]
+        self._step_mag = spacing.magnitude
         tracers, first_groups = traced.tracers[component.name], traced.first_groups(component)
         has_tracers = np.bincount(tracers.member, minlength=len(first_groups) - 1) > 0
         self._sheets = sheets_of(component, first_groups, has_tracers, spacing.ln_sigma)
 
-        # By (A_V, Teff), in steps of the grid.
-        self._a_v, self._reddening = dust_nodes(magnitudes), np.zeros((1, 1))
-        position, teff_node = np.zeros(len(tracers.bin)), np.zeros(len(tracers.bin), np.int32)
+        position: FloatArray = np.zeros(len(tracers.bin), np.float32)
         if magnitudes.bands:
-            position = tracers.columns[f"abs_{magnitudes.bands[0]}"].astype(float) / self._step_mag
+            position = tracers.columns[f"abs_{magnitudes.bands[0]}"] / np.float32(self._step_mag)
+        self._a_v = dust_nodes(magnitudes)
+        self._reddening: FloatArray = np.zeros((1, 1))  # by (A_V, Teff), in steps of the grid
+        teff_node: IntArray = np.zeros(len(tracers.bin), np.int32)
         if magnitudes.has_dust:
-            band, a_v = magnitudes.bands[0], self._a_v[:, None]
-            beside_mag = magnitudes.lost_mag(band, np.exp(LN_TEFF), a_v) - magnitudes.lost_mag(
-                band, REFERENCE_TEFF, a_v
-            )
-            self._reddening, teff_node = beside_mag.astype(float) / self._step_mag, teff_nodes(tracers.columns["teff"])
-        self._brightest = math.floor(position.min() + self._reddening.min()) - bool(magnitudes.bands)
-        size = math.ceil(position.max() + self._reddening.max()) - self._brightest + 1
+            self._reddening = _beside_reference_mag(magnitudes, np.exp(LN_TEFF), self._a_v[:, None]) / self._step_mag
+            teff_node = teff_nodes(tracers.columns["teff"])
+        self._brightest = math.floor(float(position.min()) + self._reddening.min()) - bool(magnitudes.bands)
+        size = math.ceil(float(position.max()) + self._reddening.max()) - self._brightest + 1 + bool(magnitudes.bands)
         self._entries = Entries(
             zone=tracers.zone,
             member=tracers.member,
@@ -259,7 +265,7 @@ class LuminosityFunctions:
     def _shifts(self, elements: Elements, magnitudes: Magnitudes, edges: FloatArray) -> tuple[Shifts, FloatArray]:
         """Also the edges on the same grid, which begins at the nearest element."""
         places, none = elements.places, np.zeros(len(elements.places))
-        terms = self._traced.resolving.at(places)
+        terms = self._resolving.at(places)
         if not magnitudes.bands:
             return Shifts(none, none, terms), edges
         modulus, dust = places.modulus, none

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,7 @@ class Magnitudes:
         windows = max((own.shape[1] for own in of_windows.values()), default=1)
         limits = np.tile([-np.inf, np.inf], (windows, len(self.quantities), 1))
         for n, quantity in enumerate(self.quantities):
-            ranges = [(cut.low, cut.high) for cut in self.survey.cuts if cut.quantity == quantity]
+            ranges: list[Any] = [(cut.low, cut.high) for cut in self.survey.cuts if cut.quantity == quantity]
             ranges += [(axis.low, axis.high) for axis in self.axes if quantity_of(axis) == quantity]
             for low, high in [*ranges, *([of_windows[quantity]] if quantity in of_windows else [])]:
                 limits[:, n, 0] = np.maximum(limits[:, n, 0], low)

@@ -25,6 +25,7 @@ from jjcat.survey.volume import COORDINATES
 
 _ALOFT = ("distance_pc", "z_pc", "abs_z_pc")
 _SMALL_FIELD_SR, _WIDE_FIELD_SR = 0.005, 0.2
+_BRIGHT_MAG = 15.0  # a count to a brighter limit rests on rare stars
 _NARROWEST_RING_KPC = 0.015  # more rings would leave each too few tracers
 _ABOUT_SUN_KPC = 0.01 * 2 ** np.arange(4)  # most samples crowd about the Sun
 
@@ -47,7 +48,10 @@ class Plan:
     def tracing(self) -> Tracing:
         # With the same lattice in all zones, no noise shows from one radial bin to the next.
         in_step = any(axis.name == "r_kpc" and axis.step < 0.25 for axis in self.coordinates)
-        return Tracing(self.survey, self.question, self.magnitudes.columns, in_step)
+        survey = self.survey
+        takes_all = not (any(survey.conditions) or self._edges) and survey.components == survey.galaxy.components
+        asks_light_alone = takes_all and bool(self.magnitudes.bands) and not self.question.expressions
+        return Tracing(survey, self.question, self.magnitudes.columns, in_step, asks_light_alone)
 
     @property
     def _has_star_bins(self) -> bool:
@@ -69,9 +73,13 @@ class Plan:
         )
         if of_populations or tracing.in_step or any(axis.name == "age_gyr" and axis.step < 0.1 for axis in axes):
             return 8
-        has_bins = self._has_star_bins or any(axis.name == "r_kpc" for axis in self.coordinates)
-        # Stars that are counted one by one get more tracers later, once it is known where.
-        return 4 if has_bins or (self.magnitudes.has_bins and not self.magnitudes.needs_each_star) else 1
+        if self._has_star_bins or any(axis.name == "r_kpc" for axis in self.coordinates):
+            return 4
+        if self.magnitudes.needs_each_star:
+            return 1  # more follow, once it is known where they are needed
+        if self.magnitudes.has_bins:
+            return 8
+        return 2 if self.magnitudes.brightest_edge_mag < _BRIGHT_MAG else 1
 
     def _feh_step(self) -> float | None:
         if self.tracing.follows_feh:
@@ -122,6 +130,9 @@ class Plan:
         in_depth = 4 if self._has_thin_shells and self.magnitudes.bands else 2 if self._sees_peaks or has_colours else 1
         in_dust = 4 if has_colours else 2 if self._sees_peaks else 1
         is_small = self.survey.footprint.area_sr < _SMALL_FIELD_SR
+        if in_depth == 1 and self.magnitudes.bands and self.survey.footprint.area_sr > _WIDE_FIELD_SR:
+            # The count up to a limit rises more slowly than by a factor e in a magnitude, most of all behind dust.
+            plain = plain._replace(shell_mag=1.2 * plain.shell_mag, dust_mag=1.4 * plain.dust_mag)
         return Spacing(
             tracers=plain.tracers * self._tracers(),
             feh=self._feh_step(),
@@ -137,7 +148,8 @@ class Plan:
     def radii(self) -> Radii:
         survey, edges_kpc = self.survey, [np.array(self.survey.r_range_kpc)]
         if self.tracing.follows_feh:
-            edges_kpc.append(np.linspace(*np.minimum(survey.r_range_kpc, survey.galaxy.solved_r_kpc[1]), 9))
+            inner_kpc, outer_kpc = np.minimum(survey.r_range_kpc, survey.galaxy.solved_r_kpc[1])
+            edges_kpc.append(np.linspace(inner_kpc, outer_kpc, 9))
             if survey.distance_range_pc[0] < 500:
                 edges_kpc.append(survey.galaxy.parameters.sun.r_kpc + np.append(_ABOUT_SUN_KPC, -_ABOUT_SUN_KPC))
         narrowest_kpc = _NARROWEST_RING_KPC * (1 if self.tracing.follows_feh else 8)

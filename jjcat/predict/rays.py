@@ -226,7 +226,8 @@ def sight_lines(gathering: Gathering, axes: Sequence[Axis]) -> Rays:
     has_edges = bool(gathering.edges.keys() - {"distance_pc"})
     field_sky = FieldSky(survey, survey.fields) if survey.fields else None
     batches = field_sky.directions(on_sky) if field_sky else directions(survey, on_sky, is_rough, has_edges)
-    found, windows = gathering.all_rays(batches), {}
+    found = gathering.all_rays(batches)
+    windows: dict[str, FloatArray] = {}
     if not found:
         none = np.zeros(0, np.int64)
         keys = {axis.name: none for axis in axes} | (field_sky.labels(none) if field_sky else {})

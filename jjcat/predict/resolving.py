@@ -94,9 +94,9 @@ class Resolving(NamedTuple):
         paired = galaxy.pairing[mass_bin(np.exp(ln_mass)), -1]
         companions = galaxy.companions(stars, (uniform[0] * paired, uniform[1]))
         paired = np.where(np.isnan(companions.state), 0, paired)
-        chances = np.empty((3 if self.tells_pairs else 2, len(ln_mass), len(self.by_mass)), np.float32)
-        _fill_chances(_LN_PRIMARY_MSUN, self.by_mass, companions, paired, chances)
-        chances = chances.reshape(-1, len(self.by_mass))
+        by_way = np.empty((3 if self.tells_pairs else 2, len(ln_mass), len(self.by_mass)), np.float32)
+        _fill_chances(_LN_PRIMARY_MSUN, self.by_mass, companions, paired, by_way)
+        chances = by_way.reshape(-1, len(self.by_mass))
         occurring = np.flatnonzero(chances[:, 0] > 1e-7)
         way, star = np.divmod(occurring, len(ln_mass))
         sources = stars.take(star)._replace(

@@ -65,7 +65,7 @@ def zone_volumes(component: Component, zones: Zones, elements: Elements) -> Zone
 
 def elements_by_zone(components: Sequence[Component], zones: Mapping[str, Zones], space: Space) -> list[FloatArray]:
     """For each component. In a large space, this is an estimate from a few of its blocks."""
-    found = [np.zeros(len(zones[component.name].annulus)) for component in components]
+    found: list[FloatArray] = [np.zeros(len(zones[component.name].annulus)) for component in components]
     sampled = space.blocks[:: len(space.blocks) // _SAMPLED_BLOCKS + 1]
     for block in sampled:
         elements = block()

@@ -263,12 +263,20 @@ class StarByStar:
     def _views(self, elements: Elements, magnitudes: Magnitudes) -> Views:
         places, pieces = elements.places, elements.pieces
         assert pieces  # magnitudes are counted along rays
-        a_v = a_v_depth = np.zeros(len(places))
+        a_v: FloatArray = np.zeros(len(places))
+        a_v_depth = a_v
         if magnitudes.has_dust:
-            a_v, a_v_depth = elements.a_v(magnitudes.survey.dust), elements.a_v_depth(magnitudes.survey.dust)
+            a_v = elements.a_v(magnitudes.survey.dust)
+            a_v_depth = elements.a_v_depth(magnitudes.survey.dust)
         modulus_depth = 5 * np.log10(pieces.far_pc / np.maximum(pieces.near_pc, pieces.far_pc / 2))
-        seen = (values.astype(np.float32) for values in (places.modulus, modulus_depth, a_v, a_v_depth))
-        return Views(*seen, self._traced.resolving.at(places), pieces.turn)  # type: ignore[call-arg]
+        return Views(
+            modulus=places.modulus.astype(np.float32),
+            modulus_depth=modulus_depth.astype(np.float32),
+            a_v=a_v.astype(np.float32),
+            a_v_depth=a_v_depth.astype(np.float32),
+            terms=self._traced.resolving.at(places),
+            hand=pieces.turn,
+        )
 
     def count(self, elements: Elements, magnitudes: Magnitudes, limits: FloatArray, tally: Tally) -> None:
         """`limits` are by (window, quantity, low or high)."""

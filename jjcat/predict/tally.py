@@ -28,7 +28,7 @@ class Tally(NamedTuple):
 
 def tracer_columns(traced: Traced, tracers: Tracers, bins: IntArray, replicas: int) -> IntArray:
     """Each tracer's first column in a tally of these star bins; negative if it has none."""
-    own_bin = np.full(traced.bins, -1)
+    own_bin = np.full(traced.bins, -1, np.int32)
     own_bin[bins] = np.arange(len(bins))
-    replica = (tracers.place * replicas).astype(np.int64)
+    replica = (tracers.place * replicas).astype(np.int32)
     return np.asarray((own_bin[tracers.bin] * replicas + replica) * traced.sums)

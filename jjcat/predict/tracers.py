@@ -5,7 +5,7 @@ dynamics, so one set serves many counts.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,13 +17,14 @@ from jjcat.galaxy.stars import PAIR_NAMES, Stars
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, concatenate, expand, running_total, take
 from jjcat.numerics.workers import mapped
 from jjcat.predict import lattice
-from jjcat.predict.axes import distinct_rows
+from jjcat.predict.axes import Axis, distinct_rows
 from jjcat.predict.lattice import Isochrones, Points, States
 from jjcat.predict.question import Question
 from jjcat.predict.resolving import Resolving
 from jjcat.predict.tolerance import Spacing
 from jjcat.predict.zones import Radii, Zones, zones_of
-from jjcat.survey.expressions import all_hold, columns_of
+from jjcat.sql.syntax import parse
+from jjcat.survey.expressions import Expression, all_hold, columns_of
 from jjcat.survey.survey import Survey
 
 _LEAST_PASSING = 0.5  # of the points of a plain count; a narrower cut gets more points
@@ -71,6 +72,11 @@ def _first_groups(component: Component) -> IntArray:
     return np.searchsorted(component.groups.population, np.arange(len(component.populations.annulus) + 1))
 
 
+def _in_bins(axis: Axis, value: Expression) -> Expression:
+    sql = f"({value.sql}) BETWEEN {axis.low - axis.step / 100} AND {axis.high + axis.step / 100}"
+    return replace(value, sql=sql, tree=parse(sql))
+
+
 @dataclass(frozen=True, eq=False)
 class Tracing:
     """`question` has the axes of stars alone, and `kept` names the columns that the integration needs."""
@@ -79,6 +85,7 @@ class Tracing:
     question: Question
     kept: tuple[str, ...] = ()
     in_step: bool = False
+    asks_light_alone: bool = False
 
     @cached_property
     def names(self) -> set[str]:
@@ -128,11 +135,14 @@ class Tracing:
         of_radii = radii.reached_kpc.tolist(), radii.feh_step, radii.edges_kpc.tolist()
         of_pairs = survey.resolution_arcsec, survey.distance_range_pc
         of_stars = sorted(survey.component_names), asked, list(question.axes), self.kept
-        return repr((of_stars, of_radii, of_pairs, self.in_step, wanted))
+        return repr((of_stars, of_radii, of_pairs, self.in_step, self.asks_light_alone, wanted))
 
     @cached_property
     def _isochrones(self) -> Isochrones:
-        return Isochrones.of(self.survey.galaxy, self.survey.conditions.allowed_steps(self.survey.galaxy))
+        """No points are spent on steps that lie outside the conditions, or outside the bins."""
+        in_bins = [_in_bins(axis, value) for axis, value in self.question.axes.items() if axis.step]
+        conditions = replace(self.survey.conditions, of_star=[*self.survey.conditions.of_star, *in_bins])
+        return Isochrones.of(self.survey.galaxy, conditions.allowed_steps(self.survey.galaxy))
 
     def _is_traced(self, component: Component) -> BoolArray:
         """By population: whether any of its stars may pass."""
@@ -192,9 +202,9 @@ class Tracing:
         point = point[star]
         first_of_bin, bins = distinct_rows(list(values.values()), len(star))
         tracers = Tracers(
-            zone=points.zone[point],
-            member=member[star],
-            place=points.place[point],
+            zone=points.zone[point].astype(np.int32),
+            member=member[star].astype(np.int32),
+            place=points.place[point].astype(np.float32),
             bin=bins,
             terms_per_msun=terms[inside] * (states.stars_per_msun * points.share)[point, None],
             chances=chances[inside],
@@ -227,7 +237,7 @@ class Tracing:
         batches: dict[str, list[Tracers]] = {}
         for (name, tracers, _), offset in zip(found, offsets):
             if len(tracers.bin):
-                batches.setdefault(name, []).append(tracers._replace(bin=common[offset + tracers.bin]))
+                batches.setdefault(name, []).append(tracers._replace(bin=common[offset + tracers.bin].astype(np.int32)))
         labels = take(values, first_of_bin)
         labels |= {axis.name: axis.centres[labels[axis.name]] for axis in self.question.axes if axis.step}
         return Traced(
@@ -242,10 +252,12 @@ class Tracing:
         )
 
     def usual_points(self, zones: dict[str, Zones], wanted: float) -> dict[str, FloatArray]:
-        sun_kpc = self.survey.galaxy.parameters.sun.r_kpc
+        sun_kpc, components = self.survey.galaxy.parameters.sun.r_kpc, self.survey.components
+        if self.asks_light_alone:
+            return {one.name: lattice.points_for_light(one, zones[one.name], sun_kpc, wanted) for one in components}
         return {
-            one.name: lattice.usual_points(one, zones[one.name], sun_kpc, wanted, self.in_step)
-            for one in self.survey.components
+            one.name: lattice.points_for_stars(one, zones[one.name], sun_kpc, wanted, self.in_step)
+            for one in components
         }
 
     def trace(self, radii: Radii, wanted: float) -> Traced:
@@ -262,5 +274,6 @@ class Tracing:
 
 
 def _joined(batches: list[Tracers]) -> Tracers:
-    *arrays, columns = zip(*batches)
-    return Tracers(*map(np.concatenate, arrays), concatenate(list(columns)))  # type: ignore[call-arg]
+    names = [name for name in Tracers._fields if name != "columns"]
+    arrays = {name: np.concatenate([getattr(batch, name) for batch in batches]) for name in names}
+    return Tracers(**arrays, columns=concatenate([batch.columns for batch in batches]))

@@ -107,11 +107,13 @@ def zones_of(component: Component, radii: Radii) -> Zones:
         described[..., 0] = 0
     within_kpc = np.clip(ends_kpc, annuli_kpc[0], annuli_kpc[-1])
     within_kpc[:, 1] -= _JUMP_KPC * np.isin(within_kpc[:, 1], _jumps_kpc(relation))
-    if is_spread:
-        described[..., 1:3] = within_kpc[:, None, :]
-        described[..., 3:5] = shares_at(ends_kpc)
-    elif len(relation.r_kpc) > 1:
-        described[..., 1:3] = within_kpc[:, :, None]
+    relation_feh = np.interp(within_kpc, relation.r_kpc, _feh_travelled(relation))
+    # Where the metallicities do not change with radius, an annulus has the same stars in the rings on either side.
+    spreads = is_spread & (relation_feh[:, 1] > relation_feh[:, 0])
+    described[spreads, :, 1:3] = within_kpc[spreads, None, :]
+    described[spreads, :, 3:5] = shares_at(ends_kpc)[spreads]
+    if len(relation.r_kpc) > 1:
+        described[~spreads, :, 1:3] = within_kpc[~spreads, :, None]
     zones, which = np.unique(described[is_used], axis=0, return_inverse=True)
     of_ring = np.full(is_used.shape, -1)
     of_ring[is_used] = which.ravel()

@@ -8,7 +8,8 @@ import numpy as np
 
 from jjcat.columns import MEANINGS, Meaning, meaning
 from jjcat.errors import JjcatError, warn
-from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.numerics.arrays import Columns, FloatArray, concatenate
+from jjcat.numerics.workers import in_background
 from jjcat.predict.areas import sky_areas
 from jjcat.predict.axes import Axis, add_up, distinct_rows, lay_out, parse_axis
 from jjcat.predict.counts import integrate
@@ -92,8 +93,8 @@ def _area_deg2(survey: Survey, axes: Sequence[Axis], table: Columns, size: int) 
     labels, area_sr = sky_areas(survey, on_sky)
     if FIELD in on_sky:
         labels[FIELD.name] = np.char.decode(labels[FIELD.name], "utf-8")
-    joined = [np.ma.concatenate([table[axis.name], labels[axis.name]]) for axis in on_sky]
-    first, cell = distinct_rows(joined, size + len(area_sr))
+    joined = concatenate([{axis.name: rows[axis.name] for axis in on_sky} for rows in (table, labels)])
+    first, cell = distinct_rows(list(joined.values()), size + len(area_sr))
     return np.asarray(np.degrees(np.degrees(np.bincount(cell[size:], area_sr, len(first))))[cell[:size]])
 
 
@@ -110,7 +111,10 @@ def count(
     """`is_last` says that no further count of this model will follow."""
     if per_deg2 and weight.lower() != "number":
         raise JjcatError("--per-deg2 divides numbers of stars, so it cannot go with --weight.")
-    survey = prepare(Source.read(database), selection)
+    source = Source.read(database)
+    steps = source.galaxy.steps
+    in_background(lambda: (source.galaxy.highest_imf, steps.widest_ln_mass, steps.highest_log_l))  # beside the dust
+    survey = prepare(source, selection)
     if each_field:
         survey, axes = by_field.apart(survey), [FIELD_ROW, *(axis for axis in axes if axis != FIELD)]
     result = count_survey(database, survey, axes, weight, mean, is_last)

@@ -108,8 +108,8 @@ def test_any_cone(milky_way, seed, stars):
 
 def test_a_count_that_misses_the_tolerance_carries_its_error(coarse):
     """Such narrow bins hold few tracers each. The referee for their error is a count of wider ones."""
-    fine = coarse.count("teff:5000:5100:0.05", distance_pc=(0, 3000))
-    smooth = coarse.count("teff:5000:5100:20", distance_pc=(0, 3000))
+    fine = coarse.count("teff:5000:5400:0.2", distance_pc=(0, 3000))
+    smooth = coarse.count("teff:5000:5400:80", distance_pc=(0, 3000))
     assert "count_error" not in smooth.colnames
     pulls = (fine["count"] - np.interp(fine["teff"], smooth["teff"], smooth["count"] / 400)) / fine["count_error"]
     assert np.median(fine["count_error"] / fine["count"]) > 0.01 and 0.3 < np.median(np.abs(pulls)) < 1.5

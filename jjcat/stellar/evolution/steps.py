@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.disk.imf import MASS_LIMITS_MSUN, number_below
-from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
+from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import between_nodes
 from jjcat.parameters.sections import Imf
@@ -181,23 +181,9 @@ class Steps:
             highest = np.where((first < peak) & (peak < last), np.maximum(highest, per_ln_mass[peak]), highest)
         return np.asarray(highest)
 
-    def importance(self, allowed: BoolArray, per_ln_mass: FloatArray) -> FloatArray:
-        """Each step's share of its patch's part in a typical count.
-
-        A survey that sees through the Galaxy counts all stars alike, and one that does not counts each as L^1.5.
-        Between them lie most surveys. An even share is left for questions about rare stars.
-        """
-        holds_stars = allowed & (self.widest_ln_mass > 0)
-        stars = (self.widest_ln_mass * self.highest_imf(per_ln_mass) * self.grid.shares).astype(np.float32)
-        root_l = np.exp(np.float32(np.log(10) / 2) * _over_corners(np.maximum, self._stored("log_l"))[:, 1:])
-
-        def share(weights: FloatArray) -> FloatArray:
-            weights = np.where(holds_stars, weights, np.float32(0))
-            return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-30))
-
-        at_extremes = share(stars) + share(stars * root_l**3)
-        between = share(stars * root_l) + share(stars * root_l**2)
-        return np.asarray((at_extremes + 2 * between + share(np.ones_like(stars))) / 7)
+    @cached_property
+    def highest_log_l(self) -> FloatArray:
+        return _over_corners(np.maximum, self._stored("log_l"))[:, 1:]
 
     def choice(self, favour: FloatArray, order: IntArray | None = None, parts: FloatArray | None = None) -> Choice:
         """`parts` are each entry's share of its step, where the steps come in parts."""

@@ -12,7 +12,7 @@ from jjcat.predict.elements import BLOCK, Elements, Space, selected, surfaces_of
 from jjcat.sky.places import Places
 from jjcat.survey.survey import Survey
 
-_AZIMUTHS = 48  # enough for a bar
+_AZIMUTHS = 72  # enough for a bar, or for a cloud of half a kiloparsec
 
 
 def gauss_nodes(low: float, high: float, *edges: FloatArray, order: int = 3) -> tuple[FloatArray, FloatArray]:

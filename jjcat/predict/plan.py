@@ -85,7 +85,9 @@ class Plan:
         if self.tracing.follows_feh:
             return FEH_STEP
         sees_isochrones = self.magnitudes.has_colours or (self._has_star_bins and self.tracing.needs_states)
-        return 3 * FEH_STEP if sees_isochrones else None
+        # The lightest star of an isochrone jumps with its metallicity, which a few rings cannot average over.
+        counts_all_in_rings = "r_kpc" in self._edges and not self.tracing.needs_states
+        return 3 * FEH_STEP if sees_isochrones or counts_all_in_rings else None
 
     @property
     def _sees_peaks(self) -> bool:

@@ -62,7 +62,7 @@ def ring_edges_kpc(component: Component, radii: Radii) -> tuple[FloatArray, bool
         return np.unique(np.concatenate(edges_kpc)), False
     edges_kpc.append(_jumps_kpc(relation))
     feh_gaps = np.diff(np.interp(annuli_kpc, relation.r_kpc, _feh_travelled(relation)))
-    is_spread = radii.feh_step is not None or bool(feh_gaps.max(initial=0) > _PLAIN_FEH_STEP)
+    is_spread = radii.feh_step is not None or bool(feh_gaps.max(initial=0) > 2 * _PLAIN_FEH_STEP)
     if is_spread:
         rings = np.ceil(feh_gaps / (radii.feh_step or _PLAIN_FEH_STEP)).astype(int)
         edges_kpc += [np.linspace(*ends) for ends in zip(annuli_kpc[:-1], annuli_kpc[1:], rings + 1)]

@@ -92,11 +92,20 @@ def values_of(expressions: Sequence[Expression], stars: Stars, columns: Columns)
     return [next(found) if one in in_sql else columns[str(column_name(one.tree))] for one in expressions]
 
 
+def in_turn(conditions: Sequence[Expression]) -> Expression:
+    """One condition that holds where all do. Each runs only where those before it hold, so that they may guard it."""
+    sql = "true"
+    for condition in reversed(conditions):
+        sql = f"CASE WHEN {condition.sql} THEN {sql} ELSE false END"
+    stored = {name: values for condition in conditions for name, values in condition.stored.items()}
+    option = " or ".join(dict.fromkeys(condition.option for condition in conditions))
+    return Expression(sql, parse(sql), option, frozenset(columns_of(conditions)), stored)
+
+
 def all_hold(conditions: Sequence[Expression], stars: Stars, columns: Columns) -> BoolArray:
-    passes = np.ones(len(stars.state), bool)
-    for values in values_of(conditions, stars, columns):
-        passes &= np.ma.filled(values, False)
-    return passes
+    if not conditions:
+        return np.ones(len(stars.state), bool)
+    return np.asarray(values_of([in_turn(conditions)], stars, columns)[0], bool)
 
 
 class Resolver:

@@ -14,7 +14,7 @@ from jjcat.predict.directions import is_direction
 from jjcat.sky import healpix
 from jjcat.sql.connections import evaluate, names_in
 from jjcat.store.database import Database
-from jjcat.survey.expressions import columns_of
+from jjcat.survey.expressions import columns_of, in_turn
 from jjcat.survey.observables import HEALPIX
 from jjcat.survey.observed import Observed
 from jjcat.survey.options import Selection
@@ -25,12 +25,14 @@ from jjcat.tables.result import Result
 from jjcat.tasks.count import count_survey
 
 
-def _evaluated(sql: str, columns: Columns, option: str) -> Any:
-    return evaluate(f"SELECT {sql} AS value FROM rows", columns, option)["value"]
+def _evaluated(sql: str, columns: Columns, option: str, passes: BoolArray) -> Any:
+    """Null for the rows that have already failed, on which it may not be able to run."""
+    query = f"SELECT CASE WHEN _passes THEN {sql} END AS value FROM rows"
+    return evaluate(query, columns | {"_passes": passes}, option)["value"]
 
 
-def _passes_stars(observed: Observed, survey: Survey, unapplied: list[str]) -> BoolArray:
-    passes = np.ones(len(observed), bool)
+def _passes_stars(observed: Observed, survey: Survey, unapplied: list[str], passes: BoolArray) -> BoolArray:
+    passes = passes.copy()
     if "component" in survey.selection and observed.table.has("component"):
         passes &= np.isin(np.char.lower(observed.table.text("component")), list(survey.component_names))
     elif "component" in survey.selection:
@@ -42,7 +44,7 @@ def _passes_stars(observed: Observed, survey: Survey, unapplied: list[str]) -> B
             names = columns_of(together)
             columns = None if any(one.stored for one in together) else observed.columns(names)
             if columns:
-                passes &= np.ma.filled(_evaluated(" AND ".join(one.sql for one in together), columns, option), False)
+                passes &= np.ma.filled(_evaluated(in_turn(together).sql, columns, option, passes), False)
             else:
                 unapplied.append(option)
     return passes
@@ -72,7 +74,7 @@ def _passes_survey(observed: Observed, survey: Survey, unapplied: list[str]) -> 
     return passes
 
 
-def _axis_values(observed: Observed, axis: Axis, of_model: set[str]) -> Columns:
+def _axis_values(observed: Observed, axis: Axis, of_model: set[str], passes: BoolArray) -> Columns:
     if axis.name in HEALPIX and not axis.step:
         if observed.table.has(axis.name):
             return {axis.name: np.nan_to_num(observed.required([axis.name])[axis.name], nan=-1).astype(np.int64)}
@@ -83,7 +85,7 @@ def _axis_values(observed: Observed, axis: Axis, of_model: set[str]) -> Columns:
     if found := observed.columns([axis.name]):
         return found
     columns = observed.required(sorted(names_in(axis.sql) & of_model or {axis.name}))
-    return {axis.name: _evaluated(f"{axis.sql}::DOUBLE", columns, "--by")}
+    return {axis.name: _evaluated(f"{axis.sql}::DOUBLE", columns, "--by", passes)}
 
 
 def _observed_rows(
@@ -92,15 +94,17 @@ def _observed_rows(
     """Each row's value on each axis, and under `observed` the stars that it adds."""
     table.check_mapping(survey.galaxy.bands, [*(axis.name for axis in axes), *filter(None, [counts])])
     observed, rows, unapplied = Observed(table, survey.galaxy.frame), Columns(), list[str]()
+    passes = np.ones(len(observed), bool)
+    if not counts:
+        passes = _passes_stars(observed, survey, unapplied, _passes_survey(observed, survey, unapplied))
     for axis in axes:
-        rows |= _axis_values(observed, axis, set(survey.available_columns))
+        rows |= _axis_values(observed, axis, set(survey.available_columns), passes)
     if counts:  # of stars that have passed the selection
         rows["observed"] = observed.required([counts.lower()])[counts.lower()]
         if (rows["observed"] < 0).any():
             raise JjcatError(f"{table.path} has negative counts in {counts}; leave those rows out.")
         table.report()
         return take(rows, observed.complete_rows())
-    passes = _passes_stars(observed, survey, unapplied) & _passes_survey(observed, survey, unapplied)
     table.report()
     if unsaid := [option for option in dict.fromkeys(unapplied) if option not in assumed]:
         warn(f"{table.path} has no columns to test {', '.join(unsaid)}; all its stars are taken to pass.")

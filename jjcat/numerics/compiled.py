@@ -10,6 +10,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -51,8 +52,9 @@ def _temporary_cache() -> Path:
 
 
 @cache
-def _announce() -> None:
-    print("Compiling jjcat's loops for this machine. Later runs will not need to.", file=sys.stderr)
+def _note(text: str) -> None:
+    """Said once."""
+    print(text, file=sys.stderr)
 
 
 class _Cache:
@@ -70,14 +72,23 @@ class _Cache:
             numba.config.CACHE_DIR = usual
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba's own method first loads its whole compiler, which takes longer than most counts.
-        found = self._files._load_overload(signature, context)
+        try:
+            # numba's own method first loads its whole compiler, which takes longer than most counts.
+            found = self._files._load_overload(signature, context)
+        except Exception:  # a damaged file can fail in any way
+            found = None
+            with suppress(Exception):
+                self._files.flush()
         if found is None:
-            _announce()
+            _note("Compiling jjcat's loops for this machine. Later runs will not need to.")
         return found
 
     def save_overload(self, signature: Any, code: Any) -> None:
-        self._files.save_overload(signature, code)
+        try:
+            self._files.save_overload(signature, code)
+        except Exception as error:
+            reason = getattr(error, "strerror", None) or type(error).__name__
+            _note(f"Could not keep the compiled loops ({reason}). Free some space, or set JJCAT_CACHE to a folder.")
 
 
 def compiled(function: Function) -> Function:

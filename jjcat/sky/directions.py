@@ -1,11 +1,12 @@
 """Directions on the sky, in Galactic and ICRS coordinates."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
+from jjcat.numerics.lazy import lazy
 
 _OBLIQUITY_DEG = 23.4392794
 
@@ -83,23 +84,23 @@ class Sky:
             return Sky(self.vectors[:, rows].copy())
         return Sky(self.vectors.compress(rows, axis=1) if rows.dtype == bool else self.vectors.take(rows, axis=1))
 
-    @cached_property
+    @lazy
     def icrs_vectors(self) -> FloatArray:
         return rotate(icrs_to_galactic().T, self.vectors)
 
-    @cached_property
+    @lazy
     def l(self) -> FloatArray:  # noqa: E743
         return _lon_deg(self.vectors)
 
-    @cached_property
+    @lazy
     def b(self) -> FloatArray:
         return _lat_deg(self.vectors)
 
-    @cached_property
+    @lazy
     def ra(self) -> FloatArray:
         return _lon_deg(self.icrs_vectors)
 
-    @cached_property
+    @lazy
     def dec(self) -> FloatArray:
         return _lat_deg(self.icrs_vectors)
 

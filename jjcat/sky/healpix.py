@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.lazy import lazy
 from jjcat.sky.directions import Sky, cos_sin
 
 FINEST_ORDER = 29
@@ -127,7 +127,7 @@ class Pixels:
     numbers: IntArray
     order: int
 
-    @cached_property
+    @lazy
     def centres(self) -> Sky:
         return centres(self.numbers, self.order, "icrs")
 

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.lazy import lazy
 from jjcat.sky.directions import Sky, rotate
 
 
@@ -19,7 +19,7 @@ class SolarFrame:
     r_pc: float
     z_pc: float
 
-    @cached_property
+    @lazy
     def tilt(self) -> FloatArray:
         """The rotation from Galactic axes, by the 0.14 degrees at which the Sun looks down on the centre."""
         cos, sin = np.array([self.r_pc, self.z_pc]) / np.hypot(self.r_pc, self.z_pc)
@@ -73,7 +73,7 @@ class Places:
     def __getitem__(self, rows: IntArray | slice) -> "Places":
         return Places(self.frame, self.sky[rows], self.distance_pc[rows])
 
-    @cached_property
+    @lazy
     def _coordinates(self) -> FloatArray:
         coordinates = np.empty((4, len(self)))
         _from_the_centre(self.frame.r_pc, self.frame.z_pc, self.sky.vectors, self.distance_pc, coordinates)
@@ -95,20 +95,20 @@ class Places:
     def r_kpc(self) -> FloatArray:
         return np.asarray(self._coordinates[3])
 
-    @cached_property
+    @lazy
     def abs_z_pc(self) -> FloatArray:
         return np.abs(self.z_pc)
 
-    @cached_property
+    @lazy
     def phi_deg(self) -> FloatArray:
         return np.asarray(np.degrees(np.arctan2(self.y_pc, -self.x_pc)))
 
-    @cached_property
+    @lazy
     def cylinder_pc(self) -> FloatArray:
         x, y, _ = self.frame.directions(self.sky)
         return np.asarray(self.distance_pc * np.sqrt(x * x + y * y))
 
-    @cached_property
+    @lazy
     def modulus(self) -> FloatArray:
         return np.asarray(5 * np.log10(self.distance_pc) - 5)
 

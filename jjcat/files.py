@@ -13,7 +13,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from jjcat.errors import JjcatError, JjcatWarning
 
 PathLike = str | os.PathLike[str]
 
+LOCK = ".jjcat-lock"
 DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}
 # A real table shrinks to a tenth or so. A small file must not fill the memory.
 _FREELY_UNPACKED_BYTES, _MOST_SHRINKING, _BLOCK_BYTES = 100_000_000, 100, 2**24
@@ -188,13 +189,39 @@ def release_cache(path: Path) -> None:
 
 def _remove_orphans(folder: Path, prefix: str) -> None:
     """Delete what a killed process of this machine left while it wrote the same file."""
-    for path in folder.glob(f"{glob.escape(prefix)}*.partial*") if os.name == "posix" else ():
-        try:
-            os.kill(int(path.name.removeprefix(prefix).split(".")[0]), 0)
-        except ProcessLookupError:
-            path.unlink(missing_ok=True)
-        except (OSError, ValueError):
-            continue
+    for path in folder.glob(f"{glob.escape(prefix)}*.partial*"):
+        import psutil
+
+        with suppress(OSError, ValueError):
+            if not psutil.pid_exists(int(path.name.removeprefix(prefix).split(".")[0])):
+                path.unlink()
+
+
+@contextmanager
+def alone_in(folder: Path) -> Iterator[None]:
+    """Refuse a folder that another run is writing. The system frees the lock of a run that is killed."""
+    from filelock import FileLock, Timeout
+
+    is_new, lock = not folder.exists(), FileLock(folder / LOCK)
+    try:
+        # Some shared disks have no locks.
+        with writing(folder), suppress(NotImplementedError):
+            folder.mkdir(exist_ok=True)
+            try:
+                lock.acquire(timeout=0)
+            except Timeout:
+                raise JjcatError(
+                    f"Another run is writing {folder}. Wait for it, stop it, or give another folder."
+                ) from None
+        yield
+    finally:
+        if lock.is_locked:
+            with suppress(OSError):
+                (folder / LOCK).unlink()
+            lock.release()
+        if is_new:
+            with suppress(OSError):
+                folder.rmdir()  # only if nothing was written
 
 
 @contextmanager

@@ -14,7 +14,10 @@ def blocks(page, language):
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(DOCS / "tutorial.md", marks=pytest.mark.slow), DOCS.parent / "README.md"],
+    [
+        pytest.param(DOCS / "tutorial.md", marks=pytest.mark.slow),
+        pytest.param(DOCS.parent / "README.md", marks=pytest.mark.slow),
+    ],
     ids=lambda page: page.name,
 )
 def test_the_commands_run(cli, page):

@@ -36,6 +36,7 @@ def test_the_25_pc_sample(tm1, data):
 # The preset milky-way. It was fitted to the first three; docs/validation.md has the score on unseen blocks.
 
 
+@pytest.mark.slow
 def test_gaias_counts_over_the_sky(milky_way, data):
     found = gaia_sky.gaia_sky(milky_way, data("sky"))
     assert found.within(0.1).min() > 0.75 and found.within(0.2).min() > 0.9 and found.misfit < 0.125

@@ -1,6 +1,5 @@
 """One mock: what it will hold, whether that fits, and its rows tile by tile."""
 
-import os
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -99,7 +98,9 @@ def _encoded(form: Format, chunk_rows: int | None, recipe: Recipe, tile: Tile) -
 
 
 def _memory_bytes() -> float:
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 16e9
+    import psutil
+
+    return float(psutil.virtual_memory().total)
 
 
 @dataclass
@@ -125,7 +126,7 @@ class Job:
         mend = "Narrow the selection, or pass --fraction or --columns."
         if folder and size_bytes * size_factor - written_bytes > (free := shutil.disk_usage(folder).free):
             raise JjcatError(f"{too_big} the disk has {free / 1e9:,.1f} GB free. {mend}")
-        if size_bytes * copies_in_memory > _memory_bytes():
+        if copies_in_memory and size_bytes * copies_in_memory > _memory_bytes():
             raise JjcatError(f"{too_big} it must be held in memory. Write it as FITS or Parquet, which stream. {mend}")
         if rows > MAX_ROWS:
             raise JjcatError(f"{too_big} the limit is {MAX_ROWS:.0e} rows. {mend}")

@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jjcat.errors import JjcatError
-from jjcat.files import atomic, check_target_folder, writing
+from jjcat.files import LOCK, atomic, writing
 from jjcat.mock import hats
 from jjcat.mock.job import Job, Recipe, Tally
 from jjcat.mock.sampler import SPATIAL_INDEX, Tile
@@ -48,21 +48,27 @@ def _partitions(tiles: list[Tile], order: int = 0) -> Iterator[Partition]:
             yield from _partitions(partition.tiles, order + 1)
 
 
-def _tally_on_disk(path: Path) -> Tally | None:
+def _tally_on_disk(path: Path, run_id: str) -> Tally | None:
+    """None unless the file is whole, and from this run."""
     try:
-        return Tally(**json.loads(pq.read_metadata(path).metadata[b"jjcat_tally"]))
-    except (OSError, pa.ArrowException, KeyError):
+        written = pq.read_metadata(path).metadata
+        return Tally(**json.loads(written[b"jjcat_tally"])) if written[b"jjcat_run"].decode() == run_id else None
+    except (OSError, pa.ArrowException, KeyError, TypeError):
         return None
 
 
+def _checksum(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
 def _write_partition(
-    folder: Path, schema: Any, chunk_rows: int | None, recipe: Recipe, partition: Partition
+    folder: Path, run_id: str, schema: Any, chunk_rows: int | None, recipe: Recipe, partition: Partition
 ) -> tuple[int, Tally]:
     """Its rows. A partition that is already whole stays, and an empty one leaves no file."""
     if not folder.is_dir():
         raise JjcatError(f"A worker cannot see {folder}; write to a file system that all workers share.")
     path = partition_path(folder, partition.order, partition.pixel)
-    if tally := _tally_on_disk(path):
+    if tally := _tally_on_disk(path, run_id):
         return tally.rows, tally
     tally = Tally()
     with writing(path):
@@ -74,7 +80,7 @@ def _write_partition(
             if drawn.rows:
                 writer.write_table(to_arrow(take(stars, np.argsort(stars[SPATIAL_INDEX], kind="stable"))), chunk_rows)
             tally.add(drawn)
-        writer.add_key_value_metadata({"jjcat_tally": json.dumps(asdict(tally))})
+        writer.add_key_value_metadata({"jjcat_tally": json.dumps(asdict(tally)), "jjcat_run": run_id})
     if not tally.rows:
         path.unlink()
     return tally.rows, tally
@@ -89,9 +95,8 @@ def earlier_run(folder: Path, overwrite: bool, resume: bool) -> dict[str, Any] |
     """What the run to be resumed was begun with. Refuses a folder that may not be written."""
     if overwrite and resume:
         raise JjcatError("--resume and --overwrite exclude each other.")
-    check_target_folder(folder)
     found = next((place for place in (folder / UNFINISHED, folder) if (place / MANIFEST).is_file()), None)
-    if not found and folder.is_dir() and {entry.name for entry in folder.iterdir()} - {UNFINISHED}:
+    if not found and folder.is_dir() and {entry.name for entry in folder.iterdir()} - {UNFINISHED, LOCK}:
         raise JjcatError(f"{folder} holds other files than a jjcat mock; give an empty or a new folder.")
     if found and not (overwrite or resume):
         mend = (
@@ -101,6 +106,15 @@ def earlier_run(folder: Path, overwrite: bool, resume: bool) -> dict[str, Any] |
     return dict(read_manifest(found)["run"]) if found and resume else None
 
 
+def _link_or_copy(path: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.unlink(missing_ok=True)
+    try:
+        os.link(path, target)
+    except OSError:  # many shared disks have no hard links
+        shutil.copy2(path, target)
+
+
 def _begin(folder: Path, run: dict[str, Any], earlier: dict[str, Any] | None) -> None:
     staged = folder / UNFINISHED
     if not earlier:
@@ -108,19 +122,25 @@ def _begin(folder: Path, run: dict[str, Any], earlier: dict[str, Any] | None) ->
     staged.mkdir(parents=True, exist_ok=True)
     if earlier and not (staged / MANIFEST).exists():  # a finished mock, whose missing files are to be made again
         for path in (folder / "dataset").rglob("*.parquet"):
-            link = staged / path.relative_to(folder)
-            link.parent.mkdir(parents=True, exist_ok=True)
-            link.unlink(missing_ok=True)
-            os.link(path, link)
+            _link_or_copy(path, staged / path.relative_to(folder))
     _write_text(staged / MANIFEST, json.dumps({"format_version": FORMAT_VERSION, "run": run}, indent=1))
+
+
+def _keep_only_own(folder: Path, run_id: str, filled: list[Partition]) -> None:
+    """The workers of a run that was killed may still have been writing."""
+    own = {partition_path(folder / UNFINISHED, partition.order, partition.pixel) for partition in filled}
+    for path in (folder / UNFINISHED / "dataset").rglob("*"):
+        if path.is_file() and path not in own:
+            path.unlink(missing_ok=True)
+    if not all(_tally_on_disk(path, run_id) for path in own):
+        raise JjcatError(f"Another run has written into {folder}. Stop its workers, and run again with --resume.")
 
 
 def _finish(
     folder: Path, run: dict[str, Any], schema: Any, filled: list[tuple[Partition, int]], workers: Workers
 ) -> None:
     staged, rows = folder / UNFINISHED, sum(rows for _, rows in filled)
-    for leftover in (staged / "dataset").rglob("*.partial"):
-        leftover.unlink(missing_ok=True)
+    _keep_only_own(folder, _checksum(run), [part for part, _ in filled])
     pixels = [part[:2] for part, _ in filled]
     hats.write_catalogue(staged, schema, pixels, folder.resolve().name, f"jjcat {run['jjcat_version']}", workers)
     listing = [{"order": part.order, "pixel": part.pixel, "rows": n} for part, n in filled]
@@ -152,13 +172,13 @@ def write_partitioned(job: Job, workers: Workers, folder: Path, earlier: dict[st
     run = json.loads(json.dumps(job.meta | {"columns": job.recipe.columns}))
     _refuse_another(folder, run, earlier)
     written_bytes = sum(path.stat().st_size for path in folder.rglob("*.parquet")) if earlier else 0
-    tiles = job.plan(folder if folder.is_dir() else folder.parent, written_bytes=written_bytes)
-    run["tiles"] = hashlib.sha256(repr([tile[:2] for tile in tiles]).encode()).hexdigest()
+    tiles = job.plan(folder, written_bytes=written_bytes)
+    run["tiles"] = _checksum([tile[:2] for tile in tiles])
     _refuse_another(folder, run, earlier)
     with writing(folder):
         _begin(folder, run, earlier)
     partitions, schema = list(_partitions(tiles)), parquet_schema(job.template)
-    task = partial(_write_partition, (folder / UNFINISHED).resolve(), schema, job.chunk_rows)
+    task = partial(_write_partition, (folder / UNFINISHED).resolve(), _checksum(run), schema, job.chunk_rows)
     rows = list(job.followed(workers.map(task, partitions), [partition.candidates for partition in partitions]))
     with writing(folder):
         _finish(folder, run, schema, [(partition, n) for partition, n in zip(partitions, rows) if n], workers)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from jjcat.errors import JjcatError
-from jjcat.files import PathLike, check_target
+from jjcat.files import PathLike, alone_in, check_target, check_target_folder
 from jjcat.mock.job import Job, Progress, Recipe, choose_columns
 from jjcat.mock.sampler import SPATIAL_INDEX, Sampler
 from jjcat.numerics.workers import start_workers
@@ -64,16 +64,30 @@ def sample(
     progress: Progress | None = None,
 ) -> Result:
     """The mock; or with a path, a result without rows whose `meta` says what was written."""
-    folder, earlier = _as_folder(path), None
+    if folder := _as_folder(path):
+        with alone_in(check_target_folder(folder)):
+            return _sample(database, selection, folder, settings, progress, is_folder=True)
+    if settings.resume:
+        raise JjcatError("--resume finishes a folder; a single file is written whole or not at all.")
+    if path is not None:
+        format_of(path)
+        database.refuse_as_output(check_target(path, settings.overwrite))
+    return _sample(database, selection, path, settings, progress, is_folder=False)
+
+
+def _sample(
+    database: Database,
+    selection: Selection,
+    path: PathLike | None,
+    settings: Settings,
+    progress: Progress | None,
+    is_folder: bool,
+) -> Result:
+    folder, earlier = Path(path) if path and is_folder else None, None
     if folder:
         from jjcat.mock import partitioned
 
         earlier = partitioned.earlier_run(folder, settings.overwrite, settings.resume)
-    elif settings.resume:
-        raise JjcatError("--resume finishes a folder; a single file is written whole or not at all.")
-    elif path is not None:
-        format_of(path)
-        database.refuse_as_output(check_target(path, settings.overwrite))
     survey = prepare(Source.read(database), selection)
     columns = choose_columns(survey, settings.columns)
     columns = list(dict.fromkeys([SPATIAL_INDEX, *columns, "ra", "dec"])) if folder else columns

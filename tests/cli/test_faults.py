@@ -7,13 +7,15 @@ import resource
 import shutil
 import signal
 import time
+from types import SimpleNamespace
 
 import pytest
 from astropy.io import fits
 from distributed import Client, LocalCluster
 
 import jjcat
-from tests.cli.processes import finished, start, succeeds, wait_for
+from jjcat.files import atomic
+from tests.cli.processes import finished, python, start, succeeds, wait_for
 
 BUILD = ("--set", "grid.dr_kpc=2", "--set", "assemblies.refinement=0.5", "--overwrite")
 MOCK = ("--mag", "gaia_g::10.7", "--seed", "3", "--columns", "source_id,gaia_g,ra,dec,pmra")
@@ -100,6 +102,7 @@ def test_dask_gives_the_same_rows(coarse, whole, cluster, tmp_path):
     assert digest(tmp_path / "m.parquet") == whole
 
 
+@pytest.mark.slow
 def test_a_killed_worker(coarse, whole, cluster, tmp_path):
     victim = next(iter(cluster.run(os.getpid).values()))
     process = start("sample", coarse.path, tmp_path / "hats", *MOCK, "--scheduler", cluster.scheduler.address)
@@ -109,6 +112,7 @@ def test_a_killed_worker(coarse, whole, cluster, tmp_path):
     assert digest(tmp_path / "hats") == whole and not list(tmp_path.rglob("*.partial"))
 
 
+@pytest.mark.slow
 def test_a_killed_client_resumes(coarse, whole, cluster, tmp_path):
     arguments = ("sample", coarse.path, tmp_path / "hats", *MOCK, "--scheduler", cluster.scheduler.address)
     with start(*arguments) as process:
@@ -118,3 +122,52 @@ def test_a_killed_client_resumes(coarse, whole, cluster, tmp_path):
         digest(tmp_path / "hats")
     succeeds(start(*arguments, "--resume"))
     assert digest(tmp_path / "hats") == whole
+
+
+def test_a_second_run_is_refused_until_the_first_is_dead(cli, coarse, tmp_path):
+    second = ("sample", coarse.path, tmp_path / "hats", "--distance", "0:50", "--overwrite")
+    with start("sample", coarse.path, tmp_path / "hats", "--mag", "gaia_g::14", "--columns", "distance_pc") as first:
+        wait_for(tmp_path, "hats/**/Npix=*.parquet", first)
+        first.send_signal(signal.SIGSTOP)
+        refused = cli(*second)
+        first.kill()
+    assert refused.is_refused("Another run is writing")
+    assert cli(*second).status == 0
+    assert jjcat.query_mock(tmp_path / "hats", "SELECT max(distance_pc) FROM stars")[0][0] < 50
+    assert not list(tmp_path.rglob(".*"))
+
+
+def test_a_killed_runs_partial_file_is_removed_without_signals(tmp_path, monkeypatch):
+    """On Windows, the signal that asks whether a process is alive would kill it."""
+    write = "import os, sys, jjcat.files\nwith jjcat.files.atomic(sys.argv[1], True) as path: path.touch(); os._exit(0)"
+    succeeds(python("-c", write, tmp_path / "a.csv"))
+    assert len(list(tmp_path.glob(".*.partial"))) == 1
+    monkeypatch.setattr("jjcat.files.os", SimpleNamespace(**vars(os) | {"name": "nt", "kill": None}))
+    with atomic(tmp_path / "a.csv", overwrite=True) as first:
+        first.touch()
+        with atomic(tmp_path / "a.csv", overwrite=True) as second:
+            second.touch()
+        assert first.exists()
+    assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]
+
+
+LOOK_UP = "import numpy; from jjcat.numerics.interpolation import node_below; print(node_below(numpy.arange(9.), 4.5))"
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_a_damaged_cache_is_compiled_again(tmp_path, monkeypatch, suffix, share):
+    monkeypatch.setenv("JJCAT_CACHE", str(tmp_path))
+    succeeds(python("-c", LOOK_UP))
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    os.truncate(path, int(share * path.stat().st_size))
+    status, out, err = finished(python("-c", LOOK_UP))
+    assert (status, out) == (0, "4\n") and "Compiling" in err
+    assert finished(python("-c", LOOK_UP)) == (0, "4\n", "")
+
+
+def test_a_full_cache_disk_stops_nothing(tmp_path, monkeypatch):
+    monkeypatch.setenv("JJCAT_CACHE", str(tmp_path))
+    process = python("-c", LOOK_UP, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)))
+    status, out, err = finished(process)
+    assert (status, out) == (0, "4\n") and "File too large" in err and "JJCAT_CACHE" in err

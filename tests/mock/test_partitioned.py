@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import duckdb
 import pytest
@@ -63,3 +64,37 @@ def test_other_folders_are_left_alone(coarse, tmp_path):
     assert digest(tmp_path / "empty")[0] == 0
     with pytest.raises(jjcat.JjcatError, match="--overwrite"):
         coarse.sample(tmp_path / "empty", **MOCK)
+
+
+def test_resume_needs_no_hard_links(coarse, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError("Operation not permitted")
+
+    coarse.sample(folder := tmp_path / "hats", **MOCK)
+    whole = digest(folder)
+    next(folder.rglob("Npix*")).unlink()
+    monkeypatch.setattr("os.link", refuse)
+    coarse.sample(folder, resume=True, **MOCK)
+    assert digest(folder) == whole
+
+
+def test_a_tile_of_another_run_is_drawn_again(coarse, tmp_path):
+    for name, far_pc in (("near", 50), ("far", 60)):
+        coarse.sample(tmp_path / name, seed=1, distance_pc=(0, far_pc), columns="distance_pc")
+    shutil.copytree(tmp_path / "far" / "dataset", tmp_path / "near" / "dataset", dirs_exist_ok=True)
+    coarse.sample(tmp_path / "near", resume=True, distance_pc=(0, 50), columns="distance_pc")
+    assert 49 < jjcat.query_mock(tmp_path / "near", "SELECT max(distance_pc) FROM stars")[0][0] < 50
+
+
+def test_a_tile_that_another_run_slips_in_is_not_published(coarse, tmp_path, monkeypatch):
+    def after_a_straggler(folder, *others):
+        shutil.copytree(tmp_path / "far" / "dataset", folder / "unfinished" / "dataset", dirs_exist_ok=True)
+        finish(folder, *others)
+
+    coarse.sample(tmp_path / "far", seed=1, distance_pc=(0, 60), columns="distance_pc")
+    finish = partitioned._finish
+    monkeypatch.setattr(partitioned, "_finish", after_a_straggler)
+    with pytest.raises(jjcat.JjcatError, match="Another run has written.*--resume"):
+        coarse.sample(tmp_path / "near", seed=1, distance_pc=(0, 50), columns="distance_pc")
+    with pytest.raises(jjcat.JjcatError, match="unfinished"):
+        digest(tmp_path / "near")

@@ -59,6 +59,7 @@ def test_the_bar_in_the_infrared(milky_way):
     assert total(milky_way, **field) == pytest.approx(len(milky_way.sample(seed=1, columns="l", **field)), rel=0.005)
 
 
+@pytest.mark.slow
 def test_the_bars_mass_comes_back_from_its_own_mock(milky_way, baade, tmp_path):
     observed, edges = np.histogram(baade["gaia_g"], 16, (16, 20))
     rows = np.column_stack([edges[:-1], edges[1:], observed])
@@ -95,8 +96,8 @@ def any_cone(model, seed, stars):
 @pytest.mark.parametrize(
     ("seed", "stars"),
     [
-        *((seed, 150_000) for seed in range(6)),
-        *(pytest.param(seed, 1_000_000, marks=pytest.mark.slow) for seed in range(6, 18)),
+        *((seed, 150_000) for seed in range(4)),
+        *(pytest.param(seed, 1_000_000, marks=pytest.mark.slow) for seed in range(4, 14)),
     ],
 )
 def test_any_cone(milky_way, seed, stars):

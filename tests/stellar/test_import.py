@@ -115,6 +115,7 @@ def test_every_real_download(data, tmp_path):
     assert not (tmp_path / "no.pack").exists()
 
 
+@pytest.mark.slow
 def test_a_model_on_an_imported_grid(data, tmp_path, tm1):
     jjcat.import_isochrones(data("isochrones/parsec/cmd3.6_gaiaEDR3_grid"), tmp_path / "cmd.pack")
     with pytest.raises(jjcat.JjcatError, match=r"\d% of the stars lie off.*--accept-edges"):

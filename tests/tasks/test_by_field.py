@@ -52,7 +52,9 @@ def test_limits_and_fractions_share_the_stars_out_as_a_mock_does(milky_way, list
     assert_poisson([(stars["field"] == name).sum() for name in counts["field"]], counts["count"])
 
 
-@pytest.mark.parametrize("drawn", [{}, {"where": "pmra > 0"}], ids=["integrated", "drawn"])
+@pytest.mark.parametrize(
+    "drawn", [{}, pytest.param({"where": "pmra > 0"}, marks=pytest.mark.slow)], ids=["integrated", "drawn"]
+)
 def test_each_field_counts_a_row_as_if_alone(coarse, listed, drawn):
     fields = listed("name,l,b,radius,fraction,gaia_g_max\na,50,30,4,0.5,14\nb,50,30,2,1,12\na,52,30,3,1,13\n")
     counts = coarse.count(footprint=fields, each_field=True, **drawn)

@@ -1,9 +1,10 @@
-"""Time this checkout against a released commit, in turns: `python -m benchmarks.against_release [COMMIT] [WORD]`.
+"""Time this checkout against a released commit, in turns: `python -m benchmarks.against_release [COMMIT] [PATTERN]`.
 
-Each runs on its own build of that release's `milky-way`. With a WORD, only the work whose name has it is timed.
+Each runs on its own build of that release's `milky-way`. A PATTERN picks the work by its name.
 """
 
 import os
+import re
 import shlex
 import statistics
 import subprocess
@@ -13,7 +14,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.pages import DOCS, table
+from benchmarks.pages import DOCS
 from benchmarks.speed import write_targets
 
 LAST_RELEASE, TURNS = "f211475", 5
@@ -101,11 +102,13 @@ def _row(scratch: Path, work: Work) -> tuple[str, ...]:
     return work.name, *(f"{one:.3f}" for one in seconds), f"{ratio:.3f}", f"{memory_gb:.2f}"
 
 
-def main(commit: str = LAST_RELEASE, word: str = "") -> None:
+def main(commit: str = LAST_RELEASE, pattern: str = "") -> None:
     with tempfile.TemporaryDirectory() as folder:
         _set_up(Path(folder), commit)
-        rows = [_row(Path(folder), work) for work in WORK if word in work.name]
-    print(table(("What", f"{commit} (s)", "Today (s)", "Ratio", "Today (GB)"), rows))
+        print("What", f"{commit} (s)", "Today (s)", "Ratio", "Today (GB)", sep=" | ")
+        for work in WORK:
+            if re.search(pattern, work.name):
+                print(*_row(Path(folder), work), sep=" | ", flush=True)
 
 
 if __name__ == "__main__":

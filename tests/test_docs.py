@@ -12,14 +12,8 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(DOCS / "tutorial.md", marks=pytest.mark.slow),
-        pytest.param(DOCS.parent / "README.md", marks=pytest.mark.slow),
-    ],
-    ids=lambda page: page.name,
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [DOCS / "tutorial.md", DOCS.parent / "README.md"], ids=lambda page: page.name)
 def test_the_commands_run(cli, page):
     commands = [
         shlex.split(line, comments=True)[1:]

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Protocol
 
 import numpy as np
 
 from jjcat.errors import JjcatError
-from jjcat.galaxy.dust_columns import DustColumns, sight_lines_pc
+from jjcat.galaxy.dust_columns import DustColumns, Nodes, integrated_mag
 from jjcat.numerics.arrays import FloatArray, bracket
 from jjcat.parameters.extensions import DustLayer
 from jjcat.sky import healpix
@@ -27,11 +27,14 @@ class Dust(Protocol):
         """By (distance, pixel): no star at or beyond that distance has less."""
 
 
+def _layer_mag(layer: DustLayer, frame: SolarFrame, nodes: Nodes) -> FloatArray:
+    inward = (frame.r_pc - nodes.r_pc) / (1000 * layer.scale_length_kpc)
+    return integrated_mag(layer.a_v_mag_per_kpc, inward - np.abs(nodes.z_pc) / layer.scale_height_pc)
+
+
 @lru_cache(maxsize=2)
 def exponential_layer(layer: DustLayer, frame: SolarFrame) -> DustColumns:
-    r_pc, _, _, z_pc = sight_lines_pc(frame, mirrored=True)
-    exponent = (frame.r_pc - r_pc) / (1000 * layer.scale_length_kpc) - np.abs(z_pc) / layer.scale_height_pc
-    return DustColumns.integrated(frame, layer.a_v_mag_per_kpc, exponent, mirrored=True)
+    return DustColumns(frame, partial(_layer_mag, layer, frame))
 
 
 def _refuse_blanks(a_v: FloatArray, places: Places, source: str) -> FloatArray:

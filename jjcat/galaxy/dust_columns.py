@@ -1,11 +1,12 @@
 """A smooth distribution of dust, integrated once from the Sun on a grid of longitude, latitude and distance."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.numerics.arrays import FloatArray
+from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import bilinear, mix, split_position
 from jjcat.sky.directions import lon_half_width_rad
@@ -30,13 +31,30 @@ def _positions(
     )
 
 
-def sight_lines_pc(frame: SolarFrame, mirrored: bool = False) -> tuple[FloatArray, ...]:
-    """R, x, y and z at the nodes, by (longitude, latitude, distance); if `mirrored`, for longitudes from 0 on alone."""
-    lon_rad = np.linspace(-np.pi, np.pi, _LONGITUDES, dtype=np.float32)[_LONGITUDES // 2 if mirrored else 0 :]
+class Nodes(NamedTuple):
+    """Galactocentric places on sight lines, by (longitude, latitude, distance)."""
+
+    r_pc: FloatArray
+    x_pc: FloatArray
+    y_pc: FloatArray
+    z_pc: FloatArray
+
+
+def _nodes(frame: SolarFrame, longitudes: IntArray) -> Nodes:
+    lon_rad = np.linspace(-np.pi, np.pi, _LONGITUDES, dtype=np.float32)[longitudes, None, None]
     sine, distance_pc = _SINES[:, None].astype(np.float32), DISTANCES_PC.astype(np.float32)
     along_pc = distance_pc * np.sqrt(np.maximum(1 - sine**2, 0))
-    x_pc, y_pc = along_pc * np.cos(lon_rad)[:, None, None] - frame.r_pc, along_pc * np.sin(lon_rad)[:, None, None]
-    return np.sqrt(x_pc**2 + y_pc**2), x_pc, y_pc, frame.z_pc + distance_pc * sine
+    x_pc, y_pc = along_pc * np.cos(lon_rad) - frame.r_pc, along_pc * np.sin(lon_rad)
+    return Nodes(np.sqrt(x_pc**2 + y_pc**2), x_pc, y_pc, frame.z_pc + distance_pc * sine)
+
+
+def integrated_mag(a_v_mag_per_kpc: float, exponent: FloatArray) -> FloatArray:
+    """From the Sun to each of the `Nodes`, for a density of a_v_mag_per_kpc * exp(exponent) at them."""
+    density, change = np.exp(np.maximum(exponent, -60)), np.diff(exponent)
+    # The mean of an exponential over each step, which is exact where its exponent is linear.
+    mean = np.divide(np.diff(density), change, out=density[..., 1:].copy(), where=np.abs(change) > 1e-3)
+    steps_mag = mean * (np.diff(DISTANCES_PC) * a_v_mag_per_kpc / 1000).astype(np.float32)
+    return np.pad(np.cumsum(steps_mag, axis=2), ((0, 0), (0, 0), (1, 0))).astype(np.float32)
 
 
 @compiled
@@ -61,28 +79,32 @@ def _least(table: FloatArray, lons: FloatArray, lats: FloatArray, distance: Floa
                     least[shell, pixel] = min(least[shell, pixel], a_v)
 
 
-@dataclass(frozen=True, eq=False)
 class DustColumns:
-    frame: SolarFrame
-    table: FloatArray
+    """`columns` gives the extinction up to some `Nodes`. It is asked only for the longitudes that are looked at."""
+
     is_smooth = True
 
-    @classmethod
-    def integrated(
-        cls, frame: SolarFrame, a_v_mag_per_kpc: float, exponent: FloatArray, mirrored: bool = False
-    ) -> "DustColumns":
-        """For a density of a_v_mag_per_kpc * exp(exponent) at the nodes of `sight_lines_pc`."""
-        density, change = np.exp(np.maximum(exponent, -60)), np.diff(exponent)
-        # The mean of an exponential over each step, which is exact where its exponent is linear.
-        mean = np.divide(np.diff(density), change, out=density[..., 1:].copy(), where=np.abs(change) > 1e-3)
-        steps_mag = mean * (np.diff(DISTANCES_PC) * a_v_mag_per_kpc / 1000).astype(np.float32)
-        table = np.pad(np.cumsum(steps_mag, axis=2), ((0, 0), (0, 0), (1, 0))).astype(np.float32)
-        return cls(frame, np.concatenate([table[:0:-1], table]) if mirrored else table)
+    def __init__(self, frame: SolarFrame, columns: Callable[[Nodes], FloatArray]) -> None:
+        self.frame = frame
+        self._columns = columns
+        self._table = np.zeros((_LONGITUDES, _LATITUDES, _DISTANCES), np.float32)
+        self._is_filled = np.zeros(_LONGITUDES, bool)
+
+    def _table_for(self, lons: FloatArray) -> FloatArray:
+        """Filled between these fractional indices. Two threads may fill the same part, with the same values."""
+        if lons.size and not self._is_filled.all():
+            spanned = np.arange(math.floor(lons.min()) - 1, math.floor(lons.max()) + 2) % (_LONGITUDES - 1)
+            wanted = np.isin(np.arange(_LONGITUDES) % (_LONGITUDES - 1), spanned)
+            if len(missing := np.flatnonzero(wanted & ~self._is_filled)):
+                self._table[missing] = self._columns(_nodes(self.frame, missing))
+                self._is_filled[missing] = True
+        return self._table
 
     def a_v(self, places: Places) -> FloatArray:
         x, y, z = self.frame.directions(places.sky).astype(np.float32)
         a_v = np.empty(len(places), np.float32)
-        _look_up(self.table, *_positions(np.arctan2(y, x), z, places.distance_pc.astype(np.float32)), a_v)
+        lons, lats, distances = _positions(np.arctan2(y, x), z, places.distance_pc.astype(np.float32))
+        _look_up(self._table_for(lons), lons, lats, distances, a_v)
         return a_v
 
     def least_a_v(self, pixels: Pixels, distance_pc: FloatArray) -> FloatArray:
@@ -91,5 +113,6 @@ class DustColumns:
         lons_rad = np.arctan2(y, x) + sides * lon_half_width_rad(lat_rad, pixels.radius_rad)
         sines = np.sin(np.clip(lat_rad + sides * pixels.radius_rad, -np.pi / 2, np.pi / 2))
         least = np.full((len(distance_pc), len(z)), np.inf)
-        _least(self.table, *_positions(lons_rad, sines, distance_pc), least)
+        lons, lats, distances = _positions(lons_rad, sines, distance_pc)
+        _least(self._table_for(lons), lons, lats, distances, least)
         return np.asarray(0.999 * least)

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from jjcat.galaxy.dust_columns import DISTANCES_PC, DustColumns, sight_lines_pc
+from jjcat.galaxy.dust_columns import DISTANCES_PC, DustColumns, Nodes, integrated_mag
 from jjcat.galaxy.warp import midplane_pc
 from jjcat.numerics.arrays import FloatArray
 from jjcat.numerics.compiled import compiled
@@ -70,16 +70,20 @@ class SkyMap:
         return np.asarray(total * self.share.least_a_v(pixels, distance_pc))
 
 
-@lru_cache(maxsize=2)
-def dust_map(dust: DustMap, warp: Warp, frame: SolarFrame) -> SkyMap:
-    r_pc, x_pc, y_pc, z_pc = sight_lines_pc(frame)
+def _share_nearer(dust: DustMap, warp: Warp, frame: SolarFrame, nodes: Nodes) -> FloatArray:
+    r_pc, x_pc, y_pc, z_pc = nodes
     r_kpc, outward_kpc = np.maximum(r_pc / 1000, 0.01), (r_pc - frame.r_pc) / 1000
     ln_flare = np.clip(outward_kpc / dust.flare_length_kpc, -3, 3)
     height = np.abs(z_pc - midplane_pc(warp, x_pc, y_pc, r_kpc)) / dust.scale_height_pc * np.exp(-ln_flare)
     bubble = _IN_BUBBLE + (1 - _IN_BUBBLE) * -np.expm1(-((DISTANCES_PC / dust.bubble_pc) ** 4))
     hole = dust.hole_kpc * (1000 / frame.r_pc - 1 / r_kpc)
     exponent = hole - outward_kpc / dust.scale_length_kpc - ln_flare - height + np.log(bubble).astype(np.float32)
-    columns = DustColumns.integrated(frame, 1.0, exponent).table
+    columns = integrated_mag(1.0, exponent)
+    return np.asarray(columns / columns[..., -1:])
+
+
+@lru_cache(maxsize=2)
+def dust_map(dust: DustMap, warp: Warp, frame: SolarFrame) -> SkyMap:
     # Where the column is thick, its far-infrared glow overstates it.
     total_a_v = dust.a_v_per_ebv * reddening() * (1 + reddening() ** 2) ** (-dust.saturation / 2)
-    return SkyMap(total_a_v, DustColumns(frame, columns / columns[..., -1:]))
+    return SkyMap(total_a_v, DustColumns(frame, partial(_share_nearer, dust, warp, frame)))

@@ -7,6 +7,7 @@ and a subquery is answered for the stored row that the star belongs to.
 import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,10 +115,16 @@ class Resolver:
     def __init__(
         self, galaxy: Galaxy, database: Callable[[], Database], mock_names: list[str], as_stored: Sequence[str] = ()
     ) -> None:
-        self._database, self._as_stored, self._rebuild = database, as_stored, galaxy.rebuild
-        none = Stars.single(np.zeros(0, np.int64))
-        self._no_rows = {name: np.zeros(0, _PLACE_TYPES.get(name, "f8")) for name in mock_names}
-        self._no_rows |= galaxy.star_columns(none, galaxy.star_names)
+        self._galaxy = galaxy
+        self._database = database
+        self._mock_names = mock_names
+        self._as_stored = as_stored
+
+    @cached_property
+    def _no_rows(self) -> Columns:
+        """Every column, with its type."""
+        of_places = {name: np.zeros(0, _PLACE_TYPES.get(name, "f8")) for name in self._mock_names}
+        return of_places | self._galaxy.star_columns(Stars.single(np.zeros(0, np.int64)), self._galaxy.star_names)
 
     def _read_stored(self, sql: str, option: str) -> Stored:
         database = self._database()
@@ -163,7 +170,7 @@ class Resolver:
         except JjcatError as error:
             if not (name := missing_column(error)):
                 raise
-            if lacking := self._rebuild.lacking_band(name, tuple(sorted(columns_in(found.tree)))):
+            if lacking := self._galaxy.rebuild.lacking_band(name, tuple(sorted(columns_in(found.tree)))):
                 raise lacking from None
             known = [name for name in (*self._no_rows, *_ONLY_STORED) if not name.startswith(("stored_", "healpix"))]
             raise JjcatError(f"{found.option}: {unknown('column', name, known)}") from None

@@ -1,9 +1,11 @@
 """The command line: presentation only. Each command imports what it needs when it runs."""
 
 import atexit
+import codecs
 import copy
 import ctypes
 import gc
+import io
 import logging
 import os
 import sys
@@ -58,6 +60,13 @@ def _tune_process() -> None:
             mallopt(setting, value)
 
 
+def _let_any_text_print() -> None:
+    """A field's name may have letters that the locale lacks."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        is_ascii = codecs.lookup(sys.stdout.encoding).name == "ascii"
+        sys.stdout.reconfigure(encoding="utf-8" if is_ascii else None, errors="backslashreplace")
+
+
 def _app_for(arguments: list[str]) -> typer.Typer:
     """Without the commands that are not called, since Typer takes long to prepare each one's options."""
     name = arguments[0].replace("-", "_") if arguments and "_" not in arguments[0] else ""
@@ -71,6 +80,7 @@ def _app_for(arguments: list[str]) -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     _tune_process()
+    _let_any_text_print()
     atexit.register(gc.freeze)  # or the interpreter searches all that it imported for garbage before it ends
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # Typer has no option whose value may be left out.

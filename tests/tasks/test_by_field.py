@@ -7,6 +7,7 @@ import pytest
 from astropy.table import Table
 
 import jjcat
+from tests.cli.processes import start, succeeds
 from tests.helpers import assert_poisson, total
 
 ARCMIN = 1 / 60
@@ -15,7 +16,7 @@ ARCMIN = 1 / 60
 @pytest.fixture
 def listed(tmp_path):
     def write(text):
-        (tmp_path / "fields.csv").write_text(text)
+        (tmp_path / "fields.csv").write_text(text, encoding="utf-8")
         return tmp_path / "fields.csv"
 
     return write
@@ -104,6 +105,12 @@ def test_stellar_radii_are_not_a_fields(cli, coarse, listed, header):
     assert cli(*count).is_refused("--field-radius")
     found = float(cli(*count, "--field-radius", "30arcsec", "--format", "csv").out.split()[-1])
     assert found == pytest.approx(total(coarse, cone_icrs_deg=(100, 20, ARCMIN / 2), mag="gaia_g::15"), rel=0.003)
+
+
+def test_a_name_prints_in_an_ascii_locale(coarse, listed, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    fields = listed("name,l,b,radius\nG\u00e4nse,50,30,1\n")
+    assert "G\u00e4nse" in succeeds(start("count", coarse.path, "--footprint", fields, "--by", "field"))
 
 
 @pytest.mark.parametrize(

@@ -100,15 +100,11 @@ class Structure:
         is_symmetric = all(component.is_symmetric for component in self.survey.components)
         if edge_on:  # along the line from the Sun to the centre, on both sides of it
             along_kpc, share = gauss_nodes(0, 50, np.sinh(np.linspace(0, 4.6, 24)), order=2)
-            r_kpc, phi_deg = (
-                np.hypot(self.r_kpc[number], along_kpc),
-                np.degrees(np.arctan2(self.r_kpc[number], along_kpc)),
-            )
+            r_kpc = np.hypot(self.r_kpc[number], along_kpc)
+            phi_deg = np.degrees(np.arctan2(self.r_kpc[number], along_kpc))
             phi_deg = phi_deg if is_symmetric else np.concatenate([phi_deg, -phi_deg, 180 - phi_deg, phi_deg - 180])
-            r_kpc, share = (
-                np.resize(r_kpc, len(phi_deg)),
-                np.resize(2000 * share * len(share) / len(phi_deg), len(phi_deg)),
-            )
+            r_kpc = np.resize(r_kpc, len(phi_deg))
+            share = np.resize(2000 * share * len(share) / len(phi_deg), len(phi_deg))
         else:
             phi_deg = np.linspace(0, 360, 1 if is_symmetric else _AZIMUTHS, endpoint=False)
             r_kpc, share = np.full(len(phi_deg), self.r_kpc[number]), np.full(len(phi_deg), 1 / len(phi_deg))
@@ -130,7 +126,8 @@ class Structure:
         plain = Spacing()
         traced = tracing.trace(radii, plain.tracers * (4 if tracing.needs_states else 1 / 2))
         spacing = plain._replace(ln_sigma=plain.ln_sigma / (3 if edge_on or more else 8))
-        cubes, depth = [], layers[0].layer.max() + 1
+        cubes = []
+        depth = layers[0].layer.max() + 1
         for nodes in layers:
             makers = [partial(self._elements, nodes, number, edge_on) for number in range(len(self.r_kpc))]
             space = Space(list(makers), size=0, bins=len(self.r_kpc) * depth, labels={})
@@ -168,10 +165,8 @@ class Structure:
     def w_distribution(self, speeds: Axis) -> Columns:
         rows, (sums,) = self._sums([self.heights.column()], more=[_DISPERSION_CLASS])
         ln_sigma = rows.pop(_DISPERSION_CLASS.name)
-        stars, (classes, nth_class) = (
-            sums[:, 0] * ~np.ma.getmaskarray(ln_sigma),
-            np.unique(np.ma.filled(ln_sigma, 0), return_inverse=True),
-        )
+        stars = sums[:, 0] * ~np.ma.getmaskarray(ln_sigma)
+        classes, nth_class = np.unique(np.ma.filled(ln_sigma, 0), return_inverse=True)
         first, row = distinct_rows(list(rows.values()), len(stars))
         by_class = np.zeros((len(first), len(classes)))
         np.add.at(by_class, (row, nth_class), stars)

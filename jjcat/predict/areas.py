@@ -20,7 +20,8 @@ def _summed(points: Directions) -> Columns:
 
 def sky_areas(survey: Survey, axes: Sequence[Axis]) -> tuple[Columns, FloatArray]:
     """The bins that the footprint reaches, and their areas in sr. `axes` are directions, or those of a field list."""
-    survey, on_sky = replace(survey, volume=Volume((), ())), list(filter(is_direction, axes))
+    survey = replace(survey, volume=Volume((), ()))
+    on_sky = list(filter(is_direction, axes))
     field_sky = FieldSky(survey, survey.fields) if survey.fields else None
     batches = field_sky.directions(on_sky) if field_sky else directions(survey, on_sky, is_rough=False, has_edges=False)
     none = {axis.name: np.zeros(0, np.int64) for axis in axes} | {"area_sr": np.zeros(0)}

@@ -44,7 +44,8 @@ def usual_tracers(plan: Plan) -> Traced:
 
 def _tracers_in_reach(plan: Plan, space: Space) -> Traced:
     """The usual ones, without the zones that a small field misses, wherever that leaves the count the same."""
-    tracing, components = plan.tracing, plan.survey.components
+    tracing = plan.tracing
+    components = plan.survey.components
     if len(space.blocks) != 1 or tracing.parts_stars or plan.magnitudes.needs_each_star:
         return usual_tracers(plan)
     zones = tracing.zones(plan.radii)

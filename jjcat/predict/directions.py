@@ -102,7 +102,8 @@ def _in_pixels(footprint: Intersection, axes: Sequence[Axis], is_fine: bool) -> 
 
 def _towards_volume(survey: Survey) -> tuple[Box, ...]:
     """A box about a volume that lies to one side of the Sun, so that a small far one gets all the rays."""
-    span, far_pc = survey.volume.span, 1000 * EDGE_KPC
+    span = survey.volume.span
+    far_pc = 1000 * EDGE_KPC
     azimuths = [ends for name, ends in survey.volume.ranges if name == "phi_deg"]
     first_deg, last_deg = azimuths[0] if azimuths else (0.0, 360.0)
     phi = np.radians(np.linspace(first_deg, last_deg, 361))

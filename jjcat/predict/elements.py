@@ -125,7 +125,8 @@ class Space:
 
         def flagged(block: Callable[[], Elements]) -> Elements:
             elements = block()
-            runs, volume_pc3 = elements.runs, elements.volume_pc3.copy()
+            runs = elements.runs
+            volume_pc3 = elements.volume_pc3.copy()
             volume_pc3[runs.order[~np.repeat(getattr(runs, flag), np.diff(runs.starts))]] = 0
             return replace(elements, volume_pc3=volume_pc3)
 
@@ -157,9 +158,12 @@ def selected(
     volume_pc3 = volume_pc3 * survey.volume.weight(places)
     for axis in axes:
         index = axis.index(getattr(places, axis.name))
-        bins, volume_pc3 = bins * axis.bins + index, np.where(index >= 0, volume_pc3, 0)
+        bins = bins * axis.bins + index
+        volume_pc3 = np.where(index >= 0, volume_pc3, 0)
     if not volume_pc3.all():
         kept = np.flatnonzero(volume_pc3)
-        places, volume_pc3, bins = places[kept], volume_pc3[kept], bins[kept]
+        places = places[kept]
+        volume_pc3 = volume_pc3[kept]
+        bins = bins[kept]
         pieces = pieces.take(kept) if pieces else None
     return Elements.of(survey.galaxy, places, volume_pc3, bins, pieces)

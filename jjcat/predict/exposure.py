@@ -54,7 +54,8 @@ def exposure_table(survey: Survey, axes: Sequence[Axis]) -> Columns:
         light_axes=[],
     )
     # Each population is a result of its own, however far above its scale height.
-    space, spacing = plan.space(), plan.spacing._replace(ln_sigma=Spacing().ln_sigma / 4)
+    space = plan.space()
+    spacing = plan.spacing._replace(ln_sigma=Spacing().ln_sigma / 4)
     parts = {"area_pc2": space, "extrapolated_pc2": space.only("is_unsolved"), "inner_pc2": space.only("is_inner")}
     areas = {
         name: np.maximum(Integral(traced, part, plan.magnitudes, spacing).cube.stars[:, :, 0, 0, 0], 0)

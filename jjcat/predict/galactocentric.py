@@ -24,7 +24,8 @@ def gauss_nodes(low: float, high: float, *edges: FloatArray, order: int = 3) -> 
 
 
 def about_the_centre(survey: Survey, axes: Sequence[Axis], rings_kpc: FloatArray) -> Space:
-    surfaces, span = surfaces_of(survey, axes, rings_kpc), survey.volume.span
+    surfaces = surfaces_of(survey, axes, rings_kpc)
+    span = survey.volume.span
     is_symmetric = all(component.is_symmetric for component in survey.components)
     radii = [surfaces["r_kpc"], survey.galaxy.tables.annuli["r_kpc"], np.arange(30.0), np.geomspace(30, EDGE_KPC, 15)]
     radii.append(HALO_CORE_KPC * np.array([0.4, 1, 1.4, 2.8]))

@@ -59,7 +59,9 @@ class Integral:
 
     @cached_property
     def cube(self) -> Cube:
-        traced, space, magnitudes = self.traced, self.space, self.magnitudes
+        traced = self.traced
+        space = self.space
+        magnitudes = self.magnitudes
         check_cells(space.bins * traced.bins * magnitudes.cells / 10)  # of which many may be empty
         replicas = self._replicas
         stars = np.zeros((space.bins, traced.bins, replicas, traced.sums, magnitudes.cells))
@@ -67,7 +69,8 @@ class Integral:
         limits = magnitudes.limits(space.windows)
 
         def tally_of(elements: Elements, counter: Counter) -> Tally:
-            zones, columns = len(by_zone[counter.component.name]), len(counter.bins) * replicas
+            zones = len(by_zone[counter.component.name])
+            columns = len(counter.bins) * replicas
             tally = Tally.empty(elements, zones, columns, traced.sums, magnitudes.cells)
             counter.count(elements, magnitudes, limits, tally)
             return tally
@@ -101,7 +104,8 @@ class Integral:
         place, star, cell = np.nonzero(stars[:, :, :, 0].sum(axis=2) > 0)
         rows = take(self.space.labels, place) | take(self.traced.labels, star) | self.magnitudes.labels(cell)
         by_replica = stars[place, star, :, :, cell]
-        sums, replicas = by_replica.sum(axis=1), by_replica.shape[1]
+        sums = by_replica.sum(axis=1)
+        replicas = by_replica.shape[1]
         products = None
         if replicas > 1:
             scatter = by_replica - by_replica.mean(axis=1, keepdims=True)
@@ -111,7 +115,8 @@ class Integral:
         return Sums(rows, sums, extrapolated, inner, products)
 
     def _bins_by_component(self) -> dict[Component, IntArray]:
-        tracers, components = self.traced.tracers, self.magnitudes.survey.components
+        tracers = self.traced.tracers
+        components = self.magnitudes.survey.components
         return {one: np.flatnonzero(np.bincount(tracers[one.name].bin)) for one in components if one.name in tracers}
 
     def _table(self, component: Component, bins: IntArray) -> LuminosityFunctions:

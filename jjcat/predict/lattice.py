@@ -169,7 +169,8 @@ class Isochrones(NamedTuple):
     @classmethod
     def of(cls, galaxy: Galaxy, allowed: BoolArray) -> "Isochrones":
         """`allowed` is by (patch, step)."""
-        grid, importance = galaxy.grid, _importance(galaxy, allowed)
+        grid = galaxy.grid
+        importance = _importance(galaxy, allowed)
         running = np.zeros((len(importance), grid.states))
         np.cumsum(importance, axis=1, dtype=float, out=running[:, 1:])
         return cls(

@@ -103,7 +103,9 @@ class Exposure(NamedTuple):
 def _expose(exposure: Exposure, dust: int, zone: int, modulus: int, weight: float, used: int) -> int:
     """Adds a share of the element to one slot, and returns the number of slots now used."""
     if exposure.slots[dust, zone, modulus] == 0:
-        exposure.keys[used, 0], exposure.keys[used, 1], exposure.keys[used, 2] = dust, zone, modulus
+        exposure.keys[used, 0] = dust
+        exposure.keys[used, 1] = zone
+        exposure.keys[used, 2] = modulus
         used += 1
         exposure.slots[dust, zone, modulus] = used
     total_pc3 = exposure.volume_pc3[exposure.slots[dust, zone, modulus] - 1]
@@ -116,7 +118,8 @@ def _expose(exposure: Exposure, dust: int, zone: int, modulus: int, weight: floa
 def _expose_run(
     members: IntArray, in_zones: ZoneVolumes, shifts: Shifts, inverse_variance: FloatArray, exposure: Exposure
 ) -> int:
-    used, sheets = 0, inverse_variance.shape[1]
+    used = 0
+    sheets = inverse_variance.shape[1]
     dust_nodes, _, moduli = exposure.slots.shape
     for n in members:
         if shifts.modulus[n] > moduli - 1:
@@ -124,10 +127,12 @@ def _expose_run(
         modulus, to_further = split_position(shifts.modulus[n], moduli)
         dust, to_dustier = split_position(shifts.dust[n], max(dust_nodes, 2))
         for side in range(2):
-            zone, potential_km2s2 = in_zones.zone[side, n], in_zones.potential_km2s2[side, n]
+            zone = in_zones.zone[side, n]
+            potential_km2s2 = in_zones.potential_km2s2[side, n]
             if zone < 0 or falling(potential_km2s2 * inverse_variance[zone, 0]) == 0:
                 continue
-            found_pc3, volume_pc3 = exposure.in_element_pc3, np.float32(in_zones.volume_pc3[side, n])
+            found_pc3 = exposure.in_element_pc3
+            volume_pc3 = np.float32(in_zones.volume_pc3[side, n])
             for sheet in range(sheets):
                 found_pc3[sheet] = volume_pc3 * falling(potential_km2s2 * inverse_variance[zone, sheet])
             for term in range(1, shifts.terms.shape[1]):
@@ -155,7 +160,8 @@ def _count_and_clear(exposure: Exposure, used: int, table: FloatArray, edges: Fl
     """Adds the stars brighter than each edge, by (edge, column). An edge less a modulus is an index of the table."""
     for slot in range(used):
         dust, zone, modulus = exposure.keys[slot]
-        volume_pc3, per_pc3 = exposure.volume_pc3[slot], table[dust, zone]
+        volume_pc3 = exposure.volume_pc3[slot]
+        per_pc3 = table[dust, zone]
         for edge in range(len(edges)):
             if edges[edge] > modulus:
                 magnitude, along = divmod(min(edges[edge] - modulus, len(per_pc3) - 1.0), 1.0)
@@ -216,7 +222,8 @@ class LuminosityFunctions:
         self._resolving = traced.resolving
         self._zones = traced.zones[component.name]
         self._step_mag = spacing.magnitude
-        tracers, first_groups = traced.tracers[component.name], traced.first_groups(component)
+        tracers = traced.tracers[component.name]
+        first_groups = traced.first_groups(component)
         has_tracers = np.bincount(tracers.member, minlength=len(first_groups) - 1) > 0
         self._sheets = sheets_of(component, first_groups, has_tracers, spacing.ln_sigma)
 
@@ -240,10 +247,12 @@ class LuminosityFunctions:
             position=position - self._brightest,
             teff_node=teff_node,
         )
-        columns, terms = len(bins) * replicas * traced.sums, tracers.chances.shape[1]
+        columns = len(bins) * replicas * traced.sums
+        terms = tracers.chances.shape[1]
         self._shape = len(self._zones.annulus), size, columns, terms, self._sheets.formed_msun_pc3.shape[1]
         self._tables: FloatArray = np.zeros((0, *self._shape), np.float32)
-        self._filled, self._lock = 0, threading.Lock()
+        self._filled = 0
+        self._lock = threading.Lock()
 
     @property
     def values(self) -> int:
@@ -259,16 +268,19 @@ class LuminosityFunctions:
                 table = np.zeros(self._shape, np.float32)
                 _fill_table(self._entries, self._sheets, self._reddening[node], table)
                 _accumulate(table.reshape(*self._shape[:2], -1))
-                self._tables[node], self._filled = table, node + 1
+                self._tables[node] = table
+                self._filled = node + 1
         return self._tables.reshape(len(self._a_v), *self._shape[:3], -1)
 
     def _shifts(self, elements: Elements, magnitudes: Magnitudes, edges: FloatArray) -> tuple[Shifts, FloatArray]:
         """Also the edges on the same grid, which begins at the nearest element."""
-        places, none = elements.places, np.zeros(len(elements.places))
+        places = elements.places
+        none = np.zeros(len(elements.places))
         terms = self._resolving.at(places)
         if not magnitudes.bands:
             return Shifts(none, none, terms), edges
-        modulus, dust = places.modulus, none
+        modulus = places.modulus
+        dust = none
         if magnitudes.has_dust:
             a_v = elements.a_v(magnitudes.survey.dust)
             dust, modulus = places.remembered(

@@ -74,7 +74,8 @@ class Patches(NamedTuple):
 def _moments(
     traits: FloatArray, weights: FloatArray, members: IntArray, mean: FloatArray, variance: FloatArray
 ) -> None:
-    total, first = 0.0, traits[members[0]]
+    total = 0.0
+    first = traits[members[0]]
     for trait in range(len(mean)):
         mean[trait] = variance[trait] = 0
     for n in members:
@@ -100,7 +101,8 @@ def _part_at(values: FloatArray, value: float, members: IntArray) -> int:
 
 @compiled
 def _nearest(traits: FloatArray, members: IntArray, mean: FloatArray) -> int:
-    nearest, least = members[0], np.inf
+    nearest = members[0]
+    least = np.inf
     for n in members:
         miss = 0.0
         for trait in range(len(mean)):
@@ -116,19 +118,25 @@ def _split(traits: FloatArray, weights: FloatArray, ends: IntArray, moments: Flo
 
     `ends[start]` is the end of the group that begins at `start`. Returns the number of patches.
     """
-    start, count, (mean, variance) = 0, 0, moments
+    start = 0
+    count = 0
+    mean, variance = moments
     while start < len(weights):
         members = patches.order[start : ends[start]]
         _moments(traits, weights, members, mean, variance)
         widest, spread = 0, 0.0
         for trait in range(len(mean)):
-            widest, spread = trait if variance[trait] > variance[widest] else widest, spread + variance[trait]
+            widest = trait if variance[trait] > variance[widest] else widest
+            spread += variance[trait]
         below = _part_at(traits[:, widest], mean[widest], members) if spread > 1 / 12 else 0
         if 0 < below < len(members):
-            ends[start + below], ends[start] = ends[start], start + below
+            ends[start + below] = ends[start]
+            ends[start] = start + below
         else:
-            patches.starts[count], patches.nearest[count] = start, _nearest(traits, members, mean)
-            start, count = ends[start], count + 1
+            patches.starts[count] = start
+            patches.nearest[count] = _nearest(traits, members, mean)
+            start = ends[start]
+            count += 1
     return count
 
 
@@ -160,7 +168,8 @@ class Gathering:
 
     def _probed_a_v(self, sky: Sky) -> FloatArray:
         """By (probe, direction)."""
-        survey, (near_pc, far_pc) = self.survey, self.survey.distance_range_pc
+        survey = self.survey
+        near_pc, far_pc = self.survey.distance_range_pc
         if not (survey.dust and self.magnitudes.has_dust and near_pc < far_pc):
             return np.zeros((0, len(sky)))
         margin_pc = (min(far_pc, _PROBES_PC[-1]) - near_pc) / 100  # a dust map may end where the selection does
@@ -204,7 +213,8 @@ class Gathering:
         def summed(values: FloatArray | float) -> FloatArray:
             return np.add.reduceat((values * points.solid_angle_sr)[order], starts)
 
-        solid_angle_sr, total_a_v = summed(1.0), a_v.sum(axis=0)
+        solid_angle_sr = summed(1.0)
+        total_a_v = a_v.sum(axis=0)
         middle = np.column_stack([summed(along) for along in points.sky.vectors])
         return take(points.keys, nearest) | {
             "middle": middle / np.linalg.norm(middle, axis=1, keepdims=True),

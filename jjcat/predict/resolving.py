@@ -74,10 +74,8 @@ class Resolving(NamedTuple):
         """By (place, term)."""
 
         def terms() -> FloatArray:
-            found, ln_distance_pc = (
-                np.ones((len(places), len(self.by_distance)), np.float32),
-                np.log(places.distance_pc),
-            )
+            found = np.ones((len(places), len(self.by_distance)), np.float32)
+            ln_distance_pc = np.log(places.distance_pc)
             for term in range(1, len(self.by_distance)):
                 found[:, term] = np.interp(ln_distance_pc, self.ln_distance_pc, self.by_distance[term])
             return found

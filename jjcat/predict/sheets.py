@@ -78,7 +78,8 @@ def elements_by_zone(components: Sequence[Component], zones: Mapping[str, Zones]
 @compiled
 def falling(exponent: np.float32) -> np.float32:
     """exp(-exponent) to 1e-4, as (exp(-exponent / 64))^64, which the processor does for many sheets at once."""
-    x, one = min(exponent, _MOST_EXPONENT) * np.float32(1 / 64), np.float32(1)
+    x = min(exponent, _MOST_EXPONENT) * np.float32(1 / 64)
+    one = np.float32(1)
     y = one + x * (
         one + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x * (np.float32(1 / 24) + x / np.float32(105))))
     )
@@ -124,7 +125,8 @@ def _ladder(inverse_variance: FloatArray, ln_sigma_step: float) -> FloatArray:
 
 def sheets_of(component: Component, first_groups: IntArray, has_tracers: BoolArray, ln_sigma_step: float) -> Sheets:
     """`has_tracers` is by member. Each annulus' sheets span the dispersions of those members."""
-    groups, inverse_variance = component.groups, component.groups.inverse_variance_s2km2
+    groups = component.groups
+    inverse_variance = component.groups.inverse_variance_s2km2
     member = np.repeat(np.arange(len(has_tracers)), np.diff(first_groups))
     annulus = np.where(has_tracers[member], component.populations.annulus[groups.population], -1)
     rows = {number: np.flatnonzero(annulus == number) for number in np.unique(annulus[annulus >= 0])}

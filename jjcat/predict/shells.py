@@ -54,9 +54,13 @@ def _cut_rays(core_pc: float, nodes_pc: FloatArray, marks: Marks, cuts: Cuts) ->
     depths, phases, crossings_pc, ends_pc = marks
     pieces = 0
     for ray, depth in enumerate(depths):
-        near_pc, node, shell, crossing = nodes_pc[0], 0, 0, 0
+        near_pc = nodes_pc[0]
+        node = 0
+        shell = 0
+        crossing = 0
         while near_pc < min(nodes_pc[-1], ends_pc[ray]):
-            wanted, end_pc = depth[0] + phases[ray] + shell, nodes_pc[-1]
+            wanted = depth[0] + phases[ray] + shell
+            end_pc = nodes_pc[-1]
             if wanted < depth[-1]:
                 while depth[node + 1] < wanted:
                     node += 1
@@ -65,11 +69,13 @@ def _cut_rays(core_pc: float, nodes_pc: FloatArray, marks: Marks, cuts: Cuts) ->
             while near_pc < end_pc:
                 far_pc = end_pc
                 if crossing < crossings_pc.shape[1] and crossings_pc[ray, crossing] < end_pc:
-                    far_pc, crossing = crossings_pc[ray, crossing], crossing + 1
+                    far_pc = crossings_pc[ray, crossing]
+                    crossing += 1
                 if far_pc > near_pc:
                     cuts.ray[pieces], cuts.shell[pieces] = ray, shell
                     cuts.near_pc[pieces], cuts.far_pc[pieces] = near_pc, far_pc
-                    near_pc, pieces = far_pc, pieces + 1
+                    near_pc = far_pc
+                    pieces += 1
             shell += 1
     return pieces
 
@@ -78,7 +84,8 @@ def _cut_rays(core_pc: float, nodes_pc: FloatArray, marks: Marks, cuts: Cuts) ->
 def _fill_middles(cuts: Cuts, distance_pc: FloatArray, volume_per_sr: FloatArray) -> None:
     """The distance is that at which the sum over shells is the midpoint rule in its logarithm, and the volume exact."""
     for n in range(len(distance_pc)):
-        near_pc, far_pc = cuts.near_pc[n], cuts.far_pc[n]
+        near_pc = cuts.near_pc[n]
+        far_pc = cuts.far_pc[n]
         volume_per_sr[n] = (far_pc - near_pc) * (near_pc**2 + near_pc * far_pc + far_pc**2) / 3
         if near_pc > 0:
             distance_pc[n] = (volume_per_sr[n] / math.log1p((far_pc - near_pc) / near_pc)) ** (1 / 3)
@@ -103,10 +110,12 @@ def along_rays(
     survey: Survey, rays: Rays, axes: Sequence[Axis], rings_kpc: FloatArray, magnitudes: Magnitudes, shell_mag: float
 ) -> Space:
     """`axes` are coordinates."""
-    frame, (near_pc, far_pc) = survey.galaxy.frame, survey.distance_range_pc
+    frame = survey.galaxy.frame
+    near_pc, far_pc = survey.distance_range_pc
     if near_pc >= far_pc:
         return Space([], 0, rays.bins, rays.labels).by(axes)
-    core_pc, surfaces = _core_pc(survey, magnitudes), surfaces_of(survey, axes, rings_kpc)
+    core_pc = _core_pc(survey, magnitudes)
+    surfaces = surfaces_of(survey, axes, rings_kpc)
     stretched = np.linspace(math.asinh(near_pc / core_pc), math.asinh(far_pc / core_pc), _NODES)
     nodes_pc = np.concatenate([[near_pc], core_pc * np.sinh(stretched[1:-1]), [far_pc]])
 

@@ -86,11 +86,9 @@ def _fill_masses(members: Members, zone: int, volume_pc3: float, potential_km2s2
     """The mass that each member of the zone has formed in the element."""
     first, end = members.of_zone[zone]
     groups = slice(members.first_groups[first], members.first_groups[end])
-    found, formed, inverse_variance = (
-        scratch.by_group[groups],
-        members.formed_msun_pc3[groups],
-        members.inverse_variance_s2km2[groups],
-    )
+    found = scratch.by_group[groups]
+    formed = members.formed_msun_pc3[groups]
+    inverse_variance = members.inverse_variance_s2km2[groups]
     for group in range(len(found)):
         found[group] = formed[group] * falling(potential_km2s2 * inverse_variance[group])
     for member in range(first, end):
@@ -133,17 +131,23 @@ def _fill_cells(
     hands: Hands, part: slice, light: Light, limits: FloatArray, views: Views, n: int, cell: IntArray
 ) -> None:
     """Each tracer's bin of the magnitudes, in element n; negative if it fails a limit."""
-    teff_node, depth = hands.teff_node[part], hands.depth[part]
+    teff_node = hands.teff_node[part]
+    depth = hands.depth[part]
     dust, to_dustier = split_position(math.sqrt(views.a_v[n]) / _ROOT_A_V_STEP, light.per_a_v.shape[1])
-    a_v, a_v_depth, dustier = views.a_v[n], views.a_v_depth[n], np.float32(to_dustier)
+    a_v = views.a_v[n]
+    a_v_depth = views.a_v_depth[n]
+    dustier = np.float32(to_dustier)
     for tracer in range(len(depth)):
         cell[tracer] = 0
     for quantity in range(len(limits)):
-        intrinsic, (low, high) = hands.intrinsic[quantity, part], limits[quantity]
+        intrinsic = hands.intrinsic[quantity, part]
+        low, high = limits[quantity]
         clearer, denser = light.per_a_v[quantity, dust], light.per_a_v[quantity, dust + 1]
         modulus = light.per_modulus[quantity] * views.modulus[n]
         modulus_depth = light.per_modulus[quantity] * views.modulus_depth[n]
-        origin, bins_per_mag, bins = light.low[quantity], light.bins_per_mag[quantity], light.bins[quantity]
+        origin = light.low[quantity]
+        bins_per_mag = light.bins_per_mag[quantity]
+        bins = light.bins[quantity]
         for tracer in range(len(depth)):
             node = teff_node[tracer]
             per_a_v = clearer[node] + dustier * (denser[node] - clearer[node])
@@ -156,12 +160,10 @@ def _fill_cells(
 @compiled
 def _add_stars(hands: Hands, part: slice, terms: FloatArray, scratch: Scratch, stars: FloatArray) -> float:
     """Returns their first sum."""
-    member, column, per_msun, chances = (
-        hands.member[part],
-        hands.column[part],
-        hands.terms_per_msun[part],
-        hands.chances[part],
-    )
+    member = hands.member[part]
+    column = hands.column[part]
+    per_msun = hands.terms_per_msun[part]
+    chances = hands.chances[part]
     added = 0.0
     for tracer in range(len(member)):
         if scratch.cell[tracer] >= 0:
@@ -188,7 +190,8 @@ def _sum_up(
     tally: Tally,
 ) -> None:
     for run in range(len(runs.place)):
-        own_limits, stars = limits[runs.window[run]], tally.stars[runs.place[run]]
+        own_limits = limits[runs.window[run]]
+        stars = tally.stars[runs.place[run]]
         for n in runs.order[runs.starts[run] : runs.starts[run + 1]]:
             for side in range(2):
                 zone = in_zones.zone[side, n]
@@ -211,7 +214,8 @@ def _sum_up(
 
 
 def _light(magnitudes: Magnitudes) -> Light:
-    quantities, a_v = magnitudes.quantities, _A_V[:, None]
+    quantities = magnitudes.quantities
+    a_v = _A_V[:, None]
     axes = list(map(magnitudes.axis_of, quantities))
     per_a_v = np.array([magnitudes.lost_mag(one, np.exp(LN_TEFF), a_v) / a_v for one in quantities], np.float32)
     return Light(
@@ -230,8 +234,11 @@ class StarByStar:
     def __init__(
         self, component: Component, traced: Traced, bins: IntArray, magnitudes: Magnitudes, hands: IntArray
     ) -> None:
-        self.component, self.bins, self._traced = component, bins, traced
-        self._zones, tracers = traced.zones[component.name], traced.tracers[component.name]
+        self.component = component
+        self.bins = bins
+        self._traced = traced
+        self._zones = traced.zones[component.name]
+        tracers = traced.tracers[component.name]
         absolute = tracers.columns | {name.removeprefix("abs_"): values for name, values in tracers.columns.items()}
         intrinsic = np.array([measured(quantity, absolute) for quantity in magnitudes.quantities], np.float32)
         # A hand takes one block of the sequence from each quarter, so it covers the zone evenly.
@@ -251,7 +258,8 @@ class StarByStar:
             terms_per_msun=tracers.terms_per_msun[order],
             chances=tracers.chances[order].astype(np.float32),
         )
-        groups, first_groups = component.groups, traced.first_groups(component)
+        groups = component.groups
+        first_groups = traced.first_groups(component)
         annulus = component.populations.annulus[groups.population[first_groups[:-1]]]
         self._members = Members(
             of_zone=np.searchsorted(annulus, self._zones.annulus[:, None] + np.arange(2)),

@@ -24,8 +24,8 @@ FEH_STEP = TOLERANCE
 
 
 class Spacing(NamedTuple):
-    """The steps for one count. The defaults suit counts that change by a factor e in a magnitude; `plan` makes them
-    finer for a question that looks at sharper features.
+    """The steps for one count. The defaults suit counts that change by a factor e in a magnitude; `Sharpness` makes
+    them finer for a question that looks at sharper features.
     """
 
     tracers: float = STEP_ERROR**-2  # for each component

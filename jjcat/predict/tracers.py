@@ -146,7 +146,8 @@ class Tracing:
 
     def _is_traced(self, component: Component) -> BoolArray:
         """By population: whether any of its stars may pass."""
-        galaxy, populations = self.survey.galaxy, component.populations
+        galaxy = self.survey.galaxy
+        populations = component.populations
         allowed = self.survey.conditions.allowed_populations(galaxy, component)
         if self.needs_states and self.survey.conditions.of_star:
             patches = galaxy.steps.patches_of(populations.feh_range(component.radii_kpc), populations.age_range_gyr)
@@ -158,7 +159,8 @@ class Tracing:
         if self.needs_states:
             return lattice.states_of(self._isochrones, age_gyr, feh, points)
         # One tracer then stands for its whole isochrone.
-        galaxy, log_age_yr = self.survey.galaxy, np.log10(age_gyr) + 9
+        galaxy = self.survey.galaxy
+        log_age_yr = np.log10(age_gyr) + 9
         states = 0, galaxy.grid.states - 1
         ends = (galaxy.grid.stars(feh, log_age_yr, np.full(len(feh), s), ["mass_initial"]) for s in states)
         lightest, heaviest = (number_below(galaxy.parameters.imf, end["mass_initial"]) for end in ends)
@@ -171,11 +173,13 @@ class Tracing:
         states = self._states(age_gyr, feh, points)
 
         point = np.flatnonzero(states.stars_per_msun)
-        member, sigma_w_kms = points.population[point], np.zeros(len(point))
+        member = points.population[point]
+        sigma_w_kms = np.zeros(len(point))
         if "sigma_w_kms" in self.names:
             first = _first_groups(component)
             copy, nth = expand(np.diff(first)[member])
-            point, member = point[copy], first[member[copy]] + nth
+            point = point[copy]
+            member = first[member[copy]] + nth
             sigma_w_kms = component.groups.sigma_w_kms[member]
         ids = galaxy.population_ids[component.name][points.population[point]]
         alpha_quantile = points.uniform[lattice.ALPHA, point]
@@ -189,8 +193,10 @@ class Tracing:
         columns = galaxy.star_columns(stars, self.names)
         if self.survey.conditions.of_star:
             passed = np.flatnonzero(all_hold(self.survey.conditions.of_star, stars, columns))
-            stars, columns = stars.take(passed), take(columns, passed)
-            star, chances = star[passed], chances[passed]
+            stars = stars.take(passed)
+            columns = take(columns, passed)
+            star = star[passed]
+            chances = chances[passed]
 
         values, terms = self.question.answers(stars, columns)
         is_inside = np.ones(len(star), bool)
@@ -198,7 +204,8 @@ class Tracing:
             values[axis.name] = axis.index(values[axis.name])
             is_inside &= values[axis.name] >= 0
         inside = slice(None) if is_inside.all() else np.flatnonzero(is_inside)
-        star, values = star[inside], take(values, inside)
+        star = star[inside]
+        values = take(values, inside)
         point = point[star]
         first_of_bin, bins = distinct_rows(list(values.values()), len(star))
         tracers = Tracers(
@@ -252,7 +259,8 @@ class Tracing:
         )
 
     def usual_points(self, zones: dict[str, Zones], wanted: float) -> dict[str, FloatArray]:
-        sun_kpc, components = self.survey.galaxy.parameters.sun.r_kpc, self.survey.components
+        sun_kpc = self.survey.galaxy.parameters.sun.r_kpc
+        components = self.survey.components
         if self.asks_light_alone:
             return {one.name: lattice.points_for_light(one, zones[one.name], sun_kpc, wanted) for one in components}
         return {

@@ -29,7 +29,8 @@ def _without(box: FloatArray, other: FloatArray) -> list[FloatArray]:
     """Boxes that make up the first one less the other. Each is by (quantity, low or high)."""
     if ((box[:, 0] >= other[:, 1]) | (box[:, 1] <= other[:, 0])).any():
         return [box]
-    parts, rest = [], box.copy()
+    parts = []
+    rest = box.copy()
     for quantity, (low, high) in enumerate(other):
         if rest[quantity, 0] < low:
             parts.append(rest.copy())
@@ -57,7 +58,8 @@ class FieldSky:
         return {FIELD.name: self._fields.names[row], FIELD_ROW.name: row + 1}
 
     def _point_counts(self, is_binned: bool, better_rows: IntArray) -> IntArray:
-        fields, overlaps = self._fields, self._fields.overlaps
+        fields = self._fields
+        overlaps = self._fields.overlaps
         is_cut = np.full(len(fields.names), is_binned or bool(self._others.parts))
         is_cut[overlaps.row[~overlaps.is_within]] = True
         affordable = _MOST_POINTS // max((1 + better_rows[is_cut]).sum(), 1)
@@ -66,8 +68,10 @@ class FieldSky:
         return np.where(is_cut, np.maximum(counts, where_cut), counts)
 
     def _covered(self, points: Directions, is_overlapped: BoolArray) -> Directions:
-        fields, row = self._fields, points.keys["row"]
-        cover, asked = row.copy(), np.flatnonzero(is_overlapped[row])
+        fields = self._fields
+        row = points.keys["row"]
+        cover = row.copy()
+        asked = np.flatnonzero(is_overlapped[row])
         points = replace(points, keys=points.keys | {"cover": cover})
         if not len(asked):
             return points
@@ -77,7 +81,8 @@ class FieldSky:
             return points.take(np.setdiff1d(np.arange(len(row)), asked[point[pairs]]))
 
         pairs = pairs[np.argsort(point[pairs], kind="stable")]
-        point, other = asked[point[pairs]], other[pairs]
+        point = asked[point[pairs]]
+        other = other[pairs]
         covered, starts = np.unique(point, return_index=True)
         # A sum of random numbers tells one set of rows from another.
         tags = np.random.default_rng(0).integers(2**63, size=(2, len(fields.names)), dtype=np.uint64)

@@ -56,7 +56,8 @@ def ring_edges_kpc(component: Component, radii: Radii) -> tuple[FloatArray, bool
     """Also whether the tracers are to be spread over each ring. Else they lie on its edges, which is right to first
     order in the metallicity.
     """
-    annuli_kpc, relation = component.radii_kpc, component.populations.relation
+    annuli_kpc = component.radii_kpc
+    relation = component.populations.relation
     edges_kpc = [np.array([0, 2 * EDGE_KPC]), annuli_kpc]
     if len(relation.r_kpc) == 1:
         return np.unique(np.concatenate(edges_kpc)), False
@@ -84,7 +85,8 @@ def _are_annuli_alike(component: Component) -> bool:
 
 
 def zones_of(component: Component, radii: Radii) -> Zones:
-    annuli_kpc, relation = component.radii_kpc, component.populations.relation
+    annuli_kpc = component.radii_kpc
+    relation = component.populations.relation
     edges_kpc, is_spread = ring_edges_kpc(component, radii)
     ends_kpc = np.column_stack([edges_kpc[:-1], edges_kpc[1:]])
     inner, outer, _ = bracket(annuli_kpc, ends_kpc.mean(axis=1))

@@ -24,7 +24,8 @@ def apart(survey: Survey) -> Survey:
     """The same survey, with rows that take no stars from each other."""
     if not survey.fields:
         raise JjcatError("--each-field needs a list of fields or targets; give one with --footprint.")
-    shared, fields = survey.fields, replace(survey.fields, are_apart=True)
+    shared = survey.fields
+    fields = replace(survey.fields, are_apart=True)
     return replace(
         survey,
         fields=fields,

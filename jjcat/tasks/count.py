@@ -116,7 +116,8 @@ def count(
     in_background(lambda: (source.galaxy.highest_imf, steps.widest_ln_mass, steps.highest_log_l))  # beside the dust
     survey = prepare(source, selection)
     if each_field:
-        survey, axes = by_field.apart(survey), [FIELD_ROW, *(axis for axis in axes if axis != FIELD)]
+        survey = by_field.apart(survey)
+        axes = [FIELD_ROW, *(axis for axis in axes if axis != FIELD)]
     result = count_survey(database, survey, axes, weight, mean, is_last)
     if per_deg2:
         area_deg2 = _area_deg2(survey, axes, result.columns, len(result))
@@ -144,7 +145,8 @@ def count_survey(
     is_last: bool = False,
 ) -> Result:
     """For callers that have already read the selection's files."""
-    counted, of = choose_weight(weight, survey.galaxy), parse_axis(mean) if mean else None
+    counted = choose_weight(weight, survey.galaxy)
+    of = parse_axis(mean) if mean else None
     if counted.total in {axis.name for axis in axes}:
         raise JjcatError(f"--by cannot take '{counted.total}', which is the result itself.")
     resolver = Source.read(database).resolver(survey.selection)

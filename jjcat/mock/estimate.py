@@ -1,6 +1,7 @@
 """Counts by drawing stars, for the selections and axes that cannot be integrated."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,12 +12,16 @@ from jjcat.mock.tiles import TILE_CANDIDATES, Planner
 from jjcat.numerics.arrays import Columns, FloatArray, concatenate
 from jjcat.numerics.workers import start_workers
 from jjcat.predict.axes import add_up, lay_out
+from jjcat.predict.counts import rough_total
+from jjcat.predict.plan import can_integrate
 from jjcat.predict.question import Question, Sums
 from jjcat.predict.windows import FIELD, FIELD_ROW
 from jjcat.sky.directions import Sky
 from jjcat.survey.expressions import columns_of
-from jjcat.survey.fields import Fields
 from jjcat.survey.observables import HEALPIX
+
+if TYPE_CHECKING:  # its readers of tables are slow to import
+    from jjcat.survey.fields import Fields
 
 _PILOT_CANDIDATES = 100_000
 _STARS_WANTED, _MOST_CANDIDATES, _FEW_STARS = 1_000_000, 12_000_000, 100
@@ -28,8 +33,14 @@ def _pilot_rows(fraction: float, sampler: Sampler, tile: Tile) -> int:
     return len(sampler.draw(tile, _SEED + 1, fraction, ["a_v"])["a_v"])
 
 
-def expected_rows(planner: Planner) -> tuple[float, float]:
-    """The rows of the whole mock, to a few per cent, and the share of candidates that are kept."""
+def expected_rows(planner: Planner) -> float:
+    """Of the whole mock, to a few per cent."""
+    survey = planner.sampler.survey
+    return rough_total(survey) if can_integrate(survey) else _pilot(planner)[0]
+
+
+def _pilot(planner: Planner) -> tuple[float, float]:
+    """The rows of the whole mock, from a small one, and the share of candidates that are kept."""
     for least_tiles in (3, 30):  # few tiles are quick, but may be far wider than a small footprint
         tiles, fraction = planner.tiles_for(_PILOT_CANDIDATES, _PILOT_CANDIDATES / least_tiles)
         with start_workers(planner.sampler) as workers:
@@ -39,7 +50,7 @@ def expected_rows(planner: Planner) -> tuple[float, float]:
     return rows / fraction, rows / (sum(tile.candidates for tile in tiles) or 1)
 
 
-def _for_each_row(fields: Fields, batch: Batch) -> Batch:
+def _for_each_row(fields: "Fields", batch: Batch) -> Batch:
     """A star comes once for each row of the list that takes it."""
     star, row = fields.takers(Sky.at(batch.columns["l"], batch.columns["b"]), batch.columns)
     stars, columns = batch.take(star)
@@ -77,7 +88,7 @@ def _tile_sums(question: Question, fraction: float, sampler: Sampler, tile: Tile
 def estimate(sampler: Sampler, question: Question) -> Sums:
     """The seed is fixed, so the answer is always the same."""
     planner = Planner(sampler)
-    efficiency = expected_rows(planner)[1]
+    efficiency = _pilot(planner)[1]
     tiles, fraction = planner.tiles_for(min(_STARS_WANTED / (efficiency or 1e-9), _MOST_CANDIDATES), TILE_CANDIDATES)
     with start_workers(sampler) as workers:
         parts, stars = zip(*workers.map(partial(_tile_sums, question, fraction), tiles or [None]))

@@ -120,7 +120,7 @@ class Job:
     ) -> list[Tile]:
         """The tiles, once the mock is known to fit."""
         planner = Planner(self.recipe.sampler)
-        rows = expected_rows(planner)[0] * self.recipe.fraction
+        rows = expected_rows(planner) * self.recipe.fraction
         size_bytes = rows * sum(column.itemsize for column in self.template.columns.values())
         too_big = f"The mock would have about {rows:.3g} rows and {size_bytes * size_factor / 1e9:,.1f} GB, but"
         mend = "Narrow the selection, or pass --fraction or --columns."

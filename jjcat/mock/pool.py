@@ -7,6 +7,7 @@ import numpy as np
 from jjcat.galaxy.component import Component
 from jjcat.numerics.arrays import FloatArray, IntArray, running_total
 from jjcat.numerics.compiled import compiled
+from jjcat.predict.recent import recent
 from jjcat.sky.healpix import Pixels
 from jjcat.stellar.evolution.blends import Slices
 from jjcat.stellar.evolution.steps import Choice
@@ -46,8 +47,9 @@ def _deepest_band(survey: Survey) -> str | None:
     return min((band for band in limits if limits[band] < np.inf), key=limits.__getitem__, default=None)
 
 
-def luminous_steps(survey: Survey) -> Luminous:
-    galaxy, steps, band = survey.galaxy, survey.galaxy.steps, _deepest_band(survey)
+def _luminous_steps(survey: Survey, band: str | None) -> Luminous:
+    galaxy = survey.galaxy
+    steps = galaxy.steps
     allowed = survey.conditions.allowed_steps(galaxy) & (steps.widest_ln_mass > 0)
     favour = np.where(allowed, galaxy.highest_imf, 0)
     if not band or not allowed.any():
@@ -99,7 +101,7 @@ def _add_up(pool: Pool, formed_msun_pc3: FloatArray) -> None:
                 pool.running_pc3[limit, place] = total_pc3
 
 
-def pool_of(survey: Survey, component: Component, luminous: Luminous) -> Pool:
+def _pool_of(survey: Survey, component: Component, luminous: Luminous) -> Pool:
     galaxy, populations, groups = survey.galaxy, component.populations, component.groups
     by_corner = np.take_along_axis(luminous.choice.running, luminous.steps.T[:, :, None], axis=1)
     patches = galaxy.steps.patches_of(populations.feh_range(component.radii_kpc), populations.age_range_gyr)
@@ -127,3 +129,17 @@ def pool_of(survey: Survey, component: Component, luminous: Luminous) -> Pool:
     )
     _add_up(pool, groups.formed_msun_pc3)
     return pool
+
+
+def pools_of(survey: Survey) -> tuple[Luminous, list[Pool]]:
+    """One pool for each of the survey's components. They do not depend on the field, and are kept for the next one."""
+    band = _deepest_band(survey)
+
+    def make() -> tuple[Luminous, list[Pool]]:
+        luminous = _luminous_steps(survey, band)
+        return luminous, [_pool_of(survey, component, luminous) for component in survey.components]
+
+    conditions = tuple(condition.sql for condition in survey.conditions)
+    key = "pools", survey.component_names, conditions, band, bool(survey.resolution_arcsec)
+    has_query = any(condition.stored for condition in survey.conditions)  # whose answer may change
+    return recent(survey.galaxy, None if has_query else key, make)

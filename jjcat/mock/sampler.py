@@ -13,7 +13,7 @@ from jjcat.mock.candidates import Candidates, Drawing, Drawn, draw_candidates
 from jjcat.mock.envelope import Cells, cells_of, envelope
 from jjcat.mock.motions import seen_from_sun
 from jjcat.mock.pairs import as_sources, came_rightly, first_of_system
-from jjcat.mock.pool import luminous_steps, pool_of
+from jjcat.mock.pool import pools_of
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, blocks, concatenate, take
 from jjcat.sky import healpix
 from jjcat.sky.places import Places
@@ -58,9 +58,9 @@ class Batch(NamedTuple):
 
 class Sampler:
     def __init__(self, survey: Survey) -> None:
-        self.survey, self._luminous = survey, luminous_steps(survey)
-        pools = [(component, pool_of(survey, component, self._luminous)) for component in survey.components]
-        self._pools = [(component, pool) for component, pool in pools if len(pool.order)]
+        self.survey = survey
+        self._luminous, pools = pools_of(survey)
+        self._pools = [(component, pool) for component, pool in zip(survey.components, pools) if len(pool.order)]
 
     def _cells(self, order: int, pixel: int) -> Cells | None:
         numbers = healpix.children(np.array([pixel]), CELL_LEVELS)[0]

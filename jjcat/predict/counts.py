@@ -5,11 +5,12 @@ import numpy as np
 from jjcat.predict.elements import Space
 from jjcat.predict.integral import Integral
 from jjcat.predict.plan import Plan
-from jjcat.predict.question import Sums
+from jjcat.predict.question import Question, Sums
 from jjcat.predict.recent import recent
 from jjcat.predict.sheets import elements_by_zone
 from jjcat.predict.tolerance import TOLERANCE
 from jjcat.predict.tracers import Traced
+from jjcat.survey.survey import Survey
 
 _TYPICAL_ERROR = TOLERANCE / 3
 _MOST_POINTS = 2_000_000
@@ -18,6 +19,12 @@ _MOST_POINTS = 2_000_000
 def integrate(plan: Plan, is_last: bool = False) -> Sums:
     """`is_last` says that no further count will follow, for which tracers should be kept."""
     return integral_over(plan, plan.space(), is_last).sums()
+
+
+def rough_total(survey: Survey) -> float:
+    """To a few per cent, for a selection that can be integrated."""
+    plan = Plan(survey, Question({}), sky_axes=[], coordinates=[], light_axes=[], is_rough=True)
+    return float(integral_of(plan, usual_tracers(plan), plan.space()).cube.stars.sum())
 
 
 def integral_over(plan: Plan, space: Space, is_last: bool = False) -> Integral:

@@ -16,7 +16,7 @@ from jjcat.predict.question import Question
 from jjcat.predict.rays import Gathering, Rays, sight_lines
 from jjcat.predict.sharpness import Sharpness
 from jjcat.predict.shells import along_rays
-from jjcat.predict.tolerance import Spacing
+from jjcat.predict.tolerance import ROUGH, Spacing
 from jjcat.predict.tracers import Tracing
 from jjcat.predict.windows import FIELD, FIELD_ROW
 from jjcat.predict.zones import Radii, ring_edges_kpc
@@ -37,6 +37,7 @@ class Plan:
     sky_axes: list[Axis]
     coordinates: list[Axis]
     light_axes: list[Axis]
+    is_rough: bool = False  # good to a few per cent
 
     @cached_property
     def magnitudes(self) -> Magnitudes:
@@ -59,7 +60,7 @@ class Plan:
     @cached_property
     def spacing(self) -> Spacing:
         sharpness = Sharpness(self.survey, self.question, self.tracing, self.magnitudes, self.coordinates, self._edges)
-        return sharpness.spacing()
+        return ROUGH if self.is_rough else sharpness.spacing()
 
     @cached_property
     def radii(self) -> Radii:
@@ -96,12 +97,16 @@ class Plan:
         return about_the_centre(self.survey, self.coordinates, self._rings_kpc)
 
 
+def can_integrate(survey: Survey) -> bool:
+    """Not if it needs whole mock stars: for their motions, their errors, a completeness or a depth map."""
+    has_depth_map = any(limit is not survey.fields for limit in survey.local_limits)
+    return not (survey.completeness or survey.conditions.of_mock or has_depth_map)
+
+
 def plan_of(survey: Survey, question: Question, resolver: Resolver) -> Plan | None:
-    """None where the answer needs whole mock stars: for their motions, their errors, a completeness or a depth map."""
+    """None where the selection or the question cannot be integrated."""
     galaxy = survey.galaxy
-    if survey.completeness or survey.conditions.of_mock or any(one is not survey.fields for one in survey.local_limits):
-        return None
-    if not all(value.is_of(galaxy.star_names) for value in question.summed):
+    if not can_integrate(survey) or not all(value.is_of(galaxy.star_names) for value in question.summed):
         return None
     lit = [band for band in galaxy.bands if not survey.dust or galaxy.extinction.covers(band)]
     star_axes = {}

@@ -1,4 +1,4 @@
-"""What a model's last few counts made that does not depend on their fields."""
+"""What a model's last few counts and mocks made that does not depend on their fields."""
 
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast

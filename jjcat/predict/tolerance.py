@@ -38,6 +38,19 @@ class Spacing(NamedTuple):
     dust_mag: float = MIDPOINT_STEP  # across that patch
 
 
+# For a total that is good to a few per cent.
+ROUGH = Spacing(
+    tracers=Spacing().tracers / 8,
+    feh=0.3,
+    ln_sigma=2 * CUBIC_STEP,
+    magnitude=0.2,
+    shell_mag=2 * MIDPOINT_STEP,
+    longitude=3 * MIDPOINT_STEP,
+    latitude=3 * MIDPOINT_STEP,
+    dust_mag=4 * MIDPOINT_STEP,
+)
+
+
 def misses_tolerance(values: FloatArray, errors: FloatArray, are_numbers: bool) -> bool:
     """Whether any bin does. An error that is lost in the Poisson noise of a number of stars is no miss."""
     allowed = np.maximum(TOLERANCE * values, np.sqrt(values) / 3 if are_numbers else 0)

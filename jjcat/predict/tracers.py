@@ -273,7 +273,7 @@ class Tracing:
         zones = self.zones(radii)
         points = self.usual_points(zones, wanted)
         traced = self.trace_with(zones, points)
-        passing = sum(len(tracers.bin) for tracers in traced.tracers.values()) / Spacing().tracers
+        passing = sum(len(tracers.bin) for tracers in traced.tracers.values()) / min(wanted, Spacing().tracers)
         most = MOST_TRACERS / max(sum(self._is_traced(one).any() for one in self.survey.components), 1)
         if self.survey.conditions.of_star and passing < _LEAST_PASSING and wanted < most:
             gain = min(1 / max(passing, 1e-9), most / wanted)

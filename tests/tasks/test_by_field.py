@@ -107,6 +107,13 @@ def test_stellar_radii_are_not_a_fields(cli, coarse, listed, header):
     assert found == pytest.approx(total(coarse, cone_icrs_deg=(100, 20, ARCMIN / 2), mag="gaia_g::15"), rel=0.003)
 
 
+def test_a_mock_of_targets_is_announced_at_its_size(cli, milky_way, listed):
+    options = "--footprint", listed(csv_of(targets(500))), "--field-radius", "1arcmin", "--mag", "cousins_r::15"
+    run = cli("sample", milky_way.path, "targets.fits", "--seed", 1, *options)
+    announced = float(run.err.split("Expecting about ")[1].split()[0].replace(",", ""))
+    assert_poisson(len(Table.read("targets.fits")), announced, slack=0.05)
+
+
 def test_a_name_prints_in_an_ascii_locale(coarse, listed, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     fields = listed("name,l,b,radius\nG\u00e4nse,50,30,1\n")

@@ -27,6 +27,7 @@ def test_the_commands_run(cli, page):
         assert run.status == 0 and (run.out or "Wrote" in run.err), (command, run.err)
 
 
+@pytest.mark.slow
 def test_the_python_page_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(DOCS / "python.md", "python")), names := {})

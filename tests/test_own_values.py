@@ -84,6 +84,7 @@ def test_generated_cuts(tm1, field, columns, start, share, form, dust):
 
 
 @pytest.mark.parametrize("where", ["pmra > 20 AND feh < 0", "gaia_g < 15 AND abs(teff - 5000) < 200", "age_gyr < 0.31"])
+@pytest.mark.slow
 def test_a_cut_mock_is_distributed_like_a_filtered_one(coarse, tmp_path, where):
     from scipy.stats import ks_2samp
 
@@ -135,6 +136,7 @@ def test_the_mean_radius_of_the_far_halo(tm1, referee):
     )
 
 
+@pytest.mark.slow
 def test_the_youngest_stars(tm1, referee):
     young = {"components": ["thin"], "oldest_gyr": 0.025}
     stars = drawn(referee, 400_000, populations=young, distance_pc=(0, 150), power=3)
@@ -150,6 +152,7 @@ def test_the_youngest_stars(tm1, referee):
 
 
 @pytest.mark.parametrize("dust", ["none", "layer", pytest.param("zeros", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_colour_limit_beside_the_m_dwarfs(tm1, referee, dust):
     bands, cap = ("tmass_j", "tmass_ks"), (np.sin(np.radians(70)), 1)
     stars = referee.observe(

@@ -49,6 +49,7 @@ def test_counts_and_mocks_against_the_referee(paired, refereed):
 
 
 @pytest.mark.parametrize("where", ["is_blended AND mass_ratio > 0.8", "phase > 2"])
+@pytest.mark.slow
 def test_the_last_magnitude_before_a_limit(paired, where):
     """Stars that are too faint alone come in with their companion's light."""
     selection = {"cone_deg": (60, 10, 8), "mag": "gaia_g:13:14", "dust": "map", "where": where}

@@ -1,5 +1,7 @@
 """A count is the integral of density times selection: tracers say which stars count, and elements say where."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jjcat.predict.elements import Space
@@ -9,11 +11,12 @@ from jjcat.predict.question import Question, Sums
 from jjcat.predict.recent import recent
 from jjcat.predict.sheets import elements_by_zone
 from jjcat.predict.tolerance import TOLERANCE
-from jjcat.predict.tracers import Traced
+from jjcat.predict.tracers import Faintest, Traced
 from jjcat.survey.survey import Survey
 
 _TYPICAL_ERROR = TOLERANCE / 3
 _MOST_POINTS = 2_000_000
+_QUICK_PLACINGS, _MOST_EFFORT = 1.5e8, 8  # of a tracer in an element: about a second of work
 
 
 def integrate(plan: Plan, is_last: bool = False) -> Sums:
@@ -66,10 +69,33 @@ def _tracers_where_needed(plan: Plan, rough: Integral) -> Traced:
     """A colour's bins are too sharp for the usual tracers, but one field takes its stars from few of their zones."""
     had = sum(points.sum() for points in rough.traced.points.values())
     wanted = max(min(had * rough.typical_error / _TYPICAL_ERROR, _MOST_POINTS), had)
-    needs = {name: np.maximum(stars, 1e-300) ** 0.6 for name, stars in rough.cube.by_zone.items()}
+    usage = rough.cube.usage
+    needs = {name: np.maximum(used.stars, 1e-300) ** 0.6 for name, used in usage.items()}
     per_need = wanted / sum(need.sum() for need in needs.values())
     points = {name: per_need * need for name, need in needs.items()}
-    return plan.tracing.trace_with(rough.traced.zones, points)
+    traced = plan.tracing.trace_with(rough.traced.zones, points, _faintest(rough))
+    # Where few stars are bright enough to be placed, those can be placed more often.
+    placings = wanted / had * sum(used.placings.sum() for used in usage.values())
+    needed = min(rough.typical_error / _TYPICAL_ERROR / 2, _MOST_EFFORT)
+    return replace(
+        traced,
+        effort=max(min(_QUICK_PLACINGS / max(placings, 1), needed), 1),
+        mean_mass={
+            name: np.where(used.mass > 0, used.mass / np.maximum(used.placings, 1), np.inf)
+            for name, used in usage.items()
+        },
+    )
+
+
+def _faintest(rough: Integral) -> Faintest | None:
+    """Even without dust, and a little nearer than the middle of any element."""
+    magnitudes = rough.magnitudes
+    band = magnitudes.quantities[0]
+    limit_mag = magnitudes.limits(rough.space.windows)[:, 0, 1].max()
+    if band not in magnitudes.bands or limit_mag == np.inf:
+        return None
+    by_zone = {name: limit_mag - used.nearest_modulus + 0.5 for name, used in rough.cube.usage.items()}
+    return Faintest(f"abs_{band}", by_zone)
 
 
 def tracers_like(plan: Plan, earlier: Traced) -> Traced:
@@ -77,4 +103,5 @@ def tracers_like(plan: Plan, earlier: Traced) -> Traced:
     zones = plan.tracing.zones(plan.radii)
     if {name: len(own.annulus) for name, own in zones.items()} != {n: len(p) for n, p in earlier.points.items()}:
         return usual_tracers(plan)
-    return plan.tracing.trace_with(zones, earlier.points)
+    traced = plan.tracing.trace_with(zones, earlier.points, earlier.faintest_mag)
+    return replace(traced, effort=earlier.effort, mean_mass=earlier.mean_mass)

@@ -33,16 +33,15 @@ class Runs(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """For elements that are pieces of rays: their ends, their rays' dust, and a number that counts along and across
-    the rays.
-    """
+    """For elements that are pieces of rays: their ends, their rays' dust, and their numbers."""
 
     near_pc: FloatArray
     far_pc: FloatArray
     dust_sky: Sky
     dust_scale: FloatArray
     window: IntArray
-    turn: IntArray
+    ray: IntArray
+    shell: IntArray
 
     def take(self, rows: IntArray) -> "Pieces":
         return self._replace(**{name: values[rows] for name, values in self._asdict().items()})

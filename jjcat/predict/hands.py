@@ -26,8 +26,8 @@ def deal(components: Sequence[Component], traced: Traced, space: Space) -> Deal:
     """Each place bin sees every tracer along a whole ray, unless that is too much work."""
     elements = elements_by_zone(components, traced.zones, space)
     tracers = [np.bincount(traced.tracers[one.name].zone, minlength=len(own)) for one, own in zip(components, elements)]
-    hands = [np.clip(own / _PLACINGS_EACH, 1, max(space.rays_per_bin, 1)) for own in elements]
+    hands = [np.clip(own / (_PLACINGS_EACH * traced.effort), 1, max(space.rays_per_bin, 1)) for own in elements]
     placings = sum(own @ (many / dealt) for own, many, dealt in zip(elements, tracers, hands))
-    thinning = max(placings / _MOST_PLACINGS, 1)
+    thinning = max(placings / (_MOST_PLACINGS * traced.effort), 1)
     powers_of_two = [2 ** np.log2(1.2 * thinning * own).astype(np.int64) for own in hands]
     return Deal(dict(zip(components, powers_of_two)), is_thinned=bool(placings > _MOST_PLACINGS / 2))

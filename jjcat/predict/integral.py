@@ -20,7 +20,7 @@ from jjcat.predict.magnitudes import Magnitudes
 from jjcat.predict.question import Sums
 from jjcat.predict.recent import recent
 from jjcat.predict.star_by_star import StarByStar
-from jjcat.predict.tally import Tally
+from jjcat.predict.tally import Tally, Usage
 from jjcat.predict.tolerance import Spacing, misses_tolerance
 from jjcat.predict.tracers import Traced
 
@@ -43,7 +43,7 @@ class Cube(NamedTuple):
     stars: FloatArray
     extrapolated: float
     inner: float
-    by_zone: dict[str, FloatArray]
+    usage: dict[str, Usage]
 
 
 @dataclass(frozen=True)
@@ -65,11 +65,11 @@ class Integral:
         check_cells(space.bins * traced.bins * magnitudes.cells / 10)  # of which many may be empty
         replicas = self._replicas
         stars = np.zeros((space.bins, traced.bins, replicas, traced.sums, magnitudes.cells))
-        by_zone: dict[str, FloatArray] = {name: np.zeros(len(zones.annulus)) for name, zones in traced.zones.items()}
+        usage = {name: Usage.none(len(zones.annulus)) for name, zones in traced.zones.items()}
         limits = magnitudes.limits(space.windows)
 
         def tally_of(elements: Elements, counter: Counter) -> Tally:
-            zones = len(by_zone[counter.component.name])
+            zones = len(traced.zones[counter.component.name].annulus)
             columns = len(counter.bins) * replicas
             tally = Tally.empty(elements, zones, columns, traced.sums, magnitudes.cells)
             counter.count(elements, magnitudes, limits, tally)
@@ -88,8 +88,8 @@ class Integral:
                     stars[cells] += tally.stars.reshape(len(elements.bins), len(counter.bins), *stars.shape[2:])
                     extrapolated += float(tally.by_run @ elements.runs.is_unsolved) * counter.component.is_extrapolated
                     inner += float(tally.by_run @ elements.runs.is_inner)
-                    by_zone[counter.component.name] += tally.by_zone
-        return Cube(stars, extrapolated, inner, by_zone)
+                    usage[counter.component.name] = usage[counter.component.name].plus(tally.usage)
+        return Cube(stars, extrapolated, inner, usage)
 
     @property
     def typical_error(self) -> float:

@@ -100,8 +100,9 @@ class Sharpness:
         has_colours = self.magnitudes.has_colours
         in_longitude, in_latitude = self._parts_on_sky()
         in_depth = 4 if self._has_thin_shells and self.magnitudes.bands else 2 if self._sees_peaks or has_colours else 1
-        in_dust = 4 if has_colours else 2 if self._sees_peaks else 1
         is_small = self.survey.footprint.area_sr < _SMALL_FIELD_SR
+        # The many reddenings of a wide field smooth its colours.
+        in_dust = 4 if has_colours and is_small else 2 if has_colours or self._sees_peaks else 1
         if in_depth == 1 and self.magnitudes.bands and self.survey.footprint.area_sr > _WIDE_FIELD_SR:
             # The count up to a limit rises more slowly than by a factor e in a magnitude, most of all behind dust.
             plain = plain._replace(shell_mag=1.2 * plain.shell_mag, dust_mag=1.4 * plain.dust_mag)

@@ -149,8 +149,9 @@ def along_rays(
         _fill_middles(cuts, distance_pc, volume_per_sr)
 
         pieced = own.take(cuts.ray)
-        turn = number[cuts.ray] + cuts.shell
-        pieces = Pieces(cuts.near_pc, cuts.far_pc, pieced.dust_sky, pieced.dust_scale, pieced.window, turn)
+        pieces = Pieces(
+            cuts.near_pc, cuts.far_pc, pieced.dust_sky, pieced.dust_scale, pieced.window, number[cuts.ray], cuts.shell
+        )
         places = Places(frame, pieced.sky, distance_pc)
         return selected(survey, axes, places, volume_per_sr * pieced.solid_angle_sr, pieced.bin, pieces)
 

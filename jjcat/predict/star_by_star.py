@@ -33,6 +33,7 @@ class Hands(NamedTuple):
     """
 
     counts: IntArray
+    mean_mass: FloatArray  # of a zone's elements, as in `Usage`
     firsts: IntArray
     starts: IntArray
     intrinsic: FloatArray
@@ -51,6 +52,7 @@ class Members(NamedTuple):
     first_groups: IntArray
     formed_msun_pc3: FloatArray
     inverse_variance_s2km2: FloatArray
+    typical_inverse_variance: FloatArray  # by zone
 
 
 class Light(NamedTuple):
@@ -72,7 +74,8 @@ class Views(NamedTuple):
     a_v: FloatArray
     a_v_depth: FloatArray
     terms: FloatArray
-    hand: IntArray
+    ray: IntArray
+    shell: IntArray
 
 
 class Scratch(NamedTuple):
@@ -178,6 +181,23 @@ def _add_stars(hands: Hands, part: slice, terms: FloatArray, scratch: Scratch, s
 
 
 @compiled
+def _hand(ray: int, shell: int, hands: int) -> int:
+    """The rays of one shell take the hands in turn. Each shell starts far from the last, so that a hand sees all of
+    the sky.
+    """
+    return (ray + int(shell * GOLDEN % 1 * hands)) % hands
+
+
+@compiled
+def _hands_taken(mass: float, mean_mass: float, hands: int) -> int:
+    """An element that holds more than the mean takes more hands, so that no placing carries many stars."""
+    taken = 1
+    while taken < hands and taken * mean_mass < mass:
+        taken *= 2
+    return taken
+
+
+@compiled
 def _sum_up(
     runs: Runs,
     in_zones: ZoneVolumes,
@@ -189,6 +209,7 @@ def _sum_up(
     scratch: Scratch,
     tally: Tally,
 ) -> None:
+    usage = tally.usage
     for run in range(len(runs.place)):
         own_limits = limits[runs.window[run]]
         stars = tally.stars[runs.place[run]]
@@ -197,12 +218,19 @@ def _sum_up(
                 zone = in_zones.zone[side, n]
                 if zone < 0:
                     continue
-                hand = hands.firsts[zone] + views.hand[n] % hands.counts[zone]
-                first, end = hands.starts[hand], hands.starts[hand + 1]
-                end = _bright_enough(hands, first, end, light, views, n, own_limits[0, 1])
-                if end > first:
-                    volume_pc3 = hands.counts[zone] * in_zones.volume_pc3[side, n]
-                    potential_km2s2 = in_zones.potential_km2s2[side, n]
+                usage.nearest_modulus[zone] = min(usage.nearest_modulus[zone], views.modulus[n])
+                potential_km2s2 = in_zones.potential_km2s2[side, n]
+                mass = in_zones.volume_pc3[side, n] * falling(potential_km2s2 * members.typical_inverse_variance[zone])
+                count = hands.counts[zone]
+                taken = _hands_taken(mass, hands.mean_mass[zone], count)
+                volume_pc3 = in_zones.volume_pc3[side, n] * count / taken
+                first_hand = _hand(views.ray[n], views.shell[n], count)
+                for hand in range(first_hand % (count // taken), count, count // taken):
+                    first = hands.starts[hands.firsts[zone] + hand]
+                    end = hands.starts[hands.firsts[zone] + hand + 1]
+                    end = _bright_enough(hands, first, end, light, views, n, own_limits[0, 1])
+                    if end == first:
+                        continue
                     if 4 * (end - first) < members.of_zone[zone, 1] - members.of_zone[zone, 0]:
                         _fill_few_masses(members, hands.member[first:end], volume_pc3, potential_km2s2, scratch)
                     else:
@@ -210,7 +238,9 @@ def _sum_up(
                     _fill_cells(hands, slice(first, end), light, own_limits, views, n, scratch.cell)
                     added = _add_stars(hands, slice(first, end), views.terms[n], scratch, stars)
                     tally.by_run[run] += added
-                    tally.by_zone[zone] += added
+                    usage.stars[zone] += added
+                    usage.placings[zone] += end - first
+                    usage.mass[zone] += mass * (end - first)
 
 
 def _light(magnitudes: Magnitudes) -> Light:
@@ -248,6 +278,7 @@ class StarByStar:
         teff = tracers.columns["teff"][order] if magnitudes.has_dust else np.ones(len(order))
         self._hands = Hands(
             counts=hands,
+            mean_mass=traced.mean_mass.get(component.name, np.full(len(hands), np.inf)),
             firsts=firsts,
             starts=running_total(np.bincount(hand, minlength=firsts[-1])),
             intrinsic=np.ascontiguousarray(intrinsic[:, order]),
@@ -261,7 +292,11 @@ class StarByStar:
         groups = component.groups
         first_groups = traced.first_groups(component)
         annulus = component.populations.annulus[groups.population[first_groups[:-1]]]
+        of_group = component.populations.annulus[groups.population]
+        weights = groups.formed_msun_pc3 + 1e-300
+        variance = np.bincount(of_group, weights / groups.inverse_variance_s2km2) / np.bincount(of_group, weights)
         self._members = Members(
+            typical_inverse_variance=(1 / variance[self._zones.annulus]).astype(np.float32),
             of_zone=np.searchsorted(annulus, self._zones.annulus[:, None] + np.arange(2)),
             first_groups=first_groups,
             formed_msun_pc3=groups.formed_msun_pc3.astype(np.float32),
@@ -283,7 +318,8 @@ class StarByStar:
             a_v=a_v.astype(np.float32),
             a_v_depth=a_v_depth.astype(np.float32),
             terms=self._traced.resolving.at(places),
-            hand=pieces.turn,
+            ray=pieces.ray,
+            shell=pieces.shell,
         )
 
     def count(self, elements: Elements, magnitudes: Magnitudes, limits: FloatArray, tally: Tally) -> None:

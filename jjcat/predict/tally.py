@@ -9,21 +9,43 @@ from jjcat.predict.elements import Elements
 from jjcat.predict.tracers import Traced, Tracers
 
 
+class Usage(NamedTuple):
+    """By zone, where stars are counted one by one: the stars that it gave, how often a tracer of it was placed, the
+    summed `mass` of the elements at each placing, and the least distance modulus of its elements.
+    """
+
+    stars: FloatArray
+    placings: FloatArray
+    mass: FloatArray
+    nearest_modulus: FloatArray
+
+    @classmethod
+    def none(cls, zones: int) -> "Usage":
+        return cls(np.zeros(zones), np.zeros(zones), np.zeros(zones), np.full(zones, np.inf))
+
+    def plus(self, other: "Usage") -> "Usage":
+        return Usage(
+            stars=self.stars + other.stars,
+            placings=self.placings + other.placings,
+            mass=self.mass + other.mass,
+            nearest_modulus=np.minimum(self.nearest_modulus, other.nearest_modulus),
+        )
+
+
 class Tally(NamedTuple):
     """`stars` is by (place bin, column, bin of the magnitudes). A column is one of the `sums`, in one replica of one
-    star bin. `by_run` has the first sum of each run of elements, and `by_zone` that of each zone, where the stars are
-    counted one by one.
+    star bin. `by_run` has the first sum of each run of elements.
     """
 
     stars: FloatArray
     by_run: FloatArray
-    by_zone: FloatArray
+    usage: Usage
     sums: int
 
     @classmethod
     def empty(cls, elements: Elements, zones: int, replicas_of_bins: int, sums: int, cells: int) -> "Tally":
         stars = np.zeros((len(elements.bins), replicas_of_bins * sums, cells))
-        return cls(stars, np.zeros(len(elements.runs.place)), np.zeros(zones), sums)
+        return cls(stars, np.zeros(len(elements.runs.place)), Usage.none(zones), sums)
 
 
 def tracer_columns(traced: Traced, tracers: Tracers, bins: IntArray, replicas: int) -> IntArray:

@@ -4,7 +4,7 @@ They have their own values, so any SQL can cut and bin them. They know nothing o
 dynamics, so one set serves many counts.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -29,6 +29,7 @@ from jjcat.survey.survey import Survey
 
 _LEAST_PASSING = 0.5  # of the points of a plain count; a narrower cut gets more points
 MOST_TRACERS = 4_000_000
+_DEPTHS_MAG = np.array([-1, 1, 3, 5, 8, np.inf])  # absolute magnitudes, down to which a zone may be traced
 
 
 class Tracers(NamedTuple):
@@ -46,10 +47,18 @@ class Tracers(NamedTuple):
     columns: Columns
 
 
+class Faintest(NamedTuple):
+    """The faintest value of an absolute magnitude at which a field can see a star, by component and zone."""
+
+    column: str
+    by_zone: dict[str, FloatArray]
+
+
 @dataclass(frozen=True, eq=False)
 class Traced:
     """The tracers of all components that have any. `labels` has each of the `bins`' values on each axis, and `points`
-    how many were asked for in each zone.
+    how many were asked for in each zone. No zone has tracers beyond its `faintest_mag`, where that is given. Each
+    tracer is to be placed `effort` times as often as usual, and most in elements above their zone's `mean_mass`.
     """
 
     tracers: dict[str, Tracers]
@@ -60,6 +69,9 @@ class Traced:
     resolving: Resolving
     by_group: bool
     points: dict[str, FloatArray] = field(default_factory=dict)
+    faintest_mag: "Faintest | None" = None
+    effort: float = 1.0
+    mean_mass: dict[str, FloatArray] = field(default_factory=dict)
 
     def first_groups(self, component: Component) -> IntArray:
         """Where the kinematic groups of each member start."""
@@ -138,11 +150,32 @@ class Tracing:
         return repr((of_stars, of_radii, of_pairs, self.in_step, self.asks_light_alone, wanted))
 
     @cached_property
-    def _isochrones(self) -> Isochrones:
+    def _allowed_steps(self) -> BoolArray:
         """No points are spent on steps that lie outside the conditions, or outside the bins."""
         in_bins = [_in_bins(axis, value) for axis, value in self.question.axes.items() if axis.step]
         conditions = replace(self.survey.conditions, of_star=[*self.survey.conditions.of_star, *in_bins])
-        return Isochrones.of(self.survey.galaxy, conditions.allowed_steps(self.survey.galaxy))
+        return conditions.allowed_steps(self.survey.galaxy)
+
+    @cached_property
+    def _isochrones(self) -> Isochrones:
+        return Isochrones.of(self.survey.galaxy, self._allowed_steps)
+
+    def _by_depth(
+        self, points: dict[str, FloatArray], faintest: Faintest | None
+    ) -> Iterator[tuple[Isochrones | None, dict[str, FloatArray]]]:
+        """The points of the zones that are seen about equally deep, with the steps that are bright enough there."""
+        if not self.needs_states:
+            yield None, points
+            return
+        ends_mag = self.survey.galaxy.range_of(faintest.column) if faintest else None
+        if not (faintest and ends_mag):
+            yield self._isochrones, points
+            return
+        depths = {name: np.searchsorted(_DEPTHS_MAG, mag) for name, mag in faintest.by_zone.items()}
+        for depth in np.unique(np.concatenate(list(depths.values()))):
+            is_bright = ends_mag[0] <= _DEPTHS_MAG[depth]
+            isochrones = Isochrones.of(self.survey.galaxy, self._allowed_steps & is_bright)
+            yield isochrones, {name: own * (depths[name] == depth) for name, own in points.items()}
 
     def _is_traced(self, component: Component) -> BoolArray:
         """By population: whether any of its stars may pass."""
@@ -155,9 +188,9 @@ class Tracing:
             allowed &= most[which, 0] > 0
         return allowed
 
-    def _states(self, age_gyr: FloatArray, feh: FloatArray, points: Points) -> States:
-        if self.needs_states:
-            return lattice.states_of(self._isochrones, age_gyr, feh, points)
+    def _states(self, isochrones: Isochrones | None, age_gyr: FloatArray, feh: FloatArray, points: Points) -> States:
+        if isochrones:
+            return lattice.states_of(isochrones, age_gyr, feh, points)
         # One tracer then stands for its whole isochrone.
         galaxy = self.survey.galaxy
         log_age_yr = np.log10(age_gyr) + 9
@@ -166,11 +199,13 @@ class Tracing:
         lightest, heaviest = (number_below(galaxy.parameters.imf, end["mass_initial"]) for end in ends)
         return States(np.zeros(len(feh)), np.zeros(len(feh)), heaviest - lightest)
 
-    def _batch(self, component: Component, zones: Zones, points: Points) -> tuple[Tracers, Columns]:
+    def _batch(
+        self, component: Component, zones: Zones, points: Points, isochrones: Isochrones | None
+    ) -> tuple[Tracers, Columns]:
         """The tracers that pass, and the values on the axes of each of their bins."""
         galaxy = self.survey.galaxy
         age_gyr, feh = lattice.ages_and_fehs(component, zones, points)
-        states = self._states(age_gyr, feh, points)
+        states = self._states(isochrones, age_gyr, feh, points)
 
         point = np.flatnonzero(states.stars_per_msun)
         member = points.population[point]
@@ -223,20 +258,23 @@ class Tracing:
         radii = radii._replace(tells_annuli_apart=self.tells_annuli_apart)
         return {component.name: zones_of(component, radii) for component in self.survey.components}
 
-    def trace_with(self, zones: dict[str, Zones], points: dict[str, FloatArray]) -> Traced:
+    def trace_with(
+        self, zones: dict[str, Zones], points: dict[str, FloatArray], faintest: Faintest | None = None
+    ) -> Traced:
         """With about so many `points` in each zone of each component."""
         galaxy = self.survey.galaxy
         tasks = (
-            (one, batch)
+            (one, zones[one.name], batch, isochrones)
+            for isochrones, own in self._by_depth(points, faintest)
             for one in self.survey.components
             for batch in lattice.lattice(
-                one.populations, zones[one.name], self._is_traced(one), points[one.name], self.in_step
+                one.populations, zones[one.name], self._is_traced(one), own[one.name], self.in_step
             )
         )
-        found = list(mapped(lambda task: (task[0].name, *self._batch(task[0], zones[task[0].name], task[1])), tasks))
+        found = list(mapped(lambda task: (task[0].name, *self._batch(*task)), tasks))
         if not found:  # the axes' columns must still get their types
             first = galaxy.components[0]
-            found = [("", *self._batch(first, zones_of(first, Radii(np.zeros((0, 2)))), lattice.no_points()))]
+            found = [("", *self._batch(first, zones_of(first, Radii(np.zeros((0, 2)))), lattice.no_points(), None))]
 
         offsets = running_total(np.array([tracers.bin.max(initial=-1) + 1 for _, tracers, _ in found]))
         values = concatenate([values for _, _, values in found])
@@ -256,6 +294,7 @@ class Tracing:
             resolving=self.resolving,
             by_group="sigma_w_kms" in self.names,
             points=points,
+            faintest_mag=faintest,
         )
 
     def usual_points(self, zones: dict[str, Zones], wanted: float) -> dict[str, FloatArray]:

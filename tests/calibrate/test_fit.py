@@ -50,6 +50,7 @@ def test_five_parameters_come_back_from_a_mock(built, tmp_path):
     assert len(pulls) == 5 and np.abs(pulls).max() < 3.5
 
 
+@pytest.mark.slow
 def test_the_command_writes_what_build_takes(cli, files, tmp_path):
     run = cli("fit", files(FILE.replace("[[data]]", "dust_layer.scale_height_pc = [50, 200]\n[[data]]")), "-o", "out")
     assert run.status == 0 and "Step 1" in run.err and "do not constrain dust_layer.scale_height_pc" in run.err

@@ -25,9 +25,8 @@ def test_the_tail_of_a_known_scatter():
     )
 
 
-@pytest.mark.parametrize(
-    ("factor", "from_kpc", "bins_tested"), [(1, 6, 8), pytest.param(10, 4, 11, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("factor", "from_kpc", "bins_tested"), [(1, 6, 8), (10, 4, 11)])
 def test_closed_loop(tm1, data, tmp_path, factor, from_kpc, bins_tested):
     """With 35,000 stars the two inner bins and the thick disk have a sampling noise near 0.03 dex: see docs/amr.md."""
     weights = tm1.z_weights(data(POSITIONS), normalize="counts")
@@ -98,6 +97,7 @@ def test_the_preset_predicts_the_medians(built, data, tmp_path):
     assert len(observed) == 11 and np.abs(predicted - observed).max() < 0.05
 
 
+@pytest.mark.slow
 def test_the_command_on_real_stars(cli, data, tmp_path):
     run = cli(
         "fit-amr", data("surveys/rc_dr14_with_abundances.csv"), "-o", "fit", "--grids", 1, "--bootstrap", 3, "--warp"

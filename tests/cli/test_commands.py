@@ -36,6 +36,7 @@ def test_a_failed_build_leaves_the_earlier_file(cli, tmp_path, arguments, words)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
+@pytest.mark.slow
 def test_count_in_each_format(cli, coarse):
     command = (
         "count",

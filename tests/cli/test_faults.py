@@ -77,6 +77,7 @@ def test_a_full_disk(coarse, tmp_path, name):
     )
 
 
+@pytest.mark.slow
 def test_eight_readers_during_a_rebuild(coarse, tmp_path):
     path, query = shutil.copy(coarse.path, tmp_path / "m.duckdb"), "SELECT count(DISTINCT r_kpc) AS n FROM rc"
     with jjcat.open(path) as held:
@@ -97,6 +98,7 @@ def cluster():
         yield client
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_rows(coarse, whole, cluster, tmp_path):
     coarse.sample(tmp_path / "m.parquet", scheduler=cluster, mag="gaia_g::10.7", seed=3, columns=MOCK[-1])
     assert digest(tmp_path / "m.parquet") == whole

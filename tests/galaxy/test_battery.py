@@ -133,6 +133,7 @@ def test_the_density_integrates_to_its_mass(case):
     ],
     ids=["all", "bright"],
 )
+@pytest.mark.slow
 def test_count_equals_sample(case, selection, histograms):
     stars, fraction = mock_of(case, 40_000, **selection)
     for axes in histograms:

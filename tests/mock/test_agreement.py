@@ -35,7 +35,9 @@ def assert_agreement(model, selection, rows=150_000):
 
 
 @pytest.mark.parametrize("dust", [pytest.param("none", marks=pytest.mark.slow), "layer"])
-@pytest.mark.parametrize("name", SELECTIONS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "apogee")) for name in SELECTIONS]
+)
 def test_totals(coarse, data, name, dust):
     files = {key: data(path) for key, path in SELECTIONS[name].items() if key in ("footprint", "mag_map")}
     assert_agreement(
@@ -51,6 +53,7 @@ def test_the_real_dust_cube(coarse, data):
     assert_agreement(coarse, {"dust": data("dust/combined1719_hpxlevel_5.npy"), "mag": "gaia_g::17", **cube})
 
 
+@pytest.mark.slow
 def test_completeness(coarse):
     field = {"cone_deg": (0, 90, 10), "mag": "gaia_g::16"}
     expected = total(coarse, **field) / 4 + 0.75 * total(coarse, **field | {"mag": "gaia_g::13"})

@@ -15,6 +15,7 @@ def digest(path):
     return tuple(jjcat.query_mock(path, DIGEST)[0])
 
 
+@pytest.mark.slow
 def test_layout(coarse, tmp_path, monkeypatch):
     monkeypatch.setattr(partitioned, "_PARTITION_CANDIDATES", tiles.TILE_CANDIDATES)
     deep = MOCK | {"mag": "gaia_g::11.3"}

@@ -33,6 +33,7 @@ def test_given_axes_get_the_profiles_numbers(coarse):
         coarse.plot("density", where="teff < 0")
 
 
+@pytest.mark.slow
 def test_the_overview_is_self_contained_and_keeps_text_as_text(coarse, tmp_path):
     title, parser, tags, texts = '</title><b>M&M</b> "$x^$"', HTMLParser(), [], []
     coarse.overview(tmp_path / "o.html", title=title)

@@ -11,6 +11,7 @@ SKY_DEG2 = 4 * np.pi * np.degrees(1) ** 2
     ("order", "selection"),
     [(2, {"mag": "gaia_g::9.5", "dust": "map"}), (9, {"cone_deg": (50, 4, 0.7), "mag": "gaia_g::19", "dust": "map"})],
 )
+@pytest.mark.slow
 def test_pixels_are_integrated_and_are_those_of_source_id(coarse, order, selection):
     rows, stars = coarse.count(f"healpix{order}", **selection), coarse.sample(seed=1, columns="ra,dec", **selection)
     pixels = nested.lonlat_to_healpix(stars["ra"].quantity, stars["dec"].quantity, order).astype(int)

@@ -107,6 +107,7 @@ def test_stellar_radii_are_not_a_fields(cli, coarse, listed, header):
     assert found == pytest.approx(total(coarse, cone_icrs_deg=(100, 20, ARCMIN / 2), mag="gaia_g::15"), rel=0.003)
 
 
+@pytest.mark.slow
 def test_a_mock_of_targets_is_announced_at_its_size(cli, milky_way, listed):
     options = "--footprint", listed(csv_of(targets(500))), "--field-radius", "1arcmin", "--mag", "cousins_r::15"
     run = cli("sample", milky_way.path, "targets.fits", "--seed", 1, *options)

@@ -1,7 +1,10 @@
 """Counts and mocks against the referee: every cut acts on the star's own values."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+from astropy.coordinates import SkyCoord
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
@@ -98,6 +101,35 @@ def test_a_cut_mock_is_distributed_like_a_filtered_one(coarse, tmp_path, where):
         assert ks_2samp(cut[name], filtered[name]).pvalue > 1e-3, name
 
 
+def test_two_overlapping_fields(tm1, field, cli):
+    """Each as if alone, both as a density, and the size at which their mock is announced."""
+    stars = field["layer"]
+    Path("fields.csv").write_text("name,l,b,radius_deg\nwest,42,15,12\neast,58,15,12\n")
+    sky = SkyCoord(stars["l"], stars["b"], unit="deg", frame="galactic")
+    west, east = SkyCoord([42, 58], [15, 15], unit="deg", frame="galactic")
+    is_inside = [(sky.separation(centre).deg < 12) & (stars["gaia_g"] < 19) for centre in (west, east)]
+    selection = {"footprint": "fields.csv", "mag": "gaia_g::19", "distance_pc": (0, 1500), "dust": "layer"}
+
+    rows = tm1.count(each_field=True, per_deg2=True, **selection)
+    expected, noise = np.transpose([counted(stars, passes) for passes in is_inside])
+    assert list(rows["field"]) == ["west", "east"] and (noise < 0.01 * expected).all()
+    np.testing.assert_array_less(np.abs(rows["count"] - expected), 0.01 * expected + 3 * noise)
+    radius, half_apart = np.radians(12), west.separation(east).rad / 2
+    cap_deg2 = 2 * np.pi * (1 - np.cos(radius)) * np.degrees(1) ** 2
+    np.testing.assert_allclose(rows["count"] / rows["count_per_deg2"], cap_deg2, rtol=1e-3)
+
+    lens_sr = 4 * np.arccos(np.sin(half_apart) / np.sin(radius))
+    lens_sr -= 4 * np.cos(radius) * np.arccos(np.tan(half_apart) / np.tan(radius))
+    in_either, noise = counted(stars, is_inside[0] | is_inside[1])
+    density = tm1.count(per_deg2=True, **selection)["count_per_deg2"][0]
+    union_deg2 = 2 * cap_deg2 - lens_sr * np.degrees(1) ** 2
+    assert density * union_deg2 == pytest.approx(in_either, abs=0.01 * in_either + 3 * noise)
+
+    options = "--footprint", "fields.csv", "--mag", "gaia_g::19", "--distance", "0:1500", "--dust", "layer"
+    run = cli("sample", tm1.path, "few.fits", "--fraction", 1000 / in_either, *options)
+    assert float(run.err.split("Expecting about ")[1].split()[0].replace(",", "")) == pytest.approx(1000, abs=50)
+
+
 def test_local_dwarfs_in_40_k_bins(tm1, referee):
     stars, edges = drawn(referee, 2_500_000, distance_pc=(0, 100), power=3), np.arange(3200, 6401, 40)
     weight = stars["weight"] * (stars["logg"] > 4)
@@ -116,6 +148,15 @@ def test_the_halos_metallicities_are_its_gaussian(tm1):
         assert found / everything == pytest.approx(np.diff(norm.cdf([low, high], -1.5, 0.4))[0], rel=0.01)
     feh = tm1.sample(seed=1, fraction=2e5 / everything, columns="feh", **halo)["feh"]
     assert (feh.mean(), feh.std()) == pytest.approx((-1.5, 0.4), abs=0.003)
+
+
+def test_count_error_is_the_miss_from_the_halos_gaussian(tm1):
+    halo = {"component": "halo", "where": "mass_initial BETWEEN 0.2 AND 0.6"}
+    rows = tm1.count("feh:-1.7:-1.3:0.0001", **halo)
+    expected = total(tm1, **halo) * np.diff(norm.cdf(np.linspace(-1.7, -1.3, 4001), -1.5, 0.4))
+    miss = np.std(rows["count"] / expected)
+    assert miss > 0.01
+    assert np.sqrt(np.mean((rows["count_error"] / expected) ** 2)) == pytest.approx(miss, rel=0.4)
 
 
 def test_the_far_halo(tm1, referee):

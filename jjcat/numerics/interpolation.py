@@ -22,7 +22,12 @@ def between_nodes(nodes: FloatArray, x: float) -> tuple[int, int, float]:
     """The nodes on either side of x, and the weight of the upper one. Outside, the edge node has it all."""
     if len(nodes) == 1:
         return 0, 0, 0.0
-    lower = min(node_below(nodes, x), len(nodes) - 2)
+    # Most nodes are evenly spaced, and then need no search.
+    last = len(nodes) - 1
+    position = (x - nodes[0]) / (nodes[last] - nodes[0]) * last
+    lower = int(min(position, last - 1)) if position > 0 else 0
+    if not nodes[lower] <= x < nodes[lower + 1]:
+        lower = min(node_below(nodes, x), last - 1)
     return lower, lower + 1, min(max((x - nodes[lower]) / (nodes[lower + 1] - nodes[lower]), 0.0), 1.0)
 
 

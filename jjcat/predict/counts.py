@@ -1,10 +1,10 @@
 """A count is the integral of density times selection: tracers say which stars count, and elements say where."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from jjcat.numerics.arrays import FloatArray
 from jjcat.predict.elements import Space
+from jjcat.predict.hands import USUAL_EFFORT, Effort
 from jjcat.predict.integral import Integral
 from jjcat.predict.plan import Plan
 from jjcat.predict.question import Question, Sums
@@ -32,18 +32,19 @@ def rough_total(survey: Survey) -> float:
 
 def integral_over(plan: Plan, space: Space, is_last: bool = False) -> Integral:
     """`space` is where the selection looks, in small elements."""
+    space = space.kept() if len(space.blocks) == 1 else space
     # Which stars there are, per solar mass formed.
     traced = _tracers_in_reach(plan, space) if is_last else usual_tracers(plan)
     # Each one, times the mass in each element from which it is seen.
     integral = integral_of(plan, traced, space)
     if integral.can_take_more_tracers and integral.typical_error > _TYPICAL_ERROR:
-        integral = integral_of(plan, _tracers_where_needed(plan, integral), space)
+        integral = integral_of(plan, _tracers_where_needed(plan, integral), space, _effort_needed(integral))
     return integral
 
 
-def integral_of(plan: Plan, traced: Traced, space: Space) -> Integral:
+def integral_of(plan: Plan, traced: Traced, space: Space, effort: Effort = USUAL_EFFORT) -> Integral:
     are_numbers = plan.question.weight is None
-    return Integral(traced, space, plan.magnitudes, plan.spacing, plan.tracing.parts_stars, are_numbers)
+    return Integral(traced, space, plan.magnitudes, plan.spacing, plan.tracing.parts_stars, are_numbers, effort)
 
 
 def usual_tracers(plan: Plan) -> Traced:
@@ -65,23 +66,32 @@ def _tracers_in_reach(plan: Plan, space: Space) -> Traced:
     return tracing.trace_with(zones, points)
 
 
+def _points(traced: Traced) -> float:
+    return float(sum(points.sum() for points in traced.points.values()))
+
+
+def _points_needed(rough: Integral) -> float:
+    had = _points(rough.traced)
+    return max(min(had * rough.typical_error / _TYPICAL_ERROR, _MOST_POINTS), had)
+
+
 def _tracers_where_needed(plan: Plan, rough: Integral) -> Traced:
     """A colour's bins are too sharp for the usual tracers, but one field takes its stars from few of their zones."""
-    had = sum(points.sum() for points in rough.traced.points.values())
-    wanted = max(min(had * rough.typical_error / _TYPICAL_ERROR, _MOST_POINTS), had)
+    needs = {name: np.maximum(used.stars, 1e-300) ** 0.6 for name, used in rough.cube.usage.items()}
+    per_need = _points_needed(rough) / sum(need.sum() for need in needs.values())
+    points: dict[str, FloatArray] = {name: per_need * need for name, need in needs.items()}
+    return plan.tracing.trace_with(rough.traced.zones, points, _faintest(rough))
+
+
+def _effort_needed(rough: Integral) -> Effort:
+    """Where few stars are bright enough to be placed, those can be placed more often."""
     usage = rough.cube.usage
-    needs = {name: np.maximum(used.stars, 1e-300) ** 0.6 for name, used in usage.items()}
-    per_need = wanted / sum(need.sum() for need in needs.values())
-    points = {name: per_need * need for name, need in needs.items()}
-    traced = plan.tracing.trace_with(rough.traced.zones, points, _faintest(rough))
-    # Where few stars are bright enough to be placed, those can be placed more often.
-    placings = wanted / had * sum(used.placings.sum() for used in usage.values())
+    placings = _points_needed(rough) / _points(rough.traced) * sum(used.placings.sum() for used in usage.values())
     needed = min(rough.typical_error / _TYPICAL_ERROR / 2, _MOST_EFFORT)
-    return replace(
-        traced,
-        effort=max(min(_QUICK_PLACINGS / max(placings, 1), needed), 1),
-        mean_mass={
-            name: np.where(used.mass > 0, used.mass / np.maximum(used.placings, 1), np.inf)
+    return Effort(
+        factor=max(min(_QUICK_PLACINGS / max(placings, 1), needed), 1),
+        mean_weighted_pc3={
+            name: np.where(used.weighted_pc3 > 0, used.weighted_pc3 / np.maximum(used.placings, 1), np.inf)
             for name, used in usage.items()
         },
     )
@@ -98,10 +108,9 @@ def _faintest(rough: Integral) -> Faintest | None:
     return Faintest(f"abs_{band}", by_zone)
 
 
-def tracers_like(plan: Plan, earlier: Traced) -> Traced:
+def integral_like(plan: Plan, earlier: Traced, effort: Effort, space: Space) -> Integral:
     """For a model a little different from the last. With the same points, its count changes smoothly."""
     zones = plan.tracing.zones(plan.radii)
     if {name: len(own.annulus) for name, own in zones.items()} != {n: len(p) for n, p in earlier.points.items()}:
-        return usual_tracers(plan)
-    traced = plan.tracing.trace_with(zones, earlier.points, earlier.faintest_mag)
-    return replace(traced, effort=earlier.effort, mean_mass=earlier.mean_mass)
+        return integral_of(plan, usual_tracers(plan), space)
+    return integral_of(plan, plan.tracing.trace_with(zones, earlier.points, earlier.faintest_mag), space, effort)

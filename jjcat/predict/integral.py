@@ -13,7 +13,7 @@ from jjcat.numerics.arrays import FloatArray, IntArray, blocks, take
 from jjcat.numerics.workers import mapped
 from jjcat.predict.axes import check_cells
 from jjcat.predict.elements import Elements, Space
-from jjcat.predict.hands import Deal, deal
+from jjcat.predict.hands import USUAL_EFFORT, Deals, Effort, deal
 from jjcat.predict.lattice import QUARTERS
 from jjcat.predict.luminosity_functions import LuminosityFunctions
 from jjcat.predict.magnitudes import Magnitudes
@@ -56,6 +56,7 @@ class Integral:
     spacing: Spacing
     tells_error: bool = False
     are_numbers: bool = True
+    effort: Effort = USUAL_EFFORT
 
     @cached_property
     def cube(self) -> Cube:
@@ -140,13 +141,13 @@ class Integral:
         return bool(self.magnitudes.quantities) and sum(table.values for table in self._tables) > _TABLE_VALUES
 
     @cached_property
-    def _deal(self) -> Deal:
-        return deal(list(self._bins_by_component()), self.traced, self.space)
+    def _deals(self) -> Deals:
+        return deal(list(self._bins_by_component()), self.traced, self.space, self.effort)
 
     @property
     def can_take_more_tracers(self) -> bool:
         """Tables are kept for any field, so they are not fitted to one."""
-        return self._is_star_by_star and not self._deal.is_thinned
+        return self._is_star_by_star and not self._deals.are_thinned
 
     @property
     def _replicas(self) -> int:
@@ -156,8 +157,8 @@ class Integral:
         """The counters of each pass through the volume."""
         if self._is_star_by_star:
             bins = self._bins_by_component()
-            hands = self._deal.hands
-            yield list(mapped(lambda one: StarByStar(one, self.traced, bins[one], self.magnitudes, hands[one]), bins))
+            deals = self._deals.by_component
+            yield list(mapped(lambda one: StarByStar(one, self.traced, bins[one], self.magnitudes, deals[one]), bins))
         elif sum(table.values for table in self._tables) <= _PASS_VALUES:
             yield list(self._tables)
         else:

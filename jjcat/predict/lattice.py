@@ -48,6 +48,13 @@ def _apportioned(needs: FloatArray, points: int) -> IntArray:
     return np.asarray(QUARTERS * (1 + np.diff(running, prepend=0)))
 
 
+def _rising(values: IntArray) -> IntArray:
+    """The order of a block of Sobol's points, of which one lies in each even part of the range."""
+    order = np.empty(len(values), np.int64)
+    order[values // np.int64(2**BITS // len(values))] = np.arange(len(values))
+    return order
+
+
 def _zone_points(populations: Populations, members: IntArray, zone: int, wanted: float, seed: int) -> Iterator[Points]:
     size = 2 ** max(round(math.log2(max(wanted, 1))), math.ceil(math.log2(QUARTERS * len(members))))
     needs = (1 + _YOUNG_GYR / populations.age_gyr[members]) * np.diff(populations.quantiles[members])[:, 0] ** 0.5
@@ -56,11 +63,13 @@ def _zone_points(populations: Populations, members: IntArray, zone: int, wanted:
     first_rank = np.cumsum(counts) - counts
     shift = np.random.default_rng(seed).integers(2**BITS, size=(DIMENSIONS, 1), dtype=np.uint32)
     for first in range(0, size, _BATCH):
-        uniform = (sobol_points(first, min(size, _BATCH)) ^ shift) / 2**BITS
+        points = sobol_points(first, min(size, _BATCH)) ^ shift
+        by_age = _rising(points[AGE])  # so that neighbours read the same isochrones
+        uniform = points.take(by_age, axis=1) * 2.0**-BITS
         rank = (uniform[AGE] * size).astype(np.int64)
         member = member_of_rank[rank]
         uniform[AGE] = (rank - first_rank[member] + 0.5) / counts[member]
-        place = (first + np.arange(len(rank))) / size
+        place = (first + by_age) / size
         yield Points(np.full(len(rank), zone), members[member], place, 1 / counts[member], uniform)
 
 

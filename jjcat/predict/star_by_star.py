@@ -14,10 +14,11 @@ from jjcat.numerics.arrays import GOLDEN, FloatArray, IntArray, running_total
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import split_position
 from jjcat.predict.elements import Elements, Runs
+from jjcat.predict.hands import Deal
 from jjcat.predict.lattice import QUARTERS
 from jjcat.predict.magnitudes import LN_TEFF, Magnitudes, teff_nodes
 from jjcat.predict.sheets import ZoneVolumes, falling, zone_volumes
-from jjcat.predict.tally import Tally, tracer_columns
+from jjcat.predict.tally import Tally, Usage, tracer_columns
 from jjcat.predict.tracers import Traced
 from jjcat.survey.limits import measured
 
@@ -33,7 +34,7 @@ class Hands(NamedTuple):
     """
 
     counts: IntArray
-    mean_mass: FloatArray  # of a zone's elements, as in `Usage`
+    mean_weighted_pc3: FloatArray  # of a zone's elements
     firsts: IntArray
     starts: IntArray
     intrinsic: FloatArray
@@ -84,33 +85,48 @@ class Scratch(NamedTuple):
     cell: IntArray
 
 
+class Scene(NamedTuple):
+    """One component's tracers, and how they look from one block of elements."""
+
+    hands: Hands
+    members: Members
+    light: Light
+    views: Views
+    scratch: Scratch
+
+
+class Spot(NamedTuple):
+    """One zone's part of one element."""
+
+    element: int
+    zone: int
+    volume_pc3: float
+    potential_km2s2: np.float32
+
+
 @compiled
-def _fill_masses(members: Members, zone: int, volume_pc3: float, potential_km2s2: np.float32, scratch: Scratch) -> None:
-    """The mass that each member of the zone has formed in the element."""
-    first, end = members.of_zone[zone]
+def _fill_masses(members: Members, wanted: IntArray, spot: Spot, scratch: Scratch) -> None:
+    """The mass that each wanted member has formed per pc^3 of the spot."""
+    first, end = members.of_zone[spot.zone]
+    if 4 * len(wanted) < end - first:
+        for member in wanted:
+            scratch.by_member[member] = 0
+            for group in range(members.first_groups[member], members.first_groups[member + 1]):
+                thinning = falling(spot.potential_km2s2 * members.inverse_variance_s2km2[group])
+                scratch.by_member[member] += members.formed_msun_pc3[group] * thinning
+        return
+    # For many, it is quicker to take all of the zone's groups in a row.
     groups = slice(members.first_groups[first], members.first_groups[end])
     found = scratch.by_group[groups]
     formed = members.formed_msun_pc3[groups]
     inverse_variance = members.inverse_variance_s2km2[groups]
     for group in range(len(found)):
-        found[group] = formed[group] * falling(potential_km2s2 * inverse_variance[group])
+        found[group] = formed[group] * falling(spot.potential_km2s2 * inverse_variance[group])
     for member in range(first, end):
         total = 0.0
         for group in range(members.first_groups[member], members.first_groups[member + 1]):
             total += scratch.by_group[group]
-        scratch.by_member[member] = volume_pc3 * total
-
-
-@compiled
-def _fill_few_masses(
-    members: Members, wanted: IntArray, volume_pc3: float, potential_km2s2: np.float32, scratch: Scratch
-) -> None:
-    """The same, for a hand that has far fewer tracers than its zone has members."""
-    for member in wanted:
-        total = 0.0
-        for group in range(members.first_groups[member], members.first_groups[member + 1]):
-            total += members.formed_msun_pc3[group] * falling(potential_km2s2 * members.inverse_variance_s2km2[group])
-        scratch.by_member[member] = volume_pc3 * total
+        scratch.by_member[member] = total
 
 
 @compiled
@@ -161,7 +177,9 @@ def _fill_cells(
 
 
 @compiled
-def _add_stars(hands: Hands, part: slice, terms: FloatArray, scratch: Scratch, stars: FloatArray) -> float:
+def _add_stars(
+    hands: Hands, part: slice, terms: FloatArray, volume_pc3: float, scratch: Scratch, stars: FloatArray
+) -> float:
     """Returns their first sum."""
     member = hands.member[part]
     column = hands.column[part]
@@ -173,7 +191,7 @@ def _add_stars(hands: Hands, part: slice, terms: FloatArray, scratch: Scratch, s
             chance = chances[tracer, 0]
             for term in range(1, len(terms)):
                 chance += chances[tracer, term] * terms[term]
-            formed_msun = chance * scratch.by_member[member[tracer]]
+            formed_msun = chance * volume_pc3 * scratch.by_member[member[tracer]]
             added += formed_msun * per_msun[tracer, 0]
             for total in range(per_msun.shape[1]):
                 stars[column[tracer] + total, scratch.cell[tracer]] += formed_msun * per_msun[tracer, total]
@@ -189,58 +207,47 @@ def _hand(ray: int, shell: int, hands: int) -> int:
 
 
 @compiled
-def _hands_taken(mass: float, mean_mass: float, hands: int) -> int:
-    """An element that holds more than the mean takes more hands, so that no placing carries many stars."""
+def _hands_taken(weighted_pc3: float, mean_weighted_pc3: float, hands: int) -> int:
+    """An element that holds more than the mean takes more hands, so that no tracer in it carries many stars."""
     taken = 1
-    while taken < hands and taken * mean_mass < mass:
+    while taken < hands and taken * mean_weighted_pc3 < weighted_pc3:
         taken *= 2
     return taken
 
 
 @compiled
-def _sum_up(
-    runs: Runs,
-    in_zones: ZoneVolumes,
-    views: Views,
-    hands: Hands,
-    members: Members,
-    light: Light,
-    limits: FloatArray,
-    scratch: Scratch,
-    tally: Tally,
-) -> None:
-    usage = tally.usage
+def _count_spot(scene: Scene, spot: Spot, limits: FloatArray, stars: FloatArray, usage: Usage) -> float:
+    """Adds the stars that pass the limits to their bins, and returns their first sum."""
+    hands, members, light, views, scratch = scene
+    n, zone = spot.element, spot.zone
+    weighted_pc3 = spot.volume_pc3 * float(falling(spot.potential_km2s2 * members.typical_inverse_variance[zone]))
+    # It takes every so-manieth hand, and each of those stands for that many.
+    stride = hands.counts[zone] // _hands_taken(weighted_pc3, hands.mean_weighted_pc3[zone], hands.counts[zone])
+    added = 0.0
+    for hand in range(_hand(views.ray[n], views.shell[n], hands.counts[zone]) % stride, hands.counts[zone], stride):
+        first = hands.starts[hands.firsts[zone] + hand]
+        end = _bright_enough(hands, first, hands.starts[hands.firsts[zone] + hand + 1], light, views, n, limits[0, 1])
+        if end > first:
+            _fill_masses(members, hands.member[first:end], spot, scratch)
+            _fill_cells(hands, slice(first, end), light, limits, views, n, scratch.cell)
+            added += _add_stars(hands, slice(first, end), views.terms[n], stride * spot.volume_pc3, scratch, stars)
+            usage.placings[zone] += end - first
+            usage.weighted_pc3[zone] += weighted_pc3 * (end - first)
+    usage.stars[zone] += added
+    usage.nearest_modulus[zone] = min(usage.nearest_modulus[zone], views.modulus[n])
+    return added
+
+
+@compiled
+def _sum_up(scene: Scene, runs: Runs, in_zones: ZoneVolumes, limits: FloatArray, tally: Tally) -> None:
     for run in range(len(runs.place)):
         own_limits = limits[runs.window[run]]
         stars = tally.stars[runs.place[run]]
         for n in runs.order[runs.starts[run] : runs.starts[run + 1]]:
             for side in range(2):
-                zone = in_zones.zone[side, n]
-                if zone < 0:
-                    continue
-                usage.nearest_modulus[zone] = min(usage.nearest_modulus[zone], views.modulus[n])
-                potential_km2s2 = in_zones.potential_km2s2[side, n]
-                mass = in_zones.volume_pc3[side, n] * falling(potential_km2s2 * members.typical_inverse_variance[zone])
-                count = hands.counts[zone]
-                taken = _hands_taken(mass, hands.mean_mass[zone], count)
-                volume_pc3 = in_zones.volume_pc3[side, n] * count / taken
-                first_hand = _hand(views.ray[n], views.shell[n], count)
-                for hand in range(first_hand % (count // taken), count, count // taken):
-                    first = hands.starts[hands.firsts[zone] + hand]
-                    end = hands.starts[hands.firsts[zone] + hand + 1]
-                    end = _bright_enough(hands, first, end, light, views, n, own_limits[0, 1])
-                    if end == first:
-                        continue
-                    if 4 * (end - first) < members.of_zone[zone, 1] - members.of_zone[zone, 0]:
-                        _fill_few_masses(members, hands.member[first:end], volume_pc3, potential_km2s2, scratch)
-                    else:
-                        _fill_masses(members, zone, volume_pc3, potential_km2s2, scratch)
-                    _fill_cells(hands, slice(first, end), light, own_limits, views, n, scratch.cell)
-                    added = _add_stars(hands, slice(first, end), views.terms[n], scratch, stars)
-                    tally.by_run[run] += added
-                    usage.stars[zone] += added
-                    usage.placings[zone] += end - first
-                    usage.mass[zone] += mass * (end - first)
+                spot = Spot(n, in_zones.zone[side, n], in_zones.volume_pc3[side, n], in_zones.potential_km2s2[side, n])
+                if spot.zone >= 0:
+                    tally.by_run[run] += _count_spot(scene, spot, own_limits, stars, tally.usage)
 
 
 def _light(magnitudes: Magnitudes) -> Light:
@@ -259,10 +266,10 @@ def _light(magnitudes: Magnitudes) -> Light:
 
 
 class StarByStar:
-    """One component's tracers, dealt into so many `hands` in each zone. `bins` are the star bins that it counts."""
+    """One component's tracers, dealt into hands. `bins` are the star bins that it counts."""
 
     def __init__(
-        self, component: Component, traced: Traced, bins: IntArray, magnitudes: Magnitudes, hands: IntArray
+        self, component: Component, traced: Traced, bins: IntArray, magnitudes: Magnitudes, deal: Deal
     ) -> None:
         self.component = component
         self.bins = bins
@@ -272,13 +279,13 @@ class StarByStar:
         absolute = tracers.columns | {name.removeprefix("abs_"): values for name, values in tracers.columns.items()}
         intrinsic = np.array([measured(quantity, absolute) for quantity in magnitudes.quantities], np.float32)
         # A hand takes one block of the sequence from each quarter, so it covers the zone evenly.
-        firsts = running_total(hands)
-        hand = firsts[tracers.zone] + (tracers.place * QUARTERS % 1 * hands[tracers.zone]).astype(np.int64)
+        firsts = running_total(deal.hands)
+        hand = firsts[tracers.zone] + (tracers.place * QUARTERS % 1 * deal.hands[tracers.zone]).astype(np.int64)
         order = np.argsort(hand * 1000.0 + np.clip(intrinsic[0], -400, 400))
         teff = tracers.columns["teff"][order] if magnitudes.has_dust else np.ones(len(order))
         self._hands = Hands(
-            counts=hands,
-            mean_mass=traced.mean_mass.get(component.name, np.full(len(hands), np.inf)),
+            counts=deal.hands,
+            mean_weighted_pc3=deal.mean_weighted_pc3,
             firsts=firsts,
             starts=running_total(np.bincount(hand, minlength=firsts[-1])),
             intrinsic=np.ascontiguousarray(intrinsic[:, order]),
@@ -329,14 +336,6 @@ class StarByStar:
             by_member=np.empty(len(self._members.first_groups)),
             cell=np.empty(np.diff(self._hands.starts).max(initial=0), np.int32),
         )
-        _sum_up(
-            elements.runs,
-            zone_volumes(self.component, self._zones, elements),
-            self._views(elements, magnitudes),
-            self._hands,
-            self._members,
-            _light(magnitudes),
-            limits.astype(np.float32),
-            scratch,
-            tally,
-        )
+        scene = Scene(self._hands, self._members, _light(magnitudes), self._views(elements, magnitudes), scratch)
+        in_zones = zone_volumes(self.component, self._zones, elements)
+        _sum_up(scene, elements.runs, in_zones, limits.astype(np.float32), tally)

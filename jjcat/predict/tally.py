@@ -11,12 +11,12 @@ from jjcat.predict.tracers import Traced, Tracers
 
 class Usage(NamedTuple):
     """By zone, where stars are counted one by one: the stars that it gave, how often a tracer of it was placed, the
-    summed `mass` of the elements at each placing, and the least distance modulus of its elements.
+    density-weighted volume of the elements, summed over those placings, and their least distance modulus.
     """
 
     stars: FloatArray
     placings: FloatArray
-    mass: FloatArray
+    weighted_pc3: FloatArray
     nearest_modulus: FloatArray
 
     @classmethod
@@ -27,7 +27,7 @@ class Usage(NamedTuple):
         return Usage(
             stars=self.stars + other.stars,
             placings=self.placings + other.placings,
-            mass=self.mass + other.mass,
+            weighted_pc3=self.weighted_pc3 + other.weighted_pc3,
             nearest_modulus=np.minimum(self.nearest_modulus, other.nearest_modulus),
         )
 

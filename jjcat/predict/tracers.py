@@ -57,8 +57,7 @@ class Faintest(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Traced:
     """The tracers of all components that have any. `labels` has each of the `bins`' values on each axis, and `points`
-    how many were asked for in each zone. No zone has tracers beyond its `faintest_mag`, where that is given. Each
-    tracer is to be placed `effort` times as often as usual, and most in elements above their zone's `mean_mass`.
+    how many were asked for in each zone. No zone has tracers beyond its `faintest_mag`, where that is given.
     """
 
     tracers: dict[str, Tracers]
@@ -70,8 +69,6 @@ class Traced:
     by_group: bool
     points: dict[str, FloatArray] = field(default_factory=dict)
     faintest_mag: "Faintest | None" = None
-    effort: float = 1.0
-    mean_mass: dict[str, FloatArray] = field(default_factory=dict)
 
     def first_groups(self, component: Component) -> IntArray:
         """Where the kinematic groups of each member start."""

@@ -7,7 +7,7 @@ and a subquery is answered for the stored row that the star belongs to.
 import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,6 +93,9 @@ def values_of(expressions: Sequence[Expression], stars: Stars, columns: Columns)
     return [next(found) if one in in_sql else columns[str(column_name(one.tree))] for one in expressions]
 
 
+_parsed = lru_cache(maxsize=32)(parse)  # each batch of stars asks for the same
+
+
 def in_turn(conditions: Sequence[Expression]) -> Expression:
     """One condition that holds where all do. Each runs only where those before it hold, so that they may guard it."""
     sql = "true"
@@ -100,7 +103,7 @@ def in_turn(conditions: Sequence[Expression]) -> Expression:
         sql = f"CASE WHEN {condition.sql} THEN {sql} ELSE false END"
     stored = {name: values for condition in conditions for name, values in condition.stored.items()}
     option = " or ".join(dict.fromkeys(condition.option for condition in conditions))
-    return Expression(sql, parse(sql), option, frozenset(columns_of(conditions)), stored)
+    return Expression(sql, _parsed(sql), option, frozenset(columns_of(conditions)), stored)
 
 
 def all_hold(conditions: Sequence[Expression], stars: Stars, columns: Columns) -> BoolArray:

@@ -113,7 +113,8 @@ def count(
         raise JjcatError("--per-deg2 divides numbers of stars, so it cannot go with --weight.")
     source = Source.read(database)
     steps = source.galaxy.steps
-    in_background(lambda: (source.galaxy.highest_imf, steps.widest_ln_mass, steps.highest_log_l))  # beside the dust
+    if "mag" in selection:  # then the isochrones will be needed, and can be made ready beside the dust
+        in_background(lambda: (source.galaxy.highest_imf, steps.widest_ln_mass, steps.highest_log_l))
     survey = prepare(source, selection)
     if each_field:
         survey = by_field.apart(survey)

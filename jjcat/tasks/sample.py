@@ -66,13 +66,13 @@ def sample(
     """The mock; or with a path, a result without rows whose `meta` says what was written."""
     if folder := _as_folder(path):
         with alone_in(check_target_folder(folder)):
-            return _sample(database, selection, folder, settings, progress, is_folder=True)
+            return _sample(database, selection, path, settings, progress)
     if settings.resume:
         raise JjcatError("--resume finishes a folder; a single file is written whole or not at all.")
     if path is not None:
         format_of(path)
         database.refuse_as_output(check_target(path, settings.overwrite))
-    return _sample(database, selection, path, settings, progress, is_folder=False)
+    return _sample(database, selection, path, settings, progress)
 
 
 def _sample(
@@ -81,9 +81,9 @@ def _sample(
     path: PathLike | None,
     settings: Settings,
     progress: Progress | None,
-    is_folder: bool,
 ) -> Result:
-    folder, earlier = Path(path) if path and is_folder else None, None
+    folder = _as_folder(path)
+    earlier = None
     if folder:
         from jjcat.mock import partitioned
 

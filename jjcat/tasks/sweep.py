@@ -17,8 +17,9 @@ from jjcat.numerics.arrays import FloatArray, Range
 from jjcat.parameters.load import load_parameters
 from jjcat.parameters.sections import Parameters
 from jjcat.predict.axes import Axis
-from jjcat.predict.counts import integral_of, integral_over, tracers_like
+from jjcat.predict.counts import integral_like, integral_of, integral_over
 from jjcat.predict.elements import Space
+from jjcat.predict.hands import USUAL_EFFORT
 from jjcat.predict.plan import Plan, plan_of
 from jjcat.predict.question import Question, Sums
 from jjcat.predict.tracers import Traced
@@ -73,6 +74,7 @@ class Recounter:
         self._axes, self.survey = axes, prepare(source, selection)
         self._ask(source)
         self._traced: Traced | None = None
+        self._effort = USUAL_EFFORT
         self._space: Space | None = None
 
     def _ask(self, source: Source) -> None:
@@ -105,9 +107,12 @@ class Recounter:
             space = self._space = self._space or plan.space().kept()
         if not self._traced:
             integral = integral_over(plan, space)
+        elif has_same_tracers:
+            integral = integral_of(plan, self._traced, space, self._effort)
         else:
-            integral = integral_of(plan, self._traced if has_same_tracers else tracers_like(plan, self._traced), space)
-        self.survey, self._traced = survey, integral.traced  # together, so that Ctrl-C leaves no half of a step
+            integral = integral_like(plan, self._traced, self._effort, space)
+        # Together, so that Ctrl-C leaves no half of a step.
+        self.survey, self._traced, self._effort = survey, integral.traced, integral.effort
         return integral.sums()
 
 

@@ -12,6 +12,7 @@ from jjcat.galaxy.dust_columns import DustColumns, Nodes, integrated_mag
 from jjcat.numerics.arrays import FloatArray, bracket
 from jjcat.parameters.extensions import DustLayer
 from jjcat.sky import healpix
+from jjcat.sky.extents import Cells
 from jjcat.sky.maps import PixelMap
 from jjcat.sky.places import Places, SolarFrame
 
@@ -23,8 +24,8 @@ class Dust(Protocol):
 
     def a_v(self, places: Places) -> FloatArray: ...
 
-    def least_a_v(self, pixels: healpix.Pixels, distance_pc: FloatArray) -> FloatArray:
-        """By (distance, pixel): no star at or beyond that distance has less."""
+    def least_a_v(self, cells: Cells) -> FloatArray:
+        """No star in each cell has less."""
 
 
 def _layer_mag(layer: DustLayer, frame: SolarFrame, nodes: Nodes) -> FloatArray:
@@ -65,9 +66,9 @@ class Cube:
         near, far = self.map.of_pixels(pixels, nearer), self.map.of_pixels(pixels, further)
         return _refuse_blanks((near + weight * (far - near)).astype(np.float32), places, self.name)
 
-    def least_a_v(self, pixels: healpix.Pixels, distance_pc: FloatArray) -> FloatArray:
-        nearer = bracket(self.distance_pc, distance_pc)[0]
-        return np.asarray(np.nan_to_num(self.map.extreme(pixels, np.minimum))[:, nearer].T)
+    def least_a_v(self, cells: Cells) -> FloatArray:
+        nearer = bracket(self.distance_pc, cells.distance_pc.low)[0]
+        return np.asarray(np.nan_to_num(self.map.extreme(cells.pixels, np.minimum)[cells.which, nearer]))
 
 
 @dataclass(frozen=True)
@@ -87,5 +88,5 @@ class Function:
             raise JjcatError("The dust function must return one A_V for each of the positions that it is given.")
         return _refuse_blanks(np.resize(answer, shape), places, "The dust function")
 
-    def least_a_v(self, pixels: healpix.Pixels, distance_pc: FloatArray) -> FloatArray:
-        return np.zeros((len(distance_pc), len(pixels.numbers)))
+    def least_a_v(self, cells: Cells) -> FloatArray:
+        return np.zeros(len(cells.which))

@@ -10,7 +10,7 @@ from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import bilinear, mix, split_position
 from jjcat.sky.directions import lon_half_width_rad
-from jjcat.sky.healpix import Pixels
+from jjcat.sky.extents import Cells, Span
 from jjcat.sky.places import Places, SolarFrame
 
 # The nodes are even in sin(latitude) and distance inside these cores, and logarithmic outside. That is good to 0.5%.
@@ -58,25 +58,28 @@ def integrated_mag(a_v_mag_per_kpc: float, exponent: FloatArray) -> FloatArray:
 
 
 @compiled
-def _look_up(table: FloatArray, lon: FloatArray, lat: FloatArray, distance: FloatArray, a_v: FloatArray) -> None:
-    for n in range(len(a_v)):
-        west, to_east = split_position(lon[n], _LONGITUDES)
-        a_v[n] = mix(
-            bilinear(table[west], lat[n], distance[n]), bilinear(table[west + 1], lat[n], distance[n]), to_east
-        )
+def _between(table: FloatArray, lon: float, lat: float, distance: float) -> float:
+    west, to_east = split_position(lon, _LONGITUDES)
+    return mix(bilinear(table[west], lat, distance), bilinear(table[west + 1], lat, distance), to_east)
 
 
 @compiled
-def _least(table: FloatArray, lons: FloatArray, lats: FloatArray, distance: FloatArray, least: FloatArray) -> None:
+def _look_up(table: FloatArray, lon: FloatArray, lat: FloatArray, distance: FloatArray, a_v: FloatArray) -> None:
+    for n in range(len(a_v)):
+        a_v[n] = _between(table, lon[n], lat[n], distance[n])
+
+
+@compiled
+def _least(table: FloatArray, lons: Span, lats: Span, pixel: IntArray, distance: FloatArray, least: FloatArray) -> None:
     """Between nodes the table is linear, so its least value in a box is on a node or on the box's edge."""
-    for pixel in range(lons.shape[1]):
-        (west, east), (south, north) = lons[:, pixel], lats[:, pixel]
+    for n in range(len(least)):
+        west, east = lons.low[pixel[n]], lons.high[pixel[n]]
+        south, north = lats.low[pixel[n]], lats.high[pixel[n]]
         for lon in range(math.floor(west), math.ceil(east) + 1):
-            plane = table[lon % (_LONGITUDES - 1)]
+            along = min(max(lon, west), east)
+            along -= (_LONGITUDES - 1) * math.floor(along / (_LONGITUDES - 1))
             for lat in range(math.floor(south), math.ceil(north) + 1):
-                for shell in range(len(distance)):
-                    a_v = bilinear(plane, min(max(lat, south), north), distance[shell])
-                    least[shell, pixel] = min(least[shell, pixel], a_v)
+                least[n] = min(least[n], _between(table, along, min(max(lat, south), north), distance[n]))
 
 
 class DustColumns:
@@ -107,12 +110,14 @@ class DustColumns:
         _look_up(self._table_for(lons), lons, lats, distances, a_v)
         return a_v
 
-    def least_a_v(self, pixels: Pixels, distance_pc: FloatArray) -> FloatArray:
-        x, y, z = self.frame.directions(pixels.centres)
-        lat_rad, sides = np.arcsin(np.clip(z, -1, 1)), np.array([[-1], [1]])
-        lons_rad = np.arctan2(y, x) + sides * lon_half_width_rad(lat_rad, pixels.radius_rad)
-        sines = np.sin(np.clip(lat_rad + sides * pixels.radius_rad, -np.pi / 2, np.pi / 2))
-        least = np.full((len(distance_pc), len(z)), np.inf)
-        lons, lats, distances = _positions(lons_rad, sines, distance_pc)
-        _least(self._table_for(lons), lons, lats, distances, least)
+    def least_a_v(self, cells: Cells) -> FloatArray:
+        x, y, z = self.frame.directions(cells.pixels.centres)
+        radius_rad = cells.pixels.radius_rad
+        lat_rad = np.arcsin(np.clip(z, -1, 1))
+        sides = np.array([[-1], [1]])
+        lons_rad = np.arctan2(y, x) + sides * lon_half_width_rad(lat_rad, radius_rad)
+        sines = np.sin(np.clip(lat_rad + sides * radius_rad, -np.pi / 2, np.pi / 2))
+        lons, lats, distances = _positions(lons_rad, sines, cells.distance_pc.low)
+        least = np.full(len(distances), np.inf)
+        _least(self._table_for(lons), Span(*lons), Span(*lats), cells.which, distances, least)
         return np.asarray(0.999 * least)

@@ -14,10 +14,11 @@ from jjcat.numerics.interpolation import bilinear
 from jjcat.parameters.extensions import DustMap, Warp
 from jjcat.resources import shipped
 from jjcat.sky.directions import Sky, lon_half_width_rad
-from jjcat.sky.healpix import Pixels
+from jjcat.sky.extents import Cells
 from jjcat.sky.places import Places, SolarFrame
 
 _IN_BUBBLE = 0.02  # of the density outside
+_ROUNDING_RAD = 1e-6  # of an angle in single precision
 
 
 @cache
@@ -38,13 +39,18 @@ def _look_up(table: FloatArray, l_rad: FloatArray, b_rad: FloatArray, found: Flo
 def _least(
     table: FloatArray, l_rad: FloatArray, b_rad: FloatArray, reach: tuple[FloatArray, float], found: FloatArray
 ) -> None:
-    per_rad, (half_l_rad, half_b_rad) = (len(table) - 1) / math.pi, reach
+    """Between nodes the table is linear, so its least value in a box is on a node or on the box's edge."""
+    half_l_rad, half_b_rad = reach
+    per_rad = (len(table) - 1) / math.pi
+    columns = table.shape[1] - 1
     for n in range(len(found)):
         south, north = (b_rad[n] + math.pi / 2 - half_b_rad) * per_rad, (b_rad[n] + math.pi / 2 + half_b_rad) * per_rad
         west, east = (l_rad[n] + math.pi - half_l_rad[n]) * per_rad, (l_rad[n] + math.pi + half_l_rad[n]) * per_rad
-        for row in table[max(math.floor(south), 0) : math.ceil(north) + 1]:
+        for row in range(math.floor(south), math.ceil(north) + 1):
             for column in range(math.floor(west), math.ceil(east) + 1):
-                found[n] = min(found[n], row[column % (len(row) - 1)])
+                along = min(max(column, west), east)
+                along -= columns * math.floor(along / columns)
+                found[n] = min(found[n], bilinear(table, min(max(row, south), north), along))
 
 
 def _angles_rad(sky: Sky) -> tuple[FloatArray, FloatArray]:
@@ -64,10 +70,12 @@ class SkyMap:
         _look_up(self.total_a_v, *_angles_rad(places.sky), total := np.empty(len(places), np.float32))
         return total * self.share.a_v(places)
 
-    def least_a_v(self, pixels: Pixels, distance_pc: FloatArray) -> FloatArray:
-        (l_rad, b_rad), total = _angles_rad(pixels.centres), np.full(len(pixels.numbers), np.inf)
-        _least(self.total_a_v, l_rad, b_rad, (lon_half_width_rad(b_rad, pixels.radius_rad), pixels.radius_rad), total)
-        return np.asarray(total * self.share.least_a_v(pixels, distance_pc))
+    def least_a_v(self, cells: Cells) -> FloatArray:
+        l_rad, b_rad = _angles_rad(cells.pixels.centres)
+        radius_rad = cells.pixels.radius_rad + _ROUNDING_RAD
+        total = np.full(len(l_rad), np.inf)
+        _least(self.total_a_v, l_rad, b_rad, (lon_half_width_rad(b_rad, radius_rad), radius_rad), total)
+        return np.asarray(total[cells.which] * self.share.least_a_v(cells))
 
 
 def _share_nearer(dust: DustMap, warp: Warp, frame: SolarFrame, nodes: Nodes) -> FloatArray:

@@ -12,6 +12,7 @@ from jjcat.numerics.arrays import FloatArray, IntArray, bracket, running_total, 
 from jjcat.numerics.compiled import compiled
 
 _HEIGHT_STEPS = 2000
+_MOST_EXPONENT = np.float32(50)  # thinner than that, a sheet is empty; single precision would soon run out
 
 
 class Potential(NamedTuple):
@@ -39,6 +40,19 @@ def potential_km2s2(potential: Potential, annulus: int, abs_z_pc: float) -> floa
     step = int(min(position, _HEIGHT_STEPS))
     below, above = potential.phi_km2s2[annulus, step], potential.phi_km2s2[annulus, step + 1]
     return float(below + (position - step) * (above - below))
+
+
+@compiled
+def falling(exponent: np.float32) -> np.float32:
+    """exp(-exponent) to 1e-4, as (exp(-exponent / 64))^64, which the processor does for many sheets at once."""
+    x = min(exponent, _MOST_EXPONENT) * np.float32(1 / 64)
+    one = np.float32(1)
+    y = one + x * (
+        one + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x * (np.float32(1 / 24) + x / np.float32(105))))
+    )
+    for _ in range(6):
+        y *= y
+    return one / y if exponent < _MOST_EXPONENT else np.float32(0)
 
 
 def stored_populations(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, rows_of
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import normal_quantile
 from jjcat.parameters.extensions import AlphaFe
@@ -33,14 +33,28 @@ class Stars(NamedTuple):
     is_blended: BoolArray
 
     @classmethod
-    def single(cls, population_id: IntArray, *own: FloatArray) -> "Stars":
-        """`own` are the five values that follow the population, or none where only that matters."""
-        size = len(population_id)
-        sigma_w_kms, age_gyr, feh, state, alpha = own or np.zeros((5, size))
-        return cls(population_id, sigma_w_kms, age_gyr, feh, state, alpha, np.full(size, np.nan), np.zeros(size, bool))
+    def single(
+        cls,
+        population_id: IntArray,
+        *,
+        sigma_w_kms: FloatArray,
+        age_gyr: FloatArray,
+        feh: FloatArray,
+        state: FloatArray,
+        alpha_quantile: FloatArray,
+    ) -> "Stars":
+        companion_state = np.full(len(state), np.nan)
+        is_blended = np.zeros(len(state), bool)
+        return cls(population_id, sigma_w_kms, age_gyr, feh, state, alpha_quantile, companion_state, is_blended)
+
+    @classmethod
+    def blank(cls, population_id: IntArray) -> "Stars":
+        """Where only the population matters."""
+        none = np.zeros(len(population_id))
+        return cls.single(population_id, sigma_w_kms=none, age_gyr=none, feh=none, state=none, alpha_quantile=none)
 
     def take(self, rows: IntArray) -> "Stars":
-        return Stars(*(values[rows] for values in self))  # type: ignore[arg-type]
+        return rows_of(self, rows)
 
 
 @compiled

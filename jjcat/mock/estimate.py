@@ -7,8 +7,8 @@ import numpy as np
 
 from jjcat.errors import JjcatError, warn
 from jjcat.galaxy.galaxy import BAR_KPC
-from jjcat.mock.sampler import Batch, Sampler, Tile
-from jjcat.mock.tiles import TILE_CANDIDATES, Planner
+from jjcat.mock.sampler import Batch, Sampler
+from jjcat.mock.tiles import TILE_CANDIDATES, Tile, tiles_for
 from jjcat.numerics.arrays import Columns, FloatArray, concatenate
 from jjcat.numerics.workers import start_workers
 from jjcat.predict.axes import add_up, lay_out
@@ -33,17 +33,16 @@ def _pilot_rows(fraction: float, sampler: Sampler, tile: Tile) -> int:
     return len(sampler.draw(tile, _SEED + 1, fraction, ["a_v"])["a_v"])
 
 
-def expected_rows(planner: Planner) -> float:
+def expected_rows(sampler: Sampler) -> float:
     """Of the whole mock, to a few per cent."""
-    survey = planner.sampler.survey
-    return rough_total(survey) if can_integrate(survey) else _pilot(planner)[0]
+    return rough_total(sampler.survey) if can_integrate(sampler.survey) else _pilot(sampler)[0]
 
 
-def _pilot(planner: Planner) -> tuple[float, float]:
+def _pilot(sampler: Sampler) -> tuple[float, float]:
     """The rows of the whole mock, from a small one, and the share of candidates that are kept."""
     for least_tiles in (3, 30):  # few tiles are quick, but may be far wider than a small footprint
-        tiles, fraction = planner.tiles_for(_PILOT_CANDIDATES, _PILOT_CANDIDATES / least_tiles)
-        with start_workers(planner.sampler) as workers:
+        tiles, fraction = tiles_for(sampler.survey, sampler.stock, _PILOT_CANDIDATES, _PILOT_CANDIDATES / least_tiles)
+        with start_workers(sampler) as workers:
             rows = sum(workers.map(partial(_pilot_rows, fraction), tiles))
         if rows > 10 * _FEW_STARS:
             break
@@ -87,9 +86,9 @@ def _tile_sums(question: Question, fraction: float, sampler: Sampler, tile: Tile
 
 def estimate(sampler: Sampler, question: Question) -> Sums:
     """The seed is fixed, so the answer is always the same."""
-    planner = Planner(sampler)
-    efficiency = _pilot(planner)[1]
-    tiles, fraction = planner.tiles_for(min(_STARS_WANTED / (efficiency or 1e-9), _MOST_CANDIDATES), TILE_CANDIDATES)
+    efficiency = _pilot(sampler)[1]
+    candidates = min(_STARS_WANTED / (efficiency or 1e-9), _MOST_CANDIDATES)
+    tiles, fraction = tiles_for(sampler.survey, sampler.stock, candidates, TILE_CANDIDATES)
     with start_workers(sampler) as workers:
         parts, stars = zip(*workers.map(partial(_tile_sums, question, fraction), tiles or [None]))
     if tiles and sum(stars) < _FEW_STARS and fraction < 1:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jjcat.errors import warn
-from jjcat.mock.sampler import SPATIAL_INDEX
+from jjcat.mock.columns import SPATIAL_INDEX
 from jjcat.numerics.arrays import IntArray
 from jjcat.numerics.workers import Workers, stop_if_abandoned
 from jjcat.sky import healpix

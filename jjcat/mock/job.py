@@ -11,8 +11,8 @@ from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike, atomic, release_cache
 from jjcat.galaxy.galaxy import BAR_KPC
 from jjcat.mock.estimate import expected_rows
-from jjcat.mock.sampler import Sampler, Tile
-from jjcat.mock.tiles import Planner
+from jjcat.mock.sampler import Sampler
+from jjcat.mock.tiles import Tile, tiles_of
 from jjcat.numerics.arrays import Columns, blocks, concatenate, take
 from jjcat.numerics.workers import Workers
 from jjcat.survey.options import parse_names
@@ -119,8 +119,8 @@ class Job:
         self, folder: Path | None, size_factor: float = 1, copies_in_memory: int = 0, written_bytes: int = 0
     ) -> list[Tile]:
         """The tiles, once the mock is known to fit."""
-        planner = Planner(self.recipe.sampler)
-        rows = expected_rows(planner) * self.recipe.fraction
+        sampler = self.recipe.sampler
+        rows = expected_rows(sampler) * self.recipe.fraction
         size_bytes = rows * sum(column.itemsize for column in self.template.columns.values())
         too_big = f"The mock would have about {rows:.3g} rows and {size_bytes * size_factor / 1e9:,.1f} GB, but"
         mend = "Narrow the selection, or pass --fraction or --columns."
@@ -132,7 +132,7 @@ class Job:
             raise JjcatError(f"{too_big} the limit is {MAX_ROWS:.0e} rows. {mend}")
         if self.progress:
             self.progress.start(rows, size_bytes * size_factor, self.recipe.seed)
-        return planner.tiles(self.recipe.fraction)
+        return tiles_of(sampler.survey, sampler.stock, self.recipe.fraction)
 
     def followed(self, outcomes: Iterable[tuple[Any, Tally]], work: Sequence[float]) -> Iterator[Any]:
         total = sum(work)

@@ -18,8 +18,9 @@ import pyarrow.parquet as pq
 from jjcat.errors import JjcatError
 from jjcat.files import LOCK, atomic, writing
 from jjcat.mock import hats
+from jjcat.mock.columns import SPATIAL_INDEX
 from jjcat.mock.job import Job, Recipe, Tally
-from jjcat.mock.sampler import SPATIAL_INDEX, Tile
+from jjcat.mock.tiles import Tile
 from jjcat.numerics.arrays import take
 from jjcat.numerics.workers import Workers, stop_if_abandoned
 from jjcat.tables.partitions import FORMAT_VERSION, MANIFEST, UNFINISHED, partition_path, read_manifest

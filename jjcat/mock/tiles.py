@@ -1,57 +1,86 @@
 """Split the sky into ICRS HEALPix tiles of about equal work."""
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.mock.sampler import Sampler, Tile
-from jjcat.numerics.arrays import FloatArray
-from jjcat.numerics.workers import mapped
+from jjcat.mock.cells import first_look, fitted_envelopes
+from jjcat.mock.pool import Stock
+from jjcat.numerics.arrays import FloatArray, IntArray, joined
+from jjcat.sky.healpix import FINEST_ORDER, Pixels, children
+from jjcat.survey.survey import Survey
 
 # These numbers decide the tiles, and so the rows that a seed gives.
-TILE_CANDIDATES = 500_000
-_FINEST_ORDER = 12  # that of source_id, whose lower bits count the rows of a tile
+TILE_CANDIDATES = 600_000
+_PLANNED_SHARE = 0.02  # the plan's cells are as coarse as those of a mock of this share of the stars
+_FINEST_TILES = 12  # the order of source_id, whose lower bits count the rows of a tile
+_SKY = Pixels(np.arange(12), 0)
 
 
-class Planner:
-    """The candidates in each quarter of a pixel are kept, since they serve for any fraction."""
+class Tile(NamedTuple):
+    """It has about so many `candidates`, or fewer."""
 
-    def __init__(self, sampler: Sampler) -> None:
-        self.sampler = sampler
-        self._bounds: dict[tuple[int, int], FloatArray] = {}
+    order: int
+    pixel: int
+    candidates: float
 
-    def _quarters(self, order: int, pixel: int) -> FloatArray:
-        if (order, pixel) not in self._bounds:
-            self._bounds[order, pixel] = self.sampler.candidates_by_pixel(order, pixel).reshape(4, -1).sum(axis=1)
-        return self._bounds[order, pixel]
 
-    def _split(self, order: int, pixel: int, inherited: float, fraction: float, most: float) -> Iterator[Tile]:
-        if 0 < inherited * fraction <= most:
-            yield Tile(order, pixel, inherited * fraction)
-        elif inherited > 0:
-            quarters = self._quarters(order, pixel)
-            if quarters.sum() * fraction > most and order < _FINEST_ORDER:
-                for n, quarter in enumerate(quarters.tolist()):
-                    yield from self._split(order + 1, 4 * pixel + n, quarter, fraction, most)
-            elif quarters.any():
-                yield Tile(order, pixel, float(quarters.sum() * fraction))
+class _Patches(NamedTuple):
+    """Pixels of any order, each named by the first pixel of the finest order in it. They may overlap."""
 
-    def tiles(self, fraction: float, most: float = TILE_CANDIDATES) -> list[Tile]:
-        """In the order of the nested curve."""
+    first_pixel: IntArray
+    order: IntArray
+    candidates: FloatArray
 
-        def under(pixel: int) -> list[Tile]:
-            return list(self._split(0, pixel, float(self._quarters(0, pixel).sum()), fraction, most))
+    def within(self, pixels: IntArray, order: int) -> FloatArray:
+        """The candidates in each of these sorted pixels, from the patches that are no larger."""
+        ancestor = self.first_pixel >> 2 * (FINEST_ORDER - order)
+        nth = np.minimum(np.searchsorted(pixels, ancestor), len(pixels) - 1)
+        return np.bincount(nth, self.candidates * (pixels[nth] == ancestor) * (self.order >= order), len(pixels))
 
-        return [tile for tiles in mapped(under, range(12)) for tile in tiles]
 
-    def tiles_for(self, candidates: float, most: float) -> tuple[list[Tile], float]:
-        """The tiles and the fraction that give about so many candidates, however small the selection."""
-        tiles, fraction = self.tiles(1.0, np.inf), 1.0
-        for _ in range(10):  # finer tiles tighten the bound, which asks for a higher fraction
-            if not tiles:
-                break
-            fraction *= candidates / sum(tile.candidates for tile in tiles)
-            tiles = self.tiles(fraction, most)
-            if sum(tile.candidates for tile in tiles) > 0.7 * candidates:
-                break
-        return tiles, fraction
+def _patches(survey: Survey, stock: Stock, fraction: float) -> _Patches:
+    parts = [_Patches(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
+    for by_component in fitted_envelopes(survey, stock, _SKY, _PLANNED_SHARE * fraction):
+        for envelope in by_component.values():
+            first_pixel, first, which = np.unique(envelope.reach.first_pixel, return_index=True, return_inverse=True)
+            order = FINEST_ORDER - envelope.reach.pixel_bits[first] // 2
+            parts.append(_Patches(first_pixel, order, fraction * np.bincount(which, envelope.candidates)))
+    return joined(parts)
+
+
+def most_candidates(survey: Survey, stock: Stock) -> float:
+    """A quick bound for the whole mock, which may be far too high."""
+    return float(first_look(survey, stock, _SKY)[1].sum())
+
+
+def tiles_of(survey: Survey, stock: Stock, fraction: float, most: float = TILE_CANDIDATES) -> list[Tile]:
+    """In the order of the nested curve."""
+    patches = _patches(survey, stock, fraction)
+    tiles = []
+    pixels = _SKY.numbers
+    from_larger: FloatArray = np.zeros(len(pixels))
+    for order in range(_FINEST_TILES + 1):
+        candidates = from_larger + patches.within(pixels, order)
+        is_tile = (candidates <= most) | (order == _FINEST_TILES)
+        tiles += [Tile(order, int(pixels[n]), float(candidates[n])) for n in np.flatnonzero(is_tile & (candidates > 0))]
+        if is_tile.all():
+            break
+        from_larger += patches._replace(candidates=patches.candidates * (patches.order == order)).within(pixels, order)
+        from_larger = np.repeat(from_larger[~is_tile] / 4, 4)
+        pixels = children(pixels[~is_tile], 1).ravel()
+    return sorted(tiles, key=lambda tile: tile.pixel << 2 * (_FINEST_TILES - tile.order))
+
+
+def tiles_for(survey: Survey, stock: Stock, candidates: float, most: float) -> tuple[list[Tile], float]:
+    """The tiles and the fraction that give about so many candidates, however small the selection."""
+    planned = most_candidates(survey, stock)
+    fraction = 1.0
+    tiles: list[Tile] = []
+    for _ in range(10 if planned else 0):  # finer cells tighten the bound, which asks for a higher fraction
+        fraction *= candidates / planned
+        tiles = tiles_of(survey, stock, fraction, most)
+        planned = sum(tile.candidates for tile in tiles)
+        if not planned or planned > 0.7 * candidates:
+            break
+    return tiles, fraction

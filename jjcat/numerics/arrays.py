@@ -1,6 +1,7 @@
 """Array types, and index arithmetic that several layers need."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
 Range = tuple[float, float]
 Columns = dict[str, NDArray[Any]]
+Record = TypeVar("Record", bound=tuple[Any, ...])  # a named tuple of arrays, or of other such
 
 GOLDEN = 0.6180339887498949  # steps of this size fill the unit interval most evenly
 
@@ -54,9 +56,18 @@ def take(columns: Columns, rows: IntArray | BoolArray | slice) -> Columns:
     return {name: values[index] for name, values in columns.items()}
 
 
+def rows_of(record: Record, rows: IntArray | slice) -> Record:
+    return type(record)(*(rows_of(part, rows) if isinstance(part, tuple) else part[rows] for part in record))
+
+
+def joined(records: Sequence[Record]) -> Record:
+    fields = zip(*records)
+    return type(records[0])(*(joined(own) if isinstance(own[0], tuple) else np.concatenate(own) for own in fields))
+
+
 def concatenate(parts: list[Columns]) -> Columns:
-    def joined(arrays: list[NDArray[Any]]) -> Any:
+    def in_one(arrays: list[NDArray[Any]]) -> Any:
         module: Any = np.ma if any(map(np.ma.is_masked, arrays)) else np
         return module.concatenate(arrays)
 
-    return parts[0] if len(parts) == 1 else {name: joined([part[name] for part in parts]) for name in parts[0]}
+    return parts[0] if len(parts) == 1 else {name: in_one([part[name] for part in parts]) for name in parts[0]}

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from jjcat.galaxy.recent import recent
 from jjcat.numerics.arrays import FloatArray
 from jjcat.predict.elements import Space
 from jjcat.predict.hands import USUAL_EFFORT, Effort
 from jjcat.predict.integral import Integral
 from jjcat.predict.plan import Plan
 from jjcat.predict.question import Question, Sums
-from jjcat.predict.recent import recent
 from jjcat.predict.sheets import elements_by_zone
 from jjcat.predict.tolerance import TOLERANCE
 from jjcat.predict.tracers import Faintest, Traced

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from jjcat.galaxy.component import Component
+from jjcat.galaxy.recent import recent
 from jjcat.numerics.arrays import FloatArray, IntArray, blocks, take
 from jjcat.numerics.workers import mapped
 from jjcat.predict.axes import check_cells
@@ -18,7 +19,6 @@ from jjcat.predict.lattice import QUARTERS
 from jjcat.predict.luminosity_functions import LuminosityFunctions
 from jjcat.predict.magnitudes import Magnitudes
 from jjcat.predict.question import Sums
-from jjcat.predict.recent import recent
 from jjcat.predict.star_by_star import StarByStar
 from jjcat.predict.tally import Tally, Usage
 from jjcat.predict.tolerance import Spacing, misses_tolerance

@@ -185,7 +185,7 @@ class Isochrones(NamedTuple):
         return cls(
             feh=grid.feh,
             log_age_yr=grid.log_age_yr,
-            ln_mass=grid.columns((0,))[..., 0],
+            ln_mass=grid.ln_mass,
             shares=grid.shares,
             imf_per_ln_mass=galaxy.imf_per_ln_mass,
             running=running,

@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.galaxy.component import Component
+from jjcat.galaxy.sheets import falling
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import split_position
 from jjcat.predict.axes import Axis
 from jjcat.predict.elements import Elements, Runs
 from jjcat.predict.magnitudes import LN_TEFF, REFERENCE_TEFF, Magnitudes, teff_nodes
-from jjcat.predict.sheets import Sheets, ZoneVolumes, falling, sheets_of, zone_volumes
+from jjcat.predict.sheets import Sheets, ZoneVolumes, sheets_of, zone_volumes
 from jjcat.predict.tally import Tally, tracer_columns
 from jjcat.predict.tolerance import LINEAR_STEP, Spacing
 from jjcat.predict.tracers import Traced

@@ -100,7 +100,7 @@ class Plan:
 def can_integrate(survey: Survey) -> bool:
     """Not if it needs whole mock stars: for their motions, their errors, a completeness or a depth map."""
     has_depth_map = any(limit is not survey.fields for limit in survey.local_limits)
-    return not (survey.completeness or survey.conditions.of_mock or has_depth_map)
+    return not (survey.reads_finished_rows or has_depth_map)
 
 
 def plan_of(survey: Survey, question: Question, resolver: Resolver) -> Plan | None:

@@ -14,7 +14,6 @@ from jjcat.predict.elements import Elements, Space
 from jjcat.predict.zones import Zones
 
 _HEIGHT_POWER = 1.5  # a scale height goes as the dispersion near the plane, and as its square far above
-_MOST_EXPONENT = np.float32(50)  # thinner than that, a sheet is empty; single precision would soon run out
 _LEAST_VOLUME_PC3 = 1e-14
 _MOST_SHEETS = 128
 _SAMPLED_BLOCKS = 8
@@ -73,19 +72,6 @@ def elements_by_zone(components: Sequence[Component], zones: Mapping[str, Zones]
             zone = zone_volumes(component, zones[component.name], elements).zone
             own += np.bincount(zone[zone >= 0], minlength=len(own)) * len(space.blocks) / len(sampled)
     return found
-
-
-@compiled
-def falling(exponent: np.float32) -> np.float32:
-    """exp(-exponent) to 1e-4, as (exp(-exponent / 64))^64, which the processor does for many sheets at once."""
-    x = min(exponent, _MOST_EXPONENT) * np.float32(1 / 64)
-    one = np.float32(1)
-    y = one + x * (
-        one + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x * (np.float32(1 / 24) + x / np.float32(105))))
-    )
-    for _ in range(6):
-        y *= y
-    return one / y if exponent < _MOST_EXPONENT else np.float32(0)
 
 
 class Sheets(NamedTuple):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.galaxy.component import Component
+from jjcat.galaxy.sheets import falling
 from jjcat.numerics.arrays import GOLDEN, FloatArray, IntArray, running_total
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import split_position
@@ -17,7 +18,7 @@ from jjcat.predict.elements import Elements, Runs
 from jjcat.predict.hands import Deal
 from jjcat.predict.lattice import QUARTERS
 from jjcat.predict.magnitudes import LN_TEFF, Magnitudes, teff_nodes
-from jjcat.predict.sheets import ZoneVolumes, falling, zone_volumes
+from jjcat.predict.sheets import ZoneVolumes, zone_volumes
 from jjcat.predict.tally import Tally, Usage, tracer_columns
 from jjcat.predict.tracers import Traced
 from jjcat.survey.limits import measured

@@ -214,8 +214,14 @@ class Tracing:
             member = first[member[copy]] + nth
             sigma_w_kms = component.groups.sigma_w_kms[member]
         ids = galaxy.population_ids[component.name][points.population[point]]
-        alpha_quantile = points.uniform[lattice.ALPHA, point]
-        stars = Stars.single(ids, sigma_w_kms, age_gyr[point], feh[point], states.state[point], alpha_quantile)
+        stars = Stars.single(
+            ids,
+            sigma_w_kms=sigma_w_kms,
+            age_gyr=age_gyr[point],
+            feh=feh[point],
+            state=states.state[point],
+            alpha_quantile=points.uniform[lattice.ALPHA, point],
+        )
 
         star: IntArray = np.arange(len(point))
         chances: FloatArray = np.ones((len(point), 1), np.float32)

@@ -5,16 +5,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.arrays import FloatArray, IntArray, distinct, rows_of
 from jjcat.numerics.compiled import compiled
 from jjcat.sky.directions import lon_half_width_rad
-from jjcat.sky.healpix import Pixels
+from jjcat.sky.healpix import Pixels, area_sr, children
 from jjcat.sky.places import SolarFrame
 
 
 class Span(NamedTuple):
     low: FloatArray
     high: FloatArray
+
+
+class Cells(NamedTuple):
+    """Each is one of the `pixels` between two distances. `which` is its index among those."""
+
+    pixels: Pixels
+    which: IntArray
+    distance_pc: Span
+
+    @classmethod
+    def of(cls, pixels: Pixels, shells_pc: Span) -> "Cells":
+        """For each shell in turn, all the pixels."""
+        shell, which = np.divmod(np.arange(len(shells_pc.low) * len(pixels.numbers)), len(pixels.numbers))
+        return cls(pixels, which, rows_of(shells_pc, shell))
+
+    def quarters(self, rows: IntArray) -> "Cells":
+        """The four parts on the sky of each of these, in turn."""
+        parents, parent = distinct(self.which[rows])
+        pixels = Pixels(children(self.pixels.numbers[parents], 1).ravel(), self.pixels.order + 1)
+        return Cells(pixels, children(parent, 1).ravel(), rows_of(self.distance_pc, np.repeat(rows, 4)))
+
+    @property
+    def volume_pc3(self) -> FloatArray:
+        near_pc, far_pc = self.distance_pc
+        return np.asarray(area_sr(self.pixels.order) * (far_pc**3 - near_pc**3) / 3)
 
 
 class Extents(NamedTuple):
@@ -26,9 +51,6 @@ class Extents(NamedTuple):
     phi_deg: Span
     z_pc: Span
     abs_z_pc: Span
-
-    def take(self, cells: IntArray) -> "Extents":
-        return Extents(*(Span(span.low[cells], span.high[cells]) for span in self))
 
 
 @compiled
@@ -48,44 +70,66 @@ def sine_range(angle_deg: Span, zero_deg: float) -> Span:
     return found
 
 
-def cell_extents(frame: SolarFrame, pixels: Pixels, edges_pc: FloatArray) -> Extents:
-    """For each shell in turn, all the pixels."""
-    reach_rad, near_pc, far_pc = pixels.radius_rad, edges_pc[:-1, None], edges_pc[1:, None]
+class _Bearings(NamedTuple):
+    """By pixel: its centre's x and y, and the ranges of the sine and cosine of its latitude and of cos(longitude)."""
+
+    x: FloatArray
+    y: FloatArray
+    sin_lat: Span
+    cos_lat: Span
+    cos_lon: Span
+
+
+def _bearings(frame: SolarFrame, pixels: Pixels) -> _Bearings:
     x, y, z = frame.directions(pixels.centres)
-    lat_rad, lon_rad = np.arcsin(np.clip(z, -1, 1)), np.arctan2(np.abs(y), x)
-
-    lowest, highest = (np.sin(np.clip(lat_rad + side * reach_rad, -np.pi / 2, np.pi / 2)) for side in (-1, 1))
-    z_low_pc = frame.z_pc + np.minimum(near_pc * lowest, far_pc * lowest)
-    z_high_pc = frame.z_pc + np.maximum(near_pc * highest, far_pc * highest)
-    along_low_pc = near_pc * np.cos(np.minimum(np.abs(lat_rad) + reach_rad, np.pi / 2))
-    along_high_pc = far_pc * np.cos(np.maximum(np.abs(lat_rad) - reach_rad, 0))
-
-    def r_kpc(along_pc: FloatArray, cos_lon: FloatArray) -> FloatArray:
-        return np.asarray(
-            np.sqrt(np.maximum(frame.r_pc**2 + along_pc * (along_pc - 2 * frame.r_pc * cos_lon), 0)) / 1e3
-        )
-
-    half_width_rad = lon_half_width_rad(lat_rad, reach_rad)
-    inward = np.cos(np.maximum(lon_rad - half_width_rad, 0))
-    outward = np.cos(np.minimum(lon_rad + half_width_rad, np.pi))
-    r_low_kpc = r_kpc(np.clip(frame.r_pc * inward, along_low_pc, along_high_pc), inward)
-    r_high_kpc = np.maximum(r_kpc(along_low_pc, outward), r_kpc(along_high_pc, outward))
-
-    # The azimuths are those of a ball that holds the cell.
-    middle_pc, ball_pc = (near_pc + far_pc) / 2, (far_pc - near_pc) / 2 + far_pc * reach_rad
-    towards_sun_pc, ahead_pc = frame.r_pc - middle_pc * x, middle_pc * y
-    sine = ball_pc / np.maximum(np.sqrt(towards_sun_pc**2 + ahead_pc**2), 1e-9)
-    half_phi_deg = np.where(sine < 1, np.degrees(np.arcsin(np.minimum(sine, 1))), 180)
-    phi_deg = np.degrees(np.arctan2(ahead_pc, towards_sun_pc))
-
-    def span(low: FloatArray, high: FloatArray) -> Span:
-        return Span(*(np.broadcast_to(end, phi_deg.shape).flatten() for end in (low, high)))
-
-    return Extents(
-        distance_pc=span(near_pc, far_pc),
-        cylinder_pc=span(along_low_pc, along_high_pc),
-        r_kpc=span(r_low_kpc, r_high_kpc),
-        phi_deg=span(phi_deg - half_phi_deg, phi_deg + half_phi_deg),
-        z_pc=span(z_low_pc, z_high_pc),
-        abs_z_pc=span(np.maximum(np.maximum(z_low_pc, -z_high_pc), 0), np.maximum(-z_low_pc, z_high_pc)),
+    lat_rad = np.arcsin(np.clip(z, -1, 1))
+    lon_rad = np.arctan2(np.abs(y), x)
+    sides = np.array([[-1], [1]])
+    half_width_rad = lon_half_width_rad(lat_rad, pixels.radius_rad)
+    return _Bearings(
+        x=x,
+        y=y,
+        sin_lat=Span(*np.sin(np.clip(lat_rad + sides * pixels.radius_rad, -np.pi / 2, np.pi / 2))),
+        cos_lat=Span(*np.cos(np.clip(np.abs(lat_rad) - sides * pixels.radius_rad, 0, np.pi / 2))),
+        cos_lon=Span(*np.cos(np.clip(lon_rad - sides * half_width_rad, 0, np.pi))),
     )
+
+
+@compiled
+def _r_kpc(sun_r_pc: float, cylinder_pc: float, cos_lon: float) -> float:
+    return math.sqrt(max(sun_r_pc**2 + cylinder_pc * (cylinder_pc - 2 * sun_r_pc * cos_lon), 0.0)) / 1000
+
+
+@compiled
+def _fill_extents(
+    sun_r_pc: float, sun_z_pc: float, bearings: _Bearings, radius_rad: float, which: IntArray, found: Extents
+) -> None:
+    for n, pixel in enumerate(which):
+        near_pc, far_pc = found.distance_pc.low[n], found.distance_pc.high[n]
+        lowest, highest = bearings.sin_lat.low[pixel], bearings.sin_lat.high[pixel]
+        found.z_pc.low[n] = sun_z_pc + min(near_pc * lowest, far_pc * lowest)
+        found.z_pc.high[n] = sun_z_pc + max(near_pc * highest, far_pc * highest)
+        found.abs_z_pc.low[n] = max(found.z_pc.low[n], -found.z_pc.high[n], 0.0)
+        found.abs_z_pc.high[n] = max(-found.z_pc.low[n], found.z_pc.high[n])
+
+        inner_pc = found.cylinder_pc.low[n] = near_pc * bearings.cos_lat.low[pixel]
+        outer_pc = found.cylinder_pc.high[n] = far_pc * bearings.cos_lat.high[pixel]
+        outward, inward = bearings.cos_lon.low[pixel], bearings.cos_lon.high[pixel]
+        found.r_kpc.low[n] = _r_kpc(sun_r_pc, min(max(sun_r_pc * inward, inner_pc), outer_pc), inward)
+        found.r_kpc.high[n] = max(_r_kpc(sun_r_pc, inner_pc, outward), _r_kpc(sun_r_pc, outer_pc, outward))
+
+        # The azimuths are those of a rod that holds the cell: a ball that moves from its near end to its far one.
+        x, y = bearings.x[pixel], bearings.y[pixel]
+        passing_pc = min(max(sun_r_pc * x / max(x * x + y * y, 1e-30), near_pc), far_pc)
+        sine = far_pc * radius_rad / max(math.sqrt((sun_r_pc - passing_pc * x) ** 2 + (passing_pc * y) ** 2), 1e-9)
+        half_deg = math.degrees(math.asin(sine)) if sine < 1 else 180.0
+        near_deg = math.degrees(math.atan2(near_pc * y, sun_r_pc - near_pc * x))
+        far_deg = math.degrees(math.atan2(far_pc * y, sun_r_pc - far_pc * x))
+        found.phi_deg.low[n] = min(near_deg, far_deg) - half_deg
+        found.phi_deg.high[n] = max(near_deg, far_deg) + half_deg
+
+
+def cell_extents(frame: SolarFrame, cells: Cells) -> Extents:
+    found = Extents(cells.distance_pc, *(Span(*ends) for ends in np.empty((5, 2, len(cells.which)))))
+    _fill_extents(frame.r_pc, frame.z_pc, _bearings(frame, cells.pixels), cells.pixels.radius_rad, cells.which, found)
+    return found

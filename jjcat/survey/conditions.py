@@ -90,7 +90,7 @@ class Conditions:
         youngest, oldest = populations.age_range_gyr
         ranges = {"age_gyr": (youngest - 1e-6, oldest + 1e-6), "feh": populations.feh_range(component.radii_kpc)}
         rows = {name: values[ids] for name, values in galaxy.populations.items()}
-        passes = all_hold(self.of_population, Stars.single(ids), rows)
+        passes = all_hold(self.of_population, Stars.blank(ids), rows)
         return passes & self._may_hold(ids.shape, ranges.get)
 
 

@@ -127,7 +127,7 @@ class Resolver:
     def _no_rows(self) -> Columns:
         """Every column, with its type."""
         of_places = {name: np.zeros(0, _PLACE_TYPES.get(name, "f8")) for name in self._mock_names}
-        return of_places | self._galaxy.star_columns(Stars.single(np.zeros(0, np.int64)), self._galaxy.star_names)
+        return of_places | self._galaxy.star_columns(Stars.blank(np.zeros(0, np.int64)), self._galaxy.star_names)
 
     def _read_stored(self, sql: str, option: str) -> Stored:
         database = self._database()

@@ -103,6 +103,11 @@ class Survey:
         return not (self.volume.ranges or self.footprint.parts or self.limits or self.conditions.of_mock)
 
     @property
+    def reads_finished_rows(self) -> bool:
+        """Whether it needs whole mock stars, as for their motions or their errors."""
+        return bool(self.conditions.of_mock or self.completeness)
+
+    @property
     def limit_bands(self) -> list[str]:
         return list(dict.fromkeys(name.removeprefix("abs_") for limit in self.limits for name in limit.columns))
 

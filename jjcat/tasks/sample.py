@@ -10,8 +10,9 @@ from typing import Any
 
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, alone_in, check_target, check_target_folder
+from jjcat.mock.columns import SPATIAL_INDEX
 from jjcat.mock.job import Job, Progress, Recipe, choose_columns
-from jjcat.mock.sampler import SPATIAL_INDEX, Sampler
+from jjcat.mock.sampler import Sampler
 from jjcat.numerics.workers import start_workers
 from jjcat.store.database import Database
 from jjcat.survey.options import FILE_OPTIONS, Selection, describe, is_file

@@ -8,7 +8,7 @@ import pytest
 import jjcat
 from jjcat.galaxy.galaxy import COMPONENTS, Galaxy
 from jjcat.sky import healpix
-from jjcat.sky.extents import cell_extents
+from jjcat.sky.extents import Cells, Span, cell_extents
 from jjcat.sky.places import Places
 from tests.galaxy import cloud
 from tests.helpers import assert_poisson, total
@@ -112,7 +112,9 @@ def test_the_bound_holds(case, order):
     annulus = random.integers(len(component.radii_kpc), size=len(cell))
     density, bound = (
         component.density(annulus, places),
-        component.bound(annulus, cell_extents(galaxy.frame, pixels, edges_pc).take(cell)),
+        component.bound(
+            annulus, cell_extents(galaxy.frame, Cells(pixels, pixel, Span(edges_pc[shell], edges_pc[shell + 1])))
+        ),
     )
     assert density.relative.max() > 0 and (density.relative <= bound.relative * (1 + 1e-9)).all()
     assert (density.potential_km2s2 >= bound.potential_km2s2 * (1 - 1e-9)).all()

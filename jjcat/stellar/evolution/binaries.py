@@ -126,7 +126,7 @@ def companions_of(
 ) -> Companions:
     """`uniform` has two numbers for each star. One whose companion is dark, or below the library, is single."""
     found = Companions(np.full(len(state), np.nan), np.zeros(len(state)), np.ones(len(state), bool))
-    library = grid.feh, grid.log_age_yr, grid.columns((0,))[..., 0], grid.columns((2,))[..., 0]
+    library = grid.feh, grid.log_age_yr, grid.ln_mass, grid.columns((2,))[..., 0]
     _pair_up(library, running, (feh, np.log10(age_gyr) + 9, state, uniform[0], uniform[1] < grid.db_fraction), found)
     return found
 

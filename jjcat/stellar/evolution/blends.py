@@ -1,15 +1,17 @@
 """Bounds on the light that a companion can add to the stars of each (patch, step) of a library."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jjcat.numerics.arrays import FloatArray
+from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.stellar.evolution.binaries import mass_bin
 from jjcat.stellar.evolution.steps import Steps
 
 _DIM_MAG = 2.2  # a companion that is so much fainter adds 0.13 mag at most
 _SLACK_MAG = 1e-4
+_KEY_BINS = 1024
 
 
 def _together_mag(first: FloatArray, second: FloatArray) -> FloatArray:
@@ -18,12 +20,21 @@ def _together_mag(first: FloatArray, second: FloatArray) -> FloatArray:
     )
 
 
-def _over_those_below(which: np.ufunc, values: FloatArray, keys: FloatArray, limits: FloatArray) -> FloatArray:
-    """For each limit, the least or greatest value among the steps of its patch whose key is lower."""
-    order = np.argsort(keys, axis=1)
-    running = which.accumulate(np.take_along_axis(values, order, axis=1), axis=1)
-    below = [np.searchsorted(*pair) for pair in zip(np.take_along_axis(keys, order, axis=1), limits)]
-    return np.asarray(np.take_along_axis(running, np.maximum(np.array(below) - 1, 0), axis=1))
+def _least_below(values: NDArray[Any], keys: FloatArray, limits: FloatArray, steps: Steps) -> NDArray[Any]:
+    """For each limit, the least value among the steps of its patch that hold stars and whose key is lower.
+
+    Keys are told apart only in bins, which may lower the bound a little.
+    """
+    first_bin = _KEY_BINS * np.arange(len(keys))[:, None]
+    lowest = keys.min()
+    bins_per_key = (_KEY_BINS - 1) / max(keys.max() - lowest, 1e-9)
+
+    def bins(of: FloatArray) -> IntArray:
+        return np.asarray(first_bin + np.clip((of - lowest) * bins_per_key, 0, _KEY_BINS - 1).astype(np.intp))
+
+    least = np.full((len(keys), _KEY_BINS), values.max())
+    np.minimum.at(least.ravel(), bins(keys).ravel(), np.where(steps.widest_ln_mass > 0, values, values.max()).ravel())
+    return np.minimum.accumulate(least, axis=1).take(bins(limits))
 
 
 def _range(steps: Steps, name: str) -> tuple[FloatArray, FloatArray]:
@@ -34,9 +45,9 @@ def _range(steps: Steps, name: str) -> tuple[FloatArray, FloatArray]:
 
 def brightest_blend(steps: Steps, name: str) -> FloatArray:
     """In the absolute magnitude of this name: with any companion that is less luminous."""
-    brightest_mag, (least_log_l, most_log_l) = _range(steps, name)[0], _range(steps, "log_l")
-    keys = np.where(steps.widest_ln_mass > 0, least_log_l, np.inf)
-    return _together_mag(brightest_mag, _over_those_below(np.minimum, brightest_mag, keys, most_log_l))
+    brightest_mag = _range(steps, name)[0]
+    least_log_l, most_log_l = _range(steps, "log_l")
+    return _together_mag(brightest_mag, _least_below(brightest_mag, least_log_l, most_log_l, steps))
 
 
 class Slices(NamedTuple):
@@ -51,15 +62,20 @@ class Slices(NamedTuple):
     brightest_mag: FloatArray
 
     @classmethod
+    def whole(cls, brightest_mag: FloatArray) -> "Slices":
+        """One for each step, where no light is blended."""
+        return cls(np.zeros_like(brightest_mag), np.ones_like(brightest_mag), brightest_mag)
+
+    @classmethod
     def of(cls, steps: Steps, name: str, pairing: FloatArray) -> "Slices":
         """First all steps with their dim companions or none, and then all with their bright ones."""
-        own_mag, (lightest, heaviest) = _range(steps, name)[0], _range(steps, "mass_initial")
-        keys = np.where(steps.widest_ln_mass > 0, own_mag, np.inf)
-        first = mass_bin(_over_those_below(np.minimum, lightest, keys, own_mag + _DIM_MAG))
-        end = mass_bin(_over_those_below(np.maximum, heaviest, keys, own_mag + _DIM_MAG)) + 1
-        low = np.minimum(pairing[mass_bin(lightest), first], pairing[mass_bin(heaviest), first])
-        high = np.maximum(pairing[mass_bin(lightest), end], pairing[mass_bin(heaviest), end])
-        with_dim = _together_mag(own_mag, own_mag + _DIM_MAG)
+        own_mag = _range(steps, name)[0]
+        lightest, heaviest = map(mass_bin, _range(steps, "mass_initial"))
+        first = _least_below(lightest, own_mag, own_mag + _DIM_MAG, steps)
+        end = 1 - _least_below(-heaviest, own_mag, own_mag + _DIM_MAG, steps)
+        low = np.minimum(pairing[lightest, first], pairing[heaviest, first])
+        high = np.maximum(pairing[lightest, end], pairing[heaviest, end])
+        with_dim = own_mag + float(_together_mag(np.zeros(1), np.full(1, _DIM_MAG))[0])
         width = np.maximum(high - low, 0)
         return cls(
             np.hstack([low + width, low]),

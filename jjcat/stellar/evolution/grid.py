@@ -141,6 +141,11 @@ class StateGrid:
         return self._by_column[numbers]
 
     @property
+    def ln_mass(self) -> FloatArray:
+        """The initial one, by (feh, log age, state)."""
+        return self.columns((0,))[..., 0]
+
+    @property
     def names(self) -> list[str]:
         """Those of a star's columns, as in `assemblies`."""
         return [*_STORED, *(f"abs_{band}" for band in self.bands), *self.labels]

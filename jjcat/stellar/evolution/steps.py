@@ -1,4 +1,4 @@
-"""Pick a star's evolutionary state on the isochrone of its own age and metallicity.
+"""The isochrone of a star's own age and metallicity, and bounds on what can occur on it.
 
 A patch of the library lies between two of its ages and two of its metallicities, and a step between two evolutionary
 states. Within one step of one patch every value is interpolated linearly, so it lies between those at the corners.
@@ -33,44 +33,6 @@ def imf_at(per_ln_mass: FloatArray, ln_mass: float) -> float:
     return per_ln_mass[int(position)] if 0 <= position < _IMF_STEPS else 0.0
 
 
-class Choice(NamedTuple):
-    """The entries of each patch in some `order`. An entry is a step, or a part of one: its number modulo the steps'.
-
-    Its chance goes as the step's width in ln(mass), times its `favour`, times the entry's share of the stars of that
-    mass. `running` adds those up, by (patch, place in the order, corner).
-    """
-
-    feh: FloatArray
-    log_age_yr: FloatArray
-    ln_mass: FloatArray
-    order: IntArray
-    favour: FloatArray
-    running: FloatArray
-
-
-class Picked(NamedTuple):
-    """The chance of this state per unit of ln(mass) was `favour` / `total`."""
-
-    state: float
-    ln_mass: float
-    favour: float
-    total: float
-    entry: int
-
-
-@compiled
-def _add_up(ln_mass: FloatArray, order: IntArray, favour: FloatArray, shares: FloatArray, running: FloatArray) -> None:
-    metallicities, ages = ln_mass.shape[:2]
-    for patch in range(len(order)):
-        f0, a0 = divmod(patch, max(ages - 1, 1))
-        for corner in range(4):
-            masses, total = ln_mass[min(f0 + corner // 2, metallicities - 1), min(a0 + corner % 2, ages - 1)], 0.0
-            for place, entry in enumerate(order[patch]):
-                step = entry % favour.shape[1]
-                total += favour[patch, step] * shares[patch, entry] * max(masses[step + 1] - masses[step], 0.0)
-                running[patch, place + 1, corner] = total
-
-
 class Corners(NamedTuple):
     """A star's patch, the nodes at its corners, and their weights."""
 
@@ -88,33 +50,10 @@ def corners_of(feh_nodes: FloatArray, age_nodes: FloatArray, feh: float, log_age
 
 
 @compiled
-def total_of(choice: Choice, corners: Corners, steps: int) -> float:
-    """The summed chances of the first so many steps."""
-    w, sums = corners.weights, choice.running[corners.patch, steps]
-    return float(w[0] * sums[0] + w[1] * sums[1] + w[2] * sums[2] + w[3] * sums[3])
-
-
-@compiled
 def at_state(values: FloatArray, corners: Corners, state: int) -> float:
     """`values` are by (metallicity, age, state)."""
     (f0, f1, a0, a1), w, m = corners.nodes, corners.weights, values
     return float(w[0] * m[f0, a0, state] + w[1] * m[f0, a1, state] + w[2] * m[f1, a0, state] + w[3] * m[f1, a1, state])
-
-
-@compiled
-def pick_state(choice: Choice, corners: Corners, steps: int, uniform: float) -> Picked:
-    """Among the first so many steps, which must hold stars."""
-    total = total_of(choice, corners, steps)
-    wanted, place, remaining = uniform * total, 0, steps
-    while remaining > 1:
-        half = remaining // 2
-        place += half if total_of(choice, corners, place + half) <= wanted else 0
-        remaining -= half
-    before, after = total_of(choice, corners, place), total_of(choice, corners, place + 1)
-    entry = choice.order[corners.patch, place]
-    step, along = entry % choice.favour.shape[1], min((wanted - before) / max(after - before, 1e-300), 1 - 1e-9)
-    start, end = at_state(choice.ln_mass, corners, step), at_state(choice.ln_mass, corners, step + 1)
-    return Picked(step + along, start + along * (end - start), choice.favour[corners.patch, step], total, entry)
 
 
 def _over_corners(which: np.ufunc, values: FloatArray) -> FloatArray:
@@ -135,7 +74,7 @@ class Steps:
     def __init__(self, grid: StateGrid) -> None:
         self.grid = grid
         self.shape = max(len(grid.feh) - 1, 1), max(len(grid.log_age_yr) - 1, 1)
-        self._ln_mass = grid.columns((0,))[..., 0]
+        self._ln_mass = grid.ln_mass
 
     def _stored(self, name: str) -> FloatArray:
         return np.asarray(self.grid.columns((self.grid.names.index(name),))[..., 0])
@@ -184,16 +123,6 @@ class Steps:
     @cached_property
     def highest_log_l(self) -> FloatArray:
         return _over_corners(np.maximum, self._stored("log_l"))[:, 1:]
-
-    def choice(self, favour: FloatArray, order: IntArray | None = None, parts: FloatArray | None = None) -> Choice:
-        """`parts` are each entry's share of its step, where the steps come in parts."""
-        if order is None:
-            order = np.tile(np.arange(self.grid.states - 1, dtype=np.int16), (len(favour), 1))
-        order, favour = order.astype(np.int16), favour.astype(np.float32)
-        running = np.zeros((len(favour), order.shape[1] + 1, 4))
-        shares = np.resize(self.grid.shares, order.shape[1]) * (np.ones(order.shape) if parts is None else parts)
-        _add_up(self._ln_mass, order, favour, shares, running)
-        return Choice(self.grid.feh, self.grid.log_age_yr, self._ln_mass, order, favour, running)
 
     def patches_of(self, feh: tuple[FloatArray, FloatArray], age_gyr: tuple[FloatArray, FloatArray]) -> IntArray:
         """For ranges in metallicity and age: the first and last patch along each axis, by (range, 4)."""

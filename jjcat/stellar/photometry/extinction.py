@@ -30,9 +30,9 @@ def _dim(ratios: FloatArray, ln_teff: FloatArray, a_v: FloatArray, magnitudes: F
 
 
 @compiled
-def _least(ratios: FloatArray, a_v: FloatArray, lost: FloatArray) -> None:
-    for n in range(len(a_v)):
-        lost[n] = 0.9999 * a_v[n] * linear(ratios, math.sqrt(a_v[n]) / _ROOT_A_V_STEP)
+def lost_mag(per_a_v: FloatArray, a_v: float) -> float:
+    """For one row of `least_per_a_v`."""
+    return a_v * linear(per_a_v, math.sqrt(a_v) / _ROOT_A_V_STEP)
 
 
 @cache
@@ -90,9 +90,9 @@ class Extinction:
         self.dim([band], teffs.ravel(), a_vs.ravel(), lost)
         return lost.reshape(teffs.shape)
 
-    def least(self, band: str, a_v: FloatArray, teff_range: tuple[float, float]) -> FloatArray:
-        """No star in that range of temperature loses less."""
-        first, last = np.clip((np.log(teff_range) - _LN_COOLEST) / _LN_TEFF_STEP, 0, _TEFF_NODES - 1).astype(int)
-        ratios = self._by_band[band][first : last + 2].min(axis=0)
-        _least(ratios, np.ascontiguousarray(a_v, float).ravel(), lost := np.empty(a_v.size))
-        return lost.reshape(a_v.shape)
+    def least_per_a_v(self, band: str, coolest: FloatArray, hottest: FloatArray) -> FloatArray:
+        """By (range of temperature, node in A_V): no star in that range loses less."""
+        first, last = np.clip((np.log([coolest, hottest]) - _LN_COOLEST) / _LN_TEFF_STEP, 0, _TEFF_NODES - 1).astype(
+            int
+        )
+        return 0.9999 * np.array([self._by_band[band][low : high + 2].min(axis=0) for low, high in zip(first, last)])

@@ -1,0 +1,154 @@
+"""The library's stars, brightest first, so that a sampler draws only those that may reach its limit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.sky.healpix import Pixels
+from jjcat.stellar.evolution.blends import Slices
+from jjcat.stellar.photometry.extinction import lost_mag
+from jjcat.survey.survey import Survey
+
+_LIMIT_STEP_MAG = 0.07
+_MOST_VALUES = 12_000_000  # by limit and group; a model with more groups gets coarser limits
+_ROUNDING_MAG = 1e-4
+
+
+class Limits(NamedTuple):
+    """Absolute magnitudes in even steps. A `limit_index` counts these, and no star is as bright as the first.
+
+    `least_per_a_v` is by (limit, node in A_V), for the stars between that limit and the one before it. Its first row
+    is for all stars.
+    """
+
+    first_mag: float
+    step_mag: float
+    least_per_a_v: FloatArray
+
+
+@compiled
+def _fill_limit_indices(
+    limits: Limits, apparent_mag: FloatArray, distance_pc: FloatArray, a_v: FloatArray, found: IntArray
+) -> None:
+    per_a_v = limits.least_per_a_v
+    for n in range(len(found)):
+        undimmed_mag = apparent_mag[n] - 5 * math.log10(max(distance_pc[n], 1e-9) / 10) + _ROUNDING_MAG
+        position = (undimmed_mag - lost_mag(per_a_v[0], a_v[n]) - limits.first_mag) / limits.step_mag
+        index = math.ceil(min(max(position, 0.0), len(per_a_v) - 1.0))
+        # Dust dims the coolest stars least, and most magnitudes have none of those.
+        while (
+            index and limits.first_mag + (index - 1) * limits.step_mag + lost_mag(per_a_v[index], a_v[n]) > undimmed_mag
+        ):
+            index -= 1
+        found[n] = index
+
+
+def limit_indices(limits: Limits, apparent_mag: FloatArray, distance_pc: FloatArray, a_v: FloatArray) -> IntArray:
+    """No star that lies as far, behind as much dust, and beyond this limit appears so bright."""
+    found = np.empty(len(distance_pc), np.int64)
+    _fill_limit_indices(limits, apparent_mag, distance_pc, a_v.astype(np.float32, copy=False), found)
+    return found
+
+
+class BrightestFirst(NamedTuple):
+    """Each patch's `slices` of steps, in `order` of brightness. So many of them are `reaching` each limit.
+
+    A slice's weight bounds its stars per solar mass formed: its width in ln(mass), times the IMF's highest value in
+    it, times its share of the stars of those masses. `running_per_msun` adds the weights up, by (patch, place in the
+    order, corner), and `most_per_msun` is the highest corner's at each limit.
+    """
+
+    slices: Slices
+    order: IntArray
+    reaching: IntArray  # by (patch, limit)
+    running_per_msun: FloatArray
+    most_per_msun: FloatArray  # by (patch, limit)
+
+
+@compiled
+def _add_up(ln_mass: FloatArray, per_ln_mass: FloatArray, limit_index: IntArray, stars: BrightestFirst) -> None:
+    """`per_ln_mass` is by (patch, step), and `limit_index` by (patch, slice)."""
+    metallicities, ages = ln_mass.shape[:2]
+    for patch, order in enumerate(stars.order):
+        poorer, younger = divmod(patch, max(ages - 1, 1))
+        running = stars.running_per_msun[patch]
+        place = 0
+        for limit in range(stars.reaching.shape[1]):
+            while place < len(order) and limit_index[patch, order[place]] <= limit:
+                step = order[place] % per_ln_mass.shape[1]
+                weight = per_ln_mass[patch, step] * stars.slices.width[patch, order[place]]
+                for corner in range(4):
+                    masses = ln_mass[min(poorer + corner // 2, metallicities - 1), min(younger + corner % 2, ages - 1)]
+                    width = max(masses[step + 1] - masses[step], 0.0)
+                    running[place + 1, corner] = running[place, corner] + weight * width
+                place += 1
+            stars.reaching[patch, limit] = place
+            sums = running[place]
+            stars.most_per_msun[patch, limit] = max(sums[0], sums[1], sums[2], sums[3])
+
+
+def deepest_band(survey: Survey) -> str | None:
+    """The one whose faint limit leaves the fewest stars."""
+    sky = Pixels(np.arange(12), 0)
+    sun = survey.galaxy.grid.stars(np.zeros(1), np.full(1, 9.6), np.full(1, 150.0))  # any ordinary star will do
+    moduli = {
+        band: min(float(limit.faintest(band, sky).max()) for limit in survey.limits) - sun[f"abs_{band}"][0]
+        for band in survey.limit_bands
+    }
+    return min((band for band in moduli if moduli[band] < np.inf), key=moduli.__getitem__, default=None)
+
+
+def _slices(survey: Survey, band: str | None) -> Slices:
+    galaxy = survey.galaxy
+    ends_mag = galaxy.steps.range_of(f"abs_{band}")
+    if not ends_mag:
+        return Slices.whole(np.zeros(galaxy.steps.widest_ln_mass.shape, np.float32))
+    if survey.resolution_arcsec:
+        return Slices.of(galaxy.steps, f"abs_{band}", galaxy.pairing)
+    return Slices.whole(ends_mag[0])
+
+
+def _least_per_a_v(survey: Survey, band: str | None, limit_index: IntArray, limits: int) -> FloatArray:
+    teff = survey.galaxy.steps.range_of("teff")
+    if not (band and teff and survey.galaxy.extinction.covers(band)):
+        return np.zeros((limits, 2))
+    coolest, hottest = np.full(limits + 1, teff[1].max()), np.full(limits + 1, teff[0].min())
+    for indices in np.hsplit(limit_index, limit_index.shape[1] // teff[0].shape[1]):
+        np.minimum.at(coolest, indices.ravel(), teff[0].ravel())
+        np.maximum.at(hottest, indices.ravel(), teff[1].ravel())
+    coolest[0], hottest[0] = coolest[:limits].min(), hottest[:limits].max()
+    return survey.galaxy.extinction.least_per_a_v(band, coolest[:limits], np.maximum(hottest, coolest)[:limits])
+
+
+def _limits(survey: Survey, band: str | None, brightest_mag: FloatArray, occurs: BoolArray) -> tuple[Limits, IntArray]:
+    """Also the first limit that each slice reaches; for one that never `occurs`, that is beyond the last."""
+    occurring_mag = brightest_mag[occurs] if occurs.any() else np.zeros(1)
+    range_mag = float(np.ptp(occurring_mag))
+    groups = sum(len(component.groups.population) for component in survey.components)
+    step_mag = max(_LIMIT_STEP_MAG, range_mag * groups / _MOST_VALUES)
+    first_mag = float(occurring_mag.min()) - step_mag / 2
+    limits = int(range_mag / step_mag) + 3
+    limit_index = np.where(occurs, np.ceil((brightest_mag - first_mag) / step_mag), limits).astype(np.int16)
+    return Limits(first_mag, step_mag, _least_per_a_v(survey, band, limit_index, limits)), limit_index
+
+
+def brightest_first(survey: Survey, band: str | None) -> tuple[Limits, BrightestFirst]:
+    """Without the steps in which no star can meet the survey's conditions. With no band, all are equally bright."""
+    galaxy = survey.galaxy
+    slices = _slices(survey, band)
+    is_allowed = survey.conditions.allowed_steps(galaxy) & (galaxy.steps.widest_ln_mass > 0)
+    occurs = np.tile(is_allowed, slices.width.shape[1] // is_allowed.shape[1]) & (slices.width > 0)
+    limits, limit_index = _limits(survey, band, slices.brightest_mag, occurs)
+    by_limit = len(occurs), len(limits.least_per_a_v)
+    stars = BrightestFirst(
+        slices=slices,
+        order=np.argsort(limit_index, axis=1, kind="stable").astype(np.int16),
+        reaching=np.empty(by_limit, np.int16),
+        running_per_msun=np.zeros((len(occurs), occurs.sum(axis=1).max() + 1, 4)),
+        most_per_msun=np.empty(by_limit),
+    )
+    _add_up(galaxy.grid.ln_mass, galaxy.highest_imf * galaxy.grid.shares, limit_index, stars)
+    return limits, stars

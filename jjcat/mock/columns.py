@@ -1,0 +1,148 @@
+"""A mock's columns, in groups that are made only when they are wanted."""
+
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.galaxy.component import Component, Velocities
+from jjcat.mock import gaia
+from jjcat.mock.motions import seen_from_sun
+from jjcat.mock.pairs import Sources, first_of_system
+from jjcat.mock.streams import Streams
+from jjcat.numerics.arrays import Columns
+from jjcat.sky.healpix import FINEST_ORDER, GAIA_SHIFT
+from jjcat.survey.observables import GAIA_BANDS, GAIA_MEASURED, GAIA_OBSERVED, HEALPIX, MOTIONS
+from jjcat.survey.survey import Survey
+
+SPATIAL_INDEX = "_healpix_29"  # as HATS names it
+_ORDERS = HEALPIX | {SPATIAL_INDEX: FINEST_ORDER}
+
+
+class Subjects(NamedTuple):
+    """The sources to describe, with the `columns` that they have so far. The tile had so many `rows_before` them."""
+
+    survey: Survey
+    component: Component
+    sources: Sources
+    rows_before: int
+    random: Streams
+    columns: Columns
+
+
+def _of_star(subjects: Subjects, names: list[str]) -> Columns:
+    return subjects.survey.galaxy.star_columns(subjects.sources.stars, names)
+
+
+def _directions(subjects: Subjects, names: list[str]) -> Columns:
+    return {name: getattr(subjects.sources.places.sky, name) for name in names}
+
+
+def _coordinates(subjects: Subjects, names: list[str]) -> Columns:
+    return {name: getattr(subjects.sources.places, name).astype(np.float32) for name in names}
+
+
+def _along_sight_line(subjects: Subjects, names: list[str]) -> Columns:
+    sources = subjects.sources
+    distance_pc = sources.places.distance_pc
+    return {
+        "distance_pc": distance_pc,
+        "parallax": 1000 / distance_pc,
+        "a_v": sources.a_v,
+        "separation_au": sources.separation_au,
+    }
+
+
+def _extrapolated(subjects: Subjects, names: list[str]) -> Columns:
+    is_unsolved = subjects.survey.galaxy.is_unsolved(subjects.sources.places)
+    return {"extrapolated": is_unsolved & subjects.component.is_extrapolated}
+
+
+def _pixels(subjects: Subjects, names: list[str]) -> Columns:
+    return {name: subjects.sources.pixel >> 2 * (FINEST_ORDER - _ORDERS[name]) for name in names}
+
+
+def _ids(subjects: Subjects, names: list[str]) -> Columns:
+    sources = subjects.sources
+    pixel = sources.pixel >> 2 * (FINEST_ORDER - 12)
+    source_id = (pixel << GAIA_SHIFT) + np.arange(subjects.rows_before, subjects.rows_before + len(pixel))
+    return {"source_id": source_id, "system_id": source_id[first_of_system(sources.system)]}
+
+
+def _apparent(subjects: Subjects, bands: list[str]) -> Columns:
+    return subjects.survey.apparent(subjects.columns, bands, subjects.sources.places.modulus, subjects.sources.a_v)
+
+
+def _field(subjects: Subjects, names: list[str]) -> Columns:
+    fields = subjects.survey.fields
+    assert fields
+    return {"field": fields.names[fields.best_rows(subjects.sources.places.sky, subjects.columns)]}
+
+
+def _motions(subjects: Subjects, names: list[str]) -> Columns:
+    galaxy = subjects.survey.galaxy
+    sources = subjects.sources
+    stars = sources.stars
+    velocities = subjects.component.velocities(
+        sources.places, stars.age_gyr, stars.sigma_w_kms, subjects.random.motions
+    )
+    if galaxy.has_binaries:  # a pair moves as one
+        velocities = Velocities(*np.take(velocities, first_of_system(sources.system), axis=1))
+    return seen_from_sun(sources.places, velocities, galaxy.sun_kms)
+
+
+def _as_gaia_sees(subjects: Subjects, names: list[str]) -> Columns:
+    assert subjects.survey.errors.gaia
+    return gaia.observe(subjects.random.gaia, subjects.columns, subjects.survey.errors.gaia)
+
+
+def _with_noise(subjects: Subjects, names: list[str]) -> Columns:
+    """All bands, so that the noise in one does not depend on whether another is wanted."""
+    columns = {}
+    for band, depth in subjects.survey.errors.depths.items():
+        observed = depth.observe(subjects.columns[band], subjects.random.photometry)
+        columns[f"{band}_observed"], columns[f"{band}_error"] = observed
+    return columns
+
+
+class Group(NamedTuple):
+    """`make` gives at least the wanted ones of its `names`. `needs` gives the earlier columns that it reads for them."""
+
+    names: Collection[str]
+    make: Callable[[Subjects, list[str]], Columns]
+    needs: Callable[[list[str]], Collection[str]] = lambda wanted: ()
+
+
+def _groups(survey: Survey) -> list[Group]:
+    """In the order in which they are made. Gaia's errors replace the true values."""
+    fields = survey.fields
+    errors = survey.errors
+    noisy = [name for name in errors.columns if name not in GAIA_OBSERVED]
+    by_gaia = (*GAIA_OBSERVED, *GAIA_MEASURED, "l", "b") if errors.gaia else ()
+    return [
+        Group(survey.galaxy.star_names, _of_star),
+        Group(("l", "b", "ra", "dec"), _directions),
+        Group(("r_kpc", "phi_deg", "z_pc", "abs_z_pc", "cylinder_pc"), _coordinates),
+        Group(("distance_pc", "parallax", "a_v", "separation_au"), _along_sight_line),
+        Group(("extrapolated",), _extrapolated),
+        Group(_ORDERS, _pixels),
+        Group(("source_id", "system_id"), _ids),
+        Group(survey.galaxy.bands, _apparent, needs=lambda bands: ["teff", *(f"abs_{band}" for band in bands)]),
+        Group(("field",) if fields else (), _field, needs=lambda _: fields.columns if fields else ()),
+        Group(MOTIONS, _motions),
+        Group(by_gaia, _as_gaia_sees, needs=lambda _: (*GAIA_MEASURED, *GAIA_BANDS, "teff", "logg")),
+        Group(noisy, _with_noise, needs=lambda _: errors.depths),
+    ]
+
+
+def describe(subjects: Subjects, names: Collection[str]) -> Columns:
+    """The named columns."""
+    wanted = set(names)
+    steps: list[tuple[Group, list[str]]] = []
+    for group in reversed(_groups(subjects.survey)):
+        if own := [name for name in group.names if name in wanted]:
+            wanted.update(group.needs(own))
+            steps.insert(0, (group, own))
+    for group, own in steps:
+        subjects.columns.update(group.make(subjects, own))
+    return {name: subjects.columns[name] for name in names}

@@ -1,0 +1,141 @@
+"""Where stars are. Candidates come evenly within their cells, and each stays with the chance that its place gives it:
+the true density over the envelope's.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.galaxy.component import Component, Density
+from jjcat.galaxy.sheets import falling
+from jjcat.mock.brightness import limit_indices
+from jjcat.mock.envelope import Envelope, Reach, annulus_share
+from jjcat.mock.pool import Pool, Stock
+from jjcat.numerics.arrays import FloatArray, IntArray, rows_of, running_total
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import mix, node_below
+from jjcat.sky import healpix
+from jjcat.sky.places import Places
+from jjcat.survey.survey import Survey
+
+_CANDIDATES_AT_ONCE = 65_536  # this decides the rows that a seed gives
+
+
+class Candidates(NamedTuple):
+    """Each has its `row` of the envelope, and its `pixel` of the finest order."""
+
+    row: IntArray
+    pixel: IntArray
+    places: Places
+
+
+class Sites(NamedTuple):
+    """Places that may have a star of a `group` of the pool. Each stands for `most_per_msun` stars per solar mass
+    formed, of which only those within its limit can be seen.
+    """
+
+    pixel: IntArray
+    places: Places
+    a_v: FloatArray
+    group: IntArray
+    limit_index: IntArray
+    most_per_msun: FloatArray
+
+
+def draw_rows(envelope: Envelope, fraction: float, random: np.random.Generator) -> Iterator[IntArray]:
+    """A Poisson number of candidates for each row of the envelope, in batches."""
+    before = running_total(random.poisson(fraction * envelope.candidates.astype(float)))
+    for first in range(0, before[-1], _CANDIDATES_AT_ONCE):
+        yield np.repeat(np.arange(len(before) - 1), np.diff(np.clip(before, first, first + _CANDIDATES_AT_ONCE)))
+
+
+@compiled
+def _spread(reach: Reach, row: IntArray, pixel: IntArray, distance_pc: FloatArray) -> None:
+    """Turns random bits into a pixel, and a uniform number into a distance."""
+    for n, own in enumerate(row):
+        pixel[n] = reach.first_pixel[own] | pixel[n] & ((1 << reach.pixel_bits[own]) - 1)
+        cubed_pc3 = mix(reach.distance_pc.high[own] ** 3, reach.distance_pc.low[own] ** 3, distance_pc[n])
+        distance_pc[n] = cubed_pc3 ** (1 / 3)
+
+
+def draw_places(survey: Survey, envelope: Envelope, row: IntArray, random: np.random.Generator) -> Candidates:
+    """Evenly within each cell, as far as the footprint and the volume take them."""
+    reach = envelope.reach
+    pixel = random.integers(2**62, size=len(row))
+    distance_pc = random.random(len(row))
+    _spread(reach, row, pixel, distance_pc)
+    places = Places(survey.galaxy.frame, healpix.centres(pixel, healpix.FINEST_ORDER, "icrs"), distance_pc)
+    candidates = Candidates(row, pixel, places)
+    if not (survey.footprint.parts or survey.volume.ranges):
+        return candidates
+    weight = survey.footprint.weight(places.sky) * survey.volume.weight(places)
+    is_taken = random.random(len(row)) * reach.sky_weight[row] * reach.volume_weight[row] < weight
+    return candidates if is_taken.all() else rows_of(candidates, np.flatnonzero(is_taken))
+
+
+@compiled
+def _pick(running: FloatArray, uniform: float) -> int:
+    """An index, by the weights that `running` adds up."""
+    wanted = uniform * running[-1]
+    return min(node_below(running, wanted) + 1, len(running) - 1) if running[0] <= wanted else 0
+
+
+@compiled
+def _pick_groups(
+    pool: Pool,
+    radii_kpc: FloatArray,
+    envelope: Envelope,
+    row: IntArray,
+    r_kpc: FloatArray,
+    density: Density,
+    uniform: FloatArray,
+    group: IntArray,
+) -> None:
+    """`uniform` has three numbers for each candidate. One that does not stay gets the group -1."""
+    for n, own in enumerate(row):
+        for_class, for_group, to_stay = uniform[n]
+        annulus = envelope.annulus[own]
+        dispersion_class = _pick(envelope.running_candidates[own], for_class)
+        nth = annulus * pool.hottest_s2km2.shape[1] + dispersion_class
+        first, end = pool.first_group[nth], pool.first_group[nth + 1]
+        picked = first + _pick(pool.running_pc3[envelope.reach.limit_index[own], first:end], for_group)
+
+        exponent = np.float32(density.potential_km2s2[n]) * pool.inverse_variance_s2km2[picked]
+        least_exponent = (
+            np.float32(envelope.density.potential_km2s2[own]) * pool.hottest_s2km2[annulus, dispersion_class]
+        )
+        true = annulus_share(radii_kpc, annulus, r_kpc[n]) * density.relative[n] * falling(exponent)
+        bound = envelope.density.relative[own] * falling(least_exponent)
+        group[n] = picked if to_stay * bound < true else -1
+
+
+def draw_groups(
+    survey: Survey,
+    stock: Stock,
+    component: Component,
+    envelope: Envelope,
+    candidates: Candidates,
+    random: np.random.Generator,
+) -> Sites:
+    """Each candidate gets a kinematic group, and stays by that group's density. Those that do get their dust."""
+    pool = stock.pools[component.name]
+    row, _, places = candidates
+    density = component.density(envelope.annulus[row], places)
+    group = np.empty(len(row), np.int64)
+    _pick_groups(pool, component.radii_kpc, envelope, row, places.r_kpc, density, random.random((len(row), 3)), group)
+
+    staying = np.flatnonzero(group >= 0)
+    row, pixel, places = rows_of(candidates, staying)
+    group = group[staying]
+    a_v = survey.dust.a_v(places) if survey.dust else np.zeros(len(row), np.float32)
+    of_cell = envelope.reach.limit_index[row]
+    of_place = limit_indices(stock.limits, envelope.reach.apparent_mag[row], places.distance_pc, a_v)
+    return Sites(
+        pixel=pixel,
+        places=places,
+        a_v=a_v,
+        group=group,
+        limit_index=np.minimum(of_place, of_cell),
+        most_per_msun=pool.most_per_msun[of_cell, pool.isochrones[group]],
+    )

@@ -10,6 +10,7 @@ from jjcat.disk.amr import spread
 from jjcat.disk.constants import PRESENT_GYR
 from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.elementary import exp, power
 from jjcat.parameters.extensions import Bar
 
 PUBLISHED_MASS_MSUN = 1.826e10
@@ -38,24 +39,27 @@ _NOTHING = 40.0  # an exponent
 
 @compiled
 def _bulge_msun_pc3(x: float, y: float, z: float, most_x_shape: bool) -> float:
-    in_plane = ((x / 0.4902) ** 2.232 + (y / 0.3920) ** 2.232) ** (1.991 / 2.232)
-    fall = math.exp(-((in_plane + (z / 0.2295) ** 1.991) ** (0.8732 / 1.991)))
-    arms = 0.0
-    for across in (x + 1.342 * z, 0.0 if most_x_shape else x - 1.342 * z):
-        squared = (across / 0.7505) ** 2 + (y / 0.4689) ** 2
-        arms += math.exp(-(squared**0.97)) if squared < _NOTHING / 2 else 0.0
-    return 3.163 * 2 * fall / (1 + fall * fall) * math.exp(-(x * x + y * y + z * z) / 4.370**2) * (1 + 0.6257 * arms)
+    in_plane = power(power(x / 0.4902, 2.232) + power(y / 0.3920, 2.232), 1.991 / 2.232)
+    fall = exp(-power(in_plane + power(z / 0.2295, 1.991), 0.8732 / 1.991))
+    arms = _arm(x + 1.342 * z, y) + _arm(0.0 if most_x_shape else x - 1.342 * z, y)
+    return 3.163 * 2 * fall / (1 + fall * fall) * exp(-(x * x + y * y + z * z) / 4.370**2) * (1 + 0.6257 * arms)
+
+
+@compiled
+def _arm(across: float, y: float) -> float:
+    """One of the two that make the bulge's X."""
+    squared = (across / 0.7505) ** 2 + (y / 0.4689) ** 2
+    return exp(-power(squared, 0.97)) * (squared < _NOTHING / 2)
 
 
 @compiled
 def _long_part_msun_pc3(part: LongPart, x: float, y: float, z: float, least_r: float, most_r: float) -> float:
-    ends = ((least_r if part.outer_power > 0 else most_r) / part.outer_kpc) ** part.outer_power
-    if ends > _NOTHING:
-        return 0.0
-    ends += (part.inner_kpc / most_r) ** part.inner_power
-    fall = math.exp(-2 * z / part.z0_kpc)
-    exponent = ((x / part.x0_kpc) ** part.c + (y / part.y0_kpc) ** part.c) ** (part.n / part.c) + ends
-    return part.rho0_msun_pc3 * 4 * fall / (1 + fall) ** 2 * math.exp(-exponent)
+    outer_end = power((least_r if part.outer_power > 0 else most_r) / part.outer_kpc, part.outer_power)
+    inner_end = power(part.inner_kpc / most_r, part.inner_power)
+    in_plane = power(power(x / part.x0_kpc, part.c) + power(y / part.y0_kpc, part.c), part.n / part.c)
+    fall = exp(-2 * z / part.z0_kpc)
+    sech_squared = 4 * fall / (1 + fall) ** 2
+    return part.rho0_msun_pc3 * sech_squared * exp(-(in_plane + outer_end + inner_end)) * (outer_end <= _NOTHING)
 
 
 @compiled
@@ -66,10 +70,9 @@ def bar_msun_pc3(x: float, y: float, z: float, least_r: float, most_r: float) ->
     if least_r > END_KPC or z > TOP_KPC:
         return 0.0
     most_r = max(most_r, 1e-6)
-    long_parts = _long_part_msun_pc3(_SECOND, x, y, z, least_r, most_r) + _long_part_msun_pc3(
-        _THIRD, x, y, z, least_r, most_r
-    )
-    return _bulge_msun_pc3(x, y, z, most_r > least_r + 1e-5) + long_parts
+    second = _long_part_msun_pc3(_SECOND, x, y, z, least_r, most_r)
+    third = _long_part_msun_pc3(_THIRD, x, y, z, least_r, most_r)
+    return _bulge_msun_pc3(x, y, z, most_r > least_r + 1e-5) + second + third
 
 
 class BarShape(NamedTuple):

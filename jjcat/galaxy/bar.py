@@ -12,6 +12,7 @@ from jjcat.galaxy.sheets import stored_populations
 from jjcat.galaxy.tables import Tables
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.elementary import exp, power
 from jjcat.sky.extents import Extents, Span, sine_range
 from jjcat.sky.places import Places
 
@@ -56,22 +57,26 @@ def _bar_bound(bar: BarShape, along_kpc: Span, across_kpc: Span, z_kpc: FloatArr
 
 @compiled
 def _hotness(hot: Hot, x: float, y: float, z: float) -> float:
-    in_plane = ((abs(x) / hot.x0_kpc) ** hot.c1 + (abs(y) / hot.y0_kpc) ** hot.c1) ** (hot.c2 / hot.c1)
-    return math.exp(-((in_plane + (abs(z) / hot.z0_kpc) ** hot.c2) ** (1 / hot.c2)))
+    in_plane = power(power(abs(x) / hot.x0_kpc, hot.c1) + power(abs(y) / hot.y0_kpc, hot.c1), hot.c2 / hot.c1)
+    return exp(-power(in_plane + power(abs(z) / hot.z0_kpc, hot.c2), 1 / hot.c2))
 
 
 @compiled
 def _draw_velocities(
-    angle_rad: float, pattern_kms_kpc: float, streaming_kms: float, place_pc: tuple[FloatArray, ...], drawn: FloatArray
+    angle_rad: float, pattern_kms_kpc: float, streaming_kms: float, place_pc: tuple[FloatArray, ...], drawn: Velocities
 ) -> None:
-    """Turns three standard normal numbers for each star into v_R, v_phi and v_z."""
-    for n in range(drawn.shape[1]):
-        (x, y), z = _along_and_across_kpc(angle_rad, place_pc[0][n], place_pc[1][n]), place_pc[2][n] / 1000
-        hotness, r = _hotness(_IN_PLANE, x, y, z), math.sqrt(x * x + y * y)
-        stream_kms = -math.copysign(streaming_kms, y) * (1 - math.exp(-((y / _STREAMING_WIDTH_KPC) ** 2)))
-        v_x, v_y = stream_kms + drawn[0, n] * (64.0 + 151.9 * hotness), drawn[1, n] * (75.8 + 78.0 * hotness)
-        drawn[0, n], drawn[1, n] = (v_x * x + v_y * y) / r, (v_y * x - v_x * y) / r + pattern_kms_kpc * r
-        drawn[2, n] *= 71.2 + 82.0 * _hotness(_VERTICAL, x, y, z)
+    """Turns three standard normal numbers for each star into its velocities."""
+    x_pc, y_pc, z_pc = place_pc
+    for n in range(len(x_pc)):
+        x, y = _along_and_across_kpc(angle_rad, x_pc[n], y_pc[n])
+        r = math.sqrt(x * x + y * y)
+        hotness = _hotness(_IN_PLANE, x, y, z_pc[n] / 1000)
+        stream_kms = -math.copysign(streaming_kms, y) * (1 - exp(-((y / _STREAMING_WIDTH_KPC) ** 2)))
+        v_x = stream_kms + drawn.v_r_kms[n] * (64.0 + 151.9 * hotness)
+        v_y = drawn.v_phi_kms[n] * (75.8 + 78.0 * hotness)
+        drawn.v_r_kms[n] = (v_x * x + v_y * y) / r
+        drawn.v_phi_kms[n] = (v_y * x - v_x * y) / r + pattern_kms_kpc * r
+        drawn.v_z_kms[n] *= 71.2 + 82.0 * _hotness(_VERTICAL, x, y, z_pc[n] / 1000)
 
 
 class Bar(Component):
@@ -121,12 +126,7 @@ class Bar(Component):
     def velocities(
         self, places: Places, age_gyr: FloatArray, sigma_w_kms: FloatArray, random: np.random.Generator
     ) -> Velocities:
-        drawn, bar = random.standard_normal((3, len(places)), np.float32), self._bar
-        _draw_velocities(
-            self._angle_rad,
-            bar.pattern_speed_kms_kpc,
-            bar.streaming_kms,
-            (places.x_pc, places.y_pc, places.z_pc),
-            drawn,
-        )
-        return Velocities(*drawn)
+        drawn = Velocities(*random.standard_normal((3, len(places)), np.float32))
+        place_pc = places.x_pc, places.y_pc, places.z_pc
+        _draw_velocities(self._angle_rad, self._bar.pattern_speed_kms_kpc, self._bar.streaming_kms, place_pc, drawn)
+        return drawn

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.disk.radial import disk_law
+from jjcat.galaxy.component import Velocities
 from jjcat.galaxy.tables import Tables
 from jjcat.numerics.arrays import FloatArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.elementary import arctan2, cos_sin, power
 from jjcat.numerics.interpolation import bilinear, linear, mix, split_position
 
 _MOST_DRIFT = 0.75  # of v_c^2; past this the Jeans equation soon has no root
@@ -39,20 +41,19 @@ def _shu_table(tables: Tables, name: str, ln_sigma: FloatArray) -> FloatArray:
     """The stars at R come from guiding radii R_g, each with its own surface density and dispersion, and in a flat
     rotation curve v_phi / v_c = R_g / R (Shu 1969). `ln_sigma` is on the rotation curve's radii.
     """
-    from scipy.special import gammaln, ndtr
-
     r_kpc, heat = _RADII_KPC[:, None, None], np.exp(_LN_HEATS)[:, None]
     edges = np.exp(np.minimum(heat, 0.45) * np.linspace(-12, 5, 241))
     ratio, curve_kpc = (edges[:, 1:] + edges[:, :-1]) / 2, tables.rotation_curve["r_kpc"]
     hotter = np.interp(r_kpc * ratio, curve_kpc, ln_sigma) - np.interp(r_kpc, curve_kpc, ln_sigma)
     c = np.maximum(0.5 / (heat * np.exp(hotter)) ** 2, _LEAST_C)
     # The chance that an orbit about R_g is at R, normalised over R.
-    ln_chance = c * (2 * np.log(ratio) - ratio**2) + (c - 0.5) * np.log(c) - gammaln(c - 0.5)
+    nodes = np.geomspace(_LEAST_C, c.max(), 400)
+    ln_norm = [(one - 0.5) * math.log(one) - one - math.lgamma(one - 0.5) for one in nodes]
+    ln_chance = c * (2 * np.log(ratio) - ratio**2 + 1) + np.interp(c, nodes, ln_norm)
     stars = disk_law(tables.parameters, name, r_kpc * ratio) * np.exp(ln_chance) * np.diff(edges)
     below = np.pad(np.cumsum(stars, axis=2), ((0, 0), (0, 0), (1, 0)))
-    return np.array(
-        [[np.interp(ndtr(_NORMALS) * row[-1], row, ends) for row, ends in zip(rows, edges)] for rows in below]
-    )
+    shares = np.array([math.erfc(-normal / math.sqrt(2)) / 2 for normal in _NORMALS])
+    return np.array([[np.interp(shares * row[-1], row, ends) for row, ends in zip(rows, edges)] for rows in below])
 
 
 def disk_motions(tables: Tables, name: str) -> DiskMotions:
@@ -112,18 +113,18 @@ def _rotation_kms(motions: DiskMotions, r_kpc: float, sigma_r_kms: float, normal
 
 @compiled
 def draw_disk_velocities(
-    motions: DiskMotions, r_kpc: FloatArray, height_pc: FloatArray, sigma_w_kms: FloatArray, drawn: FloatArray
+    motions: DiskMotions, r_kpc: FloatArray, height_pc: FloatArray, sigma_w_kms: FloatArray, drawn: Velocities
 ) -> None:
-    """Turns three standard normal numbers for each star into v_R, v_phi and v_z."""
+    """Turns three standard normal numbers for each star into its velocities."""
+    v_r, v_phi, v_z = drawn
     for n in range(len(r_kpc)):
-        sigma_r_kms, z_kpc = sigma_w_kms[n] / motions.w_over_r, height_pc[n] / 1000
-        drawn[1, n] = _rotation_kms(motions, r_kpc[n], sigma_r_kms, drawn[1, n])
-        if motions.lag > 0:
-            drawn[1, n] /= 1 + motions.lag * abs(z_kpc) ** _LAG_POWER
-        if motions.tilt > 0:  # both dispersions stay as they are (Everall et al. 2019)
-            twice_tilt_rad = min(max(2 * motions.tilt * math.atan(z_kpc / r_kpc[n]), -1.57), 1.57)
-            correlation = (1 / motions.w_over_r - motions.w_over_r) * math.tan(twice_tilt_rad) / 2
-            correlation = min(max(correlation, -_MOST_CORRELATION), _MOST_CORRELATION)
-            drawn[0, n] = math.sqrt(1 - correlation**2) * drawn[0, n] + correlation * drawn[2, n]
-        drawn[0, n] *= sigma_r_kms
-        drawn[2, n] *= sigma_w_kms[n]
+        v_phi[n] = _rotation_kms(motions, r_kpc[n], sigma_w_kms[n] / motions.w_over_r, v_phi[n])
+    for n in range(len(r_kpc)):
+        v_phi[n] /= 1 + motions.lag * power(abs(height_pc[n]) / 1000, _LAG_POWER)
+    for n in range(len(r_kpc)):
+        # The ellipsoid tilts, and both dispersions stay as they are (Everall et al. 2019).
+        cos, sin = cos_sin(min(max(2 * motions.tilt * arctan2(height_pc[n] / 1000, r_kpc[n]), -1.57), 1.57))
+        correlation = (1 / motions.w_over_r - motions.w_over_r) * sin / cos / 2
+        correlation = min(max(correlation, -_MOST_CORRELATION), _MOST_CORRELATION)
+        v_r[n] = (math.sqrt(1 - correlation**2) * v_r[n] + correlation * v_z[n]) * sigma_w_kms[n] / motions.w_over_r
+        v_z[n] *= sigma_w_kms[n]

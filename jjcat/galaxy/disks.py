@@ -16,6 +16,7 @@ from jjcat.galaxy.tables import Tables
 from jjcat.galaxy.warp import midplane_pc, midplane_range_pc
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.elementary import exp
 from jjcat.sky.extents import Extents
 from jjcat.sky.places import Places
 
@@ -33,8 +34,10 @@ class DiskShape(NamedTuple):
 def _disk_density(disk: DiskShape, annulus: IntArray, r_kpc: FloatArray, z_pc: FloatArray, found: Density) -> None:
     for n in range(len(annulus)):
         own_kpc, r = disk.radii_kpc[annulus[n]], max(r_kpc[n], 1e-9)
-        found.relative[n] = math.exp((own_kpc - r) * (1 / disk.scale_length_kpc - disk.hole_kpc / (own_kpc * r)))
+        found.relative[n] = (own_kpc - r) * (1 / disk.scale_length_kpc - disk.hole_kpc / (own_kpc * r))
         found.potential_km2s2[n] = potential_km2s2(disk.potential, annulus[n], abs(z_pc[n]))
+    for n in range(len(annulus)):
+        found.relative[n] = exp(found.relative[n])
 
 
 def _relation(tables: Tables, name: str) -> Relation:
@@ -90,6 +93,6 @@ class Disk(Component):
     def velocities(
         self, places: Places, age_gyr: FloatArray, sigma_w_kms: FloatArray, random: np.random.Generator
     ) -> Velocities:
-        drawn = random.standard_normal((3, len(places)), np.float32)
+        drawn = Velocities(*random.standard_normal((3, len(places)), np.float32))
         draw_disk_velocities(self._motions, places.r_kpc, self._height_pc(places), sigma_w_kms, drawn)
-        return Velocities(*drawn)
+        return drawn

@@ -8,6 +8,7 @@ import numpy as np
 
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.elementary import arcsinh, arctan2
 from jjcat.numerics.interpolation import bilinear, mix, split_position
 from jjcat.sky.directions import lon_half_width_rad
 from jjcat.sky.extents import Cells, Span
@@ -20,15 +21,38 @@ _SINES = _SINE_CORE * np.sinh(np.linspace(-1, 1, _LATITUDES) * np.arcsinh(1 / _S
 DISTANCES_PC = _CORE_PC * np.sinh(np.linspace(0, np.arcsinh(_END_PC / _CORE_PC), _DISTANCES))
 
 
-def _positions(
-    lon_rad: FloatArray, sine: FloatArray, distance_pc: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray]:
+_LONGITUDES_PER_RAD = (_LONGITUDES - 1) / (2 * math.pi)
+_LATITUDE_STEP = math.asinh(1 / _SINE_CORE) / ((_LATITUDES - 1) / 2)
+_DISTANCE_STEP = math.asinh(_END_PC / _CORE_PC) / (_DISTANCES - 1)
+
+
+class _Positions(NamedTuple):
     """Fractional indices on the three axes."""
-    return (
-        (lon_rad + math.pi) * ((_LONGITUDES - 1) / (2 * math.pi)),
-        (np.arcsinh(sine / _SINE_CORE) / math.asinh(1 / _SINE_CORE) + 1) * ((_LATITUDES - 1) / 2),
-        np.arcsinh(distance_pc / _CORE_PC) * ((_DISTANCES - 1) / math.asinh(_END_PC / _CORE_PC)),
-    )
+
+    lon: FloatArray
+    lat: FloatArray
+    distance: FloatArray
+
+
+@compiled
+def _lat_position(sine: float) -> float:
+    return arcsinh(sine / _SINE_CORE) / _LATITUDE_STEP + (_LATITUDES - 1) / 2
+
+
+@compiled
+def _distance_position(distance_pc: float) -> float:
+    return arcsinh(distance_pc / _CORE_PC) / _DISTANCE_STEP
+
+
+@compiled
+def _fill_positions(tilt: FloatArray, vectors: FloatArray, distance_pc: FloatArray, found: _Positions) -> None:
+    cos_tilt, sin_tilt = tilt[0, 0], tilt[0, 2]
+    x, y, z = vectors[0], vectors[1], vectors[2]
+    for n in range(len(x)):
+        found.lon[n] = (arctan2(y[n], cos_tilt * x[n] + sin_tilt * z[n]) + math.pi) * _LONGITUDES_PER_RAD
+    for n in range(len(x)):
+        found.lat[n] = _lat_position(cos_tilt * z[n] - sin_tilt * x[n])
+        found.distance[n] = _distance_position(distance_pc[n])
 
 
 class Nodes(NamedTuple):
@@ -58,28 +82,26 @@ def integrated_mag(a_v_mag_per_kpc: float, exponent: FloatArray) -> FloatArray:
 
 
 @compiled
-def _between(table: FloatArray, lon: float, lat: float, distance: float) -> float:
-    west, to_east = split_position(lon, _LONGITUDES)
-    return mix(bilinear(table[west], lat, distance), bilinear(table[west + 1], lat, distance), to_east)
-
-
-@compiled
-def _look_up(table: FloatArray, lon: FloatArray, lat: FloatArray, distance: FloatArray, a_v: FloatArray) -> None:
+def _look_up(table: FloatArray, positions: _Positions, a_v: FloatArray) -> None:
     for n in range(len(a_v)):
-        a_v[n] = _between(table, lon[n], lat[n], distance[n])
+        west, to_east = split_position(positions.lon[n], _LONGITUDES)
+        lat, distance = positions.lat[n], positions.distance[n]
+        a_v[n] = mix(bilinear(table[west], lat, distance), bilinear(table[west + 1], lat, distance), to_east)
 
 
 @compiled
-def _least(table: FloatArray, lons: Span, lats: Span, pixel: IntArray, distance: FloatArray, least: FloatArray) -> None:
+def _least(table: FloatArray, lons: Span, sines: Span, pixel: IntArray, near_pc: FloatArray, least: FloatArray) -> None:
     """Between nodes the table is linear, so its least value in a box is on a node or on the box's edge."""
-    for n in range(len(least)):
-        west, east = lons.low[pixel[n]], lons.high[pixel[n]]
-        south, north = lats.low[pixel[n]], lats.high[pixel[n]]
-        for lon in range(math.floor(west), math.ceil(east) + 1):
-            along = min(max(lon, west), east)
-            along -= (_LONGITUDES - 1) * math.floor(along / (_LONGITUDES - 1))
-            for lat in range(math.floor(south), math.ceil(north) + 1):
-                least[n] = min(least[n], _between(table, along, min(max(lat, south), north), distance[n]))
+    for n, own in enumerate(pixel):
+        south, north = _lat_position(sines.low[own]), _lat_position(sines.high[own])
+        distance = _distance_position(near_pc[n])
+        nearer, to_further = split_position(distance, _DISTANCES)
+        for lon in range(math.floor(lons.low[own]), math.ceil(lons.high[own]) + 1):
+            plane = table[lon % (_LONGITUDES - 1)]
+            lowest = min(bilinear(plane, south, distance), bilinear(plane, north, distance), least[n])
+            for lat in range(max(math.ceil(south), 0), min(math.ceil(north), _LATITUDES)):
+                lowest = min(lowest, mix(plane[lat, nearer], plane[lat, nearer + 1], to_further))
+            least[n] = lowest
 
 
 class DustColumns:
@@ -96,18 +118,19 @@ class DustColumns:
     def _table_for(self, lons: FloatArray) -> FloatArray:
         """Filled between these fractional indices. Two threads may fill the same part, with the same values."""
         if lons.size and not self._is_filled.all():
-            spanned = np.arange(math.floor(lons.min()) - 1, math.floor(lons.max()) + 2) % (_LONGITUDES - 1)
-            wanted = np.isin(np.arange(_LONGITUDES) % (_LONGITUDES - 1), spanned)
+            wanted = np.zeros(_LONGITUDES, bool)
+            wanted[np.arange(math.floor(lons.min()) - 1, math.floor(lons.max()) + 2) % (_LONGITUDES - 1)] = True
+            wanted[-1] = wanted[0]
             if len(missing := np.flatnonzero(wanted & ~self._is_filled)):
                 self._table[missing] = self._columns(_nodes(self.frame, missing))
                 self._is_filled[missing] = True
         return self._table
 
     def a_v(self, places: Places) -> FloatArray:
-        x, y, z = self.frame.directions(places.sky).astype(np.float32)
+        positions = _Positions(*np.empty((3, len(places))))
+        _fill_positions(self.frame.tilt, places.sky.vectors, places.distance_pc, positions)
         a_v = np.empty(len(places), np.float32)
-        lons, lats, distances = _positions(np.arctan2(y, x), z, places.distance_pc.astype(np.float32))
-        _look_up(self._table_for(lons), lons, lats, distances, a_v)
+        _look_up(self._table_for(positions.lon), positions, a_v)
         return a_v
 
     def least_a_v(self, cells: Cells) -> FloatArray:
@@ -117,7 +140,7 @@ class DustColumns:
         sides = np.array([[-1], [1]])
         lons_rad = np.arctan2(y, x) + sides * lon_half_width_rad(lat_rad, radius_rad)
         sines = np.sin(np.clip(lat_rad + sides * radius_rad, -np.pi / 2, np.pi / 2))
-        lons, lats, distances = _positions(lons_rad, sines, cells.distance_pc.low)
-        least = np.full(len(distances), np.inf)
-        _least(self._table_for(lons), Span(*lons), Span(*lats), cells.which, distances, least)
+        lons = (lons_rad + math.pi) * _LONGITUDES_PER_RAD
+        least = np.full(len(cells.which), np.inf)
+        _least(self._table_for(lons), Span(*lons), Span(*sines), cells.which, cells.distance_pc.low, least)
         return np.asarray(0.999 * least)

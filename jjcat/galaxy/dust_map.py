@@ -13,12 +13,11 @@ from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import bilinear
 from jjcat.parameters.extensions import DustMap, Warp
 from jjcat.resources import shipped
-from jjcat.sky.directions import Sky, lon_half_width_rad
-from jjcat.sky.extents import Cells
+from jjcat.sky.directions import lon_half_width_rad
+from jjcat.sky.extents import Cells, Span
 from jjcat.sky.places import Places, SolarFrame
 
 _IN_BUBBLE = 0.02  # of the density outside
-_ROUNDING_RAD = 1e-6  # of an angle in single precision
 
 
 @cache
@@ -29,33 +28,29 @@ def reddening() -> FloatArray:
 
 
 @compiled
-def _look_up(table: FloatArray, l_rad: FloatArray, b_rad: FloatArray, found: FloatArray) -> None:
-    per_rad = (len(table) - 1) / math.pi
-    for n in range(len(found)):
-        found[n] = bilinear(table, (b_rad[n] + math.pi / 2) * per_rad, (l_rad[n] + math.pi) * per_rad)
+def _at(table: FloatArray, row: float, column: float) -> float:
+    """The columns run round the sky."""
+    columns = table.shape[1] - 1
+    return bilinear(table, row, column - columns * math.floor(column / columns))
 
 
 @compiled
-def _least(
-    table: FloatArray, l_rad: FloatArray, b_rad: FloatArray, reach: tuple[FloatArray, float], found: FloatArray
-) -> None:
-    """Between nodes the table is linear, so its least value in a box is on a node or on the box's edge."""
-    half_l_rad, half_b_rad = reach
-    per_rad = (len(table) - 1) / math.pi
-    columns = table.shape[1] - 1
+def _look_up(table: FloatArray, l_deg: FloatArray, b_deg: FloatArray, found: FloatArray) -> None:
+    per_deg = (len(table) - 1) / 180
     for n in range(len(found)):
-        south, north = (b_rad[n] + math.pi / 2 - half_b_rad) * per_rad, (b_rad[n] + math.pi / 2 + half_b_rad) * per_rad
-        west, east = (l_rad[n] + math.pi - half_l_rad[n]) * per_rad, (l_rad[n] + math.pi + half_l_rad[n]) * per_rad
+        found[n] = _at(table, (b_deg[n] + 90) * per_deg, (l_deg[n] + 180) * per_deg)
+
+
+@compiled
+def _least(table: FloatArray, l_deg: Span, b_deg: Span, found: FloatArray) -> None:
+    """Between nodes the table is linear, so its least value in a box is on a node or on the box's edge."""
+    per_deg = (len(table) - 1) / 180
+    for n in range(len(found)):
+        south, north = (b_deg.low[n] + 90) * per_deg, (b_deg.high[n] + 90) * per_deg
+        west, east = (l_deg.low[n] + 180) * per_deg, (l_deg.high[n] + 180) * per_deg
         for row in range(math.floor(south), math.ceil(north) + 1):
             for column in range(math.floor(west), math.ceil(east) + 1):
-                along = min(max(column, west), east)
-                along -= columns * math.floor(along / columns)
-                found[n] = min(found[n], bilinear(table, min(max(row, south), north), along))
-
-
-def _angles_rad(sky: Sky) -> tuple[FloatArray, FloatArray]:
-    x, y, z = sky.vectors.astype(np.float32)
-    return np.arctan2(y, x), np.arctan2(z, np.sqrt(x * x + y * y))
+                found[n] = min(found[n], _at(table, min(max(row, south), north), min(max(column, west), east)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +62,16 @@ class SkyMap:
     is_smooth = False
 
     def a_v(self, places: Places) -> FloatArray:
-        _look_up(self.total_a_v, *_angles_rad(places.sky), total := np.empty(len(places), np.float32))
+        total = np.empty(len(places), np.float32)
+        _look_up(self.total_a_v, places.sky.l, places.sky.b, total)
         return total * self.share.a_v(places)
 
     def least_a_v(self, cells: Cells) -> FloatArray:
-        l_rad, b_rad = _angles_rad(cells.pixels.centres)
-        radius_rad = cells.pixels.radius_rad + _ROUNDING_RAD
-        total = np.full(len(l_rad), np.inf)
-        _least(self.total_a_v, l_rad, b_rad, (lon_half_width_rad(b_rad, radius_rad), radius_rad), total)
+        centres, radius_rad = cells.pixels.centres, cells.pixels.radius_rad
+        sides = np.array([[-1], [1]])
+        l_deg = centres.l + sides * np.degrees(lon_half_width_rad(np.radians(centres.b), radius_rad))
+        total = np.full(len(centres), np.inf)
+        _least(self.total_a_v, Span(*l_deg), Span(*centres.b + sides * np.degrees(radius_rad)), total)
         return np.asarray(total[cells.which] * self.share.least_a_v(cells))
 
 

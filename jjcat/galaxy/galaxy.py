@@ -21,7 +21,7 @@ from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, Rang
 from jjcat.parameters.extensions import Warp
 from jjcat.parameters.sections import Parameters
 from jjcat.sky.places import Places, SolarFrame
-from jjcat.stellar.evolution.binaries import Companions, companions_of, pairing
+from jjcat.stellar.evolution.binaries import Companions, Seekers, companions_of, pairing
 from jjcat.stellar.evolution.blends import brightest_blend
 from jjcat.stellar.evolution.grid import StateGrid
 from jjcat.stellar.evolution.steps import Steps, imf_per_ln_mass
@@ -187,8 +187,17 @@ class Galaxy:
     def pairing(self) -> FloatArray:
         return pairing(self.parameters.imf, self.parameters.binaries.fraction_factor)
 
-    def companions(self, stars: Stars, uniform: Sequence[FloatArray]) -> Companions:
-        return companions_of(self.grid, self.pairing, stars.feh, stars.age_gyr, stars.state, uniform)
+    def companions(self, stars: Stars, ln_mass: FloatArray, pairing: FloatArray, atmosphere: FloatArray) -> Companions:
+        """`pairing` and `atmosphere` are uniform numbers, which pick each companion's mass and a white dwarf's kind."""
+        seekers = Seekers(
+            feh=stars.feh,
+            age_gyr=stars.age_gyr,
+            state=stars.state,
+            ln_mass=ln_mass,
+            pairing=pairing,
+            wants_db=atmosphere < self.grid.db_fraction,
+        )
+        return companions_of(self.steps, self.pairing, seekers)
 
     @cached_property
     def _is_low_alpha(self) -> BoolArray:

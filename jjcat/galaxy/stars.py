@@ -1,6 +1,5 @@
 """Single stars, and the columns that their companions and their metallicities give them."""
 
-import math
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -10,9 +9,9 @@ from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, rows
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import normal_quantile
 from jjcat.parameters.extensions import AlphaFe
+from jjcat.stellar.evolution.blends import together_mag
 from jjcat.stellar.evolution.grid import StateGrid
 
-_MAG_PER_LN, _UNSEEN_MAG = np.float32(2.5 / math.log(10)), 12  # a star so much fainter adds 0.00002 mag
 _OF_COMPANION = {f"companion_{name}": name for name in ("mass", "teff", "log_l")}
 PAIR_NAMES = ("is_binary", "is_blended", "mass_ratio", *_OF_COMPANION, "companion_phase")
 
@@ -74,21 +73,15 @@ def _companions(grid: StateGrid, stars: Stars, rows: IntArray, names: Collection
     return grid.stars(stars.feh[rows], np.log10(stars.age_gyr[rows]) + 9, stars.companion_state[rows], names)
 
 
-@compiled
-def _add_light(magnitudes: FloatArray, rows: IntArray, added: FloatArray) -> None:
-    for n, row in enumerate(rows):
-        fainter_by = abs(magnitudes[row] - added[n])
-        magnitudes[row] = min(magnitudes[row], added[n])
-        if fainter_by < _UNSEEN_MAG:
-            magnitudes[row] -= _MAG_PER_LN * math.log(np.float32(1) + math.exp(-fainter_by / _MAG_PER_LN))
-
-
 def add_blended_light(grid: StateGrid, stars: Stars, columns: Columns) -> None:
-    names, rows = [name for name in columns if name.startswith("abs_")], np.flatnonzero(stars.is_blended)
+    names = [name for name in columns if name.startswith("abs_")]
+    rows = np.flatnonzero(stars.is_blended)
     if names and len(rows):
         companions = _companions(grid, stars, rows, names)
-        for name in names:
-            _add_light(columns[name], rows, companions[name])
+        own_mag = np.array([columns[name].take(rows) for name in names])
+        blended_mag = together_mag(own_mag, np.array([companions[name] for name in names]))
+        for name, values in zip(names, blended_mag):
+            columns[name].put(rows, values)
 
 
 def pair_columns(grid: StateGrid, stars: Stars, own: Columns, names: Collection[str]) -> Columns:

@@ -7,9 +7,10 @@ import numpy as np
 
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import linear
 from jjcat.sky.healpix import Pixels
 from jjcat.stellar.evolution.blends import Slices
-from jjcat.stellar.photometry.extinction import lost_mag
+from jjcat.stellar.photometry.extinction import dust_position
 from jjcat.survey.survey import Survey
 
 _LIMIT_STEP_MAG = 0.07
@@ -30,26 +31,23 @@ class Limits(NamedTuple):
 
 
 @compiled
-def _fill_limit_indices(
-    limits: Limits, apparent_mag: FloatArray, distance_pc: FloatArray, a_v: FloatArray, found: IntArray
-) -> None:
+def _fill_limit_indices(limits: Limits, undimmed_mag: FloatArray, a_v: FloatArray, found: IntArray) -> None:
     per_a_v = limits.least_per_a_v
     for n in range(len(found)):
-        undimmed_mag = apparent_mag[n] - 5 * math.log10(max(distance_pc[n], 1e-9) / 10) + _ROUNDING_MAG
-        position = (undimmed_mag - lost_mag(per_a_v[0], a_v[n]) - limits.first_mag) / limits.step_mag
-        index = math.ceil(min(max(position, 0.0), len(per_a_v) - 1.0))
+        dust = dust_position(a_v[n])
+        steps_in_reach = (undimmed_mag[n] + _ROUNDING_MAG - limits.first_mag) / limits.step_mag
+        dimming = a_v[n] / limits.step_mag
+        index = math.ceil(min(max(steps_in_reach - dimming * linear(per_a_v[0], dust), 0.0), len(per_a_v) - 1.0))
         # Dust dims the coolest stars least, and most magnitudes have none of those.
-        while (
-            index and limits.first_mag + (index - 1) * limits.step_mag + lost_mag(per_a_v[index], a_v[n]) > undimmed_mag
-        ):
+        while index > 0 and index - 1 + dimming * linear(per_a_v[index], dust) > steps_in_reach:
             index -= 1
         found[n] = index
 
 
-def limit_indices(limits: Limits, apparent_mag: FloatArray, distance_pc: FloatArray, a_v: FloatArray) -> IntArray:
+def limit_indices(limits: Limits, apparent_mag: FloatArray, modulus: FloatArray, a_v: FloatArray) -> IntArray:
     """No star that lies as far, behind as much dust, and beyond this limit appears so bright."""
-    found = np.empty(len(distance_pc), np.int64)
-    _fill_limit_indices(limits, apparent_mag, distance_pc, a_v.astype(np.float32, copy=False), found)
+    found = np.empty(len(modulus), np.int64)
+    _fill_limit_indices(limits, apparent_mag - modulus, a_v.astype(np.float32, copy=False), found)
     return found
 
 
@@ -57,8 +55,8 @@ class BrightestFirst(NamedTuple):
     """Each patch's `slices` of steps, in `order` of brightness. So many of them are `reaching` each limit.
 
     A slice's weight bounds its stars per solar mass formed: its width in ln(mass), times the IMF's highest value in
-    it, times its share of the stars of those masses. `running_per_msun` adds the weights up, by (patch, place in the
-    order, corner), and `most_per_msun` is the highest corner's at each limit.
+    it, times its share of the stars of those masses. `running_per_msun` adds the weights up, by (patch, corner,
+    place in the order), and `most_per_msun` is the highest corner's at each limit.
     """
 
     slices: Slices
@@ -83,10 +81,10 @@ def _add_up(ln_mass: FloatArray, per_ln_mass: FloatArray, limit_index: IntArray,
                 for corner in range(4):
                     masses = ln_mass[min(poorer + corner // 2, metallicities - 1), min(younger + corner % 2, ages - 1)]
                     width = max(masses[step + 1] - masses[step], 0.0)
-                    running[place + 1, corner] = running[place, corner] + weight * width
+                    running[corner, place + 1] = running[corner, place] + weight * width
                 place += 1
             stars.reaching[patch, limit] = place
-            sums = running[place]
+            sums = running[:, place]
             stars.most_per_msun[patch, limit] = max(sums[0], sums[1], sums[2], sums[3])
 
 
@@ -147,7 +145,7 @@ def brightest_first(survey: Survey, band: str | None) -> tuple[Limits, Brightest
         slices=slices,
         order=np.argsort(limit_index, axis=1, kind="stable").astype(np.int16),
         reaching=np.empty(by_limit, np.int16),
-        running_per_msun=np.zeros((len(occurs), occurs.sum(axis=1).max() + 1, 4)),
+        running_per_msun=np.zeros((len(occurs), 4, occurs.sum(axis=1).max() + 1)),
         most_per_msun=np.empty(by_limit),
     )
     _add_up(galaxy.grid.ln_mass, galaxy.highest_imf * galaxy.grid.shares, limit_index, stars)

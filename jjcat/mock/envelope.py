@@ -10,9 +10,9 @@ from jjcat.mock.brightness import limit_indices
 from jjcat.mock.pool import Pool, Stock
 from jjcat.numerics.arrays import FloatArray, IntArray, expand, rows_of
 from jjcat.numerics.compiled import compiled
-from jjcat.numerics.interpolation import between_nodes
 from jjcat.sky.extents import Cells, Extents, Span, cell_extents
 from jjcat.sky.healpix import FINEST_ORDER
+from jjcat.sky.places import moduli
 from jjcat.survey.survey import Survey
 
 
@@ -63,16 +63,16 @@ def _reach(survey: Survey, stock: Stock, cells: Cells, extents: Extents) -> Reac
         sky_weight=survey.footprint.bound(pixels)[cells.which],
         volume_weight=survey.volume.bound(extents),
         apparent_mag=apparent_mag,
-        limit_index=limit_indices(stock.limits, apparent_mag, cells.distance_pc.low, a_v),
+        limit_index=limit_indices(stock.limits, apparent_mag, moduli(cells.distance_pc.low), a_v),
     )
 
 
 @compiled
 def annulus_share(radii_kpc: FloatArray, annulus: int, r_kpc: float) -> float:
     """An annulus' part in the stars at a radius: 1 at its own, falling linearly to 0 at its neighbours'."""
-    first = max(annulus - 1, 0)
-    inner, outer, to_outer = between_nodes(radii_kpc[first : annulus + 2], r_kpc)
-    return 1 - to_outer if first + inner == annulus else to_outer if first + outer == annulus else 0.0
+    beyond_kpc = r_kpc - radii_kpc[annulus]
+    neighbour = max(min(annulus + 2 * (beyond_kpc > 0) - 1, len(radii_kpc) - 1), 0)
+    return 1.0 if neighbour == annulus else max(1 - beyond_kpc / (radii_kpc[neighbour] - radii_kpc[annulus]), 0.0)
 
 
 @compiled

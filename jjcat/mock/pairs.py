@@ -73,7 +73,7 @@ def pair_up(survey: Survey, drawn: Drawn, tile_order: int, random: np.random.Gen
     if not survey.galaxy.has_binaries:
         return Sources.single(drawn.stars, drawn.pixel, drawn.places, drawn.a_v)
     size = len(drawn.pixel)
-    companions = survey.galaxy.companions(drawn.stars, (drawn.pairing, random.random(size)))
+    companions = survey.galaxy.companions(drawn.stars, drawn.ln_mass, drawn.pairing, random.random(size))
     apart_au = separation_au(companions, random.random(size))
     is_resolved = apart_au > survey.resolution_arcsec * drawn.places.distance_pc
     is_blended = ~np.isnan(companions.state) & ~is_resolved

@@ -2,6 +2,7 @@
 the true density over the envelope's.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,12 +15,12 @@ from jjcat.mock.envelope import Envelope, Reach, annulus_share
 from jjcat.mock.pool import Pool, Stock
 from jjcat.numerics.arrays import FloatArray, IntArray, rows_of, running_total
 from jjcat.numerics.compiled import compiled
-from jjcat.numerics.interpolation import mix, node_below
 from jjcat.sky import healpix
 from jjcat.sky.places import Places
 from jjcat.survey.survey import Survey
 
 _CANDIDATES_AT_ONCE = 65_536  # this decides the rows that a seed gives
+_BELOW_ONE = 1 - 2e-7  # also in single precision
 
 
 class Candidates(NamedTuple):
@@ -51,20 +52,29 @@ def draw_rows(envelope: Envelope, fraction: float, random: np.random.Generator) 
 
 
 @compiled
-def _spread(reach: Reach, row: IntArray, pixel: IntArray, distance_pc: FloatArray) -> None:
-    """Turns random bits into a pixel, and a uniform number into a distance."""
+def _spread(reach: Reach, row: IntArray, pixel: IntArray, uniform: FloatArray, distance_pc: FloatArray) -> None:
+    """Turns random bits into a pixel, and two uniform numbers into a distance.
+
+    Through a shell the volume grows as (near + depth * t)^2: a constant, a term in t and one in t^2. So t is a uniform
+    number, or its square or cube root.
+    """
     for n, own in enumerate(row):
         pixel[n] = reach.first_pixel[own] | pixel[n] & ((1 << reach.pixel_bits[own]) - 1)
-        cubed_pc3 = mix(reach.distance_pc.high[own] ** 3, reach.distance_pc.low[own] ** 3, distance_pc[n])
-        distance_pc[n] = cubed_pc3 ** (1 / 3)
+        near_pc = reach.distance_pc.low[own]
+        depth_pc = reach.distance_pc.high[own] - near_pc
+        term = uniform[n, 0] * (near_pc * (near_pc + depth_pc) + depth_pc**2 / 3)
+        t = 1 - uniform[n, 1]
+        if term >= near_pc**2:
+            t = math.sqrt(t) if term < near_pc * (near_pc + depth_pc) else t ** (1 / 3)
+        distance_pc[n] = near_pc + depth_pc * t
 
 
 def draw_places(survey: Survey, envelope: Envelope, row: IntArray, random: np.random.Generator) -> Candidates:
     """Evenly within each cell, as far as the footprint and the volume take them."""
     reach = envelope.reach
     pixel = random.integers(2**62, size=len(row))
-    distance_pc = random.random(len(row))
-    _spread(reach, row, pixel, distance_pc)
+    distance_pc = np.empty(len(row))
+    _spread(reach, row, pixel, random.random((len(row), 2)), distance_pc)
     places = Places(survey.galaxy.frame, healpix.centres(pixel, healpix.FINEST_ORDER, "icrs"), distance_pc)
     candidates = Candidates(row, pixel, places)
     if not (survey.footprint.parts or survey.volume.ranges):
@@ -77,8 +87,11 @@ def draw_places(survey: Survey, envelope: Envelope, row: IntArray, random: np.ra
 @compiled
 def _pick(running: FloatArray, uniform: float) -> int:
     """An index, by the weights that `running` adds up."""
-    wanted = uniform * running[-1]
-    return min(node_below(running, wanted) + 1, len(running) - 1) if running[0] <= wanted else 0
+    wanted = np.float32(uniform * running[-1] * _BELOW_ONE)
+    below = np.int32(0)
+    for n in range(len(running)):  # the processor compares many at once
+        below = np.int32(below + np.int32(running[n] <= wanted))
+    return min(int(below), len(running) - 1)
 
 
 @compiled
@@ -94,20 +107,17 @@ def _pick_groups(
 ) -> None:
     """`uniform` has three numbers for each candidate. One that does not stay gets the group -1."""
     for n, own in enumerate(row):
-        for_class, for_group, to_stay = uniform[n]
         annulus = envelope.annulus[own]
-        dispersion_class = _pick(envelope.running_candidates[own], for_class)
+        dispersion_class = _pick(envelope.running_candidates[own], uniform[n, 0])
         nth = annulus * pool.hottest_s2km2.shape[1] + dispersion_class
         first, end = pool.first_group[nth], pool.first_group[nth + 1]
-        picked = first + _pick(pool.running_pc3[envelope.reach.limit_index[own], first:end], for_group)
+        picked = first + _pick(pool.running_pc3[envelope.reach.limit_index[own], first:end], uniform[n, 1])
 
-        exponent = np.float32(density.potential_km2s2[n]) * pool.inverse_variance_s2km2[picked]
-        least_exponent = (
-            np.float32(envelope.density.potential_km2s2[own]) * pool.hottest_s2km2[annulus, dispersion_class]
-        )
-        true = annulus_share(radii_kpc, annulus, r_kpc[n]) * density.relative[n] * falling(exponent)
-        bound = envelope.density.relative[own] * falling(least_exponent)
-        group[n] = picked if to_stay * bound < true else -1
+        least_km2s2 = np.float32(envelope.density.potential_km2s2[own])
+        bound = envelope.density.relative[own] * falling(least_km2s2 * pool.hottest_s2km2[annulus, dispersion_class])
+        thinning = falling(np.float32(density.potential_km2s2[n]) * pool.inverse_variance_s2km2[picked])
+        true = annulus_share(radii_kpc, annulus, r_kpc[n]) * density.relative[n] * thinning
+        group[n] = picked if uniform[n, 2] * bound < true else -1
 
 
 def draw_groups(
@@ -130,7 +140,7 @@ def draw_groups(
     group = group[staying]
     a_v = survey.dust.a_v(places) if survey.dust else np.zeros(len(row), np.float32)
     of_cell = envelope.reach.limit_index[row]
-    of_place = limit_indices(stock.limits, envelope.reach.apparent_mag[row], places.distance_pc, a_v)
+    of_place = limit_indices(stock.limits, envelope.reach.apparent_mag[row], places.modulus, a_v)
     return Sites(
         pixel=pixel,
         places=places,

@@ -14,26 +14,31 @@ from jjcat.mock.places import Sites
 from jjcat.mock.pool import Pool, Stock
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
-from jjcat.numerics.interpolation import mix
+from jjcat.numerics.elementary import ln
+from jjcat.numerics.interpolation import mix, node_below
 from jjcat.sky.places import Places
 from jjcat.stellar.evolution.steps import Corners, at_state, corners_of, imf_at
 
 
 class Births(NamedTuple):
     age_gyr: FloatArray
+    log_age_yr: FloatArray
     feh: FloatArray
 
 
 @compiled
 def _fill_births(populations: Populations, population: IntArray, r_kpc: FloatArray, births: Births) -> None:
-    """Turns a uniform number into each value."""
+    """Turns a uniform number into each age and metallicity."""
     for n, own in enumerate(population):
         births.age_gyr[n] = own_age_gyr(populations, own, births.age_gyr[n])
         births.feh[n] = own_feh(populations, own, r_kpc[n], births.age_gyr[n], births.feh[n])
+    for n in range(len(population)):
+        births.log_age_yr[n] = ln(births.age_gyr[n]) / math.log(10) + 9
 
 
 def draw_ages_and_metallicities(component: Component, pool: Pool, sites: Sites, random: np.random.Generator) -> Births:
-    births = Births(age_gyr=random.random(len(sites.group)), feh=random.random(len(sites.group)))
+    size = len(sites.group)
+    births = Births(age_gyr=random.random(size), log_age_yr=np.empty(size), feh=random.random(size))
     _fill_births(component.populations, pool.population[sites.group], sites.places.r_kpc, births)
     return births
 
@@ -52,26 +57,25 @@ class Masses(NamedTuple):
     """`state` is NaN where a site has no star. `pairing` is the uniform number that picks a star's companion."""
 
     state: FloatArray
+    ln_mass: FloatArray
     pairing: FloatArray
 
 
 @compiled
-def _up_to(stars: BrightestFirst, corners: Corners, place: int) -> float:
-    """The weight of an isochrone's first so many slices."""
-    weights, sums = corners.weights, stars.running_per_msun[corners.patch, place]
-    return float(weights[0] * sums[0] + weights[1] * sums[1] + weights[2] * sums[2] + weights[3] * sums[3])
-
-
-@compiled
-def _place_of(stars: BrightestFirst, corners: Corners, reaching: int, per_msun: float) -> tuple[int, float]:
-    """The slice at which the weights add up to so much, and how far along it they do."""
-    place = 0
-    while reaching > 1:
-        half = reaching // 2
-        place += half if _up_to(stars, corners, place + half) <= per_msun else 0
-        reaching -= half
-    before, after = _up_to(stars, corners, place), _up_to(stars, corners, place + 1)
-    return place, min((per_msun - before) / max(after - before, 1e-300), 1 - 1e-9)
+def _slice_at(stars: BrightestFirst, corners: Corners, limit_index: int, per_msun: float) -> tuple[int, float]:
+    """The slice at which an isochrone's weights add up to so much, and how far along it they do; or -1, if those
+    within the limit are too few. An isochrone's weights are a mixture of its corners', which are taken in turn.
+    """
+    reaching = stars.reaching[corners.patch, limit_index]
+    for corner in range(4):
+        running = stars.running_per_msun[corners.patch, corner, : reaching + 1]
+        if per_msun < corners.weights[corner] * running[reaching]:
+            wanted = per_msun / corners.weights[corner]
+            place = node_below(running[:reaching], wanted)
+            along = (wanted - running[place]) / max(running[place + 1] - running[place], 1e-300)
+            return stars.order[corners.patch, place], min(along, 1 - 1e-9)
+        per_msun -= corners.weights[corner] * running[reaching]
+    return -1, 0.0
 
 
 @compiled
@@ -85,21 +89,18 @@ def _fill_masses(
     found: Masses,
 ) -> None:
     """`uniform` has three numbers for each site."""
+    steps = library.highest_imf.shape[1]
     for n in range(len(limit_index)):
-        for_mass, to_stay, for_companion = uniform[n]
-        corners = corners_of(library.feh, library.log_age_yr, births.feh[n], math.log10(births.age_gyr[n]) + 9)
-        reaching = stars.reaching[corners.patch, limit_index[n]]
-        # The site's star is the one that has so many brighter ones, if that is still within the limit.
-        brighter_per_msun = for_mass * most_per_msun[n]
-        if brighter_per_msun >= _up_to(stars, corners, reaching):
+        corners = corners_of(library.feh, library.log_age_yr, births.feh[n], births.log_age_yr[n])
+        own, along = _slice_at(stars, corners, limit_index[n], uniform[n, 0] * most_per_msun[n])
+        if own < 0:
             continue
-        place, along = _place_of(stars, corners, reaching, brighter_per_msun)
-        own = stars.order[corners.patch, place]
-        step = own % library.highest_imf.shape[1]
+        step = own - steps if own >= steps else own
         ln_mass = mix(at_state(library.ln_mass, corners, step), at_state(library.ln_mass, corners, step + 1), along)
-        if to_stay * library.highest_imf[corners.patch, step] < imf_at(library.imf_per_ln_mass, ln_mass):
+        if uniform[n, 1] * library.highest_imf[corners.patch, step] < imf_at(library.imf_per_ln_mass, ln_mass):
+            pairing = stars.slices.start[corners.patch, own] + uniform[n, 2] * stars.slices.width[corners.patch, own]
             found.state[n] = step + along
-            pairing = stars.slices.start[corners.patch, own] + for_companion * stars.slices.width[corners.patch, own]
+            found.ln_mass[n] = ln_mass
             found.pairing[n] = pairing - math.floor(pairing)
 
 
@@ -108,7 +109,7 @@ def draw_masses(galaxy: Galaxy, stock: Stock, sites: Sites, births: Births, rand
     grid = galaxy.grid
     library = Library(grid.feh, grid.log_age_yr, grid.ln_mass, galaxy.imf_per_ln_mass, galaxy.highest_imf)
     size = len(sites.group)
-    found = Masses(state=np.full(size, np.nan), pairing=np.empty(size))
+    found = Masses(state=np.full(size, np.nan), ln_mass=np.empty(size), pairing=np.empty(size))
     uniform = random.random((size, 3))
     _fill_masses(library, stock.brightest_first, births, sites.limit_index, sites.most_per_msun, uniform, found)
     return found
@@ -121,6 +122,7 @@ class Drawn(NamedTuple):
     pixel: IntArray
     places: Places
     a_v: FloatArray
+    ln_mass: FloatArray
     pairing: FloatArray
 
 
@@ -138,4 +140,6 @@ def as_stars(
         state=masses.state[kept],
         alpha_quantile=random.random(len(kept)),
     )
-    return Drawn(stars, sites.pixel[kept], sites.places[kept], sites.a_v[kept], masses.pairing[kept])
+    return Drawn(
+        stars, sites.pixel[kept], sites.places[kept], sites.a_v[kept], masses.ln_mass[kept], masses.pairing[kept]
+    )

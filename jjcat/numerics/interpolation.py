@@ -4,6 +4,14 @@ import math
 
 from jjcat.numerics.arrays import FloatArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.elementary import polynomial
+
+_ACKLAM_RANGE = 0.47575
+_ACKLAM_ABOVE = (
+    *(-39.69683028665376, 220.9460984245205, -275.9285104469687),
+    *(138.3577518672690, -30.66479806614716, 2.506628277459239),
+)
+_ACKLAM_BELOW = (-54.47609879822406, 161.5858368580409, -155.6989798598866, 66.80131188771972, -13.28068155288572, 1.0)
 
 
 @compiled
@@ -11,7 +19,7 @@ def node_below(nodes: FloatArray, x: float) -> int:
     """The last of the rising nodes that is not above x; the first, if all are."""
     lower, remaining = 0, len(nodes)
     while remaining > 1:
-        half = remaining // 2
+        half = remaining >> 1
         lower += half if nodes[lower + half] <= x else 0
         remaining -= half
     return lower
@@ -28,6 +36,7 @@ def between_nodes(nodes: FloatArray, x: float) -> tuple[int, int, float]:
     lower = int(min(position, last - 1)) if position > 0 else 0
     if not nodes[lower] <= x < nodes[lower + 1]:
         lower = min(node_below(nodes, x), last - 1)
+    lower = max(lower, 0)  # so that the compiler knows it
     return lower, lower + 1, min(max((x - nodes[lower]) / (nodes[lower + 1] - nodes[lower]), 0.0), 1.0)
 
 
@@ -35,7 +44,7 @@ def between_nodes(nodes: FloatArray, x: float) -> tuple[int, int, float]:
 def split_position(position: float, nodes: int) -> tuple[int, float]:
     """For evenly spaced nodes: the one below a fractional index, and the weight of the next."""
     position = min(max(position, 0.0), nodes - 1.0)
-    lower = min(int(position), nodes - 2)
+    lower = max(min(int(position), nodes - 2), 0)
     return lower, position - lower
 
 
@@ -59,7 +68,10 @@ def bilinear(values: FloatArray, row_position: float, column_position: float) ->
 
 @compiled
 def normal_quantile(share: float) -> float:
-    """Abramowitz & Stegun's formula 26.2.23, and one step of Newton's method."""
+    """Acklam's ratio of polynomials. In the tails, Abramowitz & Stegun's formula 26.2.23 and a step of Newton's."""
+    from_middle = share - 0.5
+    if abs(from_middle) < _ACKLAM_RANGE:
+        return from_middle * polynomial(_ACKLAM_ABOVE, from_middle**2) / polynomial(_ACKLAM_BELOW, from_middle**2)
     tail = max(min(share, 1 - share), 1e-12)
     t = math.sqrt(-2 * math.log(tail))
     x = t - (2.515517 + t * (0.802853 + t * 0.010328)) / (1 + t * (1.432788 + t * (0.189269 + t * 0.001308)))

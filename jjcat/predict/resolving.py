@@ -89,8 +89,8 @@ class Resolving(NamedTuple):
 
         Returns the star that each such source comes from, the sources, and their chances by (source, term).
         """
-        paired = galaxy.pairing[mass_bin(np.exp(ln_mass)), -1]
-        companions = galaxy.companions(stars, (uniform[0] * paired, uniform[1]))
+        paired = galaxy.pairing[mass_bin(ln_mass), -1]
+        companions = galaxy.companions(stars, ln_mass, uniform[0] * paired, uniform[1])
         paired = np.where(np.isnan(companions.state), 0, paired)
         by_way = np.empty((3 if self.tells_pairs else 2, len(ln_mass), len(self.by_mass)), np.float32)
         _fill_chances(_LN_PRIMARY_MSUN, self.by_mass, companions, paired, by_way)

@@ -1,11 +1,14 @@
 """Directions on the sky, in Galactic and ICRS coordinates."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.elementary import arctan2
 from jjcat.numerics.lazy import lazy
 
 _OBLIQUITY_DEG = 23.4392794
@@ -48,13 +51,21 @@ def unit_vectors(lon_rad: FloatArray, lat_rad: FloatArray) -> FloatArray:
     return np.array([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat])
 
 
-def _lon_deg(vectors: FloatArray) -> FloatArray:
-    lon: FloatArray = np.degrees(np.arctan2(vectors[1], vectors[0]))
-    return np.where(lon < 0, lon + 360, lon)
+@compiled
+def _fill_angles(vectors: FloatArray, lon_deg: FloatArray, lat_deg: FloatArray) -> None:
+    x, y, z = vectors[0], vectors[1], vectors[2]
+    for n in range(len(x)):
+        signed_deg = math.degrees(arctan2(y[n], x[n]))
+        lon_deg[n] = signed_deg + 360 if signed_deg < 0 else signed_deg
+    for n in range(len(x)):
+        lat_deg[n] = math.degrees(arctan2(z[n], math.sqrt(x[n] * x[n] + y[n] * y[n])))
 
 
-def _lat_deg(vectors: FloatArray) -> FloatArray:
-    return np.asarray(np.degrees(np.arctan2(vectors[2], np.sqrt(vectors[0] ** 2 + vectors[1] ** 2))))
+def _angles_deg(vectors: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Longitudes and latitudes."""
+    lon_deg, lat_deg = np.empty((2, vectors[0].size))
+    _fill_angles(np.ascontiguousarray(vectors.reshape(3, -1), float), lon_deg, lat_deg)
+    return lon_deg.reshape(vectors.shape[1:]), lat_deg.reshape(vectors.shape[1:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,20 +100,28 @@ class Sky:
         return rotate(icrs_to_galactic().T, self.vectors)
 
     @lazy
+    def _galactic_deg(self) -> tuple[FloatArray, FloatArray]:
+        return _angles_deg(self.vectors)
+
+    @lazy
+    def _icrs_deg(self) -> tuple[FloatArray, FloatArray]:
+        return _angles_deg(self.icrs_vectors)
+
+    @property
     def l(self) -> FloatArray:  # noqa: E743
-        return _lon_deg(self.vectors)
+        return self._galactic_deg[0]
 
-    @lazy
+    @property
     def b(self) -> FloatArray:
-        return _lat_deg(self.vectors)
+        return self._galactic_deg[1]
 
-    @lazy
+    @property
     def ra(self) -> FloatArray:
-        return _lon_deg(self.icrs_vectors)
+        return self._icrs_deg[0]
 
-    @lazy
+    @property
     def dec(self) -> FloatArray:
-        return _lat_deg(self.icrs_vectors)
+        return self._icrs_deg[1]
 
 
 def lon_half_width_rad(lat_rad: FloatArray, radius_rad: float) -> FloatArray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jjcat.numerics.arrays import FloatArray, IntArray, distinct, rows_of
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.elementary import cos_sin
 from jjcat.sky.directions import lon_half_width_rad
 from jjcat.sky.healpix import Pixels, area_sr, children
 from jjcat.sky.places import SolarFrame
@@ -57,7 +58,7 @@ class Extents(NamedTuple):
 def _sine_range(angle_deg: Span, zero_deg: float, found: Span) -> None:
     for n in range(len(found.low)):
         start, width = angle_deg.low[n] - zero_deg, angle_deg.high[n] - angle_deg.low[n]
-        first, last = math.sin(math.radians(start)), math.sin(math.radians(start + width))
+        first, last = cos_sin(math.radians(start))[1], cos_sin(math.radians(start + width))[1]
         found.low[n] = (
             -1.0 if (270 - start) / 360 - math.floor((270 - start) / 360) <= width / 360 else min(first, last)
         )

@@ -8,8 +8,9 @@ import numpy as np
 
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.elementary import cos_sin
 from jjcat.numerics.lazy import lazy
-from jjcat.sky.directions import Sky, cos_sin
+from jjcat.sky.directions import Sky, to_galactic
 
 FINEST_ORDER = 29
 GAIA_SHIFT = 35  # source_id holds the pixel of order 12 above this many bits
@@ -41,27 +42,33 @@ def _even_bits(bits: int) -> int:
 
 
 @compiled
-def _project(pixels: IntArray, order: int, sin_lat: FloatArray, cos_lat: FloatArray, lon_rad: FloatArray) -> None:
-    """The projection of Gorski et al. (2005)."""
+def _project(pixels: IntArray, order: int, turn: FloatArray, vectors: FloatArray) -> None:
+    """The projection of Gorski et al. (2005), and then a rotation."""
     side = 1 << order
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = turn[0], turn[1], turn[2]
     for n in range(len(pixels)):
         face, within = pixels[n] >> 2 * order, pixels[n] & (side * side - 1)
-        x, y = _even_bits(within), _even_bits(within >> 1)
+        x, y = np.int32(_even_bits(within)), np.int32(_even_bits(within >> 1))
+        row, column = np.int32(face >> 2), np.int32(face & 3)
         # From 2 at the north pole to -2 at the south pole; the caps begin at 1 and -1.
-        height = (x + y + 1) / side - face // 4
+        height = (float(x) + float(y) + 1) / side - row
         ring = min(2 - abs(height), 1.0)
         below_pole = ring * ring / 3 if ring < 1 else 1 - abs(height) * 2 / 3
-        sin_lat[n], cos_lat[n] = math.copysign(1 - below_pole, height), math.sqrt(below_pole * (2 - below_pole))
-        face_octant = 2 * (face % 4) + (0 if face // 4 == 1 else 1)
-        lon_rad[n] = (face_octant + (x - y) / (side * ring)) * math.pi / 4
+        sin_lat = math.copysign(1 - below_pole, height)
+        cos_lat = math.sqrt(below_pole * (2 - below_pole))
+        face_octant = 2.0 * column + (0.0 if row == 1 else 1.0)
+        cos_lon, sin_lon = cos_sin((face_octant + (float(x) - float(y)) / (side * ring)) * math.pi / 4)
+        vectors[0, n] = cos_lat * (xx * cos_lon + xy * sin_lon) + xz * sin_lat
+        vectors[1, n] = cos_lat * (yx * cos_lon + yy * sin_lon) + yz * sin_lat
+        vectors[2, n] = cos_lat * (zx * cos_lon + zy * sin_lon) + zz * sin_lat
 
 
 def centres(pixels: IntArray, order: int, frame: str) -> Sky:
     """Our own, since cdshealpix holds the interpreter's lock, which stalls threads."""
-    sin_lat, cos_lat, lon_rad = np.empty((3, len(pixels)))
-    _project(np.ascontiguousarray(pixels, np.int64), order, sin_lat, cos_lat, lon_rad)
-    cos_lon, sin_lon = cos_sin(lon_rad)
-    return Sky.from_vectors(np.array([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]), frame)
+    vectors = np.empty((3, len(pixels)))
+    turn = np.eye(3) if frame == "galactic" else to_galactic(frame)
+    _project(np.ascontiguousarray(pixels, np.int64), order, turn, vectors)
+    return Sky(vectors)
 
 
 @compiled

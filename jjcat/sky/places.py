@@ -8,6 +8,7 @@ import numpy as np
 
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.elementary import ln
 from jjcat.numerics.lazy import lazy
 from jjcat.sky.directions import Sky, rotate
 
@@ -41,6 +42,18 @@ def _from_the_centre(
         coordinates[0, n], coordinates[1, n] = x_pc, y_pc
         coordinates[2, n] = distance_pc[n] * (cos_tilt * vectors[2, n] - sin_tilt * vectors[0, n]) + sun_z_pc
         coordinates[3, n] = math.sqrt(x_pc * x_pc + y_pc * y_pc) / 1000
+
+
+@compiled
+def _fill_moduli(distance_pc: FloatArray, modulus: FloatArray) -> None:
+    for n in range(len(modulus)):
+        modulus[n] = 5 / math.log(10) * ln(distance_pc[n]) - 5
+
+
+def moduli(distance_pc: FloatArray) -> FloatArray:
+    found = np.empty(len(distance_pc))
+    _fill_moduli(distance_pc, found)
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +123,7 @@ class Places:
 
     @lazy
     def modulus(self) -> FloatArray:
-        return np.asarray(5 * np.log10(self.distance_pc) - 5)
+        return moduli(self.distance_pc)
 
 
 def crossings_pc(frame: SolarFrame, sky: Sky, coordinate: str, values: FloatArray) -> FloatArray:

@@ -127,12 +127,13 @@ class Survey:
 
     def apparent(self, stars: Columns, bands: list[str], modulus: FloatArray, a_v: FloatArray) -> Columns:
         """From the stars' absolute magnitudes and temperatures."""
-        magnitudes, modulus = np.empty((len(modulus), len(bands)), np.float32), modulus.astype(np.float32)
-        for band, apparent in zip(bands, magnitudes.T):
+        magnitudes = np.empty((len(bands), len(modulus)), np.float32)
+        modulus = modulus.astype(np.float32)
+        for band, apparent in zip(bands, magnitudes):
             np.add(stars[f"abs_{band}"], modulus, out=apparent)
         if self.dust and bands:
             self.galaxy.extinction.dim(bands, stars["teff"], a_v, magnitudes)
-        return dict(zip(bands, magnitudes.T))
+        return dict(zip(bands, magnitudes))
 
 
 def _gaia_completeness(selection: Selection, m10: float | str) -> GaiaCompleteness:

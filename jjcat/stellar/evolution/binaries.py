@@ -4,9 +4,9 @@ The IMF counts every star, single or not. Pairing only says which stars belong t
 """
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,9 +15,8 @@ from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import linear, mix, node_below, normal_quantile, split_position
 from jjcat.parameters.sections import Imf
-from jjcat.stellar.evolution.grid import StateGrid
 from jjcat.stellar.evolution.states import COOLING, FIRST_DA, FIRST_DB, LIVING_STATES
-from jjcat.stellar.evolution.steps import Corners, at_state, corners_of
+from jjcat.stellar.evolution.steps import Corners, Steps, at_state, corners_of
 
 _LN_PRIMARY_MSUN = np.log([0.033, 0.11, 0.21, 0.42, 1, 2, 3.9, 6.3, 12, 29])
 _MULTIPLE_FRACTION = np.array([0.08, 0.19, 0.23, 0.30, 0.46, 0.68, 0.81, 0.89, 0.93, 0.96])
@@ -61,8 +60,8 @@ def pairing(imf: Imf, fraction_factor: float) -> FloatArray:
     return np.pad(np.cumsum(pairs + pairs.T, axis=1) / stars[:, None], ((0, 0), (1, 0))).astype(np.float32)
 
 
-def mass_bin(mass_msun: FloatArray) -> IntArray:
-    return np.asarray(np.clip((np.log(mass_msun) - _LN_LIGHTEST) / _LN_BIN, 0, _BINS - 1), np.intp)
+def mass_bin(ln_mass: FloatArray) -> IntArray:
+    return np.asarray(np.clip((ln_mass - _LN_LIGHTEST) / _LN_BIN, 0, _BINS - 1), np.intp)
 
 
 class Companions(NamedTuple):
@@ -80,54 +79,99 @@ def _value_at(values: FloatArray, corners: Corners, state: float) -> float:
 
 
 @compiled
-def _state_of(ln_masses: FloatArray, corners: Corners, first: int, steps: int, ln_mass: float) -> float:
-    """Along one branch of an isochrone; NaN if that has no star of this mass."""
-    if not at_state(ln_masses, corners, first) < ln_mass < at_state(ln_masses, corners, first + steps):
+def _state_of(ln_masses: FloatArray, corners: Corners, first: int, last: int, ln_mass: float) -> float:
+    """Between two states of one branch of an isochrone; NaN if no star there has this mass."""
+    start, end = at_state(ln_masses, corners, first), at_state(ln_masses, corners, last)
+    if not start < ln_mass < end:
         return math.nan
-    while steps > 1:
-        half = steps // 2
-        first += half if at_state(ln_masses, corners, first + half) <= ln_mass else 0
-        steps -= half
-    start, end = at_state(ln_masses, corners, first), at_state(ln_masses, corners, first + 1)
+    while last - first > 1:
+        middle = (first + last) >> 1
+        at_middle = at_state(ln_masses, corners, middle)
+        if at_middle <= ln_mass:
+            first, start = middle, at_middle
+        else:
+            last, end = middle, at_middle
     return first + min((ln_mass - start) / max(end - start, 1e-300), 1 - 1e-9)
 
 
+class Seekers(NamedTuple):
+    """Stars that may get a companion. `pairing` is the uniform number that picks its mass."""
+
+    feh: FloatArray
+    age_gyr: FloatArray
+    state: FloatArray
+    ln_mass: FloatArray
+    pairing: FloatArray
+    wants_db: BoolArray  # should the companion be a white dwarf
+
+
+class _Library(NamedTuple):
+    """The living stars of each (patch, bin of mass) lie between two states."""
+
+    feh: FloatArray
+    log_age_yr: FloatArray
+    ln_mass: FloatArray
+    log_l: FloatArray
+    first_state: IntArray
+    last_state: IntArray
+
+
 @compiled
-def _pair_up(
-    library: tuple[FloatArray, FloatArray, FloatArray, FloatArray],
-    running: FloatArray,
-    stars: tuple[FloatArray, FloatArray, FloatArray, FloatArray, BoolArray],
-    found: Companions,
-) -> None:
-    (feh_nodes, age_nodes, ln_masses, log_l), (feh, log_age_yr, state, uniform, is_db) = library, stars
-    for n in range(len(state)):
-        corners = corners_of(feh_nodes, age_nodes, feh[n], log_age_yr[n])
-        own_ln_mass = _value_at(ln_masses, corners, state[n])
-        below = running[min(max(int((own_ln_mass - _LN_LIGHTEST) / _LN_BIN), 0), _BINS - 1)]
-        if uniform[n] >= below[-1]:
+def _pair_up(library: _Library, pairing: FloatArray, stars: Seekers, found: Companions) -> None:
+    for n in range(len(stars.state)):
+        below = pairing[min(max(int((stars.ln_mass[n] - _LN_LIGHTEST) / _LN_BIN), 0), _BINS - 1)]
+        uniform = stars.pairing[n]
+        if uniform >= below[_BINS]:
             continue
-        edge = node_below(below, uniform[n])
-        ln_mass = _LN_LIGHTEST + _LN_BIN * (edge + (uniform[n] - below[edge]) / (below[edge + 1] - below[edge]))
-        other = _state_of(ln_masses, corners, 0, LIVING_STATES - 1, ln_mass)
-        if math.isnan(other) and ln_masses.shape[2] > LIVING_STATES:
-            other = _state_of(ln_masses, corners, FIRST_DB if is_db[n] else FIRST_DA, _COOLING_STEPS, ln_mass)
-        if not math.isnan(other):
-            found.state[n], found.ln_primary_msun[n] = other, max(own_ln_mass, ln_mass)
-            found.leads[n] = _value_at(log_l, corners, state[n]) >= _value_at(log_l, corners, other)
+        own_bin = max(node_below(below, uniform), 0)
+        ln_mass = _LN_LIGHTEST + _LN_BIN * (
+            own_bin + (uniform - below[own_bin]) / (below[own_bin + 1] - below[own_bin])
+        )
+        corners = corners_of(library.feh, library.log_age_yr, stars.feh[n], math.log10(stars.age_gyr[n]) + 9)
+        first, last = library.first_state[corners.patch, own_bin], library.last_state[corners.patch, own_bin]
+        state = _state_of(library.ln_mass, corners, int(first), int(last), ln_mass)
+        if math.isnan(state) and library.ln_mass.shape[2] > LIVING_STATES:
+            newest = FIRST_DB if stars.wants_db[n] else FIRST_DA
+            state = _state_of(library.ln_mass, corners, newest, newest + _COOLING_STEPS, ln_mass)
+        if not math.isnan(state):
+            found.state[n] = state
+            found.ln_primary_msun[n] = max(stars.ln_mass[n], ln_mass)
+            own_log_l = _value_at(library.log_l, corners, stars.state[n])
+            found.leads[n] = own_log_l >= _value_at(library.log_l, corners, state)
 
 
-def companions_of(
-    grid: StateGrid,
-    running: FloatArray,
-    feh: FloatArray,
-    age_gyr: FloatArray,
-    state: FloatArray,
-    uniform: Sequence[FloatArray],
-) -> Companions:
-    """`uniform` has two numbers for each star. One whose companion is dark, or below the library, is single."""
-    found = Companions(np.full(len(state), np.nan), np.zeros(len(state)), np.ones(len(state), bool))
-    library = grid.feh, grid.log_age_yr, grid.ln_mass, grid.columns((2,))[..., 0]
-    _pair_up(library, running, (feh, np.log10(age_gyr) + 9, state, uniform[0], uniform[1] < grid.db_fraction), found)
+def _states_up_to(bins: IntArray) -> IntArray:
+    """From each (patch, state)'s bin: by (patch, bin), how many states lie in that bin or below."""
+    flat = bins + _BINS * np.arange(len(bins))[:, None]
+    return np.bincount(flat.ravel(), minlength=_BINS * len(bins)).reshape(-1, _BINS).cumsum(axis=1, dtype=np.int16)
+
+
+def _library(steps: Steps) -> _Library:
+    lightest, heaviest = (ends[:, :LIVING_STATES] for ends in steps.ln_mass_range)
+    # By (patch, bin): the states that are surely lighter than all of it, and those that may be no heavier.
+    lighter = np.pad(_states_up_to(mass_bin(np.maximum.accumulate(heaviest, axis=1)))[:, :-1], ((0, 0), (1, 0)))
+    no_heavier = _states_up_to(mass_bin(np.minimum.accumulate(lightest[:, ::-1], axis=1)))
+    grid = steps.grid
+    return _Library(
+        feh=grid.feh,
+        log_age_yr=grid.log_age_yr,
+        ln_mass=grid.ln_mass,
+        log_l=grid.columns((grid.names.index("log_l"),))[..., 0],
+        first_state=np.maximum(lighter - 1, 0),
+        last_state=np.minimum(no_heavier, LIVING_STATES - 1),
+    )
+
+
+_libraries: WeakKeyDictionary[Steps, _Library] = WeakKeyDictionary()
+
+
+def companions_of(steps: Steps, pairing: FloatArray, stars: Seekers) -> Companions:
+    """A star whose companion is dark, or below the library, is single."""
+    size = len(stars.state)
+    found = Companions(state=np.full(size, np.nan), ln_primary_msun=np.zeros(size), leads=np.ones(size, bool))
+    if steps not in _libraries:
+        _libraries[steps] = _library(steps)
+    _pair_up(_libraries[steps], pairing, stars, found)
     return found
 
 

@@ -1,5 +1,6 @@
-"""Bounds on the light that a companion can add to the stars of each (patch, step) of a library."""
+"""The light that a companion adds, and bounds on that for the stars of each (patch, step) of a library."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +12,15 @@ from jjcat.stellar.evolution.steps import Steps
 
 _DIM_MAG = 2.2  # a companion that is so much fainter adds 0.13 mag at most
 _SLACK_MAG = 1e-4
+_MAG_PER_LN = 2.5 / math.log(10)
+_UNSEEN_MAG = 30  # a star so much fainter adds nothing
 _KEY_BINS = 1024
 
 
-def _together_mag(first: FloatArray, second: FloatArray) -> FloatArray:
-    return np.asarray(
-        np.minimum(first, second) - 2.5 * np.log10(1 + 10 ** (-0.4 * np.abs(first - second))) - _SLACK_MAG
-    )
+def together_mag(first: FloatArray, second: FloatArray) -> FloatArray:
+    """The magnitude of two stars' light."""
+    ratio = np.exp(-np.minimum(np.abs(first - second), _UNSEEN_MAG) / _MAG_PER_LN)
+    return np.asarray(np.minimum(first, second) - _MAG_PER_LN * np.log(1 + ratio))
 
 
 def _least_below(values: NDArray[Any], keys: FloatArray, limits: FloatArray, steps: Steps) -> NDArray[Any]:
@@ -47,7 +50,7 @@ def brightest_blend(steps: Steps, name: str) -> FloatArray:
     """In the absolute magnitude of this name: with any companion that is less luminous."""
     brightest_mag = _range(steps, name)[0]
     least_log_l, most_log_l = _range(steps, "log_l")
-    return _together_mag(brightest_mag, _least_below(brightest_mag, least_log_l, most_log_l, steps))
+    return together_mag(brightest_mag, _least_below(brightest_mag, least_log_l, most_log_l, steps)) - _SLACK_MAG
 
 
 class Slices(NamedTuple):
@@ -70,12 +73,12 @@ class Slices(NamedTuple):
     def of(cls, steps: Steps, name: str, pairing: FloatArray) -> "Slices":
         """First all steps with their dim companions or none, and then all with their bright ones."""
         own_mag = _range(steps, name)[0]
-        lightest, heaviest = map(mass_bin, _range(steps, "mass_initial"))
+        lightest, heaviest = map(mass_bin, steps.over_steps(steps.ln_mass_range))
         first = _least_below(lightest, own_mag, own_mag + _DIM_MAG, steps)
         end = 1 - _least_below(-heaviest, own_mag, own_mag + _DIM_MAG, steps)
         low = np.minimum(pairing[lightest, first], pairing[heaviest, first])
         high = np.maximum(pairing[lightest, end], pairing[heaviest, end])
-        with_dim = own_mag + float(_together_mag(np.zeros(1), np.full(1, _DIM_MAG))[0])
+        with_dim = together_mag(own_mag, own_mag + _DIM_MAG) - _SLACK_MAG
         width = np.maximum(high - low, 0)
         return cls(
             np.hstack([low + width, low]),

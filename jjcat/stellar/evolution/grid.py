@@ -66,7 +66,7 @@ def _interpolate(
         for c in range(values.shape[3]):
             start = w00 * s00[c] + w01 * s01[c] + w10 * s10[c] + w11 * s11[c]
             end = w00 * e00[c] + w01 * e01[c] + w10 * e10[c] + w11 * e11[c]
-            found[star, c] = start + np.float32(along) * (end - start)
+            found[c, star] = start + np.float32(along) * (end - start)
 
 
 @compiled
@@ -158,12 +158,12 @@ class StateGrid:
         wanted |= {"mass_initial"} if "mass" in wanted else set()
         stored = self.names[: self.values.shape[-1]]
         numbers = tuple(n for n, name in enumerate(stored) if name in wanted or len(wanted) > len(stored) / 2)
-        found = np.empty((len(state), len(numbers)), np.float32)
+        found = np.empty((len(numbers), len(state)), np.float32)
         if numbers:
             _interpolate(
                 self.feh, self.log_age_yr, self.columns(numbers), feh, log_age_yr, np.asarray(state, float), found
             )
-        stars = {stored[n]: as_star_value(stored[n], values) for n, values in zip(numbers, found.T)}
+        stars = {stored[n]: as_star_value(stored[n], values) for n, values in zip(numbers, found)}
         if "mass" in stars:
             stars["mass"] = np.minimum(stars["mass"], stars["mass_initial"])  # tables round the two differently
         if wanted & set(self.labels):

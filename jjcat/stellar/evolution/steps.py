@@ -19,6 +19,7 @@ from jjcat.stellar.evolution.grid import StateGrid, as_star_value
 _LN_LIGHTEST, _LN_HEAVIEST = np.log(MASS_LIMITS_MSUN).tolist()
 _IMF_STEPS = 16384
 _ROUNDING = 1e-5  # more than single precision moves any value
+Ends = tuple[FloatArray, FloatArray]  # the least and the greatest values
 
 
 def imf_per_ln_mass(imf: Imf) -> FloatArray:
@@ -53,6 +54,7 @@ def corners_of(feh_nodes: FloatArray, age_nodes: FloatArray, feh: float, log_age
 def at_state(values: FloatArray, corners: Corners, state: int) -> float:
     """`values` are by (metallicity, age, state)."""
     (f0, f1, a0, a1), w, m = corners.nodes, corners.weights, values
+    state = max(state, 0)  # so that the compiler knows it
     return float(w[0] * m[f0, a0, state] + w[1] * m[f0, a1, state] + w[2] * m[f1, a0, state] + w[3] * m[f1, a1, state])
 
 
@@ -61,6 +63,10 @@ def _over_corners(which: np.ufunc, values: FloatArray) -> FloatArray:
     values = which(values[1:], values[:-1]) if values.shape[0] > 1 else values
     values = which(values[:, 1:], values[:, :-1]) if values.shape[1] > 1 else values
     return values.reshape(-1, *values.shape[2:])
+
+
+def _over_patches(values: FloatArray) -> Ends:
+    return _over_corners(np.minimum, values) - _ROUNDING, _over_corners(np.maximum, values) + _ROUNDING
 
 
 def _open_ended(nodes: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -79,10 +85,18 @@ class Steps:
     def _stored(self, name: str) -> FloatArray:
         return np.asarray(self.grid.columns((self.grid.names.index(name),))[..., 0])
 
+    @cached_property
+    def ln_mass_range(self) -> Ends:
+        """By (patch, state)."""
+        return _over_patches(self._ln_mass)
+
     @staticmethod
-    def _ends(values: FloatArray) -> tuple[FloatArray, FloatArray]:
-        low, high = _over_corners(np.minimum, values), _over_corners(np.maximum, values)
-        return np.minimum(low[:, 1:], low[:, :-1]) - _ROUNDING, np.maximum(high[:, 1:], high[:, :-1]) + _ROUNDING
+    def over_steps(by_state: Ends) -> Ends:
+        low, high = by_state
+        return np.minimum(low[:, 1:], low[:, :-1]), np.maximum(high[:, 1:], high[:, :-1])
+
+    def _ends(self, values: FloatArray) -> Ends:
+        return self.over_steps(_over_patches(values))
 
     def range_of(self, name: str) -> tuple[FloatArray, FloatArray] | None:
         """The least and greatest value of a star's column, or of a colour `abs_A-abs_B`; None for other names."""
@@ -112,7 +126,7 @@ class Steps:
         per_step = _IMF_STEPS / (_LN_HEAVIEST - _LN_LIGHTEST)
         first, last = (
             np.clip((end - _LN_LIGHTEST) * per_step, 0, _IMF_STEPS - 1).astype(np.intp)
-            for end in self._ends(self._ln_mass)
+            for end in self.over_steps(self.ln_mass_range)
         )
         highest = np.maximum(per_ln_mass[first], per_ln_mass[last])
         rise = np.diff(per_ln_mass) / per_ln_mass[1:]

@@ -8,7 +8,7 @@ import numpy as np
 
 from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.numerics.compiled import compiled
-from jjcat.numerics.interpolation import linear, split_position
+from jjcat.numerics.interpolation import split_position
 from jjcat.resources import shipped
 
 PATH_A_V = np.arange(-20, 141.0)  # of a black body; the start below 0 stands for hotter stars
@@ -18,21 +18,21 @@ _ROOT_A_V_STEP, _A_V_NODES = 0.25, 41  # in the square root of A_V, up to 100
 
 
 @compiled
-def _dim(ratios: FloatArray, ln_teff: FloatArray, a_v: FloatArray, magnitudes: FloatArray) -> None:
-    for star in range(len(a_v)):
-        t, to_hotter = split_position((ln_teff[star] - _LN_COOLEST) / _LN_TEFF_STEP, _TEFF_NODES)
-        a, to_dustier = split_position(math.sqrt(a_v[star]) / _ROOT_A_V_STEP, _A_V_NODES)
-        hotter, dustier = np.float32(to_hotter), np.float32(to_dustier)
-        for band in range(magnitudes.shape[1]):
-            cool = ratios[t, a, band] + dustier * (ratios[t, a + 1, band] - ratios[t, a, band])
-            hot = ratios[t + 1, a, band] + dustier * (ratios[t + 1, a + 1, band] - ratios[t + 1, a, band])
-            magnitudes[star, band] += a_v[star] * (cool + hotter * (hot - cool))
+def dust_position(a_v: float) -> float:
+    """As a fractional index of the nodes in A_V."""
+    return math.sqrt(a_v) / _ROOT_A_V_STEP
 
 
 @compiled
-def lost_mag(per_a_v: FloatArray, a_v: float) -> float:
-    """For one row of `least_per_a_v`."""
-    return a_v * linear(per_a_v, math.sqrt(a_v) / _ROOT_A_V_STEP)
+def _dim(ratios: FloatArray, ln_teff: FloatArray, a_v: FloatArray, magnitudes: FloatArray) -> None:
+    for star in range(len(a_v)):
+        t, to_hotter = split_position((ln_teff[star] - _LN_COOLEST) / _LN_TEFF_STEP, _TEFF_NODES)
+        a, to_dustier = split_position(dust_position(a_v[star]), _A_V_NODES)
+        hotter, dustier = np.float32(to_hotter), np.float32(to_dustier)
+        for band in range(len(magnitudes)):
+            cool = ratios[t, a, band] + dustier * (ratios[t, a + 1, band] - ratios[t, a, band])
+            hot = ratios[t + 1, a, band] + dustier * (ratios[t + 1, a + 1, band] - ratios[t + 1, a, band])
+            magnitudes[band, star] += a_v[star] * (cool + hotter * (hot - cool))
 
 
 @cache
@@ -78,7 +78,7 @@ class Extinction:
         return band in self._by_band
 
     def dim(self, bands: list[str], teff: FloatArray, a_v: FloatArray, magnitudes: FloatArray) -> None:
-        """Add to magnitudes by (star, band). Those of a band without a law become NaN."""
+        """Add to magnitudes by (band, star). Those of a band without a law become NaN."""
         if tuple(bands) not in self._stacked:
             unknown = np.full((_TEFF_NODES, _A_V_NODES), np.nan)
             self._stacked[tuple(bands)] = np.stack([self._by_band.get(b, unknown) for b in bands], 2, dtype=np.float32)
@@ -86,7 +86,7 @@ class Extinction:
 
     def of(self, band: str, teff: FloatArray | float, a_v: FloatArray | float) -> FloatArray:
         teffs, a_vs = np.broadcast_arrays(teff, a_v)
-        lost = np.zeros((teffs.size, 1), np.float32)
+        lost = np.zeros((1, teffs.size), np.float32)
         self.dim([band], teffs.ravel(), a_vs.ravel(), lost)
         return lost.reshape(teffs.shape)
 

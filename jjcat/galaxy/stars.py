@@ -78,10 +78,8 @@ def add_blended_light(grid: StateGrid, stars: Stars, columns: Columns) -> None:
     rows = np.flatnonzero(stars.is_blended)
     if names and len(rows):
         companions = _companions(grid, stars, rows, names)
-        own_mag = np.array([columns[name].take(rows) for name in names])
-        blended_mag = together_mag(own_mag, np.array([companions[name] for name in names]))
-        for name, values in zip(names, blended_mag):
-            columns[name].put(rows, values)
+        for name in names:
+            columns[name][rows] = together_mag(columns[name].take(rows), companions[name])
 
 
 def pair_columns(grid: StateGrid, stars: Stars, own: Columns, names: Collection[str]) -> Columns:

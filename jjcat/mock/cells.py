@@ -1,12 +1,13 @@
 """Part some sky into cells: finely where an envelope would else waste many candidates, and coarsely elsewhere."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from jjcat.mock.envelope import Envelope, envelopes
 from jjcat.mock.pool import Stock
-from jjcat.numerics.arrays import FloatArray, blocks, expand, rows_of
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, blocks, expand, rows_of
 from jjcat.sky import healpix
 from jjcat.sky.extents import Cells, Span
 from jjcat.sky.healpix import Pixels
@@ -14,10 +15,10 @@ from jjcat.survey.survey import Survey
 
 # These numbers decide the rows that a seed gives.
 _SHELL_EDGES_PC = np.concatenate([[0, 10], np.geomspace(20, 25_000, 70)[:-1], np.geomspace(25_000, 3e5, 12)])
-_CELL_COST = 10  # to bound a cell takes as long as to reject so many candidates
-_FIRST_SAVING, _LEAST_SAVING = 0.3, 0.02  # the share of its candidates that quartering a cell is expected to save
+_CELL_COST = 7  # to bound a cell takes as long as to reject so many candidates
+_FIRST_SAVING, _LEAST_SAVING = 0.3, 0.02  # the share of its candidates that parting a cell is expected to save
 _LEAST_PIXELS, _MOST_PIXELS, _FINEST_ORDER = 16, 256, 24
-_QUARTERED_AT_ONCE = 4096
+_PARTED_AT_ONCE = 4096
 
 
 def _covering(survey: Survey, pixels: Pixels) -> Pixels:
@@ -34,60 +35,81 @@ def _covering(survey: Survey, pixels: Pixels) -> Pixels:
     return Pixels(numbers, order)
 
 
-def _candidates(by_component: dict[str, Envelope], cells: Cells) -> FloatArray:
-    found = np.zeros(len(cells.which))
-    for envelope in by_component.values():
-        found += np.bincount(envelope.cell, envelope.candidates, len(found))
-    return found
+class _Round(NamedTuple):
+    """Some cells, with each component's envelope and its candidates by cell."""
+
+    cells: Cells
+    envelopes: dict[str, Envelope]
+    candidates: dict[str, FloatArray]
+
+    @property
+    def all_candidates(self) -> FloatArray:
+        return sum(self.candidates.values(), np.zeros(len(self.cells.which)))
 
 
-def first_look(survey: Survey, stock: Stock, pixels: Pixels) -> tuple[Cells, FloatArray]:
-    """Coarse cells over the selection's part in these pixels, and their candidates."""
+def _bounded(survey: Survey, stock: Stock, cells: Cells, is_wanted: dict[str, BoolArray], fraction: float) -> _Round:
+    size = len(cells.which)
+    found = envelopes(survey, stock, cells, is_wanted) if size else {}
+    candidates = {name: fraction * np.bincount(own.cell, own.candidates, size) for name, own in found.items()}
+    return _Round(cells, found, candidates)
+
+
+def _first_round(survey: Survey, stock: Stock, pixels: Pixels, fraction: float) -> _Round:
     near_pc, far_pc = survey.distance_range_pc
     edges_pc = np.unique(np.clip(_SHELL_EDGES_PC, near_pc, max(far_pc, near_pc)))
     cells = Cells.of(_covering(survey, pixels), Span(edges_pc[:-1], edges_pc[1:]))
-    if not len(cells.which):
-        return cells, np.zeros(0)
-    return cells, _candidates(envelopes(survey, stock, cells), cells)
+    return _bounded(survey, stock, cells, dict.fromkeys(stock.pools, np.ones(len(cells.which), bool)), fraction)
 
 
-def _in_thinner_shells(cells: Cells, candidates: FloatArray) -> Cells:
-    """A coarse shell wastes about half of its candidates, and n thinner ones an n-th of that.
+def most_candidates(survey: Survey, stock: Stock, pixels: Pixels) -> float:
+    """A quick bound, which may be far too high."""
+    return float(_first_round(survey, stock, pixels, fraction=1).all_candidates.sum())
 
-    They are no thinner than a quarter of their pixels' width, since the waste across those would then matter more.
+
+def _parts(coarse: _Round, rows: IntArray, may_be_sliced: bool) -> tuple[Cells, IntArray]:
+    """The quarters on the sky of these cells, and the cell that each comes from.
+
+    They may be sliced into thinner shells too. A coarse shell wastes about half of its candidates, and n thinner ones
+    an n-th of that; but no shell gains by being much thinner than it is wide.
     """
+    cells = coarse.cells.quarters(rows)
+    parent = np.repeat(rows, 4)
+    if not may_be_sliced:
+        return cells, parent
     near_pc, far_pc = cells.distance_pc
-    worth_their_cost = np.sqrt(candidates / 2 / _CELL_COST)
-    thinnest_pc = far_pc * cells.pixels.radius_rad / 4
-    parts = np.maximum(np.minimum(worth_their_cost, (far_pc - near_pc) / thinnest_pc), candidates > 0).astype(np.int64)
-    cell, nth = expand(parts)
-    step_pc = (far_pc - near_pc)[cell] / parts[cell]
-    shells_pc = Span(near_pc[cell] + nth * step_pc, near_pc[cell] + (nth + 1) * step_pc)
-    return Cells(cells.pixels, cells.which[cell], shells_pc)
+    worth_their_cost = np.sqrt(coarse.all_candidates[parent] / 8 / _CELL_COST)
+    thin_enough = (far_pc - near_pc) / (far_pc * cells.pixels.radius_rad / 3)
+    slices = np.maximum(np.minimum(worth_their_cost, thin_enough), 1).astype(np.int64)
+    cell, nth = expand(slices)
+    depth_pc = ((far_pc - near_pc) / slices)[cell]
+    shells_pc = Span(near_pc[cell] + nth * depth_pc, near_pc[cell] + (nth + 1) * depth_pc)
+    return Cells(cells.pixels, cells.which[cell], shells_pc), parent[cell]
 
 
 def _refined(
-    survey: Survey, stock: Stock, cells: Cells, fraction: float, in_parents: FloatArray | None = None
+    survey: Survey, stock: Stock, coarse: _Round, fraction: float, saving: FloatArray | None = None
 ) -> Iterator[dict[str, Envelope]]:
-    """Cells are quartered while that pays. Each quartering saves about half as great a share as the one before."""
-    by_component = envelopes(survey, stock, cells)
-    candidates = fraction * _candidates(by_component, cells)
-    saving: FloatArray | float = _FIRST_SAVING
-    if in_parents is not None:
-        saved = 1 - candidates.reshape(-1, 4).sum(axis=1) / in_parents
-        saving = np.repeat(np.maximum(saved / 2, _LEAST_SAVING), 4)
-    is_final = (candidates * saving < 4 * _CELL_COST) | (cells.pixels.order >= _FINEST_ORDER)
+    """A cell is parted while the share of its candidates that this is `saving` pays for the parts. That share is about
+    half of what the last parting saved. A component with few candidates keeps the coarser cell.
+    """
+    is_first = saving is None
+    saving = np.full(len(coarse.cells.which), _FIRST_SAVING) if saving is None else saving
+    pays = (coarse.all_candidates * saving > 4 * _CELL_COST) & (coarse.cells.pixels.order < _FINEST_ORDER)
+    is_parted = {name: pays & (own * saving > _CELL_COST) for name, own in coarse.candidates.items()}
     yield {
-        name: rows_of(envelope, np.flatnonzero(is_final[envelope.cell] & (envelope.candidates > 0)))
-        for name, envelope in by_component.items()
+        name: rows_of(envelope, np.flatnonzero(~is_parted[name][envelope.cell] & (envelope.candidates > 0)))
+        for name, envelope in coarse.envelopes.items()
     }
-    coarse = np.flatnonzero(~is_final)
-    for part in blocks(len(coarse), _QUARTERED_AT_ONCE):
-        yield from _refined(survey, stock, cells.quarters(coarse[part]), fraction, candidates[coarse[part]])
+    before = sum((own * is_parted[name] for name, own in coarse.candidates.items()), np.zeros(len(pays)))
+    rows = np.flatnonzero(before)
+    for block in blocks(len(rows), _PARTED_AT_ONCE):
+        cells, parent = _parts(coarse, rows[block], may_be_sliced=is_first)
+        is_wanted = {name: own[parent] for name, own in is_parted.items() if own[parent].any()}
+        finer = _bounded(survey, stock, cells, is_wanted, fraction)
+        saved = 1 - np.bincount(parent, finer.all_candidates)[parent] / before[parent]
+        yield from _refined(survey, stock, finer, fraction, np.maximum(saved / 2, _LEAST_SAVING))
 
 
 def fitted_envelopes(survey: Survey, stock: Stock, pixels: Pixels, fraction: float) -> Iterator[dict[str, Envelope]]:
     """In parts, each by component, with cells that suit a mock of that fraction of the stars."""
-    cells, candidates = first_look(survey, stock, pixels)
-    if candidates.any():
-        yield from _refined(survey, stock, _in_thinner_shells(cells, fraction * candidates), fraction)
+    return _refined(survey, stock, _first_round(survey, stock, pixels, fraction), fraction)

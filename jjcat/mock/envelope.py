@@ -1,5 +1,6 @@
 """An upper bound on the selected stars in each cell, annulus and dispersion class: candidates are drawn from it."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from jjcat.galaxy.component import Component, Density
 from jjcat.galaxy.sheets import falling
 from jjcat.mock.brightness import limit_indices
 from jjcat.mock.pool import Pool, Stock
-from jjcat.numerics.arrays import FloatArray, IntArray, expand, rows_of
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, expand, rows_of
 from jjcat.numerics.compiled import compiled
 from jjcat.sky.extents import Cells, Extents, Span, cell_extents
 from jjcat.sky.healpix import FINEST_ORDER
@@ -114,14 +115,14 @@ def _envelope(component: Component, pool: Pool, reach: Reach, extents: Extents, 
     return found
 
 
-def envelopes(survey: Survey, stock: Stock, cells: Cells) -> dict[str, Envelope]:
-    """By component."""
+def envelopes(survey: Survey, stock: Stock, cells: Cells, is_wanted: Mapping[str, BoolArray]) -> dict[str, Envelope]:
+    """By component, each in those of the cells in which it `is_wanted`."""
     extents = cell_extents(survey.galaxy.frame, cells)
     reach = _reach(survey, stock, cells, extents)
     volume_pc3 = cells.volume_pc3 * reach.sky_weight * reach.volume_weight * (reach.limit_index > 0)
     extents = survey.volume.narrowed(extents)
     return {
-        component.name: _envelope(component, stock.pools[component.name], reach, extents, volume_pc3)
-        for component in survey.components
-        if component.name in stock.pools
+        one.name: _envelope(one, stock.pools[one.name], reach, extents, volume_pc3 * is_wanted[one.name])
+        for one in survey.components
+        if one.name in is_wanted
     }

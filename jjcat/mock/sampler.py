@@ -55,7 +55,7 @@ class Sampler:
     def envelopes(self, tile: Tile, fraction: float) -> dict[str, Envelope]:
         """By component."""
         parts = list(fitted_envelopes(self.survey, self.stock, Pixels(np.array([tile.pixel]), tile.order), fraction))
-        return {name: joined([part[name] for part in parts]) for name in self.stock.pools if parts}
+        return {name: joined([part[name] for part in parts if name in part]) for name in parts[0]}
 
     def _sources(self, tile: Tile | None, fraction: float, random: Streams) -> Iterator[tuple[Component, Sources]]:
         """At least one batch, so that the columns have their types."""

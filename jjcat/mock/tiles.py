@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.mock.cells import first_look, fitted_envelopes
+from jjcat.mock.cells import fitted_envelopes, most_candidates
 from jjcat.mock.pool import Stock
 from jjcat.numerics.arrays import FloatArray, IntArray, joined
 from jjcat.sky.healpix import FINEST_ORDER, Pixels, children
 from jjcat.survey.survey import Survey
 
 # These numbers decide the tiles, and so the rows that a seed gives.
-TILE_CANDIDATES = 600_000
+TILE_CANDIDATES = 800_000
 _PLANNED_SHARE = 0.02  # the plan's cells are as coarse as those of a mock of this share of the stars
 _FINEST_TILES = 12  # the order of source_id, whose lower bits count the rows of a tile
 _SKY = Pixels(np.arange(12), 0)
@@ -49,11 +49,6 @@ def _patches(survey: Survey, stock: Stock, fraction: float) -> _Patches:
     return joined(parts)
 
 
-def most_candidates(survey: Survey, stock: Stock) -> float:
-    """A quick bound for the whole mock, which may be far too high."""
-    return float(first_look(survey, stock, _SKY)[1].sum())
-
-
 def tiles_of(survey: Survey, stock: Stock, fraction: float, most: float = TILE_CANDIDATES) -> list[Tile]:
     """In the order of the nested curve."""
     patches = _patches(survey, stock, fraction)
@@ -74,7 +69,7 @@ def tiles_of(survey: Survey, stock: Stock, fraction: float, most: float = TILE_C
 
 def tiles_for(survey: Survey, stock: Stock, candidates: float, most: float) -> tuple[list[Tile], float]:
     """The tiles and the fraction that give about so many candidates, however small the selection."""
-    planned = most_candidates(survey, stock)
+    planned = most_candidates(survey, stock, _SKY)
     fraction = 1.0
     tiles: list[Tile] = []
     for _ in range(10 if planned else 0):  # finer cells tighten the bound, which asks for a higher fraction

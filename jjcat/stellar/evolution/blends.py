@@ -7,20 +7,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.elementary import exp, ln
 from jjcat.stellar.evolution.binaries import mass_bin
 from jjcat.stellar.evolution.steps import Steps
 
 _DIM_MAG = 2.2  # a companion that is so much fainter adds 0.13 mag at most
 _SLACK_MAG = 1e-4
 _MAG_PER_LN = 2.5 / math.log(10)
-_UNSEEN_MAG = 30  # a star so much fainter adds nothing
 _KEY_BINS = 1024
+
+
+@compiled
+def _add_light(first: FloatArray, second: FloatArray, found: FloatArray) -> None:
+    for n in range(len(found)):
+        found[n] = min(first[n], second[n]) - _MAG_PER_LN * ln(1 + exp(-abs(first[n] - second[n]) / _MAG_PER_LN))
 
 
 def together_mag(first: FloatArray, second: FloatArray) -> FloatArray:
     """The magnitude of two stars' light."""
-    ratio = np.exp(-np.minimum(np.abs(first - second), _UNSEEN_MAG) / _MAG_PER_LN)
-    return np.asarray(np.minimum(first, second) - _MAG_PER_LN * np.log(1 + ratio))
+    found = np.empty(first.shape, np.float32)
+    _add_light(first.ravel(), second.ravel(), found.ravel())
+    return found
 
 
 def _least_below(values: NDArray[Any], keys: FloatArray, limits: FloatArray, steps: Steps) -> NDArray[Any]:

@@ -2,23 +2,32 @@
 
 import sys
 import time
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from jjcat.cli.shared import Db, Overwrite, argument, open_database, option, say
 from jjcat.survey.options import Selection
+
+if TYPE_CHECKING:
+    from rich.progress import Progress as Bar
+
+
+def _new_bar() -> "Bar":
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, refresh_per_second=4)
+    bar.add_task("Drawing", total=1)
+    bar.start()
+    return bar
 
 
 class _Shown:
     """A bar on a terminal; in a log, a line now and then."""
 
     def __init__(self) -> None:
-        from rich.console import Console
-        from rich.progress import Progress
-
-        self.bar = Progress(
-            console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty(), refresh_per_second=4
-        )
-        self._task, self._share, self._said_at = self.bar.add_task("Drawing", total=1), 0.0, time.monotonic()
+        self._bar: Bar | None = None
+        self._share = 0.0
+        self._said_at = time.monotonic()
 
     def start(self, rows: float, size_bytes: float, seed: int) -> None:
         size = f"{size_bytes / 1e9:,.1f} GB" if size_bytes > 1e9 else f"{size_bytes / 1e6:,.1f} MB"
@@ -27,10 +36,16 @@ class _Shown:
 
     def advance(self, share: float) -> None:
         self._share += share
-        self.bar.advance(self._task, share)
-        if self.bar.disable and time.monotonic() - self._said_at > 5:
+        if sys.stderr.isatty() and self._share < 1 - 1e-9:
+            self._bar = self._bar or _new_bar()
+            self._bar.update(self._bar.task_ids[0], completed=self._share)
+        elif time.monotonic() - self._said_at > 5 and not self._bar:
             self._said_at = time.monotonic()
             say(f"{self._share:.0%} drawn.")
+
+    def stop(self) -> None:
+        if self._bar:
+            self._bar.stop()
 
 
 def sample(
@@ -60,11 +75,10 @@ def sample(
     database = open_database(db, for_stars=True)
     from jjcat.tasks.sample import Settings, sample
 
-    settings, shown = Settings(seed, fraction, columns, workers, scheduler, chunk_size, overwrite, resume), _Shown()
-    if not shown.bar.disable:
-        shown.bar.start()
+    settings = Settings(seed, fraction, columns, workers, scheduler, chunk_size, overwrite, resume)
+    shown = _Shown()
     try:
         result = sample(database, selection, out, settings, shown)
     finally:
-        shown.bar.live.stop()
+        shown.stop()
     say(f"Wrote {result.meta['rows']:,} stars to {out}.")

@@ -18,6 +18,7 @@ from jjcat.galaxy.sheet_halo import SheetHalo
 from jjcat.galaxy.stars import PAIR_NAMES, Stars, add_blended_light, alpha_fe, pair_columns
 from jjcat.galaxy.tables import Tables
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, Range, concatenate
+from jjcat.numerics.workers import in_background
 from jjcat.parameters.extensions import Warp
 from jjcat.parameters.sections import Parameters
 from jjcat.sky.places import Places, SolarFrame
@@ -118,6 +119,13 @@ class Galaxy:
     def highest_imf(self) -> FloatArray:
         """By (patch, step) of the library, in stars per solar mass formed and unit of ln(mass)."""
         return self.steps.highest_imf(self.imf_per_ln_mass)
+
+    def prepare_isochrones(self) -> None:
+        """Starts on what any count or mock of stars will need, while the caller does other work."""
+        in_background(lambda: (self.highest_imf, self.steps.widest_ln_mass))
+        if self.has_binaries:
+            none = np.zeros(0)
+            in_background(lambda: self.companions(Stars.blank(np.zeros(0, np.int64)), none, none, none))
 
     @property
     def sun_kms(self) -> FloatArray:

@@ -9,11 +9,11 @@ from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import linear
 from jjcat.sky.healpix import Pixels
-from jjcat.stellar.evolution.blends import Slices
+from jjcat.stellar.evolution.blends import Slices, step_of
 from jjcat.stellar.photometry.extinction import dust_position
 from jjcat.survey.survey import Survey
 
-_LIMIT_STEP_MAG = 0.07
+_LIMIT_STEP_MAG = 0.1
 _MOST_VALUES = 12_000_000  # by limit and group; a model with more groups gets coarser limits
 _ROUNDING_MAG = 1e-4
 
@@ -69,31 +69,35 @@ class BrightestFirst(NamedTuple):
 @compiled
 def _add_up(ln_mass: FloatArray, per_ln_mass: FloatArray, limit_index: IntArray, stars: BrightestFirst) -> None:
     """`per_ln_mass` is by (patch, step), and `limit_index` by (patch, slice)."""
-    metallicities, ages = ln_mass.shape[:2]
+    metallicities, ages, states = ln_mass.shape
     for patch, order in enumerate(stars.order):
-        poorer, younger = divmod(patch, max(ages - 1, 1))
-        running = stars.running_per_msun[patch]
+        reaching = stars.reaching[patch]
         place = 0
-        for limit in range(stars.reaching.shape[1]):
+        for limit in range(len(reaching)):
             while place < len(order) and limit_index[patch, order[place]] <= limit:
-                step = order[place] % per_ln_mass.shape[1]
-                weight = per_ln_mass[patch, step] * stars.slices.width[patch, order[place]]
-                for corner in range(4):
-                    masses = ln_mass[min(poorer + corner // 2, metallicities - 1), min(younger + corner % 2, ages - 1)]
-                    width = max(masses[step + 1] - masses[step], 0.0)
-                    running[corner, place + 1] = running[corner, place] + weight * width
                 place += 1
-            stars.reaching[patch, limit] = place
-            sums = running[:, place]
-            stars.most_per_msun[patch, limit] = max(sums[0], sums[1], sums[2], sums[3])
+            reaching[limit] = place
+        poorer, younger = divmod(patch, max(ages - 1, 1))
+        for corner in range(4):
+            masses = ln_mass[min(poorer + corner // 2, metallicities - 1), min(younger + corner % 2, ages - 1)]
+            running = stars.running_per_msun[patch, corner]
+            total = 0.0
+            for place in range(reaching[-1]):
+                step = step_of(order[place], states - 1)
+                width = max(masses[step + 1] - masses[step], 0.0)
+                total += width * per_ln_mass[patch, step] * stars.slices.width[patch, order[place]]
+                running[place + 1] = total
+            for limit in range(len(reaching)):
+                stars.most_per_msun[patch, limit] = max(stars.most_per_msun[patch, limit], running[reaching[limit]])
 
 
 def deepest_band(survey: Survey) -> str | None:
     """The one whose faint limit leaves the fewest stars."""
     sky = Pixels(np.arange(12), 0)
-    sun = survey.galaxy.grid.stars(np.zeros(1), np.full(1, 9.6), np.full(1, 150.0))  # any ordinary star will do
+    grid = survey.galaxy.grid
+    dwarf = dict(zip(grid.names, grid.values[np.abs(grid.feh).argmin(), np.abs(grid.log_age_yr - 9.6).argmin(), 150]))
     moduli = {
-        band: min(float(limit.faintest(band, sky).max()) for limit in survey.limits) - sun[f"abs_{band}"][0]
+        band: min(float(limit.faintest(band, sky).max()) for limit in survey.limits) - dwarf[f"abs_{band}"]
         for band in survey.limit_bands
     }
     return min((band for band in moduli if moduli[band] < np.inf), key=moduli.__getitem__, default=None)
@@ -146,7 +150,7 @@ def brightest_first(survey: Survey, band: str | None) -> tuple[Limits, Brightest
         order=np.argsort(limit_index, axis=1, kind="stable").astype(np.int16),
         reaching=np.empty(by_limit, np.int16),
         running_per_msun=np.zeros((len(occurs), 4, occurs.sum(axis=1).max() + 1)),
-        most_per_msun=np.empty(by_limit),
+        most_per_msun=np.zeros(by_limit),
     )
     _add_up(galaxy.grid.ln_mass, galaxy.highest_imf * galaxy.grid.shares, limit_index, stars)
     return limits, stars

@@ -1,26 +1,28 @@
 """One mock: what it will hold, whether that fits, and its rows tile by tile."""
 
+import math
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike, atomic, release_cache
 from jjcat.galaxy.galaxy import BAR_KPC
-from jjcat.mock.estimate import expected_rows
 from jjcat.mock.sampler import Sampler
-from jjcat.mock.tiles import Tile, tiles_of
+from jjcat.mock.tiles import Tile, fits_in_a_tile, tiles_of
 from jjcat.numerics.arrays import Columns, blocks, concatenate, take
-from jjcat.numerics.workers import Workers
+from jjcat.numerics.workers import Workers, in_background
 from jjcat.survey.options import parse_names
 from jjcat.survey.survey import Survey
 from jjcat.tables.result import Result
 from jjcat.tables.write import IN_MEMORY, Format, format_of
 
 MAX_ROWS = 10**11
+_BATCHES_IN_CACHE = 8
 
 
 @dataclass
@@ -35,6 +37,15 @@ class Tally:
             self.extrapolated + other.extrapolated,
             self.inner + other.inner,
         )
+
+
+class Room(NamedTuple):
+    """What a mock needs: `size_factor` times its size in a `folder`, less what is there already; or so many copies."""
+
+    folder: Path | None = None
+    size_factor: float = 1
+    copies_in_memory: int = 0
+    written_bytes: int = 0
 
 
 class Progress(Protocol):
@@ -111,28 +122,36 @@ class Job:
     chunk_rows: int | None = None
     tally: Tally = field(default_factory=Tally)
 
-    @property
+    @cached_property
     def template(self) -> Result:
+        """The columns, without rows."""
         return Result.described(self.recipe.draw(None)[0], self.recipe.sampler.survey.galaxy.bands, self.meta)
 
-    def plan(
-        self, folder: Path | None, size_factor: float = 1, copies_in_memory: int = 0, written_bytes: int = 0
-    ) -> list[Tile]:
-        """The tiles, once the mock is known to fit."""
-        sampler = self.recipe.sampler
-        rows = expected_rows(sampler) * self.recipe.fraction
+    def _announce(self, rows: float, room: Room) -> None:
+        """Refuses a mock that would not fit."""
         size_bytes = rows * sum(column.itemsize for column in self.template.columns.values())
-        too_big = f"The mock would have about {rows:.3g} rows and {size_bytes * size_factor / 1e9:,.1f} GB, but"
+        file_bytes = size_bytes * room.size_factor
+        too_big = f"The mock would have about {rows:.3g} rows and {file_bytes / 1e9:,.1f} GB, but"
         mend = "Narrow the selection, or pass --fraction or --columns."
-        if folder and size_bytes * size_factor - written_bytes > (free := shutil.disk_usage(folder).free):
-            raise JjcatError(f"{too_big} the disk has {free / 1e9:,.1f} GB free. {mend}")
-        if copies_in_memory and size_bytes * copies_in_memory > _memory_bytes():
+        free_bytes = shutil.disk_usage(room.folder).free if room.folder else math.inf
+        if file_bytes - room.written_bytes > free_bytes:
+            raise JjcatError(f"{too_big} the disk has {free_bytes / 1e9:,.1f} GB free. {mend}")
+        if room.copies_in_memory and size_bytes * room.copies_in_memory > _memory_bytes():
             raise JjcatError(f"{too_big} it must be held in memory. Write it as FITS or Parquet, which stream. {mend}")
         if rows > MAX_ROWS:
             raise JjcatError(f"{too_big} the limit is {MAX_ROWS:.0e} rows. {mend}")
         if self.progress:
-            self.progress.start(rows, size_bytes * size_factor, self.recipe.seed)
-        return tiles_of(sampler.survey, sampler.stock, self.recipe.fraction)
+            self.progress.start(rows, file_bytes, self.recipe.seed)
+
+    def _tiles(self) -> list[Tile]:
+        return tiles_of(self.recipe.sampler.survey, self.recipe.sampler.stock, self.recipe.fraction)
+
+    def plan(self, room: Room) -> list[Tile]:
+        """The tiles, once a count has shown that the mock fits."""
+        from jjcat.mock.estimate import expected_rows
+
+        self._announce(expected_rows(self.recipe.sampler) * self.recipe.fraction, room)
+        return self._tiles()
 
     def followed(self, outcomes: Iterable[tuple[Any, Tally]], work: Sequence[float]) -> Iterator[Any]:
         total = sum(work)
@@ -142,24 +161,37 @@ class Job:
                 self.progress.advance(done / total)
             yield outcome
 
-    def _batches(self, workers: Workers, tiles: list[Tile], form: Format, path: Path | None = None) -> Iterator[Any]:
-        outcomes = workers.map(partial(_encoded, form, self.chunk_rows), tiles)
-        for batches in self.followed(outcomes, [tile.candidates for tile in tiles]):
-            yield from batches
-            if path:
-                release_cache(path)
+    def _batches(self, workers: Workers, form: Format, room: Room) -> Iterator[Any]:
+        """The mock is known to fit before this returns."""
+        sampler = self.recipe.sampler
+        in_background(lambda: self.template)  # while the sampler makes its tables
+        encode = partial(_encoded, form, self.chunk_rows)
+        outcomes: Iterable[tuple[list[Any], Tally]]
+        if fits_in_a_tile(sampler.survey, sampler.stock, self.recipe.fraction):  # quicker to draw than to count
+            tiles = self._tiles()
+            outcomes = list(workers.map(encode, tiles))
+            self._announce(sum(tally.rows for _, tally in outcomes), room)
+        else:
+            tiles = self.plan(room)
+            outcomes = workers.map(encode, tiles)
+        return chain.from_iterable(self.followed(outcomes, [tile.candidates for tile in tiles]))
 
     def gather(self, workers: Workers) -> Result:
-        template = self.template
-        template.columns = concatenate(
-            [template.columns, *self._batches(workers, self.plan(None, copies_in_memory=3), IN_MEMORY)]
-        )
-        return template
+        batches = self._batches(workers, IN_MEMORY, Room(copies_in_memory=3))
+        return replace(self.template, columns=concatenate([self.template.columns, *batches]))
 
     def write(self, workers: Workers, path: PathLike, overwrite: bool) -> None:
         form = format_of(path)
         if fields := self.recipe.sampler.survey.fields:
             form.prepare(Result({name: fields.names for name in self.recipe.columns if name == "field"}))
-        tiles = self.plan(Path(path).expanduser().parent, form.size_factor, 0 if form.streams else 12)
+        room = Room(Path(path).expanduser().parent, form.size_factor, copies_in_memory=0 if form.streams else 12)
+        batches = self._batches(workers, form, room)
         with atomic(path, overwrite) as partial_path:
-            form.write(self.template, self._batches(workers, tiles, form, partial_path), partial_path)
+            form.write(self.template, _releasing_cache(batches, partial_path), partial_path)
+
+
+def _releasing_cache(batches: Iterable[Any], path: Path) -> Iterator[Any]:
+    for number, batch in enumerate(batches):
+        yield batch
+        if number % _BATCHES_IN_CACHE == 0:
+            release_cache(path)

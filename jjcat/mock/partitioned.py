@@ -19,7 +19,7 @@ from jjcat.errors import JjcatError
 from jjcat.files import LOCK, atomic, writing
 from jjcat.mock import hats
 from jjcat.mock.columns import SPATIAL_INDEX
-from jjcat.mock.job import Job, Recipe, Tally
+from jjcat.mock.job import Job, Recipe, Room, Tally
 from jjcat.mock.tiles import Tile
 from jjcat.numerics.arrays import take
 from jjcat.numerics.workers import Workers, stop_if_abandoned
@@ -173,7 +173,7 @@ def write_partitioned(job: Job, workers: Workers, folder: Path, earlier: dict[st
     run = json.loads(json.dumps(job.meta | {"columns": job.recipe.columns}))
     _refuse_another(folder, run, earlier)
     written_bytes = sum(path.stat().st_size for path in folder.rglob("*.parquet")) if earlier else 0
-    tiles = job.plan(folder, written_bytes=written_bytes)
+    tiles = job.plan(Room(folder, written_bytes=written_bytes))
     run["tiles"] = _checksum([tile[:2] for tile in tiles])
     _refuse_another(folder, run, earlier)
     with writing(folder):

@@ -9,6 +9,7 @@ from jjcat.galaxy.recent import recent
 from jjcat.mock.brightness import BrightestFirst, Limits, brightest_first, deepest_band
 from jjcat.numerics.arrays import FloatArray, IntArray, running_total
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.workers import mapped
 from jjcat.survey.survey import Survey
 
 _LN_SIGMA_STEP = 0.08  # the width of a dispersion class
@@ -46,11 +47,15 @@ class Stock(NamedTuple):
 def _add_up(pool: Pool, formed_msun_pc3: FloatArray) -> None:
     classes = pool.total_pc3.shape[2]
     for limit, most_per_msun in enumerate(pool.most_per_msun):
+        running_pc3 = pool.running_pc3[limit]
+        for group in range(len(running_pc3)):
+            running_pc3[group] = formed_msun_pc3[group] * most_per_msun[pool.isochrones[group]]
         for nth in range(len(pool.first_group) - 1):
+            in_class_pc3 = running_pc3[pool.first_group[nth] : pool.first_group[nth + 1]]
             total_pc3 = 0.0
-            for group in range(pool.first_group[nth], pool.first_group[nth + 1]):
-                total_pc3 += formed_msun_pc3[group] * most_per_msun[pool.isochrones[group]]
-                pool.running_pc3[limit, group] = total_pc3
+            for group in range(len(in_class_pc3)):
+                total_pc3 += in_class_pc3[group]
+                in_class_pc3[group] = total_pc3
             pool.total_pc3[limit, nth // classes, nth % classes] = total_pc3
 
 
@@ -96,7 +101,7 @@ def stock_of(survey: Survey) -> Stock:
 
     def make() -> Stock:
         limits, stars = brightest_first(survey, band)
-        pools = {component.name: _pool_of(survey, component, stars) for component in survey.components}
+        pools = dict(mapped(lambda one: (one.name, _pool_of(survey, one, stars)), survey.components))
         return Stock(band, limits, stars, {name: pool for name, pool in pools.items() if pool.total_pc3.any()})
 
     conditions = tuple(condition.sql for condition in survey.conditions)

@@ -12,12 +12,13 @@ from jjcat.mock.columns import Subjects, describe
 from jjcat.mock.envelope import Envelope
 from jjcat.mock.pairs import Sources, pair_up
 from jjcat.mock.places import draw_groups, draw_places, draw_rows
-from jjcat.mock.pool import stock_of
+from jjcat.mock.pool import Stock, stock_of
 from jjcat.mock.selecting import detect, select
 from jjcat.mock.stars import as_stars, draw_ages_and_metallicities, draw_masses
 from jjcat.mock.streams import Streams
 from jjcat.mock.tiles import Tile
 from jjcat.numerics.arrays import Columns, IntArray, concatenate, joined, rows_of, take
+from jjcat.numerics.lazy import lazy
 from jjcat.sky.healpix import Pixels
 from jjcat.survey.expressions import columns_of
 from jjcat.survey.survey import Survey
@@ -34,7 +35,10 @@ class Batch(NamedTuple):
 class Sampler:
     def __init__(self, survey: Survey) -> None:
         self.survey = survey
-        self.stock = stock_of(survey)
+
+    @lazy
+    def stock(self) -> Stock:
+        return stock_of(self.survey)
 
     def _draw_sources(
         self, component: Component, envelope: Envelope, rows: IntArray, tile: Tile, random: Streams
@@ -67,7 +71,8 @@ class Sampler:
                 is_empty = False
                 yield by_name[name], self._draw_sources(by_name[name], envelope, rows, tile, random)
         if is_empty:
-            yield self.survey.galaxy.components[0], Sources.none(self.survey.galaxy)
+            for component in self.survey.galaxy.components:
+                yield component, Sources.none(self.survey.galaxy)
 
     def batches(self, tile: Tile | None, seed: int, fraction: float, names: Collection[str]) -> Iterator[Batch]:
         """The tile's rows, which depend only on the model, selection, seed and fraction. No tile gives no rows."""

@@ -17,6 +17,7 @@ from jjcat.numerics.compiled import compiled
 from jjcat.numerics.elementary import ln
 from jjcat.numerics.interpolation import mix, node_below
 from jjcat.sky.places import Places
+from jjcat.stellar.evolution.blends import step_of
 from jjcat.stellar.evolution.steps import Corners, at_state, corners_of, imf_at
 
 
@@ -95,7 +96,7 @@ def _fill_masses(
         own, along = _slice_at(stars, corners, limit_index[n], uniform[n, 0] * most_per_msun[n])
         if own < 0:
             continue
-        step = own - steps if own >= steps else own
+        step = step_of(own, steps)
         ln_mass = mix(at_state(library.ln_mass, corners, step), at_state(library.ln_mass, corners, step + 1), along)
         if uniform[n, 1] * library.highest_imf[corners.patch, step] < imf_at(library.imf_per_ln_mass, ln_mass):
             pairing = stars.slices.start[corners.patch, own] + uniform[n, 2] * stars.slices.width[corners.patch, own]

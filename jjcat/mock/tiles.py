@@ -49,6 +49,11 @@ def _patches(survey: Survey, stock: Stock, fraction: float) -> _Patches:
     return joined(parts)
 
 
+def fits_in_a_tile(survey: Survey, stock: Stock, fraction: float) -> bool:
+    """Whether the whole mock surely has no more candidates than one."""
+    return fraction * most_candidates(survey, stock, _SKY) <= TILE_CANDIDATES
+
+
 def tiles_of(survey: Survey, stock: Stock, fraction: float, most: float = TILE_CANDIDATES) -> list[Tile]:
     """In the order of the nested curve."""
     patches = _patches(survey, stock, fraction)

@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.io import fits
 
 from jjcat.errors import JjcatError
 from jjcat.numerics.arrays import Columns, blocks
+from jjcat.tables.fits_cards import BLOCK, Value, header_bytes
 from jjcat.tables.plain import plain, refuse_text
 from jjcat.tables.result import Result
 
-_BLOCK = 2880
+_PRIMARY: dict[str, Value] = {"SIMPLE": True, "BITPIX": 8, "NAXIS": 0, "EXTEND": True}
+_USUAL_UNITS = {unit: unit for unit in ("deg", "mas", "pc", "kpc", "AU", "Gyr", "K", "mag", "solMass")}
+_USUAL_UNITS |= {"km/s": "km s-1", "mas/yr": "mas yr-1"}
 _KEYWORDS = {"jjcat_version": "JJCATVER", "selection": "SELECT", "parameters": "PARAMS", "isochrones": "ISOCHRON"}
 _KEYWORDS |= {"magnitude_systems": "MAGSYS"}
 _FORMS = {"b1": "L", "i2": "I", "i4": "J", "i8": "K", "f4": "E", "f8": "D"}
@@ -50,14 +52,19 @@ def prepare(result: Result) -> Result:
     return replace(result, columns={name: _filled(values) for name, values in result.columns.items()})
 
 
-def _header(template: Result) -> Any:
-    from astropy.units import Unit
+def _fits_unit(unit: str) -> str:
+    if unit in _USUAL_UNITS:
+        return _USUAL_UNITS[unit]
+    from astropy.units import Unit  # which is slow to import
 
+    return str(Unit(unit).to_string("fits"))
+
+
+def _header(template: Result) -> dict[str, Value]:
     columns = template.columns
-    header = fits.Header(
-        {"XTENSION": "BINTABLE", "BITPIX": 8, "NAXIS": 2, "NAXIS1": sum(v.itemsize for v in columns.values())}
-        | {"NAXIS2": 0, "PCOUNT": 0, "GCOUNT": 1, "TFIELDS": len(columns)}
-    )
+    header: dict[str, Value] = {"XTENSION": "BINTABLE", "BITPIX": 8, "NAXIS": 2}
+    header |= {"NAXIS1": sum(values.itemsize for values in columns.values()), "NAXIS2": 0}
+    header |= {"PCOUNT": 0, "GCOUNT": 1, "TFIELDS": len(columns)}
     for number, (name, values) in enumerate(columns.items(), 1):
         header[f"TTYPE{number}"] = name
         header[f"TFORM{number}"] = f"{values.itemsize}A" if values.dtype.kind == "S" else _FORMS[values.dtype.str[1:]]
@@ -65,7 +72,7 @@ def _header(template: Result) -> Any:
             header[f"TNULL{number}"] = int(values.fill_value)
         if known := template.meanings.get(name):
             if known.unit and values.dtype.kind in "fi":
-                header[f"TUNIT{number}"] = Unit(known.unit).to_string("fits")
+                header[f"TUNIT{number}"] = _fits_unit(known.unit)
             header[f"TCOMM{number}"] = known.description.encode("unicode_escape").decode()
             if known.ucd:
                 header[f"TUCD{number}"] = known.ucd
@@ -99,15 +106,15 @@ def write_stream(template: Result, batches: Iterable[Any], path: Path) -> None:
     """Write encoded batches under the header of `template`, then enter their number of rows."""
     header = _header(template)
     with path.open("wb") as stream:
-        stream.write(fits.PrimaryHDU().header.tostring().encode())
+        stream.write(header_bytes(_PRIMARY))
         header_at = stream.tell()
-        stream.write(header.tostring().encode())
+        stream.write(header_bytes(header))
         rows = 0
         for batch in batches:
             assert batch.itemsize == header["NAXIS1"], "the rows must be as wide as the header says"
             stream.write(batch.view(np.uint8).data)
             rows += len(batch)
-        stream.write(bytes(-stream.tell() % _BLOCK))
+        stream.write(bytes(-stream.tell() % BLOCK))
         header["NAXIS2"] = rows
         stream.seek(header_at)
-        stream.write(header.tostring().encode())
+        stream.write(header_bytes(header))

@@ -9,7 +9,6 @@ import numpy as np
 from jjcat.columns import MEANINGS, Meaning, meaning
 from jjcat.errors import JjcatError, warn
 from jjcat.numerics.arrays import Columns, FloatArray, concatenate
-from jjcat.numerics.workers import in_background
 from jjcat.predict.areas import sky_areas
 from jjcat.predict.axes import Axis, add_up, distinct_rows, lay_out, parse_axis
 from jjcat.predict.counts import integrate
@@ -112,9 +111,8 @@ def count(
     if per_deg2 and weight.lower() != "number":
         raise JjcatError("--per-deg2 divides numbers of stars, so it cannot go with --weight.")
     source = Source.read(database)
-    steps = source.galaxy.steps
-    if "mag" in selection:  # then the isochrones will be needed, and can be made ready beside the dust
-        in_background(lambda: (source.galaxy.highest_imf, steps.widest_ln_mass, steps.highest_log_l))
+    if "mag" in selection:
+        source.galaxy.prepare_isochrones()
     survey = prepare(source, selection)
     if each_field:
         survey = by_field.apart(survey)

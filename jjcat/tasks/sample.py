@@ -89,7 +89,10 @@ def _sample(
         from jjcat.mock import partitioned
 
         earlier = partitioned.earlier_run(folder, settings.overwrite, settings.resume)
-    survey = prepare(Source.read(database), selection)
+    source = Source.read(database)
+    if settings.scheduler is None:  # a cluster is sent the model, which must not change meanwhile
+        source.galaxy.prepare_isochrones()
+    survey = prepare(source, selection)
     columns = choose_columns(survey, settings.columns)
     columns = list(dict.fromkeys([SPATIAL_INDEX, *columns, "ra", "dec"])) if folder else columns
     seed = int(settings.seed if settings.seed is not None else earlier["seed"] if earlier else secrets.randbelow(2**31))

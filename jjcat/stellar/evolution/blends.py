@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.elementary import exp, ln
+from jjcat.numerics.workers import in_background
 from jjcat.stellar.evolution.binaries import mass_bin
 from jjcat.stellar.evolution.steps import Steps
 
 _DIM_MAG = 2.2  # a companion that is so much fainter adds 0.13 mag at most
 _SLACK_MAG = 1e-4
 _MAG_PER_LN = 2.5 / math.log(10)
-_KEY_BINS = 1024
+_KEY_BINS = 512
 
 
 @compiled
@@ -41,7 +42,7 @@ def _least_below(values: NDArray[Any], keys: FloatArray, limits: FloatArray, ste
     bins_per_key = (_KEY_BINS - 1) / max(keys.max() - lowest, 1e-9)
 
     def bins(of: FloatArray) -> IntArray:
-        return np.asarray(first_bin + np.clip((of - lowest) * bins_per_key, 0, _KEY_BINS - 1).astype(np.intp))
+        return np.asarray(first_bin + np.clip((of - lowest) * bins_per_key, 0, _KEY_BINS - 1).astype(np.int32))
 
     least = np.full((len(keys), _KEY_BINS), values.max())
     np.minimum.at(least.ravel(), bins(keys).ravel(), np.where(steps.widest_ln_mass > 0, values, values.max()).ravel())
@@ -59,6 +60,11 @@ def brightest_blend(steps: Steps, name: str) -> FloatArray:
     brightest_mag = _range(steps, name)[0]
     least_log_l, most_log_l = _range(steps, "log_l")
     return together_mag(brightest_mag, _least_below(brightest_mag, least_log_l, most_log_l, steps)) - _SLACK_MAG
+
+
+@compiled
+def step_of(nth_slice: int, steps: int) -> int:
+    return max(nth_slice - steps if nth_slice >= steps else nth_slice, 0)
 
 
 class Slices(NamedTuple):
@@ -80,6 +86,7 @@ class Slices(NamedTuple):
     @classmethod
     def of(cls, steps: Steps, name: str, pairing: FloatArray) -> "Slices":
         """First all steps with their dim companions or none, and then all with their bright ones."""
+        with_bright = in_background(lambda: brightest_blend(steps, name))
         own_mag = _range(steps, name)[0]
         lightest, heaviest = map(mass_bin, steps.over_steps(steps.ln_mass_range))
         first = _least_below(lightest, own_mag, own_mag + _DIM_MAG, steps)
@@ -91,5 +98,5 @@ class Slices(NamedTuple):
         return cls(
             np.hstack([low + width, low]),
             np.hstack([1 - width, width]),
-            np.hstack([with_dim, brightest_blend(steps, name)]),
+            np.hstack([with_dim, with_bright.result()]),
         )

@@ -17,6 +17,7 @@ from jjcat.survey.survey import Survey
 _SHELL_EDGES_PC = np.concatenate([[0, 10], np.geomspace(20, 25_000, 70)[:-1], np.geomspace(25_000, 3e5, 12)])
 _CELL_COST = 7  # to bound a cell takes as long as to reject so many candidates
 _FIRST_SAVING, _LEAST_SAVING = 0.3, 0.02  # the share of its candidates that parting a cell is expected to save
+_WASTE_PER_DEPTH = 4  # the share of its candidates that a shell wastes, over its depth relative to its distance
 _LEAST_PIXELS, _MOST_PIXELS, _FINEST_ORDER = 16, 256, 24
 _PARTED_AT_ONCE = 4096
 
@@ -66,20 +67,18 @@ def most_candidates(survey: Survey, stock: Stock, pixels: Pixels) -> float:
     return float(_first_round(survey, stock, pixels, fraction=1).all_candidates.sum())
 
 
-def _parts(coarse: _Round, rows: IntArray, may_be_sliced: bool) -> tuple[Cells, IntArray]:
-    """The quarters on the sky of these cells, and the cell that each comes from.
+def _parts(coarse: _Round, rows: IntArray) -> tuple[Cells, IntArray]:
+    """The quarters on the sky of these cells, sliced into thinner shells; and the cell that each part comes from.
 
-    They may be sliced into thinner shells too. A coarse shell wastes about half of its candidates, and n thinner ones
-    an n-th of that; but no shell gains by being much thinner than it is wide.
+    n slices waste an n-th as many candidates for their depth, but none gains by being much thinner than it is wide.
     """
     cells = coarse.cells.quarters(rows)
     parent = np.repeat(rows, 4)
-    if not may_be_sliced:
-        return cells, parent
     near_pc, far_pc = cells.distance_pc
-    worth_their_cost = np.sqrt(coarse.all_candidates[parent] / 8 / _CELL_COST)
-    thin_enough = (far_pc - near_pc) / (far_pc * cells.pixels.radius_rad / 3)
-    slices = np.maximum(np.minimum(worth_their_cost, thin_enough), 1).astype(np.int64)
+    relative_depth = 1 - near_pc / far_pc
+    wasted = coarse.all_candidates[parent] / 4 * np.minimum(_WASTE_PER_DEPTH * relative_depth, 1)
+    slices = np.minimum(np.sqrt(wasted / _CELL_COST), 3 * relative_depth / cells.pixels.radius_rad)
+    slices = np.maximum(slices, 1).astype(np.int64)
     cell, nth = expand(slices)
     depth_pc = ((far_pc - near_pc) / slices)[cell]
     shells_pc = Span(near_pc[cell] + nth * depth_pc, near_pc[cell] + (nth + 1) * depth_pc)
@@ -87,13 +86,11 @@ def _parts(coarse: _Round, rows: IntArray, may_be_sliced: bool) -> tuple[Cells, 
 
 
 def _refined(
-    survey: Survey, stock: Stock, coarse: _Round, fraction: float, saving: FloatArray | None = None
+    survey: Survey, stock: Stock, coarse: _Round, fraction: float, saving: FloatArray | float = _FIRST_SAVING
 ) -> Iterator[dict[str, Envelope]]:
     """A cell is parted while the share of its candidates that this is `saving` pays for the parts. That share is about
     half of what the last parting saved. A component with few candidates keeps the coarser cell.
     """
-    is_first = saving is None
-    saving = np.full(len(coarse.cells.which), _FIRST_SAVING) if saving is None else saving
     pays = (coarse.all_candidates * saving > 4 * _CELL_COST) & (coarse.cells.pixels.order < _FINEST_ORDER)
     is_parted = {name: pays & (own * saving > _CELL_COST) for name, own in coarse.candidates.items()}
     yield {
@@ -103,7 +100,7 @@ def _refined(
     before = sum((own * is_parted[name] for name, own in coarse.candidates.items()), np.zeros(len(pays)))
     rows = np.flatnonzero(before)
     for block in blocks(len(rows), _PARTED_AT_ONCE):
-        cells, parent = _parts(coarse, rows[block], may_be_sliced=is_first)
+        cells, parent = _parts(coarse, rows[block])
         is_wanted = {name: own[parent] for name, own in is_parted.items() if own[parent].any()}
         finer = _bounded(survey, stock, cells, is_wanted, fraction)
         saved = 1 - np.bincount(parent, finer.all_candidates)[parent] / before[parent]

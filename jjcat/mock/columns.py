@@ -106,7 +106,7 @@ def _with_noise(subjects: Subjects, names: list[str]) -> Columns:
 
 
 class Group(NamedTuple):
-    """`make` gives at least the wanted ones of its `names`. `needs` gives the earlier columns that it reads for them."""
+    """`make` gives at least the wanted ones of its `names`. `needs` gives the earlier columns that it reads."""
 
     names: Collection[str]
     make: Callable[[Subjects, list[str]], Columns]

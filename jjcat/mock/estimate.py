@@ -8,7 +8,7 @@ import numpy as np
 from jjcat.errors import JjcatError, warn
 from jjcat.galaxy.galaxy import BAR_KPC
 from jjcat.mock.sampler import Batch, Sampler
-from jjcat.mock.tiles import TILE_CANDIDATES, Tile, tiles_for
+from jjcat.mock.tiles import Tile, tiles_for
 from jjcat.numerics.arrays import Columns, FloatArray, concatenate
 from jjcat.numerics.workers import start_workers
 from jjcat.predict.axes import add_up, lay_out
@@ -23,6 +23,7 @@ from jjcat.survey.observables import HEALPIX
 if TYPE_CHECKING:  # its readers of tables are slow to import
     from jjcat.survey.fields import Fields
 
+_TILE_CANDIDATES = 600_000
 _PILOT_CANDIDATES = 100_000
 _STARS_WANTED, _MOST_CANDIDATES, _FEW_STARS = 1_000_000, 12_000_000, 100
 _MOST_VALUES = 20_000
@@ -46,7 +47,7 @@ def _pilot(sampler: Sampler) -> tuple[float, float]:
             rows = sum(workers.map(partial(_pilot_rows, fraction), tiles))
         if rows > 10 * _FEW_STARS:
             break
-    return rows / fraction, rows / (sum(tile.candidates for tile in tiles) or 1)
+    return rows / fraction, rows / (sum(tile.size for tile in tiles) or 1)
 
 
 def _for_each_row(fields: "Fields", batch: Batch) -> Batch:
@@ -88,7 +89,7 @@ def estimate(sampler: Sampler, question: Question) -> Sums:
     """The seed is fixed, so the answer is always the same."""
     efficiency = _pilot(sampler)[1]
     candidates = min(_STARS_WANTED / (efficiency or 1e-9), _MOST_CANDIDATES)
-    tiles, fraction = tiles_for(sampler.survey, sampler.stock, candidates, TILE_CANDIDATES)
+    tiles, fraction = tiles_for(sampler.survey, sampler.stock, candidates, _TILE_CANDIDATES)
     with start_workers(sampler) as workers:
         parts, stars = zip(*workers.map(partial(_tile_sums, question, fraction), tiles or [None]))
     if tiles and sum(stars) < _FEW_STARS and fraction < 1:

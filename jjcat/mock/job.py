@@ -13,7 +13,7 @@ from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike, atomic, release_cache
 from jjcat.galaxy.galaxy import BAR_KPC
 from jjcat.mock.sampler import Sampler
-from jjcat.mock.tiles import Tile, fits_in_a_tile, tiles_of
+from jjcat.mock.tiles import TILE_ROWS, Tile, is_small, tiles_of
 from jjcat.numerics.arrays import Columns, blocks, concatenate, take
 from jjcat.numerics.workers import Workers, in_background
 from jjcat.survey.options import parse_names
@@ -143,15 +143,23 @@ class Job:
         if self.progress:
             self.progress.start(rows, file_bytes, self.recipe.seed)
 
-    def _tiles(self) -> list[Tile]:
-        return tiles_of(self.recipe.sampler.survey, self.recipe.sampler.stock, self.recipe.fraction)
+    @cached_property
+    def _is_small(self) -> bool:
+        return is_small(self.recipe.sampler.survey, self.recipe.sampler.stock, self.recipe.fraction)
+
+    def _tiles(self, rows: float = math.inf) -> list[Tile]:
+        """A small mock has the same ones, whether it was counted or not."""
+        sampler = self.recipe.sampler
+        largest = math.inf if self._is_small else TILE_ROWS
+        return tiles_of(sampler.survey, sampler.stock, self.recipe.fraction, largest, rows)
 
     def plan(self, room: Room) -> list[Tile]:
         """The tiles, once a count has shown that the mock fits."""
         from jjcat.mock.estimate import expected_rows
 
-        self._announce(expected_rows(self.recipe.sampler) * self.recipe.fraction, room)
-        return self._tiles()
+        rows = expected_rows(self.recipe.sampler) * self.recipe.fraction
+        self._announce(rows, room)
+        return self._tiles(rows)
 
     def followed(self, outcomes: Iterable[tuple[Any, Tally]], work: Sequence[float]) -> Iterator[Any]:
         total = sum(work)
@@ -163,18 +171,17 @@ class Job:
 
     def _batches(self, workers: Workers, form: Format, room: Room) -> Iterator[Any]:
         """The mock is known to fit before this returns."""
-        sampler = self.recipe.sampler
         in_background(lambda: self.template)  # while the sampler makes its tables
         encode = partial(_encoded, form, self.chunk_rows)
         outcomes: Iterable[tuple[list[Any], Tally]]
-        if fits_in_a_tile(sampler.survey, sampler.stock, self.recipe.fraction):  # quicker to draw than to count
+        if self._is_small:
             tiles = self._tiles()
             outcomes = list(workers.map(encode, tiles))
             self._announce(sum(tally.rows for _, tally in outcomes), room)
         else:
             tiles = self.plan(room)
             outcomes = workers.map(encode, tiles)
-        return chain.from_iterable(self.followed(outcomes, [tile.candidates for tile in tiles]))
+        return chain.from_iterable(self.followed(outcomes, [tile.size for tile in tiles]))
 
     def gather(self, workers: Workers) -> Result:
         batches = self._batches(workers, IN_MEMORY, Room(copies_in_memory=3))

@@ -14,7 +14,7 @@ from jjcat.galaxy.stars import Stars
 from jjcat.mock.stars import Drawn
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, rows_of
 from jjcat.sky import healpix
-from jjcat.sky.directions import Sky
+from jjcat.sky.directions import Sky, cos_sin
 from jjcat.sky.places import Places
 from jjcat.stellar.evolution.binaries import separation_au
 from jjcat.survey.survey import Survey
@@ -24,8 +24,8 @@ _TRIES = 8
 
 
 class Sources(NamedTuple):
-    """What a telescope sees: single stars, blends, and the stars of resolved pairs. The two rows of such a pair are
-    neighbours with one `system`, and the one that was not itself drawn `is_added`.
+    """What a telescope sees: single stars, blends, and the stars of resolved pairs. The two stars of such a pair have
+    one `system`, and the one that was not itself drawn `is_added`.
     """
 
     stars: Stars
@@ -48,19 +48,43 @@ class Sources(NamedTuple):
         return cls.single(Stars.blank(integers), integers, nowhere, np.zeros(0, np.float32))
 
 
-def _move_aside(sources: Sources, rows: IntArray, tile_order: int, random: np.random.Generator) -> None:
+class Systems(NamedTuple):
+    """The stars that were `drawn`, of which each `leads` unless it has a more luminous companion."""
+
+    drawn: Sources
+    leads: BoolArray
+
+    @property
+    def is_resolved(self) -> BoolArray:
+        return np.asarray(~np.isnan(self.drawn.separation_au) & ~self.drawn.stars.is_blended)
+
+
+def pair_up(survey: Survey, drawn: Drawn, random: np.random.Generator) -> Systems:
+    sources = Sources.single(drawn.stars, drawn.pixel, drawn.places, drawn.a_v)
+    size = len(drawn.pixel)
+    if not survey.galaxy.has_binaries:
+        return Systems(sources, leads=np.ones(size, bool))
+    companions = survey.galaxy.companions(drawn.stars, drawn.ln_mass, drawn.pairing, random.random(size))
+    apart_au = separation_au(companions, random.random(size))
+    is_blended = apart_au <= survey.resolution_arcsec * drawn.places.distance_pc
+    stars = drawn.stars._replace(companion_state=companions.state, is_blended=is_blended)
+    return Systems(sources._replace(stars=stars, separation_au=apart_au), companions.leads)
+
+
+def _move_aside(sources: Sources, tile_order: int, random: np.random.Generator) -> None:
     """Each by its separation, in any direction in which it stays in the tile, and so in the tile's file."""
     vectors = sources.places.sky.vectors
     finer_bits = 2 * (healpix.FINEST_ORDER - tile_order)
+    rows = np.arange(len(sources.pixel))
     for _ in range(_TRIES):
         if not len(rows):
             break
-        start = vectors[:, rows]
+        start = vectors.take(rows, axis=1)
         across = random.standard_normal(start.shape)
         across -= start * (across * start).sum(axis=0)
         across /= np.sqrt((across * across).sum(axis=0))
-        angle_rad = _RAD_PER_ARCSEC * sources.separation_au[rows] / sources.places.distance_pc[rows]
-        moved = np.cos(angle_rad) * start + np.sin(angle_rad) * across
+        cos, sin = cos_sin(_RAD_PER_ARCSEC * sources.separation_au[rows] / sources.places.distance_pc[rows])
+        moved = cos * start + sin * across
         pixel = healpix.pixels_of(Sky(moved), healpix.FINEST_ORDER, "icrs")
         stays = pixel >> finer_bits == sources.pixel[rows] >> finer_bits
         vectors[:, rows[stays]] = moved[:, stays]
@@ -68,33 +92,26 @@ def _move_aside(sources: Sources, rows: IntArray, tile_order: int, random: np.ra
         rows = rows[~stays]
 
 
-def pair_up(survey: Survey, drawn: Drawn, tile_order: int, random: np.random.Generator) -> Sources:
-    """An added star still has the A_V of the one that was drawn."""
-    if not survey.galaxy.has_binaries:
-        return Sources.single(drawn.stars, drawn.pixel, drawn.places, drawn.a_v)
-    size = len(drawn.pixel)
-    companions = survey.galaxy.companions(drawn.stars, drawn.ln_mass, drawn.pairing, random.random(size))
-    apart_au = separation_au(companions, random.random(size))
-    is_resolved = apart_au > survey.resolution_arcsec * drawn.places.distance_pc
-    is_blended = ~np.isnan(companions.state) & ~is_resolved
+def companions_beside(drawn: Sources, rows: IntArray, tile_order: int, random: np.random.Generator) -> Sources:
+    """Of these stars, whose pairs are resolved. They still have the A_V of the stars that were drawn."""
+    added = rows_of(drawn, rows)
+    stars = added.stars._replace(state=added.stars.companion_state, companion_state=added.stars.state)
+    added = added._replace(stars=stars, is_added=np.ones(len(rows), bool))
+    _move_aside(added, tile_order, random)
+    return added
 
-    # A blend has one row, and none if its fainter star was drawn.
-    system = np.repeat(np.arange(size), np.where(is_resolved, 2, companions.leads))
-    pairs = np.flatnonzero(system[1:] == system[:-1])
-    added = pairs + companions.leads[system[pairs]]
-    sources = Sources(
-        stars=rows_of(drawn.stars._replace(companion_state=companions.state, is_blended=is_blended), system),
-        pixel=drawn.pixel[system],
-        places=drawn.places[system],
-        a_v=drawn.a_v[system],
-        system=system,
-        is_added=np.zeros(len(system), bool),
-        separation_au=apart_au[system],
-    )
-    stars = sources.stars
-    stars.state[added], stars.companion_state[added] = stars.companion_state[added], stars.state[added]
-    sources.is_added[added] = True
-    _move_aside(sources, added, tile_order, random)
+
+def side_by_side(systems: Systems, kept: IntArray, added: Sources) -> Sources:
+    """The kept ones of the drawn stars, with the added ones next to them. A pair's more luminous star comes first."""
+    system = np.sort(np.concatenate([kept, added.system]), kind="stable")
+    sources = rows_of(systems.drawn, system)
+    rows = np.searchsorted(system, added.system) + systems.leads[added.system]
+    sources.stars.state[rows] = added.stars.state
+    sources.stars.companion_state[rows] = added.stars.companion_state
+    sources.pixel[rows] = added.pixel
+    sources.places.sky.vectors[:, rows] = added.places.sky.vectors
+    sources.a_v[rows] = added.a_v
+    sources.is_added[rows] = True
     return sources
 
 

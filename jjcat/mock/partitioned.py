@@ -27,7 +27,7 @@ from jjcat.tables.partitions import FORMAT_VERSION, MANIFEST, UNFINISHED, partit
 from jjcat.tables.result import to_arrow
 from jjcat.tables.write import parquet_schema, parquet_writer
 
-_PARTITION_CANDIDATES = 1_500_000
+_PARTITION_ROWS = 750_000
 
 
 class Partition(NamedTuple):
@@ -36,14 +36,14 @@ class Partition(NamedTuple):
     tiles: list[Tile]
 
     @property
-    def candidates(self) -> float:
-        return sum(tile.candidates for tile in self.tiles)
+    def size(self) -> float:
+        return sum(tile.size for tile in self.tiles)
 
 
 def _partitions(tiles: list[Tile], order: int = 0) -> Iterator[Partition]:
     for pixel, members in groupby(tiles, lambda tile: tile.pixel >> 2 * (tile.order - order)):
         partition = Partition(order, pixel, list(members))
-        if partition.candidates <= _PARTITION_CANDIDATES or partition.tiles[0].order == order:
+        if partition.size <= _PARTITION_ROWS or partition.tiles[0].order == order:
             yield partition
         else:
             yield from _partitions(partition.tiles, order + 1)
@@ -180,6 +180,6 @@ def write_partitioned(job: Job, workers: Workers, folder: Path, earlier: dict[st
         _begin(folder, run, earlier)
     partitions, schema = list(_partitions(tiles)), parquet_schema(job.template)
     task = partial(_write_partition, (folder / UNFINISHED).resolve(), _checksum(run), schema, job.chunk_rows)
-    rows = list(job.followed(workers.map(task, partitions), [partition.candidates for partition in partitions]))
+    rows = list(job.followed(workers.map(task, partitions), [partition.size for partition in partitions]))
     with writing(folder):
         _finish(folder, run, schema, [(partition, n) for partition, n in zip(partitions, rows) if n], workers)

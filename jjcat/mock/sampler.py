@@ -53,8 +53,8 @@ class Sampler:
         births = draw_ages_and_metallicities(component, pool, sites, random.stars)
         masses = draw_masses(survey.galaxy, stock, sites, births, random.stars)
         stars = as_stars(survey.galaxy.population_ids[component.name], pool, sites, births, masses, random.stars)
-        sources = pair_up(survey, stars, tile.order, random.pairs)
-        return select(survey, sources, random.limits)
+        systems = pair_up(survey, stars, random.pairs)
+        return select(survey, systems, tile.order, random.limits)
 
     def envelopes(self, tile: Tile, fraction: float) -> dict[str, Envelope]:
         """By component."""

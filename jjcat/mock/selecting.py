@@ -4,40 +4,47 @@ import numpy as np
 
 from jjcat.errors import JjcatError
 from jjcat.galaxy.stars import Stars
-from jjcat.mock.pairs import Sources, drawn_through_first_star
+from jjcat.mock.pairs import Sources, Systems, companions_beside, drawn_through_first_star, side_by_side
 from jjcat.numerics.arrays import BoolArray, Columns, IntArray, rows_of, take
 from jjcat.survey.expressions import all_hold, columns_of, values_of
 from jjcat.survey.survey import Survey
 
 
-def _look_at_added_stars(survey: Survey, sources: Sources, random: np.random.Generator) -> BoolArray:
-    """They lie beside the stars that were drawn, so they get their own dust. Returns which sources the footprint
-    takes.
-    """
-    is_taken = np.ones(len(sources.pixel), bool)
-    added = np.flatnonzero(sources.is_added)
-    if len(added) and survey.footprint.parts:
-        is_taken[added] = random.random(len(added)) < survey.footprint.weight(sources.places.sky[added])
-        added = added[is_taken[added]]  # a dust map may cover no more
-    if len(added) and survey.dust:
-        sources.a_v[added] = survey.dust.a_v(sources.places[added])
-    return is_taken
-
-
-def select(survey: Survey, sources: Sources, random: np.random.Generator) -> Sources:
-    """Those that pass the footprint, the conditions on stars and the limits. Only the columns that these read are made."""
-    passes = _look_at_added_stars(survey, sources, random)
+def _passes(survey: Survey, sources: Sources, random: np.random.Generator) -> BoolArray:
+    """The conditions on stars, and the limits. Only the columns that these read are made."""
     names = columns_of(survey.conditions.of_star) | {f"abs_{band}" for band in survey.limit_bands}
     columns = survey.galaxy.star_columns(sources.stars, names | {"teff"} if survey.limits else names)
-    passes &= all_hold(survey.conditions.of_star, sources.stars, columns)
+    passes = all_hold(survey.conditions.of_star, sources.stars, columns)
     if survey.limits:
         columns |= survey.apparent(columns, survey.limit_bands, sources.places.modulus, sources.a_v)
     for limit in survey.limits:
-        passes &= random.random(len(passes)) < limit.chance(sources.places.sky, columns)
-    kept = np.flatnonzero(passes)
-    if not survey.reads_finished_rows:
-        kept = kept[drawn_through_first_star(sources.system[kept], sources.is_added[kept])]
-    return sources if len(kept) == len(passes) else rows_of(sources, kept)
+        passes = passes & (random.random(len(passes), np.float32) < limit.chance(sources.places.sky, columns))
+    return passes
+
+
+def _selected_companions(survey: Survey, added: Sources, random: np.random.Generator) -> Sources:
+    """They lie beside the stars that were drawn, so the footprint and the dust may differ."""
+    if survey.footprint.parts:
+        is_taken = random.random(len(added.pixel)) < survey.footprint.weight(added.places.sky)
+        added = rows_of(added, np.flatnonzero(is_taken))
+    if survey.dust:
+        added = added._replace(a_v=survey.dust.a_v(added.places))
+    return rows_of(added, np.flatnonzero(_passes(survey, added, random)))
+
+
+def select(survey: Survey, systems: Systems, tile_order: int, random: np.random.Generator) -> Sources:
+    """The drawn stars that pass, and their resolved companions that do."""
+    drawn = systems.drawn
+    is_kept = _passes(survey, drawn, random) & (systems.leads | ~drawn.stars.is_blended)
+    resolved = np.flatnonzero(is_kept & systems.is_resolved)
+    if not len(resolved):
+        return rows_of(drawn, np.flatnonzero(is_kept))
+    added = _selected_companions(survey, companions_beside(drawn, resolved, tile_order, random), random)
+    if not survey.reads_finished_rows:  # or else a more luminous companion may yet be dropped
+        follows = systems.leads[added.system]
+        is_kept[added.system[~follows]] = False
+        added = rows_of(added, np.flatnonzero(follows))
+    return side_by_side(systems, np.flatnonzero(is_kept), added)
 
 
 def detect(survey: Survey, sources: Sources, columns: Columns, random: np.random.Generator) -> IntArray:

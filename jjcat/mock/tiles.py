@@ -1,28 +1,31 @@
 """Split the sky into ICRS HEALPix tiles of about equal work."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from jjcat.mock.cells import fitted_envelopes, most_candidates
 from jjcat.mock.pool import Stock
-from jjcat.numerics.arrays import FloatArray, IntArray, joined
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, joined
 from jjcat.sky.healpix import FINEST_ORDER, Pixels, children
 from jjcat.survey.survey import Survey
 
 # These numbers decide the tiles, and so the rows that a seed gives.
-TILE_CANDIDATES = 800_000
+TILE_ROWS = 250_000
+_MOST_CANDIDATES_PER_ROW = 16  # a tile of a choosier selection has fewer rows
+_FEW_CANDIDATES = 800_000
 _PLANNED_SHARE = 0.02  # the plan's cells are as coarse as those of a mock of this share of the stars
 _FINEST_TILES = 12  # the order of source_id, whose lower bits count the rows of a tile
 _SKY = Pixels(np.arange(12), 0)
 
 
 class Tile(NamedTuple):
-    """It has about so many `candidates`, or fewer."""
+    """`size` is about the number of its rows; or of its candidates, if it was planned without a count."""
 
     order: int
     pixel: int
-    candidates: float
+    size: float
 
 
 class _Patches(NamedTuple):
@@ -32,11 +35,11 @@ class _Patches(NamedTuple):
     order: IntArray
     candidates: FloatArray
 
-    def within(self, pixels: IntArray, order: int) -> FloatArray:
-        """The candidates in each of these sorted pixels, from the patches that are no larger."""
+    def within(self, pixels: IntArray, order: int, counts: BoolArray) -> FloatArray:
+        """The candidates in each of these sorted pixels, from the patches that count. None of those is larger."""
         ancestor = self.first_pixel >> 2 * (FINEST_ORDER - order)
         nth = np.minimum(np.searchsorted(pixels, ancestor), len(pixels) - 1)
-        return np.bincount(nth, self.candidates * (pixels[nth] == ancestor) * (self.order >= order), len(pixels))
+        return np.bincount(nth, self.candidates * (pixels[nth] == ancestor) * counts, len(pixels))
 
 
 def _patches(survey: Survey, stock: Stock, fraction: float) -> _Patches:
@@ -49,38 +52,39 @@ def _patches(survey: Survey, stock: Stock, fraction: float) -> _Patches:
     return joined(parts)
 
 
-def fits_in_a_tile(survey: Survey, stock: Stock, fraction: float) -> bool:
-    """Whether the whole mock surely has no more candidates than one."""
-    return fraction * most_candidates(survey, stock, _SKY) <= TILE_CANDIDATES
+def is_small(survey: Survey, stock: Stock, fraction: float) -> bool:
+    """Whether the whole mock is quicker to draw than to count."""
+    return fraction * most_candidates(survey, stock, _SKY) <= _FEW_CANDIDATES
 
 
-def tiles_of(survey: Survey, stock: Stock, fraction: float, most: float = TILE_CANDIDATES) -> list[Tile]:
-    """In the order of the nested curve."""
+def tiles_of(survey: Survey, stock: Stock, fraction: float, largest: float, rows: float = math.inf) -> list[Tile]:
+    """In the order of the nested curve. `rows` are those expected in the whole mock."""
     patches = _patches(survey, stock, fraction)
+    rows_per_candidate = np.clip(rows / (patches.candidates.sum() or 1), 1 / _MOST_CANDIDATES_PER_ROW, 1)
     tiles = []
     pixels = _SKY.numbers
     from_larger: FloatArray = np.zeros(len(pixels))
     for order in range(_FINEST_TILES + 1):
-        candidates = from_larger + patches.within(pixels, order)
-        is_tile = (candidates <= most) | (order == _FINEST_TILES)
-        tiles += [Tile(order, int(pixels[n]), float(candidates[n])) for n in np.flatnonzero(is_tile & (candidates > 0))]
+        size = rows_per_candidate * (from_larger + patches.within(pixels, order, patches.order >= order))
+        is_tile = (size <= largest) | (order == _FINEST_TILES)
+        tiles += [Tile(order, int(pixels[n]), float(size[n])) for n in np.flatnonzero(is_tile & (size > 0))]
         if is_tile.all():
             break
-        from_larger += patches._replace(candidates=patches.candidates * (patches.order == order)).within(pixels, order)
+        from_larger += patches.within(pixels, order, patches.order == order)
         from_larger = np.repeat(from_larger[~is_tile] / 4, 4)
         pixels = children(pixels[~is_tile], 1).ravel()
     return sorted(tiles, key=lambda tile: tile.pixel << 2 * (_FINEST_TILES - tile.order))
 
 
-def tiles_for(survey: Survey, stock: Stock, candidates: float, most: float) -> tuple[list[Tile], float]:
+def tiles_for(survey: Survey, stock: Stock, candidates: float, largest: float) -> tuple[list[Tile], float]:
     """The tiles and the fraction that give about so many candidates, however small the selection."""
     planned = most_candidates(survey, stock, _SKY)
     fraction = 1.0
     tiles: list[Tile] = []
     for _ in range(10 if planned else 0):  # finer cells tighten the bound, which asks for a higher fraction
         fraction *= candidates / planned
-        tiles = tiles_of(survey, stock, fraction, most)
-        planned = sum(tile.candidates for tile in tiles)
+        tiles = tiles_of(survey, stock, fraction, largest)
+        planned = sum(tile.size for tile in tiles)
         if not planned or planned > 0.7 * candidates:
             break
     return tiles, fraction

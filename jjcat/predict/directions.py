@@ -129,9 +129,9 @@ def _within(edges: FloatArray, parts: int) -> FloatArray:
     return np.interp(np.arange((len(edges) - 1) * parts + 1) / parts, np.arange(len(edges)), edges)
 
 
-def _on_grid(boxes: list[Box], axes: Sequence[Axis], is_rough: bool, has_edges: bool) -> Iterator[Directions]:
+def _on_grid(boxes: list[Box], axes: Sequence[Axis], has_patchy_dust: bool, has_edges: bool) -> Iterator[Directions]:
     """One point in each cell of a grid that follows every edge in l and b, so that each bin has its exact area."""
-    step_deg = _DUST_DEG if is_rough or has_edges else 4 * _DUST_DEG
+    step_deg = _DUST_DEG if has_patchy_dust or has_edges else 4 * _DUST_DEG
     slopes = _SLOPE_CORE * np.sinh(np.linspace(-15, 15, 601))
     lons = [np.arange(0, 360 + step_deg, step_deg)]
     lats = [np.degrees(np.arctan(slopes)), np.arange(-90, 90 + step_deg, step_deg)]
@@ -169,14 +169,14 @@ def _on_lattice(parts: Sequence[Footprint], axes: Sequence[Axis]) -> Iterator[Di
     yield Directions(*footprint.points(count), {})
 
 
-def directions(survey: Survey, axes: Sequence[Axis], is_rough: bool, has_edges: bool) -> Iterator[Directions]:
-    """In batches, for a footprint without a list of fields. Rough dust and edges in the volume need fine ones."""
+def directions(survey: Survey, axes: Sequence[Axis], has_patchy_dust: bool, has_edges: bool) -> Iterator[Directions]:
+    """In batches, for a footprint without a list of fields. Patchy dust and edges in the volume need fine ones."""
     parts = (*survey.footprint.parts, *_towards_volume(survey))
     boxes = [part for part in parts if isinstance(part, Box)]
     if not all(axis.step for axis in axes):
-        batches = _in_pixels(survey.footprint, axes, is_rough or has_edges)
+        batches = _in_pixels(survey.footprint, axes, has_patchy_dust or has_edges)
     elif len(boxes) == len(parts) and not {"ra", "dec"} & {axis.name for axis in axes}:
-        batches = _on_grid(boxes, axes, is_rough, has_edges)
+        batches = _on_grid(boxes, axes, has_patchy_dust, has_edges)
     else:
         batches = _on_lattice(parts, axes)
     return (batch.binned(axes) for batch in batches)

@@ -12,7 +12,7 @@ from jjcat.numerics.workers import mapped
 from jjcat.predict.axes import Axis, distinct_rows
 from jjcat.predict.directions import Directions, directions, is_direction, labelled
 from jjcat.predict.magnitudes import Magnitudes
-from jjcat.predict.tolerance import Spacing
+from jjcat.predict.tolerance import ROUGH, Spacing
 from jjcat.predict.windows import FieldSky
 from jjcat.sky.directions import Sky
 from jjcat.sky.places import Places
@@ -232,10 +232,11 @@ def sight_lines(gathering: Gathering, axes: Sequence[Axis]) -> Rays:
     """`axes` are directions, or those of a field list."""
     survey = gathering.survey
     on_sky = list(filter(is_direction, axes))
-    is_rough = bool(gathering.magnitudes.has_dust and survey.dust and not survey.dust.is_smooth)
+    is_patchy = bool(gathering.magnitudes.has_dust and survey.dust and not survey.dust.is_smooth)
+    follows_dust = is_patchy and gathering.spacing != ROUGH
     has_edges = bool(gathering.edges.keys() - {"distance_pc"})
     field_sky = FieldSky(survey, survey.fields) if survey.fields else None
-    batches = field_sky.directions(on_sky) if field_sky else directions(survey, on_sky, is_rough, has_edges)
+    batches = field_sky.directions(on_sky) if field_sky else directions(survey, on_sky, follows_dust, has_edges)
     found = gathering.all_rays(batches)
     windows: dict[str, FloatArray] = {}
     if not found:

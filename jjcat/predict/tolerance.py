@@ -40,14 +40,14 @@ class Spacing(NamedTuple):
 
 # For a total that is good to a few per cent.
 ROUGH = Spacing(
-    tracers=Spacing().tracers / 8,
+    tracers=Spacing().tracers / 16,
     feh=0.3,
     ln_sigma=2 * CUBIC_STEP,
     magnitude=0.2,
-    shell_mag=2 * MIDPOINT_STEP,
-    longitude=3 * MIDPOINT_STEP,
-    latitude=3 * MIDPOINT_STEP,
-    dust_mag=4 * MIDPOINT_STEP,
+    shell_mag=3 * MIDPOINT_STEP,
+    longitude=4 * MIDPOINT_STEP,
+    latitude=4 * MIDPOINT_STEP,
+    dust_mag=6 * MIDPOINT_STEP,
 )
 
 

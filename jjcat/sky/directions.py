@@ -52,20 +52,25 @@ def unit_vectors(lon_rad: FloatArray, lat_rad: FloatArray) -> FloatArray:
 
 
 @compiled
-def _fill_angles(vectors: FloatArray, lon_deg: FloatArray, lat_deg: FloatArray) -> None:
-    x, y, z = vectors[0], vectors[1], vectors[2]
+def _fill_angles(y: FloatArray, x: FloatArray, angle_deg: FloatArray) -> None:
     for n in range(len(x)):
-        signed_deg = math.degrees(arctan2(y[n], x[n]))
-        lon_deg[n] = signed_deg + 360 if signed_deg < 0 else signed_deg
-    for n in range(len(x)):
-        lat_deg[n] = math.degrees(arctan2(z[n], math.sqrt(x[n] * x[n] + y[n] * y[n])))
+        angle_deg[n] = math.degrees(arctan2(y[n], x[n]))
 
 
-def _angles_deg(vectors: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Longitudes and latitudes."""
-    lon_deg, lat_deg = np.empty((2, vectors[0].size))
-    _fill_angles(np.ascontiguousarray(vectors.reshape(3, -1), float), lon_deg, lat_deg)
-    return lon_deg.reshape(vectors.shape[1:]), lat_deg.reshape(vectors.shape[1:])
+def signed_angles_deg(y: FloatArray, x: FloatArray) -> FloatArray:
+    """From -180 to 180."""
+    angle_deg = np.empty(x.shape)
+    _fill_angles(np.ascontiguousarray(y, float).ravel(), np.ascontiguousarray(x, float).ravel(), angle_deg.ravel())
+    return angle_deg
+
+
+def _lon_deg(vectors: FloatArray) -> FloatArray:
+    lon_deg = signed_angles_deg(vectors[1], vectors[0])
+    return np.asarray(lon_deg + 360 * (lon_deg < 0))
+
+
+def _lat_deg(vectors: FloatArray) -> FloatArray:
+    return signed_angles_deg(vectors[2], np.sqrt(vectors[0] ** 2 + vectors[1] ** 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,28 +105,20 @@ class Sky:
         return rotate(icrs_to_galactic().T, self.vectors)
 
     @lazy
-    def _galactic_deg(self) -> tuple[FloatArray, FloatArray]:
-        return _angles_deg(self.vectors)
+    def l(self) -> FloatArray:  # noqa: E743
+        return _lon_deg(self.vectors)
 
     @lazy
-    def _icrs_deg(self) -> tuple[FloatArray, FloatArray]:
-        return _angles_deg(self.icrs_vectors)
-
-    @property
-    def l(self) -> FloatArray:  # noqa: E743
-        return self._galactic_deg[0]
-
-    @property
     def b(self) -> FloatArray:
-        return self._galactic_deg[1]
+        return _lat_deg(self.vectors)
 
-    @property
+    @lazy
     def ra(self) -> FloatArray:
-        return self._icrs_deg[0]
+        return _lon_deg(self.icrs_vectors)
 
-    @property
+    @lazy
     def dec(self) -> FloatArray:
-        return self._icrs_deg[1]
+        return _lat_deg(self.icrs_vectors)
 
 
 def lon_half_width_rad(lat_rad: FloatArray, radius_rad: float) -> FloatArray:

@@ -10,7 +10,7 @@ from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.elementary import ln
 from jjcat.numerics.lazy import lazy
-from jjcat.sky.directions import Sky, rotate
+from jjcat.sky.directions import Sky, rotate, signed_angles_deg
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Places:
 
     @lazy
     def phi_deg(self) -> FloatArray:
-        return np.asarray(np.degrees(np.arctan2(self.y_pc, -self.x_pc)))
+        return signed_angles_deg(self.y_pc, -self.x_pc)
 
     @lazy
     def cylinder_pc(self) -> FloatArray:

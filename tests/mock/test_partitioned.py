@@ -17,7 +17,7 @@ def digest(path):
 
 @pytest.mark.slow
 def test_layout(coarse, tmp_path, monkeypatch):
-    monkeypatch.setattr(partitioned, "_PARTITION_CANDIDATES", tiles.TILE_CANDIDATES)
+    monkeypatch.setattr(partitioned, "_PARTITION_ROWS", tiles.TILE_ROWS)
     deep = MOCK | {"mag": "gaia_g::11.3"}
     coarse.sample(tmp_path / "hats", **deep)
     coarse.sample(tmp_path / "one.parquet", **deep)

@@ -39,7 +39,7 @@ class _Patches(NamedTuple):
         """The candidates in each of these sorted pixels, from the patches that count. None of those is larger."""
         ancestor = self.first_pixel >> 2 * (FINEST_ORDER - order)
         nth = np.minimum(np.searchsorted(pixels, ancestor), len(pixels) - 1)
-        return np.bincount(nth, self.candidates * (pixels[nth] == ancestor) * counts, len(pixels))
+        return np.bincount(nth, self.candidates * (pixels[nth] == ancestor) * counts, len(pixels)).astype(float)
 
 
 def _patches(survey: Survey, stock: Stock, fraction: float) -> _Patches:

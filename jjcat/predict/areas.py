@@ -23,7 +23,10 @@ def sky_areas(survey: Survey, axes: Sequence[Axis]) -> tuple[Columns, FloatArray
     survey = replace(survey, volume=Volume((), ()))
     on_sky = list(filter(is_direction, axes))
     field_sky = FieldSky(survey, survey.fields) if survey.fields else None
-    batches = field_sky.directions(on_sky) if field_sky else directions(survey, on_sky, is_rough=False, has_edges=False)
+    if field_sky:
+        batches = field_sky.directions(on_sky)
+    else:
+        batches = directions(survey, on_sky, has_patchy_dust=False, has_edges=False)
     none = {axis.name: np.zeros(0, np.int64) for axis in axes} | {"area_sr": np.zeros(0)}
     found = concatenate(list(map(_summed, batches)) or [none])
     if field_sky:

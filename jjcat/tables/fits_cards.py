@@ -1,5 +1,6 @@
 """FITS headers as bytes. astropy's take as long to import as a small mock takes to draw."""
 
+import math
 from collections.abc import Mapping
 
 BLOCK = 2880
@@ -22,6 +23,8 @@ def _text_cards(keyword: str, text: str) -> list[str]:
         piece = piece[:-1] if piece.count("'") % 2 else piece
         pieces.append(piece)
         quoted = quoted[len(piece) :]
+    if pieces[-1].endswith("&"):  # which would be taken for the mark
+        pieces.append("")
     starts = [f"{keyword:8}= ", *["CONTINUE  "] * (len(pieces) - 1)]
     ends = [*["&"] * (len(pieces) - 1), ""]
     return [f"{start}'{piece}{end}'" for start, piece, end in zip(starts, pieces, ends)]
@@ -32,6 +35,8 @@ def _cards(keyword: str, value: Value) -> list[str]:
         return _text_cards(keyword, value)
     if isinstance(value, bool):
         return [f"{keyword:8}= {'T' if value else 'F':>20}"]
+    if not math.isfinite(value):
+        raise ValueError(f"A FITS header holds only finite numbers, and not {value}.")
     number = str(value) if isinstance(value, int) else repr(float(value)).upper()
     return [f"{keyword:8}= {number:>20}"]
 

@@ -92,7 +92,7 @@ class Extinction:
 
     def least_per_a_v(self, band: str, coolest: FloatArray, hottest: FloatArray) -> FloatArray:
         """By (range of temperature, node in A_V): no star in that range loses less."""
-        first, last = np.clip((np.log([coolest, hottest]) - _LN_COOLEST) / _LN_TEFF_STEP, 0, _TEFF_NODES - 1).astype(
-            int
-        )
-        return 0.9999 * np.array([self._by_band[band][low : high + 2].min(axis=0) for low, high in zip(first, last)])
+        positions = (np.log([coolest, hottest]) - _LN_COOLEST) / _LN_TEFF_STEP
+        first, last = np.clip(positions, 0, _TEFF_NODES - 1).astype(int)
+        least = [self._by_band[band][low : high + 2].min(axis=0) for low, high in zip(first, last)]
+        return np.asarray(0.9999 * np.array(least))

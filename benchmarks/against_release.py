@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.pages import DOCS
-from benchmarks.speed import write_targets
+from benchmarks.speed import IN_RAM, MOCKS, write_targets
 
 LAST_RELEASE, TURNS = "f211475", 5
 _MAIN = "from jjcat.cli import main; main()"
@@ -24,12 +24,12 @@ import time, warnings, numpy as np, jjcat
 warnings.simplefilter("ignore")
 model, random = jjcat.open("mw.duckdb"), np.random.default_rng(0)
 cones = [(random.uniform(0, 360), random.choice([-1, 1]) * 90 ** random.uniform(), 0.1) for _ in range(11)]
-model.count(cone_deg=cones[0], mag="gaia_g::20")
-start = time.perf_counter()
-for cone in cones[1:]:
-    model.count(cone_deg=cone, mag="gaia_g::20")
+for number, cone in enumerate(cones):
+    start = time.perf_counter() if number <= 1 else start
+    model.{call}cone_deg=cone, mag="gaia_g::20")
 print((time.perf_counter() - start) / 10)
 """
+_MOCK = IN_RAM / f"jjcat-benchmark-{os.getpid()}.fits"
 _CONE = "count mw.duckdb --cone 60,10,0.1 --mag gaia_g::20"
 
 
@@ -42,7 +42,7 @@ class Work(NamedTuple):
 
 
 WORK = [
-    Work("count: each further cone", _FURTHER_CONES),
+    Work("count: each further cone", _FURTHER_CONES.format(call="count(")),
     Work("count: a cone in the disk", _CONE),
     Work("count: a cone in the bulge", "count mw.duckdb --cone 1,-3.9,0.1 --mag gaia_g::20"),
     Work("count: a cone near the pole", "count mw.duckdb --cone 10,70,0.1 --mag gaia_g::20"),
@@ -53,6 +53,8 @@ WORK = [
         released=_CONE,
     ),
     Work("count: the sky by pixel", "count mw.duckdb --mag gaia_g::20 --by healpix5"),
+    Work("sample: each further cone", _FURTHER_CONES.format(call=f'sample("{_MOCK}", overwrite=True, seed=1, ')),
+    *(Work(f"sample: {name}", f"sample mw.duckdb {_MOCK} --seed 1 {options}") for name, options in MOCKS.items()),
 ]
 
 
@@ -76,9 +78,11 @@ def _cost(folder: Path, text: str) -> Cost:
         assert process.stdout
         printed = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    _MOCK.unlink(missing_ok=True)
     if status:
         raise RuntimeError(f"This failed in {folder.name}: {text}")
-    return Cost(float(printed) if is_program else time.perf_counter() - start, usage.ru_maxrss / 2**20)
+    return Cost(float(printed) if is_program else seconds, usage.ru_maxrss / 2**20)
 
 
 def _set_up(scratch: Path, commit: str) -> None:

@@ -11,6 +11,7 @@ import time
 import timeit
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -30,12 +31,18 @@ from jjcat.tables.read import read_table
 Rows = Iterator[tuple[str, str]]
 JJCAT = str(Path(sys.executable).with_name("jjcat"))
 DUSTY = "sample mw.duckdb big.fits --dust layer --seed 1 --mag gaia_g::"
+IN_RAM = Path("/dev/shm")
+MOCKS = {
+    "a small cone": "--cone 60,10,0.1 --mag gaia_g::20",
+    "the bright sky": "--mag gaia_g::12",
+    "a bulge field": "--cone 1,-2,0.085 --mag tmass_h::24",
+    "a plane field": "--cone 60,0,3.15 --mag gaia_g::20",
+}
 
 
 class Cost(NamedTuple):
     seconds: float
     gigabytes: float
-    drawing_s: float  # from the line that announces a mock's size
     rows: int
 
     def __str__(self) -> str:
@@ -43,15 +50,15 @@ class Cost(NamedTuple):
 
 
 def _once(arguments: str) -> Cost:
-    start, drawing, rows = time.perf_counter(), 0.0, 0
+    start = time.perf_counter()
+    rows = 0
     # Through GNU time: a direct child's peak memory would start at ours.
     command = ["/usr/bin/time", "-f", "kB %M", JJCAT, *shlex.split(arguments)]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
         for line in process.stderr or ():
-            drawing = time.perf_counter() if line.startswith("Expecting") else drawing
             rows = int(line.split()[1].replace(",", "")) if " stars to " in line else rows
     assert process.returncode == 0, arguments
-    return Cost(time.perf_counter() - start, int(line.split()[1]) / 1e6, time.perf_counter() - drawing, rows)
+    return Cost(time.perf_counter() - start, int(line.split()[1]) / 1e6, rows)
 
 
 def run(arguments: str, repeats: int = 3) -> Cost:
@@ -89,7 +96,8 @@ def commands() -> Rows:
         os.environ["JJCAT_CACHE"] = cache
         yield "The first `sample`, which compiles", f"{run(f'{DUSTY}9', 1).seconds - usual.seconds:.0f} s more"
         del os.environ["JJCAT_CACHE"]
-    yield "TM1's database", f"{Path('mw.duckdb').stat().st_size / 1e6:.0f} MB"
+    for name, path in (("TM1", "mw.duckdb"), ("`milky-way`", "whole.duckdb")):
+        yield f"The database of {name}", f"{Path(path).stat().st_size / 1e6:.0f} MB"
     stops = [
         interrupted(arguments, after_s)
         for arguments in (
@@ -144,51 +152,61 @@ def calls() -> Rows:
     )
 
 
-def _plain_write_s(size_bytes: int) -> float:
-    block, start = os.urandom(2**24), time.perf_counter()
-    with Path("plain").open("wb") as stream:
-        for _ in range(size_bytes // len(block)):
-            stream.write(block)
+def _plain_write_s(path: Path, size_bytes: int) -> float:
+    block = memoryview(os.urandom(2**24))
+    start = time.perf_counter()
+    with path.open("wb") as stream:
+        for written_bytes in range(0, size_bytes, len(block)):
+            stream.write(block[: size_bytes - written_bytes])
         os.fsync(stream.fileno())
     elapsed_s = time.perf_counter() - start
-    Path("plain").unlink()
+    path.unlink()
     return elapsed_s
 
 
-def sampler() -> Rows:
-    def rates(cost: Cost) -> str:
-        millions = cost.rows / 1e6
-        rate = f"{millions / cost.seconds:.2f} million a second, {millions / cost.drawing_s:.2f} after start-up"
-        return f"{millions:.1f} million stars in {cost}: {rate}"
-
-    # In turns, so that a busy spell of the machine slows all alike.
-    turns = [[run(f"{DUSTY}13.15 --workers {workers}", 1) for workers in (1, 2)] for _ in range(3)]
-    alone, both = (sorted(costs)[1] for costs in zip(*turns))
-    yield "TM1, G < 13.15", rates(both)
-    yield "Two workers over one, after start-up", f"{alone.drawing_s / both.drawing_s:.2f}"
-    large = run(f"{DUSTY}16.2", 1)
-    size_bytes = Path("big.fits").stat().st_size
-    Path("big.fits").unlink()
-    yield "TM1, G < 16.2", rates(large)
-    plain_s = _plain_write_s(size_bytes)
-    yield (
-        f"That over plainly writing and flushing its {size_bytes / 1e9:.0f} GB",
-        f"{large.seconds / plain_s:.1f} ({plain_s:.0f} s)",
-    )
+def _beside_a_plain_write(folder: Path, options: str, turns: int) -> str:
+    path = folder / "mock.fits"
+    costs, plain_s = [], []
+    for _ in range(turns):
+        costs.append(_once(f"sample whole.duckdb {path} --seed 1 {options}"))
+        size_bytes = path.stat().st_size
+        path.unlink()
+        plain_s.append(_plain_write_s(path, size_bytes))
+    cost = sorted(costs)[turns // 2]
+    return f"{cost.rows:,} stars in {cost}. Plain write of {size_bytes / 1e6:,.0f} MB: {np.median(plain_s):.3g} s"
 
 
-def rubin() -> Rows:
-    """And the rate of milky-way's mocks, in turns with TM1's."""
-    run("build whole.duckdb --preset milky-way --bands lsst --overwrite", 1)
-    cost = run("sample whole.duckdb big.fits --survey lsst --cone 240,30,1.784 --mag lsst_r::27")
-    yield "Rubin: 10 deg² at l = 240, b = 30 to r = 27, with dust and errors", f"{cost}, {cost.rows:,} stars"
+def mocks() -> Rows:
+    with tempfile.TemporaryDirectory(dir=IN_RAM) as in_ram:
+        run("build whole.duckdb --preset milky-way --bands lsst --overwrite", 1)
+        rubin = "--survey lsst --cone 240,30,1.784 --mag lsst_r::27"
+        yield f"`{rubin}`", _beside_a_plain_write(Path(in_ram), rubin, turns=3)
+        run("build whole.duckdb --preset milky-way --overwrite", 1)
+        targets = write_targets(Path("targets.csv"))
+        for options in (*MOCKS.values(), "--footprint targets.csv --field-radius 1arcmin --mag gaia_g::20"):
+            yield f"`{options}`", _beside_a_plain_write(Path(in_ram), options, turns=5)
+    yield "`--mag gaia_g::16.2`, to disk", _beside_a_plain_write(Path(), "--mag gaia_g::16.2", turns=1)
+    with jjcat.open("whole.duckdb") as model:
+        cones = iter(targets)
+        each_s = seconds(lambda: model.sample(cone_icrs_deg=(*next(cones), 0.1), mag="gaia_g::20"), 50)
+    yield "Each further cone of 0.1 deg, in Python", f"{each_s:.3f} s"
+
+
+def workers() -> Rows:
+    """Against what the machine allows: two processes share its memory and its caches too."""
     run("build whole.duckdb --preset milky-way --overwrite", 1)
-    yield "`milky-way`'s database", f"{Path('whole.duckdb').stat().st_size / 1e6:.0f} MB"
-    for selection in ("--mag gaia_g::12.5", "--mag gaia_g::20 --cone 60,10,5", "--distance 0:300"):
-        commands = [f"sample {name}.duckdb big.fits --dust auto {selection}" for name in ("whole", "mw")]
-        turns = [[run(one, 1) for one in commands] for _ in range(3)]
-        ratio = statistics.median(ours.rows / ours.seconds / (tm1.rows / tm1.seconds) for ours, tm1 in turns)
-        yield f"Its rate over TM1's, for `{selection}`", f"{ratio:.2f}"
+
+    def wall_s(*threads: int) -> float:
+        """Of a process for each number, all at once."""
+        with tempfile.TemporaryDirectory(dir=IN_RAM) as folder, ThreadPoolExecutor() as pool:
+            mock = "sample whole.duckdb {}/{}.fits --mag gaia_g::14 --workers {}"
+            start = time.perf_counter()
+            list(pool.map(_once, (mock.format(folder, *one) for one in enumerate(threads))))
+            return time.perf_counter() - start
+
+    alone_s, threads_s, processes_s = np.array([(wall_s(1), wall_s(2), wall_s(1, 1)) for _ in range(5)]).T
+    yield "Two workers over one, for `--mag gaia_g::14`", f"{np.median(alone_s / threads_s):.2f}"
+    yield "Two separate processes over one", f"{np.median(2 * alone_s / processes_s):.2f}"
 
 
 def reading() -> Rows:
@@ -260,7 +278,7 @@ def fits() -> Rows:
 def main(names: list[str]) -> None:
     warnings.simplefilter("ignore", jjcat.JjcatWarning)
     sections = {
-        section.__name__: section for section in (commands, counts, calls, sampler, rubin, reading, growth, fits)
+        section.__name__: section for section in (commands, counts, calls, mocks, workers, reading, growth, fits)
     }
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

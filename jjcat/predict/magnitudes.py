@@ -117,3 +117,8 @@ class Magnitudes:
     def dimming_mag(self, a_v: FloatArray) -> FloatArray:
         """The most that dust does to any of a typical star's magnitudes."""
         return np.asarray(np.max([self.lost_mag(band, REFERENCE_TEFF, a_v) for band in self.bands], axis=0))
+
+    def reddening_mag(self, a_v: FloatArray) -> FloatArray:
+        """The most that dust does to any of a typical star's colours."""
+        lost_mag = [self.lost_mag(quantity, REFERENCE_TEFF, a_v) for quantity in self.quantities if "-" in quantity]
+        return np.asarray(np.abs([0 * a_v, *lost_mag]).max(axis=0))

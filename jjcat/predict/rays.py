@@ -22,6 +22,7 @@ _DEPTH_PC = 8000.0  # at which directions are compared: that of the bulge
 _DISK_HEIGHT_PC, _BULGE_PC = 100.0, 1000.0
 _PROBES_PC = np.array([400.0, 1500.0, 4000.0, 10_000.0])
 _OPAQUE_MAG = 3.0  # behind much more dust than this, a count is that of the stars in front
+_COLOUR_SHARPNESS = 3.5  # the turn-off's edge is so many times narrower in colour than the clump is in magnitude
 
 
 @dataclass(frozen=True)
@@ -202,7 +203,9 @@ class Gathering:
         traits = [trait / self.spacing.longitude for trait in along]
         traits += [trait / self.spacing.latitude for trait in across]
         for probed in a_v:
-            dimming = _OPAQUE_MAG * np.arcsinh(self.magnitudes.dimming_mag(probed) / _OPAQUE_MAG)
+            reddening_mag = self.magnitudes.reddening_mag(probed)
+            shift_mag = np.maximum(self.magnitudes.dimming_mag(probed), _COLOUR_SHARPNESS * reddening_mag)
+            dimming = _OPAQUE_MAG * np.arcsinh(shift_mag / _OPAQUE_MAG)
             traits.append(dimming / (self.spacing.dust_mag * len(a_v) ** 0.5))
         return np.stack(traits, axis=1, dtype=np.float32)
 

@@ -15,7 +15,7 @@ from jjcat.galaxy.dust import Dust, exponential_layer
 from jjcat.galaxy.dust_map import dust_map
 from jjcat.galaxy.power_law_halo import PowerLawHalo
 from jjcat.galaxy.sheet_halo import SheetHalo
-from jjcat.galaxy.stars import PAIR_NAMES, Stars, add_blended_light, alpha_fe, pair_columns
+from jjcat.galaxy.stars import PAIR_NAMES, Stars, add_blended_light, alpha_fe, log_ages_yr, pair_columns
 from jjcat.galaxy.tables import Tables
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, Range, concatenate
 from jjcat.numerics.workers import in_background
@@ -199,7 +199,7 @@ class Galaxy:
         """`pairing` and `atmosphere` are uniform numbers, which pick each companion's mass and a white dwarf's kind."""
         seekers = Seekers(
             feh=stars.feh,
-            age_gyr=stars.age_gyr,
+            log_age_yr=log_ages_yr(stars.age_gyr),
             state=stars.state,
             ln_mass=ln_mass,
             pairing=pairing,
@@ -227,7 +227,7 @@ class Galaxy:
             columns["alpha_fe"] = alpha_fe(stars, self._is_low_alpha[stars.population_id], self.parameters.alpha_fe)
         if set(names) & set(self.state_names):
             own = {*names, "mass_initial"} if "mass_ratio" in names else names
-            columns |= self.grid.stars(stars.feh, np.log10(stars.age_gyr) + 9, stars.state, own)
+            columns |= self.grid.stars(stars.feh, log_ages_yr(stars.age_gyr), stars.state, own)
             add_blended_light(self.grid, stars, columns)
         if self.has_binaries and set(names) & set(PAIR_NAMES):
             columns |= pair_columns(self.grid, stars, columns, names)

@@ -1,5 +1,6 @@
 """Single stars, and the columns that their companions and their metallicities give them."""
 
+import math
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, rows_of
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.elementary import ln
 from jjcat.numerics.interpolation import normal_quantile
 from jjcat.parameters.extensions import AlphaFe
 from jjcat.stellar.evolution.blends import together_mag
@@ -57,6 +59,18 @@ class Stars(NamedTuple):
 
 
 @compiled
+def _fill_log_ages(age_gyr: FloatArray, log_age_yr: FloatArray) -> None:
+    for n in range(len(age_gyr)):
+        log_age_yr[n] = ln(age_gyr[n]) / math.log(10) + 9
+
+
+def log_ages_yr(age_gyr: FloatArray) -> FloatArray:
+    found = np.empty(len(age_gyr))
+    _fill_log_ages(age_gyr, found)
+    return found
+
+
+@compiled
 def _add_scatter(quantile: FloatArray, sigma: FloatArray, values: FloatArray) -> None:
     for n in range(len(values)):
         values[n] += sigma[n] * normal_quantile(quantile[n])
@@ -70,7 +84,7 @@ def alpha_fe(stars: Stars, is_low: BoolArray, law: AlphaFe) -> FloatArray:
 
 
 def _companions(grid: StateGrid, stars: Stars, rows: IntArray, names: Collection[str]) -> Columns:
-    return grid.stars(stars.feh[rows], np.log10(stars.age_gyr[rows]) + 9, stars.companion_state[rows], names)
+    return grid.stars(stars.feh[rows], log_ages_yr(stars.age_gyr[rows]), stars.companion_state[rows], names)
 
 
 def add_blended_light(grid: StateGrid, stars: Stars, columns: Columns) -> None:

@@ -8,13 +8,12 @@ import numpy as np
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.populations import Populations, own_age_gyr, own_feh
-from jjcat.galaxy.stars import Stars
+from jjcat.galaxy.stars import Stars, log_ages_yr
 from jjcat.mock.brightness import BrightestFirst
 from jjcat.mock.places import Sites
 from jjcat.mock.pool import Pool, Stock
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
-from jjcat.numerics.elementary import ln
 from jjcat.numerics.interpolation import mix, node_below
 from jjcat.sky.places import Places
 from jjcat.stellar.evolution.blends import step_of
@@ -33,15 +32,13 @@ def _fill_births(populations: Populations, population: IntArray, r_kpc: FloatArr
     for n, own in enumerate(population):
         births.age_gyr[n] = own_age_gyr(populations, own, births.age_gyr[n])
         births.feh[n] = own_feh(populations, own, r_kpc[n], births.age_gyr[n], births.feh[n])
-    for n in range(len(population)):
-        births.log_age_yr[n] = ln(births.age_gyr[n]) / math.log(10) + 9
 
 
 def draw_ages_and_metallicities(component: Component, pool: Pool, sites: Sites, random: np.random.Generator) -> Births:
     size = len(sites.group)
     births = Births(age_gyr=random.random(size), log_age_yr=np.empty(size), feh=random.random(size))
     _fill_births(component.populations, pool.population[sites.group], sites.places.r_kpc, births)
-    return births
+    return births._replace(log_age_yr=log_ages_yr(births.age_gyr))
 
 
 class Library(NamedTuple):
@@ -55,8 +52,9 @@ class Library(NamedTuple):
 
 
 class Masses(NamedTuple):
-    """`state` is NaN where a site has no star. `pairing` is the uniform number that picks a star's companion."""
+    """For each `site` that has a star. `pairing` is the uniform number that picks its companion."""
 
+    site: IntArray
     state: FloatArray
     ln_mass: FloatArray
     pairing: FloatArray
@@ -88,21 +86,25 @@ def _fill_masses(
     most_per_msun: FloatArray,
     uniform: FloatArray,
     found: Masses,
-) -> None:
-    """`uniform` has three numbers for each site."""
+) -> int:
+    """`uniform` has three numbers for each site. Returns the number of stars."""
+    kept = 0
     steps = library.highest_imf.shape[1]
-    for n in range(len(limit_index)):
-        corners = corners_of(library.feh, library.log_age_yr, births.feh[n], births.log_age_yr[n])
-        own, along = _slice_at(stars, corners, limit_index[n], uniform[n, 0] * most_per_msun[n])
+    for site in range(len(limit_index)):
+        corners = corners_of(library.feh, library.log_age_yr, births.feh[site], births.log_age_yr[site])
+        own, along = _slice_at(stars, corners, limit_index[site], uniform[site, 0] * most_per_msun[site])
         if own < 0:
             continue
         step = step_of(own, steps)
         ln_mass = mix(at_state(library.ln_mass, corners, step), at_state(library.ln_mass, corners, step + 1), along)
-        if uniform[n, 1] * library.highest_imf[corners.patch, step] < imf_at(library.imf_per_ln_mass, ln_mass):
-            pairing = stars.slices.start[corners.patch, own] + uniform[n, 2] * stars.slices.width[corners.patch, own]
-            found.state[n] = step + along
-            found.ln_mass[n] = ln_mass
-            found.pairing[n] = pairing - math.floor(pairing)
+        if uniform[site, 1] * library.highest_imf[corners.patch, step] < imf_at(library.imf_per_ln_mass, ln_mass):
+            pairing = stars.slices.start[corners.patch, own] + uniform[site, 2] * stars.slices.width[corners.patch, own]
+            found.site[kept] = site
+            found.state[kept] = step + along
+            found.ln_mass[kept] = ln_mass
+            found.pairing[kept] = pairing - math.floor(pairing)
+            kept += 1
+    return kept
 
 
 def draw_masses(galaxy: Galaxy, stock: Stock, sites: Sites, births: Births, random: np.random.Generator) -> Masses:
@@ -110,10 +112,10 @@ def draw_masses(galaxy: Galaxy, stock: Stock, sites: Sites, births: Births, rand
     grid = galaxy.grid
     library = Library(grid.feh, grid.log_age_yr, grid.ln_mass, galaxy.imf_per_ln_mass, galaxy.highest_imf)
     size = len(sites.group)
-    found = Masses(state=np.full(size, np.nan), ln_mass=np.empty(size), pairing=np.empty(size))
+    found = Masses(site=np.empty(size, np.int64), state=np.empty(size), ln_mass=np.empty(size), pairing=np.empty(size))
     uniform = random.random((size, 3))
-    _fill_masses(library, stock.brightest_first, births, sites.limit_index, sites.most_per_msun, uniform, found)
-    return found
+    kept = _fill_masses(library, stock.brightest_first, births, sites.limit_index, sites.most_per_msun, uniform, found)
+    return Masses(*(values[:kept] for values in found))
 
 
 class Drawn(NamedTuple):
@@ -131,16 +133,14 @@ def as_stars(
     population_ids: IntArray, pool: Pool, sites: Sites, births: Births, masses: Masses, random: np.random.Generator
 ) -> Drawn:
     """Those of the sites that have one."""
-    kept = np.flatnonzero(~np.isnan(masses.state))
+    kept = masses.site
     group = sites.group[kept]
     stars = Stars.single(
         population_ids[pool.population[group]],
         sigma_w_kms=pool.sigma_w_kms[group],
         age_gyr=births.age_gyr[kept],
         feh=births.feh[kept],
-        state=masses.state[kept],
+        state=masses.state,
         alpha_quantile=random.random(len(kept)),
     )
-    return Drawn(
-        stars, sites.pixel[kept], sites.places[kept], sites.a_v[kept], masses.ln_mass[kept], masses.pairing[kept]
-    )
+    return Drawn(stars, sites.pixel[kept], sites.places[kept], sites.a_v[kept], masses.ln_mass, masses.pairing)

@@ -64,6 +64,11 @@ def mass_bin(ln_mass: FloatArray) -> IntArray:
     return np.asarray(np.clip((ln_mass - _LN_LIGHTEST) / _LN_BIN, 0, _BINS - 1), np.intp)
 
 
+@compiled
+def _bin_of(ln_mass: float) -> int:
+    return min(max(int((ln_mass - _LN_LIGHTEST) / _LN_BIN), 0), _BINS - 1)
+
+
 class Companions(NamedTuple):
     """`state` is NaN for a single star. A star `leads` if it is the more luminous of its pair."""
 
@@ -98,7 +103,7 @@ class Seekers(NamedTuple):
     """Stars that may get a companion. `pairing` is the uniform number that picks its mass."""
 
     feh: FloatArray
-    age_gyr: FloatArray
+    log_age_yr: FloatArray
     state: FloatArray
     ln_mass: FloatArray
     pairing: FloatArray
@@ -117,19 +122,30 @@ class _Library(NamedTuple):
 
 
 @compiled
-def _pair_up(library: _Library, pairing: FloatArray, stars: Seekers, found: Companions) -> None:
-    for n in range(len(stars.state)):
-        below = pairing[min(max(int((stars.ln_mass[n] - _LN_LIGHTEST) / _LN_BIN), 0), _BINS - 1)]
-        uniform = stars.pairing[n]
-        if uniform >= below[_BINS]:
-            continue
-        own_bin = max(node_below(below, uniform), 0)
-        ln_mass = _LN_LIGHTEST + _LN_BIN * (
-            own_bin + (uniform - below[own_bin]) / (below[own_bin + 1] - below[own_bin])
+def _pick_masses(pairing: FloatArray, stars: Seekers, paired: IntArray, ln_mass: FloatArray) -> int:
+    """Lists the stars that have a companion, with its initial mass. Returns their number."""
+    pairs = 0
+    for n in range(len(stars.ln_mass)):
+        paired[pairs] = n
+        pairs += stars.pairing[n] < pairing[_bin_of(stars.ln_mass[n]), _BINS]
+    for pair in range(pairs):
+        below = pairing[_bin_of(stars.ln_mass[paired[pair]])]
+        uniform = stars.pairing[paired[pair]]
+        own_bin = max(node_below(below[:_BINS], uniform), 0)
+        along = (uniform - below[own_bin]) / (below[own_bin + 1] - below[own_bin])
+        ln_mass[pair] = _LN_LIGHTEST + _LN_BIN * (own_bin + along)
+    return pairs
+
+
+@compiled
+def _evolve(library: _Library, stars: Seekers, paired: IntArray, ln_masses: FloatArray, found: Companions) -> None:
+    """Each companion is on its star's isochrone: alive, or else a white dwarf."""
+    for n, ln_mass in zip(paired, ln_masses):
+        corners = corners_of(library.feh, library.log_age_yr, stars.feh[n], stars.log_age_yr[n])
+        in_bin = corners.patch, _bin_of(ln_mass)
+        state = _state_of(
+            library.ln_mass, corners, int(library.first_state[in_bin]), int(library.last_state[in_bin]), ln_mass
         )
-        corners = corners_of(library.feh, library.log_age_yr, stars.feh[n], math.log10(stars.age_gyr[n]) + 9)
-        first, last = library.first_state[corners.patch, own_bin], library.last_state[corners.patch, own_bin]
-        state = _state_of(library.ln_mass, corners, int(first), int(last), ln_mass)
         if math.isnan(state) and library.ln_mass.shape[2] > LIVING_STATES:
             newest = FIRST_DB if stars.wants_db[n] else FIRST_DA
             state = _state_of(library.ln_mass, corners, newest, newest + _COOLING_STEPS, ln_mass)
@@ -171,7 +187,10 @@ def companions_of(steps: Steps, pairing: FloatArray, stars: Seekers) -> Companio
     found = Companions(state=np.full(size, np.nan), ln_primary_msun=np.zeros(size), leads=np.ones(size, bool))
     if steps not in _libraries:
         _libraries[steps] = _library(steps)
-    _pair_up(_libraries[steps], pairing, stars, found)
+    paired = np.empty(size, np.int64)
+    ln_mass = np.empty(size)
+    pairs = _pick_masses(pairing, stars, paired, ln_mass)
+    _evolve(_libraries[steps], stars, paired[:pairs], ln_mass[:pairs], found)
     return found
 
 

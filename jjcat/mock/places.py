@@ -94,8 +94,18 @@ def _pick(running: FloatArray, uniform: float) -> int:
     return min(int(below), len(running) - 1)
 
 
+class Odds(NamedTuple):
+    """For each `candidate` that may stay: its class as annulus * classes + class, and the thinning with height that its
+    group must beat.
+    """
+
+    candidate: IntArray
+    dispersion_class: IntArray
+    least_thinning: FloatArray
+
+
 @compiled
-def _pick_groups(
+def _pick_classes(
     pool: Pool,
     radii_kpc: FloatArray,
     envelope: Envelope,
@@ -103,21 +113,36 @@ def _pick_groups(
     r_kpc: FloatArray,
     density: Density,
     uniform: FloatArray,
-    group: IntArray,
-) -> None:
-    """`uniform` has three numbers for each candidate. One that does not stay gets the group -1."""
+    found: Odds,
+) -> int:
+    """`uniform` has two numbers for each candidate. Returns the number that the hottest group of the class would keep."""
+    staying = 0
     for n, own in enumerate(row):
         annulus = envelope.annulus[own]
-        dispersion_class = _pick(envelope.running_candidates[own], uniform[n, 0])
-        nth = annulus * pool.hottest_s2km2.shape[1] + dispersion_class
-        first, end = pool.first_group[nth], pool.first_group[nth + 1]
-        picked = first + _pick(pool.running_pc3[envelope.reach.limit_index[own], first:end], uniform[n, 1])
+        nth = _pick(envelope.running_candidates[own], uniform[n, 0])
+        hottest_s2km2 = pool.hottest_s2km2[annulus, nth]
+        bound = envelope.density.relative[own] * falling(
+            np.float32(envelope.density.potential_km2s2[own]) * hottest_s2km2
+        )
+        in_midplane = annulus_share(radii_kpc, annulus, r_kpc[n]) * density.relative[n]
+        least_thinning = uniform[n, 1] * bound / in_midplane
+        found.candidate[staying] = n
+        found.dispersion_class[staying] = annulus * pool.hottest_s2km2.shape[1] + nth
+        found.least_thinning[staying] = least_thinning
+        staying += least_thinning < falling(np.float32(density.potential_km2s2[n]) * hottest_s2km2)
+    return staying
 
-        least_km2s2 = np.float32(envelope.density.potential_km2s2[own])
-        bound = envelope.density.relative[own] * falling(least_km2s2 * pool.hottest_s2km2[annulus, dispersion_class])
-        thinning = falling(np.float32(density.potential_km2s2[n]) * pool.inverse_variance_s2km2[picked])
-        true = annulus_share(radii_kpc, annulus, r_kpc[n]) * density.relative[n] * thinning
-        group[n] = picked if uniform[n, 2] * bound < true else -1
+
+@compiled
+def _pick_groups(
+    pool: Pool, odds: Odds, limit_index: IntArray, potential_km2s2: FloatArray, uniform: FloatArray, group: IntArray
+) -> None:
+    """A candidate that does not stay gets the group -1."""
+    for n in range(len(group)):
+        first, end = pool.first_group[odds.dispersion_class[n]], pool.first_group[odds.dispersion_class[n] + 1]
+        picked = first + _pick(pool.running_pc3[limit_index[n], first:end], uniform[n])
+        thinning = falling(np.float32(potential_km2s2[n]) * pool.inverse_variance_s2km2[picked])
+        group[n] = picked if odds.least_thinning[n] < thinning else -1
 
 
 def draw_groups(
@@ -132,11 +157,18 @@ def draw_groups(
     pool = stock.pools[component.name]
     row, _, places = candidates
     density = component.density(envelope.annulus[row], places)
-    group = np.empty(len(row), np.int64)
-    _pick_groups(pool, component.radii_kpc, envelope, row, places.r_kpc, density, random.random((len(row), 3)), group)
+    odds = Odds(*np.empty((2, len(row)), np.int64), np.empty(len(row)))
+    size = _pick_classes(
+        pool, component.radii_kpc, envelope, row, places.r_kpc, density, random.random((len(row), 2)), odds
+    )
+    likely = odds.candidate[:size]
+    group = np.empty(size, np.int64)
+    _pick_groups(
+        pool, odds, envelope.reach.limit_index[row[likely]], density.potential_km2s2[likely], random.random(size), group
+    )
 
     staying = np.flatnonzero(group >= 0)
-    row, pixel, places = rows_of(candidates, staying)
+    row, pixel, places = rows_of(candidates, likely[staying])
     group = group[staying]
     a_v = survey.dust.a_v(places) if survey.dust else np.zeros(len(row), np.float32)
     of_cell = envelope.reach.limit_index[row]

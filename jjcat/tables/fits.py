@@ -95,7 +95,7 @@ def encode_rows(columns: Columns) -> Any:
         for name, values in columns.items()
     }
     rows = np.empty(len(next(iter(columns.values()))), fields)
-    for part in blocks(len(rows), 4096):
+    for part in blocks(len(rows)):
         block = rows[part]
         for name, values in columns.items():
             block[name] = values[part]

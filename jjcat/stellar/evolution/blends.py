@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
-from jjcat.numerics.elementary import exp, ln
 from jjcat.numerics.workers import in_background
 from jjcat.stellar.evolution.binaries import mass_bin
 from jjcat.stellar.evolution.steps import Steps
@@ -19,17 +18,10 @@ _MAG_PER_LN = 2.5 / math.log(10)
 _KEY_BINS = 512
 
 
-@compiled
-def _add_light(first: FloatArray, second: FloatArray, found: FloatArray) -> None:
-    for n in range(len(found)):
-        found[n] = min(first[n], second[n]) - _MAG_PER_LN * ln(1 + exp(-abs(first[n] - second[n]) / _MAG_PER_LN))
-
-
 def together_mag(first: FloatArray, second: FloatArray) -> FloatArray:
     """The magnitude of two stars' light."""
-    found = np.empty(first.shape, np.float32)
-    _add_light(first.ravel(), second.ravel(), found.ravel())
-    return found
+    fainter_share = np.exp(np.abs(first - second) / -_MAG_PER_LN, dtype=np.float32)
+    return np.asarray(np.minimum(first, second) - _MAG_PER_LN * np.log(1 + fainter_share), np.float32)
 
 
 def _least_below(values: NDArray[Any], keys: FloatArray, limits: FloatArray, steps: Steps) -> NDArray[Any]:

@@ -115,7 +115,7 @@ def _pick_classes(
     uniform: FloatArray,
     found: Odds,
 ) -> int:
-    """`uniform` has two numbers for each candidate. Returns the number that the hottest group of the class would keep."""
+    """`uniform` has two numbers for each candidate. Returns how many the hottest group of their class would keep."""
     staying = 0
     for n, own in enumerate(row):
         annulus = envelope.annulus[own]

@@ -9,20 +9,20 @@ import hashlib
 import os
 import sys
 import tempfile
+import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core.caching import FunctionCache
 from platformdirs import user_cache_path
 
 from jjcat.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _MAY_REORDER = {"reassoc", "contract", "arcp", "nsz", "afn"}  # but NaN and infinity keep their meaning
+_importing = threading.Lock()
 
 
 @cache
@@ -65,6 +65,9 @@ class _Cache:
 
     @cached_property
     def _files(self) -> Any:
+        import numba
+        from numba.core.caching import FunctionCache
+
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
         try:
             return FunctionCache(self._function)
@@ -91,9 +94,36 @@ class _Cache:
             _note(f"Could not keep the compiled loops ({reason}). Free some space, or set JJCAT_CACHE to a folder.")
 
 
+def _dispatcher(function: Callable[..., Any], **options: bool) -> Any:
+    with _importing:  # numba's modules import each other, which two threads cannot do at once
+        import numba
+
+    options |= {"nogil": True, "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", fastmath=_MAY_REORDER, **options)(function)
+
+
+class _Loop:
+    """numba is imported at the first call, so that other threads can work meanwhile."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        update_wrapper(self, function)
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        """What another compiled function calls. Without a way in from Python, it is quicker to compile."""
+        self._inner = _dispatcher(self._function, no_cpython_wrapper=True)  # its type holds it only weakly
+        return self._inner._numba_type_
+
+    @cached_property
+    def _from_python(self) -> Any:
+        dispatcher = _dispatcher(self._function)
+        dispatcher._cache = _Cache(self._function)
+        return dispatcher
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._from_python(*arguments)
+
+
 def compiled(function: Function) -> Function:
-    dispatcher = numba.njit(
-        nogil=True, error_model="numpy", fastmath=_MAY_REORDER, _nrt=False, forceinline=True, no_cfunc_wrapper=True
-    )(function)
-    dispatcher._cache = _Cache(function)
-    return cast(Function, dispatcher)
+    return cast(Function, _Loop(function))

@@ -15,7 +15,7 @@ from jjcat.survey.survey import Survey
 
 # These numbers decide the rows that a seed gives.
 _SHELL_EDGES_PC = np.concatenate([[0, 10], np.geomspace(20, 25_000, 70)[:-1], np.geomspace(25_000, 3e5, 12)])
-_CELL_COST = 7  # to bound a cell takes as long as to reject so many candidates
+_CELL_COST = 11  # to bound a cell takes as long as to reject so many candidates
 _FIRST_SAVING, _LEAST_SAVING = 0.3, 0.02  # the share of its candidates that parting a cell is expected to save
 _WASTE_PER_DEPTH = 4  # the share of its candidates that a shell wastes, over its depth relative to its distance
 _LEAST_PIXELS, _MOST_PIXELS, _FINEST_ORDER = 16, 256, 24

@@ -19,7 +19,7 @@ from jjcat.sky import healpix
 from jjcat.sky.places import Places
 from jjcat.survey.survey import Survey
 
-_CANDIDATES_AT_ONCE = 131_072  # this decides the rows that a seed gives
+_CANDIDATES_AT_ONCE = 200_000  # this decides the rows that a seed gives
 _BELOW_ONE = 1 - 2e-7  # also in single precision
 
 

@@ -102,7 +102,7 @@ def start_workers(shared: Any, threads: int | None = None, scheduler: Any = None
     threads, abandoned = threads or default_workers(), threading.Event()
     pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_this_thread, "abandoned", abandoned))
     try:
-        yield Workers(pool.submit, shared, threads + 1)
+        yield Workers(pool.submit, shared, threads + 3)
     finally:
         abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)

@@ -184,7 +184,7 @@ def mocks() -> Rows:
         run("build whole.duckdb --preset milky-way --overwrite", 1)
         targets = write_targets(Path("targets.csv"))
         for options in (*MOCKS.values(), "--footprint targets.csv --field-radius 1arcmin --mag gaia_g::20"):
-            yield f"`{options}`", _beside_a_plain_write(Path(in_ram), options, turns=5)
+            yield f"`{options}`", _beside_a_plain_write(Path(in_ram), options, turns=3)
     yield "`--mag gaia_g::16.2`, to disk", _beside_a_plain_write(Path(), "--mag gaia_g::16.2", turns=1)
     with jjcat.open("whole.duckdb") as model:
         cones = iter(targets)
@@ -204,7 +204,7 @@ def workers() -> Rows:
             list(pool.map(_once, (mock.format(folder, *one) for one in enumerate(threads))))
             return time.perf_counter() - start
 
-    alone_s, threads_s, processes_s = np.array([(wall_s(1), wall_s(2), wall_s(1, 1)) for _ in range(5)]).T
+    alone_s, threads_s, processes_s = np.array([(wall_s(1), wall_s(2), wall_s(1, 1)) for _ in range(3)]).T
     yield "Two workers over one, for `--mag gaia_g::14`", f"{np.median(alone_s / threads_s):.2f}"
     yield "Two separate processes over one", f"{np.median(2 * alone_s / processes_s):.2f}"
 

@@ -9,6 +9,7 @@ from jjcat.mock.envelope import Envelope, envelopes
 from jjcat.mock.pool import Stock
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, blocks, expand, rows_of
 from jjcat.sky import healpix
+from jjcat.sky.covers import Cover
 from jjcat.sky.extents import Cells, Span
 from jjcat.sky.healpix import Pixels
 from jjcat.survey.survey import Survey
@@ -18,22 +19,17 @@ _SHELL_EDGES_PC = np.concatenate([[0, 10], np.geomspace(20, 25_000, 70)[:-1], np
 _CELL_COST = 11  # to bound a cell takes as long as to reject so many candidates
 _FIRST_SAVING, _LEAST_SAVING = 0.3, 0.02  # the share of its candidates that parting a cell is expected to save
 _WASTE_PER_DEPTH = 4  # the share of its candidates that a shell wastes, over its depth relative to its distance
-_LEAST_PIXELS, _MOST_PIXELS, _FINEST_ORDER = 16, 256, 24
+_LEAST_PIXELS, _FINEST_ORDER = 16, 24
 _PARTED_AT_ONCE = 4096
 
 
-def _covering(survey: Survey, pixels: Pixels) -> Pixels:
-    """A few pixels that cover the footprint's part in these; or more, while that leaves out much sky."""
-    numbers = pixels.numbers[survey.footprint.bound(pixels) > 0]
-    order = pixels.order
-    while len(numbers) and len(numbers) < _MOST_PIXELS and order < _FINEST_ORDER:
-        finer = healpix.children(numbers, 1).ravel()
-        finer = finer[survey.footprint.bound(Pixels(finer, order + 1)) > 0]
-        if len(numbers) >= _LEAST_PIXELS and len(finer) > 2 * len(numbers):
-            break
-        numbers = finer
-        order += 1
-    return Pixels(numbers, order)
+def _covering(cover: Cover, pixels: Pixels) -> Pixels:
+    """A few pixels that hold the cover's part in these."""
+    while True:
+        pixels = Pixels(pixels.numbers[cover.parts(pixels).many > 0], pixels.order)
+        if not 0 < len(pixels.numbers) < _LEAST_PIXELS or pixels.order >= _FINEST_ORDER:
+            return pixels
+        pixels = Pixels(healpix.children(pixels.numbers, 1).ravel(), pixels.order + 1)
 
 
 class _Round(NamedTuple):
@@ -58,7 +54,7 @@ def _bounded(survey: Survey, stock: Stock, cells: Cells, is_wanted: dict[str, Bo
 def _first_round(survey: Survey, stock: Stock, pixels: Pixels, fraction: float) -> _Round:
     near_pc, far_pc = survey.distance_range_pc
     edges_pc = np.unique(np.clip(_SHELL_EDGES_PC, near_pc, max(far_pc, near_pc)))
-    cells = Cells.of(_covering(survey, pixels), Span(edges_pc[:-1], edges_pc[1:]))
+    cells = Cells.of(_covering(survey.footprint.cover, pixels), Span(edges_pc[:-1], edges_pc[1:]))
     return _bounded(survey, stock, cells, dict.fromkeys(stock.pools, np.ones(len(cells.which), bool)), fraction)
 
 

@@ -11,6 +11,7 @@ from jjcat.mock.brightness import limit_indices
 from jjcat.mock.pool import Pool, Stock
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, expand, rows_of
 from jjcat.numerics.compiled import compiled
+from jjcat.sky.covers import Parts
 from jjcat.sky.extents import Cells, Extents, Span, cell_extents
 from jjcat.sky.healpix import FINEST_ORDER
 from jjcat.sky.places import moduli
@@ -19,11 +20,13 @@ from jjcat.survey.survey import Survey
 
 class Reach(NamedTuple):
     """How far the selection reaches in each cell: no weight is higher, and no star is fainter than `apparent_mag` or
-    lies beyond the limit. A cell holds 2^`pixel_bits` pixels of the finest order, from `first_pixel` on.
+    lies beyond the limit. A cell holds 2^`pixel_bits` pixels of the finest order, from `first_pixel` on. Candidates
+    come only in its `parts` of the footprint's cover.
     """
 
     first_pixel: IntArray
     pixel_bits: IntArray
+    parts: Parts
     distance_pc: Span
     sky_weight: FloatArray
     volume_weight: FloatArray
@@ -60,6 +63,7 @@ def _reach(survey: Survey, stock: Stock, cells: Cells, extents: Extents) -> Reac
     return Reach(
         first_pixel=pixels.numbers[cells.which] << pixel_bits,
         pixel_bits=np.full(len(cells.which), pixel_bits),
+        parts=rows_of(survey.footprint.cover.parts(pixels), cells.which),
         distance_pc=cells.distance_pc,
         sky_weight=survey.footprint.bound(pixels)[cells.which],
         volume_weight=survey.volume.bound(extents),
@@ -119,7 +123,8 @@ def envelopes(survey: Survey, stock: Stock, cells: Cells, is_wanted: Mapping[str
     """By component, each in those of the cells in which it `is_wanted`."""
     extents = cell_extents(survey.galaxy.frame, cells)
     reach = _reach(survey, stock, cells, extents)
-    volume_pc3 = cells.volume_pc3 * reach.sky_weight * reach.volume_weight * (reach.limit_index > 0)
+    covered_share = reach.parts.many / 4.0 ** max(survey.footprint.cover.order - cells.pixels.order, 0)
+    volume_pc3 = cells.volume_pc3 * covered_share * reach.sky_weight * reach.volume_weight * (reach.limit_index > 0)
     extents = survey.volume.narrowed(extents)
     return {
         one.name: _envelope(one, stock.pools[one.name], reach, extents, volume_pc3 * is_wanted[one.name])

@@ -11,9 +11,10 @@ from jjcat.mock.cells import fitted_envelopes
 from jjcat.mock.columns import Subjects, describe
 from jjcat.mock.envelope import Envelope
 from jjcat.mock.pairs import Sources, pair_up
-from jjcat.mock.places import draw_groups, draw_places, draw_rows
+from jjcat.mock.places import draw_places, draw_rows
 from jjcat.mock.pool import Stock, stock_of
 from jjcat.mock.selecting import detect, select
+from jjcat.mock.sites import behind_dust, draw_groups
 from jjcat.mock.stars import as_stars, draw_ages_and_metallicities, draw_masses
 from jjcat.mock.streams import Streams
 from jjcat.mock.tiles import Tile
@@ -49,7 +50,8 @@ class Sampler:
         survey, stock = self.survey, self.stock
         pool = stock.pools[component.name]
         candidates = draw_places(survey, envelope, rows, random.places)
-        sites = draw_groups(survey, stock, component, envelope, candidates, random.places)
+        members = draw_groups(component, pool, envelope, candidates, random.places)
+        sites = behind_dust(survey, stock, pool, envelope, members)
         births = draw_ages_and_metallicities(component, pool, sites, random.stars)
         masses = draw_masses(survey.galaxy, stock, sites, births, random.stars)
         stars = as_stars(survey.galaxy.population_ids[component.name], pool, sites, births, masses, random.stars)

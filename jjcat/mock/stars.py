@@ -10,9 +10,9 @@ from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.populations import Populations, own_age_gyr, own_feh
 from jjcat.galaxy.stars import Stars, log_ages_yr
 from jjcat.mock.brightness import BrightestFirst
-from jjcat.mock.places import Sites
 from jjcat.mock.pool import Pool, Stock
-from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.mock.sites import Sites
+from jjcat.numerics.arrays import FloatArray, IntArray, rows_of
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import mix, node_below
 from jjcat.sky.places import Places
@@ -115,7 +115,7 @@ def draw_masses(galaxy: Galaxy, stock: Stock, sites: Sites, births: Births, rand
     found = Masses(site=np.empty(size, np.int64), state=np.empty(size), ln_mass=np.empty(size), pairing=np.empty(size))
     uniform = random.random((size, 3))
     kept = _fill_masses(library, stock.brightest_first, births, sites.limit_index, sites.most_per_msun, uniform, found)
-    return Masses(*(values[:kept] for values in found))
+    return rows_of(found, np.arange(kept))
 
 
 class Drawn(NamedTuple):

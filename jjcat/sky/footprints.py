@@ -6,7 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from jjcat.numerics.arrays import GOLDEN, Columns, FloatArray, IntArray, Range, expand
+from jjcat.numerics.lazy import lazy
 from jjcat.sky import healpix
+from jjcat.sky.covers import Cover
 from jjcat.sky.directions import Sky, cos_sin, lon_half_width_rad
 from jjcat.sky.healpix import Pixels
 from jjcat.sky.maps import PixelMap
@@ -188,6 +190,10 @@ class Intersection:
 
     def bound(self, pixels: Pixels) -> FloatArray:
         return np.asarray(np.prod([np.ones(len(pixels.numbers)), *(part.bound(pixels) for part in self.parts)], axis=0))
+
+    @lazy
+    def cover(self) -> Cover:
+        return Cover.of(self.bound, self.area_sr)
 
     def points(self, count: int) -> tuple[Sky, FloatArray]:
         smallest, *others = sorted(self.parts, key=lambda part: part.area_sr) or [Box()]

@@ -50,8 +50,8 @@ class Sampler:
         survey, stock = self.survey, self.stock
         pool = stock.pools[component.name]
         candidates = draw_places(survey, envelope, rows, random.places)
-        members = draw_groups(component, pool, envelope, candidates, random.places)
-        sites = behind_dust(survey, stock, pool, envelope, members)
+        grouped = draw_groups(component, pool, envelope, candidates, random.places)
+        sites = behind_dust(survey, stock, pool, envelope, grouped)
         births = draw_ages_and_metallicities(component, pool, sites, random.stars)
         masses = draw_masses(survey.galaxy, stock, sites, births, random.stars)
         stars = as_stars(survey.galaxy.population_ids[component.name], pool, sites, births, masses, random.stars)

@@ -18,7 +18,7 @@ from jjcat.survey.survey import Survey
 _BELOW_ONE = 1 - 2e-7  # also in single precision
 
 
-class Members(NamedTuple):
+class Grouped(NamedTuple):
     """The candidates that stay, each with its `group` of the pool."""
 
     candidates: Candidates
@@ -75,9 +75,8 @@ def _pick_classes(
         annulus = envelope.annulus[own]
         nth = _pick(envelope.running_candidates[own], uniform[n, 0])
         hottest_s2km2 = pool.hottest_s2km2[annulus, nth]
-        bound = envelope.density.relative[own] * falling(
-            np.float32(envelope.density.potential_km2s2[own]) * hottest_s2km2
-        )
+        least_km2s2 = np.float32(envelope.density.potential_km2s2[own])
+        bound = envelope.density.relative[own] * falling(least_km2s2 * hottest_s2km2)
         in_midplane = annulus_share(radii_kpc, annulus, r_kpc[n]) * density.relative[n]
         least_thinning = uniform[n, 1] * bound / in_midplane
         found.candidate[staying] = n
@@ -101,7 +100,7 @@ def _pick_groups(
 
 def draw_groups(
     component: Component, pool: Pool, envelope: Envelope, candidates: Candidates, random: np.random.Generator
-) -> Members:
+) -> Grouped:
     """Each candidate gets a dispersion class and then a kinematic group, and stays by the density of that."""
     row, _, places = candidates
     size = len(row)
@@ -110,19 +109,19 @@ def draw_groups(
         candidate=np.empty(size, np.int64), dispersion_class=np.empty(size, np.int64), least_thinning=np.empty(size)
     )
     uniform = random.random((size, 2))
-    size = _pick_classes(pool, component.radii_kpc, envelope, row, places.r_kpc, density, uniform, odds)
+    remaining = _pick_classes(pool, component.radii_kpc, envelope, row, places.r_kpc, density, uniform, odds)
 
-    likely = odds.candidate[:size]
-    group = np.empty(size, np.int64)
+    likely = odds.candidate[:remaining]
+    group = np.empty(remaining, np.int64)
     limit_index = envelope.reach.limit_index[row[likely]]
-    _pick_groups(pool, odds, limit_index, density.potential_km2s2[likely], random.random(size), group)
+    _pick_groups(pool, odds, limit_index, density.potential_km2s2[likely], random.random(remaining), group)
     staying = np.flatnonzero(group >= 0)
-    return Members(rows_of(candidates, likely[staying]), group[staying])
+    return Grouped(rows_of(candidates, likely[staying]), group[staying])
 
 
-def behind_dust(survey: Survey, stock: Stock, pool: Pool, envelope: Envelope, members: Members) -> Sites:
+def behind_dust(survey: Survey, stock: Stock, pool: Pool, envelope: Envelope, grouped: Grouped) -> Sites:
     """Each gets its extinction, and so the faintest star that could be seen there."""
-    row, pixel, places = members.candidates
+    row, pixel, places = grouped.candidates
     a_v = survey.dust.a_v(places) if survey.dust else np.zeros(len(row), np.float32)
     of_cell = envelope.reach.limit_index[row]
     of_place = limit_indices(stock.limits, envelope.reach.apparent_mag[row], places.modulus, a_v)
@@ -130,7 +129,7 @@ def behind_dust(survey: Survey, stock: Stock, pool: Pool, envelope: Envelope, me
         pixel=pixel,
         places=places,
         a_v=a_v,
-        group=members.group,
+        group=grouped.group,
         limit_index=np.minimum(of_place, of_cell),
-        most_per_msun=pool.most_per_msun[of_cell, pool.isochrones[members.group]],
+        most_per_msun=pool.most_per_msun[of_cell, pool.isochrones[grouped.group]],
     )

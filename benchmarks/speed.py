@@ -173,7 +173,7 @@ def _beside_a_plain_write(folder: Path, options: str, turns: int) -> str:
         path.unlink()
         plain_s.append(_plain_write_s(path, size_bytes))
     cost = sorted(costs)[turns // 2]
-    return f"{cost.rows:,} stars in {cost}. Plain write of {size_bytes / 1e6:,.0f} MB: {np.median(plain_s):.3g} s"
+    return f"{cost.rows:,} stars in {cost}. Plain write of {size_bytes / 1e6:,.1f} MB: {np.median(plain_s):.3f} s"
 
 
 def mocks() -> Rows:
@@ -185,7 +185,7 @@ def mocks() -> Rows:
         targets = write_targets(Path("targets.csv"))
         for options in (*MOCKS.values(), "--footprint targets.csv --field-radius 1arcmin --mag gaia_g::20"):
             yield f"`{options}`", _beside_a_plain_write(Path(in_ram), options, turns=3)
-    yield "`--mag gaia_g::16.2`, to disk", _beside_a_plain_write(Path(), "--mag gaia_g::16.2", turns=1)
+    yield "`--mag gaia_g::16.45`, to disk", _beside_a_plain_write(Path(), "--mag gaia_g::16.45", turns=1)
     with jjcat.open("whole.duckdb") as model:
         cones = iter(targets)
         each_s = seconds(lambda: model.sample(cone_icrs_deg=(*next(cones), 0.1), mag="gaia_g::20"), 50)

@@ -34,26 +34,31 @@ def draw_rows(envelope: Envelope, fraction: float, random: np.random.Generator) 
 
 
 @compiled
+def _distance_pc(near_pc: float, far_pc: float, term_quantile: float, depth_quantile: float) -> float:
+    """Evenly in the volume of a shell, which grows as (near + depth * t)^2: a constant, a term in t and one in t^2.
+    So t is a uniform number, or its square or cube root.
+    """
+    depth_pc = far_pc - near_pc
+    term = term_quantile * (near_pc * (near_pc + depth_pc) + depth_pc**2 / 3)
+    t = 1 - depth_quantile
+    if term >= near_pc**2:
+        t = math.sqrt(t) if term < near_pc * (near_pc + depth_pc) else t ** (1 / 3)
+    return near_pc + depth_pc * t
+
+
+@compiled
 def _spread(
     cover: Cover, reach: Reach, row: IntArray, pixel: IntArray, uniform: FloatArray, distance_pc: FloatArray
 ) -> None:
-    """Turns two uniform numbers into a distance, and a third one and random bits into a pixel.
-
-    Through a shell the volume grows as (near + depth * t)^2: a constant, a term in t and one in t^2. So t is a uniform
-    number, or its square or cube root.
-    """
+    """Turns three uniform numbers, and the random bits in `pixel`, into a distance and a pixel."""
     for n, own in enumerate(row):
+        term_quantile, depth_quantile, part_quantile = uniform[n, 0], uniform[n, 1], uniform[n, 2]
+        near_pc, far_pc = reach.distance_pc.low[own], reach.distance_pc.high[own]
+        distance_pc[n] = _distance_pc(near_pc, far_pc, term_quantile, depth_quantile)
         # Of the cell and the part, the smaller lies within the larger.
-        part = reach.parts.first[own] + int(uniform[n, 2] * reach.parts.many[own])
+        part = reach.parts.first[own] + int(part_quantile * reach.parts.many[own])
         bits = min(reach.pixel_bits[own], 2 * (FINEST_ORDER - cover.order))
         pixel[n] = max(reach.first_pixel[own], cover.first_pixel[part]) | pixel[n] & ((1 << bits) - 1)
-        near_pc = reach.distance_pc.low[own]
-        depth_pc = reach.distance_pc.high[own] - near_pc
-        term = uniform[n, 0] * (near_pc * (near_pc + depth_pc) + depth_pc**2 / 3)
-        t = 1 - uniform[n, 1]
-        if term >= near_pc**2:
-            t = math.sqrt(t) if term < near_pc * (near_pc + depth_pc) else t ** (1 / 3)
-        distance_pc[n] = near_pc + depth_pc * t
 
 
 def draw_places(survey: Survey, envelope: Envelope, row: IntArray, random: np.random.Generator) -> Candidates:

@@ -27,18 +27,20 @@ class Births(NamedTuple):
 
 
 @compiled
-def _fill_births(populations: Populations, population: IntArray, r_kpc: FloatArray, births: Births) -> None:
+def _fill_births(
+    populations: Populations, population: IntArray, r_kpc: FloatArray, age_gyr: FloatArray, feh: FloatArray
+) -> None:
     """Turns a uniform number into each age and metallicity."""
     for n, own in enumerate(population):
-        births.age_gyr[n] = own_age_gyr(populations, own, births.age_gyr[n])
-        births.feh[n] = own_feh(populations, own, r_kpc[n], births.age_gyr[n], births.feh[n])
+        age_gyr[n] = own_age_gyr(populations, own, age_gyr[n])
+        feh[n] = own_feh(populations, own, r_kpc[n], age_gyr[n], feh[n])
 
 
 def draw_ages_and_metallicities(component: Component, pool: Pool, sites: Sites, random: np.random.Generator) -> Births:
-    size = len(sites.group)
-    births = Births(age_gyr=random.random(size), log_age_yr=np.empty(size), feh=random.random(size))
-    _fill_births(component.populations, pool.population[sites.group], sites.places.r_kpc, births)
-    return births._replace(log_age_yr=log_ages_yr(births.age_gyr))
+    age_gyr = random.random(len(sites.group))
+    feh = random.random(len(sites.group))
+    _fill_births(component.populations, pool.population[sites.group], sites.places.r_kpc, age_gyr, feh)
+    return Births(age_gyr=age_gyr, log_age_yr=log_ages_yr(age_gyr), feh=feh)
 
 
 class Library(NamedTuple):

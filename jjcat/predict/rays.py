@@ -22,7 +22,7 @@ _DEPTH_PC = 8000.0  # at which directions are compared: that of the bulge
 _DISK_HEIGHT_PC, _BULGE_PC = 100.0, 1000.0
 _PROBES_PC = np.array([400.0, 1500.0, 4000.0, 10_000.0])
 _OPAQUE_MAG = 3.0  # behind much more dust than this, a count is that of the stars in front
-_COLOUR_SHARPNESS = 3.5  # the turn-off's edge is so many times narrower in colour than the clump is in magnitude
+_COLOUR_SHARPNESS = 3.5  # the turn-off's edge is sharp in colour; from where counts over the bar converge
 
 
 @dataclass(frozen=True)

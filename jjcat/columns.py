@@ -57,7 +57,9 @@ n_lighter_per_msun | 1/solMass | meta.number | Stars born lighter than this, per
 sfr_msun_pc2_gyr | solMass/(pc2 Gyr) | phys.SFR | Star-formation rate
 surface_msun_pc2 | solMass/pc2 | phys.columnDensity | Surface density within z_max, remnants included
 midplane_msun_pc3 | solMass/pc3 | phys.density | Midplane density, remnants included
-w_kms | km/s | phys.veloc | Absolute vertical velocity
+u_kms | km/s | phys.veloc;pos.heliocentric | Velocity U relative to the Sun, towards the centre
+v_kms | km/s | phys.veloc;pos.heliocentric | Velocity V relative to the Sun, along the rotation
+w_kms | km/s | phys.veloc | Vertical velocity: of a star, W relative to the Sun; in a profile, its absolute value
 f_per_kms | s/km | stat.probability | Share of the stars per unit of abs(W)
 x_kpc | kpc | pos.distance;pos.galactocentric | Projected distance from the centre, along the plane
 cumulative | | meta.number;arith.ratio | Share of the whole up to the end of this bin
@@ -71,7 +73,8 @@ logg | | phys.gravity | log10 of the surface gravity in cm/s2
 phase | | meta.code.class | 1 main sequence, 2 subgiant, 3 red giant, 4 core helium burning, 7 AGB, 10 white dwarf
 is_red_clump | | meta.code | True from the giant-branch tip to the AGB, as the separation routine finds them
 is_db | | meta.code | True for a white dwarf with a helium atmosphere
-alpha_fe | | phys.abund | [alpha/Fe], in dex: a label that follows [Fe/H] and the component
+alpha_fe | | phys.abund | [alpha/Fe], in dex, which follows [Fe/H] and the component
+r_birth_kpc | kpc | pos.cylindrical.r;pos.galactocentric | Radius at which a disk star was born; NaN for other stars
 is_binary | | meta.code.multip | True for a star that has a companion, whether or not the two are resolved
 is_blended | | meta.code.multip | True for an unresolved pair: both stars' light, and the brighter one's other values
 mass_ratio | | phys.mass;arith.ratio | The lower initial mass of a pair over the higher

@@ -9,13 +9,12 @@ from scipy.interpolate import RegularGridInterpolator
 from jjcat.calibrate.samples import LOWEST_FEH, SLICE_EDGES_PC, Bin
 from jjcat.disk.constants import AGE_GYR
 from jjcat.disk.radial import COMPONENTS
-from jjcat.disk.solve import solve
 from jjcat.errors import JjcatError
 from jjcat.numerics.arrays import FloatArray
 from jjcat.parameters.sections import Imf, Parameters
 from jjcat.sql.connections import evaluate
 from jjcat.stellar.evolution.assemblies import isochrone_points
-from jjcat.stellar.evolution.grid import StateGrid
+from jjcat.stellar.evolution.library import Library
 from jjcat.stellar.evolution.states import PHYSICAL
 from jjcat.store.queries import shipped_queries
 
@@ -50,7 +49,8 @@ class Clump:
 
 
 class ClumpModel:
-    def __init__(self, grid: StateGrid, imf: Imf) -> None:
+    def __init__(self, library: Library, imf: Imf) -> None:
+        self._library, grid = library, library.grid
         feh, log_age_yr = (axis.ravel() for axis in np.meshgrid(_FEH, _LOG_AGE_YR, indexing="ij"))
         bare = replace(grid, bands=[], values=np.ascontiguousarray(grid.values[..., : len(PHYSICAL)]))
         selection = shipped_queries("selections")["rc"].text
@@ -61,7 +61,7 @@ class ClumpModel:
 
     def in_bins(self, parameters: Parameters, bins: list[Bin]) -> list[Clump]:
         """The model solved at each bin's mean radius."""
-        disk = solve(parameters, np.array([one.r_kpc for one in bins]))
+        disk = self._library.solve(parameters, np.array([one.r_kpc for one in bins]))
         populations, groups, vertical = disk.populations, disk.kinematic_groups, disk.vertical
         feh, formed_msun_pc2 = populations["feh"], populations["mass_formed_msun_pc2"]
         heights_pc = np.linspace(0, SLICE_EDGES_PC[-1], 2 * _NODES_PER_SLICE * (len(SLICE_EDGES_PC) - 1) + 1)[1::2]

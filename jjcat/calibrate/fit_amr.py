@@ -14,10 +14,10 @@ from jjcat.calibrate.samples import GRIDS, R_RANGE_KPC, SLICE_EDGES_PC, read_sam
 from jjcat.calibrate.tails import find_tail
 from jjcat.disk.constants import AGE_GYR
 from jjcat.disk.radial import annulus_radii_kpc
-from jjcat.disk.solve import solve
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike
 from jjcat.parameters.extensions import Assemblies
+from jjcat.parameters.load import change
 from jjcat.parameters.sections import Amr, Parameters
 from jjcat.stellar.evolution.library import load_library
 
@@ -64,7 +64,17 @@ def _with_laws(start: Parameters, trends: Trends, thick: list[Raw]) -> Parameter
     )
 
 
+def _as_published(start: Parameters) -> Parameters:
+    """The reconstruction takes one metallicity for each age and radius, on scaled-solar isochrones."""
+    if not (start.migration.sigma_kpc or start.alpha_fe.in_isochrones):
+        return start
+    warn("The reconstruction has no migration and no [alpha/Fe] in its isochrones, and so neither has its result.")
+    scatter = {"amr.feh_sigma": 0.0} if start.migration.sigma_kpc else {}
+    return change(start, {"migration.sigma_kpc": 0.0, "alpha_fe.in_isochrones": False} | scatter)
+
+
 def fit(stars: Any, positions: Any, mapping: Mapping[str, str], start: Parameters, settings: Settings) -> Outcome:
+    start = _as_published(start)
     if start.amr.feh_sigma > 0 or start.grid.z_max_pc < SLICE_EDGES_PC[-1]:
         raise JjcatError("The reconstruction needs a model with amr.feh_sigma = 0 and grid.z_max_pc of 2000 or more.")
     weighting = settings.weighting
@@ -73,7 +83,7 @@ def fit(stars: Any, positions: Any, mapping: Mapping[str, str], start: Parameter
         sample.bins,
         load_library(settings.isochrones, start.model_copy(update={"assemblies": Assemblies()})),
     )
-    tails, model = [find_tail(one, settings.deconvolve) for one in bins], ClumpModel(library.grid, start.imf)
+    tails, model = [find_tail(one, settings.deconvolve) for one in bins], ClumpModel(library, start.imf)
     raws, clumps, passes = reconstruct(start, model, bins, tails, weighting)
 
     edges_kpc = np.unique([(one.r_min_kpc, one.r_max_kpc) for one in bins if one.component == "thin"])
@@ -83,7 +93,7 @@ def fit(stars: Any, positions: Any, mapping: Mapping[str, str], start: Parameter
     )
     trends, by_bin = fit_thin(_of("thin", raws), (radii_kpc.min(), radii_kpc.max()), edges_kpc, grids)
     fitted = _with_laws(start, trends, _of("thick", raws))
-    library.report_coverage(solve(fitted).populations, accept_edges=True)  # and `build` is sure to take it
+    library.report_coverage(library.solve(fitted).populations, accept_edges=True)  # and `build` is sure to take it
     if (edges_kpc[0], edges_kpc[-1]) != trends.span_kpc:
         warn(
             f"The bins span {edges_kpc[0]:g} to {edges_kpc[-1]:g} kpc; at other radii the fitted law is an "

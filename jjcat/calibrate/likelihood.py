@@ -7,7 +7,6 @@ from scipy.special import xlogy
 
 from jjcat.calibrate.fit_file import Data, FitFile
 from jjcat.calibrate.observations import Observations, read_observed
-from jjcat.disk.solve import solve
 from jjcat.errors import JjcatError
 from jjcat.numerics.arrays import FloatArray
 from jjcat.parameters.load import change
@@ -51,7 +50,7 @@ class Likelihood:
             one.check_reach(expected)
 
     def _observe_from(self, parameters: Parameters) -> None:
-        source, file = self._models.source(solve(parameters)), self.file
+        source, file = self._models.source(self._models.library.solve(parameters)), self.file
         self.observations = [
             Observations(name, data, self._tables[name], source, file.folder) for name, data in file.data.items()
         ]
@@ -65,7 +64,7 @@ class Likelihood:
         parameters = self.parameters(values)
         if (parameters.sun.r_kpc, parameters.sun.z_pc, parameters.grid) != self._viewpoint:
             self._observe_from(parameters)
-        source = self._models.source(solve(parameters, self._r_kpc))
+        source = self._models.source(self._models.library.solve(parameters, self._r_kpc))
         return [one.expected(source, roughly) for one in self.observations]
 
     def residuals(self, expected: list[FloatArray]) -> FloatArray:

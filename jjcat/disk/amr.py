@@ -1,14 +1,18 @@
 """Age-metallicity relations, the spread about them, and the surviving mass fraction that follows."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from jjcat.disk import tabulated
 from jjcat.disk.constants import PRESENT_GYR
 from jjcat.errors import JjcatError
 from jjcat.numerics.arrays import FloatArray
+from jjcat.parameters.extensions import AlphaFe, AmrGradient
 from jjcat.parameters.sections import AmrDoubleTanh, AmrLogarithmic, Line, Parameters
 
 Scalars = FloatArray | float
+Surviving = Callable[[FloatArray, FloatArray], FloatArray]  # g from age and [Fe/H]
 
 
 def tanh_rise(time_gyr: FloatArray, scale_gyr: Scalars, power: Scalars) -> FloatArray:
@@ -62,6 +66,11 @@ def _logarithmic(law: AmrLogarithmic, r_kpc: FloatArray, r_sun_kpc: float, time_
     return np.asarray(feh_0 + (feh_p - feh_0) * np.log1p(q * (time_gyr / PRESENT_GYR) ** power) / np.log1p(q))
 
 
+def _gradient(law: AmrGradient, r_kpc: FloatArray, r_sun_kpc: float, age_gyr: FloatArray) -> FloatArray:
+    today = law.feh + law.gradient_dex_kpc * (r_kpc - r_sun_kpc)
+    return np.asarray(today - law.enrichment * (age_gyr / PRESENT_GYR) ** law.power)
+
+
 def _calibrated_kpc(parameters: Parameters, r_kpc: FloatArray) -> FloatArray:
     return np.clip(r_kpc, parameters.amr.r_min_kpc, parameters.amr.r_max_kpc)[:, None]
 
@@ -71,6 +80,8 @@ def thin_feh(parameters: Parameters, r_kpc: FloatArray, age_gyr: FloatArray) -> 
     amr, radii = parameters.amr, _calibrated_kpc(parameters, r_kpc)
     if amr.thin_table:
         return tabulated.evaluate(amr.thin_table, "amr.thin_table", age_gyr, "r_kpc", radii)
+    if amr.law == "gradient":
+        return _gradient(parameters.amr_gradient, radii, parameters.sun.r_kpc, age_gyr)
     if amr.law == "logarithmic":
         return _logarithmic(parameters.amr_logarithmic, radii, parameters.sun.r_kpc, PRESENT_GYR - age_gyr)
     return _double_tanh(parameters.amr_double_tanh, radii, parameters.sun.r_kpc, PRESENT_GYR - age_gyr)
@@ -96,12 +107,29 @@ def spread(sigma_dex: float, points: int) -> tuple[FloatArray, FloatArray]:
     return steps * sigma_dex, weights / weights.sum()
 
 
-def surviving_fraction(parameters: Parameters, age_gyr: FloatArray, feh: FloatArray) -> FloatArray:
-    """The share g of the mass formed that is still in stars and remnants."""
+def mean_alpha_fe(law: AlphaFe, line: Line, feh: FloatArray) -> FloatArray:
+    """On one of the law's two lines."""
+    return np.asarray(line[0] * np.maximum(feh, law.plateau_feh) + line[1])
+
+
+def high_alpha_library_feh(law: AlphaFe, feh: FloatArray) -> FloatArray:
+    """The [Fe/H] of the scaled-solar isochrone on which high-alpha stars lie (Salaris et al. 1993)."""
+    if not law.in_isochrones:
+        return feh
+    return np.asarray(feh + np.log10(0.638 * np.exp(np.log(10) * mean_alpha_fe(law, law.high, feh)) + 0.362))
+
+
+def surviving_fraction(
+    parameters: Parameters, age_gyr: FloatArray, feh: FloatArray, own: Surviving | None = None
+) -> FloatArray:
+    """The share g of the mass formed that is still in stars and remnants. `own` is that of the model's library."""
     if table := parameters.mass_loss.table:
         if min(table.value) <= 0 or max(table.value) > 1:
             raise JjcatError("The values of mass_loss.table must lie above 0 and at most at 1.")
         return tabulated.evaluate(table, "mass_loss.table", age_gyr, "feh", feh)
+    if parameters.mass_loss.law == "own":
+        assert own, "this law needs the isochrones"
+        return own(age_gyr, feh)
     # A fit to Chempy's values, with which TM1 was calibrated; the isochrones' own g would add 16% to every count.
     x, y = np.log10(age_gyr), np.clip(feh, -2, 0.5)
     g = 0.80727 + x * (-0.14718 + x * (-0.02128 + x * (0.0231 + x * 0.00721)))

@@ -1,22 +1,28 @@
 """Solve a whole model, and lay it out as the tables that the database stores."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from jjcat.disk import amr, bar, radial, rotation, sfr
+from jjcat.disk import amr, bar, migration, radial, rotation, sfr
 from jjcat.disk.constants import AGE_GYR, PRESENT_GYR, TIME_STEP_GYR
 from jjcat.disk.radial import COMPONENTS
+from jjcat.disk.spread import feh_spread, slices_of
 from jjcat.disk.vertical import AVR, PEAKS, SINGLE, Vertical, solve_vertical
 from jjcat.numerics.arrays import Columns, FloatArray, concatenate, take
 from jjcat.parameters.sections import Parameters
 
 _NEGLIGIBLE_FRACTION = 1e-7  # a peak's far wings are left in the AVR part
+_LEAST_MSUN_PC2 = 1e-200  # so that no slice's mass rounds to 0
+_SLICES = {"thin": 6, "thick": 3}  # of the spread in [Fe/H] at one age, with migration
 
 
 @dataclass(frozen=True)
 class Disk:
-    """A solved model. `populations` carry an `annulus` index, and `component` as an index into COMPONENTS."""
+    """A solved model. `populations` carry an `annulus` index, `component` as an index into COMPONENTS, and the
+    `library_feh` of their isochrones.
+    """
 
     parameters: Parameters
     a_h_kpc: float
@@ -49,17 +55,16 @@ class Disk:
         return {"r_kpc": r_kpc, "vc_kms": speeds.pop("total")} | {f"vc_{name}_kms": v for name, v in speeds.items()}
 
 
-def _populations(
-    component: str, age_gyr: FloatArray, spread: tuple[FloatArray, FloatArray], by_age: Columns
-) -> Columns:
-    """Split a component's (annulus, age) arrays by metallicity into one row per population."""
-    offsets_dex, weights = spread
-    annulus, age, point = np.nonzero(by_age["mass_formed_msun_pc2"][:, :, None] * weights > 0)
-    rows = {name: values[annulus, age] for name, values in by_age.items()}
-    rows["feh"] = rows["feh"] + offsets_dex[point]
-    rows["feh_width"] = np.maximum(rows["feh_width"], np.ptp(offsets_dex[:2]))
-    rows["mass_formed_msun_pc2"] = rows["mass_formed_msun_pc2"] * weights[point]
-    return rows | {
+def _populations(component: str, age_gyr: FloatArray, by_age: Columns, slices: Columns) -> Columns:
+    """One row for each (annulus, age, slice in [Fe/H]) that has stars."""
+    annulus, age, nth = np.nonzero(
+        (by_age["mass_formed_msun_pc2"][:, :, None] > _LEAST_MSUN_PC2) & (slices["share"] > 0)
+    )
+    return {
+        "feh": slices["feh"][annulus, age, nth],
+        "feh_width": slices["feh_width"][annulus, age, nth],
+        "surviving_fraction": by_age["surviving_fraction"][annulus, age],
+        "mass_formed_msun_pc2": by_age["mass_formed_msun_pc2"][annulus, age] * slices["share"][annulus, age, nth],
         "annulus": annulus,
         "age_bin": age,
         "age_gyr": age_gyr[age],
@@ -68,36 +73,48 @@ def _populations(
     }
 
 
-def _chemistry(parameters: Parameters, component: str, r_kpc: FloatArray) -> Columns:
-    relation = amr.thin_feh if component == "thin" else amr.thick_feh
-    feh = relation(parameters, r_kpc, AGE_GYR)
-    return {
-        "feh": feh,
-        "feh_width": np.abs(np.gradient(feh, axis=1)),
-        "surviving_fraction": amr.surviving_fraction(parameters, AGE_GYR, feh),
-    }
+def _gaussian_slices(feh: FloatArray, least_width: FloatArray, sigma_dex: float, points: int) -> Columns:
+    """From arrays by (annulus, age)."""
+    offsets_dex, shares = amr.spread(sigma_dex, points)
+    width = np.maximum(least_width, np.ptp(offsets_dex[:2]))
+    arrays = np.broadcast_arrays(shares, feh[..., None] + offsets_dex, width[..., None])
+    return dict(zip(("share", "feh", "feh_width"), arrays))
 
 
-def _halo(parameters: Parameters, surface_msun_pc2: FloatArray) -> Columns:
-    feh = np.full((len(surface_msun_pc2), 1), parameters.halo.feh)
-    g = amr.surviving_fraction(parameters, np.array([PRESENT_GYR]), feh)
-    by_age = {
-        "feh": feh,
-        "feh_width": 0 * feh,
-        "surviving_fraction": g,
-        "mass_formed_msun_pc2": surface_msun_pc2[:, None] / g,
-    }
-    return _populations(
-        "halo", np.array([PRESENT_GYR]), amr.spread(parameters.halo.feh_sigma, parameters.halo.feh_points), by_age
-    )
+def _library_feh(parameters: Parameters, component: str, feh: FloatArray) -> FloatArray:
+    return feh if component == "thin" else amr.high_alpha_library_feh(parameters.alpha_fe, feh)
 
 
-def _bar(parameters: Parameters, r_kpc: FloatArray) -> Columns:
+def _chemistry(
+    parameters: Parameters, component: str, r_kpc: FloatArray, surviving: amr.Surviving
+) -> tuple[Columns, Columns]:
+    """A disk's surviving fraction by (annulus, age), and its slices in [Fe/H]."""
+    relation = partial(amr.thin_feh if component == "thin" else amr.thick_feh, parameters)
+    if parameters.migration.sigma_kpc:
+        spread = feh_spread(parameters, migration.gas_feh(relation, AGE_GYR), r_kpc)
+        feh = spread.mean(axis=2)
+        slices = slices_of(spread, _SLICES[component])
+    else:
+        feh = relation(r_kpc, AGE_GYR)
+        change = np.abs(np.gradient(feh, axis=1))
+        slices = _gaussian_slices(feh, change, parameters.amr.feh_sigma, parameters.amr.feh_points)
+    return {"surviving_fraction": surviving(AGE_GYR, _library_feh(parameters, component, feh))}, slices
+
+
+def _halo(parameters: Parameters, surface_msun_pc2: FloatArray, surviving: amr.Surviving) -> Columns:
+    halo, age_gyr = parameters.halo, np.array([PRESENT_GYR])
+    feh = np.full((len(surface_msun_pc2), 1), halo.feh)
+    g = surviving(age_gyr, _library_feh(parameters, "halo", feh))
+    by_age = {"surviving_fraction": g, "mass_formed_msun_pc2": surface_msun_pc2[:, None] / g}
+    return _populations("halo", age_gyr, by_age, _gaussian_slices(feh, 0 * feh, halo.feh_sigma, halo.feh_points))
+
+
+def _bar(parameters: Parameters, r_kpc: FloatArray, surviving: amr.Surviving) -> Columns:
     """Its mean over azimuth, in the annuli that have any of it. It is no sheet, and has no kinematic groups."""
     surface_msun_pc2 = np.maximum(bar.surface_density_msun_pc2(parameters.bar, r_kpc, parameters.grid.z_max_pc), 1e-30)
     annuli = max(int(np.count_nonzero(r_kpc <= bar.END_KPC)), 1)
     parts = bar.bar_populations(parameters.bar)
-    g = amr.surviving_fraction(parameters, parts["age_gyr"], parts["feh"])
+    g = surviving(parts["age_gyr"], _library_feh(parameters, "bar", parts["feh"]))
     rows = {name: np.tile(values, annuli) for name, values in (parts | {"surviving_fraction": g}).items()}
     annulus = np.repeat(np.arange(annuli), len(g))
     return rows | {
@@ -140,12 +157,14 @@ def _annuli(parameters: Parameters, r_kpc: FloatArray, a_h_kpc: float, vertical:
     }
 
 
-def solve(parameters: Parameters, r_kpc: FloatArray | None = None) -> Disk:
-    """Solve the model on its own grid, or at the given radii and the Sun's."""
+def solve(parameters: Parameters, r_kpc: FloatArray | None = None, own_g: amr.Surviving | None = None) -> Disk:
+    """Solve the model on its own grid, or at the given radii and the Sun's. `own_g` is that of its library."""
+    surviving = partial(amr.surviving_fraction, parameters, own=own_g)
     r_kpc = radial.annulus_radii_kpc(parameters) if r_kpc is None else np.union1d(r_kpc, [parameters.sun.r_kpc])
     a_h_kpc = rotation.core_radius_kpc(parameters)
     surface = radial.surface_densities_msun_pc2(parameters, r_kpc, a_h_kpc)
-    thin, thick = _chemistry(parameters, "thin", r_kpc), _chemistry(parameters, "thick", r_kpc)
+    thin, thin_slices = _chemistry(parameters, "thin", r_kpc, surviving)
+    thick, thick_slices = _chemistry(parameters, "thick", r_kpc, surviving)
 
     parts = sfr.thin_sfr(parameters, r_kpc, surface["thin"], thin["surviving_fraction"]) * TIME_STEP_GYR
     thin["mass_formed_msun_pc2"] = formed = parts.sum(axis=0)
@@ -164,19 +183,21 @@ def solve(parameters: Parameters, r_kpc: FloatArray | None = None) -> Disk:
     ]
     vertical = solve_vertical(parameters, r_kpc, np.column_stack(sheets))
 
-    spread = amr.spread(parameters.amr.feh_sigma, parameters.amr.feh_points)
     populations = concatenate(
         [
-            _populations("thin", AGE_GYR, spread, thin),
-            _populations("thick", AGE_GYR, spread, thick),
-            _halo(parameters, surface["halo"]),
+            _populations("thin", AGE_GYR, thin, thin_slices),
+            _populations("thick", AGE_GYR, thick, thick_slices),
+            _halo(parameters, surface["halo"], surviving),
         ]
     )
     populations = take(populations, np.argsort(populations["annulus"], kind="stable"))
     groups = _kinematic_groups(populations, peak_shares, peak_numbers, vertical)
     if parameters.bar.mass_msun:
-        populations = concatenate([populations, _bar(parameters, r_kpc)])
+        populations = concatenate([populations, _bar(parameters, r_kpc, surviving)])
     populations["population_id"] = np.arange(len(populations["annulus"]))
+    high_alpha_feh = amr.high_alpha_library_feh(parameters.alpha_fe, populations["feh"])
+    is_thin = populations["component"] == COMPONENTS.index("thin")
+    populations["library_feh"] = np.where(is_thin, populations["feh"], high_alpha_feh)
     populations["r_kpc"] = r_kpc[populations["annulus"]]
     return Disk(
         parameters, a_h_kpc, _annuli(parameters, r_kpc, a_h_kpc, vertical, surface), populations, groups, vertical

@@ -14,17 +14,19 @@ from jjcat.sky.places import Places
 class Groups(NamedTuple):
     """The parts of the populations that have one vertical dispersion each, in the order of the populations.
 
-    `sigma_w_kms` is NaN for stars that are no isothermal sheet.
+    `sigma_w_kms` is NaN for stars that are no isothermal sheet. `peak` is -1 for those of no star-formation peak.
     """
 
     population: IntArray
     formed_msun_pc3: FloatArray
     sigma_w_kms: FloatArray
+    peak: IntArray
 
     @classmethod
     def whole(cls, formed_msun_pc3: FloatArray) -> "Groups":
         """One for each population."""
-        return cls(np.arange(len(formed_msun_pc3)), formed_msun_pc3, np.full(len(formed_msun_pc3), np.nan))
+        size = len(formed_msun_pc3)
+        return cls(np.arange(size), formed_msun_pc3, np.full(size, np.nan), np.full(size, -1))
 
     @property
     def inverse_variance_s2km2(self) -> FloatArray:
@@ -52,13 +54,16 @@ class Velocities(NamedTuple):
 
 
 class Component(ABC):
-    """`stored_ids` are the populations' rows in the database, if it has any."""
+    """`stored_ids` are the populations' rows in the database, if it has any. Where each is stored as several
+    `slices` in [Fe/H], they are its first.
+    """
 
     name: str
     radii_kpc: FloatArray = np.zeros(1)  # of its annuli
     populations: Populations
     groups: Groups
     stored_ids: IntArray | None = None
+    slices = 1
     is_symmetric = False  # about both the axis and the plane, which makes integration quicker
     is_low_alpha = False  # which of the two sequences in [alpha/Fe] its stars lie on
     is_extrapolated = False  # outside the solved radii and heights

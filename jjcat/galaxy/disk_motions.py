@@ -33,6 +33,8 @@ class DiskMotions(NamedTuple):
     pressure: FloatArray
     shu: FloatArray
     w_over_r: float
+    solar_sigma_w_kms: float
+    sigma_r_power: float
     tilt: float
     lag: float
 
@@ -72,6 +74,7 @@ def disk_motions(tables: Tables, name: str) -> DiskMotions:
     cooling_per_kpc = thinning_per_kpc  # as for a sheet of constant thickness
     if len(annuli_kpc) > 1:
         cooling_per_kpc = np.interp(r_kpc, annuli_kpc, -2 * np.gradient(np.log(sigma_kms), annuli_kpc))
+    cooling_per_kpc = cooling_per_kpc * law.sigma_r_power
     step_kpc = float(r_kpc[1] - r_kpc[0])
     return DiskMotions(
         step_kpc=step_kpc,
@@ -82,6 +85,8 @@ def disk_motions(tables: Tables, name: str) -> DiskMotions:
         if law.rotation == "shu"
         else np.zeros((0, 0, 0)),
         w_over_r=getattr(law, f"{name}_w_over_r"),
+        solar_sigma_w_kms=float(sigma_kms[tables.annuli["is_solar"]][0]),
+        sigma_r_power=law.sigma_r_power,
         tilt=law.tilt,
         lag=law.lag_at_1_kpc,
     )
@@ -112,19 +117,26 @@ def _rotation_kms(motions: DiskMotions, r_kpc: float, sigma_r_kms: float, normal
 
 
 @compiled
+def _w_over_r(motions: DiskMotions, sigma_w_kms: float) -> float:
+    """Spiral arms heat stars in the plane first, so cold populations are the flattest (Mackereth et al. 2019)."""
+    return motions.w_over_r * power(sigma_w_kms / motions.solar_sigma_w_kms, 1 - motions.sigma_r_power)
+
+
+@compiled
 def draw_disk_velocities(
     motions: DiskMotions, r_kpc: FloatArray, height_pc: FloatArray, sigma_w_kms: FloatArray, drawn: Velocities
 ) -> None:
     """Turns three standard normal numbers for each star into its velocities."""
     v_r, v_phi, v_z = drawn
     for n in range(len(r_kpc)):
-        v_phi[n] = _rotation_kms(motions, r_kpc[n], sigma_w_kms[n] / motions.w_over_r, v_phi[n])
+        v_phi[n] = _rotation_kms(motions, r_kpc[n], sigma_w_kms[n] / _w_over_r(motions, sigma_w_kms[n]), v_phi[n])
     for n in range(len(r_kpc)):
         v_phi[n] /= 1 + motions.lag * power(abs(height_pc[n]) / 1000, _LAG_POWER)
     for n in range(len(r_kpc)):
         # The ellipsoid tilts, and both dispersions stay as they are (Everall et al. 2019).
         cos, sin = cos_sin(min(max(2 * motions.tilt * arctan2(height_pc[n] / 1000, r_kpc[n]), -1.57), 1.57))
-        correlation = (1 / motions.w_over_r - motions.w_over_r) * sin / cos / 2
+        w_over_r = _w_over_r(motions, sigma_w_kms[n])
+        correlation = (1 / w_over_r - w_over_r) * sin / cos / 2
         correlation = min(max(correlation, -_MOST_CORRELATION), _MOST_CORRELATION)
-        v_r[n] = (math.sqrt(1 - correlation**2) * v_r[n] + correlation * v_z[n]) * sigma_w_kms[n] / motions.w_over_r
+        v_r[n] = (math.sqrt(1 - correlation**2) * v_r[n] + correlation * v_z[n]) * sigma_w_kms[n] / w_over_r
         v_z[n] *= sigma_w_kms[n]

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.disk import amr
+from jjcat.disk import amr, migration
 from jjcat.errors import JjcatError
 from jjcat.galaxy.component import Component, Density, Velocities
 from jjcat.galaxy.disk_motions import DiskMotions, disk_motions, draw_disk_velocities
 from jjcat.galaxy.populations import Relation
-from jjcat.galaxy.sheets import Potential, potential_km2s2, stored_groups, stored_populations
+from jjcat.galaxy.sheets import Potential, joined_populations, potential_km2s2, stored_groups, stored_populations
 from jjcat.galaxy.tables import Tables
 from jjcat.galaxy.warp import midplane_pc, midplane_range_pc
 from jjcat.numerics.arrays import FloatArray, IntArray
@@ -44,6 +44,9 @@ def _relation(tables: Tables, name: str) -> Relation:
     """Between the annuli it is the law itself, with its jumps; beyond them it stays as at the edge."""
     parameters, annuli_kpc = tables.parameters, tables.annuli["r_kpc"]
     law = partial(amr.thin_feh if name == "thin" else amr.thick_feh, parameters)
+    if parameters.migration.sigma_kpc:
+        gas = Relation.of(lambda _, age_gyr: migration.gas_feh(law, age_gyr), migration.GAS_RADII_KPC)
+        return gas._replace(diffusion=migration.Diffusion.of(parameters, annuli_kpc))
     breaks_kpc = np.array(parameters.amr_double_tanh.breaks_kpc)
     between_kpc = np.concatenate([np.arange(0, annuli_kpc[-1], _RELATION_STEP_KPC), breaks_kpc, breaks_kpc + 1e-9])
     try:
@@ -59,9 +62,13 @@ class Disk(Component):
         self.name, self._tables, self.radii_kpc = name, tables, tables.annuli["r_kpc"]
         parameters, self.is_low_alpha = tables.parameters, name == "thin"
         self.tracer_share = 1.5 if name == "thin" else 0.25
-        scatter = parameters.amr.feh_sigma, parameters.amr.feh_points
-        self.stored_ids, self.populations = stored_populations(tables, name, _relation(tables, name), *scatter)
-        self.groups = stored_groups(tables, self.stored_ids)
+        relation, feh_sigma = _relation(tables, name), parameters.amr.feh_sigma
+        if parameters.migration.sigma_kpc:
+            self.stored_ids, self.slices, self.populations = joined_populations(tables, name, relation, feh_sigma)
+        else:
+            feh_points = parameters.amr.feh_points
+            self.stored_ids, self.populations = stored_populations(tables, name, relation, feh_sigma, feh_points)
+        self.groups = stored_groups(tables, self.stored_ids, self.slices)
         length_kpc, hole_kpc = getattr(parameters, name).scale_length_kpc, parameters.inner_hole.radius_kpc
         self._shape = DiskShape(self.radii_kpc, length_kpc, hole_kpc, tables.derived(Potential.of))
         self._warp, self.is_symmetric = parameters.warp, not parameters.warp.slope

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from jjcat.disk.amr import high_alpha_library_feh
 from jjcat.galaxy.bar import Bar
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.disks import Disk
@@ -18,6 +19,7 @@ from jjcat.galaxy.sheet_halo import SheetHalo
 from jjcat.galaxy.stars import PAIR_NAMES, Stars, add_blended_light, alpha_fe, log_ages_yr, pair_columns
 from jjcat.galaxy.tables import Tables
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, Range, concatenate
+from jjcat.numerics.compiled import compiled
 from jjcat.numerics.workers import in_background
 from jjcat.parameters.extensions import Warp
 from jjcat.parameters.sections import Parameters
@@ -40,6 +42,7 @@ COMPONENTS: dict[str, Callable[[Tables], Component | None]] = {
 BAR_KPC = 4.0
 _AS_STORED = ("component", "mass_formed_msun_pc2", "surviving_fraction", "age_width_gyr", "feh_width")
 STORED_AS_WELL = ("r_kpc", "age_gyr", "feh")  # a star has its own, and its population's under stored_<name>
+_OF_SLICE = ("population_id", "stored_feh", "mass_formed_msun_pc2", "feh_width")
 _SLACK_DEX = 1e-3  # the rounding of a library's own ages and metallicities
 
 
@@ -66,6 +69,15 @@ def _unstored_rows(component: Component) -> Columns:
     rows = dict.fromkeys((*_AS_STORED, "feh"), np.full(size, np.nan))
     ages = {"age_gyr": populations.age_gyr, "age_width_gyr": populations.age_width_gyr}
     return rows | ages | {"component": np.full(size, component.name), "r_kpc": component.radii_kpc[populations.annulus]}
+
+
+@compiled
+def _move_to_nearest(stored_feh: FloatArray, slices: int, feh: FloatArray, row: IntArray) -> None:
+    """From the first of each star's slices, which rise in [Fe/H]."""
+    for n in range(len(row)):
+        first = row[n]
+        for lower in range(first, first + slices - 1):
+            row[n] += 2 * feh[n] > stored_feh[lower] + stored_feh[lower + 1]
 
 
 class Galaxy:
@@ -106,6 +118,10 @@ class Galaxy:
     @property
     def has_binaries(self) -> bool:
         return self.parameters.binaries.enabled
+
+    @property
+    def has_migration(self) -> bool:
+        return self.parameters.migration.sigma_kpc > 0
 
     @property
     def bands(self) -> list[str]:
@@ -159,6 +175,28 @@ class Galaxy:
             **{f"stored_{name}": rows[name] for name in STORED_AS_WELL},
         }
 
+    @property
+    def population_names(self) -> set[str]:
+        """Those of `populations` that are the same for all the stored slices of one."""
+        return set(self.populations).difference(_OF_SLICE if self.has_migration else ())
+
+    def stored_rows(self, component: Component, population: IntArray, feh: FloatArray) -> IntArray:
+        """The population_id of stars of the component's populations: the slice that is nearest in [Fe/H]."""
+        rows = self.population_ids[component.name][population]
+        if component.slices > 1:
+            _move_to_nearest(self.tables.populations["feh"], component.slices, feh, rows)
+        return rows
+
+    def library_feh(self, component: Component, feh: FloatArray) -> FloatArray:
+        """That of the isochrones of the component's stars."""
+        return feh if component.is_low_alpha else high_alpha_library_feh(self.parameters.alpha_fe, feh)
+
+    def patches_of(self, component: Component) -> IntArray:
+        """The range of the library's patches that each of its populations spans."""
+        populations = component.populations
+        low, high = (self.library_feh(component, end) for end in populations.feh_range(component.radii_kpc))
+        return self.steps.patches_of((low, high), populations.age_range_gyr)
+
     def _is_off_library(self, feh: FloatArray, age_gyr: FloatArray) -> BoolArray:
         pairs = (feh, self.grid.feh), (np.log10(age_gyr) + 9, self.grid.log_age_yr)
         return np.asarray(
@@ -169,10 +207,11 @@ class Galaxy:
         """A library may also have gaps within its range, of which the populations know."""
         stored, in_gap = self.tables.populations, np.zeros(len(self.populations["population_id"]), bool)
         if "is_off_grid" in stored:
-            in_gap[: len(stored["feh"])] = stored["is_off_grid"] & ~self._is_off_library(
-                stored["feh"], stored["age_gyr"]
-            )
-        return np.asarray(self._is_off_library(stars.feh, stars.age_gyr) | in_gap[stars.population_id])
+            rows = slice(len(stored["feh"]))
+            high_alpha_feh = high_alpha_library_feh(self.parameters.alpha_fe, stored["feh"])
+            library_feh = np.where(self._is_low_alpha[rows], stored["feh"], high_alpha_feh)
+            in_gap[rows] = stored["is_off_grid"] & ~self._is_off_library(library_feh, stored["age_gyr"])
+        return np.asarray(self._is_off_library(stars.library_feh, stars.age_gyr) | in_gap[stars.population_id])
 
     @property
     def state_names(self) -> list[str]:
@@ -186,6 +225,8 @@ class Galaxy:
 
     def range_of(self, name: str) -> tuple[FloatArray, FloatArray] | None:
         """A column's least and greatest value in each (patch, step) of the library, or None if that is not known."""
+        if name == "feh" and self.parameters.alpha_fe.in_isochrones:
+            return None
         own = self.steps.range_of(name)
         if own and self.has_binaries and name.startswith("abs_"):
             return None if "-" in name else (brightest_blend(self.steps, name), own[1])
@@ -198,7 +239,7 @@ class Galaxy:
     def companions(self, stars: Stars, ln_mass: FloatArray, pairing: FloatArray, atmosphere: FloatArray) -> Companions:
         """`pairing` and `atmosphere` are uniform numbers, which pick each companion's mass and a white dwarf's kind."""
         seekers = Seekers(
-            feh=stars.feh,
+            feh=stars.library_feh,
             log_age_yr=log_ages_yr(stars.age_gyr),
             state=stars.state,
             ln_mass=ln_mass,
@@ -212,7 +253,7 @@ class Galaxy:
         """By population_id."""
         is_low = np.zeros(len(self.populations["population_id"]), bool)
         for component in self.components:
-            is_low[self.population_ids[component.name]] = component.is_low_alpha
+            is_low[self.population_ids[component.name][:, None] + np.arange(component.slices)] = component.is_low_alpha
         return is_low
 
     def star_columns(self, stars: Stars, names: Collection[str]) -> Columns:
@@ -227,7 +268,7 @@ class Galaxy:
             columns["alpha_fe"] = alpha_fe(stars, self._is_low_alpha[stars.population_id], self.parameters.alpha_fe)
         if set(names) & set(self.state_names):
             own = {*names, "mass_initial"} if "mass_ratio" in names else names
-            columns |= self.grid.stars(stars.feh, log_ages_yr(stars.age_gyr), stars.state, own)
+            columns |= self.grid.stars(stars.library_feh, log_ages_yr(stars.age_gyr), stars.state, own)
             add_blended_light(self.grid, stars, columns)
         if self.has_binaries and set(names) & set(PAIR_NAMES):
             columns |= pair_columns(self.grid, stars, columns, names)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.disk.constants import PRESENT_GYR
+from jjcat.disk.migration import Diffusion, birth_radius_kpc
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import between_nodes, linear, mix, normal_quantile
@@ -15,10 +16,13 @@ _TIME_NODES = 513
 
 
 class Relation(NamedTuple):
-    """[Fe/H] by (radius, time). The times are even in their square root, since the first stars change it fastest."""
+    """[Fe/H] by (birth radius, time). The times are even in their square root, since the first stars change it
+    fastest. Without `diffusion`, stars are where they were born.
+    """
 
     r_kpc: FloatArray
     feh: FloatArray
+    diffusion: Diffusion = Diffusion()
 
     @classmethod
     def of(cls, law: Callable[[FloatArray, FloatArray], FloatArray], r_kpc: FloatArray) -> "Relation":
@@ -32,8 +36,8 @@ class Relation(NamedTuple):
 
 
 class Populations(NamedTuple):
-    """A population's stars spread evenly over its ages. A star's [Fe/H] is the relation's at its own radius and age,
-    plus `feh_offset`, plus a Gaussian scatter of which the population holds the part between two `quantiles`.
+    """A population's stars spread evenly over its ages. A star's [Fe/H] is the relation's at its birth radius and its
+    age, plus `feh_offset`, plus a Gaussian scatter of which the population holds the part between two `quantiles`.
     """
 
     annulus: IntArray
@@ -49,6 +53,10 @@ class Populations(NamedTuple):
         one, whole = np.ones(1), np.array([[0.0, 1.0]])
         ages = age_gyr * one, age_width_gyr * one
         return cls(np.zeros(1, np.int64), *ages, np.zeros(1), feh_sigma * one, whole, Relation.constant(feh))
+
+    @property
+    def have_migrated(self) -> bool:
+        return self.relation.diffusion.sigma_kpc > 0
 
     @property
     def age_range_gyr(self) -> tuple[FloatArray, FloatArray]:
@@ -79,9 +87,15 @@ def _feh_beside_relation(populations: Populations, population: int, uniform: flo
 
 
 @compiled
-def own_feh(populations: Populations, population: int, r_kpc: float, age_gyr: float, uniform: float) -> float:
+def own_birth_kpc(populations: Populations, r_kpc: float, age_gyr: float, uniform: float) -> float:
+    diffusion = populations.relation.diffusion
+    return birth_radius_kpc(diffusion, r_kpc, age_gyr, uniform) if diffusion.sigma_kpc > 0 else r_kpc
+
+
+@compiled
+def own_feh(populations: Populations, population: int, birth_kpc: float, age_gyr: float, uniform: float) -> float:
     relation, time = populations.relation, _time_position(age_gyr)
-    inner, outer, to_outer = between_nodes(relation.r_kpc, r_kpc)
+    inner, outer, to_outer = between_nodes(relation.r_kpc, birth_kpc)
     on_relation = mix(linear(relation.feh[inner], time), linear(relation.feh[outer], time), to_outer)
     return on_relation + _feh_beside_relation(populations, population, uniform)
 
@@ -90,9 +104,15 @@ def own_feh(populations: Populations, population: int, r_kpc: float, age_gyr: fl
 def _feh_ranges(populations: Populations, radii_kpc: FloatArray, lows: FloatArray, highs: FloatArray) -> None:
     relation = populations.relation
     for n, annulus in enumerate(populations.annulus):
-        inner = between_nodes(relation.r_kpc, radii_kpc[max(annulus - 1, 0)])[0]
-        outer = between_nodes(relation.r_kpc, radii_kpc[min(annulus + 1, len(radii_kpc) - 1)] - 1e-12)[1]
-        first, last = _time_position(own_age_gyr(populations, n, 1)), _time_position(own_age_gyr(populations, n, 0))
+        oldest_gyr, youngest_gyr = own_age_gyr(populations, n, 1.0), own_age_gyr(populations, n, 0.0)
+        inner_kpc, outer_kpc = radii_kpc[max(annulus - 1, 0)], radii_kpc[min(annulus + 1, len(radii_kpc) - 1)]
+        innermost_kpc, outermost_kpc = math.inf, 0.0
+        for age_gyr in (oldest_gyr, youngest_gyr):
+            innermost_kpc = min(innermost_kpc, own_birth_kpc(populations, inner_kpc, age_gyr, 0.0))
+            outermost_kpc = max(outermost_kpc, own_birth_kpc(populations, outer_kpc, age_gyr, 1.0))
+        inner = between_nodes(relation.r_kpc, innermost_kpc)[0]
+        outer = between_nodes(relation.r_kpc, outermost_kpc - 1e-12)[1]
+        first, last = _time_position(oldest_gyr), _time_position(youngest_gyr)
         low, high = math.inf, -math.inf
         for radius in range(inner, outer + 1):
             for time in range(int(first), min(int(last) + 2, _TIME_NODES)):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.disk.amr import spread
+from jjcat.disk.migration import TAIL
 from jjcat.galaxy.component import Groups
 from jjcat.galaxy.populations import Populations, Relation
 from jjcat.galaxy.tables import Tables
@@ -73,9 +74,22 @@ def stored_populations(
     )
 
 
-def stored_groups(tables: Tables, ids: IntArray) -> Groups:
-    """The kinematic groups of these populations, with their densities in the midplane."""
+def joined_populations(
+    tables: Tables, name: str, relation: Relation, feh_sigma: float
+) -> tuple[IntArray, int, Populations]:
+    """One population for all the stored slices of an annulus and age: its first row, and how many rows each has."""
+    ids, each = stored_populations(tables, name, relation, feh_sigma, feh_points=1)
+    is_like_first = (each.annulus == each.annulus[:1]) & (each.age_gyr == each.age_gyr[:1])
+    slices = max(int(is_like_first.sum()), 1)
+    by_row = {name: values for name, values in each._asdict().items() if name != "relation"}
+    firsts = each._replace(**{name: values[::slices].copy() for name, values in by_row.items()})
+    return ids[::slices], slices, firsts._replace(quantiles=np.clip(firsts.quantiles, TAIL, 1 - TAIL))
+
+
+def stored_groups(tables: Tables, ids: IntArray, slices: int = 1) -> Groups:
+    """The kinematic groups of the populations that start at these rows, with their densities in the midplane."""
     groups = take(tables.kinematic_groups, np.isin(tables.kinematic_groups["population_id"], ids, kind="table"))
-    formed_msun_pc2 = tables.populations["mass_formed_msun_pc2"][groups["population_id"]] * groups["fraction"]
+    formed_msun_pc2 = tables.populations["mass_formed_msun_pc2"][ids[:, None] + np.arange(slices)].sum(axis=1)
     population = np.searchsorted(ids, groups["population_id"])
-    return Groups(population, formed_msun_pc2 / (2 * groups["h_pc"]), groups["sigma_w_kms"])
+    formed_msun_pc3 = formed_msun_pc2[population] * groups["fraction"] / (2 * groups["h_pc"])
+    return Groups(population, formed_msun_pc3, groups["sigma_w_kms"], groups["peak"])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jjcat.disk.amr import mean_alpha_fe
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, rows_of
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.elementary import ln
@@ -21,13 +22,15 @@ PAIR_NAMES = ("is_binary", "is_blended", "mass_ratio", *_OF_COMPANION, "companio
 class Stars(NamedTuple):
     """All that sets the columns of some stars, apart from their places and motions.
 
-    `companion_state` is NaN for a single star. One that `is_blended` has its companion's light added to its own.
+    `library_feh` is that of a star's isochrone. `companion_state` is NaN for a single star. One that
+    `is_blended` has its companion's light added to its own.
     """
 
     population_id: IntArray
     sigma_w_kms: FloatArray
     age_gyr: FloatArray
     feh: FloatArray
+    library_feh: FloatArray
     state: FloatArray
     alpha_quantile: FloatArray
     companion_state: FloatArray
@@ -41,18 +44,23 @@ class Stars(NamedTuple):
         sigma_w_kms: FloatArray,
         age_gyr: FloatArray,
         feh: FloatArray,
+        library_feh: FloatArray,
         state: FloatArray,
         alpha_quantile: FloatArray,
     ) -> "Stars":
         companion_state = np.full(len(state), np.nan)
         is_blended = np.zeros(len(state), bool)
-        return cls(population_id, sigma_w_kms, age_gyr, feh, state, alpha_quantile, companion_state, is_blended)
+        return cls(
+            population_id, sigma_w_kms, age_gyr, feh, library_feh, state, alpha_quantile, companion_state, is_blended
+        )
 
     @classmethod
     def blank(cls, population_id: IntArray) -> "Stars":
         """Where only the population matters."""
         none = np.zeros(len(population_id))
-        return cls.single(population_id, sigma_w_kms=none, age_gyr=none, feh=none, state=none, alpha_quantile=none)
+        return cls.single(
+            population_id, sigma_w_kms=none, age_gyr=none, feh=none, library_feh=none, state=none, alpha_quantile=none
+        )
 
     def take(self, rows: IntArray) -> "Stars":
         return rows_of(self, rows)
@@ -77,14 +85,14 @@ def _add_scatter(quantile: FloatArray, sigma: FloatArray, values: FloatArray) ->
 
 
 def alpha_fe(stars: Stars, is_low: BoolArray, law: AlphaFe) -> FloatArray:
-    feh = np.maximum(stars.feh, law.plateau_feh)
-    values = np.where(is_low, law.low[0] * feh + law.low[1], law.high[0] * feh + law.high[1]).astype(np.float32)
+    low, high = (mean_alpha_fe(law, line, stars.feh) for line in (law.low, law.high))
+    values = np.where(is_low, low, high).astype(np.float32)
     _add_scatter(stars.alpha_quantile, np.where(is_low, law.low_sigma, law.high_sigma), values)
     return values
 
 
 def _companions(grid: StateGrid, stars: Stars, rows: IntArray, names: Collection[str]) -> Columns:
-    return grid.stars(stars.feh[rows], log_ages_yr(stars.age_gyr[rows]), stars.companion_state[rows], names)
+    return grid.stars(stars.library_feh[rows], log_ages_yr(stars.age_gyr[rows]), stars.companion_state[rows], names)
 
 
 def add_blended_light(grid: StateGrid, stars: Stars, columns: Columns) -> None:

@@ -42,7 +42,7 @@ class Tables:
             database.fetch("SELECT * FROM potential ORDER BY r_kpc, z_pc"),
             database.fetch("SELECT * FROM rotation_curve ORDER BY r_kpc"),
             populations | {"component": populations["component"].astype(str)},
-            database.fetch("SELECT * EXCLUDE (peak) FROM kinematic_groups ORDER BY population_id, peak NULLS FIRST"),
+            database.fetch("SELECT * REPLACE (coalesce(peak, -1) AS peak) FROM kinematic_groups ORDER BY 1, 2"),
         )
 
     @classmethod

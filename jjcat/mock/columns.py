@@ -7,12 +7,12 @@ import numpy as np
 
 from jjcat.galaxy.component import Component, Velocities
 from jjcat.mock import gaia
-from jjcat.mock.motions import seen_from_sun
+from jjcat.mock.motions import relative_to_sun, seen_from_sun
 from jjcat.mock.pairs import Sources, first_of_system
 from jjcat.mock.streams import Streams
 from jjcat.numerics.arrays import Columns
 from jjcat.sky.healpix import FINEST_ORDER, GAIA_SHIFT
-from jjcat.survey.observables import GAIA_BANDS, GAIA_MEASURED, GAIA_OBSERVED, HEALPIX, MOTIONS
+from jjcat.survey.observables import GAIA_BANDS, GAIA_MEASURED, GAIA_OBSERVED, HEALPIX, HELIOCENTRIC, MOTIONS
 from jjcat.survey.survey import Survey
 
 SPATIAL_INDEX = "_healpix_29"  # as HATS names it
@@ -58,6 +58,16 @@ def _extrapolated(subjects: Subjects, names: list[str]) -> Columns:
     return {"extrapolated": is_unsolved & subjects.component.is_extrapolated}
 
 
+def _birth_radii(subjects: Subjects, names: list[str]) -> Columns:
+    """Stars beyond the solved radii have the history of those at the edge, in proportion."""
+    populations, r_kpc = subjects.component.populations, subjects.sources.places.r_kpc
+    if not populations.have_migrated:
+        return {"r_birth_kpc": np.full(len(r_kpc), np.nan, np.float32)}
+    diffusion = populations.relation.diffusion
+    proportion = r_kpc / np.clip(r_kpc, diffusion.inner_kpc, diffusion.outer_kpc)
+    return {"r_birth_kpc": (subjects.sources.r_birth_kpc * proportion).astype(np.float32)}
+
+
 def _pixels(subjects: Subjects, names: list[str]) -> Columns:
     return {name: subjects.sources.pixel >> 2 * (FINEST_ORDER - _ORDERS[name]) for name in names}
 
@@ -89,6 +99,11 @@ def _motions(subjects: Subjects, names: list[str]) -> Columns:
     if galaxy.has_binaries:  # a pair moves as one
         velocities = Velocities(*np.take(velocities, first_of_system(sources.system), axis=1))
     return seen_from_sun(sources.places, velocities, galaxy.sun_kms)
+
+
+def _heliocentric(subjects: Subjects, names: list[str]) -> Columns:
+    velocities = Velocities(*(subjects.columns[name] for name in Velocities._fields))
+    return relative_to_sun(subjects.sources.places, velocities, subjects.survey.galaxy.sun_kms)
 
 
 def _as_gaia_sees(subjects: Subjects, names: list[str]) -> Columns:
@@ -125,11 +140,13 @@ def _groups(survey: Survey) -> list[Group]:
         Group(("r_kpc", "phi_deg", "z_pc", "abs_z_pc", "cylinder_pc"), _coordinates),
         Group(("distance_pc", "parallax", "a_v", "separation_au"), _along_sight_line),
         Group(("extrapolated",), _extrapolated),
+        Group(("r_birth_kpc",), _birth_radii),
         Group(_ORDERS, _pixels),
         Group(("source_id", "system_id"), _ids),
         Group(survey.galaxy.bands, _apparent, needs=lambda bands: ["teff", *(f"abs_{band}" for band in bands)]),
         Group(("field",) if fields else (), _field, needs=lambda _: fields.columns if fields else ()),
         Group(MOTIONS, _motions),
+        Group(HELIOCENTRIC, _heliocentric, needs=lambda _: Velocities._fields),
         Group(by_gaia, _as_gaia_sees, needs=lambda _: (*GAIA_MEASURED, *GAIA_BANDS, "teff", "logg")),
         Group(noisy, _with_noise, needs=lambda _: errors.depths),
     ]

@@ -7,11 +7,36 @@ import numpy as np
 from jjcat.galaxy.component import Velocities
 from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.numerics.compiled import compiled
-from jjcat.sky.directions import icrs_to_galactic
+from jjcat.sky.directions import icrs_to_galactic, rotate
 from jjcat.sky.places import Places
-from jjcat.survey.observables import MOTIONS
+from jjcat.survey.observables import HELIOCENTRIC, MOTIONS
 
 KMS_PER_MAS_YR_KPC = 4.740470463533348
+
+
+@compiled
+def _from_sun_kms(
+    x_pc: float, y_pc: float, v_r: float, v_phi: float, v_z: float, sun_kms: FloatArray
+) -> tuple[float, float, float]:
+    """Along the Galactocentric axes."""
+    r_pc = math.sqrt(x_pc * x_pc + y_pc * y_pc)
+    v_x = (v_r * x_pc + v_phi * y_pc) / r_pc
+    v_y = (v_r * y_pc - v_phi * x_pc) / r_pc
+    return v_x - sun_kms[0], v_y - sun_kms[1], v_z - sun_kms[2]
+
+
+@compiled
+def _fill_from_sun(x_pc: FloatArray, y_pc: FloatArray, sun_kms: FloatArray, velocities_kms: FloatArray) -> None:
+    v = velocities_kms
+    for n in range(len(x_pc)):
+        v[0, n], v[1, n], v[2, n] = _from_sun_kms(x_pc[n], y_pc[n], v[0, n], v[1, n], v[2, n], sun_kms)
+
+
+def relative_to_sun(places: Places, velocities: Velocities, sun_kms: FloatArray) -> Columns:
+    """U, V and W, along the axes of Galactic coordinates."""
+    velocities_kms = np.array(velocities, float)
+    _fill_from_sun(places.x_pc, places.y_pc, sun_kms, velocities_kms)
+    return dict(zip(HELIOCENTRIC, rotate(places.frame.tilt.T, velocities_kms).astype(np.float32)))
 
 
 @compiled
@@ -25,10 +50,8 @@ def _project(
 ) -> None:
     """From the last three of MOTIONS, the first three."""
     for n in range(len(distance_pc)):
-        x_pc, y_pc, v_r, v_phi = from_centre_pc[0][n], from_centre_pc[1][n], motions[3, n], motions[4, n]
-        r_pc = math.sqrt(x_pc * x_pc + y_pc * y_pc)
-        u, v = (v_r * x_pc + v_phi * y_pc) / r_pc - sun_kms[0], (v_r * y_pc - v_phi * x_pc) / r_pc - sun_kms[1]
-        w = motions[5, n] - sun_kms[2]
+        x_pc, y_pc = from_centre_pc[0][n], from_centre_pc[1][n]
+        u, v, w = _from_sun_kms(x_pc, y_pc, motions[3, n], motions[4, n], motions[5, n], sun_kms)
         vx = to_icrs[0, 0] * u + to_icrs[0, 1] * v + to_icrs[0, 2] * w
         vy = to_icrs[1, 0] * u + to_icrs[1, 1] * v + to_icrs[1, 2] * w
         vz = to_icrs[2, 0] * u + to_icrs[2, 1] * v + to_icrs[2, 2] * w

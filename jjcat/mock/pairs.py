@@ -32,20 +32,32 @@ class Sources(NamedTuple):
     pixel: IntArray
     places: Places
     a_v: FloatArray
+    r_birth_kpc: FloatArray
     system: IntArray
     is_added: BoolArray
     separation_au: FloatArray
 
     @classmethod
-    def single(cls, stars: Stars, pixel: IntArray, places: Places, a_v: FloatArray) -> "Sources":
+    def single(
+        cls, stars: Stars, pixel: IntArray, places: Places, a_v: FloatArray, r_birth_kpc: FloatArray
+    ) -> "Sources":
         size = len(pixel)
-        return cls(stars, pixel, places, a_v, np.arange(size), np.zeros(size, bool), np.full(size, np.nan, np.float32))
+        return cls(
+            stars,
+            pixel,
+            places,
+            a_v,
+            r_birth_kpc,
+            system=np.arange(size),
+            is_added=np.zeros(size, bool),
+            separation_au=np.full(size, np.nan, np.float32),
+        )
 
     @classmethod
     def none(cls, galaxy: Galaxy) -> "Sources":
         integers = np.zeros(0, np.int64)
         nowhere = Places(galaxy.frame, Sky(np.zeros((3, 0))), np.zeros(0))
-        return cls.single(Stars.blank(integers), integers, nowhere, np.zeros(0, np.float32))
+        return cls.single(Stars.blank(integers), integers, nowhere, np.zeros(0, np.float32), np.zeros(0))
 
 
 class Systems(NamedTuple):
@@ -60,7 +72,7 @@ class Systems(NamedTuple):
 
 
 def pair_up(survey: Survey, drawn: Drawn, random: np.random.Generator) -> Systems:
-    sources = Sources.single(drawn.stars, drawn.pixel, drawn.places, drawn.a_v)
+    sources = Sources.single(drawn.stars, drawn.pixel, drawn.places, drawn.a_v, drawn.r_birth_kpc)
     size = len(drawn.pixel)
     if not survey.galaxy.has_binaries:
         return Systems(sources, leads=np.ones(size, bool))

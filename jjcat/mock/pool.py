@@ -73,9 +73,8 @@ def _dispersion_classes(component: Component) -> tuple[IntArray, FloatArray]:
 
 def _pool_of(survey: Survey, component: Component, stars: BrightestFirst) -> Pool:
     steps = survey.galaxy.steps
-    populations, groups = component.populations, component.groups
-    patches = steps.patches_of(populations.feh_range(component.radii_kpc), populations.age_range_gyr)
-    most_per_msun, isochrones = steps.most_within(patches, stars.most_per_msun)
+    groups = component.groups
+    most_per_msun, isochrones = steps.most_within(survey.galaxy.patches_of(component), stars.most_per_msun)
     limits = most_per_msun.shape[1]
     dispersion_class, hottest_s2km2 = _dispersion_classes(component)
     allowed = np.flatnonzero(survey.conditions.allowed_populations(survey.galaxy, component)[groups.population])

@@ -14,8 +14,8 @@ from jjcat.mock.pairs import Sources, pair_up
 from jjcat.mock.places import draw_places, draw_rows
 from jjcat.mock.pool import Stock, stock_of
 from jjcat.mock.selecting import detect, select
-from jjcat.mock.sites import behind_dust, draw_groups
-from jjcat.mock.stars import as_stars, draw_ages_and_metallicities, draw_masses
+from jjcat.mock.sites import Sites, behind_dust, draw_groups
+from jjcat.mock.stars import Births, Masses, as_stars, draw_births, draw_masses
 from jjcat.mock.streams import Streams
 from jjcat.mock.tiles import Tile
 from jjcat.numerics.arrays import Columns, IntArray, concatenate, joined, rows_of, take
@@ -33,6 +33,15 @@ class Batch(NamedTuple):
         return Batch(rows_of(self.stars, rows), take(self.columns, rows))
 
 
+class Lives(NamedTuple):
+    """A batch of sources, with the steps that led to them. A source's `system` is its star's place in `masses`."""
+
+    sites: Sites
+    births: Births
+    masses: Masses
+    sources: Sources
+
+
 class Sampler:
     def __init__(self, survey: Survey) -> None:
         self.survey = survey
@@ -41,9 +50,9 @@ class Sampler:
     def stock(self) -> Stock:
         return stock_of(self.survey)
 
-    def _draw_sources(
+    def _draw_lives(
         self, component: Component, envelope: Envelope, rows: IntArray, tile: Tile, random: Streams
-    ) -> Sources:
+    ) -> Lives:
         """The life of a star, for one candidate from each of these rows of the envelope. Each step drops those that
         the one before drew too generously, so that what remains is an exact draw from the model.
         """
@@ -52,26 +61,29 @@ class Sampler:
         candidates = draw_places(survey, envelope, rows, random.places)
         grouped = draw_groups(component, pool, envelope, candidates, random.places)
         sites = behind_dust(survey, stock, pool, envelope, grouped)
-        births = draw_ages_and_metallicities(component, pool, sites, random.stars)
+        births = draw_births(survey.galaxy, component, pool, sites, random.stars)
         masses = draw_masses(survey.galaxy, stock, sites, births, random.stars)
-        stars = as_stars(survey.galaxy.population_ids[component.name], pool, sites, births, masses, random.stars)
+        stars = as_stars(survey.galaxy, component, pool, sites, births, masses, random.stars)
         systems = pair_up(survey, stars, random.pairs)
-        return select(survey, systems, tile.order, random.limits)
+        return Lives(sites, births, masses, select(survey, systems, tile.order, random.limits))
 
     def envelopes(self, tile: Tile, fraction: float) -> dict[str, Envelope]:
         """By component."""
         parts = list(fitted_envelopes(self.survey, self.stock, Pixels(np.array([tile.pixel]), tile.order), fraction))
         return {name: joined([part[name] for part in parts if name in part]) for name in parts[0]}
 
+    def lives(self, tile: Tile, fraction: float, random: Streams) -> Iterator[tuple[Component, Lives]]:
+        by_name = {component.name: component for component in self.survey.components}
+        for name, envelope in self.envelopes(tile, fraction).items():
+            for rows in draw_rows(envelope, fraction, random.places):
+                yield by_name[name], self._draw_lives(by_name[name], envelope, rows, tile, random)
+
     def _sources(self, tile: Tile | None, fraction: float, random: Streams) -> Iterator[tuple[Component, Sources]]:
         """At least one batch, so that the columns have their types."""
-        by_name = {component.name: component for component in self.survey.components}
         is_empty = True
-        for name, envelope in self.envelopes(tile, fraction).items() if tile else ():
-            for rows in draw_rows(envelope, fraction, random.places):
-                assert tile
-                is_empty = False
-                yield by_name[name], self._draw_sources(by_name[name], envelope, rows, tile, random)
+        for component, lives in self.lives(tile, fraction, random) if tile else ():
+            is_empty = False
+            yield component, lives.sources
         if is_empty:
             for component in self.survey.galaxy.components:
                 yield component, Sources.none(self.survey.galaxy)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.galaxy import Galaxy
-from jjcat.galaxy.populations import Populations, own_age_gyr, own_feh
+from jjcat.galaxy.populations import Populations, own_age_gyr, own_birth_kpc, own_feh
 from jjcat.galaxy.stars import Stars, log_ages_yr
 from jjcat.mock.brightness import BrightestFirst
 from jjcat.mock.pool import Pool, Stock
@@ -20,27 +20,61 @@ from jjcat.stellar.evolution.blends import step_of
 from jjcat.stellar.evolution.steps import Corners, at_state, corners_of, imf_at
 
 
+class BirthQuantiles(NamedTuple):
+    """The uniform numbers that make a star's age, its birth radius, and its scatter in [Fe/H]."""
+
+    age: FloatArray
+    radius: FloatArray
+    scatter: FloatArray
+
+
 class Births(NamedTuple):
     age_gyr: FloatArray
     log_age_yr: FloatArray
+    r_birth_kpc: FloatArray
     feh: FloatArray
+    library_feh: FloatArray
+    quantiles: BirthQuantiles
 
 
 @compiled
 def _fill_births(
-    populations: Populations, population: IntArray, r_kpc: FloatArray, age_gyr: FloatArray, feh: FloatArray
+    populations: Populations,
+    population: IntArray,
+    r_kpc: FloatArray,
+    quantiles: BirthQuantiles,
+    age_gyr: FloatArray,
+    r_birth_kpc: FloatArray,
+    feh: FloatArray,
 ) -> None:
-    """Turns a uniform number into each age and metallicity."""
     for n, own in enumerate(population):
-        age_gyr[n] = own_age_gyr(populations, own, age_gyr[n])
-        feh[n] = own_feh(populations, own, r_kpc[n], age_gyr[n], feh[n])
+        age_gyr[n] = own_age_gyr(populations, own, quantiles.age[n])
+        r_birth_kpc[n] = own_birth_kpc(populations, r_kpc[n], age_gyr[n], quantiles.radius[n])
+        feh[n] = own_feh(populations, own, r_birth_kpc[n], age_gyr[n], quantiles.scatter[n])
 
 
-def draw_ages_and_metallicities(component: Component, pool: Pool, sites: Sites, random: np.random.Generator) -> Births:
-    age_gyr = random.random(len(sites.group))
-    feh = random.random(len(sites.group))
-    _fill_births(component.populations, pool.population[sites.group], sites.places.r_kpc, age_gyr, feh)
-    return Births(age_gyr=age_gyr, log_age_yr=log_ages_yr(age_gyr), feh=feh)
+def births_of(
+    galaxy: Galaxy, component: Component, population: IntArray, r_kpc: FloatArray, quantiles: BirthQuantiles
+) -> Births:
+    age_gyr, r_birth_kpc, feh = np.empty((3, len(population)))
+    _fill_births(component.populations, population, r_kpc, quantiles, age_gyr, r_birth_kpc, feh)
+    return Births(
+        age_gyr=age_gyr,
+        log_age_yr=log_ages_yr(age_gyr),
+        r_birth_kpc=r_birth_kpc,
+        feh=feh,
+        library_feh=galaxy.library_feh(component, feh),
+        quantiles=quantiles,
+    )
+
+
+def draw_births(galaxy: Galaxy, component: Component, pool: Pool, sites: Sites, random: np.random.Generator) -> Births:
+    size = len(sites.group)
+    age = random.random(size)
+    scatter = random.random(size)
+    radius = random.random(size) if component.populations.have_migrated else scatter  # which is then not read
+    quantiles = BirthQuantiles(age=age, radius=radius, scatter=scatter)
+    return births_of(galaxy, component, pool.population[sites.group], sites.places.r_kpc, quantiles)
 
 
 class Library(NamedTuple):
@@ -93,7 +127,7 @@ def _fill_masses(
     kept = 0
     steps = library.highest_imf.shape[1]
     for site in range(len(limit_index)):
-        corners = corners_of(library.feh, library.log_age_yr, births.feh[site], births.log_age_yr[site])
+        corners = corners_of(library.feh, library.log_age_yr, births.library_feh[site], births.log_age_yr[site])
         own, along = _slice_at(stars, corners, limit_index[site], uniform[site, 0] * most_per_msun[site])
         if own < 0:
             continue
@@ -127,22 +161,39 @@ class Drawn(NamedTuple):
     pixel: IntArray
     places: Places
     a_v: FloatArray
+    r_birth_kpc: FloatArray
     ln_mass: FloatArray
     pairing: FloatArray
 
 
 def as_stars(
-    population_ids: IntArray, pool: Pool, sites: Sites, births: Births, masses: Masses, random: np.random.Generator
+    galaxy: Galaxy,
+    component: Component,
+    pool: Pool,
+    sites: Sites,
+    births: Births,
+    masses: Masses,
+    random: np.random.Generator,
 ) -> Drawn:
     """Those of the sites that have one."""
     kept = masses.site
     group = sites.group[kept]
+    feh = births.feh[kept]
     stars = Stars.single(
-        population_ids[pool.population[group]],
+        galaxy.stored_rows(component, pool.population[group], feh),
         sigma_w_kms=pool.sigma_w_kms[group],
         age_gyr=births.age_gyr[kept],
-        feh=births.feh[kept],
+        feh=feh,
+        library_feh=births.library_feh[kept],
         state=masses.state,
         alpha_quantile=random.random(len(kept)),
     )
-    return Drawn(stars, sites.pixel[kept], sites.places[kept], sites.a_v[kept], masses.ln_mass, masses.pairing)
+    return Drawn(
+        stars=stars,
+        pixel=sites.pixel[kept],
+        places=sites.places[kept],
+        a_v=sites.a_v[kept],
+        r_birth_kpc=births.r_birth_kpc[kept],
+        ln_mass=masses.ln_mass,
+        pairing=masses.pairing,
+    )

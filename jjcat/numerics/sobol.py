@@ -8,7 +8,15 @@ from jjcat.numerics.arrays import IntArray
 
 BITS = 32
 # From the second dimension on: a polynomial's inner coefficients as bits, and its first numbers (Joe & Kuo 2008).
-_POLYNOMIALS = ((0, [1]), (1, [1, 3]), (1, [1, 3, 1]), (2, [1, 1, 1]), (1, [1, 1, 3, 3]), (4, [1, 3, 5, 13]))
+_POLYNOMIALS = (
+    (0, [1]),
+    (1, [1, 3]),
+    (1, [1, 3, 1]),
+    (2, [1, 1, 1]),
+    (1, [1, 1, 3, 3]),
+    (4, [1, 3, 5, 13]),
+    (2, [1, 1, 5, 5, 17]),
+)
 DIMENSIONS = 1 + len(_POLYNOMIALS)
 
 

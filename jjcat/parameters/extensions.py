@@ -44,10 +44,28 @@ class Bar(Section):
         return self
 
 
+class Migration(Section):
+    """Disk stars have wandered in radius, and have the [Fe/H] of the place where they were born (extension)."""
+
+    sigma_kpc: float = number(0.0, "Dispersion of the wandering after 8 Gyr; 0 for none", 0, 6)
+    birth_length_kpc: float = number(3.0, "Scale length of the disk in which they were born", 1.5, 100)
+
+
+class AmrGradient(Section):
+    """The thin disk's gradient law: feh + gradient (R - Rsun) - enrichment (age / 13 Gyr)^power (extension)."""
+
+    feh: float = number(0.0, "[Fe/H] of the gas at the Sun today, dex", -2, 1)
+    gradient_dex_kpc: float = number(-0.07, "Its change with radius", -0.3, 0.1)
+    enrichment: float = number(0.3, "Its rise over 13 Gyr, dex", -1, 3)
+    power: float = number(1.0, "Above 1, most of that rise came early", 0.2, 10)
+
+
 class Dwarfs(Section):
-    """Stars under 0.7 Msun (extension)."""
+    """Main-sequence stars as they are observed, where the isochrones fail (extension)."""
 
     empirical_masses: bool = Field(False, description="Brighten PARSEC's to the observed mass-luminosity relation")
+    empirical_colours: bool = Field(False, description="Give them the observed temperatures and spectra")
+    feh_response: float = number(1.0, "M dwarfs keep this share of their theoretical change with [Fe/H]", 0, 1)
 
 
 class WhiteDwarfs(Section):
@@ -66,9 +84,10 @@ class Binaries(Section):
 
 
 class AlphaFe(Section):
-    """[alpha/Fe] is a label: a line in [Fe/H], level below `plateau_feh`, plus a Gaussian scatter (extension)."""
+    """[alpha/Fe] is a line in [Fe/H], level below `plateau_feh`, plus a Gaussian scatter (extension)."""
 
     in_mocks: bool = Field(False, description="Make it a default column; else it is there on request")
+    in_isochrones: bool = Field(False, description="High-alpha stars shine as those of their total metallicity do")
     low: tuple[float, float] = Field((-0.102, 0.047), description="Slope and intercept in the thin disk")
     high: tuple[float, float] = Field((-0.159, 0.162), description="The same in all other components")
     low_sigma: float = number(0.024, "Scatter in the thin disk, dex", 0, 0.5)
@@ -81,6 +100,7 @@ class Kinematics(Section):
 
     thin_w_over_r: float = number(0.52, "sigma_W / sigma_R of the thin disk", 0.1, 2)
     thick_w_over_r: float = number(0.68, "sigma_W / sigma_R of the thick disk", 0.1, 2)
+    sigma_r_power: float = number(1.0, "From the oldest stars at the Sun, sigma_R goes as sigma_W to this", 0, 1.5)
     halo_sigma_r_kms: float = number(150.0, "Radial dispersion of the halo", 1, 400)
     halo_sigma_phi_kms: float = number(100.0, "Azimuthal dispersion of the halo", 1, 400)
     rotation: Literal["gaussian", "shu"] = Field(

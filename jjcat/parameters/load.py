@@ -21,6 +21,7 @@ _UNITS = {
     "_msun_pc3": "solMass/pc3",
     "_per_gyr": "1/Gyr",
     "_per_kpc": "mag/kpc",
+    "_dex_kpc": "dex/kpc",
     "_kms_kpc": "km/(s kpc)",
     "_at_1_kpc": "",
     "_deg": "deg",

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from jjcat.parameters.base import Section, number
 from jjcat.parameters.extensions import (
     AlphaFe,
+    AmrGradient,
     Assemblies,
     Bar,
     Binaries,
@@ -18,6 +19,7 @@ from jjcat.parameters.extensions import (
     Extrapolation,
     InnerHole,
     Kinematics,
+    Migration,
     Warp,
     WhiteDwarfs,
 )
@@ -195,11 +197,11 @@ class Imf(Section):
 class Amr(Section):
     """The age-metallicity relations of both disks."""
 
-    law: Literal["double_tanh", "logarithmic"] = Field(
-        "double_tanh", description="The thin disk's law: double_tanh or logarithmic"
+    law: Literal["double_tanh", "logarithmic", "gradient"] = Field(
+        "double_tanh", description="The thin disk's law: double_tanh, logarithmic or gradient (extension)"
     )
-    feh_sigma: float = number(0.0, "Dispersion in [Fe/H] at one age, dex", 0, 1)
-    feh_points: int = number(1, "Metallicities that sample that dispersion", 1, 21)
+    feh_sigma: float = number(0.0, "Dispersion in [Fe/H] at one age and birth radius, dex", 0, 1)
+    feh_points: int = number(1, "Metallicities that sample that dispersion, without migration", 1, 21)
     r_min_kpc: float = number(0.0, "Inside this radius the relations stay as they are there (extension)", 0, 30)
     r_max_kpc: float = number(30.0, "Likewise outside this radius (extension)", 0, 30)
     thin_table: Tabulated | None = Field(None, description="[Fe/H] to use instead: age_gyr, value, optional r_kpc")
@@ -209,8 +211,6 @@ class Amr(Section):
     def _check(self) -> Self:
         if self.r_min_kpc > self.r_max_kpc:
             raise ValueError("r_min_kpc lies beyond r_max_kpc")
-        if self.feh_sigma > 0 and self.feh_points < 3:
-            raise ValueError("a feh_sigma above 0 needs feh_points of 3 or more; 7 is usual")
         return self
 
 
@@ -265,7 +265,10 @@ class AmrThick(Section):
 class MassLoss(Section):
     """The share g of the mass formed that survives in stars and remnants."""
 
-    table: Tabulated | None = Field(None, description="g to use instead of the fit: age_gyr, value, optional feh")
+    law: Literal["chempy", "own"] = Field(
+        "chempy", description="chempy: a fit, as published; or own: from the IMF, isochrones and remnants (extension)"
+    )
+    table: Tabulated | None = Field(None, description="g to use instead: age_gyr, value, optional feh")
 
 
 class Parameters(Section):
@@ -291,7 +294,9 @@ class Parameters(Section):
     amr: Amr = Amr()
     amr_double_tanh: AmrDoubleTanh = AmrDoubleTanh()
     amr_logarithmic: AmrLogarithmic = AmrLogarithmic()
+    amr_gradient: AmrGradient = AmrGradient()
     amr_thick: AmrThick = AmrThick()
+    migration: Migration = Migration()
     mass_loss: MassLoss = MassLoss()
     inner_hole: InnerHole = InnerHole()
     warp: Warp = Warp()
@@ -311,4 +316,6 @@ class Parameters(Section):
     def _check(self) -> Self:
         if max(self.gas.h2_hole_kpc, self.gas.hi_hole_kpc) > self.sun.r_kpc:
             raise ValueError("a gas hole reaches past the Sun; to remove the gas, set its surface density to 0")
+        if self.amr.feh_sigma > 0 and self.amr.feh_points < 3 and not self.migration.sigma_kpc:
+            raise ValueError("an amr.feh_sigma above 0 needs amr.feh_points of 3 or more; 7 is usual")
         return self

@@ -30,7 +30,7 @@ def _one_for_each(component: Component, zones: Zones, ids: IntArray, formed_msun
         member=population.astype(np.int32),
         place=np.zeros(len(zone)),
         bin=ids[population],
-        terms_per_msun=1 / formed_msun_pc2[ids[population], None],
+        terms_per_msun=1 / formed_msun_pc2[ids[population, None] + np.arange(component.slices)].sum(axis=1)[:, None],
         chances=np.ones((len(zone), 1), np.float32),
         columns={},
     )
@@ -61,6 +61,12 @@ def exposure_table(survey: Survey, axes: Sequence[Axis]) -> Columns:
         name: np.maximum(Integral(traced, part, plan.magnitudes, spacing).cube.stars[:, :, 0, 0, 0], 0)
         for name, part in parts.items()
     }
+    # The slices of a population lie alike.
+    first_slice = np.arange(len(formed_msun_pc2))
+    for component in (one for one in survey.components if one.stored_ids is not None):
+        ids = survey.galaxy.population_ids[component.name][:, None]
+        first_slice[ids + np.arange(component.slices)] = ids
+    areas = {name: values[:, first_slice] for name, values in areas.items()}
     place, population = np.nonzero(areas["area_pc2"])
     labels = {"population_id": population} | {name: values[place] for name, values in space.labels.items()}
     return labels | {name: values[place, population] for name, values in areas.items()}

@@ -12,7 +12,7 @@ import numpy as np
 
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.galaxy import Galaxy
-from jjcat.galaxy.populations import Populations, own_age_gyr, own_feh
+from jjcat.galaxy.populations import Populations, own_age_gyr, own_birth_kpc, own_feh
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import mix, node_below
@@ -21,7 +21,7 @@ from jjcat.predict.zones import Zones
 from jjcat.stellar.evolution.steps import at_state, corners_of, imf_at
 
 QUARTERS = 4  # each quarter of a zone's points covers it alone, so their scatter tells the error
-AGE, STATE, FEH, COMPANION, RADIUS, ALPHA, ATMOSPHERE = range(DIMENSIONS)  # the first are the most even
+AGE, STATE, FEH, COMPANION, RADIUS, ALPHA, ATMOSPHERE, SCATTER = range(DIMENSIONS)  # the first are the most even
 _BATCH = 2**16
 _YOUNG_GYR = 0.5  # younger populations change more within their ages, and get more points
 _USUAL_POPULATIONS = 200  # in an annulus; a component with fewer needs fewer points
@@ -129,14 +129,19 @@ def _along_slope(first: float, last: float, uniform: float) -> float:
 def _fill_ages_and_fehs(
     populations: Populations, zones: Zones, points: Points, age_gyr: FloatArray, feh: FloatArray
 ) -> None:
+    follows_birth = populations.relation.diffusion.sigma_kpc > 0 and len(populations.relation.r_kpc) > 1
     for n, population in enumerate(points.population):
         zone = points.zone[n]
         outwards = _along_slope(zones.shares[zone, 0], zones.shares[zone, 1], points.uniform[RADIUS, n])
         r_kpc = mix(zones.r_kpc[zone, 0], zones.r_kpc[zone, 1], outwards)
         age_gyr[n] = own_age_gyr(populations, population, points.uniform[AGE, n])
+        birth_kpc = r_kpc
         # A population of one age spends the most even dimension on its metallicity.
         scatter = points.uniform[FEH if populations.age_width_gyr[population] > 0 else AGE, n]
-        feh[n] = own_feh(populations, population, r_kpc, age_gyr[n], scatter)
+        if follows_birth:
+            birth_kpc = own_birth_kpc(populations, r_kpc, age_gyr[n], scatter)
+            scatter = points.uniform[SCATTER, n]
+        feh[n] = own_feh(populations, population, birth_kpc, age_gyr[n], scatter)
 
 
 def ages_and_fehs(component: Component, zones: Zones, points: Points) -> tuple[FloatArray, FloatArray]:

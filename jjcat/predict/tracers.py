@@ -177,11 +177,9 @@ class Tracing:
     def _is_traced(self, component: Component) -> BoolArray:
         """By population: whether any of its stars may pass."""
         galaxy = self.survey.galaxy
-        populations = component.populations
         allowed = self.survey.conditions.allowed_populations(galaxy, component)
         if self.needs_states and self.survey.conditions.of_star:
-            patches = galaxy.steps.patches_of(populations.feh_range(component.radii_kpc), populations.age_range_gyr)
-            most, which = galaxy.steps.most_within(patches, self._isochrones.running[:, -1])
+            most, which = galaxy.steps.most_within(galaxy.patches_of(component), self._isochrones.running[:, -1])
             allowed &= most[which, 0] > 0
         return allowed
 
@@ -202,7 +200,8 @@ class Tracing:
         """The tracers that pass, and the values on the axes of each of their bins."""
         galaxy = self.survey.galaxy
         age_gyr, feh = lattice.ages_and_fehs(component, zones, points)
-        states = self._states(isochrones, age_gyr, feh, points)
+        library_feh = galaxy.library_feh(component, feh)
+        states = self._states(isochrones, age_gyr, library_feh, points)
 
         point = np.flatnonzero(states.stars_per_msun)
         member = points.population[point]
@@ -213,12 +212,12 @@ class Tracing:
             point = point[copy]
             member = first[member[copy]] + nth
             sigma_w_kms = component.groups.sigma_w_kms[member]
-        ids = galaxy.population_ids[component.name][points.population[point]]
         stars = Stars.single(
-            ids,
+            galaxy.stored_rows(component, points.population[point], feh[point]),
             sigma_w_kms=sigma_w_kms,
             age_gyr=age_gyr[point],
             feh=feh[point],
+            library_feh=library_feh[point],
             state=states.state[point],
             alpha_quantile=points.uniform[lattice.ALPHA, point],
         )

@@ -8,7 +8,7 @@ from typing import Any
 import duckdb
 
 from jjcat.columns import meaning
-from jjcat.disk.solve import Disk, solve
+from jjcat.disk.solve import Disk
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, atomic, check_target
 from jjcat.parameters.sections import Parameters
@@ -58,8 +58,8 @@ def create_database(
 ) -> None:
     check_target(path, overwrite)
     curves = [read_filter(name, str(source)) for name, source in filters.items()]
-    disk = solve(parameters)
     library = load_library(isochrones, parameters, bands, curves)
+    disk = library.solve(parameters)
     options = [] if isochrones == "parsec" else ["--isochrones", str(isochrones)]
     options += [word for name, source in filters.items() for word in ("--filter", f"{name}={source}")]
     about = {

@@ -75,7 +75,7 @@ def _population_rows(disk: Disk, library: Library, shared: SharedIsochrones) -> 
     log_age_yr = np.log10(disk.populations["age_gyr"]) + 9
     isochrones = {
         "isochrone_id": shared.serves,
-        "is_off_grid": library.is_off_grid(disk.populations["feh"], log_age_yr),
+        "is_off_grid": library.is_off_grid(disk.populations["library_feh"], log_age_yr),
     }
     return disk.named_populations() | library.source_names(log_age_yr) | isochrones
 
@@ -83,7 +83,7 @@ def _population_rows(disk: Disk, library: Library, shared: SharedIsochrones) -> 
 def fill(connection: Connection, disk: Disk, library: Library) -> dict[str, Any]:
     """Returns what the table `metadata` is to hold."""
     parameters, groups = disk.parameters, disk.kinematic_groups
-    shared = shared_isochrones(disk.populations, parameters.assemblies.refinement)
+    shared = shared_isochrones(disk.populations, parameters.assemblies.refinement, parameters.migration.sigma_kpc > 0)
     _create_schema(connection, library.grid)
     for table, rows in {
         "isochrone_nodes": _library_rows(library),

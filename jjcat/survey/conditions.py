@@ -69,7 +69,8 @@ class Conditions:
         return iter((*self.of_population, *self.of_star, *self.of_mock))
 
     def add(self, condition: Expression, galaxy: Galaxy) -> None:
-        if condition.is_of(galaxy.populations) and not any(stored.finder for stored in condition.stored.values()):
+        varies_within = any(stored.finder or galaxy.has_migration for stored in condition.stored.values())
+        if condition.is_of(galaxy.population_names) and not varies_within:
             self.of_population.append(condition)
         else:
             (self.of_star if condition.is_of(galaxy.star_names) else self.of_mock).append(condition)

@@ -17,6 +17,7 @@ STANDARD = (
 OF_PAIRS = ("is_binary", "is_blended", "mass_ratio", "separation_au", "system_id")
 ON_REQUEST = ("abs_z_pc", "cylinder_pc", "sigma_w_kms", "is_red_clump", "is_filled", "population_id", "is_off_grid")
 MOTIONS = ("pmra", "pmdec", "radial_velocity", "v_r_kms", "v_phi_kms", "v_z_kms")
+HELIOCENTRIC = ("u_kms", "v_kms", "w_kms")
 HEALPIX = {f"healpix{order}": order for order in range(13)}  # nested ICRS pixels, as in Gaia's source_id
 
 GAIA_MEASURED = ("ra", "dec", "parallax", "pmra", "pmdec", "radial_velocity")
@@ -56,9 +57,10 @@ class Errors(NamedTuple):
 def default_columns(galaxy: "Galaxy", has_fields: bool, errors: Errors) -> list[str]:
     alpha = ["alpha_fe"] if galaxy.parameters.alpha_fe.in_mocks else []
     pairs, field = OF_PAIRS if galaxy.has_binaries else (), ["field"] if has_fields else []
-    return [*STANDARD, *alpha, *pairs, *galaxy.bands, *field, *errors.columns]
+    birth = ["r_birth_kpc"] if galaxy.has_migration else []
+    return [*STANDARD, *alpha, *birth, *pairs, *galaxy.bands, *field, *errors.columns]
 
 
 def further_columns(galaxy: "Galaxy") -> list[str]:
     optional = [name for name in galaxy.star_names if name in ("alpha_fe", "is_db") or name.startswith("companion_")]
-    return [*ON_REQUEST, *optional, *(f"abs_{band}" for band in galaxy.bands), *HEALPIX]
+    return [*ON_REQUEST, *HELIOCENTRIC, *optional, *(f"abs_{band}" for band in galaxy.bands), *HEALPIX]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jjcat.disk.radial import annulus_radii_kpc
-from jjcat.disk.solve import Disk, solve
+from jjcat.disk.solve import Disk
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike
 from jjcat.galaxy.galaxy import Galaxy, Light
@@ -137,9 +137,9 @@ class Sweeper:
         self._models = Models(load_library(isochrones, base, bands))
         unbounded = {name: values for name, values in selection.items() if name != "extrapolate"}
         self._r_kpc = reached_annuli_kpc(
-            base, [prepare(self._models.source(solve(base, np.zeros(0))), unbounded).r_range_kpc]
+            base, [prepare(self._models.source(self._models.library.solve(base, np.zeros(0))), unbounded).r_range_kpc]
         )
-        disk = solve(base, self._r_kpc)
+        disk = self._models.library.solve(base, self._r_kpc)
         self._models.library.report_coverage(disk.populations, accept_edges)
         self._recounter = Recounter(self._models.source(disk), selection, axes)
 
@@ -149,7 +149,7 @@ class Sweeper:
             raise JjcatError(
                 f"One Sweep keeps the parameters of [{moved[0]}] fixed; make another Sweep to change them."
             )
-        sums = self._recounter.sums(self._models.source(solve(parameters, self._r_kpc)))
+        sums = self._recounter.sums(self._models.source(self._models.library.solve(parameters, self._r_kpc)))
         table = tabulated(self._axes, sums, "count")
         shares = report_reach(
             self._recounter.survey.galaxy,

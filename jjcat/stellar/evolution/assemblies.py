@@ -17,7 +17,7 @@ from jjcat.stellar.evolution.states import COOLING, FIRST_DA, FIRST_DB, LIVING_S
 
 # Populations this close in age and metallicity share one isochrone.
 LOG_AGE_STEP = 0.01
-FEH_STEP = 0.02
+FEH_STEP, _SLICE_FEH_STEP = 0.02, 0.06
 # An isochrone that stands alone, as the halo's do, has no others to average out the error of its steps.
 LONE_REFINEMENT = 8.0
 
@@ -48,12 +48,15 @@ class SharedIsochrones(NamedTuple):
     serves: IntArray
 
 
-def shared_isochrones(populations: Columns, refinement: float) -> SharedIsochrones:
-    age_gyr, feh = populations["age_gyr"], populations["feh"]
+def shared_isochrones(populations: Columns, refinement: float, are_slices: bool = False) -> SharedIsochrones:
+    """Where the disks' populations `are_slices` of a wide spread in [Fe/H], the rounding of each matters less."""
+    age_gyr, feh = populations["age_gyr"], populations["library_feh"]
     # Few populations hold the Cepheids, or the F stars of the inner disk, so no others average out their rounding.
     is_young, is_first = age_gyr < 0.2, (age_gyr > 11) & (feh < -0.5)
     age_step = LOG_AGE_STEP / refinement / np.where(is_first, 4, 1)
     feh_step = FEH_STEP / refinement / np.select([is_young, is_first], [16, 2], 1)
+    if are_slices:
+        feh_step = np.full(len(feh), _SLICE_FEH_STEP / refinement)
     log_age_yr = np.log10(age_gyr) + 9
     # Young ages lie further apart than a step, so rounding them would share nothing.
     is_close = age_gyr * age_step * np.log(10) > TIME_STEP_GYR

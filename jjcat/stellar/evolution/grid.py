@@ -27,10 +27,6 @@ from jjcat.stellar.photometry.corrections import Band, absolute_magnitudes
 _FINEST_LOG_AGE = 0.024
 _FINEST_FEH = 0.1
 
-
-_ISOCHRONE_MSUN = np.array([0.090, 0.114, 0.168, 0.224, 0.335, 0.434, 0.524, 0.612, 0.7])  # PARSEC's, at equal light
-_EMPIRICAL_MSUN = np.array([0.08, 0.10, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7])
-
 _STORED = ("mass_initial", "mass", "log_l", "teff", "logg", "is_filled")  # what PHYSICAL stands for
 
 
@@ -174,14 +170,6 @@ class StateGrid:
     def resampled(self, feh: FloatArray, log_age_yr: FloatArray) -> "StateGrid":
         values = [self.isochrones(np.full(len(log_age_yr), f), log_age_yr).swapaxes(1, 2) for f in feh]
         return replace(self, feh=feh, log_age_yr=log_age_yr, values=np.array(values, np.float32, order="C"))
-
-    def with_empirical_dwarfs(self) -> "StateGrid":
-        """Each dwarf keeps its light, and gets the lower mass that the observed mass-luminosity relation gives that."""
-        values = self.values.copy()
-        lighter = np.interp(values[..., 0], np.log(_ISOCHRONE_MSUN), np.log(_EMPIRICAL_MSUN / _ISOCHRONE_MSUN))
-        values[..., :2] += lighter[..., None]
-        values[..., PHYSICAL.index("logg")] += lighter / np.log(10)
-        return replace(self, values=values)
 
     def with_corrections(self, bands: list[Band]) -> "StateGrid":
         values = np.empty((*self.values.shape[:3], self.values.shape[3] + len(bands)), np.float32)

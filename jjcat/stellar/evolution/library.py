@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jjcat.disk.solve import Disk, solve
 from jjcat.errors import JjcatError, warn
 from jjcat.files import PathLike
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, bracket
 from jjcat.parameters.extensions import Dwarfs, WhiteDwarfs
 from jjcat.parameters.sections import Parameters
+from jjcat.stellar.evolution.dwarfs import with_empirical_masses, with_empirical_spectra, with_empirical_temperatures
 from jjcat.stellar.evolution.grid import StateGrid, state_grid
+from jjcat.stellar.evolution.surviving import own_surviving_fraction
 from jjcat.stellar.evolution.white_dwarfs import with_white_dwarfs
 from jjcat.stellar.libraries.pack import Pack, load_pack, shipped_packs
 from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS, choose_bands
@@ -49,6 +52,10 @@ class Library:
 
         return {curve.name: black_body_dimming(curve, PATH_A_V).round(6).tolist() for curve in curves}
 
+    def solve(self, parameters: Parameters, r_kpc: FloatArray | None = None) -> Disk:
+        """The model whose stars these are, and which may lose mass as they do."""
+        return solve(parameters, r_kpc, partial(own_surviving_fraction, self.grid, parameters.imf))
+
     def borrows(self, log_age_yr: FloatArray) -> BoolArray:
         return np.asarray((log_age_yr < self.pack.log_age_yr.min()) & (self.young is not None))
 
@@ -64,7 +71,7 @@ class Library:
         log_age_yr = np.log10(populations["age_gyr"]) + 9
         # Stars go as the mass formed, and an annulus' area as its radius.
         stars = populations["mass_formed_msun_pc2"] * populations["r_kpc"]
-        share = float(stars[self.is_off_grid(populations["feh"], log_age_yr)].sum() / stars.sum())
+        share = float(stars[self.is_off_grid(populations["library_feh"], log_age_yr)].sum() / stars.sum())
         pack = self.pack
         message = (
             f"{share:.2%} of the stars lie off the {pack.name} isochrones, which span [Fe/H] = {pack.feh.min():.2f} to "
@@ -122,9 +129,14 @@ def _prepare(
     grid = state_grid(pack, refinement)
     if young:
         grid = _spliced(state_grid(young, refinement), grid)
+    lost_response = None
+    if dwarfs.empirical_colours and not pack.bands:
+        grid, lost_response = with_empirical_temperatures(grid, dwarfs.feh_response)
     grid = grid.with_corrections(added) if added else grid
-    grid = grid.with_empirical_dwarfs() if dwarfs.empirical_masses else grid
+    grid = with_empirical_masses(grid) if dwarfs.empirical_masses else grid
+    # The white dwarfs' further bands follow the model atmospheres, and so come before those are corrected.
     grid = with_white_dwarfs(grid, white_dwarfs.db_fraction) if white_dwarfs.enabled else grid
+    grid = grid if lost_response is None else with_empirical_spectra(grid, added, lost_response)
     own = [shipped_band(name) for name in pack.bands if name in MAGNITUDE_SYSTEMS]
     return Library(pack, young, grid, is_shipped, [*own, *added])
 
@@ -135,6 +147,8 @@ def load_library(
     pack, is_shipped = load_pack(name_or_path), str(name_or_path).lower() in shipped_packs()
     if parameters.dwarfs.empirical_masses and pack.name != "parsec":
         warn(f"dwarfs.empirical_masses corrects PARSEC's dwarfs, and may not suit those of {pack.name}.")
+    if parameters.dwarfs.empirical_colours and pack.bands:
+        warn(f"{pack.name} has magnitudes of its own, so dwarfs.empirical_colours leaves its dwarfs as they are.")
     names = [*pack.bands, *(curve.name for curve in filters)]
     for name in {name for name in names if names.count(name) > 1}:
         raise JjcatError(f"--filter {name}: the model already has a band of that name; choose another.")

@@ -12,7 +12,8 @@ from jjcat.stellar.evolution.states import COOLING, LIVING_STATES, PHYSICAL, STR
 from jjcat.stellar.photometry.corrections import M_BOL_SUN, absolute_magnitudes, bilinear_rows, shipped_band
 
 # Heavier stars leave no white dwarf. The lifetime is PARSEC's, and serves a library that has no isochrone so young.
-_LN_HEAVIEST, _ITS_LOG_LIFETIME_YR = np.log(8.2), 7.58
+HEAVIEST_PROGENITOR_MSUN, _ITS_LOG_LIFETIME_YR = 8.2, 7.58
+_LN_HEAVIEST = np.log(HEAVIEST_PROGENITOR_MSUN)
 _COOLEST_TEMPLATE_K = 4500  # cooler dwarfs have molecular bands, which white dwarfs lack
 _BY_WAVELENGTH = (
     *("galex_fuv", "galex_nuv", *(f"sdss_{band}" for band in "ugriz"), "ps1_y"),

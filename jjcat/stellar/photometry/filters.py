@@ -15,6 +15,7 @@ from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 from jjcat.tables.read import UserTable, read_table
 
 EDGES_ANGSTROM = np.geomspace(1200, 100_000, 481)  # of the narrow bands in which the model stars' colours are known
+CENTRES_ANGSTROM = np.sqrt(EDGES_ANGSTROM[1:] * EDGES_ANGSTROM[:-1])
 _ANGSTROM_IN = {"Angstrom": 1.0, "nm": 10.0, "micron": 1e4}
 _UNIT_WORDS = {
     "Angstrom": r"a|aa|ang|[a\u00e5]ngstr[o\u00f6]e?ms?|\u00e5|0\.1 ?nm",
@@ -22,6 +23,7 @@ _UNIT_WORDS = {
     "micron": r"[u\u00b5\u03bc]m|mum|microns?|micromet(er|re)s?",
 }
 _USUAL_OPTICAL_ANGSTROM = 3400  # few curves lie further in the infrared than so many nm, and very many in the optical
+_ULTRAVIOLET_BANDS, _THEIR_END_ANGSTROM = ("lsst_u", "decam_u"), 4300
 _MOST_OUTSIDE, _FEWEST_NARROW_BANDS, _NOISE = 0.002, 2, 0.005
 
 
@@ -35,7 +37,7 @@ class Filter:
 
     @property
     def mean_ln_wavelength(self) -> float:
-        return float(np.average(np.log(EDGES_ANGSTROM[1:] * EDGES_ANGSTROM[:-1]) / 2, weights=self.transmission))
+        return float(np.average(np.log(CENTRES_ANGSTROM), weights=self.transmission))
 
 
 def _running_integral(wavelength: FloatArray, values: FloatArray, ends: FloatArray) -> FloatArray:
@@ -50,10 +52,16 @@ def in_narrow_bands(wavelength_angstrom: FloatArray, values: FloatArray) -> Floa
     return np.diff(_running_integral(wavelength_angstrom, values, EDGES_ANGSTROM)) / np.diff(np.log(EDGES_ANGSTROM))
 
 
+def _in_band(name: str, transmission: FloatArray) -> FloatArray:
+    """Without what the measurement adds: negative values, and the red tails that docs/bands.md tells of."""
+    is_tail = (CENTRES_ANGSTROM > _THEIR_END_ANGSTROM) & (name in _ULTRAVIOLET_BANDS)
+    return np.where(is_tail, 0, np.maximum(transmission.astype(float), 0))
+
+
 @cache
 def shipped_filters() -> dict[str, Filter]:
     with np.load(shipped("isochrones/packs", ".npz")["filters"]) as curves:
-        return {name: Filter(name, MAGNITUDE_SYSTEMS[name], curves[name].astype(float)) for name in curves}
+        return {name: Filter(name, MAGNITUDE_SYSTEMS[name], _in_band(name, curves[name])) for name in curves}
 
 
 def _unit_named(word: str) -> str | None:

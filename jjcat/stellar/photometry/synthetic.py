@@ -6,7 +6,7 @@ import numpy as np
 
 from jjcat.numerics.arrays import Columns, FloatArray, bracket
 from jjcat.resources import shipped
-from jjcat.stellar.photometry.filters import EDGES_ANGSTROM, Filter, shipped_filters
+from jjcat.stellar.photometry.filters import CENTRES_ANGSTROM, Filter, shipped_filters
 
 REFERENCES = (
     *("galex_fuv", "galex_nuv", *(f"sdss_{band}" for band in "ugriz"), *(f"ps1_{band}" for band in "grizy")),
@@ -62,7 +62,13 @@ def extinction_terms(band: Filter, log_teff: FloatArray) -> FloatArray:
     return _along(terms, 0, "log_teff", log_teff)
 
 
+def dwarf_light(transmission: FloatArray, log_teff: FloatArray) -> FloatArray:
+    """By (Teff, narrow band): the share of the light that a filter takes from a solar dwarf."""
+    table = _narrow_bands()
+    light = table["f_nu"][table["feh"] == 0][0][:, table["logg"] == 4.5][:, 0] * transmission
+    return _along(light / light.sum(axis=1, keepdims=True), 0, "log_teff", log_teff)
+
+
 def black_body_dimming(band: Filter, a_v: FloatArray) -> FloatArray:
-    wavelength_angstrom = np.sqrt(EDGES_ANGSTROM[1:] * EDGES_ANGSTROM[:-1])
-    f_nu = wavelength_angstrom**-3 / np.expm1(_SECOND_RADIATION_ANGSTROM_K / (wavelength_angstrom * _BLACK_BODY_K))
+    f_nu = CENTRES_ANGSTROM**-3 / np.expm1(_SECOND_RADIATION_ANGSTROM_K / (CENTRES_ANGSTROM * _BLACK_BODY_K))
     return _dimming(f_nu, band, a_v)

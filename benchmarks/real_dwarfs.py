@@ -1,0 +1,77 @@
+"""The colours of a model's dwarfs against those within 25 pc, and against the SDSS-2MASS locus.
+
+`data` is the folder of the survey tables.
+"""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from astropy.table import Table
+
+from jjcat import Model
+
+LOCUS_BANDS = (*(f"sdss_{band}" for band in "ugriz"), "tmass_j", "tmass_h", "tmass_ks")
+LOCUS_COLOURS = dict(zip(("u_g", "g_r", "r_i", "i_z", "z_j", "j_h", "h_ks"), pairwise(LOCUS_BANDS)))
+_LOCUS_G_I = np.arange(0.5, 3.41, 0.1)
+
+
+class Spread(NamedTuple):
+    """By bin. The width is half the range from the 16th to the 84th percentile, about the line through the medians."""
+
+    median: Any
+    width: Any
+    stars: Any
+
+    @classmethod
+    def of(cls, values: Any, along: Any, edges: Any) -> "Spread":
+        values, along = np.asarray(values, float), np.asarray(along, float)
+        bins = [(along >= low) & (along < high) for low, high in pairwise(edges)]
+        median = np.array([np.median(values[rows]) for rows in bins])
+        slopes = np.gradient(median, (edges[1:] + edges[:-1]) / 2)
+        level = [values[rows] - slope * along[rows] for rows, slope in zip(bins, slopes)]
+        width = np.array([np.ptp(np.percentile(part, (16, 84))) / 2 for part in level])
+        return cls(median, width, np.sum(bins, axis=1))
+
+    @property
+    def median_error(self) -> Any:
+        return 1.25 * self.width / np.sqrt(self.stars)
+
+
+def nearby_mock(model: Model) -> Table:
+    """Farther and sharper than CNS5, so that it has more stars and blends the same pairs."""
+    columns = "teff,abs_gaia_g,abs_gaia_bp,abs_gaia_rp"
+    return model.sample(
+        seed=1, distance_pc=(0, 100), resolution_arcsec=0.18, dust="none", where="phase < 3", columns=columns
+    )
+
+
+def cns5_dwarfs(data: Path) -> Table:
+    table = Table.read(data / "populations/cns5.csv").filled(np.nan)
+    return table[(table["bp_rp"] > 0.05) & ((table["bp_rp"] >= 2) | (table["abs_g"] < 9 + 3 * table["bp_rp"]))]
+
+
+def nearby_colours(data: Path, stars: Table, edges: Any) -> tuple[Spread, Spread]:
+    """BP - RP in bins of M_G: CNS5's, and the mock's."""
+    real = cns5_dwarfs(data)
+    colour = stars["abs_gaia_bp"] - stars["abs_gaia_rp"]
+    return Spread.of(real["bp_rp"], real["abs_g"], edges), Spread.of(colour, stars["abs_gaia_g"], edges)
+
+
+def locus_mock(model: Model) -> Table:
+    selection: dict[str, Any] = {"abs_lat_deg": (50, 90), "mag": ["tmass_j:12:16", "sdss_r:14:"], "dust": "none"}
+    return model.sample(seed=1, fraction=0.05, columns=["teff", *LOCUS_BANDS], **selection)
+
+
+def locus(data: Path, stars: Table) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Median colours at even steps in g - i: the observed ones, and the mock's."""
+    table = Table.read(data / "populations/sdss_2mass_locus.csv")
+    table = table[table["g_i"] < 4]
+    real_g_i, g_i = np.maximum.accumulate(table["g_r"] + table["r_i"]), np.array(stars["sdss_g"] - stars["sdss_i"])
+    real, model = {"g_i": _LOCUS_G_I}, {"g_i": _LOCUS_G_I}
+    for name, (blue, red) in LOCUS_COLOURS.items():
+        real[name] = np.interp(_LOCUS_G_I, real_g_i, table[name])
+        colour = np.array(stars[blue] - stars[red])
+        model[name] = np.array([np.median(colour[np.abs(g_i - at) < 0.025]) for at in _LOCUS_G_I])
+    return real, model

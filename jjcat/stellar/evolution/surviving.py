@@ -1,0 +1,41 @@
+"""The share g of the mass formed that a library's own stars and their remnants still hold (extension)."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from jjcat.disk.imf import MASS_LIMITS_MSUN, number_below
+from jjcat.numerics.arrays import FloatArray, running_total
+from jjcat.parameters.sections import Imf
+from jjcat.stellar.evolution.grid import StateGrid
+from jjcat.stellar.evolution.states import LIVING_STATES
+from jjcat.stellar.evolution.white_dwarfs import HEAVIEST_PROGENITOR_MSUN, final_mass_msun
+from jjcat.stellar.photometry.corrections import bilinear_rows
+
+# Typical masses (Ozel et al. 2010, 2012), and the initial mass that parts the two.
+_NEUTRON_STAR_MSUN, _BLACK_HOLE_MSUN, _LIGHTEST_TO_BLACK_HOLE_MSUN = 1.35, 7.8, 25.0
+_LN_EDGES = np.linspace(*np.log(MASS_LIMITS_MSUN), 4001)
+
+
+def remnant_mass_msun(initial_msun: FloatArray) -> FloatArray:
+    collapsed_msun = np.where(initial_msun < _LIGHTEST_TO_BLACK_HOLE_MSUN, _NEUTRON_STAR_MSUN, _BLACK_HOLE_MSUN)
+    return np.where(initial_msun < HEAVIEST_PROGENITOR_MSUN, final_mass_msun(initial_msun), collapsed_msun)
+
+
+@lru_cache(maxsize=4)
+def _at_nodes(grid: StateGrid, imf: Imf) -> FloatArray:
+    """By the library's (metallicity, age). Stars below its lightest keep their mass."""
+    stars = np.diff(number_below(imf, np.exp(_LN_EDGES)))
+    initial_msun = np.exp((_LN_EDGES[1:] + _LN_EDGES[:-1]) / 2)
+    ln_initial, ln_present = np.moveaxis(grid.values[:, :, :LIVING_STATES, :2].astype(float), -1, 0)
+    formed_below = np.interp(ln_initial, _LN_EDGES, running_total(stars * initial_msun))
+    kept = np.minimum(np.exp(ln_present - ln_initial), 1)
+    living = formed_below[..., 0] + (np.diff(formed_below) * (kept[..., 1:] + kept[..., :-1]) / 2).sum(axis=-1)
+    remnants_below = running_total(stars * remnant_mass_msun(initial_msun))
+    return np.asarray(living + remnants_below[-1] - np.interp(ln_initial[..., -1], _LN_EDGES, remnants_below))
+
+
+def own_surviving_fraction(grid: StateGrid, imf: Imf, age_gyr: FloatArray, feh: FloatArray) -> FloatArray:
+    age_gyr, feh = np.broadcast_arrays(age_gyr, feh)
+    at = feh.ravel(), np.log10(age_gyr.ravel()) + 9
+    return bilinear_rows(_at_nodes(grid, imf)[..., None], (grid.feh, grid.log_age_yr), at).reshape(feh.shape)

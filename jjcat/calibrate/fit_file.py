@@ -4,17 +4,26 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, model_validator
 
-from jjcat.errors import JjcatError, unknown
+from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike, existing, parse_toml, read_text
 from jjcat.parameters.base import Section
-from jjcat.parameters.load import PRESETS, change, flatten, load_parameters, value_of
+from jjcat.parameters.idle import why_idle
+from jjcat.parameters.load import PRESETS, change, flatten, load_parameters, our_key, value_of
 from jjcat.parameters.sections import Parameters
 
 FORMAT_VERSION = 1
+_CHANGING_PRESET, _RELEASED_PRESET = "milky-way", "milky-way-0.2"
+
+
+class ErrorColumn(Section):
+    """A model star takes its error from this column, of a real star that is `like` it in another."""
+
+    column: str
+    like: str | None = None
 
 
 class Data(Section):
@@ -22,11 +31,40 @@ class Data(Section):
     file: str
     query: str | None = None
     columns: dict[str, str] = {}  # noqa: RUF012
+    fields: str | None = None
+    fields_query: str | None = None
     by: str | list[str] = []  # noqa: RUF012
+    strata: str | list[str] = []  # noqa: RUF012
+    shape_only: bool = False
+    mean: str | None = None
+    dispersion: str | None = None
     selection: dict[str, Any] = {}  # noqa: RUF012
+    errors: dict[str, float | str | ErrorColumn] = {}  # noqa: RUF012
+    oversample: float = Field(20.0, ge=1, le=10_000)
     error_floor: float = Field(0.0, ge=0, le=10)
     robust: bool = False
     weight: float = Field(1.0, gt=0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.mean and self.dispersion:
+            raise ValueError("a table holds means or dispersions; give each its own [[data]]")
+        if self.fields_query and not self.fields:
+            raise ValueError("fields_query needs `fields`, the list of fields")
+        return self
+
+    def axes(self, key: str) -> list[str]:
+        given = getattr(self, key)
+        return [given] if isinstance(given, str) else list(given)
+
+    @property
+    def is_shape_only(self) -> bool:
+        return self.shape_only or bool(self.strata)
+
+    @property
+    def statistic(self) -> str | None:
+        """None for counts."""
+        return "mean" if self.mean else "dispersion" if self.dispersion else None
 
 
 class _Stated(Section):
@@ -36,6 +74,7 @@ class _Stated(Section):
     bands: list[str] = []  # noqa: RUF012
     set: dict[str, Any] = {}  # noqa: RUF012
     free: dict[str, Any]
+    priors: dict[str, Any] = {}  # noqa: RUF012
     data: list[Data] = Field(min_length=1)
 
 
@@ -44,6 +83,7 @@ class Free(NamedTuple):
     low: float
     start: float
     high: float
+    our_key: str
 
 
 @dataclass(frozen=True)
@@ -53,25 +93,62 @@ class FitFile:
     isochrones: PathLike
     bands: tuple[str, ...]
     free: list[Free]
+    priors: dict[str, tuple[float, float]]  # the mean and the error
     data: dict[str, Data]
 
 
-def _free(start: Parameters, key: str, bounds: Any) -> Free:
+def _bounds(key: str, given: Any) -> tuple[float, float]:
+    is_pair = isinstance(given, list) and len(given) == 2 and all(type(end) in (int, float) for end in given)
+    if not is_pair or not given[0] < given[1]:
+        raise JjcatError(f"Under [free], write {key} = [LOW, HIGH], with the lower bound first.")
+    return float(given[0]), float(given[1])
+
+
+def _free(start: Parameters, key: str, bounds: Any, follows_preset: bool) -> Free:
+    """A start that `follows_preset` may change from release to release, and must not stop the fit."""
     value = value_of(start, key)
     if not isinstance(value, float):
         mend = f"name one entry, as in {key}.0" if isinstance(value, tuple) else "give it a value under [set]"
         raise JjcatError(f"{key} is {value!r}, and only a real number can be free; {mend}.")
-    is_pair = isinstance(bounds, list) and len(bounds) == 2 and all(type(end) in (int, float) for end in bounds)
-    if not is_pair or not bounds[0] < bounds[1]:
-        raise JjcatError(f"Under [free], write {key} = [LOW, HIGH], with the lower bound first.")
-    if not bounds[0] <= value <= bounds[1]:
-        raise JjcatError(f"{key} starts at {value:g}, outside its bounds {bounds}. Widen them, or [set] another start.")
-    for end in bounds:
+    low, high = _bounds(key, bounds)
+    if not low <= value <= high:
+        problem = f"{key} starts at {value:g}, outside its bounds {bounds}"
+        if not follows_preset:
+            raise JjcatError(f"{problem}. Widen them, or [set] another start.")
+        warn(f"In {_CHANGING_PRESET}, {problem}; the fit starts at the bound.")
+    for end in (low, high):
         try:
             change(start, {key: end})
         except JjcatError as error:
             raise JjcatError(f"The bounds of {key} reach too far. {error}") from None
-    return Free(key, float(bounds[0]), value, float(bounds[1]))
+    return Free(key, low, min(max(value, low), high), high, our_key(start, key))
+
+
+def _check_effects(start: Parameters, free: list[Free], stated: _Stated, folder: Path) -> None:
+    """Another free parameter may switch on the part that one belongs to."""
+    switched_on = change(start, {one.key: one.high for one in free if not one.start})
+    for one in free:
+        if reason := why_idle(switched_on, one.our_key):
+            problem = f"{one.key} has no effect while {reason}"
+            was_in_use = stated.start == _CHANGING_PRESET and not why_idle(
+                change(load_parameters(_RELEASED_PRESET), stated.set, folder), one.our_key
+            )
+            if not was_in_use:
+                raise JjcatError(f"{problem}, so it cannot be free. Change that under [set], or leave it out.")
+            warn(f'{problem}. To fit it, write start = "{_RELEASED_PRESET}".')
+
+
+def _priors(given: Mapping[str, Any], free: list[Free]) -> dict[str, tuple[float, float]]:
+    priors = {}
+    for key, pair in flatten(given):
+        if key not in [one.key for one in free]:
+            raise JjcatError(f"[priors] names {key}, which is not under [free].")
+        if not (isinstance(pair, list) and len(pair) == 2 and all(type(one) in (int, float) for one in pair)):
+            raise JjcatError(f"Under [priors], write {key} = [MEAN, ERROR].")
+        if not pair[1] > 0:
+            raise JjcatError(f"The prior of {key} has an error of {pair[1]}, and an error must be positive.")
+        priors[key] = float(pair[0]), float(pair[1])
+    return priors
 
 
 def _validated(tree: Mapping[str, Any], path: Path) -> _Stated:
@@ -80,26 +157,36 @@ def _validated(tree: Mapping[str, Any], path: Path) -> _Stated:
     except ValidationError as error:
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         if first["type"] == "extra_forbidden":
-            known = _Stated.model_fields if len(first["loc"]) == 1 else Data.model_fields
+            known = {1: _Stated, 3: Data}.get(len(first["loc"]), ErrorColumn).model_fields
             raise JjcatError(f"{path}: {unknown('key', str(first['loc'][-1]), known)}") from None
-        raise JjcatError(f"{path}, {'.'.join(map(str, first['loc']))}: {first['msg']}.") from None
+        raise JjcatError(
+            f"{path}, {'.'.join(map(str, first['loc']))}: {first['msg'].removeprefix('Value error, ')}."
+        ) from None
 
 
 def read_fit_file(file: PathLike) -> FitFile:
     path = existing(file)
-    stated, folder = _validated(parse_toml(read_text(path), str(path)), path), path.parent
-    start = change(
-        load_parameters(stated.start if stated.start in PRESETS else folder / stated.start), stated.set, folder
-    )
-    free = [_free(start, key, bounds) for key, bounds in flatten(stated.free)]
+    stated = _validated(parse_toml(read_text(path), str(path)), path)
+    folder = path.absolute().parent
+
+    def beside(name: str) -> str:
+        return str(folder / Path(os.path.expandvars(name)).expanduser())
+
+    base = load_parameters(stated.start if stated.start in PRESETS else folder / stated.start)
+    start = change(base, stated.set, folder)
+    set_here = tuple(key for key, _ in flatten(stated.set))
+    free = [
+        _free(start, key, bounds, follows_preset=stated.start == _CHANGING_PRESET and not key.startswith(set_here))
+        for key, bounds in flatten(stated.free)
+    ]
     if not free:
         raise JjcatError(f"{path} has no free parameter; list some under [free].")
+    _check_effects(start, free, stated, folder)
     data = {}
     for one in stated.data:
-        table = folder / Path(os.path.expandvars(one.file)).expanduser()
-        name = one.name or table.stem
+        name = one.name or Path(beside(one.fields or one.file)).stem
         if name in data:
             raise JjcatError(f"{path} has two tables called {name}; give each [[data]] a name of its own.")
-        data[name] = one.model_copy(update={"file": str(table)})
+        data[name] = one.model_copy(update={"file": beside(one.file), "fields": one.fields and beside(one.fields)})
     isochrones = folder / stated.isochrones if (folder / stated.isochrones).is_file() else stated.isochrones
-    return FitFile(folder, start, isochrones, tuple(stated.bands), free, data)
+    return FitFile(folder, start, isochrones, tuple(stated.bands), free, _priors(stated.priors, free), data)

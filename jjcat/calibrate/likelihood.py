@@ -1,81 +1,146 @@
-"""The likelihood of a fit file's observed counts, as a function of its free parameters."""
+"""The likelihood of a fit file's observed tables, as a function of its free parameters."""
 
-from collections.abc import Sequence
+import uuid
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 
+from jjcat.calibrate.field_lists import each_field
 from jjcat.calibrate.fit_file import Data, FitFile
-from jjcat.calibrate.observations import Observations, read_observed
-from jjcat.errors import JjcatError
+from jjcat.calibrate.observations import Observations
+from jjcat.calibrate.observed_rows import read_observed
+from jjcat.calibrate.weighted_sample import WeightedSample
+from jjcat.errors import JjcatError, JjcatWarning, warn
 from jjcat.numerics.arrays import FloatArray
+from jjcat.numerics.workers import mapped
 from jjcat.parameters.load import change
 from jjcat.parameters.sections import Parameters
-from jjcat.stellar.evolution.library import load_library
+from jjcat.survey.survey import Source
+from jjcat.tables.read import UserTable
 from jjcat.tasks.sweep import Models, reached_annuli_kpc
 
-_LEAST_EXPECTED = 1e-3  # so that a lone star in a nearly empty bin does not rule the fit
-_STUDENT_DEGREES = 4
+# These carry stars from bin to bin of a colour or of their own values.
+_MOVING = ("amr", "migration", "halo.feh", "bar.age", "bar.feh", "bar.poor", "dwarfs", "alpha_fe", "binaries", "dust")
+# And these change where the stars are drawn, or which pairs are one source.
+_VIEWPOINT = ("sun.r_kpc", "sun.z_pc", "grid.", "binaries.resolution_arcsec", "assemblies.")
 
 
-def residuals_of(data: Data, observed: FloatArray, expected: FloatArray) -> FloatArray:
-    """Their squares add up to -2 ln L, less that of a perfect model.
-
-    The counts are Poisson, about a mean that scatters by the share `error_floor`: that is a negative binomial.
-    """
-    expected = expected + _LEAST_EXPECTED
-    deviance = xlogy(observed, observed / expected)
-    if data.error_floor:
-        shape = data.error_floor**-2
-        deviance -= (observed + shape) * np.log1p((observed - expected) / (expected + shape))
-    else:
-        deviance -= observed - expected
-    squares = 2 * np.maximum(deviance, 0)
-    if data.robust:  # Student's t
-        squares = (_STUDENT_DEGREES + 1) * np.log1p(squares / _STUDENT_DEGREES)
-    return np.asarray(np.copysign(np.sqrt(data.weight * squares), observed - expected))
+def _tables(file: FitFile) -> Iterator[tuple[str, str | None, Data, UserTable]]:
+    """Each block's name, and for each of its fields that one's name, settings and table."""
+    for name, block in file.data.items():
+        fields = (
+            each_field(block, read_observed(block.fields, block.fields_query, {})) if block.fields else [(None, block)]
+        )
+        for field, data in fields:
+            yield name, field, data, read_observed(data.file, data.query, data.columns)
 
 
 class Likelihood:
     """All that is wrong with the file or its tables is refused here, before any long work."""
 
     def __init__(self, file: FitFile) -> None:
-        self.file, self.keys = file, [free.key for free in file.free]
-        self.low, self.start, self.high = np.array([free[1:] for free in file.free]).T
-        self._tables = {name: read_observed(data) for name, data in file.data.items()}
-        self._models = Models(load_library(file.isochrones, file.start, file.bands))
-        self.bands = self._models.library.grid.bands
-        self._observe_from(file.start)
-        for one, expected in zip(self.observations, self.expected(self.start)):
+        self.file = file
+        self.keys = [free.key for free in file.free]
+        self.low, self.start, self.high = np.array([(free.low, free.start, free.high) for free in file.free]).T
+        self.moves_stars = np.array([free.our_key.startswith(_MOVING) for free in file.free])
+        self.moves_viewpoint = np.array([free.our_key.startswith(_VIEWPOINT) for free in file.free])
+        self._tables = list(_tables(file))
+        self._models = Models(file.isochrones, file.bands)
+        self._identity = uuid.uuid4().hex
+        self._has_warned = False
+        self._observe_from(self.start)
+        self.bands = self.observations[0].survey.galaxy.bands
+        self.at_start = self.expected(self.start)
+        for one, expected in zip(self.observations, self.at_start):
             one.check_reach(expected)
 
-    def _observe_from(self, parameters: Parameters) -> None:
-        source, file = self._models.source(self._models.library.solve(parameters)), self.file
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process makes its own from the files, once. It draws the same stars, and gives the same values."""
+        return _restored, (_Recipe(self._identity, self.file),)
+
+    def _observe_from(self, values: FloatArray) -> None:
+        parameters = self.parameters(values)
+        source = self._models.source(parameters)
         self.observations = [
-            Observations(name, data, self._tables[name], source, file.folder) for name, data in file.data.items()
+            Observations(*table, source, self.file.folder, self.moves_stars.any()) for table in self._tables
         ]
-        self._r_kpc = reached_annuli_kpc(parameters, [one.r_range_kpc for one in self.observations])
-        self._viewpoint = parameters.sun.r_kpc, parameters.sun.z_pc, parameters.grid
+        self._r_kpc = reached_annuli_kpc(parameters, [one.survey.r_range_kpc for one in self.observations])
+        self._viewpoint = values[self.moves_viewpoint]
+        self.draw_from(values)
+
+    def draw_from(self, values: FloatArray) -> Source:
+        """The weighted stars are best near these values. Returns their model."""
+        source = self._models.source(self.parameters(values), self._r_kpc)
+        self._samples: dict[str, WeightedSample] = {}
+        for one in self.observations:
+            one.start_from(source, self._samples)
+        return source
 
     def parameters(self, values: Sequence[float] | FloatArray) -> Parameters:
         return change(self.file.start, dict(zip(self.keys, map(float, values), strict=True)))
 
     def expected(self, values: FloatArray, roughly: bool = False) -> list[FloatArray]:
-        parameters = self.parameters(values)
-        if (parameters.sun.r_kpc, parameters.sun.z_pc, parameters.grid) != self._viewpoint:
-            self._observe_from(parameters)
-        source = self._models.source(self._models.library.solve(parameters, self._r_kpc))
-        return [one.expected(source, roughly) for one in self.observations]
+        if (values[self.moves_viewpoint] != self._viewpoint).any():
+            self._observe_from(values)
+        source = self._models.source(self.parameters(values), self._r_kpc)
+        # The tables that share a sample come one after the other.
+        tasks: dict[int, list[Observations]] = {}
+        for one in self.observations:
+            tasks.setdefault(id(one if one.sample is None else one.sample), []).append(one)
+        found = mapped(lambda task: {one: one.expected(source, roughly) for one in task}, tasks.values())
+        by_table = {one: values for part in found for one, values in part.items()}
+        return [by_table[one] for one in self.observations]
 
     def residuals(self, expected: list[FloatArray]) -> FloatArray:
-        pairs = zip(self.observations, expected)
-        return np.concatenate([residuals_of(one.data, one.rows["observed"], counts) for one, counts in pairs])
+        return np.concatenate([one.residuals(values) for one, values in zip(self.observations, expected)])
+
+    def prior_residuals(self, values: FloatArray) -> FloatArray:
+        priors = self.file.priors
+        return np.array(
+            [(priors[key][0] - value) / priors[key][1] for key, value in zip(self.keys, values) if key in priors]
+        )
+
+    @property
+    def is_strained(self) -> bool:
+        """Whether the last model lies too far from the one that the weighted stars were drawn from."""
+        return any(sample.is_strained for sample in self._samples.values())
 
     def __call__(self, values: FloatArray) -> float:
-        """ln L; minus infinity outside the bounds, or where the model has no solution."""
+        """ln L, with any priors; minus infinity outside the bounds, or where the model has no solution."""
         if not ((values >= self.low) & (values <= self.high)).all():
             return -np.inf
         try:
-            return float(-0.5 * (self.residuals(self.expected(values)) ** 2).sum())
+            residuals = np.append(self.residuals(self.expected(values)), self.prior_residuals(values))
         except JjcatError:
             return -np.inf
+        if not self._has_warned and self.is_strained:
+            self._has_warned = True
+            warn(
+                "These values lie far from the start, where the model's stars were drawn, so ln L is rough here. Let "
+                "`start` name the parameters.toml of a fit."
+            )
+        return float(-0.5 * (residuals**2).sum())
+
+
+class _Recipe:
+    """Two are equal if they come from the same likelihood."""
+
+    def __init__(self, identity: str, file: FitFile) -> None:
+        self._identity = identity
+        self.file = file
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Recipe) and other._identity == self._identity
+
+
+@lru_cache(maxsize=2)
+def _restored(recipe: _Recipe) -> Likelihood:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", JjcatWarning)  # the first process has shown them
+        return Likelihood(recipe.file)

@@ -1,182 +1,232 @@
-"""One observed table of a fit: its counts in bins, and the model's in the same bins."""
+"""One observed table of a fit, or one field of it: its rows, the model's values in them, and how far they differ."""
 
-from dataclasses import replace
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
+from scipy.special import xlogy
 
+from jjcat.calibrate.bins import Bins
 from jjcat.calibrate.fit_file import Data
+from jjcat.calibrate.integrated import POINTING, Integrated
+from jjcat.calibrate.noise import read_errors
+from jjcat.calibrate.observed_rows import binned_rows, is_binned
+from jjcat.calibrate.smooth_selection import FIXED
+from jjcat.calibrate.weighted import MOST_STARS, Asked, Weighted, draw_sample
+from jjcat.calibrate.weighted_sample import WeightedSample
 from jjcat.errors import JjcatError, warn
-from jjcat.numerics.arrays import Columns, FloatArray, IntArray, expand
-from jjcat.predict.axes import Axis, check_cells, parse_axes
+from jjcat.numerics.arrays import FloatArray, IntArray, take
+from jjcat.predict.axes import distinct_rows, parse_axes
 from jjcat.predict.directions import is_direction
-from jjcat.predict.elements import Space
-from jjcat.predict.question import Sums
-from jjcat.predict.rays import Rays
-from jjcat.sky.directions import Sky
-from jjcat.sky.footprints import Coverage, Intersection
-from jjcat.sql.connections import evaluate, refuse_table_functions
-from jjcat.survey.observables import HEALPIX
+from jjcat.predict.question import Question
+from jjcat.survey.observed import Observed
 from jjcat.survey.options import parse_selection
-from jjcat.survey.survey import Source
-from jjcat.tables.loaded import Loaded
-from jjcat.tables.read import UserTable, read_table
+from jjcat.survey.survey import Source, prepare
+from jjcat.tables.read import UserTable
 from jjcat.tasks.compare import observed_counts
 from jjcat.tasks.sweep import Recounter
 
-_POINTING = Axis("pointing", "pointing")
-_MOST_UNREACHED = 0.001
-_ROUGH_RAYS = 3000  # enough to tell how the counts change with a parameter
+_LEAST_EXPECTED = 1e-3  # so that a lone star in a nearly empty bin does not rule the fit
+_STUDENT_DEGREES = 4
+_MOST_UNREACHED, _MOST_UNDRAWN = 0.001, 0.05
+_STARS_IN_MEASURED_ROW = 200  # that a mean or a dispersion is taken to rest on
+_LEAST_OVERSAMPLING = 5  # for more observed stars than that allows, integration is better
 
 
-def read_observed(data: Data) -> UserTable:
-    table = read_table(data.file, data.columns, "`columns`")
-    if not data.query:
-        return table
-    query, what = f"FROM ({data.query.rstrip(' ;')}\n)", f"The query on {table.path}"
-    refuse_table_functions(query, what)
-    rows = evaluate(f"WITH observed AS MATERIALIZED (FROM rows) {query}", table.typed(), what)
-    return UserTable(table.path, Loaded(rows, table.loaded.about), table.mapping, table.flag)
+def _as_residuals(data: Data, squares: FloatArray, sign: FloatArray) -> FloatArray:
+    if data.robust:  # Student's t
+        squares = (_STUDENT_DEGREES + 1) * np.log1p(squares / _STUDENT_DEGREES)
+    return np.asarray(np.copysign(np.sqrt(data.weight * squares), sign))
 
 
-def _binned_rows(table: UserTable, axes: list[Axis], bands: list[str]) -> Columns:
-    """From a table that has counts in the column `observed` or `count`, and its bins as `jjcat count` writes them."""
-    table.check_mapping(bands, [axis.name for axis in axes])
-    name = "observed" if table.has("observed") else "count"
-    rows = {"observed": table.numbers([name])[name]}
-    if (rows["observed"] < 0).any():
-        raise JjcatError(f"{table.path} has negative counts, down to {rows['observed'].min():g}; leave those rows out.")
-    if len(fractions := rows["observed"][rows["observed"] % 1 != 0]):
-        warn(f"{table.path} has counts such as {fractions[0]:g}. The likelihood is that of whole numbers of stars.")
-    for axis in axes:
-        if axis is _POINTING:
-            rows |= table.numbers(["l", "b", "area_deg2"])
-            rows[axis.name] = np.unique(np.column_stack([rows["l"], rows["b"]]), axis=0, return_inverse=True)[1].ravel()
-        elif axis.step:
-            rows |= table.numbers([f"{axis.name}_min", f"{axis.name}_max"])
-            rows[axis.name] = (rows[f"{axis.name}_min"] + rows[f"{axis.name}_max"]) / 2
-        else:
-            rows[axis.name] = (
-                table.text(axis.name) if axis.name == "component" else table.numbers([axis.name])[axis.name]
-            )
-    if any(axis.name in HEALPIX for axis in axes):
-        rows |= {name: rows[name].astype(np.int64) for name in set(rows) & set(HEALPIX)}
-    table.report()
-    return rows
+def residuals_of(data: Data, observed: FloatArray, expected: FloatArray) -> FloatArray:
+    """Their squares add up to -2 ln L, less that of a perfect model.
 
-
-def _edge_numbers(axis: Axis, values: FloatArray, path: Path) -> IntArray:
-    nearest = np.searchsorted(axis.centres, values)
-    if (missed := np.abs(axis.edges[nearest] - values) > 1e-4 * axis.step).any():
-        raise JjcatError(
-            f"{path} has a bin that ends at {axis.name} = {values[missed][0]:g}, which is no edge of {axis.text}."
-        )
-    return np.asarray(nearest)
+    The counts are Poisson, about a mean that scatters by the share `error_floor`: that is a negative binomial.
+    """
+    expected = expected + _LEAST_EXPECTED
+    deviance = xlogy(observed, observed / expected)
+    if data.error_floor:
+        shape = data.error_floor**-2
+        deviance -= (observed + shape) * np.log1p((observed - expected) / (expected + shape))
+    else:
+        deviance -= observed - expected
+    return _as_residuals(data, 2 * np.maximum(deviance, 0), observed - expected)
 
 
 class Observations:
-    """A row may span several bins of an axis. `rows` has the bins and `observed`."""
+    """`rows` has the bins and `observed`. All that is wrong with them is refused here, before any long work.
 
-    def __init__(self, name: str, data: Data, table: UserTable, source: Source, folder: Path) -> None:
-        self.name, self.data, self._path, asked = name, data, table.path, parse_axes(data.by)
-        self._recounter = Recounter(source, parse_selection(data.selection, folder), asked)
-        is_binned = table.has("observed") or table.has("count")
-        has_pointings = is_binned and table.has("area_deg2") and not any(map(is_direction, asked))
-        self.axes = [*asked, _POINTING] if has_pointings else asked
-        self.rows = (
-            _binned_rows(table, self.axes, source.galaxy.bands)
-            if is_binned
-            else observed_counts(table, self._recounter.survey, asked)
+    `stars_move` says that a free parameter carries stars from bin to bin, as a metallicity does.
+    """
+
+    def __init__(
+        self, name: str, field: str | None, data: Data, table: UserTable, source: Source, folder: Path, stars_move: bool
+    ) -> None:
+        self.name, self.field, self.data = name, field, data
+        self._path = table.path
+        self._what = f"{table.path}" if field is None else f"The field {field} ({table.path})"
+        self._selection = parse_selection(data.selection, folder)
+        self._asked = parse_axes([*data.axes("strata"), *data.axes("by")])
+        self.strata = self._asked[: len(data.axes("strata"))]
+        self.survey = prepare(source, self._selection, noisy=data.errors)
+        has_pointings = is_binned(table) and table.has("area_deg2") and not any(map(is_direction, self._asked))
+        self.axes = [*self._asked, POINTING] if has_pointings else self._asked
+
+        stars = self._read_rows(table)
+        self._errors = read_errors(
+            data.errors, Observed(table, source.galaxy.frame), stars, self.survey.available_columns
         )
-        if not self.rows["observed"].any():
-            raise JjcatError(f"{table.path} has no stars in the selection and the bins.")
-        self._values = {axis.name: np.unique(self.rows[axis.name]) for axis in self.axes if not axis.step}
-        self._shape = [axis.bins or len(self._values[axis.name]) for axis in self.axes]
-        check_cells(np.prod(self._shape, dtype=float))
-        self._row, self._cell = self._cells()
-        if len(np.unique(self._cell)) < len(self._cell):
-            raise JjcatError(f"{table.path} has rows for the same bin. Name the axis that parts them in `by`.")
-        self._spaces = self._own_spaces()
+        self._bins = Bins(self.axes, self.rows, table.path)
+        self._stratum = distinct_rows([self.rows[axis.name] for axis in self.strata], len(self))[1]
+        self._recounter = None if data.errors or data.statistic else Recounter(source, self._selection, self._asked)
+        self.is_weighted = self._needs_weighted_stars(stars_move)
+        self._model: Integrated | Weighted | None = None
 
-    @property
-    def is_drawn(self) -> bool:
-        return self._recounter.plan is None
+    def __len__(self) -> int:
+        return len(self.rows["observed"])
 
-    @property
-    def r_range_kpc(self) -> tuple[float, float]:
-        return self._recounter.survey.r_range_kpc
+    def _read_rows(self, table: UserTable) -> IntArray | None:
+        """Returns the selected rows of a table of stars."""
+        stars = None
+        if is_binned(table) or self.data.statistic:
+            self.rows = binned_rows(table, self.axes, self.survey.galaxy.bands, bool(self.data.statistic))
+        elif len(table):
+            self.rows, stars = observed_counts(table, self.survey, self._asked)
+        if not len(table) or not (self.data.statistic or self.rows["observed"].any()):
+            raise JjcatError(f"{self._what} has no stars in the selection and the bins.")
+        if self.strata and not self.data.statistic:  # an empty stratum has no shape
+            stratum = distinct_rows([self.rows[axis.name] for axis in self.strata], len(self))[1]
+            self.rows = take(self.rows, np.bincount(stratum, self.rows["observed"])[stratum] > 0)
+        return stars
 
-    def _cells(self) -> tuple[IntArray, IntArray]:
-        """Each pair of a row and a cell of the grid that it covers."""
-        row, cell = np.arange(len(self.rows["observed"])), np.zeros(len(self.rows["observed"]), np.int64)
-        for axis, size in zip(self.axes, self._shape):
-            if axis.step:
-                first, end = (
-                    _edge_numbers(axis, self.rows[f"{axis.name}_{side}"], self._path) for side in ("min", "max")
-                )
-            else:
-                end = 1 + (first := np.searchsorted(self._values[axis.name], self.rows[axis.name]))
-            pair, nth = expand(np.maximum(end - first, 0)[row])
-            row, cell = row[pair], cell[pair] * size + first[row[pair]] + nth
-        return row, cell
-
-    def _rays(self) -> Rays | None:
-        """Only where there are observations."""
-        survey, plan = self._recounter.survey, self._recounter.plan
-        if _POINTING in self.axes:
-            if not plan or survey.local_limits or plan.sky_axes:
+    def _needs_weighted_stars(self, stars_move: bool) -> bool:
+        plan = self._recounter.plan if self._recounter else None
+        if POINTING in self.axes:
+            if not plan or self.survey.local_limits or plan.sky_axes:
                 raise JjcatError(
                     f"The pointings of {self._path} take a selection that is integrated, not drawn, with the same "
                     "limits everywhere."
                 )
-            pointing, first = np.unique(self.rows[_POINTING.name], return_index=True)
-            sky, area_sr = (
-                Sky.at(self.rows["l"][first], self.rows["b"][first]),
-                np.radians(np.radians(self.rows["area_deg2"])),
-            )
-            if (area_sr <= 0).any() or not np.allclose(area_sr, area_sr[first][self.rows[_POINTING.name]]):
-                raise JjcatError(f"{self._path}: each direction needs one area_deg2, above 0.")
-            area_sr = area_sr[first] * survey.footprint.weight(sky)
-            return Rays.towards(sky, area_sr, pointing, {_POINTING.name: pointing})
-        if not plan or not (names := set(self._values) & set(HEALPIX)):
-            return None
-        seen = [Coverage.of_pixels(self._values[name], HEALPIX[name]) for name in names]
-        return replace(plan, survey=replace(survey, footprint=Intersection((*survey.footprint.parts, *seen)))).rays()
+            return False
+        is_few = _LEAST_OVERSAMPLING * self.rows["observed"].sum() < MOST_STARS
+        return not plan or (stars_move and is_few and self.has_sharp_bins)
 
-    def _own_spaces(self) -> dict[bool, Space | None]:
-        """By whether it is rough."""
-        rays, plan = self._rays(), self._recounter.plan
-        if not (rays and plan):
-            return {False: None, True: None}
-        few = rays.thinned(len(rays.sky) // _ROUGH_RAYS + 1)
-        return {False: plan.along(rays).kept(), True: plan.along(few, thicker=3).kept()}
+    @property
+    def has_sharp_bins(self) -> bool:
+        """Whether an axis is a colour or a star's own value, which no depth along the line of sight smooths."""
+        return any(axis.step and axis.name not in (*FIXED, *self.survey.galaxy.bands) for axis in self._asked)
 
-    def _in_rows(self, sums: Sums) -> FloatArray:
-        cell, inside = np.zeros(len(sums.sums), np.int64), np.ones(len(sums.sums), bool)
-        for axis, size in zip(self.axes, self._shape):
-            values = sums.rows[axis.name]
-            if axis.step:
-                index = axis.index(values)
-            else:
-                known, values = self._values[axis.name], values.astype(str) if values.dtype.kind in "SO" else values
-                index = np.where(np.isin(values, known), np.searchsorted(known, values), -1)
-            cell, inside = cell * size + index, inside & (index >= 0)
-        by_cell = np.bincount(cell[inside], sums.sums[inside, 0], int(np.prod(self._shape)))
-        return np.bincount(self._row, by_cell[self._cell], len(self.rows["observed"])).astype(float)
+    def start_from(self, source: Source, samples: dict[str, WeightedSample]) -> None:
+        """Weighted stars are drawn from this model, unless `samples` has those of the same selection."""
+        if not self.is_weighted:
+            assert self._recounter
+            self._model = self._model or Integrated(self._recounter, source, self._bins, self.rows, self._path)
+            return
+        data = self.data
+        resolver = source.resolver(self._selection)
+        question = Question.of(resolver, self._asked, None, [data.mean or data.dispersion] if data.statistic else [])
+        real_stars = np.full(len(self), _STARS_IN_MEASURED_ROW) if data.statistic else self.rows["observed"]
+        asked = Asked(
+            bins=self._bins,
+            axes=question.axes,
+            strata=self._asked if data.statistic else self.strata,
+            wanted=data.oversample * real_stars,
+            statistic=data.statistic,
+            value=next(iter(question.means), None),
+        )
+        key = repr(
+            (self._path.name, self.field, data.query, data.selection, data.errors, data.oversample, asked.strata)
+        )
+        if key not in samples:
+            samples[key] = draw_sample(prepare(source, self._selection, noisy=data.errors), self._errors, asked, key)
+        self._model = Weighted(samples[key], asked)
+        self._check_strata(self._model.stars_as_drawn)
+
+    @property
+    def sample(self) -> WeightedSample | None:
+        return self._model.sample if isinstance(self._model, Weighted) else None
 
     def expected(self, source: Source, roughly: bool = False) -> FloatArray:
-        """The model's counts in each row. Rough ones come from fewer sight lines, and are good only for ratios."""
-        return self._in_rows(self._recounter.sums(source, self._spaces[roughly]))
+        """The model's value in each row, before any scaling. Rough ones are good only for `change`."""
+        assert self._model
+        return self._model.expected(source, roughly)
+
+    def change(self, before: FloatArray, after: FloatArray) -> FloatArray:
+        """For counts it is nearly ln(after / before), but stays small where a bin loses its only star."""
+        return after - before if self.data.statistic else 2 * (after - before) / (after + before + 1e-9)
+
+    def changed(self, expected: FloatArray, change: FloatArray) -> FloatArray:
+        """A count soon rises no faster than linearly, since a sparse bin's slope is mostly noise."""
+        if self.data.statistic:
+            return expected + change
+        return np.asarray(expected * (np.exp(np.minimum(change, 0.5)) * (1 + np.maximum(change - 0.5, 0))))
+
+    def _by_stratum(self, values: FloatArray) -> FloatArray:
+        return np.asarray(np.bincount(self._stratum, values)[self._stratum])
+
+    def _scale(self, expected: FloatArray) -> FloatArray | float:
+        """Where only the shape is fitted, each stratum of the model has as many stars as are observed."""
+        if not self.data.is_shape_only:
+            return 1.0
+        return self._by_stratum(self.rows["observed"]) / np.maximum(self._by_stratum(expected), 1e-300)
+
+    @property
+    def _variance(self) -> FloatArray:
+        return np.asarray(self.rows["observed_error"] ** 2 + (self.data.error_floor * self.rows["observed"]) ** 2)
+
+    def as_compared(self, expected: FloatArray) -> FloatArray:
+        """The shape of a measured value is its differences within each stratum."""
+        if not self.data.statistic:
+            return expected * self._scale(expected)
+        offset = self._by_stratum((self.rows["observed"] - expected) / self._variance) / self._by_stratum(
+            1 / self._variance
+        )
+        return np.asarray(expected + self.data.is_shape_only * offset)
+
+    @property
+    def scaled_strata(self) -> int:
+        return int(self._stratum.max() + 1) * self.data.is_shape_only
+
+    def residuals(self, expected: FloatArray) -> FloatArray:
+        observed, compared = self.rows["observed"], self.as_compared(expected)
+        if self.data.statistic:
+            return _as_residuals(self.data, (observed - compared) ** 2 / self._variance, observed - compared)
+        if not isinstance(self._model, Weighted):
+            return residuals_of(self.data, observed, compared)
+        # The model's own stars are finite too: that adds to the noise, and an empty bin may lack one by chance.
+        one_star = self._model.weight_of_one * self._scale(expected)
+        least = one_star / 2 * np.exp(-compared / one_star)
+        more_variance = one_star / (1 + compared * self.data.error_floor**2)
+        return np.asarray(residuals_of(self.data, observed, compared + least) / np.sqrt(1 + more_variance))
+
+    def _place(self, row: int, axes: Collection[str]) -> str:
+        return ", ".join(f"{name} = {self.rows[name][row]}" for name in axes)
+
+    def _check_strata(self, stars: FloatArray) -> None:
+        axes = [axis.name for axis in (self.axes if self.data.statistic else self.strata)]
+        is_empty = (stars if self.data.statistic else self._by_stratum(stars)) <= 0
+        if is_empty.any():
+            where = f"the stratum at {self._place(int(is_empty.argmax()), axes)}" if axes else "any of its bins"
+            raise JjcatError(
+                f"{self._what}: the model cannot reach {where} under this selection. Widen the selection, or leave "
+                "those stars out."
+            )
 
     def check_reach(self, expected: FloatArray) -> None:
         """A few stars may lie where the model has too few to count, as a pair of white dwarfs does."""
+        if self.data.statistic:
+            return
+        self._check_strata(expected)
         observed = self.rows["observed"]
-        if len(rows := np.flatnonzero((expected <= 0) & (observed > 0))):
-            where = ", ".join(f"{axis.name} = {self.rows[axis.name][rows[0]]}" for axis in self.axes)
-            problem = (
-                f"{self._path} has {observed[rows].sum():g} stars in {len(rows)} bins that the model cannot reach "
-                f"under this selection, the first at {where or 'its only row'}."
-            )
-            if observed[rows].sum() > _MOST_UNREACHED * observed.sum():
-                raise JjcatError(f"{problem} Widen the selection, or leave those bins out.")
-            warn(f"{problem} While it has none there, they do not move the fit.")
+        rows = np.flatnonzero((expected <= 0) & (observed > 0))
+        share = observed[rows].sum() / observed.sum()
+        if share <= _MOST_UNREACHED * self.is_weighted or (self.is_weighted and observed[rows].sum() < 10):
+            return
+        problem = (
+            f"{self._what} has {observed[rows].sum():g} stars in {len(rows)} bins that the model cannot reach "
+            f"under this selection, the first at {self._place(rows[0], [axis.name for axis in self.axes])}."
+        )
+        if share > (_MOST_UNDRAWN if self.is_weighted else _MOST_UNREACHED):
+            raise JjcatError(f"{problem} Widen the selection, or leave those bins out.")
+        warn(f"{problem} While it has none there, they do not move the fit.")

@@ -20,7 +20,7 @@ _REFERENCE_AGE_GYR = 8.0
 
 
 class Diffusion(NamedTuple):
-    """As in the parameters' section `migration`. Beyond the solved radii, stars have the history of those at the edge."""
+    """As in the section `migration`. Beyond the solved radii, stars have the history of those at the edge."""
 
     sigma_kpc: float = 0.0
     birth_length_kpc: float = 1.0

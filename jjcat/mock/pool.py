@@ -23,6 +23,7 @@ class Pool(NamedTuple):
     the midplane over the groups of each class, and `total_pc3` has each class's sum.
     """
 
+    group: IntArray  # each one's number in the component
     population: IntArray  # by group, as are the next three
     sigma_w_kms: FloatArray
     inverse_variance_s2km2: FloatArray
@@ -80,6 +81,7 @@ def _pool_of(survey: Survey, component: Component, stars: BrightestFirst) -> Poo
     allowed = np.flatnonzero(survey.conditions.allowed_populations(survey.galaxy, component)[groups.population])
     order = allowed[np.argsort(dispersion_class[allowed], kind="stable")]
     pool = Pool(
+        group=order,
         population=groups.population[order].astype(np.int64),
         sigma_w_kms=groups.sigma_w_kms[order],
         inverse_variance_s2km2=groups.inverse_variance_s2km2[order].astype(np.float32),

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike, existing, parse_toml, read_text
 from jjcat.parameters import jjmodel
+from jjcat.parameters.idle import why_idle
 from jjcat.parameters.sections import Parameters, Peak, Tabulated
 
 PRESETS = {path.stem: path for path in sorted((Path(__file__).parent / "presets").glob("*.toml"))}
@@ -73,6 +74,11 @@ def _holder(tree: dict[str, Any], key: str) -> tuple[Any, str | int]:
 
 def _our_key(given: str, tree: dict[str, Any]) -> str:
     return jjmodel.our_key(given, tree["amr"]["law"]) if given in jjmodel.KEYS else given
+
+
+def our_key(parameters: Parameters, given: str) -> str:
+    """In lower case, and in place of jjmodel's name."""
+    return _our_key(given, {"amr": {"law": parameters.amr.law}}).lower()
 
 
 def value_of(parameters: Parameters, key: str) -> Any:
@@ -157,13 +163,11 @@ def _preset(name: str) -> Parameters:
 
 
 def _warn_of_idle_changes(before: Parameters, after: Parameters) -> None:
-    idle = "amr_logarithmic" if after.amr.law == "double_tanh" else "amr_double_tanh"
-    if getattr(before, idle) != getattr(after, idle):
-        warn(f"The change to {idle} has no effect while amr.law is {after.amr.law}.")
-    if not after.bar.mass_msun and after.bar.model_copy(update={"mass_msun": before.bar.mass_msun}) != before.bar:
-        warn("The change to bar has no effect while bar.mass_msun is 0.")
-    if after.imf.law != "broken_power_law" and after.imf.model_copy(update={"law": before.imf.law}) != before.imf:
-        warn(f"imf.slopes and imf.breaks_msun have no effect while imf.law is {after.imf.law}.")
+    earlier = dict(flatten(before.model_dump()))
+    changed = [key for key, value in flatten(after.model_dump()) if value != earlier.get(key)]
+    for section, reason in dict.fromkeys((key.split(".")[0], why_idle(after, key)) for key in changed):
+        if reason:
+            warn(f"The change to {section} has no effect while {reason}.")
 
 
 def load_parameters(

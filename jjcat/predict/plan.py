@@ -38,6 +38,7 @@ class Plan:
     coordinates: list[Axis]
     light_axes: list[Axis]
     is_rough: bool = False  # good to a few per cent
+    is_for_ratios: bool = False
 
     @cached_property
     def magnitudes(self) -> Magnitudes:
@@ -60,7 +61,9 @@ class Plan:
     @cached_property
     def spacing(self) -> Spacing:
         sharpness = Sharpness(self.survey, self.question, self.tracing, self.magnitudes, self.coordinates, self._edges)
-        return ROUGH if self.is_rough else sharpness.spacing()
+        if self.is_rough:
+            return ROUGH
+        return sharpness.spacing().for_ratios() if self.is_for_ratios else sharpness.spacing()
 
     @cached_property
     def radii(self) -> Radii:
@@ -86,9 +89,8 @@ class Plan:
     def rays(self) -> Rays:
         return sight_lines(Gathering(self.survey, self.magnitudes, self.spacing, self._edges), self.sky_axes)
 
-    def along(self, rays: Rays, thicker: float = 1) -> Space:
-        shell_mag = thicker * self.spacing.shell_mag
-        return along_rays(self.survey, rays, self.coordinates, self._rings_kpc, self.magnitudes, shell_mag)
+    def along(self, rays: Rays) -> Space:
+        return along_rays(self.survey, rays, self.coordinates, self._rings_kpc, self.magnitudes, self.spacing.shell_mag)
 
     def space(self) -> Space:
         is_seen = self.magnitudes.quantities or self.survey.footprint.parts or self.sky_axes

@@ -37,6 +37,15 @@ class Spacing(NamedTuple):
     latitude: float = MIDPOINT_STEP
     dust_mag: float = MIDPOINT_STEP  # across that patch
 
+    def for_ratios(self) -> "Spacing":
+        """Coarser, for the ratio of two counts on like models, in which the errors cancel."""
+        return self._replace(
+            tracers=self.tracers / 16,
+            ln_sigma=2 * self.ln_sigma,
+            magnitude=3 * self.magnitude,
+            shell_mag=4 * self.shell_mag,
+        )
+
 
 # For a total that is good to a few per cent.
 ROUGH = Spacing(

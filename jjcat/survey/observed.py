@@ -59,11 +59,12 @@ class Observed:
     def __len__(self) -> int:
         return len(self.table)
 
-    def _read(self, quantity: str) -> FloatArray:
+    def _read(self, quantity: str, as_distance: bool = False) -> FloatArray:
+        """A measured parallax may be negative, and is missing only where it must give a distance."""
         values = self.table.number(quantity)
-        if quantity in ("distance_pc", "parallax"):
+        if as_distance:
             values = np.where(values > 0, values, np.nan)
-        self._missing[quantity] = ~np.isfinite(values)
+        self._missing[quantity] = ~np.isfinite(values) | self._missing.get(quantity, False)
         return values
 
     @cached_property
@@ -77,8 +78,8 @@ class Observed:
     def _distance_pc(self) -> FloatArray:
         table = self.table
         if not table.has("distance_pc") or ("parallax" in table.mapping and "distance_pc" not in table.mapping):
-            return 1000 / self._read("parallax")
-        distance_pc = self._read("distance_pc")
+            return 1000 / self._read("parallax", as_distance=True)
+        distance_pc = self._read("distance_pc", as_distance=True)
         if np.isnan(distance_pc).any() and table.has("parallax"):
             parallax = table.number("parallax")
             rows = np.isnan(distance_pc) & (parallax > 0)

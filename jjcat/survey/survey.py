@@ -1,6 +1,6 @@
 """A selection made ready for one model: all that counting and sampling need to know about it."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -21,7 +21,7 @@ from jjcat.store.database import Database
 from jjcat.store.queries import shipped_queries, warn_of_selection
 from jjcat.survey import observables
 from jjcat.survey.conditions import Conditions, as_option
-from jjcat.survey.dust import choose_dust
+from jjcat.survey.dust import choose_dust, dust_name
 from jjcat.survey.expressions import Expression, Resolver
 from jjcat.survey.limits import HIGHEST_M10, Cut, GaiaCompleteness, Limit, LimitMap
 from jjcat.survey.observables import Errors
@@ -76,6 +76,11 @@ class Survey:
         """At 0 every star is a source of its own."""
         binaries = self.galaxy.parameters.binaries
         return last(self.selection, "resolution_arcsec", binaries.resolution_arcsec) if binaries.enabled else 0.0
+
+    def of_model(self, galaxy: Galaxy) -> "Survey":
+        """For another model, seen from the same place."""
+        name = dust_name(self.selection, galaxy)
+        return replace(self, galaxy=galaxy, dust=galaxy.dust(name) if name else self.dust)
 
     def resolving_all(self) -> "Survey":
         """For the Galaxy's own structure, which has no observer."""
@@ -184,7 +189,9 @@ def _asked(source: Source, selection: Selection) -> Iterator[tuple[Tree, str]]:
         yield parse(expression(text, "--where")), "--where"
 
 
-def _sort_conditions(source: Source, selection: Selection, resolver: Resolver) -> tuple[Conditions, Selection]:
+def _sort_conditions(
+    source: Source, selection: Selection, resolver: Resolver, noisy: Collection[str]
+) -> tuple[Conditions, Selection]:
     """The conditions, and the selection with those added that an option can state."""
     conditions, options = Conditions(), copy(selection)
     for tree, flag in _asked(source, selection):
@@ -192,7 +199,8 @@ def _sort_conditions(source: Source, selection: Selection, resolver: Resolver) -
         for part in parts:
             if flag == "--where":
                 resolver.check(part, must_be_condition=len(parts) == 1)
-            if option := as_option(part, source.galaxy.bands, Errors.of(selection).gaia is not None):
+            option = as_option(part, source.galaxy.bands, Errors.of(selection).gaia is not None)
+            if option and (option[0] in ("mag", "color") or part.columns.isdisjoint(noisy)):
                 options[option[0]] = [*options.get(option[0], []), option[1]]
             else:
                 conditions.add(part, source.galaxy)
@@ -219,11 +227,11 @@ def _warn_of_idle(selection: Selection, galaxy: Galaxy) -> None:
         warn_of_no_effect(selection, "resolution_arcsec", "on a model without binaries")
 
 
-def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = ()) -> Survey:
-    """Check a selection against a model, and read its files."""
+def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = (), noisy: Collection[str] = ()) -> Survey:
+    """Check a selection against a model, and read its files. The caller will add errors to the columns `noisy`."""
     galaxy, resolver, errors = source.galaxy, source.resolver(selection, as_stored), Errors.of(selection)
     _warn_of_idle(selection, galaxy)
-    conditions, options = _sort_conditions(source, selection, resolver)
+    conditions, options = _sort_conditions(source, selection, resolver, noisy)
     volume, (footprint, field_lists) = _volume(options, galaxy), read_footprint(options, galaxy.bands)
     dust = choose_dust(selection, galaxy, volume.span("distance_pc", (0, np.inf))[1])
     cuts = [Cut(*cut) for name in ("mag", "color") for cut in options.get(name, [])]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jjcat.errors import JjcatError, warn
-from jjcat.numerics.arrays import BoolArray, Columns, concatenate, take
+from jjcat.numerics.arrays import BoolArray, Columns, IntArray, concatenate, take
 from jjcat.predict.areas import sky_areas
 from jjcat.predict.axes import Axis, tabulate
 from jjcat.predict.directions import is_direction
@@ -91,9 +91,10 @@ def _axis_values(observed: Observed, axis: Axis, of_model: set[str], passes: Boo
 def _observed_rows(
     table: UserTable, survey: Survey, axes: Sequence[Axis], assumed: Sequence[str], counts: str | None
 ) -> Columns:
-    """Each row's value on each axis, and under `observed` the stars that it adds."""
+    """Each selected `row`, its value on each axis, and under `observed` the stars that it adds."""
     table.check_mapping(survey.galaxy.bands, [*(axis.name for axis in axes), *filter(None, [counts])])
     observed, rows, unapplied = Observed(table, survey.galaxy.frame), Columns(), list[str]()
+    rows["row"] = np.arange(len(observed))
     passes = np.ones(len(observed), bool)
     if not counts:
         passes = _passes_stars(observed, survey, unapplied, _passes_survey(observed, survey, unapplied))
@@ -118,13 +119,14 @@ def _on_bins(axes: Sequence[Axis], observed: Columns, others: Columns) -> Column
     return tabulate(axes, rows | {"observed": np.append(observed["observed"], np.zeros(size))}, ["observed"])
 
 
-def observed_counts(table: UserTable, survey: Survey, axes: Sequence[Axis]) -> Columns:
-    """A table of stars in bins, over all the pixels of the footprint."""
+def observed_counts(table: UserTable, survey: Survey, axes: Sequence[Axis]) -> tuple[Columns, IntArray]:
+    """A table of stars in bins, over all the pixels of the footprint; and its rows that the selection takes."""
     pixels = [axis for axis in axes if is_direction(axis) and not axis.step]
     labels = sky_areas(survey, pixels)[0] if pixels else {}
     size = len(next(iter(labels.values()), ()))
     others = {axis.name: np.full(size, axis.low) for axis in axes} | labels
-    return _on_bins(axes, _observed_rows(table, survey, axes, (), None), others)
+    selected = _observed_rows(table, survey, axes, (), None)
+    return _on_bins(axes, selected, others), selected["row"]
 
 
 def compare(

@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from jjcat.disk.radial import annulus_radii_kpc
-from jjcat.disk.solve import Disk
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike
 from jjcat.galaxy.galaxy import Galaxy, Light
@@ -28,29 +27,42 @@ from jjcat.stellar.photometry.corrections import extinction_table
 from jjcat.store.create import database_in_memory
 from jjcat.store.queries import shipped_queries
 from jjcat.store.rebuild import Rebuild
-from jjcat.survey.dust import dust_name
 from jjcat.survey.options import Selection
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tasks.count import answer, tabulated
 
-_FIXED = ("sun", "grid", "assemblies", "dwarfs", "white_dwarfs", "dust")
-_PER_STAR = ("imf", "binaries", "alpha_fe")
+_OF_LIBRARY = ("assemblies", "dwarfs", "white_dwarfs")
+_FIXED = ("sun", "grid", *_OF_LIBRARY, "dust")
+_PER_STAR = (*_OF_LIBRARY, "imf", "binaries", "alpha_fe")
 # These columns change with more than the populations' ages and metallicities.
 _NOT_PER_MASS = {"mass_formed_msun_pc2", "surviving_fraction", "sigma_w_kms"}
 
 
 class Models:
-    """Solves models that share one isochrone library."""
+    """Solves models on one isochrone pack. Those that prepare it alike share their light."""
 
-    def __init__(self, library: Library) -> None:
-        self.library, rebuild = library, Rebuild(bands=tuple(library.grid.bands))
-        self._light = Light.of(library.grid, extinction_table(library.bands), library.dust_curves(), rebuild)
+    def __init__(self, isochrones: PathLike, bands: tuple[str, ...]) -> None:
+        self._isochrones = isochrones
+        self._bands = bands
         self._selections = {name: query.text for name, query in shipped_queries("selections").items()}
+        self._prepared = lru_cache(maxsize=2)(self._prepare)
 
-    def source(self, disk: Disk) -> Source:
-        galaxy = Galaxy(Tables.of(disk), self._light)
-        return Source(galaxy, self._selections, cache(partial(database_in_memory, disk, self.library)))
+    def _prepare(self, of_library: Parameters) -> tuple[Library, Light]:
+        library = load_library(self._isochrones, of_library, self._bands)
+        rebuild = Rebuild(bands=tuple(library.grid.bands))
+        return library, Light.of(library.grid, extinction_table(library.bands), library.dust_curves(), rebuild)
+
+    def library(self, parameters: Parameters) -> tuple[Library, Light]:
+        return self._prepared(Parameters(**{name: getattr(parameters, name) for name in _OF_LIBRARY}))
+
+    def source(self, parameters: Parameters, r_kpc: FloatArray | None = None) -> Source:
+        """On the model's own grid, or at these radii and the Sun's."""
+        library, light = self.library(parameters)
+        disk = library.solve(parameters, r_kpc)
+        return Source(
+            Galaxy(Tables.of(disk), light), self._selections, cache(partial(database_in_memory, disk, library))
+        )
 
 
 def _has_same_stars(first: Galaxy, second: Galaxy) -> bool:
@@ -70,8 +82,9 @@ def _has_same_stars(first: Galaxy, second: Galaxy) -> bool:
 class Recounter:
     """One count for many models. It keeps the selection's files, its volume, and its tracers while they hold."""
 
-    def __init__(self, source: Source, selection: Selection, axes: Sequence[Axis]) -> None:
+    def __init__(self, source: Source, selection: Selection, axes: Sequence[Axis], is_for_ratios: bool = False) -> None:
         self._axes, self.survey = axes, prepare(source, selection)
+        self._is_for_ratios = is_for_ratios
         self._ask(source)
         self._traced: Traced | None = None
         self._effort = USUAL_EFFORT
@@ -80,7 +93,12 @@ class Recounter:
     def _ask(self, source: Source) -> None:
         self._resolver = source.resolver(self.survey.selection)
         self._question = Question.of(self._resolver, self._axes)
-        self.plan: Plan | None = plan_of(self.survey, self._question, self._resolver)
+        plan = plan_of(self.survey, self._question, self._resolver)
+        self.plan: Plan | None = plan and replace(plan, is_for_ratios=self._is_for_ratios)
+
+    def for_ratios(self, source: Source) -> "Recounter":
+        """The same count in coarser steps."""
+        return Recounter(source, self.survey.selection, self._axes, is_for_ratios=True)
 
     def _survey_of(self, source: Source) -> tuple[Survey, bool]:
         """Also whether its tracers are the last model's."""
@@ -93,9 +111,8 @@ class Recounter:
             self.survey = prepare(source, survey.selection)
             self._ask(source)
             return self.survey, False
-        name = dust_name(survey.selection, galaxy)
         is_same = _has_same_stars(survey.galaxy, galaxy) and not any(one.columns & _NOT_PER_MASS for one in expressions)
-        return replace(survey, galaxy=galaxy, dust=galaxy.dust(name) if name else survey.dust), is_same
+        return survey.of_model(galaxy), is_same
 
     def sums(self, source: Source, space: Space | None = None) -> Sums:
         """`space` takes the place of the selection's own volume."""
@@ -134,14 +151,14 @@ class Sweeper:
         accept_edges: bool,
     ) -> None:
         self._base, self._axes, self._has_reported = base, axes, False
-        self._models = Models(load_library(isochrones, base, bands))
+        self._models = Models(isochrones, bands)
+        self._library = self._models.library(base)[0]
         unbounded = {name: values for name, values in selection.items() if name != "extrapolate"}
-        self._r_kpc = reached_annuli_kpc(
-            base, [prepare(self._models.source(self._models.library.solve(base, np.zeros(0))), unbounded).r_range_kpc]
-        )
-        disk = self._models.library.solve(base, self._r_kpc)
-        self._models.library.report_coverage(disk.populations, accept_edges)
-        self._recounter = Recounter(self._models.source(disk), selection, axes)
+        at_sun = self._models.source(base, np.zeros(0))
+        self._r_kpc = reached_annuli_kpc(base, [prepare(at_sun, unbounded).r_range_kpc])
+        source = self._models.source(base, self._r_kpc)
+        self._library.report_coverage(source.galaxy.tables.populations, accept_edges)
+        self._recounter = Recounter(source, selection, axes)
 
     def count(self, changes: Mapping[str, Any]) -> Result:
         parameters = load_parameters(self._base, changes)
@@ -149,7 +166,7 @@ class Sweeper:
             raise JjcatError(
                 f"One Sweep keeps the parameters of [{moved[0]}] fixed; make another Sweep to change them."
             )
-        sums = self._recounter.sums(self._models.source(self._models.library.solve(parameters, self._r_kpc)))
+        sums = self._recounter.sums(self._models.source(parameters, self._r_kpc))
         table = tabulated(self._axes, sums, "count")
         shares = report_reach(
             self._recounter.survey.galaxy,
@@ -159,4 +176,4 @@ class Sweeper:
             quietly=self._has_reported,
         )
         self._has_reported = True
-        return Result.described(table, self._models.library.grid.bands, shares)
+        return Result.described(table, self._library.grid.bands, shares)

@@ -1,4 +1,4 @@
-"""`jjcat fit` on mocks of a model with five changed parameters, for the validation page and the tests."""
+"""`jjcat fit` on mocks of models with changed parameters, for the validation page and the tests."""
 
 import json
 from pathlib import Path
@@ -22,6 +22,31 @@ _SURVEYS = {
     "high": ({"abs_lat_deg": "40:90", "mag": "gaia_g::11.5"}, ["gaia_g:7.5:11.5:1", "l:0:360:60"]),
 }
 
+BASE_OF_FIELDS = {"grid.r_min_kpc": 4, "grid.r_max_kpc": 16, "grid.dr_kpc": 2, "assemblies.refinement": 0.25}
+TRUTH_OF_FIELDS = {
+    "thin.scale_length_kpc": 2.9,
+    "thick.surface_density_msun_pc2": 4.5,
+    "imf.slopes.1": 1.4,
+    "kinematics.thin_w_over_r": 0.5,
+    "migration.sigma_kpc": 2.2,
+    "dust_map.a_v_per_ebv": 3.1,
+}
+_BOUNDS_OF_FIELDS = ([1.5, 4], [2, 12], [0.5, 3], [0.35, 0.9], [1, 6], [2, 4])
+_FIELDS = ((30, 25, 0.4), (90, 12, 0.3), (180, -15, 0.5), (270, 50, 1), (0, 80, 1.2))
+_FEH_ERROR = 0.1
+# The first holds the numbers of stars, and the others only their shapes, so that no star counts twice for those.
+_AXES_OF_FIELDS = {
+    "colour": 'by = ["gaia_g:12:19:1", "bp_rp:0.4:3.2:0.1", "parallax:-1:5:1"]',
+    "motion": 'by = ["pmra:-24:24:3", "pmdec:-24:24:3"]\nshape_only = true',
+    "metallicity": 'by = ["gaia_g:12:16:4", "feh:-1:0.6:0.1"]\nshape_only = true',
+}
+
+
+def _pulls(folder: Path, lines: list[str], truth: dict[str, float]) -> Any:
+    (folder / "fit.toml").write_text("\n".join(lines), encoding="utf-8")
+    values = jjcat.fit(folder / "fit.toml")[1]["values"]
+    return np.array([(row["best"] - truth[row["parameter"]]) / row["best_error"] for row in values])
+
 
 def pulls(truth: jjcat.Model, folder: Path, seed: int) -> Any:
     """The fitted less the true values, in units of the stated errors. The fit starts from TM1."""
@@ -32,6 +57,21 @@ def pulls(truth: jjcat.Model, folder: Path, seed: int) -> Any:
         truth.sample(folder / f"{name}.fits", seed=seed, columns=columns, overwrite=True, **selection)
         lines += ["[[data]]", f'file = "{name}.fits"', f"by = {json.dumps(axes)}"]
         lines += [f'selection.{option} = "{value}"' for option, value in selection.items()]
-    (folder / "fit.toml").write_text("\n".join(lines), encoding="utf-8")
-    values = jjcat.fit(folder / "fit.toml")[1]["values"]
-    return np.array([(row["best"] - TRUTH[row["parameter"]]) / row["best_error"] for row in values])
+    return _pulls(folder, lines, TRUTH)
+
+
+def field_pulls(truth: jjcat.Model, folder: Path, seed: int) -> Any:
+    """Likewise from milky-way, for fields with Gaia's errors. The stars under G = 16 also have an [Fe/H]."""
+    rows = [f"f{n},{l},{b},{radius}" for n, (l, b, radius) in enumerate(_FIELDS)]
+    (folder / "fields.csv").write_text("\n".join(["name,l,b,radius", *rows]), encoding="utf-8")
+    for n, cone in enumerate(_FIELDS):
+        stars = truth.sample(seed=seed, cone_deg=cone, mag="gaia_g:12:19", errors="gaia-dr3")
+        stars["feh"] += np.random.default_rng([seed, n]).normal(0, _FEH_ERROR, len(stars))
+        stars.write(folder / f"f{n}.fits", overwrite=True)
+    lines = ['start = "milky-way"', "[set]", *(f"{key} = {value}" for key, value in BASE_OF_FIELDS.items())]
+    lines += ["[free]", *(f"{key} = {bounds}" for key, bounds in zip(TRUTH_OF_FIELDS, _BOUNDS_OF_FIELDS))]
+    for name, axes in _AXES_OF_FIELDS.items():
+        lines += ["[[data]]", f'name = "{name}"', 'fields = "fields.csv"', 'file = "{name}.fits"', axes]
+        lines += ['selection = { cone_deg = "{l},{b},{radius}", mag = "gaia_g:12:19", errors = "gaia-dr3" }']
+        lines += [f"errors.feh = {_FEH_ERROR}"]
+    return _pulls(folder, lines, TRUTH_OF_FIELDS)

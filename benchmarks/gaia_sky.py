@@ -48,7 +48,7 @@ class Sky(NamedTuple):
 
 
 def gaia_sky(model: Model, sky: Path, **dust: Any) -> Sky:
-    table = Table.read(sky / "gaia_counts_nside32.csv").group_by("pixel")
+    table = Table.read(sky / "gaia_counts_wide.csv").group_by("pixel")
     per_deg2 = sum(table[name] for name, (band, _) in _COLUMNS.items() if band == "gaia_g") / _PIXEL_DEG2
     observed = np.array([table[name] for name in _COLUMNS]).T.reshape(-1, 4, len(BINS))
     is_good = np.array([(table["masked"] == 0) & (per_deg2 <= most) for _, most in _COLUMNS.values()]).T

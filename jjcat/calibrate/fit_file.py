@@ -157,7 +157,7 @@ def _validated(tree: Mapping[str, Any], path: Path) -> _Stated:
     except ValidationError as error:
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         if first["type"] == "extra_forbidden":
-            known = {1: _Stated, 3: Data}.get(len(first["loc"]), ErrorColumn).model_fields
+            known = {1: _Stated.model_fields, 3: Data.model_fields}.get(len(first["loc"]), ErrorColumn.model_fields)
             raise JjcatError(f"{path}: {unknown('key', str(first['loc'][-1]), known)}") from None
         raise JjcatError(
             f"{path}, {'.'.join(map(str, first['loc']))}: {first['msg'].removeprefix('Value error, ')}."

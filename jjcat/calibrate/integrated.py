@@ -44,7 +44,7 @@ class Integrated:
     def __init__(self, recounter: Recounter, source: Source, bins: Bins, rows: Columns, path: Path) -> None:
         self._bins = bins
         self._exact: tuple[Recounter, Space | None] = recounter, None
-        self._rough = self._exact
+        self._rough: tuple[Recounter, Space | None] = self._exact
         assert recounter.plan
         if rays := _observed_rays(recounter.plan, bins, rows, path):
             rough = recounter.for_ratios(source)

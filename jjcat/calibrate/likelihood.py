@@ -65,7 +65,7 @@ class Likelihood:
         parameters = self.parameters(values)
         source = self._models.source(parameters)
         self.observations = [
-            Observations(*table, source, self.file.folder, self.moves_stars.any()) for table in self._tables
+            Observations(*table, source, self.file.folder, bool(self.moves_stars.any())) for table in self._tables
         ]
         self._r_kpc = reached_annuli_kpc(parameters, [one.survey.r_range_kpc for one in self.observations])
         self._viewpoint = values[self.moves_viewpoint]

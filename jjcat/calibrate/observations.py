@@ -125,7 +125,7 @@ class Observations:
             return
         data = self.data
         resolver = source.resolver(self._selection)
-        question = Question.of(resolver, self._asked, None, [data.mean or data.dispersion] if data.statistic else [])
+        question = Question.of(resolver, self._asked, None, [sql for sql in (data.mean, data.dispersion) if sql])
         real_stars = np.full(len(self), _STARS_IN_MEASURED_ROW) if data.statistic else self.rows["observed"]
         asked = Asked(
             bins=self._bins,

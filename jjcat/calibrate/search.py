@@ -67,7 +67,7 @@ class Search:
 
     def values(self, shares: FloatArray) -> FloatArray:
         low, high = self._likelihood.low, self._likelihood.high
-        return np.clip(low + shares * (high - low), low, high)
+        return np.asarray(np.clip(low + shares * (high - low), low, high))
 
     def _residuals(self, shares: FloatArray, expected: list[FloatArray]) -> FloatArray:
         return np.append(self._likelihood.residuals(expected), self._likelihood.prior_residuals(self.values(shares)))

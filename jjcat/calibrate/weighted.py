@@ -93,7 +93,8 @@ class Weighted:
         self.sample = sample
         self._asked = asked
         self._expressions = [*asked.axes.values(), *([asked.value] if asked.value else [])]
-        self.stars_as_drawn = self.weight_of_one = np.zeros(len(asked.wanted))
+        self.stars_as_drawn: FloatArray = np.zeros(len(asked.wanted))
+        self.weight_of_one = self.stars_as_drawn
         if not len(sample):
             return
         sample.names |= columns_of(self._expressions)

@@ -59,7 +59,7 @@ class WeightedSample:
             one for some in mapped(lambda tile: self._draw(sampler, tile, fraction, thinning), tiles) for one in some
         ]
         self._parts: list[KeptStars] = []
-        chances = [np.zeros(0)]
+        chances: list[FloatArray] = [np.zeros(0)]
         for nth, component in enumerate(survey.components):
             if own := [(kept, chance) for name, kept, chance in batches if name == component.name and len(chance)]:
                 self._parts.append(

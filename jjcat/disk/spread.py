@@ -25,6 +25,14 @@ def _fill_birth_feh(
                 feh[annulus, age, node] = linear(gas[age], born_kpc / GAS_STEP_KPC)
 
 
+def _standard_scatter() -> FloatArray:
+    """By node. So few normal numbers must be made independent of the birth radius."""
+    of_radius = ndtri((np.arange(_NODES) + 0.5) / _NODES)
+    scatter = of_radius[np.arange(_NODES) * _NODE_STRIDE % _NODES]
+    scatter = scatter - of_radius * (scatter @ of_radius) / (of_radius @ of_radius)
+    return np.asarray(scatter / scatter.std())
+
+
 def feh_spread(parameters: Parameters, gas: FloatArray, r_kpc: FloatArray) -> FloatArray:
     """By (annulus, age, node): equally likely values of [Fe/H], in rising order. `gas` is as `gas_feh` gives it."""
     feh = np.empty((len(r_kpc), len(AGE_GYR), _NODES))
@@ -32,8 +40,7 @@ def feh_spread(parameters: Parameters, gas: FloatArray, r_kpc: FloatArray) -> Fl
         _fill_birth_feh(Diffusion.of(parameters, r_kpc), gas.T.copy(), r_kpc, AGE_GYR, feh)
     else:
         feh[:] = gas[0, :, None]
-    scatter = ndtri((np.arange(_NODES) * _NODE_STRIDE % _NODES + 0.5) / _NODES)
-    return np.sort(feh + parameters.amr.feh_sigma * scatter, axis=2)
+    return np.sort(feh + parameters.amr.feh_sigma * _standard_scatter(), axis=2)
 
 
 def slices_of(spread: FloatArray, count: int) -> Columns:

@@ -5,9 +5,9 @@ from scipy.stats import nbinom, poisson
 
 import jjcat
 from benchmarks import closed_loop
-from jjcat.calibrate import fit
 from jjcat.calibrate.fit_file import Data
-from jjcat.calibrate.likelihood import residuals_of
+from jjcat.calibrate.observations import residuals_of
+from jjcat.calibrate.search import Search
 
 FILE = """
 [set]
@@ -81,13 +81,13 @@ def test_a_point_between_thousands_is_noticed(files):
 
 
 def test_an_interrupted_fit_leaves_its_best_point(files, tmp_path, monkeypatch):
-    def jacobian_until_it_improved(search, shares):
+    def until_it_improved(search, *arguments):
         if search.steps:
             raise KeyboardInterrupt
-        return usual(search, shares)
+        return usual(search, *arguments)
 
-    usual = fit._Search.jacobian
-    monkeypatch.setattr(fit._Search, "jacobian", jacobian_until_it_improved)
+    usual = Search._promising
+    monkeypatch.setattr(Search, "_promising", until_it_improved)
     with pytest.raises(KeyboardInterrupt):
         jjcat.fit(files(counts=COUNTS.replace("3000", "3600")), tmp_path / "out")
     assert 30 < jjcat.load_parameters(tmp_path / "out" / "parameters.toml").thin.surface_density_msun_pc2 < 40
@@ -101,6 +101,9 @@ def test_an_interrupted_fit_leaves_its_best_point(files, tmp_path, monkeypatch):
         ("[20, 40]", "[-5, 40]", ["bounds", "reach too far"]),
         ("[20, 40]", "25", ["[LOW, HIGH]"]),
         ("thin.surface_density_msun_pc2", "imf.slopes", ["imf.slopes.0"]),
+        ("thin.surface_density_msun_pc2 = [20, 40]", "white_dwarfs.db_fraction = [0, 1]", ["no effect", "enabled"]),
+        ("thin.surface_density_msun_pc2 = [20, 40]", "amr_logarithmic.r = [0.1, 1]", ["no effect", "amr.law"]),
+        ("[[data]]", "[priors]\nthin.surface_density_msun_pc2 = [30, 0]\n[[data]]", ["must be positive"]),
         ("selection =", "selektion =", ["Did you mean 'selection'"]),
         ('"0:50"', '"0:50", stars = "a_stars"', ["cannot reach"]),
         ("7,8,1500", "7,9,1500", ["abs_gaia_g = 9", "no edge"]),
@@ -123,14 +126,23 @@ def test_a_stray_star_beyond_the_model_gets_a_warning(files):
 
 @pytest.mark.slow
 def test_the_error_of_a_metallicity_is_the_likelihoods_width(files, built, tmp_path):
-    """Tracers that hop between bins must not pass for information."""
+    """Stars that move between bins must not pass for information."""
     model = built("solar", {"grid.solar_only": True})
     model.sample(tmp_path / "stars.fits", seed=1, distance_pc=(0, 50))
     text = FILE.replace("thin.surface_density_msun_pc2 = [20, 40]", "amr_double_tanh.feh_0 = [-1, -0.3]")
     text = text.replace('"abs_gaia_g:4:8:1"', '["gaia_bp-gaia_rp:0:3:0.05", "abs_gaia_g:0:12:0.25"]')
     file = files(text.replace("counts.csv", "stars.fits"))
-    with pytest.warns(jjcat.JjcatWarning, match="not smooth in amr_double_tanh.feh_0"):
-        best, error = jjcat.fit(file)[1]["values"]["best", "best_error"][0]
+    best, error = jjcat.fit(file)[1]["values"]["best", "best_error"][0]
+    assert best == pytest.approx(-0.81, abs=3 * error)
     ln_l = jjcat.Likelihood(file)
     drop = ln_l([best]) - (ln_l([best - 0.1]) + ln_l([best + 0.1])) / 2
     assert error == pytest.approx(0.1 / np.sqrt(2 * drop), rel=0.4)
+
+
+def test_a_file_that_names_milky_way_keeps_running(files):
+    """Its start and its laws may have changed since the file was written."""
+    text = 'start = "milky-way"\n' + FILE.replace("[20, 40]", "[39, 40]\namr_double_tanh.feh_0 = [-1, -0.3]")
+    with pytest.warns(jjcat.JjcatWarning) as warnings:
+        assert jjcat.Likelihood(files(text)).start[0] == 39
+    said = " ".join(str(one.message) for one in warnings)
+    assert "the fit starts at the bound" in said and 'start = "milky-way-0.2"' in said

@@ -14,7 +14,7 @@ from jjcat.stellar.photometry.corrections import bilinear_rows
 
 # Typical masses (Ozel et al. 2010, 2012), and the initial mass that parts the two.
 _NEUTRON_STAR_MSUN, _BLACK_HOLE_MSUN, _LIGHTEST_TO_BLACK_HOLE_MSUN = 1.35, 7.8, 25.0
-_LN_EDGES = np.linspace(*np.log(MASS_LIMITS_MSUN), 4001)
+_LN_EDGES = np.log(np.geomspace(*MASS_LIMITS_MSUN, 4001))
 
 
 def remnant_mass_msun(initial_msun: FloatArray) -> FloatArray:

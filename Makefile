@@ -35,8 +35,8 @@ docs: $(READY)
 
 validation: $(READY)
 	$(BIN)/python -m benchmarks.validation
-	$(BIN)/python -m benchmarks.whole_sky
-	$(BIN)/python -m benchmarks.nearby
+	$(BIN)/python -m benchmarks.published
+	$(BIN)/python -m benchmarks.clump_bias
 
 benchmarks: $(READY)
 	$(BIN)/python -m benchmarks.speed

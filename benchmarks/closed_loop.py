@@ -61,7 +61,7 @@ def pulls(truth: jjcat.Model, folder: Path, seed: int) -> Any:
 
 
 def field_pulls(truth: jjcat.Model, folder: Path, seed: int) -> Any:
-    """Likewise from milky-way, for fields with Gaia's errors. The stars under G = 16 also have an [Fe/H]."""
+    """Likewise from milky-way, for fields with Gaia's errors. The stars also have an [Fe/H]."""
     rows = [f"f{n},{l},{b},{radius}" for n, (l, b, radius) in enumerate(_FIELDS)]
     (folder / "fields.csv").write_text("\n".join(["name,l,b,radius", *rows]), encoding="utf-8")
     for n, cone in enumerate(_FIELDS):

@@ -23,7 +23,6 @@ _COLUMNS = {
     },
 }
 BINS = [name.removeprefix("n_g").replace("_", "-") for name in _COLUMNS]
-HELD_OUT = "pixel // 128 % 2 = 1"  # half of the table's blocks
 
 
 class Sky(NamedTuple):
@@ -33,9 +32,6 @@ class Sky(NamedTuple):
     observed: Any
     model: Any
     counts: Any
-
-    def held_out(self) -> "Sky":
-        return Sky(*(values[self.pixels // 32 % 2 == 1] for values in self))
 
     def within(self, share: float) -> Any:
         return ((np.abs(self.model - self.observed) <= share * self.observed) & self.counts).sum(

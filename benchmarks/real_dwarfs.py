@@ -75,3 +75,18 @@ def locus(data: Path, stars: Table) -> tuple[dict[str, Any], dict[str, Any]]:
         colour = np.array(stars[blue] - stars[red])
         model[name] = np.array([np.median(colour[np.abs(g_i - at) < 0.025]) for at in _LOCUS_G_I])
     return real, model
+
+
+def stripe_82_misses(model: Model, data: Path) -> list[float]:
+    """The largest of the median u - g, g - r and i - z, in bins of g - i. That of u - g is for stars under u = 21."""
+    real = Table.read(data / "populations/sdss_stripe82.csv")
+    cone: dict[str, Any] = {"cone_icrs_deg": (45, 0.85, 2.5), "mag": "sdss_r:14:21.5", "resolution_arcsec": 1.4}
+    mock = model.sample(seed=1, columns=LOCUS_BANDS[:5], **cone)
+    mock.rename_columns(LOCUS_BANDS[:5], list("ugriz"))
+    misses = []
+    for blue, red in ("ug", "gr", "iz"):
+        seen = [stars[stars["u"] < 21] if blue == "u" else stars for stars in (real, mock)]
+        edges = np.arange(0.4, 2.3 if blue == "u" else 2.9, 0.2)
+        medians = [Spread.of(stars[blue] - stars[red], stars["g"] - stars["i"], edges).median for stars in seen]
+        misses.append(float(np.abs(np.subtract(*medians)).max()))
+    return misses

@@ -1,177 +1,147 @@
-"""Fill the tables and figures of docs/validation.md: `python -m benchmarks.validation`."""
+"""Fill docs/validation.md, and the closed loop of docs/fit.md: `python -m benchmarks.validation [preset] [loop]`."""
 
+import sys
 import tempfile
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from astropy.table import Table
+from matplotlib.figure import Figure
 
 import jjcat
-from benchmarks import sky
+from benchmarks import closed_loop, gaia_sky, real_dwarfs, real_fields, real_populations, side_by_side, sky
 from benchmarks.pages import DATA, DOCS, fill, table
-from jjcat import Model
-from jjcat.plots.style import COLOURS, new_figure
+from jjcat.plots.sky_maps import RATIO_LOOK, draw_sky, ratio_bar, sky_comparison
 
-REFERENCE = DOCS.parent / "tests" / "reference" / "tm1"
-SURVEYS = DATA / "surveys"
-_MOCKS = 36  # one mock's median colour scatters by 0.06 mag
+SKY = DATA / "sky"
+_TRIALS = 10
+Rows = Iterator[tuple[str, str]]
 
 
-def disk(model: Model) -> str:
-    ours, theirs = model.sql("FROM annuli ORDER BY r_kpc"), Table.read(REFERENCE / "annuli.csv").group_by("r_kpc")
-    pairs = {name: (ours[name], theirs) for name in theirs.colnames if f"jjmodel_{name}" in theirs.colnames}
-    potential = Table.read(REFERENCE / "potential.csv")
-    pairs["phi_km2s2"] = (
-        [
-            model.sql(
-                "SELECT phi_km2s2 FROM potential_at([?]) WHERE r_kpc = ?", [float(row["z_pc"]), float(row["r_kpc"])]
-            )[0][0]
-            for row in potential
-        ],
-        potential,
-    )
-    rows = [
-        (
-            f"`{name}`",
-            *(f"{np.abs(np.array(found) / rows[column] - 1).max():.2%}" for column in (name, f"jjmodel_{name}")),
+def _maps(model: jjcat.Model, counts: gaia_sky.Sky) -> None:
+    figure = Figure(figsize=(12, 6), layout="constrained")
+    for ax, n in zip(figure.subplots(2, 2, subplot_kw={"projection": "mollweide"}).flat, (0, 2, 4, 6)):
+        mesh = draw_sky(
+            ax, 4, counts.pixels, np.where(counts.counts, counts.model / counts.observed, np.nan)[:, n], **RATIO_LOOK
         )
-        for name, (found, rows) in pairs.items()
+        ax.set_title(f"$G$ = {gaia_sky.BINS[n].replace('-', ' to ')}", fontsize="medium")
+    ratio_bar(mesh, figure.axes, "Model / Gaia")
+    figure.savefig(DOCS / "figures" / "residuals.png", dpi=90)
+
+    options = {"counts": "n_g17_18", "columns": {"healpix5": "pixel"}, "mag": "gaia_g:17:18"}
+    seen, whole = (
+        model.compare(SKY / "gaia_counts_wide.csv", "healpix5", **options),
+        model.count("healpix5", mag="gaia_g:17:18"),
+    )
+    observed = np.full(len(whole), np.nan)
+    observed[seen["healpix5"]] = seen["observed"]
+    figure = sky_comparison(5, np.array(whole["healpix5"]), observed, np.array(whole["count"]))
+    for ax, title in zip(figure.axes, ("Gaia DR3, $G$ = 17 to 18", "jjcat's milky-way")):
+        ax.set_title(title, fontsize="medium")
+    figure.savefig(DOCS / "figures" / "milky-way.png", dpi=110)
+
+
+def _span(values: Any, form: str) -> str:
+    return f"{np.min(values):{form}} to {np.max(values):{form}}"
+
+
+def _each(values: Any, form: str) -> str:
+    return ", ".join(f"{value:{form}}" for value in values)
+
+
+def _numbers(model: jjcat.Model, counts: gaia_sky.Sky) -> Rows:
+    yield "Gaia's counts, G = 12 to 20: misfit", f"{counts.misfit:.1%}"
+    yield "The same: pixels within 10%, by magnitude", _span(counts.within(0.1), ".0%")
+    observed, expected = gaia_sky.luminosity_function(model, SKY)
+    yield "Stars within 25 pc, M_G = 4 to 15: misfit", f"{np.abs(expected - observed).sum() / observed.sum():.1%}"
+    yield "OGLE's bulge counts: median miss", f"{np.median(abs(gaia_sky.ogle(model, SKY)['ratio'] - 1)):.0%}"
+    observed, expected = real_populations.white_dwarfs(model, DATA)
+    yield "White dwarfs within 100 pc, M_bol = 8 to 15.5: ratio", _span(expected / observed, ".2f")
+    sun = model.sql("FROM annuli WHERE is_solar")[0]
+    stars = sum(sun[f"sigma_{name}_msun_pc2"] for name in ("thin", "thick", "halo"))
+    yield "Stars and remnants at the Sun: Msun/pc², for 33.4 ± 3 with brown dwarfs", f"{stars:.1f}"
+
+
+def _colours(model: jjcat.Model, fields: list[real_fields.Field]) -> Rows:
+    scores = real_fields.mean_misplaced(fields).values()
+    yield "Gaia's 11 fields at abs(b) > 30°: misplaced in colour, parallax, motion", _each(scores, ".1%")
+    real, mock = real_dwarfs.nearby_colours(DATA, real_dwarfs.nearby_mock(model), np.arange(5, 15.0))
+    yield "BP - RP within 25 pc, M_G = 5 to 14: miss of the median", _span(mock.median - real.median, "+.2f")
+    yield "The same: ratio of the width", _span(mock.width / real.width, ".2f")
+    observed, drawn = real_dwarfs.locus(DATA, real_dwarfs.locus_mock(model))
+    u_g, *others = (np.abs(drawn[name] - observed[name]).max() for name in real_dwarfs.LOCUS_COLOURS)
+    yield "The SDSS-2MASS locus: largest miss from g - r to H - Ks, and in u - g", _each((max(others), u_g), ".2f")
+
+
+def _ages_and_motions(model: jjcat.Model) -> Rows:
+    real, mock = real_populations.kepler_giants(model, DATA)
+    yield (
+        f"Kepler's giants: median age in Gyr, for {np.median(real['age_gyr']):.1f}",
+        f"{np.median(mock['age_gyr']):.1f}",
+    )
+    (real_median, real_width), (median, width) = map(real_populations.feh_by_age, (real, mock))
+    yield "Their [Fe/H] in five bins of age: miss of the median", _span(median - real_median, "+.2f")
+    yield "The same: ratio of the width", _span(width / real_width, ".2f")
+    observed, expected = real_populations.apogee_medians(model, DATA)
+    yield "APOGEE's [M/H] in 12 zones: miss of the median", _span(expected - observed, "+.2f")
+    real, mock = real_populations.nearby_velocities(model, DATA)
+    ratios = [real_populations.width(mock[name]) / real_populations.width(real[name]) for name in "uvw"]
+    yield "U, V and W within 25 pc: ratio of the width", _each(ratios, ".2f")
+    observed, width, deviation = real_populations.clump_sigma_phi_kms(model, DATA)
+    words = "LAMOST's clump at R = 8 to 9 kpc, in the plane: v_phi's width and standard deviation, over its sigma_phi"
+    yield words, _each((width[0] / observed[0], deviation[0] / observed[0]), ".2f")
+
+
+def _not_fitted(model: jjcat.Model) -> Rows:
+    scores = real_fields.mean_misplaced(real_fields.gaia_fields(model, DATA, "mid")).values()
+    yield "Gaia's 19 fields at abs(b) = 10° to 30°: misplaced in colour, parallax, motion", _each(scores, ".1%")
+    misses = real_dwarfs.stripe_82_misses(model, DATA)
+    yield "SDSS Stripe 82: largest miss in u - g, g - r and i - z, at given g - i", _each(misses, ".2f")
+    real, mock = sky.hipparcos(model, DATA / "surveys", 36)
+    ratios = [
+        len(mock) / 36 / len(real),
+        *(np.nanmedian(mock[name]) / np.nanmedian(real[name]) for name in ("pm", "parallax")),
     ]
-    return table(("Quantity", "From the converged solution", "From jjmodel"), rows)
-
-
-def heights(model: Model) -> str:
-    def avr_part(age_gyr: float) -> str:
-        rows = model.sql(
-            "SELECT h_pc FROM kinematic_groups JOIN populations USING (population_id) WHERE component = 'thin' AND "
-            "peak IS NULL AND age_gyr = ? ORDER BY r_kpc",
-            [age_gyr],
-        )
-        return f"{rows['h_pc'][0]:.0f} to {rows['h_pc'][-1]:.0f}"
-
-    def binned(ages: str) -> str:
-        rows = model.profile("scale-height", component="thin", weight="mass", by=f"age_gyr:{ages}")
-        return f"{rows['h_pc'][0]:.0f} to {rows['h_pc'][-1]:.0f}"
-
-    rows = [
-        ("The paper", "80 to 180", "440 to 700"),
-        ("jjmodel, AVR part", "58 to 153", "414 to 667"),
-        ("jjcat, AVR part at 0.11 and 12.99 Gyr", avr_part(0.1125), avr_part(12.9875)),
-        ("jjcat, by mass in 0 to 1 and 12 to 13 Gyr", binned("0:1:1"), binned("12:13:1")),
-    ]
-    return table(("Scale height from 4 to 14 kpc (pc)", "Youngest", "Oldest"), rows)
-
-
-def counts(models: dict[str, Model], scratch: Path) -> str:
-    reference, rows = Table.read(REFERENCE / "counts.csv"), []
-    reference = reference[reference["quantity"] == "count_within_100pc"]
-    expected = {(row["isochrones"], row["stars"]): f" ({row['value']:,.0f})" for row in reference}
-    for stars in dict.fromkeys(reference["stars"]):
-        found = {name: model.count(stars=stars, distance_pc=(0, 100))["count"][0] for name, model in models.items()}
-        rows.append(
-            (f"`{stars}`", *(f"{count:,.0f}{expected.get((name, stars), '')}" for name, count in found.items()))
-        )
-    tutorial = jjcat.build(scratch / "t3.duckdb", DATA / "reference" / "tutorial3" / "parameters").count(
-        distance_pc=(0, 25), mag="gaia_g:7:17"
-    )["count"][0]
-    return (
-        table(("Stars within 100 pc", *models), rows)
-        + "\n\nFor the model of jjmodel's third tutorial, within 25 pc and 7 < G < 17, "
-        + f"jjmodel prints 4,050 stars and jjcat {tutorial:,.0f}."
+    yield "Hipparcos, V < 7 at abs(b) > 30°: ratio of the number, median motion and parallax", _each(ratios, ".2f")
+    giants = real_populations.drawn(
+        model, 5e4, "radial_velocity", cone_deg=(1, -3.9, 0.2), mag="cousins_i:14:17", where="logg < 3.5"
     )
+    yield "Giants in Baade's window: dispersion in km/s, for 100 to 130", f"{np.std(giants['radial_velocity']):.0f}"
+    midplane = model.sql("SELECT rho_midplane_msun_pc3 FROM annuli WHERE is_solar")[0][0]
+    yield "All matter in the midplane: Msun/pc³, for 0.097 ± 0.013", f"{midplane:.3f}"
 
 
-def against_stars(presets: dict[str, Model], scratch: Path) -> dict[str, str]:
-    figure, (at_poles, nearby, motions, colours) = new_figure(2, 2, (4.8, 3.4))
-    ratios: dict[str, list] = {"poles": [], "nearby": []}
-    medians, dwarfs, bright = [], [], []
-    for (name, model), colour in zip(presets.items(), COLOURS):
-        polar, expected = sky.polar_counts(model, SURVEYS)
-        at_poles.stairs(expected, sky.POLAR_EDGES_MAG, baseline=None, color=colour, label=name)
-        local = model.compare(SURVEYS / "gaia_dr3_25pc.csv", "abs_gaia_g:0:17:1", distance_pc=(0, 25))
-        nearby.stairs(local["count"], np.arange(18), baseline=None, color=colour)
-        ratios["poles"].append([f"{ratio:.2f}" for ratio in polar / expected])
-        ratios["nearby"].append([f"{number:.0f}" for number in local["count"]])
-        real, mock = sky.hipparcos(model, SURVEYS, _MOCKS)
-        for ax, column, edges in (
-            (motions, "pm", np.geomspace(1, 2000, 25)),
-            (colours, "b_v", np.linspace(-0.4, 2, 25)),
-        ):
-            ax.stairs(np.histogram(mock[column], edges)[0] / _MOCKS, edges, color=colour)
-            ax.plot((edges[1:] + edges[:-1]) / 2, np.histogram(real[column], edges)[0], "k.")
-        bright.append((f"`{name}`", round(len(mock) / _MOCKS), mock))
-        observed, predicted = sky.clump_medians(model, SURVEYS, scratch)
-        medians.append([f"{feh:+.2f}" for feh in predicted])
-        bins = model.count("feh:-3:1:0.005", stars="g_dwarfs", distance_pc=(0, 100))
-        dwarfs.append(
-            (
-                f"`{name}`",
-                *(
-                    f"{feh:+.2f}"
-                    for feh in np.interp(
-                        [0.05, 0.16, 0.5, 0.84, 0.95], np.cumsum(bins["count"]) / bins["count"].sum(), bins["feh_max"]
-                    )
-                ),
-            )
-        )
-    at_poles.plot(sky.POLAR_EDGES_MAG[1:] - 0.5, polar, "k.", label="Observed")
-    nearby.plot(local["abs_gaia_g"], local["observed"], "k.")
-    at_poles.set(xlabel="$G$ (mag)", ylabel="Stars per bin", yscale="log", title="Gaia DR2, $|b| > 80°$")
-    nearby.set(xlabel="$M_G$ (mag)", title="Gaia DR3 within 25 pc")
-    motions.set(
-        xlabel="Proper motion (mas yr$^{-1}$)",
-        ylabel="Stars per bin",
-        xscale="log",
-        title="Hipparcos, $V < 7$, $|b| > 30°$",
-    )
-    colours.set(xlabel="$B - V$ (mag)", title="The same")
-    at_poles.legend(frameon=False)
-    figure.savefig(DOCS / "figures" / "validation.png", dpi=110)
-    names = [f"`{name}`" for name in presets]
-    return {
-        "poles": table(
-            ("G", "Gaia DR2", *(f"Gaia over {name}" for name in names)),
-            zip((f"{g:.1f} to {g + 1:.1f}" for g in sky.POLAR_EDGES_MAG), polar, *ratios["poles"]),
-        ),
-        "nearby": table(
-            ("M_G", "Gaia DR3", *names),
-            zip((f"{n} to {n + 1}" for n in range(17)), local["observed"], *ratios["nearby"]),
-        ),
-        "hipparcos": table(
-            ("", "Stars", "Median proper motion (mas/yr)", "Median parallax (mas)", "Median B - V"),
-            [
-                (name, number, *(f"{np.nanmedian(stars[column]):.2f}" for column in ("pm", "parallax", "b_v")))
-                for name, number, stars in [("Hipparcos", len(real), real), *bright]
-            ],
-        ),
-        "clump": table(
-            ("R (kpc)", "APOGEE DR16", *names),
-            zip(
-                [*(f"{r} to {r + 1}" for r in range(4, 14)), "high-alpha"],
-                (f"{feh:+.2f}" for feh in observed),
-                *medians,
-            ),
-        ),
-        "dwarfs": table(("[Fe/H] quantile", "5%", "16%", "50%", "84%", "95%"), dwarfs),
+def preset(scratch: Path) -> None:
+    model = jjcat.build(scratch / "mw.duckdb", "milky-way", bands="sdss")
+    counts = gaia_sky.gaia_sky(model, SKY)
+    fields = real_fields.gaia_fields(model, DATA, "high")
+    _maps(model, counts)
+    side_by_side.draw(model, DATA, fields).savefig(DOCS / "figures" / "stars.png", dpi=100)
+    fitted = [*_numbers(model, counts), *_colours(model, fields), *_ages_and_motions(model)]
+    tables = {
+        "fitted": table(("Fitted to", "`milky-way`"), fitted),
+        "unseen": table(("Not fitted to", "`milky-way`"), _not_fitted(model)),
     }
+    fill("validation.md", tables)
 
 
-def main() -> None:
-    warnings.simplefilter("ignore", jjcat.JjcatWarning)
-    with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder)
-        libraries = {
-            name: jjcat.build(scratch / f"{name}.duckdb", isochrones=name) for name in ("parsec", "mist", "basti")
-        }
-        presets = {"tm1": libraries["parsec"]}
-        presets |= {name: jjcat.build(scratch / f"{name}.duckdb", name) for name in ("tm1-apogee", "milky-way")}
-        fill(
-            "validation.md",
-            {"disk": disk(presets["tm1"]), "heights": heights(presets["tm1"]), "counts": counts(libraries, scratch)}
-            | against_stars(presets, scratch),
-        )
+def loop(scratch: Path) -> None:
+    changed = closed_loop.TRUTH_OF_FIELDS
+    truth = jjcat.build(scratch / "truth.duckdb", "milky-way", changes=closed_loop.BASE_OF_FIELDS | changed)
+    pulls = np.array([closed_loop.field_pulls(truth, scratch, seed) for seed in range(1, _TRIALS + 1)])
+    rows = [
+        (f"`{key}`", value, (abs(own) < 1).sum(), (abs(own) < 2).sum(), f"{own.mean():+.1f}")
+        for (key, value), own in zip(changed.items(), pulls.T)
+    ]
+    header = "Parameter", "Truth", "Trials within one stated error", "Within two", "Mean miss, in errors"
+    fill("fit.md", {"loop": table(header, rows)})
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", jjcat.JjcatWarning)
+    for section in (preset, loop):
+        if section.__name__ in (sys.argv[1:] or [section.__name__]):
+            with tempfile.TemporaryDirectory() as folder:
+                section(Path(folder))

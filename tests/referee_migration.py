@@ -12,7 +12,7 @@ CHANGES = {
     "amr_gradient": {"feh": 0.05, "gradient_dex_kpc": -0.06, "enrichment": 0.4, "power": 1.5},
     "alpha_fe.in_isochrones": True,
     "mass_loss.law": "own",
-    "kinematics.sigma_r_power": 0.6,
+    "kinematics.thin_sigma_r_power": 0.6,
 }
 
 

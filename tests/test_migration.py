@@ -104,7 +104,8 @@ def test_birth_radii_are_a_column_of_disk_stars_alone(model, coarse):
 
 def test_the_surviving_mass_is_that_of_the_stars_and_remnants(model, referee):
     query = """SELECT any_value(age_gyr) AS age_gyr, weighted_avg(feh, mass_formed_msun_pc2) AS feh,
-        any_value(surviving_fraction) AS g FROM populations WHERE r_kpc = 8.17 AND component = 'thin' GROUP BY age_gyr"""
+        any_value(surviving_fraction) AS g
+        FROM populations WHERE r_kpc = 8.17 AND component = 'thin' GROUP BY age_gyr"""
     for age_gyr, feh, g in model.sql(query + " ORDER BY 1")[20::100]:
         nodes = np.abs(referee.feh - feh).argmin(), np.abs(referee.log_age - np.log10(age_gyr) - 9).argmin()
         assert g == pytest.approx(referee_migration.surviving_fraction(referee, *nodes), abs=0.008)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from jjcat.predict.axes import Axis
 from jjcat.predict.elements import Space
 from jjcat.predict.plan import Plan
 from jjcat.predict.rays import Rays
+from jjcat.predict.tolerance import TOLERANCE
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import Coverage, Intersection
 from jjcat.survey.observables import HEALPIX
@@ -19,7 +21,9 @@ from jjcat.survey.survey import Source
 from jjcat.tasks.sweep import Recounter
 
 POINTING = Axis("pointing", "pointing")
-_ROUGH_RAYS = 3000  # enough to tell how the counts change with a parameter
+_ROUGH_RAYS, _ROUGH_STEPS = 3000, 4  # enough to tell how the counts change with a parameter
+_FLOOR_FOR_DOUBLE_STEPS = 5 * TOLERANCE  # which then err by up to four times the tolerance
+_MOST_KEPT_ELEMENTS = 4_000_000
 
 
 def _pointings(plan: Plan, rows: Columns, path: Path) -> Rays:
@@ -31,29 +35,45 @@ def _pointings(plan: Plan, rows: Columns, path: Path) -> Rays:
     return Rays.towards(sky, area_sr[first] * plan.survey.footprint.weight(sky), pointing, {POINTING.name: pointing})
 
 
-def _observed_rays(plan: Plan, bins: Bins, rows: Columns, path: Path) -> Rays | None:
-    """Where the table lists its directions."""
+def _observed_rays(plan: Plan, bins: Bins, rows: Columns, path: Path) -> Rays:
     if POINTING in bins.axes:
         return _pointings(plan, rows, path)
     seen = [Coverage.of_pixels(bins.values[name], HEALPIX[name]) for name in set(bins.values) & set(HEALPIX)]
     footprint = Intersection((*plan.survey.footprint.parts, *seen))
-    return replace(plan, survey=replace(plan.survey, footprint=footprint)).rays() if seen else None
+    return replace(plan, survey=replace(plan.survey, footprint=footprint)).rays()
+
+
+class _Counting(NamedTuple):
+    """Without a `space`, it is the selection's own."""
+
+    recounter: Recounter
+    space: Space | None = None
+
+    @classmethod
+    def along(cls, recounter: Recounter, rays: Rays) -> "_Counting":
+        assert recounter.plan
+        space = recounter.plan.along(rays)
+        return cls(recounter, space.kept() if space.size < _MOST_KEPT_ELEMENTS else space)
 
 
 class Integrated:
-    def __init__(self, recounter: Recounter, source: Source, bins: Bins, rows: Columns, path: Path) -> None:
+    """A table that lists its directions may cover the whole sky, and so gets coarser steps wherever they will do."""
+
+    def __init__(
+        self, recounter: Recounter, source: Source, bins: Bins, rows: Columns, path: Path, error_floor: float
+    ) -> None:
         self._bins = bins
-        self._exact: tuple[Recounter, Space | None] = recounter, None
-        self._rough: tuple[Recounter, Space | None] = self._exact
-        assert recounter.plan
-        if rays := _observed_rays(recounter.plan, bins, rows, path):
-            rough = recounter.for_ratios(source)
-            assert rough.plan
-            self._exact = recounter, recounter.plan.along(rays).kept()
-            self._rough = rough, rough.plan.along(rays.thinned(len(rays.sky) // _ROUGH_RAYS + 1)).kept()
+        self._exact = self._rough = _Counting(recounter)
+        if POINTING in bins.axes or set(bins.values) & set(HEALPIX):
+            exact = recounter.coarser(source, 2) if error_floor >= _FLOOR_FOR_DOUBLE_STEPS else recounter
+            assert exact.plan
+            rays = _observed_rays(exact.plan, bins, rows, path)
+            self._exact = _Counting.along(exact, rays)
+            few = rays.thinned(len(rays.sky) // _ROUGH_RAYS + 1)
+            self._rough = _Counting.along(recounter.coarser(source, _ROUGH_STEPS), few)
 
     def expected(self, source: Source, roughly: bool) -> FloatArray:
-        """Rough counts over many directions take coarser steps, and are good only for ratios."""
+        """Rough counts are good only for ratios, in which their errors cancel."""
         recounter, space = self._rough if roughly else self._exact
         sums = recounter.sums(source, space)
         return self._bins.add_up(sums.rows, sums.sums[:, 0])

@@ -23,7 +23,19 @@ from jjcat.tables.read import UserTable
 from jjcat.tasks.sweep import Models, reached_annuli_kpc
 
 # These carry stars from bin to bin of a colour or of their own values.
-_MOVING = ("amr", "migration", "halo.feh", "bar.age", "bar.feh", "bar.poor", "dwarfs", "alpha_fe", "binaries", "dust")
+_MOVING = (
+    "amr",
+    "migration",
+    "halo.feh",
+    "halo.age",
+    "bar.age",
+    "bar.feh",
+    "bar.poor",
+    "dwarfs",
+    "alpha_fe",
+    "binaries",
+    "dust",
+)
 # And these change where the stars are drawn, or which pairs are one source.
 _VIEWPOINT = ("sun.r_kpc", "sun.z_pc", "grid.", "binaries.resolution_arcsec", "assemblies.")
 

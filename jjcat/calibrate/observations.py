@@ -121,7 +121,9 @@ class Observations:
         """Weighted stars are drawn from this model, unless `samples` has those of the same selection."""
         if not self.is_weighted:
             assert self._recounter
-            self._model = self._model or Integrated(self._recounter, source, self._bins, self.rows, self._path)
+            self._model = self._model or Integrated(
+                self._recounter, source, self._bins, self.rows, self._path, self.data.error_floor
+            )
             return
         data = self.data
         resolver = source.resolver(self._selection)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from jjcat.disk import amr, bar, migration, radial, rotation, sfr
-from jjcat.disk.constants import AGE_GYR, PRESENT_GYR, TIME_STEP_GYR
+from jjcat.disk.constants import AGE_GYR, TIME_STEP_GYR
 from jjcat.disk.radial import COMPONENTS
 from jjcat.disk.spread import feh_spread, slices_of
 from jjcat.disk.vertical import AVR, PEAKS, SINGLE, Vertical, solve_vertical
@@ -102,7 +102,7 @@ def _chemistry(
 
 
 def _halo(parameters: Parameters, surface_msun_pc2: FloatArray, surviving: amr.Surviving) -> Columns:
-    halo, age_gyr = parameters.halo, np.array([PRESENT_GYR])
+    halo, age_gyr = parameters.halo, np.array([parameters.halo.age_gyr])
     feh = np.full((len(surface_msun_pc2), 1), halo.feh)
     g = surviving(age_gyr, _library_feh(parameters, "halo", feh))
     by_age = {"surviving_fraction": g, "mass_formed_msun_pc2": surface_msun_pc2[:, None] / g}

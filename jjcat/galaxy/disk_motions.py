@@ -35,6 +35,7 @@ class DiskMotions(NamedTuple):
     w_over_r: float
     solar_sigma_w_kms: float
     sigma_r_power: float
+    phi_factor: float
     tilt: float
     lag: float
 
@@ -74,7 +75,8 @@ def disk_motions(tables: Tables, name: str) -> DiskMotions:
     cooling_per_kpc = thinning_per_kpc  # as for a sheet of constant thickness
     if len(annuli_kpc) > 1:
         cooling_per_kpc = np.interp(r_kpc, annuli_kpc, -2 * np.gradient(np.log(sigma_kms), annuli_kpc))
-    cooling_per_kpc = cooling_per_kpc * law.sigma_r_power
+    sigma_r_power = law.thin_sigma_r_power if name == "thin" else 1.0
+    cooling_per_kpc = cooling_per_kpc * sigma_r_power
     step_kpc = float(r_kpc[1] - r_kpc[0])
     return DiskMotions(
         step_kpc=step_kpc,
@@ -86,7 +88,8 @@ def disk_motions(tables: Tables, name: str) -> DiskMotions:
         else np.zeros((0, 0, 0)),
         w_over_r=getattr(law, f"{name}_w_over_r"),
         solar_sigma_w_kms=float(sigma_kms[tables.annuli["is_solar"]][0]),
-        sigma_r_power=law.sigma_r_power,
+        sigma_r_power=sigma_r_power,
+        phi_factor=getattr(law, f"{name}_phi_factor"),
         tilt=law.tilt,
         lag=law.lag_at_1_kpc,
     )
@@ -130,6 +133,8 @@ def draw_disk_velocities(
     v_r, v_phi, v_z = drawn
     for n in range(len(r_kpc)):
         v_phi[n] = _rotation_kms(motions, r_kpc[n], sigma_w_kms[n] / _w_over_r(motions, sigma_w_kms[n]), v_phi[n])
+    for n in range(len(r_kpc) if motions.phi_factor != 1 else 0):
+        v_phi[n] = mix(linear(motions.vc_kms, r_kpc[n] / motions.step_kpc - 1), v_phi[n], motions.phi_factor)
     for n in range(len(r_kpc)):
         v_phi[n] /= 1 + motions.lag * power(abs(height_pc[n]) / 1000, _LAG_POWER)
     for n in range(len(r_kpc)):

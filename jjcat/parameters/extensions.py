@@ -100,7 +100,9 @@ class Kinematics(Section):
 
     thin_w_over_r: float = number(0.52, "sigma_W / sigma_R of the thin disk", 0.1, 2)
     thick_w_over_r: float = number(0.68, "sigma_W / sigma_R of the thick disk", 0.1, 2)
-    sigma_r_power: float = number(1.0, "From the oldest stars at the Sun, sigma_R goes as sigma_W to this", 0, 1.5)
+    thin_sigma_r_power: float = number(1.0, "From its oldest stars at the Sun, sigma_R goes as sigma_W to this", 0, 1.5)
+    thin_phi_factor: float = number(1.0, "Scales the thin disk's v_phi - v_c: its lag and its dispersion", 0.3, 2)
+    thick_phi_factor: float = number(1.0, "Likewise the thick disk's", 0.3, 2)
     halo_sigma_r_kms: float = number(150.0, "Radial dispersion of the halo", 1, 400)
     halo_sigma_phi_kms: float = number(100.0, "Azimuthal dispersion of the halo", 1, 400)
     rotation: Literal["gaussian", "shu"] = Field(

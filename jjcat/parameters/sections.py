@@ -144,7 +144,7 @@ class Gas(Section):
 
 
 class Halo(Section):
-    """The stellar halo, 13 Gyr old."""
+    """The stellar halo."""
 
     law: Literal["sheet", "power_law"] = Field(
         "sheet", description="sheet: isothermal in each annulus, as published; or power_law throughout (extension)"
@@ -154,6 +154,7 @@ class Halo(Section):
     surface_density_msun_pc2: float = number(0.47, "Stars and remnants at the Sun", 0, 100)
     slope: float = number(-2.5, "Density goes as r to this power", -5, 0)
     sigma_w_kms: float = number(100.0, "W dispersion; for the power law, that along the meridian", 10, 400)
+    age_gyr: float = number(13.0, "Age of all its stars; 13 as published", 5, 13)
     feh: float = number(-1.5, "Mean [Fe/H], dex", -4, 0.5)
     feh_sigma: float = number(0.4, "Dispersion in [Fe/H], dex", 0, 1.5)
     feh_points: int = number(7, "Metallicities that sample that dispersion", 1, 51)

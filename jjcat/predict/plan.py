@@ -38,7 +38,7 @@ class Plan:
     coordinates: list[Axis]
     light_axes: list[Axis]
     is_rough: bool = False  # good to a few per cent
-    is_for_ratios: bool = False
+    coarseness: int = 1  # a factor on its steps
 
     @cached_property
     def magnitudes(self) -> Magnitudes:
@@ -61,9 +61,7 @@ class Plan:
     @cached_property
     def spacing(self) -> Spacing:
         sharpness = Sharpness(self.survey, self.question, self.tracing, self.magnitudes, self.coordinates, self._edges)
-        if self.is_rough:
-            return ROUGH
-        return sharpness.spacing().for_ratios() if self.is_for_ratios else sharpness.spacing()
+        return ROUGH if self.is_rough else sharpness.spacing().coarser(self.coarseness)
 
     @cached_property
     def radii(self) -> Radii:

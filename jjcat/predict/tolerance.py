@@ -37,13 +37,13 @@ class Spacing(NamedTuple):
     latitude: float = MIDPOINT_STEP
     dust_mag: float = MIDPOINT_STEP  # across that patch
 
-    def for_ratios(self) -> "Spacing":
-        """Coarser, for the ratio of two counts on like models, in which the errors cancel."""
+    def coarser(self, factor: int) -> "Spacing":
+        """With steps so many times as long, and errors that grow as the square of that."""
+        linear = ("magnitude", "shell_mag", "longitude", "latitude", "dust_mag")
         return self._replace(
-            tracers=self.tracers / 16,
-            ln_sigma=2 * self.ln_sigma,
-            magnitude=3 * self.magnitude,
-            shell_mag=4 * self.shell_mag,
+            tracers=self.tracers / factor**2,
+            ln_sigma=self.ln_sigma * math.sqrt(factor),
+            **{name: factor * getattr(self, name) for name in linear},
         )
 
 

@@ -82,9 +82,9 @@ def _has_same_stars(first: Galaxy, second: Galaxy) -> bool:
 class Recounter:
     """One count for many models. It keeps the selection's files, its volume, and its tracers while they hold."""
 
-    def __init__(self, source: Source, selection: Selection, axes: Sequence[Axis], is_for_ratios: bool = False) -> None:
+    def __init__(self, source: Source, selection: Selection, axes: Sequence[Axis], coarseness: int = 1) -> None:
         self._axes, self.survey = axes, prepare(source, selection)
-        self._is_for_ratios = is_for_ratios
+        self._coarseness = coarseness
         self._ask(source)
         self._traced: Traced | None = None
         self._effort = USUAL_EFFORT
@@ -94,11 +94,11 @@ class Recounter:
         self._resolver = source.resolver(self.survey.selection)
         self._question = Question.of(self._resolver, self._axes)
         plan = plan_of(self.survey, self._question, self._resolver)
-        self.plan: Plan | None = plan and replace(plan, is_for_ratios=self._is_for_ratios)
+        self.plan: Plan | None = plan and replace(plan, coarseness=self._coarseness)
 
-    def for_ratios(self, source: Source) -> "Recounter":
-        """The same count in coarser steps."""
-        return Recounter(source, self.survey.selection, self._axes, is_for_ratios=True)
+    def coarser(self, source: Source, factor: int) -> "Recounter":
+        """The same count in steps that are so many times as long."""
+        return Recounter(source, self.survey.selection, self._axes, factor)
 
     def _survey_of(self, source: Source) -> tuple[Survey, bool]:
         """Also whether its tracers are the last model's."""

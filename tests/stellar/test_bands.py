@@ -132,3 +132,27 @@ def test_a_users_band_and_the_command_for_a_lacking_one(cli, tmp_path):
     np.testing.assert_allclose(stars["mine"], stars["sdss_r"], atol=0.1)
     np.testing.assert_allclose(stars["mine"] - stars["older"], 0.15, atol=0.02)
     assert "(Vega)" in model.sample(seed=1, distance_pc=(0, 5))["older"].description
+
+
+@pytest.mark.parametrize("survey", ["lsst", "decam"])
+def test_m_dwarfs_stay_red_in_the_ultraviolet(survey):
+    teff = np.arange(2500, 4001, 250.0)
+    u, g, sdss_u, sdss_g = (dwarfs(corrections.shipped_band(f"{s}_{b}"), teff) for s in (survey, "sdss") for b in "ug")
+    np.testing.assert_allclose(u - g, sdss_u - sdss_g, atol=0.7)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_every_shipped_curve_gives_numbers():
+    for curve in FILTERS.values():
+        band = corrections.synthetic_band(curve) if curve.name[:5] != "galex" else corrections.shipped_band(curve.name)
+        assert np.isfinite(band.correction).all() and np.isfinite(band.extinction).all(), curve.name
+
+
+def test_vistas_z_lies_between_its_neighbours():
+    """Its published curve has a long negative tail, which would make M dwarfs far too faint."""
+    teff = np.arange(2500, 6001, 500.0)
+    i, z, y = (
+        dwarfs(corrections.synthetic_band(Filter(b, "AB", FILTERS[b].transmission)), teff)
+        for b in ("ps1_z", "vista_z", "ps1_y")
+    )
+    assert ((z < i + 0.01) & (z > y - 0.01)).all()

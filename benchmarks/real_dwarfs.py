@@ -71,9 +71,10 @@ def locus(data: Path, stars: Table) -> tuple[dict[str, Any], dict[str, Any]]:
     real_g_i, g_i = np.maximum.accumulate(table["g_r"] + table["r_i"]), np.array(stars["sdss_g"] - stars["sdss_i"])
     real, model = {"g_i": _LOCUS_G_I}, {"g_i": _LOCUS_G_I}
     for name, (blue, red) in LOCUS_COLOURS.items():
-        real[name] = np.interp(_LOCUS_G_I, real_g_i, table[name])
+        # Its rows are closer than their noise in u - g allows, so each step takes their mean.
+        real[name] = np.interp(_LOCUS_G_I[:, None] + np.linspace(-0.05, 0.05, 21), real_g_i, table[name]).mean(axis=1)
         colour = np.array(stars[blue] - stars[red])
-        model[name] = np.array([np.median(colour[np.abs(g_i - at) < 0.025]) for at in _LOCUS_G_I])
+        model[name] = np.array([np.median(colour[np.abs(g_i - at) < 0.05]) for at in _LOCUS_G_I])
     return real, model
 
 

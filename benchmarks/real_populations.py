@@ -79,10 +79,10 @@ def white_dwarfs(model: Model, data: Path, edges: Any = M_BOL_EDGES) -> tuple[An
 
 
 def nearby_velocities(model: Model, data: Path) -> tuple[Table, Table]:
-    """U, V and W of the stars with M_G from 2 to 10: CNS5's, and those of a somewhat larger sphere of the model."""
+    """U, V and W of the stars with M_G from 4 to 12: CNS5's, and those of a somewhat larger sphere of the model."""
     real = Table.read(data / "populations/cns5.csv").filled(np.nan)
-    real = real[np.isfinite(real["u"]) & (real["abs_g"] > 2) & (real["abs_g"] < 10)]
-    where = "abs_gaia_g BETWEEN 2 AND 10"
+    real = real[np.isfinite(real["u"]) & (real["abs_g"] > 4) & (real["abs_g"] < 12)]
+    where = "abs_gaia_g BETWEEN 4 AND 12"
     stars = model.sample(seed=1, distance_pc=(0, 50), resolution_arcsec=0.35, where=where, columns="u_kms,v_kms,w_kms")
     return real["u", "v", "w"], Table(list(stars.columns.values()), names=("u", "v", "w"))
 

@@ -29,7 +29,7 @@ from jjcat.stellar.photometry.synthetic import dwarf_light
 _TEFF = np.array([2400, 2650, 2900, 3100, 3300, 3500, 3700, 3950, 4250, 4600, 5000, 5450, 5900, 6500, 7300, 9000])
 _ANGSTROM = np.array([3400, 3900, 4400, 4900, 5500, 6200, 6900, 7700, 9000, 12400, 16500, 21600, 34000, 46000])
 # What is expected of the correction, in mag: its size, and its bend from node to node in Teff and in wavelength.
-_SIZE, _BEND_IN_TEFF, _BEND_IN_WAVELENGTH = 0.3, 0.03, 0.08
+_SIZE, _BEND_IN_TEFF, _BEND_IN_WAVELENGTH = 0.3, 0.05, 0.08
 _GAIA_CURVES = {
     **{f"gaia_{band.lower()}": f"gaiadr3-{band}" for band in ("G", "BP", "RP")},
     **{f"gaia2_{band.lower()}": f"gaiadr2-{band}" for band in ("G", "RP")},

@@ -107,8 +107,10 @@ def _heliocentric(subjects: Subjects, names: list[str]) -> Columns:
 
 
 def _as_gaia_sees(subjects: Subjects, names: list[str]) -> Columns:
-    assert subjects.survey.errors.gaia
-    return gaia.observe(subjects.random.gaia, subjects.columns, subjects.survey.errors.gaia)
+    release = subjects.survey.errors.gaia
+    assert release
+    has_bp_threshold = release == "dr3" and subjects.survey.galaxy.parameters.gaia.bp_threshold
+    return gaia.observe(subjects.random.gaia, subjects.columns, release, has_bp_threshold)
 
 
 def _with_noise(subjects: Subjects, names: list[str]) -> Columns:

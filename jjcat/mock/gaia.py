@@ -1,5 +1,6 @@
 """Gaia's sky-averaged errors, from PyGaia, under the archive's column names."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -9,6 +10,8 @@ from jjcat.sky.directions import Sky
 from jjcat.survey.observables import GAIA_MEASURED, GAIA_PHOTOMETRY
 
 _FAINTEST_MAG = 21.0
+# Of DR3's BP: the magnitude of 1 electron a second, and the usual number of transits (Riello et al. 2021).
+_BP_ZERO_POINT_MAG, _BP_TRANSITS = 25.3385, 40
 _MAGNITUDES = np.linspace(4, _FAINTEST_MAG, 341)
 
 
@@ -17,6 +20,26 @@ def _magnitude_errors(band: str, release: str) -> FloatArray:
     from pygaia.errors.photometric import magnitude_uncertainty
 
     return np.asarray(magnitude_uncertainty(band, _MAGNITUDES, release) / 1000, float).ravel()
+
+
+def _magnitude_error(band: str, true: FloatArray, release: str) -> FloatArray:
+    """Past PyGaia's range the sky dominates, so the error of the flux stays the same."""
+    within = np.interp(true, _MAGNITUDES, _magnitude_errors(band, release))
+    return np.asarray(within * 10 ** (0.4 * np.clip(true - _FAINTEST_MAG, 0, 20)))
+
+
+@cache
+def _thresholded_bp() -> tuple[FloatArray, FloatArray]:
+    """True magnitudes, and the mean ones of DR3, which left out all transits under 1 electron a second (Riello et al.
+    2021, Sect. 8.1). What remains of their noise is a truncated Gaussian.
+    """
+    true = np.linspace(18, 30, 601)
+    flux = 10 ** (0.4 * (_BP_ZERO_POINT_MAG - true))
+    noise = flux * _magnitude_error("bp", true, "dr3") * math.log(10) / 2.5 * math.sqrt(_BP_TRANSITS)
+    margin = (flux - 1) / noise
+    kept = np.array([math.erfc(-one / math.sqrt(2)) / 2 for one in margin])
+    mean_flux = flux + noise * np.exp(-(margin**2) / 2) / math.sqrt(2 * math.pi) / kept
+    return true, _BP_ZERO_POINT_MAG - 2.5 * np.log10(mean_flux)
 
 
 def _radial_velocity_errors(stars: Columns, release: str) -> FloatArray:
@@ -32,7 +55,7 @@ def _radial_velocity_errors(stars: Columns, release: str) -> FloatArray:
     return errors
 
 
-def observe(random: np.random.Generator, stars: Columns, release: str) -> Columns:
+def observe(random: np.random.Generator, stars: Columns, release: str, has_bp_threshold: bool) -> Columns:
     """The columns that change or appear. What Gaia would not measure is NaN, as it is null in the archive."""
     from pygaia.errors import astrometric
 
@@ -51,10 +74,9 @@ def observe(random: np.random.Generator, stars: Columns, release: str) -> Column
     seen["parallax_over_error"] = (seen["parallax"] / errors["parallax"]).astype(np.float32)
     for band in GAIA_PHOTOMETRY:
         true = stars[f"gaia_{band}"] + 0 * g
-        # Past PyGaia's range the sky dominates, so the error of the flux stays the same.
-        sigma = np.interp(true, _MAGNITUDES, _magnitude_errors(band, release)) * 10 ** (
-            0.4 * np.clip(true - _FAINTEST_MAG, 0, 20)
-        )
+        if band == "bp" and has_bp_threshold:
+            true = np.minimum(true, np.interp(true, *_thresholded_bp()))
+        sigma = _magnitude_error(band, true, release)
         sigma = np.where(sigma < 1, sigma, np.nan).astype(np.float32)
         seen[f"phot_{band}_mean_mag"] = (true + sigma * random.standard_normal(len(g))).astype(np.float32)
         seen[f"phot_{band}_mean_mag_error"], seen[f"phot_{band}_mean_flux_over_error"] = (

@@ -125,6 +125,12 @@ class DefaultDust(Section):
     default: Literal["none", "layer", "map"] = Field("none", description="none, layer or map")
 
 
+class Gaia(Section):
+    """What `--errors gaia-dr3` adds to PyGaia's errors (extension)."""
+
+    bp_threshold: bool = Field(False, description="Faint stars are too bright in BP, as in the archive")
+
+
 class DustMap(Section):
     """How `--dust map` spreads the observed total along each line of sight (extension)."""
 

@@ -17,6 +17,7 @@ from jjcat.parameters.extensions import (
     DustMap,
     Dwarfs,
     Extrapolation,
+    Gaia,
     InnerHole,
     Kinematics,
     Migration,
@@ -311,6 +312,7 @@ class Parameters(Section):
     dust: DefaultDust = DefaultDust()
     dust_layer: DustLayer = DustLayer()
     dust_map: DustMap = DustMap()
+    gaia: Gaia = Gaia()
     assemblies: Assemblies = Assemblies()
 
     @model_validator(mode="after")

@@ -22,7 +22,6 @@ class Spread(NamedTuple):
 
     median: Any
     width: Any
-    stars: Any
 
     @classmethod
     def of(cls, values: Any, along: Any, edges: Any) -> "Spread":
@@ -32,11 +31,7 @@ class Spread(NamedTuple):
         slopes = np.gradient(median, (edges[1:] + edges[:-1]) / 2)
         level = [values[rows] - slope * along[rows] for rows, slope in zip(bins, slopes)]
         width = np.array([np.ptp(np.percentile(part, (16, 84))) / 2 for part in level])
-        return cls(median, width, np.sum(bins, axis=1))
-
-    @property
-    def median_error(self) -> Any:
-        return 1.25 * self.width / np.sqrt(self.stars)
+        return cls(median, width)
 
 
 def nearby_mock(model: Model) -> Table:

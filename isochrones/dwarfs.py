@@ -60,7 +60,7 @@ _SEQUENCE = {
     "Mv": ({"johnson_v": 1}, 0.1),
     "M_Ks": ({"tmass_ks": 1}, 0.1),
 }
-_NEARBY_ERROR, _LOCUS_ERROR = 0.003, 0.012
+_NEARBY_ERROR, _LOCUS_ERROR = 0.004, 0.012
 _SDSS_U_FAINTER_MAG = 0.04  # than AB
 
 
@@ -158,7 +158,7 @@ def _nearby_stars(correction: Correction, drawn: Table) -> Iterator[Equation]:
     for n, low in enumerate(edges[:-1]):
         teff = np.array(stars["teff"][(stars["abs_gaia_g"] >= low) & (stars["abs_gaia_g"] < low + 0.5)])
         terms = correction.terms({"gaia_bp": 1, "gaia_rp": -1, "gaia_g": -slopes[n]}, teff)
-        yield Equation(terms, real.median[n] - model.median[n], np.hypot(_NEARBY_ERROR, real.median_error[n]))
+        yield Equation(terms, real.median[n] - model.median[n], _NEARBY_ERROR)
 
 
 def _locus(correction: Correction, drawn: Table) -> Iterator[Equation]:

@@ -50,4 +50,5 @@ def surviving_fraction(referee, feh_node, age_node):
         [mass, np.interp(mass, initial, present), white_dwarf, 1.35],
         7.8,
     )
-    return np.trapezoid(imf(mass) * now, mass)
+    brown_dwarfs = imf(0.080001) * 0.08**1.31 * (0.08**0.69 - 0.01**0.69) / 0.69
+    return np.trapezoid(imf(mass) * now, mass) + brown_dwarfs

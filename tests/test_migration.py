@@ -124,3 +124,16 @@ def test_sigma_r_follows_a_power_of_sigma_w(model):
 def test_a_relation_that_ends_within_the_galaxy_is_refused(tmp_path):
     with pytest.raises(jjcat.JjcatError, match=r"With migration.*amr\.r_min_kpc"):
         jjcat.build(tmp_path / "a.duckdb", {"migration.sigma_kpc": 3, "grid.solar_only": True})
+
+
+def test_the_factors_scale_the_lag_and_the_halo_has_its_age(coarse, built):
+    changes = {"grid.dr_kpc": 2, "assemblies.refinement": 0.25, "halo.age_gyr": 10.5}
+    model = built("scaled", changes | {"kinematics": {"thin_phi_factor": 0.8, "thick_phi_factor": 1.2}})
+    vc_kms = coarse.sql("SELECT vc_kms FROM annuli WHERE is_solar")[0][0]
+    for name, factor in (("thin", 0.8), ("thick", 1.2)):
+        plain, scaled = (
+            one.sample(seed=1, distance_pc=(0, 120), component=name)["v_phi_kms"] for one in (coarse, model)
+        )
+        assert np.std(scaled) / np.std(plain) == pytest.approx(factor, abs=0.03)
+        assert np.mean(vc_kms - scaled) / np.mean(vc_kms - plain) == pytest.approx(factor, abs=0.04)
+    assert set(model.sample(seed=1, distance_pc=(0, 100), component="halo")["age_gyr"]) == {10.5}

@@ -4,6 +4,7 @@ import pytest
 from astropy.coordinates import CartesianDifferential, Galactocentric, SkyCoord
 from cdshealpix import nested
 from pygaia.errors.astrometric import parallax_uncertainty
+from pygaia.errors.photometric import magnitude_uncertainty
 
 from tests.helpers import assert_poisson, assert_same_rows
 
@@ -116,3 +117,25 @@ def test_gaia_errors(coarse, release):
     pulls["g"] = (stars["phot_g_mean_mag"] - stars["gaia_g"]) / stars["phot_g_mean_mag_error"]
     assert [np.nanstd(pull) for pull in pulls.values()] == pytest.approx([1] * 6, abs=0.06)
     assert np.isnan(stars["radial_velocity"][stars["gaia_g"] > 19]).all()
+
+
+def test_heliocentric_velocities_are_astropys(coarse):
+    stars = coarse.sample(seed=1, distance_pc=(0, 3000), fraction=1e-5, columns="default,u_kms,v_kms,w_kms")
+    motions = {"pm_ra_cosdec": stars["pmra"], "pm_dec": stars["pmdec"], "radial_velocity": stars["radial_velocity"]}
+    sky = SkyCoord(stars["ra"], stars["dec"], distance=stars["distance_pc"].quantity, **motions)
+    found = [stars[name] for name in ("u_kms", "v_kms", "w_kms")]
+    np.testing.assert_allclose(found, sky.galactic.velocity.d_xyz.to_value("km/s"), atol=0.01)
+
+
+def test_faint_stars_are_too_bright_in_bp(milky_way):
+    """Against transits that are drawn one by one, and dropped under 1 electron a second."""
+    stars = milky_way.sample(seed=1, cone_deg=(80, 20, 0.7), mag="gaia_g:18:21", errors="gaia-dr3")
+    zero_mag = 25.3385
+    noise = 10 ** (0.4 * (zero_mag - 21)) * magnitude_uncertainty("bp", [21.0], "dr3").item() / 1085.7 * 40**0.5
+    for bp in (21.2, 22.2):
+        some = stars[np.abs(stars["gaia_bp"] - bp) < 0.1]
+        transits = np.random.default_rng(1).normal(10 ** (0.4 * (zero_mag - bp)), noise, 100_000)
+        expected = zero_mag - 2.5 * np.log10(transits[transits > 1].mean()) - bp
+        assert np.median(some["phot_bp_mean_mag"] - some["gaia_bp"]) == pytest.approx(expected, abs=0.03)
+    bright = stars[stars["gaia_bp"] < 20]
+    assert np.median(bright["phot_bp_mean_mag"] - bright["gaia_bp"]) == pytest.approx(0, abs=0.003)

@@ -1,4 +1,4 @@
-"""The share g of the mass formed that a library's own stars and their remnants still hold (extension)."""
+"""The share g of the mass formed that a library's own stars, their remnants and brown dwarfs still hold (extension)."""
 
 from functools import lru_cache
 
@@ -14,12 +14,20 @@ from jjcat.stellar.photometry.corrections import bilinear_rows
 
 # Typical masses (Ozel et al. 2010, 2012), and the initial mass that parts the two.
 _NEUTRON_STAR_MSUN, _BLACK_HOLE_MSUN, _LIGHTEST_TO_BLACK_HOLE_MSUN = 1.35, 7.8, 25.0
+_LIGHTEST_BROWN_DWARF_MSUN = 0.01
 _LN_EDGES = np.log(np.geomspace(*MASS_LIMITS_MSUN, 4001))
 
 
 def remnant_mass_msun(initial_msun: FloatArray) -> FloatArray:
     collapsed_msun = np.where(initial_msun < _LIGHTEST_TO_BLACK_HOLE_MSUN, _NEUTRON_STAR_MSUN, _BLACK_HOLE_MSUN)
     return np.where(initial_msun < HEAVIEST_PROGENITOR_MSUN, final_mass_msun(initial_msun), collapsed_msun)
+
+
+def _brown_dwarfs_msun(stars: FloatArray) -> float:
+    """Their mass, on the power law with which the IMF's `stars` begin. It comes on top of the mass formed."""
+    step = _LN_EDGES[1] - _LN_EDGES[0]
+    ln_mass = np.arange(_LN_EDGES[0] - step / 2, np.log(_LIGHTEST_BROWN_DWARF_MSUN), -step)
+    return float(stars[0] * (stars[0] / stars[1]) ** np.arange(1, len(ln_mass) + 1) @ np.exp(ln_mass))
 
 
 @lru_cache(maxsize=4)
@@ -32,7 +40,8 @@ def _at_nodes(grid: StateGrid, imf: Imf) -> FloatArray:
     kept = np.minimum(np.exp(ln_present - ln_initial), 1)
     living = formed_below[..., 0] + (np.diff(formed_below) * (kept[..., 1:] + kept[..., :-1]) / 2).sum(axis=-1)
     remnants_below = running_total(stars * remnant_mass_msun(initial_msun))
-    return np.asarray(living + remnants_below[-1] - np.interp(ln_initial[..., -1], _LN_EDGES, remnants_below))
+    remnants = remnants_below[-1] - np.interp(ln_initial[..., -1], _LN_EDGES, remnants_below)
+    return np.asarray(np.minimum(living + remnants + _brown_dwarfs_msun(stars), 1))
 
 
 def own_surviving_fraction(grid: StateGrid, imf: Imf, age_gyr: FloatArray, feh: FloatArray) -> FloatArray:

@@ -150,13 +150,13 @@ def _corrected(correction: Correction, stars: Table, bands: tuple[str, ...], pre
     return stars
 
 
-def _nearby_stars(correction: Correction, drawn: Table) -> Iterator[Equation]:
+def _nearby_stars(correction: Correction, drawn: Table, step_mag: float) -> Iterator[Equation]:
     stars = _corrected(correction, drawn, ("gaia_g", "gaia_bp", "gaia_rp"), "abs_")
-    edges = np.arange(4.5, 15.01, 0.5)
+    edges = np.arange(4, 15.01, step_mag)
     real, model = real_dwarfs.nearby_colours(DATA, stars, edges)
-    slopes = np.gradient(real.median, 0.5)
+    slopes = np.gradient(real.median, step_mag)
     for n, low in enumerate(edges[:-1]):
-        teff = np.array(stars["teff"][(stars["abs_gaia_g"] >= low) & (stars["abs_gaia_g"] < low + 0.5)])
+        teff = np.array(stars["teff"][(stars["abs_gaia_g"] >= low) & (stars["abs_gaia_g"] < low + step_mag)])
         terms = correction.terms({"gaia_bp": 1, "gaia_rp": -1, "gaia_g": -slopes[n]}, teff)
         yield Equation(terms, real.median[n] - model.median[n], _NEARBY_ERROR)
 
@@ -200,6 +200,7 @@ def dwarfs(folder: Path) -> dict[str, Any]:
     log_teff = np.where(sequence["logL"] < -0.5, smooth_log_teff(sequence["logL"]), np.log10(sequence["Teff"]))
     for _ in range(4):  # a median is not quite linear
         mean_dwarfs = _mean_dwarfs(correction, sequence, log_teff)
-        correction.solve([*mean_dwarfs, *_nearby_stars(correction, nearby), *_locus(correction, high)])
+        in_bins = [*_nearby_stars(correction, nearby, 0.5), *_nearby_stars(correction, nearby, 1.0)]
+        correction.solve([*mean_dwarfs, *in_bins, *_locus(correction, high)])
     excess_mag = correction.nodes.reshape(len(_TEFF), -1) @ _hats(CENTRES_ANGSTROM, _ANGSTROM).T
     return table | {"excess_mag": excess_mag.round(4).astype(np.float32)}

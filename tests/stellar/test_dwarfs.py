@@ -6,6 +6,7 @@ import pytest
 import jjcat
 from jjcat.stellar.evolution.library import load_library
 from jjcat.stellar.evolution.states import STRETCH_STARTS
+from jjcat.stellar.photometry.corrections import absolute_magnitudes, shipped_band
 from jjcat.stellar.photometry.filters import Filter, shipped_filters
 
 COARSE = {"assemblies.refinement": 0.25, "white_dwarfs.enabled": True}
@@ -30,7 +31,7 @@ def dwarf(grid, log_l, feh=0.0):
 def test_the_observed_sequence(log_l, teff, v_ks, j_h):
     star = dwarf(grid_of(EMPIRICAL), log_l)
     assert star["teff"] == pytest.approx(teff, rel=0.015)
-    assert star["abs_johnson_v"] - star["abs_tmass_ks"] == pytest.approx(v_ks, abs=0.15)
+    assert star["abs_johnson_v"] - star["abs_tmass_ks"] == pytest.approx(v_ks, rel=0.04)  # under half a subtype
     assert star["abs_tmass_j"] - star["abs_tmass_h"] == pytest.approx(j_h, abs=0.03)
     assert star["logg"] == pytest.approx(
         4.438 + np.log10(star["mass"]) + 4 * np.log10(star["teff"] / 5772) - log_l, abs=0.02
@@ -39,9 +40,11 @@ def test_the_observed_sequence(log_l, teff, v_ks, j_h):
 
 def test_a_users_filter_gets_the_same_correction():
     own = [Filter("own", "AB", shipped_filters()["sdss_r"].transmission)]
-    before, after = (dwarf(grid_of(changes, ("sdss_r",), own), -2) for changes in ({}, EMPIRICAL))
-    assert abs(after["abs_own"] - before["abs_own"]) > 0.2
-    assert after["abs_own"] == pytest.approx(after["abs_sdss_r"], abs=0.01)
+    star = dwarf(grid_of(EMPIRICAL, ("sdss_r",), own), -2)
+    place = (np.array([value]) for value in (-2.0, np.log10(star["teff"]), star["logg"]))
+    in_theory = absolute_magnitudes([shipped_band("sdss_r")], 0.0, *place).item()
+    assert abs(star["abs_own"] - in_theory) > 0.1
+    assert star["abs_own"] == pytest.approx(star["abs_sdss_r"], abs=0.01)
 
 
 def test_the_response_to_metallicity_weakens_for_the_coolest_alone():

@@ -15,7 +15,7 @@ from jjcat.columns import meaning
 from jjcat.galaxy.stars import PAIR_NAMES
 from jjcat.parameters.jjmodel import KEYS
 from jjcat.store.queries import shipped_queries
-from jjcat.survey.observables import GAIA_OBSERVED, OF_PAIRS, ON_REQUEST, STANDARD
+from jjcat.survey.observables import GAIA_OBSERVED, HELIOCENTRIC, OF_PAIRS, ON_REQUEST, STANDARD
 from jjcat.survey.options import OPTIONS
 
 GALLERY = {
@@ -93,8 +93,8 @@ def sections(model: jjcat.Model) -> dict[str, dict[str, str]]:
         + ".",
         _columns("The other relations", others),
         _columns("Mocks", [*STANDARD, "BAND", "field"]),
-        _columns("Mocks, on request with `--columns`", [*ON_REQUEST, "abs_BAND", "healpix5"]),
-        _columns("Mocks of `milky-way`", ["alpha_fe", *OF_PAIRS]),
+        _columns("Mocks, on request with `--columns`", [*ON_REQUEST, *HELIOCENTRIC, "abs_BAND", "healpix5"]),
+        _columns("Mocks of `milky-way`", ["alpha_fe", "r_birth_kpc", *OF_PAIRS]),
         _columns("The same, on request", ["is_db", *(name for name in PAIR_NAMES if name not in OF_PAIRS)]),
         _columns("Mocks with `--errors`", [*GAIA_OBSERVED, "BAND_observed", "BAND_error"]),
     ]

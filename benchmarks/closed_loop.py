@@ -67,6 +67,7 @@ def field_pulls(truth: jjcat.Model, folder: Path, seed: int) -> Any:
     for n, cone in enumerate(_FIELDS):
         stars = truth.sample(seed=seed, cone_deg=cone, mag="gaia_g:12:19", errors="gaia-dr3")
         stars["feh"] += np.random.default_rng([seed, n]).normal(0, _FEH_ERROR, len(stars))
+        stars.meta.clear()
         stars.write(folder / f"f{n}.fits", overwrite=True)
     lines = ['start = "milky-way"', "[set]", *(f"{key} = {value}" for key, value in BASE_OF_FIELDS.items())]
     lines += ["[free]", *(f"{key} = {bounds}" for key, bounds in zip(TRUTH_OF_FIELDS, _BOUNDS_OF_FIELDS))]

@@ -33,7 +33,7 @@ def test_the_25_pc_sample(tm1, data):
     )
 
 
-# The preset milky-way. It was fitted to the first three; docs/validation.md has the score on unseen blocks.
+# The preset milky-way. It was fitted to the counts, the luminosity function and OGLE.
 
 
 @pytest.mark.slow
@@ -66,16 +66,12 @@ def test_the_size_of_the_bulges_asymmetry(milky_way, data):
     )
 
 
-@pytest.fixture(scope="module")
-def clump_misses(milky_way, data, tmp_path_factory):
-    """From R = 4 to 14 kpc, and then the thick disk."""
-    return np.subtract(*sky.clump_medians(milky_way, data("surveys"), tmp_path_factory.mktemp("clump")))
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("bins", [[*range(9), 10], pytest.param([9], marks=KNOWN_MISFIT)], ids=["inner", "outermost"])
-def test_apogees_metallicities(clump_misses, bins):
-    np.testing.assert_array_less(np.abs(clump_misses[bins]), 0.04)
+@pytest.mark.parametrize("preset", ["milky-way-0.2", pytest.param("milky-way", marks=KNOWN_MISFIT)])
+def test_the_metallicities_of_apogees_clump(built, data, tmp_path, preset):
+    """From R = 4 to 13 kpc, and then the thick disk. Only the first preset's law was calibrated on them."""
+    misses = np.subtract(*sky.clump_medians(built(preset, preset), data("surveys"), tmp_path))
+    np.testing.assert_array_less(np.abs(misses[[*range(9), 10]]), 0.04)
 
 
 def test_milky_way_near_the_sun(milky_way, data):

@@ -22,21 +22,7 @@ from jjcat.survey.survey import Source
 from jjcat.tables.read import UserTable
 from jjcat.tasks.sweep import Models, reached_annuli_kpc
 
-# These carry stars from bin to bin of a colour or of their own values.
-_MOVING = (
-    "amr",
-    "migration",
-    "halo.feh",
-    "halo.age",
-    "bar.age",
-    "bar.feh",
-    "bar.poor",
-    "dwarfs",
-    "alpha_fe",
-    "binaries",
-    "dust",
-)
-# And these change where the stars are drawn, or which pairs are one source.
+# These change where the stars are drawn, or which pairs are one source.
 _VIEWPOINT = ("sun.r_kpc", "sun.z_pc", "grid.", "binaries.resolution_arcsec", "assemblies.")
 
 
@@ -57,7 +43,7 @@ class Likelihood:
         self.file = file
         self.keys = [free.key for free in file.free]
         self.low, self.start, self.high = np.array([(free.low, free.start, free.high) for free in file.free]).T
-        self.moves_stars = np.array([free.our_key.startswith(_MOVING) for free in file.free])
+        self.our_keys = [free.our_key for free in file.free]
         self.moves_viewpoint = np.array([free.our_key.startswith(_VIEWPOINT) for free in file.free])
         self._tables = list(_tables(file))
         self._models = Models(file.isochrones, file.bands)
@@ -76,9 +62,7 @@ class Likelihood:
     def _observe_from(self, values: FloatArray) -> None:
         parameters = self.parameters(values)
         source = self._models.source(parameters)
-        self.observations = [
-            Observations(*table, source, self.file.folder, bool(self.moves_stars.any())) for table in self._tables
-        ]
+        self.observations = [Observations(*table, source, self.file.folder, self.our_keys) for table in self._tables]
         self._r_kpc = reached_annuli_kpc(parameters, [one.survey.r_range_kpc for one in self.observations])
         self._viewpoint = values[self.moves_viewpoint]
         self.draw_from(values)

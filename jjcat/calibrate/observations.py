@@ -16,7 +16,7 @@ from jjcat.calibrate.weighted import MOST_STARS, Asked, Weighted, draw_sample
 from jjcat.calibrate.weighted_sample import WeightedSample
 from jjcat.errors import JjcatError, warn
 from jjcat.numerics.arrays import FloatArray, IntArray, take
-from jjcat.predict.axes import distinct_rows, parse_axes
+from jjcat.predict.axes import colour_bands, distinct_rows, parse_axes
 from jjcat.predict.directions import is_direction
 from jjcat.predict.question import Question
 from jjcat.survey.observed import Observed
@@ -26,6 +26,19 @@ from jjcat.tables.read import UserTable
 from jjcat.tasks.compare import observed_counts
 from jjcat.tasks.sweep import Recounter
 
+# The parameters that change a star's own values or its light.
+OF_STARS = (
+    "amr",
+    "migration",
+    "halo.feh",
+    "halo.age",
+    "bar.age",
+    "bar.feh",
+    "bar.poor",
+    "dwarfs",
+    "alpha_fe",
+    "binaries",
+)
 _LEAST_EXPECTED = 1e-3  # so that a lone star in a nearly empty bin does not rule the fit
 _STUDENT_DEGREES = 4
 _MOST_UNREACHED, _MOST_UNDRAWN = 0.001, 0.05
@@ -57,11 +70,18 @@ def residuals_of(data: Data, observed: FloatArray, expected: FloatArray) -> Floa
 class Observations:
     """`rows` has the bins and `observed`. All that is wrong with them is refused here, before any long work.
 
-    `stars_move` says that a free parameter carries stars from bin to bin, as a metallicity does.
+    `free_keys` decide whether the model is integrated, or is weighted stars.
     """
 
     def __init__(
-        self, name: str, field: str | None, data: Data, table: UserTable, source: Source, folder: Path, stars_move: bool
+        self,
+        name: str,
+        field: str | None,
+        data: Data,
+        table: UserTable,
+        source: Source,
+        folder: Path,
+        free_keys: Collection[str],
     ) -> None:
         self.name, self.field, self.data = name, field, data
         self._path = table.path
@@ -80,7 +100,7 @@ class Observations:
         self._bins = Bins(self.axes, self.rows, table.path)
         self._stratum = distinct_rows([self.rows[axis.name] for axis in self.strata], len(self))[1]
         self._recounter = None if data.errors or data.statistic else Recounter(source, self._selection, self._asked)
-        self.is_weighted = self._needs_weighted_stars(stars_move)
+        self.is_weighted = self._needs_weighted_stars(free_keys)
         self._model: Integrated | Weighted | None = None
 
     def __len__(self) -> int:
@@ -100,7 +120,7 @@ class Observations:
             self.rows = take(self.rows, np.bincount(stratum, self.rows["observed"])[stratum] > 0)
         return stars
 
-    def _needs_weighted_stars(self, stars_move: bool) -> bool:
+    def _needs_weighted_stars(self, free_keys: Collection[str]) -> bool:
         plan = self._recounter.plan if self._recounter else None
         if POINTING in self.axes:
             if not plan or self.survey.local_limits or plan.sky_axes:
@@ -110,12 +130,17 @@ class Observations:
                 )
             return False
         is_few = _LEAST_OVERSAMPLING * self.rows["observed"].sum() < MOST_STARS
-        return not plan or (stars_move and is_few and self.has_sharp_bins)
+        return not plan or (is_few and any(map(self.is_stirred_by, free_keys)))
 
-    @property
-    def has_sharp_bins(self) -> bool:
-        """Whether an axis is a colour or a star's own value, which no depth along the line of sight smooths."""
-        return any(axis.step and axis.name not in (*FIXED, *self.survey.galaxy.bands) for axis in self._asked)
+    def is_stirred_by(self, key: str) -> bool:
+        """Whether a parameter carries stars through bins of a colour or of their own values, which no depth along the
+        line of sight smooths.
+        """
+        bands = self.survey.galaxy.bands
+        sharp = [axis for axis in self._asked if axis.step and axis.name not in (*FIXED, *bands)]
+        if key.startswith("dust"):
+            return bool(self.survey.dust) and any(colour_bands(axis, bands) for axis in sharp)
+        return bool(sharp) and key.startswith(OF_STARS)
 
     def start_from(self, source: Source, samples: dict[str, WeightedSample]) -> None:
         """Weighted stars are drawn from this model, unless `samples` has those of the same selection."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from jjcat.calibrate.likelihood import Likelihood
+from jjcat.calibrate.observations import OF_STARS
 from jjcat.errors import JjcatError, warn
 from jjcat.numerics.arrays import FloatArray
 from jjcat.parameters.sections import Parameters
@@ -44,14 +45,15 @@ class Slopes(NamedTuple):
 def _step_sizes(likelihood: Likelihood) -> FloatArray:
     """With a warning of the parameters in which the likelihood is not smooth."""
     integrated = [one for one in likelihood.observations if not one.is_weighted]
-    is_noisy = likelihood.moves_stars & any(one.has_sharp_bins for one in integrated)
+    is_noisy = np.array([any(one.is_stirred_by(key) for one in integrated) for key in likelihood.our_keys])
     is_noisy |= likelihood.moves_viewpoint & (len(integrated) < len(likelihood.observations))
     if is_noisy.any():
         warn(
             f"The counts are not smooth in {', '.join(np.array(likelihood.keys)[is_noisy])}. Their noise adds to the "
             "errors, which may be several times too small; wider bins lessen it."
         )
-    return np.select([is_noisy, likelihood.moves_stars & bool(integrated)], [_NOISY_STEP, _WIDE_STEP], _STEP)
+    moves_tracers = [bool(integrated) and key.startswith((*OF_STARS, "dust")) for key in likelihood.our_keys]
+    return np.select([is_noisy, np.array(moves_tracers)], [_NOISY_STEP, _WIDE_STEP], _STEP)
 
 
 class Search:

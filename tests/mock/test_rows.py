@@ -131,7 +131,9 @@ def test_faint_stars_are_too_bright_in_bp(milky_way):
     """Against transits that are drawn one by one, and dropped under 1 electron a second."""
     stars = milky_way.sample(seed=1, cone_deg=(80, 20, 0.7), mag="gaia_g:18:21", errors="gaia-dr3")
     zero_mag = 25.3385
-    noise = 10 ** (0.4 * (zero_mag - 21)) * magnitude_uncertainty("bp", np.array([21.0]), "dr3").item() / 1085.7 * 40**0.5
+    noise = (
+        10 ** (0.4 * (zero_mag - 21)) * magnitude_uncertainty("bp", np.array([21.0]), "dr3").item() / 1085.7 * 40**0.5
+    )
     for bp in (21.2, 22.2):
         some = stars[np.abs(stars["gaia_bp"] - bp) < 0.1]
         transits = np.random.default_rng(1).normal(10 ** (0.4 * (zero_mag - bp)), noise, 100_000)

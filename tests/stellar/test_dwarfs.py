@@ -31,7 +31,9 @@ def dwarf(grid, log_l, feh=0.0):
 def test_the_observed_sequence(log_l, teff, v_ks, j_h):
     star = dwarf(grid_of(EMPIRICAL), log_l)
     assert star["teff"] == pytest.approx(teff, rel=0.015)
-    assert star["abs_johnson_v"] - star["abs_tmass_ks"] == pytest.approx(v_ks, abs=0.2)  # the least step between two subtypes
+    assert star["abs_johnson_v"] - star["abs_tmass_ks"] == pytest.approx(
+        v_ks, abs=0.2
+    )  # the least step between two subtypes
     assert star["abs_tmass_j"] - star["abs_tmass_h"] == pytest.approx(j_h, abs=0.03)
     assert star["logg"] == pytest.approx(
         4.438 + np.log10(star["mass"]) + 4 * np.log10(star["teff"] / 5772) - log_l, abs=0.02

@@ -9,6 +9,8 @@ from tests.helpers import assert_poisson, total
 from tests.referee import Referee, counted
 from tests.test_own_values import assert_agrees
 
+pytestmark = pytest.mark.slow
+
 NEAR = {"distance_pc": (0, 1500)}
 BANDS = ("gaia_bp", "gaia_rp")
 

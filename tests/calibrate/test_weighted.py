@@ -85,6 +85,7 @@ def test_the_likelihood_is_smooth(fit_file, near):
     assert curvature.mean() < 0 and np.ptp(curvature) < 0.3 * -curvature.mean()
 
 
+@pytest.mark.slow
 def test_shape_alone_within_strata(small, fit_file, near, tmp_path):
     """The survey took few of the old stars, and none of the oldest."""
     stars = Table.read(tmp_path / "near.fits")
@@ -110,6 +111,7 @@ def test_shape_alone_within_strata(small, fit_file, near, tmp_path):
     assert len(by_age) == 3 and (tmp_path / "out" / "residuals_some.png").exists()
 
 
+@pytest.mark.slow
 def test_dispersions_with_a_prior(small, fit_file, near, tmp_path):
     stars = Table.read(tmp_path / "near.fits")
     rows = [
@@ -125,6 +127,7 @@ def test_dispersions_with_a_prior(small, fit_file, near, tmp_path):
     assert jjcat.fit(fit_file(free, block, more=prior))[1]["values"]["best"][0] == pytest.approx(best - 0.01, abs=0.003)
 
 
+@pytest.mark.slow
 def test_a_fit_far_worse_than_its_errors_is_named(fit_file, near):
     block = near | {"by": "v_kms:-100:50:10", "query": "SELECT distance_pc, v_kms + 20 AS v_kms FROM observed"}
     with pytest.warns(jjcat.JjcatWarning, match="The fit to near is far worse than its errors allow"):
@@ -152,6 +155,7 @@ def fields(small, tmp_path):
         small.sample(tmp_path / f"{name}.fits", seed=1, cone_deg=(l, b, 0.25), mag="gaia_g::21", errors="gaia-dr3")
 
 
+@pytest.mark.slow
 def test_each_field_has_its_own_cuts_and_keeps_its_negative_parallaxes(small, fit_file, fields, tmp_path):
     rows = jjcat.fit(fit_file({"thick.surface_density_msun_pc2": [2, 9]}, FIELDS), tmp_path / "out")[1][
         "residuals_fields"

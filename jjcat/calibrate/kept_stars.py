@@ -17,15 +17,15 @@ from jjcat.mock.columns import Subjects, describe
 from jjcat.mock.pairs import Sources
 from jjcat.mock.pool import Pool
 from jjcat.mock.sampler import Lives
-from jjcat.mock.stars import BirthQuantiles, births_of
+from jjcat.mock.stars import BirthQuantiles, Births, births_of
 from jjcat.mock.streams import Streams
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
-from jjcat.numerics.interpolation import mix, split_position
+from jjcat.numerics.interpolation import split_position
 from jjcat.sky.directions import Sky
 from jjcat.sky.places import Places
 from jjcat.stellar.evolution.binaries import mass_bin
-from jjcat.stellar.evolution.steps import at_state, corners_of, imf_at
+from jjcat.stellar.evolution.steps import corners_of, mass_in_step
 from jjcat.survey.survey import Survey
 
 _MOST_ALIKE, _MOST_PEAKS, _MOST_AGES = 1024, 64, 1024
@@ -83,9 +83,8 @@ def _fill_stars_per_state(
     for n in range(len(state)):
         corners = corners_of(library.feh, library.log_age_yr, feh[n], log_age_yr[n])
         step, along = split_position(state[n], library.ln_mass.shape[2])
-        start, end = at_state(library.ln_mass, corners, step), at_state(library.ln_mass, corners, step + 1)
         found[n] = (
-            max(end - start, 0.0) * imf_at(library.imf_per_ln_mass, mix(start, end, along)) * library.shares[step]
+            mass_in_step(library.ln_mass, library.imf_per_ln_mass, corners, step, along)[1] * library.shares[step]
         )
 
 
@@ -127,7 +126,7 @@ class KeptStars:
         self._pairs = _Pairs.of(survey.galaxy, kept.drawn) if survey.galaxy.has_binaries else None
         self._as_drawn: FloatArray | None = None
 
-    def _density(self, galaxy: Galaxy, component: Component, group: IntArray, stars: Stars) -> FloatArray:
+    def _density(self, galaxy: Galaxy, component: Component, group: IntArray, births: Births) -> FloatArray:
         """The number of such stars, but for factors that no parameter changes."""
         groups, grid = component.groups, galaxy.grid
         relative, potential_km2s2 = component.density(
@@ -136,7 +135,7 @@ class KeptStars:
         thinning = np.exp(-potential_km2s2 * groups.inverse_variance_s2km2[group])
         library = _Library(grid.feh, grid.log_age_yr, grid.ln_mass, grid.shares, galaxy.imf_per_ln_mass)
         per_msun = np.empty(len(group))
-        _fill_stars_per_state(library, stars.library_feh, log_ages_yr(stars.age_gyr), stars.state, per_msun)
+        _fill_stars_per_state(library, births.library_feh, births.log_age_yr, self.kept.drawn.state, per_msun)
         paired = self._pairs.chance(galaxy.pairing) if self._pairs else 1
         return np.asarray(groups.formed_msun_pc3[group] * relative * thinning * per_msun * paired)
 
@@ -156,7 +155,7 @@ class KeptStars:
             feh=births.feh,
             library_feh=births.library_feh,
         )
-        density = self._density(galaxy, component, group, stars) * (labels[nearest] == self._labels)[self._which]
+        density = self._density(galaxy, component, group, births) * (labels[nearest] == self._labels)[self._which]
         if self._as_drawn is None:
             self._as_drawn = np.where(density > 0, density, np.inf)
 

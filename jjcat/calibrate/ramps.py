@@ -10,8 +10,6 @@ from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.predict.axes import Axis
 
-_RAMP_IN_BINS = 0.6
-
 
 def ramp(beyond: FloatArray, width: float) -> FloatArray:
     """Rises from 0 to 1 across the width, with no kink. For NaN it is 0."""
@@ -32,11 +30,12 @@ class Straddle(NamedTuple):
 
     @classmethod
     def across(cls, axis: Axis, values: FloatArray) -> "Straddle":
+        """The ramps are a whole bin wide, since the slopes of narrower ones are noisier."""
         position = np.fmax((values - np.float32(axis.low)) / np.float32(axis.step), -2)  # NaN lies outside
         last_position = np.float32((axis.high - axis.low) / axis.step)  # the last bin may be short
         is_last = position > (axis.bins - 1 + last_position) / 2
         edge = np.where(is_last, axis.bins, np.rint(np.minimum(position, axis.bins - 1)))
-        return cls(edge.astype(np.int64), ramp(position - np.minimum(edge, last_position), _RAMP_IN_BINS))
+        return cls(edge.astype(np.int64), ramp(position - np.minimum(edge, last_position), width=1))
 
 
 @compiled

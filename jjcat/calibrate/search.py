@@ -18,6 +18,7 @@ _STEP, _WIDE_STEP, _NOISY_STEP = 0.004, 0.03, 0.1  # for slopes; wide where trac
 _FIRST_REACH, _LEAST_REACH, _MOST_REACH = 0.2, 0.002, 0.5  # of a step
 _NEAR = 0.1  # slopes and weighted stars serve within this of where they were made
 _MOST_TRIALS = 40
+_LAST_DRAWS = 2
 _LEAST_GAIN, _LEAST_RELATIVE_GAIN = 0.05, 1e-3  # in -2 ln L
 _POOR_GAIN, _GOOD_GAIN = 0.3, 0.7  # as shares of what the stand-in promised
 
@@ -145,29 +146,39 @@ class Search:
     def _distance(self, shares: FloatArray) -> float:
         return float(np.abs(shares - self.best.shares).max())
 
-    def run(self) -> FloatArray:
-        """Returns d(residual)/d(share) at the best point, by (residual, parameter)."""
-        slopes = self.measure_slopes()
+    def _descend(self, slopes: Slopes) -> Slopes:
+        """A trust-region search, until no step within reach promises a gain. Returns the last slopes."""
         reach = _FIRST_REACH
         for _ in range(_MOST_TRIALS):
             shares, promised = self._promising(slopes, reach)
             least_gain = max(_LEAST_GAIN, _LEAST_RELATIVE_GAIN * self.best.misfit)
-            are_slopes_near = self._distance(slopes.at) < _NEAR
+            are_slopes_stale = self._distance(slopes.at) >= _NEAR
             length = self._distance(shares)
             gain = self._gain_at(shares) if promised > least_gain / 10 else 0.0
-            is_done = promised < least_gain or reach < _LEAST_REACH
-            if is_done and are_slopes_near and self._distance(self._drawn_at) < _NEAR:
-                break
-            if is_done or (gain < _POOR_GAIN * promised and not are_slopes_near):
+
+            is_at_rest = promised < least_gain or reach < _LEAST_REACH
+            is_poor = gain < _POOR_GAIN * promised
+            are_stars_stale = self._distance(self._drawn_at) >= _NEAR
+            if is_at_rest and not (are_slopes_stale or are_stars_stale):
+                return slopes
+            if is_at_rest or (is_poor and are_slopes_stale):
                 self._draw_again()
                 slopes = self.measure_slopes()
                 reach = max(reach, _NEAR)
-            elif gain < _POOR_GAIN * promised:
+            elif is_poor:
                 reach = length / 3
             elif gain > _GOOD_GAIN * promised:
                 reach = min(max(reach, 1.5 * length), _MOST_REACH)
-        else:
-            warn(f"The fit still improved after {_MOST_TRIALS} trials; start another from its parameters.")
+        warn(f"The fit still improved after {_MOST_TRIALS} trials; start another from its parameters.")
+        return slopes
+
+    def run(self) -> FloatArray:
+        """Returns d(residual)/d(share) at the best point, by (residual, parameter)."""
+        slopes = self._descend(self.measure_slopes())
+        # The noise of weighted stars grows with the way from where they were drawn, which holds a fit back.
+        for _ in range(_LAST_DRAWS if any(one.is_weighted for one in self._likelihood.observations) else 0):
+            self._draw_again()
+            self._gain_at(self._promising(slopes, _NEAR)[0])
         return self._jacobian(slopes)
 
     def _jacobian(self, slopes: Slopes) -> FloatArray:

@@ -2,16 +2,17 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jjcat.calibrate.ramps import ramp
 from jjcat.galaxy.stars import Stars
-from jjcat.numerics.arrays import BoolArray, Columns, FloatArray
+from jjcat.mock.selecting import check_completeness
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, as_numbers
 from jjcat.sky.directions import Sky
 from jjcat.sky.healpix import Pixels
-from jjcat.sql.syntax import as_sql, number_of, parse, quantity_of
+from jjcat.sql.syntax import as_sql, inequality_of, parse, quantity_of
 from jjcat.survey.conditions import Conditions
 from jjcat.survey.expressions import Expression, all_hold, columns_of, values_of
 from jjcat.survey.limits import Cut, Limit, measured
@@ -49,15 +50,12 @@ class Threshold(NamedTuple):
 
     @classmethod
     def of(cls, condition: Expression, bands: list[str]) -> "Threshold | None":
-        tree = condition.tree
-        if tree["class"] != "COMPARISON" or "THAN" not in tree["type"]:
+        found = inequality_of(condition.tree)
+        if not found:
             return None
-        for own, other, above in (("left", "right", "GREATER"), ("right", "left", "LESS")):
-            if (number := number_of(tree[other])) is not None:
-                # Another condition may guard it, but a ramp reaches past the guard.
-                value = replace(condition, sql=f"TRY({as_sql(tree[own])})::DOUBLE", tree=tree[own])
-                return cls(value, number, 1 if above in tree["type"] else -1, _margin(quantity_of(tree[own]), bands))
-        return None
+        # Another condition may guard it, but a ramp reaches past the guard.
+        value = replace(condition, sql=f"TRY({as_sql(found.value)})::DOUBLE", tree=found.value)
+        return cls(value, found.number, 1 if found.is_above else -1, _margin(quantity_of(found.value), bands))
 
     def widened(self, margin: float) -> Expression:
         sql = f"({as_sql(self.value.tree)} {'>' if self.sign > 0 else '<'} {self.number - self.sign * margin:.9f})"
@@ -79,10 +77,6 @@ class _Deeper:
 
     def faintest(self, band: str, pixels: Pixels) -> FloatArray:
         return self.limit.faintest(band, pixels) + _MAGNITUDE_MARGIN
-
-
-def as_numbers(values: Any) -> FloatArray:
-    return np.asarray(np.ma.filled(np.ma.asarray(values).astype(np.float32), np.nan))
 
 
 class _Inside(NamedTuple):
@@ -144,7 +138,7 @@ class SmoothSelection:
     def _insides(self, stars: Stars, columns: Columns) -> list[_Inside]:
         values = values_of([one.value for one in self._thresholds], stars, columns)
         insides = [
-            _Inside(one.sign * (as_numbers(value) - np.float32(one.number)), one.margin)
+            _Inside(one.sign * (as_numbers(value, np.float32) - np.float32(one.number)), one.margin)
             for one, value in zip(self._thresholds, values)
         ]
         for cut in self._survey.cuts:
@@ -171,7 +165,10 @@ class SmoothSelection:
             chance *= limit.chance(sky, columns)
         for completeness in self._survey.completeness:
             guarded = replace(completeness, sql=f"TRY({completeness.sql})")
-            chance *= np.clip(np.nan_to_num(as_numbers(values_of([guarded], stars, columns)[0])), 0, 1)
+            detected = as_numbers(values_of([guarded], stars, columns)[0])
+            if not smoothly:  # on a ramp, a star may lie beyond the cuts for which it was written
+                check_completeness(detected[chance > 0])
+            chance *= np.clip(np.nan_to_num(detected), 0, 1)
         return chance
 
 

@@ -11,10 +11,10 @@ from jjcat.calibrate import ramps
 from jjcat.calibrate.bins import Bins
 from jjcat.calibrate.noise import Error
 from jjcat.calibrate.ramps import Straddle
-from jjcat.calibrate.smooth_selection import FIXED, as_numbers
+from jjcat.calibrate.smooth_selection import FIXED
 from jjcat.calibrate.weighted_sample import Seen, Thinning, WeightedSample, fraction_for
 from jjcat.galaxy.stars import Stars
-from jjcat.numerics.arrays import Columns, FloatArray, IntArray
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray, as_numbers
 from jjcat.predict.axes import Axis
 from jjcat.survey.expressions import Expression, columns_of, values_of
 from jjcat.survey.survey import Source, Survey
@@ -110,7 +110,7 @@ class Weighted:
 
     def _straddle(self, axis: Axis, values: FloatArray, smoothly: bool) -> Straddle:
         if smoothly and axis.step and not self._asked.axes[axis].is_of(self.sample.selection.fixed):
-            return Straddle.across(axis, as_numbers(values))
+            return Straddle.across(axis, as_numbers(values, np.float32))
         return Straddle.within(self._asked.bins.index(axis, values))
 
     def _sums(self, seen: Seen, smoothly: bool) -> list[FloatArray]:
@@ -119,7 +119,7 @@ class Weighted:
         values = values_of(self._expressions, self.sample.drawn, seen.columns)
         terms = (seen.weight * seen.chance)[None]
         if asked.value:
-            value = as_numbers(values[-1]).astype(float)
+            value = as_numbers(values[-1])
             terms = terms * np.isfinite(value) * np.nan_to_num(value, posinf=0, neginf=0) ** np.arange(3)[:, None]
         straddles = [self._straddle(axis, own, smoothly) for axis, own in zip(asked.axes, values)]
         return [asked.bins.in_rows(by_cell) for by_cell in ramps.add_up(straddles, asked.bins.shape, terms)]

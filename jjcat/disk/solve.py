@@ -16,6 +16,7 @@ from jjcat.parameters.sections import Parameters
 _NEGLIGIBLE_FRACTION = 1e-7  # a peak's far wings are left in the AVR part
 _LEAST_MSUN_PC2 = 1e-200  # so that no slice's mass rounds to 0
 _SLICES = {"thin": 6, "thick": 3}  # of the spread in [Fe/H] at one age, with migration
+_HALO_AGES = 4  # where it has more than one
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,9 @@ class Disk:
         return {"r_kpc": r_kpc, "vc_kms": speeds.pop("total")} | {f"vc_{name}_kms": v for name, v in speeds.items()}
 
 
-def _populations(component: str, age_gyr: FloatArray, by_age: Columns, slices: Columns) -> Columns:
+def _populations(
+    component: str, age_gyr: FloatArray, age_width_gyr: float, by_age: Columns, slices: Columns
+) -> Columns:
     """One row for each (annulus, age, slice in [Fe/H]) that has stars."""
     annulus, age, nth = np.nonzero(
         (by_age["mass_formed_msun_pc2"][:, :, None] > _LEAST_MSUN_PC2) & (slices["share"] > 0)
@@ -68,7 +71,7 @@ def _populations(component: str, age_gyr: FloatArray, by_age: Columns, slices: C
         "annulus": annulus,
         "age_bin": age,
         "age_gyr": age_gyr[age],
-        "age_width_gyr": np.full(len(age), 0.0 if component == "halo" else TIME_STEP_GYR),
+        "age_width_gyr": np.full(len(age), age_width_gyr),
         "component": np.full(len(age), COMPONENTS.index(component)),
     }
 
@@ -102,11 +105,16 @@ def _chemistry(
 
 
 def _halo(parameters: Parameters, surface_msun_pc2: FloatArray, surviving: amr.Surviving) -> Columns:
-    halo, age_gyr = parameters.halo, np.array([parameters.halo.age_gyr])
-    feh = np.full((len(surface_msun_pc2), 1), halo.feh)
+    halo = parameters.halo
+    ages = _HALO_AGES if halo.age_range_gyr else 1
+    width_gyr = halo.age_range_gyr / ages
+    age_gyr = halo.age_gyr + width_gyr * (np.arange(ages) - (ages - 1) / 2)
+    feh = np.full((len(surface_msun_pc2), ages), halo.feh)
     g = surviving(age_gyr, _library_feh(parameters, "halo", feh))
-    by_age = {"surviving_fraction": g, "mass_formed_msun_pc2": surface_msun_pc2[:, None] / g}
-    return _populations("halo", age_gyr, by_age, _gaussian_slices(feh, 0 * feh, halo.feh_sigma, halo.feh_points))
+    formed_msun_pc2 = np.broadcast_to((surface_msun_pc2 / g.sum(axis=1))[:, None], g.shape)
+    by_age = {"surviving_fraction": g, "mass_formed_msun_pc2": formed_msun_pc2}
+    slices = _gaussian_slices(feh, 0 * feh, halo.feh_sigma, halo.feh_points)
+    return _populations("halo", age_gyr, width_gyr, by_age, slices)
 
 
 def _bar(parameters: Parameters, r_kpc: FloatArray, surviving: amr.Surviving) -> Columns:
@@ -185,8 +193,8 @@ def solve(parameters: Parameters, r_kpc: FloatArray | None = None, own_g: amr.Su
 
     populations = concatenate(
         [
-            _populations("thin", AGE_GYR, thin, thin_slices),
-            _populations("thick", AGE_GYR, thick, thick_slices),
+            _populations("thin", AGE_GYR, TIME_STEP_GYR, thin, thin_slices),
+            _populations("thick", AGE_GYR, TIME_STEP_GYR, thick, thick_slices),
             _halo(parameters, surface["halo"], surviving),
         ]
     )

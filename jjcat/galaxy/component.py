@@ -53,6 +53,11 @@ class Velocities(NamedTuple):
     v_z_kms: FloatArray
 
 
+def slice_rows(first_rows: IntArray, slices: int) -> IntArray:
+    """The stored rows of populations, by (population, slice)."""
+    return first_rows[:, None] + np.arange(slices)
+
+
 class Component(ABC):
     """`stored_ids` are the populations' rows in the database, if it has any. Where each is stored as several
     `slices` in [Fe/H], they are its first.

@@ -10,7 +10,7 @@ import numpy as np
 
 from jjcat.disk.amr import high_alpha_library_feh
 from jjcat.galaxy.bar import Bar
-from jjcat.galaxy.component import Component
+from jjcat.galaxy.component import Component, slice_rows
 from jjcat.galaxy.disks import Disk
 from jjcat.galaxy.dust import Dust, exponential_layer
 from jjcat.galaxy.dust_map import dust_map
@@ -253,7 +253,7 @@ class Galaxy:
         """By population_id."""
         is_low = np.zeros(len(self.populations["population_id"]), bool)
         for component in self.components:
-            is_low[self.population_ids[component.name][:, None] + np.arange(component.slices)] = component.is_low_alpha
+            is_low[slice_rows(self.population_ids[component.name], component.slices)] = component.is_low_alpha
         return is_low
 
     def star_columns(self, stars: Stars, names: Collection[str]) -> Columns:

@@ -6,7 +6,7 @@ import numpy as np
 
 from jjcat.disk.amr import spread
 from jjcat.disk.migration import TAIL
-from jjcat.galaxy.component import Groups
+from jjcat.galaxy.component import Groups, slice_rows
 from jjcat.galaxy.populations import Populations, Relation
 from jjcat.galaxy.tables import Tables
 from jjcat.numerics.arrays import FloatArray, IntArray, bracket, running_total, take
@@ -89,7 +89,7 @@ def joined_populations(
 def stored_groups(tables: Tables, ids: IntArray, slices: int = 1) -> Groups:
     """The kinematic groups of the populations that start at these rows, with their densities in the midplane."""
     groups = take(tables.kinematic_groups, np.isin(tables.kinematic_groups["population_id"], ids, kind="table"))
-    formed_msun_pc2 = tables.populations["mass_formed_msun_pc2"][ids[:, None] + np.arange(slices)].sum(axis=1)
+    formed_msun_pc2 = tables.populations["mass_formed_msun_pc2"][slice_rows(ids, slices)].sum(axis=1)
     population = np.searchsorted(ids, groups["population_id"])
     formed_msun_pc3 = formed_msun_pc2[population] * groups["fraction"] / (2 * groups["h_pc"])
     return Groups(population, formed_msun_pc3, groups["sigma_w_kms"], groups["peak"])

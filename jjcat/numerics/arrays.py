@@ -76,3 +76,8 @@ def concatenate(parts: list[Columns]) -> Columns:
         return module.concatenate(arrays)
 
     return parts[0] if len(parts) == 1 else {name: in_one([part[name] for part in parts]) for name in parts[0]}
+
+
+def as_numbers(values: Any, dtype: type = np.float64) -> FloatArray:
+    """SQL's nulls become NaN."""
+    return np.asarray(np.ma.filled(np.ma.asarray(values).astype(dtype), np.nan))

@@ -155,7 +155,8 @@ class Halo(Section):
     surface_density_msun_pc2: float = number(0.47, "Stars and remnants at the Sun", 0, 100)
     slope: float = number(-2.5, "Density goes as r to this power", -5, 0)
     sigma_w_kms: float = number(100.0, "W dispersion; for the power law, that along the meridian", 10, 400)
-    age_gyr: float = number(13.0, "Age of all its stars; 13 as published", 5, 13)
+    age_gyr: float = number(13.0, "Mean age of its stars; 13 as published", 5, 13)
+    age_range_gyr: float = number(0.0, "Their ages spread evenly over so long (extension)", 0, 8)
     feh: float = number(-1.5, "Mean [Fe/H], dex", -4, 0.5)
     feh_sigma: float = number(0.4, "Dispersion in [Fe/H], dex", 0, 1.5)
     feh_points: int = number(7, "Metallicities that sample that dispersion", 1, 51)
@@ -164,6 +165,8 @@ class Halo(Section):
     def _check(self) -> Self:
         if self.law == "sheet" and (self.flattening, self.core_kpc) != (1, 0.5):
             raise ValueError('flattening and core_kpc need law = "power_law"')
+        if self.age_gyr + self.age_range_gyr / 2 > 13 + 1e-9:
+            raise ValueError("age_gyr and half of age_range_gyr may add up to 13 at most")
         return self
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jjcat.galaxy.component import Component
+from jjcat.galaxy.component import Component, slice_rows
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, expand
 from jjcat.predict.axes import Axis
 from jjcat.predict.directions import is_direction
@@ -30,7 +30,7 @@ def _one_for_each(component: Component, zones: Zones, ids: IntArray, formed_msun
         member=population.astype(np.int32),
         place=np.zeros(len(zone)),
         bin=ids[population],
-        terms_per_msun=1 / formed_msun_pc2[ids[population, None] + np.arange(component.slices)].sum(axis=1)[:, None],
+        terms_per_msun=1 / formed_msun_pc2[slice_rows(ids[population], component.slices)].sum(axis=1)[:, None],
         chances=np.ones((len(zone), 1), np.float32),
         columns={},
     )
@@ -64,8 +64,8 @@ def exposure_table(survey: Survey, axes: Sequence[Axis]) -> Columns:
     # The slices of a population lie alike.
     first_slice = np.arange(len(formed_msun_pc2))
     for component in (one for one in survey.components if one.stored_ids is not None):
-        ids = survey.galaxy.population_ids[component.name][:, None]
-        first_slice[ids + np.arange(component.slices)] = ids
+        ids = survey.galaxy.population_ids[component.name]
+        first_slice[slice_rows(ids, component.slices)] = ids[:, None]
     areas = {name: values[:, first_slice] for name, values in areas.items()}
     place, population = np.nonzero(areas["area_pc2"])
     labels = {"population_id": population} | {name: values[place] for name, values in space.labels.items()}

@@ -18,7 +18,7 @@ from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import mix, node_below
 from jjcat.numerics.sobol import BITS, DIMENSIONS, sobol_points
 from jjcat.predict.zones import Zones
-from jjcat.stellar.evolution.steps import at_state, corners_of, imf_at
+from jjcat.stellar.evolution.steps import corners_of, mass_in_step
 
 QUARTERS = 4  # each quarter of a zone's points covers it alone, so their scatter tells the error
 AGE, STATE, FEH, COMPANION, RADIUS, ALPHA, ATMOSPHERE, SCATTER = range(DIMENSIONS)  # the first are the most even
@@ -217,12 +217,10 @@ def _fill_states(
             step = node_below(running, wanted)
             chance = running[step + 1] - running[step]
             along = (wanted - running[step]) / chance
-            start = at_state(isochrones.ln_mass, corners, step)
-            width = at_state(isochrones.ln_mass, corners, step + 1) - start
+            ln_mass, per_msun = mass_in_step(isochrones.ln_mass, isochrones.imf_per_ln_mass, corners, step, along)
             found.state[n] = step + along
-            found.ln_mass[n] = start + along * width
-            per_ln_mass = imf_at(isochrones.imf_per_ln_mass, found.ln_mass[n]) * isochrones.shares[step]
-            found.stars_per_msun[n] = max(width, 0.0) * per_ln_mass * running[-1] / chance
+            found.ln_mass[n] = ln_mass
+            found.stars_per_msun[n] = per_msun * isochrones.shares[step] * running[-1] / chance
 
 
 def states_of(isochrones: Isochrones, age_gyr: FloatArray, feh: FloatArray, points: Points) -> States:

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jjcat.errors import unknown
 from jjcat.galaxy.galaxy import STORED_AS_WELL, Galaxy
 from jjcat.galaxy.stars import Stars
-from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.numerics.arrays import Columns, FloatArray, as_numbers
 from jjcat.predict.axes import Axis
 from jjcat.survey.expressions import Expression, Resolver, values_of
 
@@ -36,10 +36,6 @@ def choose_weight(name: str, galaxy: Galaxy) -> Weight:
     if name.lower() not in weights:
         raise galaxy.rebuild.lacking_band(name) or unknown("weight", name, weights)
     return weights[name.lower()]
-
-
-def _numbers(values: Any) -> FloatArray:
-    return np.asarray(np.ma.filled(np.ma.asarray(values).astype(float), np.nan))
 
 
 @dataclass(frozen=True)
@@ -76,9 +72,9 @@ class Question:
     def answers(self, stars: Stars, columns: Columns) -> tuple[Columns, FloatArray]:
         """Each star's value on each axis, and its terms of the sums by (star, sum)."""
         values = values_of(self.expressions, stars, columns)
-        weight = np.nan_to_num(_numbers(values.pop())) if self.weight else np.ones(len(stars.state))
+        weight = np.nan_to_num(as_numbers(values.pop())) if self.weight else np.ones(len(stars.state))
         terms = [weight]
-        for numbers in map(_numbers, values[len(self.axes) :]):
+        for numbers in map(as_numbers, values[len(self.axes) :]):
             terms += [weight * np.where(np.isnan(numbers), 0, numbers), weight * ~np.isnan(numbers)]
         return {axis.name: found for axis, found in zip(self.axes, values)}, np.column_stack(terms)
 

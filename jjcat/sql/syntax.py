@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from jjcat.errors import JjcatError
 from jjcat.sql.connections import calculator, quote_text
@@ -74,6 +74,25 @@ def number_of(tree: Tree) -> float | None:
     if tree["class"] != "CONSTANT" or not isinstance(value := tree["value"].get("value"), int | float):
         return None
     return float(value / 10 ** (tree["value"]["type"].get("type_info") or {}).get("scale", 0))
+
+
+class Inequality(NamedTuple):
+    """A `value` lies above a number, or below it."""
+
+    value: Tree
+    number: float
+    is_above: bool
+    may_equal: bool
+
+
+def inequality_of(tree: Tree) -> Inequality | None:
+    if tree["class"] != "COMPARISON" or "THAN" not in tree["type"]:
+        return None
+    for own, other, above in (("left", "right", "GREATER"), ("right", "left", "LESS")):
+        number = number_of(tree[other])
+        if number is not None:
+            return Inequality(tree[own], number, is_above=above in tree["type"], may_equal="EQUAL" in tree["type"])
+    return None
 
 
 def operands(tree: Tree, function: str) -> list[Tree]:

@@ -13,7 +13,7 @@ from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.stars import Stars
 from jjcat.numerics.arrays import BoolArray, Range
 from jjcat.sql.intervals import Interval, may_hold
-from jjcat.sql.syntax import number_of, operands, quantity_of
+from jjcat.sql.syntax import inequality_of, operands, quantity_of
 from jjcat.survey.expressions import Expression, all_hold
 from jjcat.survey.options import EVERYTHING
 
@@ -27,18 +27,17 @@ _UNLESS_MEASURED = {"l": ("lon_deg", (0, 360)), "b": ("lat_deg", (-90, 90)), "ab
 
 def _comparison(condition: Expression) -> tuple[str, Range] | None:
     """For QUANTITY < NUMBER and its like: the quantity, and a range that includes its lower end only."""
-    tree, kind = condition.tree, condition.tree["type"]
-    if tree["class"] != "COMPARISON" or "THAN" not in kind:
+    found = inequality_of(condition.tree)
+    if not found:
         return None
-    for own, other, word in (("left", "right", "LESS"), ("right", "left", "GREATER")):
-        inside = operands(tree[own], "abs")
-        name, number = f"abs_{quantity_of(inside[0])}" if inside else quantity_of(tree[own]), number_of(tree[other])
-        if name and number is not None:
-            above = math.nextafter(number, math.inf)
-            if word in kind:
-                return name, (-math.inf, above if "EQUAL" in kind else number)
-            return name, (number if "EQUAL" in kind else above, math.inf)
-    return None
+    inside = operands(found.value, "abs")
+    name = f"abs_{quantity_of(inside[0])}" if inside else quantity_of(found.value)
+    if not name:
+        return None
+    just_above = math.nextafter(found.number, math.inf)
+    if found.is_above:
+        return name, (found.number if found.may_equal else just_above, math.inf)
+    return name, (-math.inf, just_above if found.may_equal else found.number)
 
 
 def as_option(condition: Expression, bands: list[str], has_errors: bool) -> tuple[str, Any] | None:

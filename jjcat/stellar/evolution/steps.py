@@ -58,6 +58,17 @@ def at_state(values: FloatArray, corners: Corners, state: int) -> float:
     return float(w[0] * m[f0, a0, state] + w[1] * m[f0, a1, state] + w[2] * m[f1, a0, state] + w[3] * m[f1, a1, state])
 
 
+@compiled
+def mass_in_step(
+    ln_mass: FloatArray, imf_per_ln_mass: FloatArray, corners: Corners, step: int, along: float
+) -> tuple[float, float]:
+    """ln(mass) so far along a step, and the stars per solar mass formed that the whole step holds at that rate."""
+    start = at_state(ln_mass, corners, step)
+    width = at_state(ln_mass, corners, step + 1) - start
+    own = start + along * width
+    return own, max(width, 0.0) * imf_at(imf_per_ln_mass, own)
+
+
 def _over_corners(which: np.ufunc, values: FloatArray) -> FloatArray:
     """From (metallicity, age, ...) to (patch, ...)."""
     values = which(values[1:], values[:-1]) if values.shape[0] > 1 else values

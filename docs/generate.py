@@ -10,7 +10,7 @@ from pathlib import Path
 
 import jjcat
 from benchmarks.pages import DOCS, fill, table
-from jjcat.cli import app, isochrones, main
+from jjcat.cli import app, dust, isochrones, main
 from jjcat.columns import meaning
 from jjcat.galaxy.stars import PAIR_NAMES
 from jjcat.parameters.jjmodel import KEYS
@@ -47,7 +47,7 @@ def run(*arguments: str) -> str:
 
 
 def _commands() -> str:
-    groups = {"": app, "isochrones ": isochrones.app}
+    groups = {"": app, "isochrones ": isochrones.app, "dust ": dust.app}
     names = [
         prefix + (one.name or one.callback.__name__.replace("_", "-"))
         for prefix, group in groups.items()
@@ -100,7 +100,11 @@ def sections(model: jjcat.Model) -> dict[str, dict[str, str]]:
     ]
     options = [("`--survey NAME|FILE`", "`survey`", "A TOML file of the options below, or a ready one by name.")]
     options += [
-        (f"`{one.flag} {one.metavar}".strip() + "`", f"`{name}{'' if one.metavar else '=False'}`", one.help)
+        (
+            f"`{one.flag} {one.metavar}".strip() + "`",
+            f"`{name}`" if one.metavar else f"`{name}={'--no-' not in one.flag}`",
+            one.help,
+        )
         for name, one in OPTIONS.items()
     ]
     gallery = (

@@ -1,4 +1,7 @@
-"""Make the dust tables from the pinned packages: `python -m dust.recipe FOLDER`."""
+"""Make the dust tables from the pinned packages: `python -m dust.recipe FOLDER`.
+
+The clouds also need the survey tables in JJCAT_TEST_DATA.
+"""
 
 import io
 import sys
@@ -13,6 +16,8 @@ from astropy.table import Table
 from cdshealpix import nested
 from mocpy import MOC
 
+from benchmarks.pages import DATA
+from dust import clouds, sfd
 from isochrones.sources import cardelli, member
 from jjcat.numerics.arrays import FloatArray
 from jjcat.sky import healpix
@@ -54,7 +59,7 @@ def reddening_map(folder: Path) -> FloatArray:
         at_centres += wanted - np.log(
             np.exp(_interpolated(at_centres, within.l, within.b)).reshape(-1, 16).mean(axis=1)
         )
-    l_deg, b_deg = np.meshgrid(*(np.linspace(-end, end, 2 * end * _STEPS_PER_DEG + 1) for end in (180, 90)))
+    l_deg, b_deg = sfd.grid_deg(_STEPS_PER_DEG)
     return _interpolated(at_centres, l_deg.ravel(), b_deg.ravel()).reshape(l_deg.shape)
 
 
@@ -90,3 +95,6 @@ if __name__ == "__main__":
     np.savez_compressed(_TABLES / "sfd.npz", milli_ln_ebv=np.round(1000 * ln_ebv).astype(np.int16))
     (_TABLES.parents[1] / "surveys" / "euclid-wide.moc").write_text(euclid_footprint(ln_ebv), encoding="ascii")
     np.savez_compressed(_TABLES / "band_curves.npz", **band_curves(sources))
+    fine_ebv = sfd.without_galaxies(sfd.published_ebv(sources))
+    fitted = clouds.fit(clouds.good_clusters(DATA), DATA, fine_ebv, clouds.Priors())
+    np.savez_compressed(_TABLES / "clouds.npz", **clouds.as_table(fitted, fine_ebv))

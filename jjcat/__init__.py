@@ -10,7 +10,19 @@ from jjcat.errors import JjcatError, JjcatWarning
 from jjcat.version import __version__
 
 if TYPE_CHECKING:
-    from jjcat.api import Likelihood, Model, Sweep, build, fit, fit_amr, import_isochrones, isochrone, open, query_mock
+    from jjcat.api import (
+        Likelihood,
+        Model,
+        Sweep,
+        build,
+        fit,
+        fit_amr,
+        import_dust,
+        import_isochrones,
+        isochrone,
+        open,
+        query_mock,
+    )
     from jjcat.parameters.load import load_parameters
     from jjcat.parameters.sections import Parameters
 
@@ -25,6 +37,7 @@ __all__ = [
     "build",
     "fit",
     "fit_amr",
+    "import_dust",
     "import_isochrones",
     "isochrone",
     "load_parameters",

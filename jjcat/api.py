@@ -70,6 +70,12 @@ class Model:
         """Versions, checksums, sizes and the solar values."""
         return describe.info(self._database)
 
+    def a_v(self, l_deg: Any, b_deg: Any, distance_pc: Any) -> Any:
+        """The mean A_V, in mag, of the model's default dust up to these places. The three are broadcast together."""
+        from jjcat.tasks.dust import mean_a_v
+
+        return mean_a_v(self.parameters, l_deg, b_deg, distance_pc)[()]
+
     def sql(
         self, text: str | None = None, params: query.Values = None, *, query_name: str | None = None, **selection: Any
     ) -> "Table":
@@ -274,6 +280,15 @@ def import_isochrones(
         accept_extinction,
         overwrite,
     )
+
+
+def import_dust(
+    name: str, output: PathLike, *, file: PathLike | None = None, nside: int = 128, overwrite: bool = False
+) -> None:
+    """Make a cube for `dust=` from a 3D map of the dustmaps package. `file` is the map's own, if it lies elsewhere."""
+    from jjcat.tasks import dust
+
+    dust.import_dust(name, output, file, nside, overwrite)
 
 
 def isochrone(

@@ -128,6 +128,8 @@ phot_rp_mean_mag | mag | phot.mag;em.opt.R | Observed Gaia RP magnitude
 phot_g_mean_flux_over_error | | stat.snr | Signal-to-noise ratio of the G flux
 phot_bp_mean_flux_over_error | | stat.snr | Signal-to-noise ratio of the BP flux
 phot_rp_mean_flux_over_error | | stat.snr | Signal-to-noise ratio of the RP flux
+source_density_deg2 | deg-2 | src.density | The model's sources with G < 20 about this direction, behind its own dust
+crowding_completeness | | stat.probability | Chance that Gaia does not lose the source to crowding
 parallax_over_error | | stat.snr | Observed parallax over its error
 bp_rp | mag | phot.color | Observed Gaia BP - RP colour
 bp_g | mag | phot.color | Observed Gaia BP - G colour

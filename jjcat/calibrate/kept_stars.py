@@ -12,8 +12,10 @@ import numpy as np
 from jjcat.disk.constants import TIME_STEP_GYR
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.galaxy import Galaxy
+from jjcat.galaxy.patchiness import own_a_v
 from jjcat.galaxy.stars import Stars, log_ages_yr
 from jjcat.mock.columns import Subjects, describe
+from jjcat.mock.crowding import source_density_deg2
 from jjcat.mock.pairs import Sources
 from jjcat.mock.pool import Pool
 from jjcat.mock.sampler import Lives
@@ -50,6 +52,7 @@ class Kept(NamedTuple):
     pixel: IntArray
     direction: FloatArray  # by (star, axis)
     distance_pc: FloatArray
+    dust_deviate: FloatArray
     separation_au: FloatArray
 
     @classmethod
@@ -63,6 +66,7 @@ class Kept(NamedTuple):
             pixel=sources.pixel,
             direction=sources.places.sky.vectors.T,
             distance_pc=sources.places.distance_pc,
+            dust_deviate=sources.dust_deviate,
             separation_au=sources.separation_au,
         )
 
@@ -125,6 +129,9 @@ class KeptStars:
         self._labels, self._which = np.unique(kept.label, return_inverse=True)
         self._pairs = _Pairs.of(survey.galaxy, kept.drawn) if survey.galaxy.has_binaries else None
         self._as_drawn: FloatArray | None = None
+        self._fixed: Columns = {}
+        if survey.has_crowding:
+            self._fixed["source_density_deg2"] = source_density_deg2(survey, self.places.sky)
 
     def _density(self, galaxy: Galaxy, component: Component, group: IntArray, births: Births) -> FloatArray:
         """The number of such stars, but for factors that no parameter changes."""
@@ -161,7 +168,8 @@ class KeptStars:
 
         dust, size = survey.dust, len(group)
         a_v = self.places.remembered("a_v", dust, lambda: dust.a_v(self.places)) if dust else np.zeros(size, np.float32)
-        sources = Sources.single(stars, kept.pixel, self.places, a_v, births.r_birth_kpc)
+        a_v = own_a_v(survey.patchiness, a_v, kept.dust_deviate)
+        sources = Sources.single(stars, kept.pixel, self.places, a_v, kept.dust_deviate, births.r_birth_kpc)
         sources = sources._replace(separation_au=kept.separation_au)
-        subjects = Subjects(survey, component, sources, 0, Streams.of(0, 0, self._seed), {})
+        subjects = Subjects(survey, component, sources, 0, Streams.of(0, 0, self._seed), dict(self._fixed))
         return density / self._as_drawn, describe(subjects, names)

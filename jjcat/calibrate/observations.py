@@ -39,6 +39,7 @@ OF_STARS = (
     "alpha_fe",
     "binaries",
 )
+OF_DUST = ("dust", "extinction")
 _LEAST_EXPECTED = 1e-3  # so that a lone star in a nearly empty bin does not rule the fit
 _STUDENT_DEGREES = 4
 _MOST_UNREACHED, _MOST_UNDRAWN = 0.001, 0.05
@@ -138,7 +139,7 @@ class Observations:
         """
         bands = self.survey.galaxy.bands
         sharp = [axis for axis in self._asked if axis.step and axis.name not in (*FIXED, *bands)]
-        if key.startswith("dust"):
+        if key.startswith(OF_DUST):
             return bool(self.survey.dust) and any(colour_bands(axis, bands) for axis in sharp)
         return bool(sharp) and key.startswith(OF_STARS)
 

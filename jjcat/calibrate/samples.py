@@ -10,7 +10,7 @@ import numpy as np
 
 from jjcat.disk.amr import thick_feh, thin_feh
 from jjcat.errors import JjcatError, warn
-from jjcat.galaxy.galaxy import solar_frame
+from jjcat.galaxy.tables import solar_frame
 from jjcat.galaxy.warp import CEPHEID_WARP, midplane_pc
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, take
 from jjcat.parameters.sections import Parameters

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from jjcat.calibrate.likelihood import Likelihood
-from jjcat.calibrate.observations import OF_STARS
+from jjcat.calibrate.observations import OF_DUST, OF_STARS
 from jjcat.errors import JjcatError, warn
 from jjcat.numerics.arrays import FloatArray
 from jjcat.parameters.sections import Parameters
@@ -53,7 +53,7 @@ def _step_sizes(likelihood: Likelihood) -> FloatArray:
             f"The counts are not smooth in {', '.join(np.array(likelihood.keys)[is_noisy])}. Their noise adds to the "
             "errors, which may be several times too small; wider bins lessen it."
         )
-    moves_tracers = [bool(integrated) and key.startswith((*OF_STARS, "dust")) for key in likelihood.our_keys]
+    moves_tracers = [bool(integrated) and key.startswith((*OF_STARS, *OF_DUST)) for key in likelihood.our_keys]
     return np.select([is_noisy, np.array(moves_tracers)], [_NOISY_STEP, _WIDE_STEP], _STEP)
 
 

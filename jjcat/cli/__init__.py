@@ -14,7 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jjcat.cli import calibration, isochrones, mocks, models, predictions
+from jjcat.cli import calibration, dust, isochrones, mocks, models, predictions
 from jjcat.cli.interrupt import ending_on_ctrl_c
 from jjcat.cli.shared import new_app, with_selection
 from jjcat.errors import JjcatError, JjcatWarning
@@ -28,6 +28,7 @@ for _command in (
 ):
     app.command()(with_selection(_command))
 app.add_typer(isochrones.app, name="isochrones")
+app.add_typer(dust.app, name="dust")
 
 
 def _print_version(wanted: bool) -> None:

@@ -81,7 +81,8 @@ def _selection_parameters() -> dict[str, Any]:
 
 
 def _selection(given: dict[str, Any]) -> Selection:
-    options: dict[str, Any] = {"extrapolate": False} if given.pop("extrapolate") else {}
+    switches = {name: not one.flag.startswith("--no-") for name, one in OPTIONS.items() if not one.metavar}
+    options: dict[str, Any] = {name: value for name, value in switches.items() if given.pop(name)}
     for name, values in given.items():
         is_repeatable = name in OPTIONS and OPTIONS[name].repeatable
         if values and len(values) > 1 and not is_repeatable:

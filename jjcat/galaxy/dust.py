@@ -9,8 +9,11 @@ import numpy as np
 
 from jjcat.errors import JjcatError
 from jjcat.galaxy.dust_columns import DustColumns, Nodes, integrated_mag
+from jjcat.galaxy.dust_map import dust_map
+from jjcat.galaxy.tables import solar_frame
 from jjcat.numerics.arrays import FloatArray, bracket
 from jjcat.parameters.extensions import DustLayer
+from jjcat.parameters.sections import Parameters
 from jjcat.sky import healpix
 from jjcat.sky.extents import Cells
 from jjcat.sky.maps import PixelMap
@@ -22,10 +25,15 @@ class Dust(Protocol):
     def is_smooth(self) -> bool:
         """Whether a few sight lines will do, and those east of the centre stand for those west of it."""
 
-    def a_v(self, places: Places) -> FloatArray: ...
+    @property
+    def patchiness(self) -> float:
+        """The relative scatter of A_V among the stars at one place."""
+
+    def a_v(self, places: Places) -> FloatArray:
+        """Their mean."""
 
     def least_a_v(self, cells: Cells) -> FloatArray:
-        """No star in each cell has less."""
+        """No place in each cell has less."""
 
 
 def _layer_mag(layer: DustLayer, frame: SolarFrame, nodes: Nodes) -> FloatArray:
@@ -36,6 +44,14 @@ def _layer_mag(layer: DustLayer, frame: SolarFrame, nodes: Nodes) -> FloatArray:
 @lru_cache(maxsize=2)
 def exponential_layer(layer: DustLayer, frame: SolarFrame) -> DustColumns:
     return DustColumns(frame, partial(_layer_mag, layer, frame))
+
+
+def model_dust(parameters: Parameters, name: str) -> Dust | None:
+    """By its name: none, layer or map."""
+    frame = solar_frame(parameters)
+    if name == "map":
+        return dust_map(parameters.dust_map, parameters.warp, frame)
+    return exponential_layer(parameters.dust_layer, frame) if name == "layer" else None
 
 
 def _refuse_blanks(a_v: FloatArray, places: Places, source: str) -> FloatArray:
@@ -59,6 +75,7 @@ class Cube:
     name: str
 
     is_smooth = False
+    patchiness = 0.0
 
     def a_v(self, places: Places) -> FloatArray:
         pixels = healpix.pixels_of(places.sky, self.map.order, self.map.frame)
@@ -77,6 +94,7 @@ class Function:
 
     function: Callable[[FloatArray, FloatArray, FloatArray], Any]
     is_smooth = False
+    patchiness = 0.0
 
     def a_v(self, places: Places) -> FloatArray:
         shape = places.distance_pc.shape

@@ -1,94 +1,145 @@
-"""`--dust map` (extension): the observed total in each direction, spread in distance as a smooth layer is."""
+"""`--dust map` (extension): the observed total in each direction, spread in distance by a layer and its clouds."""
 
-import math
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.galaxy.dust_columns import DISTANCES_PC, DustColumns, Nodes, integrated_mag
+from jjcat.galaxy.dust_columns import DISTANCES_PC, LATITUDES_DEG, DustColumns, Nodes, integrated_mag
 from jjcat.galaxy.warp import midplane_pc
-from jjcat.numerics.arrays import FloatArray
-from jjcat.numerics.compiled import compiled
-from jjcat.numerics.interpolation import bilinear
+from jjcat.numerics.arrays import FloatArray, linear_weights
 from jjcat.parameters.extensions import DustMap, Warp
 from jjcat.resources import shipped
-from jjcat.sky.directions import lon_half_width_rad
-from jjcat.sky.extents import Cells, Span
+from jjcat.sky.extents import Cells
+from jjcat.sky.grids import least_on_grid, on_grid
 from jjcat.sky.places import Places, SolarFrame
 
 _IN_BUBBLE = 0.02  # of the density outside
 
 
+class Clouds(NamedTuple):
+    """`ln_contrast` is that of the density against the layer's, by (l, `lat_deg`, `distance_pc`). The longitudes run
+    evenly from -180 to 180. The totals are E(B-V), on grids: the observed one, and that of the layer with its clouds.
+    """
+
+    lat_deg: FloatArray
+    distance_pc: FloatArray
+    ln_contrast: FloatArray
+    total_ebv: FloatArray
+    smooth_ebv: FloatArray
+
+
+def from_percent_steps(steps: FloatArray) -> FloatArray:
+    """A grid is stored as the change of 100 ln(value) along each row, which packs well."""
+    codes = np.cumsum(steps, axis=1, dtype=np.int16)
+    lowest = codes.min()
+    return np.asarray(np.exp(np.arange(lowest, codes.max() + 1, dtype=np.float32) / 100)[codes - lowest])
+
+
 @cache
-def reddening() -> FloatArray:
-    """E(B-V) of Schlegel et al. (1998), evenly by (b from -90 to 90, l from -180 to 180)."""
+def shipped_clouds() -> Clouds:
+    with np.load(shipped("dust/tables", ".npz")["clouds"]) as archive:
+        return Clouds(
+            lat_deg=archive["lat_deg"],
+            distance_pc=archive["distance_pc"],
+            ln_contrast=archive["centi_ln_contrast"] / np.float32(100),
+            total_ebv=from_percent_steps(archive["total_ebv_steps"]),
+            smooth_ebv=from_percent_steps(archive["smooth_ebv_steps"]),
+        )
+
+
+@cache
+def coarse_sfd_ebv() -> FloatArray:
+    """E(B-V) of Schlegel et al. (1998) at a resolution of a degree, on a grid."""
     with np.load(shipped("dust/tables", ".npz")["sfd"]) as archive:
         return np.asarray(np.exp(archive["milli_ln_ebv"] / np.float32(1000)))
 
 
-@compiled
-def _at(table: FloatArray, row: float, column: float) -> float:
-    """The columns run round the sky."""
-    columns = table.shape[1] - 1
-    return bilinear(table, row, column - columns * math.floor(column / columns))
-
-
-@compiled
-def _look_up(table: FloatArray, l_deg: FloatArray, b_deg: FloatArray, found: FloatArray) -> None:
-    per_deg = (len(table) - 1) / 180
-    for n in range(len(found)):
-        found[n] = _at(table, (b_deg[n] + 90) * per_deg, (l_deg[n] + 180) * per_deg)
-
-
-@compiled
-def _least(table: FloatArray, l_deg: Span, b_deg: Span, found: FloatArray) -> None:
-    """Between nodes the table is linear, so its least value in a box is on a node or on the box's edge."""
-    per_deg = (len(table) - 1) / 180
-    for n in range(len(found)):
-        south, north = (b_deg.low[n] + 90) * per_deg, (b_deg.high[n] + 90) * per_deg
-        west, east = (l_deg.low[n] + 180) * per_deg, (l_deg.high[n] + 180) * per_deg
-        for row in range(math.floor(south), math.ceil(north) + 1):
-            for column in range(math.floor(west), math.ceil(east) + 1):
-                found[n] = min(found[n], _at(table, min(max(row, south), north), min(max(column, west), east)))
+def nearer_a_v(total_a_v: FloatArray, smooth_a_v: FloatArray, share: FloatArray) -> FloatArray:
+    """Where this `share` of the smooth model's column lies nearer. It starts as that model does and ends at the
+    observed total, whose fine structure so belongs to the far dust. It rises with each of the three.
+    """
+    return np.asarray(np.minimum(total_a_v, share * smooth_a_v * (total_a_v / smooth_a_v) ** share))
 
 
 @dataclass(frozen=True, eq=False)
 class SkyMap:
-    """`share` is the part of the total that lies nearer than a place."""
+    """`share` is the part of the smooth model's column that lies nearer than a place."""
 
-    total_a_v: FloatArray
+    law: DustMap
+    total_ebv: FloatArray
+    smooth_ebv: FloatArray | None
     share: DustColumns
     is_smooth = False
 
+    @property
+    def patchiness(self) -> float:
+        return self.law.patchiness
+
+    def _a_v(self, total_ebv: FloatArray, smooth_ebv: FloatArray | None, share: FloatArray) -> FloatArray:
+        if smooth_ebv is None:
+            return total_ebv * share
+        return nearer_a_v(total_ebv, self.law.near_factor * smooth_ebv, share)
+
     def a_v(self, places: Places) -> FloatArray:
-        total = np.empty(len(places), np.float32)
-        _look_up(self.total_a_v, places.sky.l, places.sky.b, total)
-        return total * self.share.a_v(places)
+        smooth_ebv = None if self.smooth_ebv is None else on_grid(self.smooth_ebv, places.sky)
+        return self.law.a_v_per_ebv * self._a_v(on_grid(self.total_ebv, places.sky), smooth_ebv, self.share.a_v(places))
 
     def least_a_v(self, cells: Cells) -> FloatArray:
-        centres, radius_rad = cells.pixels.centres, cells.pixels.radius_rad
-        sides = np.array([[-1], [1]])
-        l_deg = centres.l + sides * np.degrees(lon_half_width_rad(np.radians(centres.b), radius_rad))
-        total = np.full(len(centres), np.inf)
-        _least(self.total_a_v, Span(*l_deg), Span(*centres.b + sides * np.degrees(radius_rad)), total)
-        return np.asarray(total[cells.which] * self.share.least_a_v(cells))
+        total_ebv = least_on_grid(self.total_ebv, cells.pixels)[cells.which]
+        smooth_ebv = None if self.smooth_ebv is None else least_on_grid(self.smooth_ebv, cells.pixels)[cells.which]
+        return self.law.a_v_per_ebv * self._a_v(total_ebv, smooth_ebv, self.share.least_a_v(cells))
+
+
+def ln_layer_density(dust: DustMap, warp: Warp, frame: SolarFrame, nodes: Nodes) -> FloatArray:
+    """Against that in the plane at the Sun's radius."""
+    r_kpc = np.maximum(nodes.r_pc / 1000, 0.01)
+    outward_kpc = (nodes.r_pc - frame.r_pc) / 1000
+    ln_flare = np.clip(outward_kpc / dust.flare_length_kpc, -3, 3)
+    height_pc = np.abs(nodes.z_pc - midplane_pc(warp, nodes.x_pc, nodes.y_pc, r_kpc))
+    vertical = height_pc / dust.scale_height_pc * np.exp(-ln_flare) + ln_flare
+    hole = dust.hole_kpc * (1000 / frame.r_pc - 1 / r_kpc)
+    bubble = _IN_BUBBLE + (1 - _IN_BUBBLE) * -np.expm1(-((DISTANCES_PC / dust.bubble_pc) ** 4))
+    return np.asarray(hole - outward_kpc / dust.scale_length_kpc - vertical + np.log(bubble).astype(np.float32))
+
+
+def along_distance(distance_pc: FloatArray) -> FloatArray:
+    """By (node of a sight line, one of these distances): the weights that interpolate in ln(distance)."""
+    return linear_weights(np.log(distance_pc), np.log(np.maximum(DISTANCES_PC, 1)))
 
 
 def _share_nearer(dust: DustMap, warp: Warp, frame: SolarFrame, nodes: Nodes) -> FloatArray:
-    r_pc, x_pc, y_pc, z_pc = nodes
-    r_kpc, outward_kpc = np.maximum(r_pc / 1000, 0.01), (r_pc - frame.r_pc) / 1000
-    ln_flare = np.clip(outward_kpc / dust.flare_length_kpc, -3, 3)
-    height = np.abs(z_pc - midplane_pc(warp, x_pc, y_pc, r_kpc)) / dust.scale_height_pc * np.exp(-ln_flare)
-    bubble = _IN_BUBBLE + (1 - _IN_BUBBLE) * -np.expm1(-((DISTANCES_PC / dust.bubble_pc) ** 4))
-    hole = dust.hole_kpc * (1000 / frame.r_pc - 1 / r_kpc)
-    exponent = hole - outward_kpc / dust.scale_length_kpc - ln_flare - height + np.log(bubble).astype(np.float32)
-    columns = integrated_mag(1.0, exponent)
+    ln_density = ln_layer_density(dust, warp, frame, nodes)
+    if dust.source == "clouds":
+        clouds = shipped_clouds()
+        in_latitude = linear_weights(clouds.lat_deg, LATITUDES_DEG)
+        ln_density += in_latitude @ clouds.ln_contrast[nodes.longitude] @ along_distance(clouds.distance_pc).T
+    columns = integrated_mag(1.0, ln_density)
     return np.asarray(columns / columns[..., -1:])
 
 
 @lru_cache(maxsize=2)
+def _shares(shape: DustMap, warp: Warp, frame: SolarFrame) -> DustColumns:
+    columns = partial(_share_nearer, shape, warp, frame)
+    if shape.source == "clouds":
+        return DustColumns(frame, columns, longitudes=len(shipped_clouds().ln_contrast))
+    return DustColumns(frame, columns)
+
+
+@lru_cache(maxsize=2)
+def _total_ebv(source: str, saturation: float) -> FloatArray:
+    """Where the column is thick, its far-infrared glow overstates it."""
+    ebv = shipped_clouds().total_ebv if source == "clouds" else coarse_sfd_ebv()
+    return np.asarray(ebv * (1 + ebv**2) ** (-saturation / 2)) if saturation else ebv
+
+
+@lru_cache(maxsize=2)
 def dust_map(dust: DustMap, warp: Warp, frame: SolarFrame) -> SkyMap:
-    # Where the column is thick, its far-infrared glow overstates it.
-    total_a_v = dust.a_v_per_ebv * reddening() * (1 + reddening() ** 2) ** (-dust.saturation / 2)
-    return SkyMap(total_a_v, DustColumns(frame, partial(_share_nearer, dust, warp, frame)))
+    shape = dust.model_copy(update={"a_v_per_ebv": 1, "saturation": 0, "near_factor": 1, "patchiness": 0})
+    return SkyMap(
+        law=dust,
+        total_ebv=_total_ebv(dust.source, dust.saturation),
+        smooth_ebv=shipped_clouds().smooth_ebv if dust.source == "clouds" else None,
+        share=_shares(shape, warp, frame),
+    )

@@ -1,6 +1,6 @@
 """The components of one model, and the columns of their stars."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -12,21 +12,18 @@ from jjcat.disk.amr import high_alpha_library_feh
 from jjcat.galaxy.bar import Bar
 from jjcat.galaxy.component import Component, slice_rows
 from jjcat.galaxy.disks import Disk
-from jjcat.galaxy.dust import Dust, exponential_layer
-from jjcat.galaxy.dust_map import dust_map
+from jjcat.galaxy.dust import Dust, model_dust
 from jjcat.galaxy.power_law_halo import PowerLawHalo
 from jjcat.galaxy.sheet_halo import SheetHalo
 from jjcat.galaxy.stars import PAIR_NAMES, Stars, add_blended_light, alpha_fe, log_ages_yr, pair_columns
-from jjcat.galaxy.tables import Tables
+from jjcat.galaxy.tables import Tables, solar_frame
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, Range, concatenate
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.workers import in_background
 from jjcat.parameters.extensions import Warp
-from jjcat.parameters.sections import Parameters
-from jjcat.sky.places import Places, SolarFrame
+from jjcat.sky.places import Places
 from jjcat.stellar.evolution.binaries import Companions, Seekers, companions_of, pairing
 from jjcat.stellar.evolution.blends import brightest_blend
-from jjcat.stellar.evolution.grid import StateGrid
 from jjcat.stellar.evolution.steps import Steps, imf_per_ln_mass
 from jjcat.stellar.photometry.extinction import Extinction
 from jjcat.store.database import Database
@@ -46,22 +43,12 @@ _OF_SLICE = ("population_id", "stored_feh", "mass_formed_msun_pc2", "feh_width")
 _SLACK_DEX = 1e-3  # the rounding of a library's own ages and metallicities
 
 
-def solar_frame(parameters: Parameters) -> SolarFrame:
-    return SolarFrame(1000 * parameters.sun.r_kpc, parameters.sun.z_pc)
-
-
 class Light(NamedTuple):
     """How stars shine. It stays the same from one model of a sweep to the next."""
 
     steps: Steps
     extinction: Extinction
     rebuild: Rebuild
-
-    @classmethod
-    def of(
-        cls, grid: StateGrid, extinction_table: Columns, dust_curves: Mapping[str, Sequence[float]], rebuild: Rebuild
-    ) -> "Light":
-        return cls(Steps(grid), Extinction(extinction_table, dust_curves), rebuild)
 
 
 def _unstored_rows(component: Component) -> Columns:
@@ -102,8 +89,9 @@ class Galaxy:
     @classmethod
     def read(cls, database: Database) -> "Galaxy":
         if database not in _galaxies:
-            extinction = database.fetch("SELECT * FROM extinction"), database.metadata.get("dust_curves", {})
-            light = Light.of(database.state_grid(), *extinction, Rebuild.of(database))
+            terms = database.fetch("SELECT * FROM extinction")
+            extinction = Extinction(terms, database.metadata.get("dust_curves", {}))
+            light = Light(Steps(database.state_grid()), extinction, Rebuild.of(database))
             _galaxies[database] = cls(Tables.read(database), light)
         return _galaxies[database]
 
@@ -149,9 +137,7 @@ class Galaxy:
         return np.array([sun.u_kms, annuli["vc_kms"][annuli["is_solar"]][0] + sun.v_kms, sun.w_kms])
 
     def dust(self, name: str) -> Dust | None:
-        if name == "map":
-            return dust_map(self.parameters.dust_map, self.parameters.warp, self.frame)
-        return exponential_layer(self.parameters.dust_layer, self.frame) if name == "layer" else None
+        return model_dust(self.parameters, name)
 
     @property
     def solved_r_kpc(self) -> Range:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from jjcat.numerics.arrays import Columns
 from jjcat.parameters.sections import Parameters
+from jjcat.sky.places import SolarFrame
 from jjcat.store.database import Database
 
 if TYPE_CHECKING:
@@ -55,3 +56,7 @@ class Tables:
             disk.named_populations(),
             disk.kinematic_groups,
         )
+
+
+def solar_frame(parameters: Parameters) -> SolarFrame:
+    return SolarFrame(1000 * parameters.sun.r_kpc, parameters.sun.z_pc)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.galaxy.component import Component, Velocities
-from jjcat.mock import gaia
+from jjcat.mock import crowding, gaia
 from jjcat.mock.motions import relative_to_sun, seen_from_sun
 from jjcat.mock.pairs import Sources, first_of_system
 from jjcat.mock.streams import Streams
@@ -106,11 +106,28 @@ def _heliocentric(subjects: Subjects, names: list[str]) -> Columns:
     return relative_to_sun(subjects.sources.places, velocities, subjects.survey.galaxy.sun_kms)
 
 
+def _source_density(subjects: Subjects, names: list[str]) -> Columns:
+    """A fit keeps that of the model that its stars were drawn from."""
+    if "source_density_deg2" in subjects.columns:
+        return {}
+    return {"source_density_deg2": crowding.source_density_deg2(subjects.survey, subjects.sources.places.sky)}
+
+
+def _completeness(subjects: Subjects, names: list[str]) -> Columns:
+    density_deg2, gaia_g = subjects.columns["source_density_deg2"], subjects.columns["gaia_g"]
+    return {"crowding_completeness": crowding.Loss().completeness(density_deg2, gaia_g).astype(np.float32)}
+
+
 def _as_gaia_sees(subjects: Subjects, names: list[str]) -> Columns:
     release = subjects.survey.errors.gaia
     assert release
     has_bp_threshold = release == "dr3" and subjects.survey.galaxy.parameters.gaia.bp_threshold
-    return gaia.observe(subjects.random.gaia, subjects.columns, release, has_bp_threshold)
+    factors = gaia.ErrorFactors()
+    if subjects.survey.has_crowding:
+        density_deg2 = subjects.columns["source_density_deg2"]
+        normal = subjects.random.crowding.standard_normal(len(density_deg2))
+        factors = gaia.ErrorFactors(*crowding.Disturbance().factors(density_deg2, normal))
+    return gaia.observe(subjects.random.gaia, subjects.columns, release, has_bp_threshold, factors)
 
 
 def _with_noise(subjects: Subjects, names: list[str]) -> Columns:
@@ -136,6 +153,7 @@ def _groups(survey: Survey) -> list[Group]:
     errors = survey.errors
     noisy = [name for name in errors.columns if name not in GAIA_OBSERVED]
     by_gaia = (*GAIA_OBSERVED, *GAIA_MEASURED, "l", "b") if errors.gaia else ()
+    crowded = ("source_density_deg2",) if survey.has_crowding else ()
     return [
         Group(survey.galaxy.star_names, _of_star),
         Group(("l", "b", "ra", "dec"), _directions),
@@ -149,7 +167,9 @@ def _groups(survey: Survey) -> list[Group]:
         Group(("field",) if fields else (), _field, needs=lambda _: fields.columns if fields else ()),
         Group(MOTIONS, _motions),
         Group(HELIOCENTRIC, _heliocentric, needs=lambda _: Velocities._fields),
-        Group(by_gaia, _as_gaia_sees, needs=lambda _: (*GAIA_MEASURED, *GAIA_BANDS, "teff", "logg")),
+        Group(("source_density_deg2",), _source_density),
+        Group(("crowding_completeness",), _completeness, needs=lambda _: ("source_density_deg2", "gaia_g")),
+        Group(by_gaia, _as_gaia_sees, needs=lambda _: (*GAIA_MEASURED, *GAIA_BANDS, "teff", "logg", *crowded)),
         Group(noisy, _with_noise, needs=lambda _: errors.depths),
     ]
 

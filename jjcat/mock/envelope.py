@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.galaxy.component import Component, Density
+from jjcat.galaxy.patchiness import deviates, own_a_v
 from jjcat.galaxy.sheets import falling
 from jjcat.mock.brightness import limit_indices
 from jjcat.mock.pool import Pool, Stock
@@ -16,6 +17,14 @@ from jjcat.sky.extents import Cells, Extents, Span, cell_extents
 from jjcat.sky.healpix import FINEST_ORDER
 from jjcat.sky.places import moduli
 from jjcat.survey.survey import Survey
+
+# The stars at one place are bounded in strata of their quantile in A_V, since the least dimmed reach much further.
+_PATCHY_STRATA, _ONE_STRATUM = np.array([0, 0.08, 0.27, 0.5, 0.7, 0.87, 1]), np.array([0.0, 1.0])
+
+
+def dust_strata(survey: Survey) -> FloatArray:
+    """Their edges."""
+    return _PATCHY_STRATA if survey.patchiness else _ONE_STRATUM
 
 
 class Reach(NamedTuple):
@@ -31,7 +40,7 @@ class Reach(NamedTuple):
     sky_weight: FloatArray
     volume_weight: FloatArray
     apparent_mag: FloatArray
-    limit_index: IntArray
+    limit_index: IntArray  # by (cell, stratum of the dust)
 
 
 class Envelope(NamedTuple):
@@ -60,6 +69,9 @@ def _reach(survey: Survey, stock: Stock, cells: Cells, extents: Extents) -> Reac
         apparent_mag = np.min([limit.faintest(stock.band, pixels) for limit in survey.limits], axis=0).astype(float)
         a_v = survey.dust.least_a_v(cells) if survey.dust else a_v
     apparent_mag = apparent_mag[cells.which]
+    modulus = moduli(cells.distance_pc.low)
+    by_stratum = own_a_v(survey.patchiness, a_v[None], deviates(dust_strata(survey)[:-1, None]))
+    limit_index = [limit_indices(stock.limits, apparent_mag, modulus, least_a_v) for least_a_v in by_stratum]
     return Reach(
         first_pixel=pixels.numbers[cells.which] << pixel_bits,
         pixel_bits=np.full(len(cells.which), pixel_bits),
@@ -68,7 +80,7 @@ def _reach(survey: Survey, stock: Stock, cells: Cells, extents: Extents) -> Reac
         sky_weight=survey.footprint.bound(pixels)[cells.which],
         volume_weight=survey.volume.bound(extents),
         apparent_mag=apparent_mag,
-        limit_index=limit_indices(stock.limits, apparent_mag, moduli(cells.distance_pc.low), a_v),
+        limit_index=np.stack(limit_index, axis=1, dtype=np.int16),
     )
 
 
@@ -81,22 +93,41 @@ def annulus_share(radii_kpc: FloatArray, annulus: int, r_kpc: float) -> float:
 
 
 @compiled
-def _fill(pool: Pool, radii_kpc: FloatArray, r_kpc: Span, volume_pc3: FloatArray, found: Envelope) -> None:
+def _fill_midplane(pool: Pool, annulus: int, limit_index: IntArray, strata: FloatArray, found_pc3: FloatArray) -> None:
+    """By class: the stars per pc^3 that reach their limits."""
+    for nth in range(len(found_pc3)):
+        found_pc3[nth] = 0
+    first = 0
+    for stratum, limit in enumerate(limit_index):
+        if stratum + 1 == len(limit_index) or limit_index[stratum + 1] != limit:
+            share = np.float32(strata[stratum + 1] - strata[first])
+            total_pc3 = pool.total_pc3[limit, annulus]
+            for nth in range(len(found_pc3)):
+                found_pc3[nth] += share * total_pc3[nth]
+            first = stratum + 1
+
+
+@compiled
+def _fill(
+    pool: Pool, radii_kpc: FloatArray, strata: FloatArray, r_kpc: Span, volume_pc3: FloatArray, found: Envelope
+) -> None:
     for row, annulus in enumerate(found.annulus):
         nearest_kpc = min(max(radii_kpc[annulus], r_kpc.low[row]), r_kpc.high[row])
         found.density.relative[row] *= annulus_share(radii_kpc, annulus, nearest_kpc)
         weighted_pc3 = np.float32(found.density.relative[row] * volume_pc3[found.cell[row]])
         potential_km2s2 = np.float32(found.density.potential_km2s2[row])
-        midplane_pc3 = pool.total_pc3[found.reach.limit_index[row], annulus]
         hottest_s2km2 = pool.hottest_s2km2[annulus]
         running = found.running_candidates[row]
+        _fill_midplane(pool, annulus, found.reach.limit_index[row], strata, running)
         for nth in range(len(running)):
-            running[nth] = midplane_pc3[nth] * weighted_pc3 * falling(potential_km2s2 * hottest_s2km2[nth])
+            running[nth] = running[nth] * weighted_pc3 * falling(potential_km2s2 * hottest_s2km2[nth])
         for nth in range(1, len(running)):
             running[nth] += running[nth - 1]
 
 
-def _envelope(component: Component, pool: Pool, reach: Reach, extents: Extents, volume_pc3: FloatArray) -> Envelope:
+def _envelope(
+    component: Component, pool: Pool, strata: FloatArray, reach: Reach, extents: Extents, volume_pc3: FloatArray
+) -> Envelope:
     radii_kpc = component.radii_kpc
     inner = np.maximum(np.searchsorted(radii_kpc, extents.r_kpc.low, "right") - 1, 0)
     outer = np.minimum(np.searchsorted(radii_kpc, extents.r_kpc.high), len(radii_kpc) - 1)
@@ -115,7 +146,7 @@ def _envelope(component: Component, pool: Pool, reach: Reach, extents: Extents, 
         density=component.bound(annulus, extents._replace(r_kpc=own_kpc)),
         running_candidates=np.empty((len(cell), pool.total_pc3.shape[2]), np.float32),
     )
-    _fill(pool, radii_kpc, own_kpc, volume_pc3, found)
+    _fill(pool, radii_kpc, strata, own_kpc, volume_pc3, found)
     return found
 
 
@@ -124,10 +155,12 @@ def envelopes(survey: Survey, stock: Stock, cells: Cells, is_wanted: Mapping[str
     extents = cell_extents(survey.galaxy.frame, cells)
     reach = _reach(survey, stock, cells, extents)
     covered_share = reach.parts.many / 4.0 ** max(survey.footprint.cover.order - cells.pixels.order, 0)
-    volume_pc3 = cells.volume_pc3 * covered_share * reach.sky_weight * reach.volume_weight * (reach.limit_index > 0)
+    volume_pc3 = cells.volume_pc3 * covered_share * reach.sky_weight * reach.volume_weight
+    volume_pc3 *= reach.limit_index[:, 0] > 0
+    strata = dust_strata(survey)
     extents = survey.volume.narrowed(extents)
     return {
-        one.name: _envelope(one, stock.pools[one.name], reach, extents, volume_pc3 * is_wanted[one.name])
+        one.name: _envelope(one, stock.pools[one.name], strata, reach, extents, volume_pc3 * is_wanted[one.name])
         for one in survey.components
         if one.name in is_wanted
     }

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,7 +56,16 @@ def _radial_velocity_errors(stars: Columns, release: str) -> FloatArray:
     return errors
 
 
-def observe(random: np.random.Generator, stars: Columns, release: str, has_bp_threshold: bool) -> Columns:
+class ErrorFactors(NamedTuple):
+    """On each source's errors: those that the catalogue states, and those that it has."""
+
+    stated: FloatArray | float = 1.0
+    actual: FloatArray | float = 1.0
+
+
+def observe(
+    random: np.random.Generator, stars: Columns, release: str, has_bp_threshold: bool, factors: ErrorFactors
+) -> Columns:
     """The columns that change or appear. What Gaia would not measure is NaN, as it is null in the archive."""
     from pygaia.errors import astrometric
 
@@ -63,7 +73,10 @@ def observe(random: np.random.Generator, stars: Columns, release: str, has_bp_th
     sigmas = [*astrometric.position_uncertainty(g, release), astrometric.parallax_uncertainty(g, release)]
     sigmas = [sigma / 1000 for sigma in (*sigmas, *astrometric.proper_motion_uncertainty(g, release))]
     errors = dict(zip(GAIA_MEASURED, (*sigmas, _radial_velocity_errors(stars, release))))
-    noise = {name: sigma * random.standard_normal(len(g)) for name, sigma in errors.items()}
+    # The scatter beyond the stated errors is known only of the astrometry.
+    actual = dict.fromkeys(GAIA_MEASURED, factors.actual) | {"radial_velocity": factors.stated}
+    noise = {name: sigma * actual[name] * random.standard_normal(len(g)) for name, sigma in errors.items()}
+    errors = {name: sigma * factors.stated for name, sigma in errors.items()}
     dec = stars["dec"] + np.nan_to_num(noise["dec"]) / 3.6e6
     ra = stars["ra"] + np.nan_to_num(noise["ra"]) / 3.6e6 / np.cos(np.radians(stars["dec"]))
     sky = Sky.at(ra, dec, "icrs")
@@ -77,7 +90,7 @@ def observe(random: np.random.Generator, stars: Columns, release: str, has_bp_th
         if band == "bp" and has_bp_threshold:
             true = np.minimum(true, np.interp(true, *_thresholded_bp()))
         sigma = _magnitude_error(band, true, release)
-        sigma = np.where(sigma < 1, sigma, np.nan).astype(np.float32)
+        sigma = np.where(sigma < 1, np.minimum(sigma * factors.stated, 1), np.nan).astype(np.float32)
         seen[f"phot_{band}_mean_mag"] = (true + sigma * random.standard_normal(len(g))).astype(np.float32)
         seen[f"phot_{band}_mean_mag_error"], seen[f"phot_{band}_mean_flux_over_error"] = (
             sigma,

@@ -32,6 +32,7 @@ class Sources(NamedTuple):
     pixel: IntArray
     places: Places
     a_v: FloatArray
+    dust_deviate: FloatArray
     r_birth_kpc: FloatArray
     system: IntArray
     is_added: BoolArray
@@ -39,7 +40,13 @@ class Sources(NamedTuple):
 
     @classmethod
     def single(
-        cls, stars: Stars, pixel: IntArray, places: Places, a_v: FloatArray, r_birth_kpc: FloatArray
+        cls,
+        stars: Stars,
+        pixel: IntArray,
+        places: Places,
+        a_v: FloatArray,
+        dust_deviate: FloatArray,
+        r_birth_kpc: FloatArray,
     ) -> "Sources":
         size = len(pixel)
         return cls(
@@ -47,6 +54,7 @@ class Sources(NamedTuple):
             pixel,
             places,
             a_v,
+            dust_deviate,
             r_birth_kpc,
             system=np.arange(size),
             is_added=np.zeros(size, bool),
@@ -57,7 +65,10 @@ class Sources(NamedTuple):
     def none(cls, galaxy: Galaxy) -> "Sources":
         integers = np.zeros(0, np.int64)
         nowhere = Places(galaxy.frame, Sky(np.zeros((3, 0))), np.zeros(0))
-        return cls.single(Stars.blank(integers), integers, nowhere, np.zeros(0, np.float32), np.zeros(0))
+        none = np.zeros(0, np.float32)
+        return cls.single(
+            Stars.blank(integers), integers, nowhere, a_v=none, dust_deviate=none, r_birth_kpc=np.zeros(0)
+        )
 
 
 class Systems(NamedTuple):
@@ -72,7 +83,7 @@ class Systems(NamedTuple):
 
 
 def pair_up(survey: Survey, drawn: Drawn, random: np.random.Generator) -> Systems:
-    sources = Sources.single(drawn.stars, drawn.pixel, drawn.places, drawn.a_v, drawn.r_birth_kpc)
+    sources = Sources.single(drawn.stars, drawn.pixel, drawn.places, drawn.a_v, drawn.dust_deviate, drawn.r_birth_kpc)
     size = len(drawn.pixel)
     if not survey.galaxy.has_binaries:
         return Systems(sources, leads=np.ones(size, bool))

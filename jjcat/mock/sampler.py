@@ -59,7 +59,7 @@ class Sampler:
         survey, stock = self.survey, self.stock
         pool = stock.pools[component.name]
         candidates = draw_places(survey, envelope, rows, random.places)
-        grouped = draw_groups(component, pool, envelope, candidates, random.places)
+        grouped = draw_groups(survey, component, pool, envelope, candidates, random.places)
         sites = behind_dust(survey, stock, pool, envelope, grouped)
         births = draw_births(survey.galaxy, component, pool, sites, random.stars)
         masses = draw_masses(survey.galaxy, stock, sites, births, random.stars)

@@ -28,7 +28,7 @@ def _selected_companions(survey: Survey, added: Sources, random: np.random.Gener
         is_taken = random.random(len(added.pixel)) < survey.footprint.weight(added.places.sky)
         added = rows_of(added, np.flatnonzero(is_taken))
     if survey.dust:
-        added = added._replace(a_v=survey.dust.a_v(added.places))
+        added = added._replace(a_v=survey.a_v(added.places, added.dust_deviate))
     return rows_of(added, np.flatnonzero(_passes(survey, added, random)))
 
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.galaxy.component import Component, Density
+from jjcat.galaxy.patchiness import deviates
 from jjcat.galaxy.sheets import falling
 from jjcat.mock.brightness import limit_indices
-from jjcat.mock.envelope import Envelope, annulus_share
+from jjcat.mock.envelope import Envelope, annulus_share, dust_strata
 from jjcat.mock.places import Candidates
 from jjcat.mock.pool import Pool, Stock
 from jjcat.numerics.arrays import FloatArray, IntArray, rows_of
@@ -19,10 +20,12 @@ _BELOW_ONE = 1 - 2e-7  # also in single precision
 
 
 class Grouped(NamedTuple):
-    """The candidates that stay, each with its `group` of the pool."""
+    """The candidates that stay, each with its `group` of the pool, and its cell's limit for its `dust_deviate`."""
 
     candidates: Candidates
     group: IntArray
+    dust_deviate: FloatArray
+    limit_index: IntArray
 
 
 class Sites(NamedTuple):
@@ -33,6 +36,7 @@ class Sites(NamedTuple):
     pixel: IntArray
     places: Places
     a_v: FloatArray
+    dust_deviate: FloatArray
     group: IntArray
     limit_index: IntArray
     most_per_msun: FloatArray
@@ -98,8 +102,45 @@ def _pick_groups(
         group[n] = picked if odds.least_thinning[n] < thinning else -1
 
 
+@compiled
+def _pick_strata(
+    pool: Pool, odds: Odds, strata: FloatArray, limits: IntArray, quantile: FloatArray, limit_index: IntArray
+) -> None:
+    """Turns each uniform number into a quantile in A_V. Each stratum is as likely as the stars that reach its limit."""
+    for n in range(len(quantile)):
+        annulus, nth = divmod(odds.dispersion_class[n], pool.total_pc3.shape[2])
+        total_pc3 = pool.total_pc3[:, annulus, nth]
+        wanted_pc3 = 0.0
+        for stratum in range(limits.shape[1]):
+            wanted_pc3 += (strata[stratum + 1] - strata[stratum]) * total_pc3[limits[n, stratum]]
+        wanted_pc3 *= quantile[n] * _BELOW_ONE
+        for stratum in range(limits.shape[1]):
+            limit_index[n] = limits[n, stratum]
+            quantile[n] = strata[stratum] + wanted_pc3 / total_pc3[limit_index[n]]
+            if quantile[n] < strata[stratum + 1]:
+                break
+            wanted_pc3 -= (strata[stratum + 1] - strata[stratum]) * total_pc3[limit_index[n]]
+
+
+def _draw_dust_deviates(
+    survey: Survey, pool: Pool, odds: Odds, limits: IntArray, random: np.random.Generator
+) -> tuple[FloatArray, IntArray]:
+    """Also the limit for each. `limits` are by (candidate, stratum of the dust)."""
+    limit_index = limits[:, 0].astype(np.int64)
+    if not survey.patchiness:
+        return np.zeros(len(limits), np.float32), limit_index
+    quantile = random.random(len(limits))
+    _pick_strata(pool, odds, dust_strata(survey), limits, quantile, limit_index)
+    return deviates(quantile.astype(np.float32)), limit_index
+
+
 def draw_groups(
-    component: Component, pool: Pool, envelope: Envelope, candidates: Candidates, random: np.random.Generator
+    survey: Survey,
+    component: Component,
+    pool: Pool,
+    envelope: Envelope,
+    candidates: Candidates,
+    random: np.random.Generator,
 ) -> Grouped:
     """Each candidate gets a dispersion class and then a kinematic group, and stays by the density of that."""
     row, _, places = candidates
@@ -113,22 +154,24 @@ def draw_groups(
 
     likely = odds.candidate[:remaining]
     group = np.empty(remaining, np.int64)
-    limit_index = envelope.reach.limit_index[row[likely]]
+    limits = envelope.reach.limit_index.take(row[likely], axis=0)
+    dust_deviate, limit_index = _draw_dust_deviates(survey, pool, odds, limits, random)
     _pick_groups(pool, odds, limit_index, density.potential_km2s2[likely], random.random(remaining), group)
     staying = np.flatnonzero(group >= 0)
-    return Grouped(rows_of(candidates, likely[staying]), group[staying])
+    return Grouped(rows_of(candidates, likely[staying]), group[staying], dust_deviate[staying], limit_index[staying])
 
 
 def behind_dust(survey: Survey, stock: Stock, pool: Pool, envelope: Envelope, grouped: Grouped) -> Sites:
     """Each gets its extinction, and so the faintest star that could be seen there."""
     row, pixel, places = grouped.candidates
-    a_v = survey.dust.a_v(places) if survey.dust else np.zeros(len(row), np.float32)
-    of_cell = envelope.reach.limit_index[row]
+    a_v = survey.a_v(places, grouped.dust_deviate)
+    of_cell = grouped.limit_index
     of_place = limit_indices(stock.limits, envelope.reach.apparent_mag[row], places.modulus, a_v)
     return Sites(
         pixel=pixel,
         places=places,
         a_v=a_v,
+        dust_deviate=grouped.dust_deviate,
         group=grouped.group,
         limit_index=np.minimum(of_place, of_cell),
         most_per_msun=pool.most_per_msun[of_cell, pool.isochrones[grouped.group]],

@@ -161,6 +161,7 @@ class Drawn(NamedTuple):
     pixel: IntArray
     places: Places
     a_v: FloatArray
+    dust_deviate: FloatArray
     r_birth_kpc: FloatArray
     ln_mass: FloatArray
     pairing: FloatArray
@@ -193,6 +194,7 @@ def as_stars(
         pixel=sites.pixel[kept],
         places=sites.places[kept],
         a_v=sites.a_v[kept],
+        dust_deviate=sites.dust_deviate[kept],
         r_birth_kpc=births.r_birth_kpc[kept],
         ln_mass=masses.ln_mass,
         pairing=masses.pairing,

@@ -16,6 +16,7 @@ class Streams(NamedTuple):
     gaia: np.random.Generator
     photometry: np.random.Generator
     detection: np.random.Generator
+    crowding: np.random.Generator
 
     @classmethod
     def of(cls, order: int, pixel: int, seed: int) -> "Streams":

@@ -81,3 +81,8 @@ def concatenate(parts: list[Columns]) -> Columns:
 def as_numbers(values: Any, dtype: type = np.float64) -> FloatArray:
     """SQL's nulls become NaN."""
     return np.asarray(np.ma.filled(np.ma.asarray(values).astype(dtype), np.nan))
+
+
+def linear_weights(nodes: FloatArray, values: FloatArray) -> FloatArray:
+    """By (value, node): the weights of a linear interpolation. Beyond the ends, their values hold."""
+    return np.array([np.interp(values, nodes, one) for one in np.eye(len(nodes))], np.float32).T

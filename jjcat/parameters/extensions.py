@@ -134,13 +134,27 @@ class Gaia(Section):
 class DustMap(Section):
     """How `--dust map` spreads the observed total along each line of sight (extension)."""
 
+    source: Literal["sfd", "clouds"] = Field(
+        "sfd", description="sfd: totals at 1 deg, and a smooth layer; or clouds: at 1/6 deg, with fitted clouds in it"
+    )
     a_v_per_ebv: float = number(2.742, "A_V over the map's E(B-V) (Schlafly & Finkbeiner 2011)", 0, 5)
-    saturation: float = number(0.0, "The total is divided by (1 + E(B-V)^2) to half this power", 0, 0.9)
+    saturation: float = number(0.0, "The total is divided by (1 + E(B-V)^2) to half this power", -0.9, 0.9)
     scale_height_pc: float = number(110.0, "Exponential scale height at the Sun", 30, 500)
     scale_length_kpc: float = number(3.0, "Exponential scale length of the surface density", 1, 100)
     flare_length_kpc: float = number(8.4, "The scale height grows with R on this length", 2, 1000)
     hole_kpc: float = number(0.0, "An inner hole like that of the disks", 0, 30)
     bubble_pc: float = number(100.0, "Radius of the Local Bubble", 10, 300)
+    near_factor: float = number(1.0, "Scales the near dust of clouds, and leaves the totals", 0.1, 10)
+    patchiness: float = number(0.0, "Relative scatter of A_V among the stars at one place", 0, 0.5)
+
+
+class ExtinctionLaw(Section):
+    """How extinction changes with wavelength, for any source of dust (extension)."""
+
+    law: Literal["cardelli", "wang_chen"] = Field(
+        "cardelli", description="cardelli (1989), for R_V = 3.1; or wang_chen (2019), which is steeper in the infrared"
+    )
+    steepening: float = number(0.0, "The law is divided by (wavelength / that of V) to this power", -1, 1)
 
 
 class DustLayer(Section):

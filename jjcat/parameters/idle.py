@@ -22,6 +22,8 @@ def _idle_parts(model: Parameters) -> Iterator[tuple[tuple[str, ...], str]]:
         yield ("imf.slopes", "imf.breaks_msun"), f"imf.law is {model.imf.law}"
     if model.halo.feh_points == 1:
         yield ("halo.feh_sigma",), "halo.feh_points is 1"
+    if model.dust_map.source != "clouds":
+        yield ("dust_map.near_factor",), f"dust_map.source is {model.dust_map.source}"
     for section, switch, rest in (
         ("bar", "mass_msun", ()),
         ("warp", "slope", ()),

@@ -16,6 +16,7 @@ from jjcat.parameters.extensions import (
     DustLayer,
     DustMap,
     Dwarfs,
+    ExtinctionLaw,
     Extrapolation,
     Gaia,
     InnerHole,
@@ -315,6 +316,7 @@ class Parameters(Section):
     dust: DefaultDust = DefaultDust()
     dust_layer: DustLayer = DustLayer()
     dust_map: DustMap = DustMap()
+    extinction: ExtinctionLaw = ExtinctionLaw()
     gaia: Gaia = Gaia()
     assemblies: Assemblies = Assemblies()
 

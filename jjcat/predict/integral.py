@@ -127,7 +127,7 @@ class Integral:
     @cached_property
     def _tables(self) -> list[LuminosityFunctions]:
         magnitudes, spacing = self.magnitudes, self.spacing
-        of_light = tuple(magnitudes.bands), magnitudes.has_dust, spacing.magnitude
+        of_light = tuple(magnitudes.bands), magnitudes.has_dust, magnitudes.survey.patchiness, spacing.magnitude
         return recent(
             magnitudes.survey.galaxy,
             key=(self.traced, self.tells_error, of_light, spacing.ln_sigma),

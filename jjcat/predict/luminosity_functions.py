@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.galaxy.component import Component
+from jjcat.galaxy.patchiness import LEAST_DEVIATE, MOST_DEVIATE, deviates
 from jjcat.galaxy.sheets import falling
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import split_position
 from jjcat.predict.axes import Axis
 from jjcat.predict.elements import Elements, Runs
-from jjcat.predict.magnitudes import LN_TEFF, REFERENCE_TEFF, Magnitudes, teff_nodes
+from jjcat.predict.magnitudes import LN_TEFF, REFERENCE_TEFF, Magnitudes, dust_quantiles, teff_nodes
 from jjcat.predict.sheets import Sheets, ZoneVolumes, sheets_of, zone_volumes
 from jjcat.predict.tally import Tally, tracer_columns
 from jjcat.predict.tolerance import LINEAR_STEP, Spacing
@@ -29,17 +30,24 @@ _USUAL_TEFFS = np.array([3200.0, 3800, 6000, 10_000, 30_000])
 _ENDLESS = 1e9  # a position beyond any grid
 
 
-def _beside_reference_mag(magnitudes: Magnitudes, teff: FloatArray, a_v: FloatArray) -> FloatArray:
-    """How much more dust dims these stars than the reference star."""
-    band = magnitudes.bands[0]
-    return (magnitudes.lost_mag(band, teff, a_v) - magnitudes.lost_mag(band, REFERENCE_TEFF, a_v)).astype(float)
+class Dimming(NamedTuple):
+    """How much more dust dims some stars than the reference star: on average, and per deviate of their own A_V."""
+
+    mean: FloatArray
+    scatter: FloatArray
+
+    @classmethod
+    def of(cls, magnitudes: Magnitudes, teff: FloatArray, a_v: FloatArray, unit_mag: float = 1) -> "Dimming":
+        mean, scatter = magnitudes.patchy_lost_mag(magnitudes.bands[0], teff, a_v)
+        beside = mean - magnitudes.lost_mag(magnitudes.bands[0], REFERENCE_TEFF, a_v)
+        return cls(beside.astype(float) / unit_mag, scatter.astype(float) / unit_mag)
 
 
 def dust_nodes(magnitudes: Magnitudes) -> FloatArray:
     """Values of A_V so close that no star moves by more than a step against the reference star."""
     if not magnitudes.has_dust:
         return np.zeros(1)
-    beside = _beside_reference_mag(magnitudes, _USUAL_TEFFS[:, None], _A_V)
+    beside = np.vstack(Dimming.of(magnitudes, _USUAL_TEFFS[:, None], _A_V))
     moved = np.append(0, np.cumsum(np.abs(np.diff(beside)).max(axis=0) + 1e-6))
     # The steps grow where hardly a star is left to see.
     steps = np.log1p(moved / 2) * 2 / LINEAR_STEP
@@ -47,7 +55,9 @@ def dust_nodes(magnitudes: Magnitudes) -> FloatArray:
 
 
 class Entries(NamedTuple):
-    """The tracers as a table takes them. `position` is an absolute magnitude, as an index."""
+    """The tracers as a table takes them. `position` is an absolute magnitude, as an index. Each is entered with each
+    of its `dust_deviates`.
+    """
 
     zone: IntArray
     member: IntArray
@@ -56,20 +66,29 @@ class Entries(NamedTuple):
     chances: FloatArray
     position: FloatArray
     teff_node: IntArray
+    dust_deviates: FloatArray
 
 
 @compiled
-def _fill_table(entries: Entries, sheets: Sheets, reddening: FloatArray, table: FloatArray) -> None:
-    """`table` is by (zone, absolute magnitude, column, term of the resolving, sheet)."""
-    for n, member in enumerate(entries.member):
+def _enter(entries: Entries, sheets: Sheets, n: int, share: float, cells: FloatArray) -> None:
+    """`cells` are by (column, term of the resolving, sheet)."""
+    member = entries.member[n]
+    for total in range(entries.terms_per_msun.shape[1]):
+        cell = cells[entries.column[n] + total]
+        for term in range(entries.chances.shape[1]):
+            per_msun = share * entries.terms_per_msun[n, total] * entries.chances[n, term]
+            for sheet in range(sheets.spans[member, 0], sheets.spans[member, 1]):
+                cell[term, sheet] += per_msun * sheets.formed_msun_pc3[member, sheet]
+
+
+@compiled
+def _fill_table(entries: Entries, sheets: Sheets, dimming: Dimming, table: FloatArray) -> None:
+    """`table` is by (zone, absolute magnitude, column, term of the resolving, sheet), and `dimming` by Teff."""
+    for n, teff in enumerate(entries.teff_node):
         if 0 <= entries.column[n] < table.shape[2]:
-            magnitude = math.ceil(entries.position[n] + reddening[entries.teff_node[n]])
-            for total in range(entries.terms_per_msun.shape[1]):
-                cell = table[entries.zone[n], magnitude, entries.column[n] + total]
-                for term in range(entries.chances.shape[1]):
-                    per_msun = entries.terms_per_msun[n, total] * entries.chances[n, term]
-                    for sheet in range(sheets.spans[member, 0], sheets.spans[member, 1]):
-                        cell[term, sheet] += per_msun * sheets.formed_msun_pc3[member, sheet]
+            for deviate in entries.dust_deviates[n]:
+                magnitude = math.ceil(entries.position[n] + dimming.mean[teff] + deviate * dimming.scatter[teff])
+                _enter(entries, sheets, n, 1 / entries.dust_deviates.shape[1], table[entries.zone[n], magnitude])
 
 
 @compiled
@@ -232,13 +251,18 @@ class LuminosityFunctions:
         if magnitudes.bands:
             position = tracers.columns[f"abs_{magnitudes.bands[0]}"] / np.float32(self._step_mag)
         self._a_v = dust_nodes(magnitudes)
-        self._reddening: FloatArray = np.zeros((1, 1))  # by (A_V, Teff), in steps of the grid
+        self._dimming = Dimming(*np.zeros((2, 1, 1)))  # by (A_V, Teff), in steps of the grid
         teff_node: IntArray = np.zeros(len(tracers.bin), np.int32)
+        dust_deviates: FloatArray = np.zeros((len(tracers.bin), 1), np.float32)
         if magnitudes.has_dust:
-            self._reddening = _beside_reference_mag(magnitudes, np.exp(LN_TEFF), self._a_v[:, None]) / self._step_mag
+            self._dimming = Dimming.of(magnitudes, np.exp(LN_TEFF), self._a_v[:, None], self._step_mag)
             teff_node = teff_nodes(tracers.columns["teff"])
-        self._brightest = math.floor(float(position.min()) + self._reddening.min()) - bool(magnitudes.bands)
-        size = math.ceil(float(position.max()) + self._reddening.max()) - self._brightest + 1 + bool(magnitudes.bands)
+        if magnitudes.has_dust and magnitudes.survey.patchiness:
+            quantile = dust_quantiles(len(tracers.bin))
+            dust_deviates = deviates(np.column_stack([quantile, 1 - quantile]))  # whose noise cancels
+        least, most = (self._dimming.mean + end * self._dimming.scatter for end in (LEAST_DEVIATE, MOST_DEVIATE))
+        self._brightest = math.floor(float(position.min()) + least.min()) - bool(magnitudes.bands)
+        size = math.ceil(float(position.max()) + most.max()) - self._brightest + 1 + bool(magnitudes.bands)
         self._entries = Entries(
             zone=tracers.zone,
             member=tracers.member,
@@ -247,6 +271,7 @@ class LuminosityFunctions:
             chances=tracers.chances,
             position=position - self._brightest,
             teff_node=teff_node,
+            dust_deviates=dust_deviates,
         )
         columns = len(bins) * replicas * traced.sums
         terms = tracers.chances.shape[1]
@@ -267,7 +292,8 @@ class LuminosityFunctions:
                 self._tables = np.zeros((len(self._a_v), *self._shape), np.float32)
             for node in range(self._filled, dust_nodes):
                 table = np.zeros(self._shape, np.float32)
-                _fill_table(self._entries, self._sheets, self._reddening[node], table)
+                dimming = Dimming(self._dimming.mean[node], self._dimming.scatter[node])
+                _fill_table(self._entries, self._sheets, dimming, table)
                 _accumulate(table.reshape(*self._shape[:2], -1))
                 self._tables[node] = table
                 self._filled = node + 1
@@ -286,7 +312,7 @@ class LuminosityFunctions:
             a_v = elements.a_v(magnitudes.survey.dust)
             dust, modulus = places.remembered(
                 "dimming",
-                (magnitudes.survey.dust, magnitudes.bands),
+                (magnitudes.survey.dust, magnitudes.survey.galaxy.extinction, magnitudes.bands),
                 lambda: np.array(
                     [np.interp(a_v, self._a_v, np.arange(len(self._a_v))), modulus + magnitudes.dimming_mag(a_v)]
                 ),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jjcat.galaxy.patchiness import a_v_scatter
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray
 from jjcat.predict.axes import Axis
 from jjcat.survey.survey import Survey
@@ -19,6 +20,11 @@ LN_TEFF = np.arange(math.log(2500), math.log(100_000), 0.005)  # at which the ex
 def teff_nodes(teff: FloatArray) -> IntArray:
     position = (np.log(teff) - LN_TEFF[0]) / (LN_TEFF[1] - LN_TEFF[0])
     return np.asarray(np.clip(position + 0.5, 0, len(LN_TEFF) - 1), np.int32)
+
+
+def dust_quantiles(tracers: int) -> FloatArray:
+    """Any run of them is evenly spread, and has no bond with the golden sequence."""
+    return (np.arange(tracers) * math.sqrt(2) % 1).astype(np.float32)
 
 
 def quantity_of(axis: Axis) -> str:
@@ -113,6 +119,14 @@ class Magnitudes:
             if self.has_dust and band in self.bands:
                 lost += sign * self.survey.galaxy.extinction.of(band, teff, a_v)
         return lost
+
+    def patchy_lost_mag(
+        self, quantity: str, teff: FloatArray | float, a_v: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Among the stars at a place with this mean A_V: the mean of what dust adds, and its change per deviate."""
+        scatter = a_v_scatter(self.survey.patchiness, a_v)
+        less, more = (self.lost_mag(quantity, teff, a_v + sign * scatter) for sign in (-1, 1))
+        return (less + more) / 2, (more - less) / 2
 
     def dimming_mag(self, a_v: FloatArray) -> FloatArray:
         """The most that dust does to any of a typical star's magnitudes."""

@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.galaxy.component import Component
+from jjcat.galaxy.patchiness import LEAST_DEVIATE, MOST_DEVIATE, deviates
 from jjcat.galaxy.sheets import falling
 from jjcat.numerics.arrays import GOLDEN, FloatArray, IntArray, running_total
 from jjcat.numerics.compiled import compiled
-from jjcat.numerics.interpolation import split_position
+from jjcat.numerics.interpolation import mix, split_position
 from jjcat.predict.elements import Elements, Runs
 from jjcat.predict.hands import Deal
 from jjcat.predict.lattice import QUARTERS
-from jjcat.predict.magnitudes import LN_TEFF, Magnitudes, teff_nodes
+from jjcat.predict.magnitudes import LN_TEFF, REFERENCE_TEFF, Magnitudes, dust_quantiles, teff_nodes
 from jjcat.predict.sheets import ZoneVolumes, zone_volumes
 from jjcat.predict.tally import Tally, Usage, tracer_columns
 from jjcat.predict.tracers import Traced
@@ -41,6 +42,7 @@ class Hands(NamedTuple):
     intrinsic: FloatArray
     teff_node: IntArray
     depth: FloatArray
+    dust_deviate: FloatArray
     member: IntArray
     column: IntArray
     terms_per_msun: FloatArray
@@ -58,11 +60,15 @@ class Members(NamedTuple):
 
 
 class Light(NamedTuple):
-    """By quantity. `per_a_v` is by (quantity, A_V, Teff). A quantity without an axis has one bin."""
+    """By quantity. `per_a_v` is by (quantity, A_V, Teff). A quantity without an axis has one bin.
+
+    What dust adds changes by the share `scatter` per deviate of a star's own A_V, by (quantity, A_V).
+    """
 
     per_modulus: FloatArray
     per_a_v: FloatArray
     least_per_a_v: FloatArray
+    scatter: FloatArray
     low: FloatArray
     bins_per_mag: FloatArray
     bins: IntArray
@@ -136,6 +142,8 @@ def _bright_enough(hands: Hands, first: int, end: int, light: Light, views: View
     dust, _ = split_position(math.sqrt(views.a_v[n]) / _ROOT_A_V_STEP, light.per_a_v.shape[1])
     least_per_a_v = min(light.least_per_a_v[dust], light.least_per_a_v[dust + 1])
     faintest -= light.per_modulus[0] * (views.modulus[n] - views.modulus_depth[n] / 2)
+    scatter = least_per_a_v * views.a_v[n] * max(light.scatter[0, dust], light.scatter[0, dust + 1])
+    faintest -= min(LEAST_DEVIATE * scatter, MOST_DEVIATE * scatter)
     faintest -= least_per_a_v * views.a_v[n] - abs(least_per_a_v * views.a_v_depth[n]) / 2
     while first < end:
         middle = (first + end) // 2
@@ -153,6 +161,7 @@ def _fill_cells(
     """Each tracer's bin of the magnitudes, in element n; negative if it fails a limit."""
     teff_node = hands.teff_node[part]
     depth = hands.depth[part]
+    dust_deviate = hands.dust_deviate[part]
     dust, to_dustier = split_position(math.sqrt(views.a_v[n]) / _ROOT_A_V_STEP, light.per_a_v.shape[1])
     a_v = views.a_v[n]
     a_v_depth = views.a_v_depth[n]
@@ -163,6 +172,7 @@ def _fill_cells(
         intrinsic = hands.intrinsic[quantity, part]
         low, high = limits[quantity]
         clearer, denser = light.per_a_v[quantity, dust], light.per_a_v[quantity, dust + 1]
+        scatter = a_v * np.float32(mix(light.scatter[quantity, dust], light.scatter[quantity, dust + 1], to_dustier))
         modulus = light.per_modulus[quantity] * views.modulus[n]
         modulus_depth = light.per_modulus[quantity] * views.modulus_depth[n]
         origin = light.low[quantity]
@@ -171,7 +181,8 @@ def _fill_cells(
         for tracer in range(len(depth)):
             node = teff_node[tracer]
             per_a_v = clearer[node] + dustier * (denser[node] - clearer[node])
-            seen = intrinsic[tracer] + modulus + per_a_v * a_v + depth[tracer] * (modulus_depth + per_a_v * a_v_depth)
+            own_a_v = a_v + depth[tracer] * a_v_depth + dust_deviate[tracer] * scatter
+            seen = intrinsic[tracer] + modulus + depth[tracer] * modulus_depth + per_a_v * own_a_v
             index = min(np.int32((seen - origin) * bins_per_mag), bins - np.int32(1))
             passes = (seen >= low) & (seen < high) & (cell[tracer] >= 0)
             cell[tracer] = cell[tracer] * bins + index if passes else np.int32(-1)
@@ -255,11 +266,17 @@ def _light(magnitudes: Magnitudes) -> Light:
     quantities = magnitudes.quantities
     a_v = _A_V[:, None]
     axes = list(map(magnitudes.axis_of, quantities))
-    per_a_v = np.array([magnitudes.lost_mag(one, np.exp(LN_TEFF), a_v) / a_v for one in quantities], np.float32)
+    per_a_v = np.array(
+        [magnitudes.patchy_lost_mag(one, np.exp(LN_TEFF), a_v)[0] / a_v for one in quantities], np.float32
+    )
+    mean, scatter = np.stack([magnitudes.patchy_lost_mag(one, REFERENCE_TEFF, _A_V) for one in quantities], axis=1)
     return Light(
         per_modulus=np.array(["-" not in quantity for quantity in quantities], np.float32),
         per_a_v=per_a_v,
         least_per_a_v=per_a_v[0].min(axis=1),
+        scatter=np.divide(scatter, mean, out=np.zeros_like(mean), where=mean != 0).clip(
+            0, magnitudes.survey.patchiness
+        ),
         low=np.array([axis.low if axis else 0 for axis in axes], np.float32),
         bins_per_mag=np.array([1 / axis.step if axis else 0 for axis in axes], np.float32),
         bins=np.array([axis.bins if axis else 1 for axis in axes], np.int32),
@@ -292,6 +309,7 @@ class StarByStar:
             intrinsic=np.ascontiguousarray(intrinsic[:, order]),
             teff_node=teff_nodes(teff).astype(np.uint32),
             depth=(np.arange(len(order)) * GOLDEN % 1 - 0.5).astype(np.float32),
+            dust_deviate=deviates(dust_quantiles(len(order))),
             member=tracers.member[order].astype(np.uint32),
             column=tracer_columns(traced, tracers, bins, QUARTERS)[order].astype(np.uint32),
             terms_per_msun=tracers.terms_per_msun[order],

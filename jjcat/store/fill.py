@@ -15,7 +15,7 @@ from jjcat.sql.connections import Connection, quote_name, quote_text
 from jjcat.stellar.evolution.assemblies import SharedIsochrones, population_points, shared_isochrones
 from jjcat.stellar.evolution.grid import StateGrid
 from jjcat.stellar.evolution.library import Library
-from jjcat.stellar.photometry.corrections import extinction_table
+from jjcat.stellar.photometry.extinction_laws import dust_curves, extinction_table
 from jjcat.store.queries import schema_scripts, shipped_queries
 from jjcat.tables.result import to_arrow
 from jjcat.version import __version__
@@ -87,7 +87,7 @@ def fill(connection: Connection, disk: Disk, library: Library) -> dict[str, Any]
     _create_schema(connection, library.grid)
     for table, rows in {
         "isochrone_nodes": _library_rows(library),
-        "extinction": extinction_table(library.bands),
+        "extinction": extinction_table(library.bands, parameters.extinction),
         "annuli": disk.annuli,
         "potential": disk.potential(),
         "rotation_curve": disk.rotation_curve(),
@@ -105,7 +105,7 @@ def fill(connection: Connection, disk: Disk, library: Library) -> dict[str, Any]
         "isochrones": {pack.name: pack.sha256 for pack in (library.pack, library.young) if pack},
         "bands": library.grid.bands,
         "magnitude_systems": library.magnitude_systems,
-        "dust_curves": library.dust_curves(),
+        "dust_curves": dust_curves(library.bands, parameters.extinction),
         "a_h_kpc": disk.a_h_kpc,
         "resolves_young_ages": True,
     }

@@ -7,13 +7,26 @@ import numpy as np
 from jjcat.errors import JjcatError, warn
 from jjcat.galaxy.dust import Cube, Dust, Function
 from jjcat.galaxy.galaxy import Galaxy
-from jjcat.survey.options import BUILT_IN_DUST, Selection, is_file, last
+from jjcat.survey.options import BUILT_IN_DUST, Range, Selection, is_file, last
 from jjcat.survey.regions import read_pixel_map
+from jjcat.tables.maps import map_header
+
+
+def _moduli_and_scale(path: str, selection: Selection) -> tuple[Range | None, float | None]:
+    """A cube of `jjcat dust import` states them. Its values can still be scaled."""
+    moduli, scale = last(selection, "dust_moduli"), last(selection, "dust_scale")
+    header = map_header(path)
+    if not {"DM_FIRST", "DM_LAST", "AV_SCALE"} <= set(header):
+        return moduli, scale
+    stated = header["DM_FIRST"], header["DM_LAST"]
+    if moduli and tuple(moduli) != stated:
+        raise JjcatError(f"{path} states the moduli {stated[0]:g}:{stated[1]:g}; leave --dust-moduli out.")
+    return stated, scale or header["AV_SCALE"]
 
 
 def _read_cube(path: str, selection: Selection, farthest_pc: float) -> Cube:
     cube = read_pixel_map(path, selection, "dust", is_cube=True)
-    moduli, scale = last(selection, "dust_moduli"), last(selection, "dust_scale")
+    moduli, scale = _moduli_and_scale(path, selection)
     if moduli is None or scale is None:
         raise JjcatError(
             f"{path} needs --dust-moduli LO:HI, the distance moduli of its first and last slice, and --dust-scale, "

@@ -18,6 +18,7 @@ OF_PAIRS = ("is_binary", "is_blended", "mass_ratio", "separation_au", "system_id
 ON_REQUEST = ("abs_z_pc", "cylinder_pc", "sigma_w_kms", "is_red_clump", "is_filled", "population_id", "is_off_grid")
 MOTIONS = ("pmra", "pmdec", "radial_velocity", "v_r_kms", "v_phi_kms", "v_z_kms")
 HELIOCENTRIC = ("u_kms", "v_kms", "w_kms")
+OF_CROWDING = ("source_density_deg2", "crowding_completeness")
 HEALPIX = {f"healpix{order}": order for order in range(13)}  # nested ICRS pixels, as in Gaia's source_id
 
 GAIA_MEASURED = ("ra", "dec", "parallax", "pmra", "pmdec", "radial_velocity")
@@ -63,4 +64,5 @@ def default_columns(galaxy: "Galaxy", has_fields: bool, errors: Errors) -> list[
 
 def further_columns(galaxy: "Galaxy") -> list[str]:
     optional = [name for name in galaxy.star_names if name in ("alpha_fe", "is_db") or name.startswith("companion_")]
+    optional += OF_CROWDING if "gaia_g" in galaxy.bands else ()
     return [*ON_REQUEST, *HELIOCENTRIC, *optional, *(f"abs_{band}" for band in galaxy.bands), *HEALPIX]

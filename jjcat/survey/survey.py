@@ -12,9 +12,11 @@ from jjcat.errors import JjcatError, unknown, warn
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.dust import Dust
 from jjcat.galaxy.galaxy import BAR_KPC, COMPONENTS, Galaxy
+from jjcat.galaxy.patchiness import own_a_v
 from jjcat.numerics.arrays import Columns, FloatArray, Range
 from jjcat.sky.footprints import Intersection
 from jjcat.sky.maps import PixelMap
+from jjcat.sky.places import Places
 from jjcat.sql.connections import expression
 from jjcat.sql.syntax import Tree, conjuncts, parse, where_of
 from jjcat.store.database import Database
@@ -81,6 +83,39 @@ class Survey:
         """For another model, seen from the same place."""
         name = dust_name(self.selection, galaxy)
         return replace(self, galaxy=galaxy, dust=galaxy.dust(name) if name else self.dust)
+
+    @property
+    def patchiness(self) -> float:
+        return self.dust.patchiness if self.dust else 0.0
+
+    def a_v(self, places: Places, dust_deviate: FloatArray) -> FloatArray:
+        """That of single stars."""
+        if not self.dust:
+            return np.zeros(len(places), np.float32)
+        return own_a_v(self.patchiness, self.dust.a_v(places), dust_deviate)
+
+    @property
+    def has_crowding(self) -> bool:
+        return bool(last(self.selection, "crowding", False))
+
+    def all_brighter_than(self, band: str, faintest_mag: float) -> "Survey":
+        """The model's whole sky behind its own dust, with nothing left of this selection."""
+        selection = {"dust": ["auto"]}
+        return Survey(
+            selection=selection,
+            galaxy=self.galaxy,
+            component_names=frozenset(self.galaxy.population_ids),
+            conditions=Conditions(),
+            volume=Volume((), ()),
+            footprint=Intersection(()),
+            fields=None,
+            cuts=(Cut(band, -np.inf, faintest_mag),),
+            intrinsic_colours=(),
+            local_limits=(),
+            dust=choose_dust(selection, self.galaxy, np.inf),
+            completeness=(),
+            errors=Errors.of(selection),
+        )
 
     def resolving_all(self) -> "Survey":
         """For the Galaxy's own structure, which has no observer."""
@@ -241,6 +276,11 @@ def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = (),
 
     used = [name for limit in (*cuts, *local_limits) for name in limit.columns if name.removeprefix("abs_") == name]
     used += [name for cut in cuts for name in cut.columns] + errors.bands
+    completeness = list(selection.get("completeness", []))
+    if last(selection, "crowding"):
+        used.append("gaia_g")
+        if not is_file("gaia_m10", last(selection, "gaia_m10")):  # a map of M10 has the crowding in it
+            completeness.append("crowding_completeness")
     for band in used:
         check_band(galaxy, band, dust is not None, used)
     colours = [cut for cut in cuts if len(cut.columns) == 2 and not dust]
@@ -259,7 +299,7 @@ def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = (),
         intrinsic_colours=tuple(colours),
         local_limits=tuple(local_limits),
         dust=dust,
-        completeness=tuple(resolver.read(text, "--completeness") for text in selection.get("completeness", [])),
+        completeness=tuple(resolver.read(text, "--completeness") for text in completeness),
         errors=errors,
     )
 

@@ -131,10 +131,18 @@ def _from_columns(path: Path, hdu: Any, is_cube: bool) -> _Raw:
     return _Raw(values if is_cube else values.ravel(), pixels, header)
 
 
-def _read_raw(path: Path, is_cube: bool) -> _Raw:
+def _is_npy(path: Path) -> bool:
     with reading(path, "a map"), unpacked(path) as stream:
-        is_npy = stream.read(6) == b"\x93NUMPY"
-    if is_npy:
+        return bool(stream.read(6) == b"\x93NUMPY")
+
+
+def map_header(file: PathLike) -> Any:
+    path = existing(file)
+    return {} if _is_npy(path) else fits_header(path)
+
+
+def _read_raw(path: Path, is_cube: bool) -> _Raw:
+    if _is_npy(path):
         return _from_npy(path)
     with fits_data(path) as hdus:
         if len(hdus) > 1:

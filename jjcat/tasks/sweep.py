@@ -13,6 +13,7 @@ from jjcat.files import PathLike
 from jjcat.galaxy.galaxy import Galaxy, Light
 from jjcat.galaxy.tables import Tables
 from jjcat.numerics.arrays import FloatArray, Range
+from jjcat.parameters.extensions import ExtinctionLaw
 from jjcat.parameters.load import load_parameters
 from jjcat.parameters.sections import Parameters
 from jjcat.predict.axes import Axis
@@ -23,7 +24,9 @@ from jjcat.predict.plan import Plan, plan_of
 from jjcat.predict.question import Question, Sums
 from jjcat.predict.tracers import Traced
 from jjcat.stellar.evolution.library import Library, load_library
-from jjcat.stellar.photometry.corrections import extinction_table
+from jjcat.stellar.evolution.steps import Steps
+from jjcat.stellar.photometry.extinction import Extinction
+from jjcat.stellar.photometry.extinction_laws import dust_curves, extinction_table
 from jjcat.store.create import database_in_memory
 from jjcat.store.queries import shipped_queries
 from jjcat.store.rebuild import Rebuild
@@ -47,14 +50,20 @@ class Models:
         self._bands = bands
         self._selections = {name: query.text for name, query in shipped_queries("selections").items()}
         self._prepared = lru_cache(maxsize=2)(self._prepare)
+        self._lit = lru_cache(maxsize=2)(self._light)
 
-    def _prepare(self, of_library: Parameters) -> tuple[Library, Light]:
+    def _prepare(self, of_library: Parameters) -> tuple[Library, Steps]:
         library = load_library(self._isochrones, of_library, self._bands)
-        rebuild = Rebuild(bands=tuple(library.grid.bands))
-        return library, Light.of(library.grid, extinction_table(library.bands), library.dust_curves(), rebuild)
+        return library, Steps(library.grid)
+
+    def _light(self, of_library: Parameters, law: ExtinctionLaw) -> Light:
+        library, steps = self._prepared(of_library)
+        extinction = Extinction(extinction_table(library.bands, law), dust_curves(library.bands, law))
+        return Light(steps, extinction, Rebuild(bands=tuple(library.grid.bands)))
 
     def library(self, parameters: Parameters) -> tuple[Library, Light]:
-        return self._prepared(Parameters(**{name: getattr(parameters, name) for name in _OF_LIBRARY}))
+        of_library = Parameters(**{name: getattr(parameters, name) for name in _OF_LIBRARY})
+        return self._prepared(of_library)[0], self._lit(of_library, parameters.extinction)
 
     def source(self, parameters: Parameters, r_kpc: FloatArray | None = None) -> Source:
         """On the model's own grid, or at these radii and the Sun's."""

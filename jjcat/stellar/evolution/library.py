@@ -20,7 +20,6 @@ from jjcat.stellar.evolution.white_dwarfs import with_white_dwarfs
 from jjcat.stellar.libraries.pack import Pack, load_pack, shipped_packs
 from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS, choose_bands
 from jjcat.stellar.photometry.corrections import Band, shipped_band, synthetic_band
-from jjcat.stellar.photometry.extinction import PATH_A_V
 
 if TYPE_CHECKING:
     from jjcat.stellar.photometry.filters import Filter
@@ -43,14 +42,6 @@ class Library:
     def magnitude_systems(self) -> dict[str, str]:
         added = {band.name: band.system for band in self.bands if band.name not in self.pack.bands}
         return {name: added.get(name, "as imported") for name in self.grid.bands}
-
-    def dust_curves(self) -> dict[str, list[float]]:
-        """A black body's extinction along PATH_A_V, in each band that is made from a filter curve."""
-        if not (curves := [band.filter for band in self.bands if band.filter]):
-            return {}
-        from jjcat.stellar.photometry.synthetic import black_body_dimming
-
-        return {curve.name: black_body_dimming(curve, PATH_A_V).round(6).tolist() for curve in curves}
 
     def solve(self, parameters: Parameters, r_kpc: FloatArray | None = None) -> Disk:
         """The model whose stars these are, and which may lose mass as they do."""

@@ -31,11 +31,24 @@ class Band:
     extinction: FloatArray
     filter: "Filter | None" = None
 
+    @property
+    def curve(self) -> "Filter":
+        """For some of MIST's bands it is only a box between their ends, which serves for smooth corrections."""
+        from jjcat.stellar.photometry.empirical import dwarf_table
+        from jjcat.stellar.photometry.filters import Filter, shipped_filters
+
+        known = self.filter or shipped_filters().get(self.name)
+        return known or Filter(self.name, self.system, dwarf_table()[f"curve_{self.name}"])
+
 
 @cache
 def _tables() -> Columns:
     with np.load(shipped("isochrones/packs", ".npz")["corrections"]) as archive:
         return dict(archive)
+
+
+def table_log_teff() -> FloatArray:
+    return _tables()["log_teff"]
 
 
 def synthetic_band(curve: "Filter", reference: "Filter | None" = None) -> Band:
@@ -45,7 +58,8 @@ def synthetic_band(curve: "Filter", reference: "Filter | None" = None) -> Band:
     reference = reference or synthetic.nearest_reference(curve)
     colour = synthetic.absolute_magnitude(curve, _tables()) - synthetic.absolute_magnitude(reference, _tables())
     correction = shipped_band(reference.name).correction - colour
-    return Band(curve.name, curve.system, correction, synthetic.extinction_terms(curve, _tables()["log_teff"]), curve)
+    extinction = synthetic.extinction_terms(curve, table_log_teff(), synthetic.cardelli())
+    return Band(curve.name, curve.system, correction, extinction, curve)
 
 
 @cache
@@ -83,13 +97,3 @@ def absolute_magnitudes(
         np.stack(planes, -1, dtype=np.float32), (tables["log_teff"], tables["logg"]), (log_teff, logg)
     )
     return np.asarray((M_BOL_SUN - 2.5 * log_l)[:, None] - correction)
-
-
-def extinction_table(bands: Sequence[Band]) -> Columns:
-    """Coefficients of A_band = k1 A_V + k2 A_V^2 + k3 A_V^3 by Teff."""
-    teff, k = np.round(10 ** _tables()["log_teff"]), np.reshape([band.extinction for band in bands], (-1, 3))
-    return {
-        "band": np.repeat(np.array([band.name for band in bands], str), len(teff)),
-        "teff": np.tile(teff, len(bands)),
-        **{f"k{n + 1}": k[:, n] for n in range(3)},
-    }

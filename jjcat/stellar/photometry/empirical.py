@@ -18,10 +18,7 @@ def dwarf_table() -> Columns:
 
 def excess_mag(band: Band) -> FloatArray:
     """By the table's `log_teff`: the mean over the light that the band takes from a dwarf."""
-    from jjcat.stellar.photometry.filters import shipped_filters
     from jjcat.stellar.photometry.synthetic import dwarf_light
 
     table = dwarf_table()
-    curve = band.filter or shipped_filters().get(band.name)
-    transmission = curve.transmission if curve else table[f"curve_{band.name}"]
-    return np.asarray((dwarf_light(transmission, table["log_teff"]) * table["excess_mag"]).sum(axis=1))
+    return np.asarray((dwarf_light(band.curve.transmission, table["log_teff"]) * table["excess_mag"]).sum(axis=1))

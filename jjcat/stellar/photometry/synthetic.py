@@ -48,17 +48,22 @@ def absolute_magnitude(band: Filter, nodes: Columns) -> FloatArray:
     return values
 
 
-def _dimming(f_nu: FloatArray, band: Filter, a_v: FloatArray) -> FloatArray:
+def cardelli() -> FloatArray:
+    """Extinction over A_V in each narrow band, for R_V = 3.1 (Cardelli et al. 1989)."""
+    return _narrow_bands()["extinction_per_a_v"]
+
+
+def _dimming(f_nu: FloatArray, band: Filter, a_v: FloatArray, per_a_v: FloatArray) -> FloatArray:
     """By (..., A_V)."""
-    passed = 10 ** (-0.4 * np.outer(a_v, _narrow_bands()["extinction_per_a_v"]))
+    passed = 10 ** (-0.4 * np.outer(a_v, per_a_v))
     return _magnitude(f_nu[..., None, :] * passed, band) - _magnitude(f_nu, band)[..., None]
 
 
-def extinction_terms(band: Filter, log_teff: FloatArray) -> FloatArray:
+def extinction_terms(band: Filter, log_teff: FloatArray, per_a_v: FloatArray) -> FloatArray:
     """k1, k2 and k3 by (Teff, term), for solar dwarfs as MIST's are."""
     table = _narrow_bands()
     dwarfs = table["f_nu"][table["feh"] == 0][0][:, table["logg"] == 4][:, 0]
-    terms = _dimming(dwarfs, band, _FITTED_A_V) @ np.linalg.pinv(_FITTED_A_V[:, None] ** [1, 2, 3]).T
+    terms = _dimming(dwarfs, band, _FITTED_A_V, per_a_v) @ np.linalg.pinv(_FITTED_A_V[:, None] ** [1, 2, 3]).T
     return _along(terms, 0, "log_teff", log_teff)
 
 
@@ -69,6 +74,6 @@ def dwarf_light(transmission: FloatArray, log_teff: FloatArray) -> FloatArray:
     return _along(light / light.sum(axis=1, keepdims=True), 0, "log_teff", log_teff)
 
 
-def black_body_dimming(band: Filter, a_v: FloatArray) -> FloatArray:
+def black_body_dimming(band: Filter, a_v: FloatArray, per_a_v: FloatArray) -> FloatArray:
     f_nu = CENTRES_ANGSTROM**-3 / np.expm1(_SECOND_RADIATION_ANGSTROM_K / (CENTRES_ANGSTROM * _BLACK_BODY_K))
-    return _dimming(f_nu, band, a_v)
+    return _dimming(f_nu, band, a_v, per_a_v)

@@ -1,0 +1,89 @@
+"""`--crowding` (extension): what the model's own density of sources does to Gaia's errors and completeness.
+
+The constants are those that `python -m benchmarks.crowding` fits to DR3.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.galaxy.recent import recent
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.predict.counts import integral_of, usual_tracers
+from jjcat.predict.plan import Plan
+from jjcat.predict.question import Question
+from jjcat.predict.rays import Rays
+from jjcat.sky.directions import Sky
+from jjcat.survey.survey import Survey
+
+_FAINTEST_MAG, _CROWDED_DEG2 = 20.0, 1e6
+# The density is counted on a grid, in blocks. Its rows lie further apart away from the plane, where it matters less.
+_BLOCK, _COLUMNS, _ROWS, _CORE_DEG = 24, 1080, 192, 10.0
+_LAST_STRETCHED = math.asinh(90 / _CORE_DEG)
+
+
+class Disturbance(NamedTuple):
+    """A source's grows as a `power` of the density, and has a log-normal `scatter` by how near its neighbours are.
+    It adds `to_stated` times itself to the stated errors, and `to_actual` times itself to the true ones.
+    """
+
+    power: float = 0.58
+    scatter: float = 1.85
+    to_stated: float = 0.06
+    to_actual: float = 0.35
+
+    def factors(self, density_deg2: FloatArray, normal: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """On the stated errors, and on the true ones. `normal` has a standard normal number for each source."""
+        own = (density_deg2 / _CROWDED_DEG2) ** self.power * np.exp(self.scatter * normal)
+        return 1 + self.to_stated * own, 1 + self.to_actual * own
+
+
+class Loss(NamedTuple):
+    """A source is lost if any neighbour outshines it nearby. At G = 20, a share 1/e remains at `density_deg2`."""
+
+    density_deg2: float = 1.68e6
+    power: float = 0.766
+    dex_per_mag: float = 0.308
+
+    def completeness(self, density_deg2: FloatArray, gaia_g: FloatArray) -> FloatArray:
+        fainter = 10 ** np.minimum(self.dex_per_mag * (gaia_g - _FAINTEST_MAG), 10)
+        return np.asarray(np.exp(-((density_deg2 / self.density_deg2) ** self.power) * fainter))
+
+
+class _DensityGrid:
+    """Two threads may count the same block, and find the same values."""
+
+    def __init__(self) -> None:
+        self.ln_density = np.zeros((_ROWS, _COLUMNS), np.float32)
+        self._is_counted = np.zeros((_ROWS // _BLOCK, _COLUMNS // _BLOCK), bool)
+
+    def count_about(self, survey: Survey, row: IntArray, column: IntArray) -> None:
+        is_wanted = np.zeros_like(self._is_counted)
+        is_wanted[row // _BLOCK, column // _BLOCK] = True
+        for block in np.argwhere(is_wanted & ~self._is_counted):
+            rows, columns = (_BLOCK * block[:, None, None] + np.indices((_BLOCK, _BLOCK))).reshape(2, -1)
+            b_deg = _CORE_DEG * np.sinh((2 * rows / (_ROWS - 1) - 1) * _LAST_STRETCHED)
+            sky = Sky.at(columns * 360 / _COLUMNS, np.clip(b_deg, -90, 90))
+            self.ln_density[rows, columns] = np.log(np.maximum(_counted_deg2(survey, sky), 1))
+            self._is_counted[tuple(block)] = True
+
+
+def _counted_deg2(survey: Survey, sky: Sky) -> FloatArray:
+    whole = survey.all_brighter_than("gaia_g", _FAINTEST_MAG)
+    plan = Plan(whole, Question({}), sky_axes=[], coordinates=[], light_axes=[], is_rough=True)
+    number = np.arange(len(sky))
+    rays = Rays.towards(sky, np.full(len(sky), math.radians(1) ** 2), number, {"ray": number})
+    return np.asarray(integral_of(plan, usual_tracers(plan), plan.along(rays)).cube.stars.reshape(len(sky), -1).sum(1))
+
+
+def source_density_deg2(survey: Survey, sky: Sky) -> FloatArray:
+    """Of all the model's sources with G < 20, behind its own dust, whatever the survey selects."""
+    south, to_north = np.divmod((np.arcsinh(sky.b / _CORE_DEG) / _LAST_STRETCHED + 1) * (_ROWS - 1) / 2, 1)
+    west, to_east = np.divmod(sky.l * _COLUMNS / 360, 1)
+    row = np.clip(south.astype(np.int64) + np.array([[0], [0], [1], [1]]), 0, _ROWS - 1)
+    column = (west.astype(np.int64) + np.array([[0], [1], [0], [1]])) % _COLUMNS
+    weights = np.repeat([1 - to_north, to_north], 2, axis=0) * np.tile([1 - to_east, to_east], (2, 1))
+    grid = recent(survey.galaxy, "source density", _DensityGrid)
+    grid.count_about(survey, row, column)
+    return np.asarray(np.exp((weights * grid.ln_density[row, column]).sum(axis=0)), np.float32)

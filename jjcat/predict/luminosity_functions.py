@@ -27,6 +27,7 @@ from jjcat.predict.tracers import Traced
 
 _A_V = np.linspace(0, 10, 201) ** 2
 _USUAL_TEFFS = np.array([3200.0, 3800, 6000, 10_000, 30_000])
+_MOST_IN_ZONE = 2.0**24
 _ENDLESS = 1e9  # a position beyond any grid
 
 
@@ -258,7 +259,7 @@ class LuminosityFunctions:
             self._dimming = Dimming.of(magnitudes, np.exp(LN_TEFF), self._a_v[:, None], self._step_mag)
             teff_node = teff_nodes(tracers.columns["teff"])
         if magnitudes.has_dust and magnitudes.survey.patchiness:
-            quantile = dust_quantiles(len(tracers.bin))
+            quantile = dust_quantiles(tracers.place * _MOST_IN_ZONE + tracers.zone)  # whichever other zones are traced
             dust_deviates = deviates(np.column_stack([quantile, 1 - quantile]))  # whose noise cancels
         least, most = (self._dimming.mean + end * self._dimming.scatter for end in (LEAST_DEVIATE, MOST_DEVIATE))
         self._brightest = math.floor(float(position.min()) + least.min()) - bool(magnitudes.bands)

@@ -22,9 +22,9 @@ def teff_nodes(teff: FloatArray) -> IntArray:
     return np.asarray(np.clip(position + 0.5, 0, len(LN_TEFF) - 1), np.int32)
 
 
-def dust_quantiles(tracers: int) -> FloatArray:
-    """Any run of them is evenly spread, and has no bond with the golden sequence."""
-    return (np.arange(tracers) * math.sqrt(2) % 1).astype(np.float32)
+def dust_quantiles(numbers: FloatArray | IntArray) -> FloatArray:
+    """For tracers with these numbers. Any run of them is evenly spread, and has no bond with the golden sequence."""
+    return np.asarray(numbers * math.sqrt(2) % 1, np.float32)
 
 
 def quantity_of(axis: Axis) -> str:

@@ -309,7 +309,7 @@ class StarByStar:
             intrinsic=np.ascontiguousarray(intrinsic[:, order]),
             teff_node=teff_nodes(teff).astype(np.uint32),
             depth=(np.arange(len(order)) * GOLDEN % 1 - 0.5).astype(np.float32),
-            dust_deviate=deviates(dust_quantiles(len(order))),
+            dust_deviate=deviates(dust_quantiles(np.arange(len(order)))),
             member=tracers.member[order].astype(np.uint32),
             column=tracer_columns(traced, tracers, bins, QUARTERS)[order].astype(np.uint32),
             terms_per_msun=tracers.terms_per_msun[order],

@@ -1,0 +1,69 @@
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+
+from benchmarks import crowding
+from jjcat.mock.crowding import Loss
+from tests.helpers import assert_poisson, assert_same_rows, total
+
+BAADE = {"cone_deg": (1, -3.9, 0.1), "mag": "gaia_g::20"}
+
+
+@pytest.mark.parametrize("cone", [(1, -3.9, 0.3), (359.9, 8, 0.3), (200, 60, 1)])
+def test_the_density_is_the_models_own_whatever_is_selected(milky_way, cone):
+    stars = milky_way.sample(seed=1, cone_deg=cone, distance_pc=(0, 1000), dust="none", columns="source_density_deg2")
+    counted_deg2 = total(milky_way, cone_deg=cone, mag="gaia_g::20") / (np.pi * cone[2] ** 2)
+    assert np.mean(stars["source_density_deg2"]) == pytest.approx(counted_deg2, rel=0.12)
+
+
+def test_dense_fields_lose_faint_stars_in_counts_and_mocks(milky_way):
+    whole, crowded = (milky_way.count("gaia_g:14:20:2", crowding=flag, **BAADE)["count"] for flag in (False, True))
+    kept = np.array(crowded / whole)
+    assert kept[0] > 0.9 and kept[2] < 0.75 and (np.diff(kept) < 0).all()
+    stars = milky_way.sample(seed=1, crowding=True, columns="gaia_g", **BAADE)
+    assert_poisson(np.histogram(stars["gaia_g"], 3, (14, 20))[0], crowded)
+
+
+def test_the_pole_stays_as_it_is(milky_way):
+    pole = {"cone_deg": (0, 90, 2), "mag": "gaia_g:15:20", "errors": "gaia-dr3", "columns": "parallax_error"}
+    plain, crowded = (milky_way.sample(seed=1, crowding=flag, **pole)["parallax_error"] for flag in (False, True))
+    assert len(crowded) == pytest.approx(len(plain), rel=0.005)
+    assert np.median(crowded) == pytest.approx(np.median(plain), rel=0.015)
+
+
+def test_without_the_flag_the_errors_are_pygaias(milky_way):
+    from pygaia.errors.astrometric import parallax_uncertainty
+
+    stars = milky_way.sample(seed=1, errors="gaia-dr3", columns="gaia_g,parallax_error", **BAADE)
+    np.testing.assert_allclose(stars["parallax_error"], parallax_uncertainty(stars["gaia_g"].value, "dr3") / 1e3, 1e-5)
+
+
+def test_real_errors_and_negative_parallaxes_in_the_bulge(milky_way, data):
+    real = pq.read_table(data("gaia_fields/ngc6441.parquet")).to_pandas().query("16 < phot_g_mean_mag < 18")
+    field = {"cone_deg": (353.53, -5.0, 0.2), "mag": "gaia_g:16:18", "errors": "gaia-dr3"}
+    plain, crowded = (milky_way.sample(seed=1, crowding=flag, **field) for flag in (False, True))
+    assert np.mean(crowded["parallax_error"]) > 1.15 * np.mean(plain["parallax_error"])
+    assert np.mean(crowded["parallax_error"]) == pytest.approx(np.mean(real["parallax_error"]), rel=0.25)
+    shares = [np.mean(np.array(stars["parallax"]) < -0.25) for stars in (real, crowded, plain)]
+    assert shares[1] == pytest.approx(shares[0], rel=0.5) and shares[2] < shares[0] / 4
+
+
+def test_rows_do_not_depend_on_the_workers(milky_way, cli):
+    field = BAADE | {"seed": 1, "crowding": True, "errors": "gaia-dr3", "columns": "source_id,parallax"}
+    assert_same_rows(milky_way.sample(workers=1, **field), milky_way.sample(workers=2, **field))
+    counted = cli(
+        "count", milky_way.path, "--cone", "1,-3.9,0.1", "--mag", "gaia_g::20", "--crowding", "--format", "csv"
+    )
+    assert float(counted.out.splitlines()[1].split(",")[0]) == pytest.approx(
+        total(milky_way, crowding=True, **BAADE), 1e-4
+    )
+
+
+@pytest.mark.slow
+def test_the_counts_of_gaias_crowded_pixels(milky_way, data):
+    data("sky")
+    observed, expected, density_deg2 = crowding.crowded_pixels(milky_way)
+    kept = (Loss().completeness(density_deg2[..., None], np.arange(16.55, 20)) * expected).sum(axis=1)
+    densest = density_deg2.mean(axis=1) > 5e5
+    with_loss, without = (np.median((one / observed)[densest, -1]) for one in (kept, expected.sum(axis=1)))
+    assert densest.sum() > 20 and with_loss == pytest.approx(1, abs=0.15) and without > 1.3

@@ -79,4 +79,5 @@ def flare(parameters: Parameters, r_kpc: FloatArray) -> FloatArray:
     thin = parameters.thin
     flaring_kpc = thin.flare_start_kpc, max(thin.flare_start_kpc, thin.flare_end_kpc)
     beyond_kpc = np.clip(r_kpc, *flaring_kpc) - np.clip(parameters.sun.r_kpc, *flaring_kpc)
-    return np.asarray(np.exp(beyond_kpc / thin.flare_length_kpc))
+    inside_kpc = np.maximum(parameters.sun.r_kpc - r_kpc, 0)
+    return np.asarray(np.exp(beyond_kpc / thin.flare_length_kpc - thin.taper_per_kpc * inside_kpc))

@@ -90,6 +90,9 @@ class Thin(Section):
     flare_start_kpc: float = number(100.0, "The half-thickness grows beyond this radius (R_f)", 0, 10_000)
     flare_length_kpc: float = number(9.0, "Scale length of that growth (R_df)", 0.5, 10_000)
     flare_end_kpc: float = number(100.0, "The growth stops at this radius (extension)", 0, 10_000)
+    taper_per_kpc: float = number(
+        0.0, "Inside the Sun, ln(half-thickness) falls inward at this rate (extension)", -0.1, 0.3
+    )
 
 
 class ThinSfr(Section):

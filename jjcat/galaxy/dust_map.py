@@ -16,6 +16,8 @@ from jjcat.sky.grids import least_on_grid, on_grid
 from jjcat.sky.places import Places, SolarFrame
 
 _IN_BUBBLE = 0.02  # of the density outside
+_DENSE_EBV = 0.7
+_NOT_OF_SHAPE = ("a_v_per_ebv", "saturation", "dense_factor", "near_factor", "patchiness")
 
 
 class Clouds(NamedTuple):
@@ -128,18 +130,20 @@ def _shares(shape: DustMap, warp: Warp, frame: SolarFrame) -> DustColumns:
 
 
 @lru_cache(maxsize=2)
-def _total_ebv(source: str, saturation: float) -> FloatArray:
-    """Where the column is thick, its far-infrared glow overstates it."""
+def _total_ebv(source: str, saturation: float, dense_factor: float) -> FloatArray:
+    """A thick column's far-infrared glow is no linear measure of it."""
     ebv = shipped_clouds().total_ebv if source == "clouds" else coarse_sfd_ebv()
-    return np.asarray(ebv * (1 + ebv**2) ** (-saturation / 2)) if saturation else ebv
+    if saturation:
+        ebv = ebv * (1 + ebv**2) ** (-saturation / 2)
+    return np.asarray(ebv * (dense_factor + (1 - dense_factor) / (1 + (ebv / _DENSE_EBV) ** 2)))
 
 
 @lru_cache(maxsize=2)
 def dust_map(dust: DustMap, warp: Warp, frame: SolarFrame) -> SkyMap:
-    shape = dust.model_copy(update={"a_v_per_ebv": 1, "saturation": 0, "near_factor": 1, "patchiness": 0})
+    shape = dust.model_copy(update=dict.fromkeys(_NOT_OF_SHAPE, 1))
     return SkyMap(
         law=dust,
-        total_ebv=_total_ebv(dust.source, dust.saturation),
+        total_ebv=_total_ebv(dust.source, dust.saturation, dust.dense_factor),
         smooth_ebv=shipped_clouds().smooth_ebv if dust.source == "clouds" else None,
         share=_shares(shape, warp, frame),
     )

@@ -138,7 +138,8 @@ class DustMap(Section):
         "sfd", description="sfd: totals at 1 deg, and a smooth layer; or clouds: at 1/6 deg, with fitted clouds in it"
     )
     a_v_per_ebv: float = number(2.742, "A_V over the map's E(B-V) (Schlafly & Finkbeiner 2011)", 0, 5)
-    saturation: float = number(0.0, "The total is divided by (1 + E(B-V)^2) to half this power", -0.9, 0.9)
+    saturation: float = number(0.0, "The total is divided by (1 + E(B-V)^2) to half this power", 0, 0.9)
+    dense_factor: float = number(1.0, "Scales the totals that are well above E(B-V) = 0.7", 0.3, 3)
     scale_height_pc: float = number(110.0, "Exponential scale height at the Sun", 30, 500)
     scale_length_kpc: float = number(3.0, "Exponential scale length of the surface density", 1, 100)
     flare_length_kpc: float = number(8.4, "The scale height grows with R on this length", 2, 1000)

@@ -1,14 +1,15 @@
-"""The figure of real and mock stars in docs/validation.md. Each pair of panels has as many of both."""
+"""The figures of real and mock stars. In each pair of panels, the mock has no more stars than are real."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from astropy.coordinates import SkyCoord
 from astropy.table import Table, vstack
 from matplotlib.figure import Figure
 
 from benchmarks import real_populations
-from benchmarks.real_fields import Field
+from benchmarks.real_fields import GRIDS, Field
 from jjcat import Model
 from jjcat.plots.style import COLOURS
 
@@ -70,3 +71,16 @@ def draw(model: Model, data: Path, fields: list[Field]) -> Figure:
         ylim=(-150, 70),
     )
     return figure
+
+
+def draw_fields(figure: Any, by_group: dict[str, list[Field]]) -> None:
+    """Of each group's richer half, the field whose colours the model matches neither best nor worst."""
+    for axes, group in zip(figure.subplots(1, 6).reshape(3, 2), ("high", "plane", "bulge")):
+        deep = [field for field in by_group[group] if field.real["phot_g_mean_mag"].max() > 18.5]
+        richer = sorted(deep, key=lambda field: len(field.real))[len(deep) // 2 :]
+        field = sorted(richer, key=lambda field: field.misplaced(GRIDS["colour"]))[(len(richer) - 1) // 2]
+        sky = SkyCoord(field.real["ra"][0], field.real["dec"][0], unit="deg").galactic
+        faintest_mag = np.ceil(field.real["phot_g_mean_mag"].max())
+        look = {"xlabel": "$G_{BP} - G_{RP}$", "ylabel": "$G$", "xlim": (0, 3.8), "ylim": (faintest_mag, 12)}
+        both = [(stars["bp_rp"], stars["phot_g_mean_mag"]) for stars in (field.real, field.mocks[0])]
+        _pair(axes, f"({sky.l.deg:.0f}°, {sky.b.deg:.0f}°)", "Gaia", *both, **look)

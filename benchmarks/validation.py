@@ -11,16 +11,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jjcat
-from benchmarks import closed_loop, gaia_sky, real_dwarfs, real_fields, real_populations, side_by_side, sky
+from benchmarks import closed_loop, gaia_sky, real_dust, real_dwarfs, real_fields, real_populations, side_by_side, sky
 from benchmarks.pages import DATA, DOCS, fill, table
 from jjcat.plots.sky_maps import RATIO_LOOK, draw_sky, ratio_bar, sky_comparison
 
 SKY = DATA / "sky"
 _TRIALS = 10
+_GROUPS = {"high": "at abs(b) > 30°", "mid": "at 10° to 30°", "plane": "in the plane", "bulge": "in the bulge"}
 Rows = Iterator[tuple[str, str]]
 
 
-def _maps(model: jjcat.Model, counts: gaia_sky.Sky) -> None:
+def _maps(counts: gaia_sky.Sky) -> None:
     figure = Figure(figsize=(12, 6), layout="constrained")
     for ax, n in zip(figure.subplots(2, 2, subplot_kw={"projection": "mollweide"}).flat, (0, 2, 4, 6)):
         mesh = draw_sky(
@@ -30,16 +31,20 @@ def _maps(model: jjcat.Model, counts: gaia_sky.Sky) -> None:
     ratio_bar(mesh, figure.axes, "Model / Gaia")
     figure.savefig(DOCS / "figures" / "residuals.png", dpi=90)
 
+
+def _front_page(model: jjcat.Model, fields: dict[str, list[real_fields.Field]]) -> None:
     options = {"counts": "n_g17_18", "columns": {"healpix5": "pixel"}, "mag": "gaia_g:17:18"}
-    seen, whole = (
-        model.compare(SKY / "gaia_counts_wide.csv", "healpix5", **options),
-        model.count("healpix5", mag="gaia_g:17:18"),
-    )
+    seen = model.compare(SKY / "gaia_counts_wide.csv", "healpix5", **options)
+    whole = model.count("healpix5", mag="gaia_g:17:18")
     observed = np.full(len(whole), np.nan)
     observed[seen["healpix5"]] = seen["observed"]
-    figure = sky_comparison(5, np.array(whole["healpix5"]), observed, np.array(whole["count"]))
-    for ax, title in zip(figure.axes, ("Gaia DR3, $G$ = 17 to 18", "jjcat's milky-way")):
+
+    figure = Figure(figsize=(13, 6.4), layout="constrained")
+    above, below = figure.subfigures(2, 1, height_ratios=(1, 1.1))
+    sky_comparison(5, np.array(whole["healpix5"]), observed, np.array(whole["count"]), figure=above)
+    for ax, title in zip(above.axes, ("Gaia DR3, $G$ = 17 to 18", "jjcat's milky-way")):
         ax.set_title(title, fontsize="medium")
+    side_by_side.draw_fields(below, fields)
     figure.savefig(DOCS / "figures" / "milky-way.png", dpi=110)
 
 
@@ -56,7 +61,6 @@ def _numbers(model: jjcat.Model, counts: gaia_sky.Sky) -> Rows:
     yield "The same: pixels within 10%, by magnitude", _span(counts.within(0.1), ".0%")
     observed, expected = gaia_sky.luminosity_function(model, SKY)
     yield "Stars within 25 pc, M_G = 4 to 15: misfit", f"{np.abs(expected - observed).sum() / observed.sum():.1%}"
-    yield "OGLE's bulge counts: median miss", f"{np.median(abs(gaia_sky.ogle(model, SKY)['ratio'] - 1)):.0%}"
     observed, expected = real_populations.white_dwarfs(model, DATA)
     yield "White dwarfs within 100 pc, M_bol = 8 to 15.5: ratio", _span(expected / observed, ".2f")
     sun = model.sql("FROM annuli WHERE is_solar")[0]
@@ -64,9 +68,34 @@ def _numbers(model: jjcat.Model, counts: gaia_sky.Sky) -> Rows:
     yield "Stars and remnants at the Sun: Msun/pc², for 33.4 ± 3 with brown dwarfs", f"{stars:.1f}"
 
 
-def _colours(model: jjcat.Model, fields: list[real_fields.Field]) -> Rows:
-    scores = real_fields.mean_misplaced(fields).values()
-    yield "Gaia's 11 fields at abs(b) > 30°: misplaced in colour, parallax, motion", _each(scores, ".1%")
+def _fields(by_group: dict[str, list[real_fields.Field]]) -> Rows:
+    for group, where in _GROUPS.items():
+        scores = real_fields.mean_misplaced(by_group[group]).values()
+        yield (
+            f"Gaia's {len(by_group[group])} fields {where}: misplaced in colour, parallax, motion",
+            _each(scores, ".1%"),
+        )
+
+
+def _dust_and_bulge(model: jjcat.Model) -> Rows:
+    clusters = real_dust.cluster_misses(model, DATA)
+    near = np.median(clusters["miss"][clusters["dist50"] < 1000])
+    width = real_populations.width(clusters["miss"])
+    yield "Open clusters' A_V: median of ln(ratio) within 1 kpc, and the width of all", f"{near:+.2f}, {width:.2f}"
+    real, mock = real_dust.vvv_stars(model, DATA)
+    (real_ks, real_sigma), (ks, sigma) = real_dust.clump_ks(real), real_dust.clump_ks(mock)
+    yield (
+        "VVV's clump at (0, -2.5): miss in Ks, and ratio of the width",
+        f"{ks - real_ks:+.2f}, {sigma / real_sigma:.2f}",
+    )
+    yield "Its counts by half magnitude: ratio", _span(real_dust.vvv_counts(mock) / real_dust.vvv_counts(real), ".2f")
+    ogle = gaia_sky.ogle(model, SKY)
+    yield "OGLE's bulge counts: median miss", f"{np.median(abs(ogle['ratio'] - 1)):.0%}"
+    observed, expected = (gaia_sky.asymmetry(ogle, name) for name in ("sigma_i14_18_arcmin2", "model"))
+    yield f"Their asymmetry in l, for {observed:.2f}", f"{expected:.2f}"
+
+
+def _colours(model: jjcat.Model) -> Rows:
     real, mock = real_dwarfs.nearby_colours(DATA, real_dwarfs.nearby_mock(model), np.arange(5, 15.0))
     yield "BP - RP within 25 pc, M_G = 5 to 14: miss of the median", _span(mock.median - real.median, "+.2f")
     yield "The same: ratio of the width", _span(mock.width / real.width, ".2f")
@@ -92,19 +121,19 @@ def _ages_and_motions(model: jjcat.Model) -> Rows:
     observed, width, deviation = real_populations.clump_sigma_phi_kms(model, DATA)
     words = "LAMOST's clump at R = 8 to 9 kpc, in the plane: v_phi's width and standard deviation, over its sigma_phi"
     yield words, _each((width[0] / observed[0], deviation[0] / observed[0]), ".2f")
-
-
-def _not_fitted(model: jjcat.Model) -> Rows:
-    scores = real_fields.mean_misplaced(real_fields.gaia_fields(model, DATA, "mid")).values()
-    yield "Gaia's 19 fields at abs(b) = 10° to 30°: misplaced in colour, parallax, motion", _each(scores, ".1%")
-    misses = real_dwarfs.stripe_82_misses(model, DATA)
-    yield "SDSS Stripe 82: largest miss in u - g, g - r and i - z, at given g - i", _each(misses, ".2f")
     real, mock = sky.hipparcos(model, DATA / "surveys", 36)
     ratios = [
         len(mock) / 36 / len(real),
         *(np.nanmedian(mock[name]) / np.nanmedian(real[name]) for name in ("pm", "parallax")),
     ]
     yield "Hipparcos, V < 7 at abs(b) > 30°: ratio of the number, median motion and parallax", _each(ratios, ".2f")
+
+
+def _not_fitted(model: jjcat.Model) -> Rows:
+    shares = real_dust.shares_about_clouds(model, DATA)
+    yield "Molecular clouds: share of the dust within 2/3 of their distance, and within 3/2", _each(shares, ".0%")
+    misses = real_dwarfs.stripe_82_misses(model, DATA)
+    yield "SDSS Stripe 82: largest miss in u - g, g - r and i - z, at given g - i", _each(misses, ".2f")
     giants = real_populations.drawn(
         model, 5e4, "radial_velocity", cone_deg=(1, -3.9, 0.2), mag="cousins_i:14:17", where="logg < 3.5"
     )
@@ -114,12 +143,14 @@ def _not_fitted(model: jjcat.Model) -> Rows:
 
 
 def preset(scratch: Path) -> None:
-    model = jjcat.build(scratch / "mw.duckdb", "milky-way", bands="sdss")
+    model = jjcat.build(scratch / "mw.duckdb", "milky-way", bands="sdss,vista")
     counts = gaia_sky.gaia_sky(model, SKY)
-    fields = real_fields.gaia_fields(model, DATA, "high")
-    _maps(model, counts)
-    side_by_side.draw(model, DATA, fields).savefig(DOCS / "figures" / "stars.png", dpi=100)
-    fitted = [*_numbers(model, counts), *_colours(model, fields), *_ages_and_motions(model)]
+    fields = {group: real_fields.gaia_fields(model, DATA, group) for group in _GROUPS}
+    _maps(counts)
+    _front_page(model, fields)
+    side_by_side.draw(model, DATA, fields["high"]).savefig(DOCS / "figures" / "stars.png", dpi=100)
+    fitted = [*_numbers(model, counts), *_fields(fields), *_colours(model), *_ages_and_motions(model)]
+    fitted += _dust_and_bulge(model)
     tables = {
         "fitted": table(("Fitted to", "`milky-way`"), fitted),
         "unseen": table(("Not fitted to", "`milky-way`"), _not_fitted(model)),

@@ -139,3 +139,20 @@ def test_the_factors_scale_the_lag_and_the_halo_has_its_age(coarse, built):
         assert np.std(scaled) / np.std(plain) == pytest.approx(factor, abs=0.03)
         assert np.mean(vc_kms - scaled) / np.mean(vc_kms - plain) == pytest.approx(factor, abs=0.04)
     assert set(model.sample(seed=1, distance_pc=(0, 100), component="halo")["age_gyr"]) == {10.5}
+
+
+def test_the_halos_ages_spread_and_the_disk_tapers(coarse, built):
+    changes = {"halo": {"age_gyr": 11, "age_range_gyr": 4}, "thin.taper_per_kpc": 0.1}
+    model = built("tapered", coarse.parameters, changes=changes)
+    near = {"component": "halo", "distance_pc": (0, 250)}
+    ages_gyr = model.sample(seed=1, **near)["age_gyr"]
+    assert ages_gyr.min() >= 9 and ages_gyr.max() <= 13
+    assert_poisson(np.histogram(ages_gyr, 8, (9, 13))[0], np.full(8, len(ages_gyr) / 8))
+    query = "SELECT sum(mass_formed_msun_pc2 * surviving_fraction) FROM populations WHERE component = 'halo'"
+    assert model.sql(query)[0][0] == pytest.approx(coarse.sql(query)[0][0])
+
+    annuli = model.sql("SELECT r_kpc, h_thin_pc, is_solar FROM annuli")
+    wanted_pc = annuli["h_thin_pc"][annuli["is_solar"]] * np.exp(-0.1 * np.maximum(8.17 - np.array(annuli["r_kpc"]), 0))
+    np.testing.assert_allclose(annuli["h_thin_pc"], wanted_pc, rtol=1e-3)
+    with pytest.raises(jjcat.JjcatError, match="13 at most"):
+        jjcat.load_parameters(None, {"halo.age_range_gyr": 1})

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import real_dwarfs, real_fields, real_populations
+from benchmarks import real_dust, real_dwarfs, real_fields, real_populations
 from tests.test_real_sky import KNOWN_MISFIT
 
 pytestmark = pytest.mark.slow
@@ -73,3 +73,23 @@ def misplaced(milky_way, folder):
 )
 def test_gaias_fields_at_high_latitude(misplaced, grid):
     assert misplaced[grid] < 0.015
+
+
+@pytest.mark.parametrize(
+    ("group", "most"),
+    [
+        ("mid", {"colour": 0.07}),
+        ("plane", {"colour": 0.11, "parallax": 0.05, "proper motion": 0.035}),
+        ("bulge", {"colour": 0.17, "parallax": 0.1}),
+    ],
+)
+def test_gaias_fields_behind_dust(milky_way, folder, group, most):
+    misplaced = real_fields.mean_misplaced(real_fields.gaia_fields(milky_way, folder, group))
+    assert all(misplaced[grid] < most[grid] for grid in most), misplaced
+
+
+def test_vvvs_clump_and_counts(built, folder):
+    model = built("milky-way-vista", "milky-way", changes={"assemblies.refinement": 0.25}, bands="vista")
+    real, mock = real_dust.vvv_stars(model, folder)
+    assert real_dust.clump_ks(mock)[0] == pytest.approx(real_dust.clump_ks(real)[0], abs=0.07)
+    np.testing.assert_allclose(real_dust.vvv_counts(mock), real_dust.vvv_counts(real), rtol=0.2)

@@ -36,9 +36,11 @@ def ratio_bar(mesh: Any, ax: Any, label: str = "Model / observed", **place: Any)
     bar.minorformatter = NullFormatter()
 
 
-def sky_comparison(order: int, pixels: IntArray, observed: FloatArray, model: FloatArray, ax: Any = None) -> Figure:
+def sky_comparison(
+    order: int, pixels: IntArray, observed: FloatArray, model: FloatArray, ax: Any = None, figure: Any = None
+) -> Any:
     """The observed sky, the model's, and their ratio; given axes get the ratio alone."""
-    figure = ax.figure if ax else Figure(figsize=(13, 3.2), layout="constrained")
+    figure = ax.figure if ax else figure or Figure(figsize=(13, 3.2), layout="constrained")
     panels = [ax] if ax else list(figure.subplots(1, 3, subplot_kw={"projection": "mollweide"}))
     below: dict[str, Any] = {"location": "bottom", "shrink": 0.8, "aspect": 30}
     if not ax:

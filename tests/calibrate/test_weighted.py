@@ -56,6 +56,11 @@ def near(small, tmp_path):
     ("changes", "by", "selection"),
     [
         ({"dust_layer.a_v_mag_per_kpc": 0.8, "amr_gradient.feh": 0.08}, "bp_rp:0.6:2.2:0.2", FIELD),
+        (
+            {"dust_map.patchiness": 0.2, "extinction.steepening": 0.15},
+            "bp_rp:0.6:2.2:0.2",
+            FIELD | {"dust": "map", "crowding": True},
+        ),
         ({"thin.sigma_e_kms": 22.0, "thin.scale_length_kpc": 2.8}, "parallax:0:3:0.5", FIELD),
         ({"kinematics.thin_w_over_r": 0.6, "thin_sfr.eta": 5.0}, "v_r_kms:-90:90:20", NEAR),
         ({"migration.sigma_kpc": 2.4, "imf.slopes.0": 1.1}, "feh:-0.5:0.4:0.15", NEAR),
@@ -66,7 +71,10 @@ def near(small, tmp_path):
 def test_they_follow_the_model(small, fit_file, tmp_path, changes, by, selection):
     small.sample(tmp_path / "stars.fits", seed=1, columns="default,is_db", **selection)
     free = {key: [0.5 * value, 1.4 * value] for key, value in changes.items()}
-    free = {key: [-0.2, 0.2] if key.endswith(".feh") else bounds for key, bounds in free.items()}
+    free = {
+        key: [-0.2, 0.2] if key.endswith((".feh", "steepening")) else [0, 0.4] if "patch" in key else bounds
+        for key, bounds in free.items()
+    }
     block = {"file": "stars.fits", "by": by, "selection": selection, "oversample": 60}
     likelihood = Likelihood(read_fit_file(fit_file(free, block)))
     assert likelihood.observations[0].is_weighted
@@ -202,6 +210,10 @@ def test_far_from_the_start_it_warns(fit_file, near):
         (FIELDS | {"errors": {"parallax": 0}}, ["errors.parallax", "must be positive"]),
         (FIELDS | {"errors": {"parallax": "-5%"}}, ["errors.parallax", "must be positive"]),
         (FIELDS | {"errors": {"parallax": "pmra"}}, ["values of pmra are not positive", "row"]),
+        (
+            FIELDS | {"errors": {"parallax": 0.1}, "selection": FIELDS["selection"] | {"completeness": "gaia_g / 10"}},
+            ["--completeness gives", "between 0 and 1"],
+        ),
         (FIELDS | {"errors": {"paralax": 0.1}}, ["Did you mean 'parallax'"]),
         (
             FIELDS

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow.parquet as pq
-from astropy.coordinates import SkyCoord
 from astropy.table import Table
 from pygaia.errors.astrometric import parallax_uncertainty
 from scipy.optimize import least_squares
@@ -16,7 +15,8 @@ from scipy.stats import norm
 
 import jjcat
 from benchmarks.pages import DATA
-from jjcat.mock.crowding import Disturbance, Loss
+from jjcat.mock.crowding import Disturbance, Loss, Scanning
+from jjcat.sky.directions import Sky
 
 _BRIGHTEST_MAG = 15
 _QUANTILES = np.array([0.25, 0.5, 0.75, 0.9, 0.97])
@@ -31,7 +31,7 @@ class Field(NamedTuple):
     """
 
     density_deg2: float
-    ecliptic_sine: float
+    sky: Sky
     stated: Any
     counts: Any
     parallax: Any
@@ -52,7 +52,7 @@ def _field(model: jjcat.Model, row: Any) -> Field:
     ranks = (np.arange(_MOCK_STARS) + 0.5) / _MOCK_STARS
     return Field(
         density_deg2=float(np.mean(mock["source_density_deg2"])),
-        ecliptic_sine=abs(np.sin(SkyCoord(row["ra"], row["dec"], unit="deg").barycentricmeanecliptic.lat.rad)),
+        sky=Sky.at(np.array([row["l"]]), np.array([row["b"]])),
         stated=np.quantile(1000 * stated[kept] / parallax_uncertainty(g[kept], "dr3"), _QUANTILES),
         counts=np.histogram(parallax[kept], _PARALLAX_EDGES)[0],
         parallax=np.array(mock["parallax"])[(ranks * len(mock)).astype(int)],
@@ -60,8 +60,8 @@ def _field(model: jjcat.Model, row: Any) -> Field:
     )
 
 
-def fit_disturbance(model: jjcat.Model) -> Disturbance:
-    """The errors also depend on ecliptic latitude, and scatter without crowding. Both are fitted beside it."""
+def fit_errors(model: jjcat.Model) -> tuple[Disturbance, Scanning]:
+    """The stated errors also scatter without crowding, which is fitted beside them."""
     listing = Table.read(DATA / "gaia_fields/fields.csv")
     fields = [_field(model, row) for row in listing if "DR3" in row["release"]]
 
@@ -69,7 +69,7 @@ def fit_disturbance(model: jjcat.Model) -> Disturbance:
         law, by_latitude, by_quantile = Disturbance(*np.exp(values[:4])), values[4:8], values[8:]
         found = []
         for field in fields:
-            scanning = np.exp(np.interp(field.ecliptic_sine, [0, 0.5, 0.72, 1], by_latitude))
+            scanning = Scanning(*np.exp(by_latitude)).factors(field.sky)[0]
             stated = scanning * np.exp(by_quantile) * law.factors(field.density_deg2, norm.ppf(_QUANTILES))[0]
             errors = scanning * field.error[:, None] * law.factors(field.density_deg2, _NORMALS)[1]
             below = norm.cdf((_PARALLAX_EDGES[:, None, None] - field.parallax[:, None]) / errors).mean(axis=(1, 2))
@@ -79,7 +79,8 @@ def fit_disturbance(model: jjcat.Model) -> Disturbance:
         return np.concatenate([*found, [100 * by_quantile[1]]])
 
     start = np.append(np.log(Disturbance()), np.zeros(4 + len(_QUANTILES)))
-    return Disturbance(*np.exp(least_squares(residuals, start, loss="soft_l1", ftol=1e-4).x[:4]).round(2).tolist())
+    best = np.exp(least_squares(residuals, start, loss="soft_l1", ftol=1e-4).x).round(2).tolist()
+    return Disturbance(*best[:4]), Scanning(*best[4:8])
 
 
 def crowded_pixels(model: jjcat.Model) -> tuple[Any, Any, Any]:
@@ -113,4 +114,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", jjcat.JjcatWarning)
     with tempfile.TemporaryDirectory() as folder:
         built = jjcat.build(Path(folder, "mw.duckdb"), sys.argv[1] if sys.argv[1:] else "milky-way")
-        print(fit_disturbance(built), fit_loss(built), sep="\n")
+        print(*fit_errors(built), fit_loss(built), sep="\n")

@@ -126,7 +126,9 @@ def _as_gaia_sees(subjects: Subjects, names: list[str]) -> Columns:
     if subjects.survey.has_crowding:
         density_deg2 = subjects.columns["source_density_deg2"]
         normal = subjects.random.crowding.standard_normal(len(density_deg2))
-        factors = gaia.ErrorFactors(*crowding.Disturbance().factors(density_deg2, normal))
+        stated, actual = crowding.Disturbance().factors(density_deg2, normal)
+        scanning = crowding.Scanning().factors(subjects.sources.places.sky)
+        factors = gaia.ErrorFactors(stated=scanning * stated, actual=scanning * actual)
     return gaia.observe(subjects.random.gaia, subjects.columns, release, has_bp_threshold, factors)
 
 

@@ -1,4 +1,5 @@
-"""`--crowding` (extension): what the model's own density of sources does to Gaia's errors and completeness.
+"""`--crowding` (extension): Gaia's errors and completeness at each place, from the model's own density of sources
+and from the scanning law.
 
 The constants are those that `python -m benchmarks.crowding` fits to DR3.
 """
@@ -14,7 +15,7 @@ from jjcat.predict.counts import integral_of, usual_tracers
 from jjcat.predict.plan import Plan
 from jjcat.predict.question import Question
 from jjcat.predict.rays import Rays
-from jjcat.sky.directions import Sky
+from jjcat.sky.directions import Sky, to_galactic
 from jjcat.survey.survey import Survey
 
 _FAINTEST_MAG, _CROWDED_DEG2 = 20.0, 1e6
@@ -39,12 +40,25 @@ class Disturbance(NamedTuple):
         return 1 + self.to_stated * own, 1 + self.to_actual * own
 
 
+class Scanning(NamedTuple):
+    """Errors over PyGaia's sky average. They fall with ecliptic latitude, as Gaia passes more often."""
+
+    at_0_deg: float = 0.95
+    at_30_deg: float = 0.91
+    at_45_deg: float = 0.66
+    from_60_deg: float = 0.61
+
+    def factors(self, sky: Sky) -> FloatArray:
+        sine = np.abs(to_galactic("ecliptic")[:, 2] @ sky.vectors)
+        return np.asarray(np.interp(sine, np.sin(np.radians([0, 30, 45, 60])), self))
+
+
 class Loss(NamedTuple):
     """A source is lost if any neighbour outshines it nearby. At G = 20, a share 1/e remains at `density_deg2`."""
 
-    density_deg2: float = 1.68e6
-    power: float = 0.766
-    dex_per_mag: float = 0.308
+    density_deg2: float = 1.49e6
+    power: float = 1.17
+    dex_per_mag: float = 0.319
 
     def completeness(self, density_deg2: FloatArray, gaia_g: FloatArray) -> FloatArray:
         fainter = 10 ** np.minimum(self.dex_per_mag * (gaia_g - _FAINTEST_MAG), 10)

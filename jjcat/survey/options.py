@@ -248,7 +248,9 @@ OPTIONS = {
     "errors": Option(
         "--errors", "LIST", f"Add observed columns: gaia-dr3, gaia-dr4, {', '.join(_WITH_DEPTHS)}.", _error_models
     ),
-    "crowding": Option("--crowding", "", "Gaia's errors grow, and its completeness falls, in dense fields.", _switch),
+    "crowding": Option(
+        "--crowding", "", "Gaia's errors and completeness follow the density of sources, and its scans.", _switch
+    ),
     "depth": Option("--depth", "BAND:MAG", "Add errors in a band, from its 5-sigma depth.", _depth, True),
     "extrapolate": Option("--no-extrapolate", "", "Keep to the solved radii and heights.", _switch),
 }

@@ -149,6 +149,7 @@ class Search:
     def _descend(self, slopes: Slopes) -> Slopes:
         """A trust-region search, until no step within reach promises a gain. Returns the last slopes."""
         reach = _FIRST_REACH
+        before_new_slopes = np.inf
         for _ in range(_MOST_TRIALS):
             shares, promised = self._promising(slopes, reach)
             least_gain = max(_LEAST_GAIN, _LEAST_RELATIVE_GAIN * self.best.misfit)
@@ -162,6 +163,9 @@ class Search:
             if is_at_rest and not (are_slopes_stale or are_stars_stale):
                 return slopes
             if is_at_rest or (is_poor and are_slopes_stale):
+                if self.best.misfit > before_new_slopes:  # the last ones gained less than the weighted stars' noise
+                    return slopes
+                before_new_slopes = self.best.misfit
                 self._draw_again()
                 slopes = self.measure_slopes()
                 reach = max(reach, _NEAR)

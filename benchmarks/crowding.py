@@ -23,6 +23,7 @@ _QUANTILES = np.array([0.25, 0.5, 0.75, 0.9, 0.97])
 _PARALLAX_EDGES = np.array([-np.inf, -1, -0.5, -0.25, -0.1, 0, np.inf])  # only errors make a parallax negative
 _NORMALS = norm.ppf((np.arange(40) + 0.5) / 40)
 _MOCK_STARS = 400
+_WEIGHT_OF_TOTALS = 0.3
 
 
 class Field(NamedTuple):
@@ -98,13 +99,13 @@ def crowded_pixels(model: jjcat.Model) -> tuple[Any, Any, Any]:
 
 
 def fit_loss(model: jjcat.Model) -> Loss:
-    """To the shape of each pixel's counts in G, since the model's total there is less certain than the loss."""
+    """Mostly to the shape of each pixel's counts in G, since the model's total there is less certain than the loss."""
     observed, expected, density_deg2 = crowded_pixels(model)
 
     def residuals(values: Any) -> Any:
         kept = Loss(*np.exp(values)).completeness(density_deg2[..., None], np.arange(16.55, 20))
         misses = np.log((kept * expected).sum(axis=1) / observed)
-        return (misses - misses.mean(axis=1, keepdims=True)).ravel()
+        return (misses - (1 - _WEIGHT_OF_TOTALS) * misses.mean(axis=1, keepdims=True)).ravel()
 
     found = np.exp(least_squares(residuals, np.log(Loss()), loss="soft_l1", f_scale=0.05).x)
     return Loss(*(float(f"{value:.3g}") for value in found))

@@ -58,7 +58,6 @@ def test_ogles_counts_in_the_bulge(milky_way, data):
     assert gaia_sky.asymmetry(fields, "model") > 1.1  # the bar's near end is at l > 0
 
 
-@KNOWN_MISFIT
 def test_the_size_of_the_bulges_asymmetry(milky_way, data):
     fields = gaia_sky.ogle(milky_way, data("sky"))
     assert gaia_sky.asymmetry(fields, "model") == pytest.approx(
@@ -83,7 +82,6 @@ def test_milky_way_near_the_sun(milky_way, data):
     assert sun["rho_midplane_msun_pc3"] == pytest.approx(0.097, abs=0.013)
 
 
-@KNOWN_MISFIT
 def test_the_motions_of_milky_ways_bright_stars(milky_way, data):
     real, drawn = sky.hipparcos(milky_way, data("surveys"), 3)
     assert np.median(drawn["pm"]) == pytest.approx(np.median(real["pm"]), rel=0.1)

@@ -30,9 +30,9 @@ class Disturbance(NamedTuple):
     """
 
     power: float = 0.58
-    scatter: float = 1.85
-    to_stated: float = 0.06
-    to_actual: float = 0.35
+    scatter: float = 1.78
+    to_stated: float = 0.07
+    to_actual: float = 0.4
 
     def factors(self, density_deg2: FloatArray, normal: FloatArray) -> tuple[FloatArray, FloatArray]:
         """On the stated errors, and on the true ones. `normal` has a standard normal number for each source."""
@@ -43,10 +43,10 @@ class Disturbance(NamedTuple):
 class Scanning(NamedTuple):
     """Errors over PyGaia's sky average. They fall with ecliptic latitude, as Gaia passes more often."""
 
-    at_0_deg: float = 0.95
-    at_30_deg: float = 0.91
-    at_45_deg: float = 0.66
-    from_60_deg: float = 0.61
+    at_0_deg: float = 0.94
+    at_30_deg: float = 0.9
+    at_45_deg: float = 0.67
+    from_60_deg: float = 0.6
 
     def factors(self, sky: Sky) -> FloatArray:
         sine = np.abs(to_galactic("ecliptic")[:, 2] @ sky.vectors)
@@ -56,9 +56,9 @@ class Scanning(NamedTuple):
 class Loss(NamedTuple):
     """A source is lost if any neighbour outshines it nearby. At G = 20, a share 1/e remains at `density_deg2`."""
 
-    density_deg2: float = 1.49e6
-    power: float = 1.17
-    dex_per_mag: float = 0.319
+    density_deg2: float = 1.63e6
+    power: float = 1.41
+    dex_per_mag: float = 0.342
 
     def completeness(self, density_deg2: FloatArray, gaia_g: FloatArray) -> FloatArray:
         fainter = 10 ** np.minimum(self.dex_per_mag * (gaia_g - _FAINTEST_MAG), 10)

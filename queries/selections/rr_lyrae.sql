@@ -1,7 +1,7 @@
 -- Old helium burners in the RR Lyrae strip. The halo has several times the observed number.
 -- One row per assembly.
 -- The strip is that of Marconi et al. (2015). log Z is [Fe/H] - 1.818.
--- warning: The halo has far more rr_lyrae than the observed 5 to 6 RRab per kpc3 near the Sun: 64 in tm1 and about 16 in
+-- warning: The halo has far more rr_lyrae than the observed 5 to 6 RRab per kpc3 near the Sun: 64 in tm1 and about 19 in
 -- warning: milky-way. Its one isochrone has no spread in mass loss. Use them as tracers, and not for their number.
 SELECT *
 FROM assemblies

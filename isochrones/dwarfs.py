@@ -19,7 +19,7 @@ from scipy.interpolate import make_smoothing_spline
 import jjcat
 from benchmarks import real_dwarfs
 from benchmarks.pages import DATA
-from isochrones.sources import member
+from isochrones.sources import mean_dwarfs, member
 from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.stellar.photometry import empirical
 from jjcat.stellar.photometry.corrections import absolute_magnitudes, shipped_band
@@ -70,17 +70,6 @@ class Equation(NamedTuple):
     terms: FloatArray
     miss: float
     error: float
-
-
-def _sequence(folder: Path) -> Columns:
-    lines = member(folder, "meanstars", "EEM_dwarf_UBVIJHK_colors_Teff.txt").read().decode().splitlines()
-    names, *rows = (line.split() for line in lines if line.strip() and not line.startswith("#"))
-    rows = [row for row in rows if row[0] == row[-1] and row[0].endswith("V") and 2200 < float(row[1]) < _TEFF[-1]]
-
-    def number(text: str) -> float:
-        return float(text.rstrip(":")) if text.strip(".") else np.nan
-
-    return {name: np.array([number(row[n]) for row in reversed(rows)]) for n, name in enumerate(names[1:-1], 1)}
 
 
 def _curves(folder: Path) -> Columns:
@@ -184,7 +173,7 @@ def _uncorrected_mocks(table: dict[str, Any]) -> tuple[Table, Table]:
 
 
 def dwarfs(folder: Path) -> dict[str, Any]:
-    sequence, curves = _sequence(folder), _curves(folder)
+    sequence, curves = mean_dwarfs(folder, (2200, _TEFF[-1])), _curves(folder)
     smooth_log_teff = make_smoothing_spline(sequence["logL"], np.log10(sequence["Teff"]), lam=0.01)
     log_l = np.linspace(sequence["logL"][0], 0, 73)
     table = {
@@ -199,8 +188,8 @@ def dwarfs(folder: Path) -> dict[str, Any]:
     # Stars under the Sun's luminosity have not evolved, so that tells their temperature better than their type.
     log_teff = np.where(sequence["logL"] < -0.5, smooth_log_teff(sequence["logL"]), np.log10(sequence["Teff"]))
     for _ in range(4):  # a median is not quite linear
-        mean_dwarfs = _mean_dwarfs(correction, sequence, log_teff)
+        of_sequence = _mean_dwarfs(correction, sequence, log_teff)
         in_bins = [*_nearby_stars(correction, nearby, 0.5), *_nearby_stars(correction, nearby, 1.0)]
-        correction.solve([*mean_dwarfs, *in_bins, *_locus(correction, high)])
+        correction.solve([*of_sequence, *in_bins, *_locus(correction, high)])
     excess_mag = correction.nodes.reshape(len(_TEFF), -1) @ _hats(CENTRES_ANGSTROM, _ANGSTROM).T
     return table | {"excess_mag": excess_mag.round(4).astype(np.float32)}

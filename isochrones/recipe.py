@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from isochrones import cooling, dwarfs, repair, sources, spectra
+from isochrones import cooling, dwarfs, repair, sources, spectra, substellar
 from jjcat.stellar.libraries.isochrone import Isochrone, thinned, tidy
 from jjcat.stellar.libraries.pack import Pack
 from jjcat.stellar.photometry.bands import FURTHER_MIST_BANDS, MIST_BANDS
@@ -111,6 +111,7 @@ TABLES = {
     "filters": spectra.filter_curves,
     "white_dwarfs": cooling.white_dwarfs,
     "dwarfs": dwarfs.dwarfs,
+    "brown_dwarfs": substellar.brown_dwarfs,
 }
 
 

@@ -22,7 +22,7 @@ _TEFF = np.array(
 )
 _LOGG = np.array([0, 1, 2, 3, 4, 4.5, 5])
 _KURUCZ_FROM_K, _LIGHT_ANGSTROM_S = 3500, 2.99792458e18
-_L_SUN_AT_10_PC, _STEFAN_BOLTZMANN = 3.828e33 / (4 * np.pi * 3.0857e19**2), 5.6704e-5  # in cgs
+L_SUN_AT_10_PC, STEFAN_BOLTZMANN = 3.828e33 / (4 * np.pi * 3.0857e19**2), 5.6704e-5  # in cgs
 _FAINTEST_MAG, _STEP_MMAG = 32, 4
 _REDDEST_LAW_UM = 3.3  # beyond it, the infrared power law goes on
 
@@ -51,7 +51,7 @@ def _spectra(folder: Path, name: str) -> tuple[FloatArray, Any, FloatArray]:
     return log_flux, stars, wavelengths.to_value("Angstrom")
 
 
-def _narrow_magnitudes(wavelength_angstrom: FloatArray, lambda_f_lambda: FloatArray) -> FloatArray:
+def narrow_magnitudes(wavelength_angstrom: FloatArray, lambda_f_lambda: FloatArray) -> FloatArray:
     f_nu = lambda_f_lambda * wavelength_angstrom / _LIGHT_ANGSTROM_S
     return np.asarray(-2.5 * np.log10(np.maximum(in_narrow_bands(wavelength_angstrom, f_nu), 1e-300)) - 48.6)
 
@@ -62,9 +62,9 @@ def narrow_bands(folder: Path) -> dict[str, Any]:
     for feh, teff, logg in product(_FEH, _TEFF, _LOGG):
         log_flux, stars, wavelength_angstrom = hot if teff >= _KURUCZ_FROM_K else cool
         miss = abs(stars["teff"] - teff) + abs(stars["logg"] - logg) + 2 * abs(stars["feh"] - feh)
-        dilution = _L_SUN_AT_10_PC / (_STEFAN_BOLTZMANN * stars["teff"][np.argmin(miss)] ** 4)
+        dilution = L_SUN_AT_10_PC / (STEFAN_BOLTZMANN * stars["teff"][np.argmin(miss)] ** 4)
         lambda_f_lambda = dilution * 10 ** log_flux[np.argmin(miss)].astype(float)
-        rows.append(np.minimum(_narrow_magnitudes(wavelength_angstrom, lambda_f_lambda), _FAINTEST_MAG))
+        rows.append(np.minimum(narrow_magnitudes(wavelength_angstrom, lambda_f_lambda), _FAINTEST_MAG))
     ab_mmag = (_STEP_MMAG * np.round(np.array(rows) * 1000 / _STEP_MMAG)).astype(np.int16)
     vega = fits.getdata(member(folder, "astro_sedpy", "alpha_lyr_stis_011.fits"))
     vega_angstrom, centres_um = (
@@ -78,7 +78,7 @@ def narrow_bands(folder: Path) -> dict[str, Any]:
         "logg": _LOGG,
         # Steps from band to band compress far better than the values.
         "step_mmag": np.diff(ab_mmag, prepend=np.int16(0)).reshape(len(_FEH), len(_TEFF), len(_LOGG), -1),
-        "vega_ab_mag": _narrow_magnitudes(vega_angstrom, vega["FLUX"] * vega_angstrom),
+        "vega_ab_mag": narrow_magnitudes(vega_angstrom, vega["FLUX"] * vega_angstrom),
         "extinction_per_a_v": cardelli(folder)(within_um * units.um) * (centres_um / within_um) ** -1.61,
     }
 

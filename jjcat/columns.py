@@ -70,7 +70,8 @@ mass | solMass | phys.mass | Present mass
 log_l | | phys.luminosity | log10 of the luminosity in solar units
 teff | K | phys.temperature.effective | Effective temperature
 logg | | phys.gravity | log10 of the surface gravity in cm/s2
-phase | | meta.code.class | 1 main sequence, 2 subgiant, 3 red giant, 4 core helium burning, 7 AGB, 10 white dwarf
+phase | | meta.code.class | 0 brown dwarf, 1 main sequence, 2 subgiant, 3 red giant, 4 core helium burning, 7 AGB, \
+10 white dwarf, 11 neutron star, 12 black hole
 is_red_clump | | meta.code | True from the giant-branch tip to the AGB, as the separation routine finds them
 is_db | | meta.code | True for a white dwarf with a helium atmosphere
 alpha_fe | | phys.abund | [alpha/Fe], in dex, which follows [Fe/H] and the component

@@ -110,7 +110,8 @@ class _Pairs(NamedTuple):
 
         is_single = np.isnan(stars.companion_state)
         first = bin_at(np.where(is_single, 0, stars.companion_state))
-        last = bin_at(np.where(is_single, galaxy.grid.states - 1, stars.companion_state))
+        last = bin_at(np.where(is_single, galaxy.grid.paired_states - 1, stars.companion_state))
+        last = np.where(stars.state < galaxy.grid.paired_states, last, first - 1)  # the others have no companions
         return cls(bin_at(stars.state), first, last + 1, is_single)
 
     def chance(self, pairing: FloatArray) -> FloatArray:

@@ -8,7 +8,8 @@ import numpy as np
 from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.parameters.sections import Imf
 
-MASS_LIMITS_MSUN = (0.08, 100.0)
+MASS_LIMITS_MSUN = (0.08, 100.0)  # of the stars that make up the mass formed
+LIGHTEST_BROWN_DWARF_MSUN = 0.01
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,11 @@ def _pieces(imf: Imf) -> tuple[list[_PowerLaw | _LogNormal], tuple[float, ...]]:
     return [_PowerLaw(slope) for slope in imf.slopes], imf.breaks_msun
 
 
-def _cumulative(imf: Imf, mass_msun: FloatArray, moment: int) -> FloatArray:
+def _cumulative(imf: Imf, mass_msun: FloatArray, moment: int, lightest_msun: float) -> FloatArray:
     pieces, breaks_msun = _pieces(imf)
     total = np.zeros(mass_msun.shape)
     scale = 1.0
-    for n, (low, high) in enumerate(pairwise((MASS_LIMITS_MSUN[0], *breaks_msun, MASS_LIMITS_MSUN[1]))):
+    for n, (low, high) in enumerate(pairwise((lightest_msun, *breaks_msun, MASS_LIMITS_MSUN[1]))):
         if n:
             scale *= pieces[n - 1].density(low) / pieces[n].density(low)
         inside = np.clip(mass_msun, low, high)
@@ -59,9 +60,12 @@ def _cumulative(imf: Imf, mass_msun: FloatArray, moment: int) -> FloatArray:
     return total
 
 
-def number_below(imf: Imf, mass_msun: FloatArray) -> FloatArray:
-    """Stars born lighter than each mass, per solar mass formed."""
-    return _cumulative(imf, np.asarray(mass_msun, float), 0) / _cumulative(imf, np.array(MASS_LIMITS_MSUN[1]), 1)
+def number_below(imf: Imf, mass_msun: FloatArray, lightest_msun: float = MASS_LIMITS_MSUN[0]) -> FloatArray:
+    """Stars born lighter than each mass, per solar mass formed. Brown dwarfs continue the first law, and come on top
+    of that mass.
+    """
+    formed_msun = _cumulative(imf, np.array(MASS_LIMITS_MSUN[1]), 1, MASS_LIMITS_MSUN[0])
+    return _cumulative(imf, np.asarray(mass_msun, float), 0, lightest_msun) / formed_msun
 
 
 def imf_table(imf: Imf) -> Columns:

@@ -117,7 +117,7 @@ class Galaxy:
 
     @cached_property
     def imf_per_ln_mass(self) -> FloatArray:
-        return imf_per_ln_mass(self.parameters.imf)
+        return imf_per_ln_mass(self.parameters.imf, self.grid.lightest_msun)
 
     @cached_property
     def highest_imf(self) -> FloatArray:

@@ -16,6 +16,7 @@ from jjcat.survey.survey import Survey
 _LIMIT_STEP_MAG = 0.1
 _MOST_VALUES = 12_000_000  # by limit and group; a model with more groups gets coarser limits
 _ROUNDING_MAG = 1e-4
+_FAINTEST_LIMIT_MAG = 20.0  # few fields reach the brown dwarfs beyond it, which would double the tables
 
 
 class Limits(NamedTuple):
@@ -127,6 +128,8 @@ def _least_per_a_v(survey: Survey, band: str | None, limit_index: IntArray, limi
 
 def _limits(survey: Survey, band: str | None, brightest_mag: FloatArray, occurs: BoolArray) -> tuple[Limits, IntArray]:
     """Also the first limit that each slice reaches; for one that never `occurs`, that is beyond the last."""
+    if survey.galaxy.grid.branches:  # a star may always be taken for brighter than it is
+        brightest_mag = np.minimum(brightest_mag, _FAINTEST_LIMIT_MAG)
     occurring_mag = brightest_mag[occurs] if occurs.any() else np.zeros(1)
     range_mag = float(np.ptp(occurring_mag))
     groups = sum(len(component.groups.population) for component in survey.components)

@@ -17,6 +17,7 @@ class Streams(NamedTuple):
     photometry: np.random.Generator
     detection: np.random.Generator
     crowding: np.random.Generator
+    kicks: np.random.Generator
 
     @classmethod
     def of(cls, order: int, pixel: int, seed: int) -> "Streams":

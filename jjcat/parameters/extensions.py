@@ -75,6 +75,24 @@ class WhiteDwarfs(Section):
     db_fraction: float = number(0.2, "Share with helium atmospheres", 0, 1)
 
 
+class BrownDwarfs(Section):
+    """The IMF goes on down to 0.01 Msun (extension)."""
+
+    enabled: bool = Field(False, description="Make them stars of the catalogue")
+
+
+class Remnants(Section):
+    """Neutron stars and black holes (extension)."""
+
+    enabled: bool = Field(False, description="Make them rows of the catalogue, without light")
+
+
+class Systems(Section):
+    """The Magellanic Clouds, the classical dwarfs and the globular clusters (extension)."""
+
+    enabled: bool = Field(False, description="Add those that jjcat ships; `build --systems` adds your own")
+
+
 class Binaries(Section):
     """Pairs, after Offner et al. 2023. The IMF counts both of their stars (extension)."""
 

@@ -12,6 +12,7 @@ from jjcat.parameters.extensions import (
     Assemblies,
     Bar,
     Binaries,
+    BrownDwarfs,
     DefaultDust,
     DustLayer,
     DustMap,
@@ -22,6 +23,8 @@ from jjcat.parameters.extensions import (
     InnerHole,
     Kinematics,
     Migration,
+    Remnants,
+    Systems,
     Warp,
     WhiteDwarfs,
 )
@@ -312,7 +315,10 @@ class Parameters(Section):
     bar: Bar = Bar()
     dwarfs: Dwarfs = Dwarfs()
     white_dwarfs: WhiteDwarfs = WhiteDwarfs()
+    brown_dwarfs: BrownDwarfs = BrownDwarfs()
+    remnants: Remnants = Remnants()
     binaries: Binaries = Binaries()
+    systems: Systems = Systems()
     alpha_fe: AlphaFe = AlphaFe()
     kinematics: Kinematics = Kinematics()
     extrapolation: Extrapolation = Extrapolation()

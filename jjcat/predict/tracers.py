@@ -189,10 +189,14 @@ class Tracing:
         # One tracer then stands for its whole isochrone.
         galaxy = self.survey.galaxy
         log_age_yr = np.log10(age_gyr) + 9
-        states = 0, galaxy.grid.states - 1
-        ends = (galaxy.grid.stars(feh, log_age_yr, np.full(len(feh), s), ["mass_initial"]) for s in states)
-        lightest, heaviest = (number_below(galaxy.parameters.imf, end["mass_initial"]) for end in ends)
-        return States(np.zeros(len(feh)), np.zeros(len(feh)), heaviest - lightest)
+        stars_per_msun = np.zeros(len(feh))
+        for states in galaxy.grid.mass_spans:
+            ends = (galaxy.grid.stars(feh, log_age_yr, np.full(len(feh), s), ["mass_initial"]) for s in states)
+            lightest, heaviest = (
+                number_below(galaxy.parameters.imf, end["mass_initial"], galaxy.grid.lightest_msun) for end in ends
+            )
+            stars_per_msun += heaviest - lightest
+        return States(np.zeros(len(feh)), np.zeros(len(feh)), stars_per_msun)
 
     def _batch(
         self, component: Component, zones: Zones, points: Points, isochrones: Isochrones | None
@@ -237,6 +241,8 @@ class Tracing:
 
         values, terms = self.question.answers(stars, columns)
         is_inside = np.ones(len(star), bool)
+        for name in self.kept if galaxy.grid.branches else ():  # a null passes no limit, and lies in no bin
+            is_inside &= ~np.isnan(columns[name])
         for axis in (axis for axis in self.question.axes if axis.step):
             values[axis.name] = axis.index(values[axis.name])
             is_inside &= values[axis.name] >= 0

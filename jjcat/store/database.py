@@ -165,12 +165,17 @@ class Database:
         self._nodes = in_background(partial(_read_nodes, self.sealed.cursor()))
 
     def state_grid(self) -> "StateGrid":
+        from jjcat.stellar.evolution.brown_dwarfs import BROWN_DWARFS
         from jjcat.stellar.evolution.grid import StateGrid
+        from jjcat.stellar.evolution.remnants import BLACK_HOLES, NEUTRON_STARS
         from jjcat.stellar.evolution.states import PHYSICAL
 
         feh, log_age_yr, values = self._nodes.result() if self._nodes else _read_nodes(self.sealed.cursor())
         values = values.reshape(len(feh), len(log_age_yr), -1, len(PHYSICAL) + len(self.bands))
-        return StateGrid(feh, log_age_yr, self.bands, values, self.parameters.white_dwarfs.db_fraction)
+        parameters = self.parameters
+        branches = [BROWN_DWARFS] if parameters.brown_dwarfs.enabled else []
+        branches += [NEUTRON_STARS, BLACK_HOLES] if parameters.remnants.enabled else []
+        return StateGrid(feh, log_age_yr, self.bands, values, parameters.white_dwarfs.db_fraction, tuple(branches))
 
 
 def _read_nodes(cursor: Connection) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -1,6 +1,7 @@
 """The SQL files that ship with jjcat."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from jjcat.errors import warn
@@ -34,9 +35,12 @@ def shipped_queries(folder: str) -> dict[str, Query]:
     }
 
 
-def warn_of_selection(name: str, has_white_dwarfs: bool) -> None:
-    if name == "white_dwarfs" and not has_white_dwarfs:
-        warn("This model has no white dwarfs. Build it with --preset milky-way, or --set white_dwarfs.enabled=true.")
+def warn_of_selection(name: str, is_enabled: Callable[[str], bool]) -> None:
+    """`is_enabled` tells that of a section of the model's parameters."""
+    if name in ("white_dwarfs", "brown_dwarfs") and not is_enabled(name):
+        warn(
+            f"This model has no {name.replace('_', ' ')}. Build it with --preset milky-way, or --set {name}.enabled=true."
+        )
     if warning := shipped_queries("selections").get(name, Query("")).warning:
         warn(warning)
 

@@ -218,7 +218,7 @@ def _asked(source: Source, selection: Selection) -> Iterator[tuple[Tree, str]]:
         if name != "all" and name not in source.selections:
             raise unknown("named selection", name, ["all", *source.selections])
         if name != "all":
-            warn_of_selection(name, source.galaxy.grid.has_white_dwarfs)
+            warn_of_selection(name, lambda section: getattr(source.galaxy.parameters, section).enabled)
             yield where_of(source.selections[name]), f"--stars {name}"
     for text in selection.get("where", []):
         yield parse(expression(text, "--where")), "--where"

@@ -110,7 +110,7 @@ def _warn_of_young_ages(database: Database, query: str) -> None:
 def query_model(database: Database, query: str, values: Values, selection: Selection) -> Result:
     _warn_of_young_ages(database, query)
     for name in names_in(query) & set(database.selections):
-        warn_of_selection(name, database.metadata["parameters"].get("white_dwarfs", {}).get("enabled", False))
+        warn_of_selection(name, lambda section: database.metadata["parameters"].get(section, {}).get("enabled", False))
     by, tables = [], {}
     if stated := _header(EXPOSURE_HEADER, query):
         selection, by = _joined(stated[0], selection), stated[1]["by"]

@@ -35,7 +35,7 @@ from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tasks.count import answer, tabulated
 
-_OF_LIBRARY = ("assemblies", "dwarfs", "white_dwarfs")
+_OF_LIBRARY = ("assemblies", "dwarfs", "white_dwarfs", "brown_dwarfs", "remnants")
 _FIXED = ("sun", "grid", *_OF_LIBRARY, "dust")
 _PER_STAR = (*_OF_LIBRARY, "imf", "binaries", "alpha_fe")
 # These columns change with more than the populations' ages and metallicities.

@@ -13,7 +13,7 @@ from jjcat.numerics.interpolation import between_nodes, linear
 from jjcat.numerics.workers import mapped
 from jjcat.parameters.sections import Imf
 from jjcat.stellar.evolution.grid import StateGrid
-from jjcat.stellar.evolution.states import COOLING, FIRST_DA, FIRST_DB, LIVING_STATES, PHASE_OF_STEP, STRETCH_STARTS
+from jjcat.stellar.evolution.states import FIRST_DB, LIVING_STATES, STRETCH_STARTS
 
 # Populations this close in age and metallicity share one isochrone.
 LOG_AGE_STEP = 0.01
@@ -28,11 +28,9 @@ _LEAST_SHARES = (0, 16, 24, 0, 44, 4, 8)
 _COARSER = (1, 1, 1, 1, 1, 1, 2)
 # Few ages have Cepheids, and their strip is narrow, so its edges need finer steps.
 _CEPHEID_LN_MASS, _CEPHEID_LOG_TEFF, _CEPHEID_REFINEMENT = math.log(3.9), 3.74, 24
-# No assembly spans one of these states.
-_PHASE_EDGES = np.array([0, *(np.flatnonzero(np.diff(PHASE_OF_STEP)) + 1), FIRST_DA, FIRST_DB - 1, FIRST_DB])
-_PHASE_EDGES = np.append(_PHASE_EDGES, FIRST_DB + len(COOLING) - 1)
 # White dwarfs fade over seven decades, so their steps in log L are coarser: for DA, and for the rarer DB.
 _LARGEST_DA_LOG_L, _LARGEST_DB_LOG_L, _DARK_LOG_L = 0.08, 0.16, -5.5
+_BRANCH_STEPS = 1.5  # in an assembly of brown dwarfs or remnants
 _TRACK = (0, 2, 3)  # the grid's columns ln(initial mass), log L and log Teff
 _ANCHOR_LN_MASS = math.log(0.7)
 # The first age bins hold stars that change within them, and are mixtures of isochrones between these ages.
@@ -73,7 +71,7 @@ def shared_isochrones(populations: Columns, refinement: float, are_slices: bool 
 
 
 @compiled
-def _measure(track: FloatArray, refinement: float, ruler: FloatArray) -> None:
+def _measure(track: FloatArray, paired_states: int, refinement: float, ruler: FloatArray) -> None:
     """Fills in how many assemblies the isochrone is worth up to each state."""
     ln_mass, log_l, log_teff = track
     ruler[0] = 0
@@ -88,12 +86,21 @@ def _measure(track: FloatArray, refinement: float, ruler: FloatArray) -> None:
             by_stars = _LEAST_SHARES[stretch] * width / max(ln_mass[last] - ln_mass[first], 1e-15)
             size = max(size / _COARSER[stretch], by_stars, 1 / _MOST_STATES) * refinement
             ruler[step + 1] = ruler[step] + (size if width > 0 else 1e-7)
-    for step in range(LIVING_STATES - 1, len(ruler) - 1):
+    for step in range(LIVING_STATES - 1, paired_states - 1):
         fading = abs(max(log_l[step + 1], _DARK_LOG_L) - max(log_l[step], _DARK_LOG_L))
         size = fading / (_LARGEST_DA_LOG_L if step < FIRST_DB else _LARGEST_DB_LOG_L)
         # A star stays hot for so short a time that those steps may be coarser still.
         size = max(size / (3 if log_l[step] > -1 else 1), (ln_mass[step + 1] - ln_mass[step]) / (3 * _LARGEST_LN_MASS))
         ruler[step + 1] = ruler[step] + (size * refinement if ln_mass[step + 1] > ln_mass[step] else 1e-7)
+    for step in range(paired_states - 1, len(ruler) - 1):
+        ruler[step + 1] = ruler[step] + (refinement / _BRANCH_STEPS if ln_mass[step + 1] > ln_mass[step] else 1e-7)
+
+
+def _phase_edges(grid: StateGrid) -> IntArray:
+    """No assembly spans one of these states."""
+    changes = np.diff(grid.labels["phase"]).astype(bool) | np.diff(grid.shares).astype(bool)
+    edges = [0, *(np.flatnonzero(changes) + 1), grid.states - 1]
+    return np.union1d(edges, np.array([FIRST_DB - 1, FIRST_DB] if grid.has_white_dwarfs else [], int))
 
 
 @compiled
@@ -103,17 +110,16 @@ def _position(rising: FloatArray, value: float) -> float:
 
 
 @compiled
-def _cut(ln_mass: FloatArray, ruler: FloatArray, shift: float, edges: FloatArray) -> int:
+def _cut(ln_mass: FloatArray, ruler: FloatArray, phase_edges: IntArray, shift: float, edges: FloatArray) -> int:
     """Fills `edges` with the states and ln(mass) at both ends of each assembly, and returns their number."""
     count, lightest = 0, 0
-    while lightest < _PHASE_EDGES[1] and ln_mass[lightest + 1] <= ln_mass[lightest]:
+    while lightest < phase_edges[1] and ln_mass[lightest + 1] <= ln_mass[lightest]:
         lightest += 1
-    for phase in range(len(_PHASE_EDGES) - 1):
-        if _PHASE_EDGES[phase + 1] >= len(ruler):
-            break
-        start, end = ruler[max(_PHASE_EDGES[phase], lightest)], ruler[_PHASE_EDGES[phase + 1]]
+    for phase in range(len(phase_edges) - 1):
+        start, end = ruler[max(phase_edges[phase], lightest)], ruler[phase_edges[phase + 1]]
         # On the main sequence the edges count from a K dwarf, since the lightest star differs between isochrones.
-        offset = (shift + (start - linear(ruler, _position(ln_mass, _ANCHOR_LN_MASS)) if phase == 0 else 0)) % 1
+        anchor = linear(ruler, _position(ln_mass[:LIVING_STATES], _ANCHOR_LN_MASS))
+        offset = (shift + (start - anchor if phase == 0 else 0)) % 1
         low = _position(ruler, start)
         for nth in range(math.ceil(end - start + offset)):
             high = _position(ruler, min(start + nth + 1 - offset, end))
@@ -124,29 +130,37 @@ def _cut(ln_mass: FloatArray, ruler: FloatArray, shift: float, edges: FloatArray
 
 
 @compiled
-def _measure_all(tracks: FloatArray, refinement: FloatArray, rulers: FloatArray) -> None:
+def _measure_all(tracks: FloatArray, paired_states: int, refinement: FloatArray, rulers: FloatArray) -> None:
     for n in range(len(tracks)):
-        _measure(tracks[n], refinement[n], rulers[n])
+        _measure(tracks[n], paired_states, refinement[n], rulers[n])
 
 
 @compiled
-def _cut_all(tracks: FloatArray, rulers: FloatArray, shifts: FloatArray, edges: FloatArray, counts: IntArray) -> None:
+def _cut_all(
+    tracks: FloatArray,
+    rulers: FloatArray,
+    phase_edges: IntArray,
+    shifts: FloatArray,
+    edges: FloatArray,
+    counts: IntArray,
+) -> None:
     done = 0
     for n in range(len(tracks)):
-        counts[n] = _cut(tracks[n, 0], rulers[n], shifts[n], edges[:, done:])
+        counts[n] = _cut(tracks[n, 0], rulers[n], phase_edges, shifts[n], edges[:, done:])
         done += counts[n]
 
 
 def _points(grid: StateGrid, feh: FloatArray, log_age_yr: FloatArray, imf: Imf, refinement: FloatArray) -> Columns:
     tracks, rulers = grid.isochrones(feh, log_age_yr, _TRACK), np.empty((len(feh), grid.states))
-    _measure_all(tracks, refinement, rulers)
+    _measure_all(tracks, grid.paired_states, refinement, rulers)
+    phase_edges = _phase_edges(grid)
     # Each age's edges fall between those of its neighbours, so that a cut or a histogram meets no comb.
     nth_age = np.minimum(10 ** (log_age_yr - 9), 1) / TIME_STEP_GYR
     nth_age += np.maximum(log_age_yr - 9, 0) * refinement / LOG_AGE_STEP
-    edges, counts = np.empty((4, int(rulers[:, -1].sum()) + 2 * len(_PHASE_EDGES) * len(feh))), np.empty(len(feh), int)
-    _cut_all(tracks, rulers, nth_age * GOLDEN + 4 * feh, edges, counts)
+    edges, counts = np.empty((4, int(rulers[:, -1].sum()) + 2 * len(phase_edges) * len(feh))), np.empty(len(feh), int)
+    _cut_all(tracks, rulers, phase_edges, nth_age * GOLDEN + 4 * feh, edges, counts)
     low, high, *ln_masses = edges[:, : counts.sum()]
-    below, above = (number_below(imf, np.exp(ln_mass)) for ln_mass in ln_masses)
+    below, above = (number_below(imf, np.exp(ln_mass), grid.lightest_msun) for ln_mass in ln_masses)
     n_per_msun = (above - below) * grid.shares[np.minimum(((low + high) / 2).astype(np.intp), grid.states - 2)]
     kept = (n_per_msun > 1e-14) & (high - low > 1e-3)
     number = np.repeat(np.arange(len(feh)), counts)[kept]

@@ -119,15 +119,16 @@ class _Library(NamedTuple):
     log_l: FloatArray
     first_state: IntArray
     last_state: IntArray
+    paired_states: int
 
 
 @compiled
-def _pick_masses(pairing: FloatArray, stars: Seekers, paired: IntArray, ln_mass: FloatArray) -> int:
+def _pick_masses(pairing: FloatArray, last_state: int, stars: Seekers, paired: IntArray, ln_mass: FloatArray) -> int:
     """Lists the stars that have a companion, with its initial mass. Returns their number."""
     pairs = 0
     for n in range(len(stars.ln_mass)):
         paired[pairs] = n
-        pairs += stars.pairing[n] < pairing[_bin_of(stars.ln_mass[n]), _BINS]
+        pairs += (stars.pairing[n] < pairing[_bin_of(stars.ln_mass[n]), _BINS]) & (stars.state[n] <= last_state)
     for pair in range(pairs):
         below = pairing[_bin_of(stars.ln_mass[paired[pair]])]
         uniform = stars.pairing[paired[pair]]
@@ -146,7 +147,7 @@ def _evolve(library: _Library, stars: Seekers, paired: IntArray, ln_masses: Floa
         state = _state_of(
             library.ln_mass, corners, int(library.first_state[in_bin]), int(library.last_state[in_bin]), ln_mass
         )
-        if math.isnan(state) and library.ln_mass.shape[2] > LIVING_STATES:
+        if math.isnan(state) and library.paired_states > LIVING_STATES:
             newest = FIRST_DB if stars.wants_db[n] else FIRST_DA
             state = _state_of(library.ln_mass, corners, newest, newest + _COOLING_STEPS, ln_mass)
         if not math.isnan(state):
@@ -175,6 +176,7 @@ def _library(steps: Steps) -> _Library:
         log_l=grid.columns((grid.names.index("log_l"),))[..., 0],
         first_state=np.maximum(lighter - 1, 0),
         last_state=np.minimum(no_heavier, LIVING_STATES - 1),
+        paired_states=grid.paired_states,
     )
 
 
@@ -182,14 +184,14 @@ _libraries: WeakKeyDictionary[Steps, _Library] = WeakKeyDictionary()
 
 
 def companions_of(steps: Steps, pairing: FloatArray, stars: Seekers) -> Companions:
-    """A star whose companion is dark, or below the library, is single."""
+    """A star whose companion would be dark, or below the library, is single; and so are those themselves."""
     size = len(stars.state)
     found = Companions(state=np.full(size, np.nan), ln_primary_msun=np.zeros(size), leads=np.ones(size, bool))
     if steps not in _libraries:
         _libraries[steps] = _library(steps)
     paired = np.empty(size, np.int64)
     ln_mass = np.empty(size)
-    pairs = _pick_masses(pairing, stars, paired, ln_mass)
+    pairs = _pick_masses(pairing, steps.grid.paired_states - 1, stars, paired, ln_mass)
     _evolve(_libraries[steps], stars, paired[:pairs], ln_mass[:pairs], found)
     return found
 

@@ -7,17 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from jjcat.disk.imf import LIGHTEST_BROWN_DWARF_MSUN, MASS_LIMITS_MSUN
 from jjcat.numerics.arrays import Columns, FloatArray, bracket
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import between_nodes, split_position
 from jjcat.numerics.workers import mapped
 from jjcat.stellar.evolution.states import (
+    BLACK_HOLE,
+    BROWN_DWARF,
     CORE_HELIUM,
     FIRST_DA,
     FIRST_DB,
     LIVING_STATES,
     PHASE_OF_STEP,
     PHYSICAL,
+    WHITE_DWARF,
+    Branch,
     align,
 )
 from jjcat.stellar.libraries.pack import Pack
@@ -87,37 +92,71 @@ def _isochrones(
 
 @dataclass(frozen=True, eq=False)
 class StateGrid:
-    """`values` has the axes (feh, log age, state, column); the columns are PHYSICAL and then `bands`."""
+    """`values` has the axes (feh, log age, state, column); the columns are PHYSICAL and then `bands`.
+
+    The states are those of living stars, then of any white dwarfs, and last those of the `branches`. Only these have
+    values that are NaN.
+    """
 
     feh: FloatArray
     log_age_yr: FloatArray
     bands: list[str]
     values: FloatArray
     db_fraction: float = 0.0
+    branches: tuple[Branch, ...] = ()
 
     @property
     def states(self) -> int:
         return int(self.values.shape[2])
 
     @property
+    def paired_states(self) -> int:
+        """Those before the branches."""
+        return self.states - sum(len(branch.phases) + 1 for branch in self.branches)
+
+    @property
     def has_white_dwarfs(self) -> bool:
-        return self.states > LIVING_STATES
+        return self.paired_states > LIVING_STATES
+
+    def has_phase(self, phase: int) -> bool:
+        return phase in self.labels["phase"]
+
+    @property
+    def lightest_msun(self) -> float:
+        """Where its IMF begins."""
+        return LIGHTEST_BROWN_DWARF_MSUN if self.has_phase(BROWN_DWARF) else MASS_LIMITS_MSUN[0]
+
+    @property
+    def mass_spans(self) -> list[tuple[int, int]]:
+        """Pairs of states, whose ranges of initial mass together hold each star once."""
+        spans = [(0, self.paired_states - 1)]
+        first = self.paired_states
+        for branch in self.branches:
+            if branch.phases[0] != BLACK_HOLE:  # which have the progenitors of the neutron stars
+                spans.append((first, first + len(branch.phases)))
+            first += len(branch.phases) + 1
+        return spans
+
+    def with_branch(self, branch: Branch, values: FloatArray) -> "StateGrid":
+        return replace(self, values=np.concatenate([self.values, values], axis=2), branches=(*self.branches, branch))
 
     @cached_property
     def shares(self) -> FloatArray:
         """By step: the share of the stars of its masses that it holds. None lie between two branches."""
-        shares = np.ones(self.states - 1)
+        shares = np.ones(self.paired_states - 1)
         if self.has_white_dwarfs:
             shares[FIRST_DA:], shares[FIRST_DB:] = 1 - self.db_fraction, self.db_fraction
             shares[[FIRST_DA - 1, FIRST_DB - 1]] = 0
-        return shares
+        return np.concatenate([shares, *((0, *branch.shares) for branch in self.branches)])
 
     @cached_property
     def labels(self) -> Columns:
         """By step: the columns that do not change within one."""
-        phase = PHASE_OF_STEP[: self.states - 1]
+        of_branches = (branch.phases[:1] + branch.phases for branch in self.branches)
+        phase = np.concatenate([PHASE_OF_STEP[: self.paired_states - 1], *of_branches]).astype(np.int16)
         labels: Columns = {"phase": phase, "is_red_clump": phase == CORE_HELIUM}
-        return labels | ({"is_db": np.arange(len(phase)) >= FIRST_DB} if self.has_white_dwarfs else {})
+        is_db = (np.arange(len(phase)) >= FIRST_DB) & (phase == WHITE_DWARF)
+        return labels | ({"is_db": is_db} if self.has_white_dwarfs else {})
 
     def isochrones(self, feh: FloatArray, log_age_yr: FloatArray, columns: tuple[int, ...] | None = None) -> FloatArray:
         """Whole isochrones by (isochrone, column, state). Off the grid, the edge is used."""

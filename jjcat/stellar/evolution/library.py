@@ -13,8 +13,10 @@ from jjcat.files import PathLike
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, bracket
 from jjcat.parameters.extensions import Dwarfs, WhiteDwarfs
 from jjcat.parameters.sections import Parameters
+from jjcat.stellar.evolution.brown_dwarfs import with_brown_dwarfs
 from jjcat.stellar.evolution.dwarfs import with_empirical_masses, with_empirical_spectra, with_empirical_temperatures
 from jjcat.stellar.evolution.grid import StateGrid, state_grid
+from jjcat.stellar.evolution.remnants import with_remnants
 from jjcat.stellar.evolution.surviving import own_surviving_fraction
 from jjcat.stellar.evolution.white_dwarfs import with_white_dwarfs
 from jjcat.stellar.libraries.pack import Pack, load_pack, shipped_packs
@@ -112,6 +114,8 @@ def _prepare(
     refinement: float,
     dwarfs: Dwarfs,
     white_dwarfs: WhiteDwarfs,
+    has_brown_dwarfs: bool,
+    has_remnants: bool,
 ) -> Library:
     young = load_pack(pack.about["younger_from"]) if "younger_from" in pack.about else None
     # A pack's own photometry stands alone, unless the user asks for more.
@@ -129,6 +133,8 @@ def _prepare(
     grid = with_white_dwarfs(grid, white_dwarfs.db_fraction) if white_dwarfs.enabled else grid
     grid = grid if lost_response is None else with_empirical_spectra(grid, added, lost_response)
     own = [shipped_band(name) for name in pack.bands if name in MAGNITUDE_SYSTEMS]
+    grid = with_brown_dwarfs(grid, [*own, *added]) if has_brown_dwarfs else grid
+    grid = with_remnants(grid) if has_remnants else grid
     return Library(pack, young, grid, is_shipped, [*own, *added])
 
 
@@ -144,4 +150,5 @@ def load_library(
     for name in {name for name in names if names.count(name) > 1}:
         raise JjcatError(f"--filter {name}: the model already has a band of that name; choose another.")
     sections = parameters.assemblies.refinement, parameters.dwarfs, parameters.white_dwarfs
-    return _prepare(pack, is_shipped, extra_bands, tuple(filters), *sections)
+    branches = parameters.brown_dwarfs.enabled, parameters.remnants.enabled
+    return _prepare(pack, is_shipped, extra_bands, tuple(filters), *sections, *branches)

@@ -1,10 +1,11 @@
 """Resample isochrones onto common evolutionary states, so that neighbours can be interpolated row by row."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray
 from jjcat.stellar.evolution.landmarks import Landmarks, find_landmarks, path_length
 from jjcat.stellar.libraries.isochrone import Isochrone
 
@@ -13,7 +14,7 @@ from jjcat.stellar.libraries.isochrone import Isochrone
 _MAIN_SEQUENCE = np.concatenate([np.geomspace(160, 0.5, 150)[:-1], np.geomspace(0.5, 1e-5, 100), [0]])
 # Steps between successive landmarks, and the phase of each stretch in PARSEC's numbering.
 _STEPS = (70, 110, 16, 60, 16, 60)
-CORE_HELIUM, WHITE_DWARF = 4, 10
+BROWN_DWARF, MAIN_SEQUENCE, CORE_HELIUM, WHITE_DWARF, NEUTRON_STAR, BLACK_HOLE = 0, 1, 4, 10, 11, 12
 STRETCH_STARTS = np.cumsum([0, len(_MAIN_SEQUENCE) - 1, *_STEPS])
 LIVING_STATES = int(STRETCH_STARTS[-1]) + 1
 # White dwarfs follow, first as DA and then as DB. A state is a share of the way in log(lifetime) from the star that
@@ -25,6 +26,17 @@ PHASE_OF_STEP = np.repeat([1, 2, 3, 4, 4, 4, 7, WHITE_DWARF], [*np.diff(STRETCH_
 )
 
 PHYSICAL = ("ln_mass_initial", "ln_mass", "log_l", "log_teff", "logg", "is_filled")
+
+
+class Branch(NamedTuple):
+    """Further states, whose stars are never paired. Each step has a phase, and holds a share of its masses' stars."""
+
+    phases: tuple[int, ...]
+    shares: tuple[float, ...]
+
+    @classmethod
+    def of(cls, phases: IntArray, shares: FloatArray | float = 1.0) -> "Branch":
+        return cls(tuple(phases.tolist()), tuple(np.broadcast_to(shares, len(phases)).tolist()))
 
 
 def _close_flash_gap(rows: Columns, marks: Landmarks) -> FloatArray:

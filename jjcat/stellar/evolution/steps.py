@@ -4,28 +4,32 @@ A patch of the library lies between two of its ages and two of its metallicities
 states. Within one step of one patch every value is interpolated linearly, so it lies between those at the corners.
 """
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.disk.imf import MASS_LIMITS_MSUN, number_below
+from jjcat.disk.imf import LIGHTEST_BROWN_DWARF_MSUN, MASS_LIMITS_MSUN, number_below
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import between_nodes
 from jjcat.parameters.sections import Imf
 from jjcat.stellar.evolution.grid import StateGrid, as_star_value
 
-_LN_LIGHTEST, _LN_HEAVIEST = np.log(MASS_LIMITS_MSUN).tolist()
-_IMF_STEPS = 16384
+_STELLAR_STEPS = 16384
+_LN_STEP = math.log(MASS_LIMITS_MSUN[1] / MASS_LIMITS_MSUN[0]) / _STELLAR_STEPS
+_IMF_STEPS = _STELLAR_STEPS + math.ceil(math.log(MASS_LIMITS_MSUN[0] / LIGHTEST_BROWN_DWARF_MSUN) / _LN_STEP)
+_LN_HEAVIEST = math.log(MASS_LIMITS_MSUN[1])
+_LN_LIGHTEST = _LN_HEAVIEST - _IMF_STEPS * _LN_STEP
 _ROUNDING = 1e-5  # more than single precision moves any value
 Ends = tuple[FloatArray, FloatArray]  # the least and the greatest values
 
 
-def imf_per_ln_mass(imf: Imf) -> FloatArray:
+def imf_per_ln_mass(imf: Imf, lightest_msun: float) -> FloatArray:
     """Stars per solar mass formed and unit of ln(mass), in fine, even steps."""
     edges = np.linspace(_LN_LIGHTEST, _LN_HEAVIEST, _IMF_STEPS + 1)
-    return np.diff(number_below(imf, np.exp(edges))) / np.diff(edges)
+    return np.diff(number_below(imf, np.exp(edges), lightest_msun)) / np.diff(edges)
 
 
 @compiled
@@ -94,7 +98,12 @@ class Steps:
         self._ln_mass = grid.ln_mass
 
     def _stored(self, name: str) -> FloatArray:
-        return np.asarray(self.grid.columns((self.grid.names.index(name),))[..., 0])
+        """A null passes no comparison, so any number may stand for it in a bound."""
+        values = np.asarray(self.grid.columns((self.grid.names.index(name),))[..., 0])
+        if not self.grid.branches:
+            return values
+        faintest = np.fmax if name.startswith("abs_") else np.fmin
+        return np.where(np.isnan(values), faintest.reduce(values, axis=None), values)
 
     @cached_property
     def ln_mass_range(self) -> Ends:
@@ -140,7 +149,7 @@ class Steps:
             for end in self.over_steps(self.ln_mass_range)
         )
         highest = np.maximum(per_ln_mass[first], per_ln_mass[last])
-        rise = np.diff(per_ln_mass) / per_ln_mass[1:]
+        rise = np.diff(per_ln_mass) / np.maximum(per_ln_mass[1:], 1e-300)
         for peak in np.flatnonzero((rise[:-1] > 1e-9) & (rise[1:] <= 1e-9)) + 1:
             highest = np.where((first < peak) & (peak < last), np.maximum(highest, per_ln_mass[peak]), highest)
         return np.asarray(highest)

@@ -4,30 +4,21 @@ from functools import lru_cache
 
 import numpy as np
 
-from jjcat.disk.imf import MASS_LIMITS_MSUN, number_below
+from jjcat.disk.imf import LIGHTEST_BROWN_DWARF_MSUN, MASS_LIMITS_MSUN, number_below
 from jjcat.numerics.arrays import FloatArray, running_total
 from jjcat.parameters.sections import Imf
 from jjcat.stellar.evolution.grid import StateGrid
+from jjcat.stellar.evolution.remnants import mean_remnant_msun
 from jjcat.stellar.evolution.states import LIVING_STATES
-from jjcat.stellar.evolution.white_dwarfs import HEAVIEST_PROGENITOR_MSUN, final_mass_msun
 from jjcat.stellar.photometry.corrections import bilinear_rows
 
-# Typical masses (Ozel et al. 2010, 2012), and the initial mass that parts the two.
-_NEUTRON_STAR_MSUN, _BLACK_HOLE_MSUN, _LIGHTEST_TO_BLACK_HOLE_MSUN = 1.35, 7.8, 25.0
-_LIGHTEST_BROWN_DWARF_MSUN = 0.01
 _LN_EDGES = np.log(np.geomspace(*MASS_LIMITS_MSUN, 4001))
 
 
-def remnant_mass_msun(initial_msun: FloatArray) -> FloatArray:
-    collapsed_msun = np.where(initial_msun < _LIGHTEST_TO_BLACK_HOLE_MSUN, _NEUTRON_STAR_MSUN, _BLACK_HOLE_MSUN)
-    return np.where(initial_msun < HEAVIEST_PROGENITOR_MSUN, final_mass_msun(initial_msun), collapsed_msun)
-
-
-def _brown_dwarfs_msun(stars: FloatArray) -> float:
-    """Their mass, on the power law with which the IMF's `stars` begin. It comes on top of the mass formed."""
-    step = _LN_EDGES[1] - _LN_EDGES[0]
-    ln_mass = np.arange(_LN_EDGES[0] - step / 2, np.log(_LIGHTEST_BROWN_DWARF_MSUN), -step)
-    return float(stars[0] * (stars[0] / stars[1]) ** np.arange(1, len(ln_mass) + 1) @ np.exp(ln_mass))
+def _brown_dwarfs_msun(imf: Imf) -> float:
+    edges_msun = np.geomspace(LIGHTEST_BROWN_DWARF_MSUN, MASS_LIMITS_MSUN[0], 201)
+    born = np.diff(number_below(imf, edges_msun, LIGHTEST_BROWN_DWARF_MSUN))
+    return float(born @ np.sqrt(edges_msun[1:] * edges_msun[:-1]))
 
 
 @lru_cache(maxsize=4)
@@ -39,9 +30,9 @@ def _at_nodes(grid: StateGrid, imf: Imf) -> FloatArray:
     formed_below = np.interp(ln_initial, _LN_EDGES, running_total(stars * initial_msun))
     kept = np.minimum(np.exp(ln_present - ln_initial), 1)
     living = formed_below[..., 0] + (np.diff(formed_below) * (kept[..., 1:] + kept[..., :-1]) / 2).sum(axis=-1)
-    remnants_below = running_total(stars * remnant_mass_msun(initial_msun))
+    remnants_below = running_total(stars * mean_remnant_msun(initial_msun))
     remnants = remnants_below[-1] - np.interp(ln_initial[..., -1], _LN_EDGES, remnants_below)
-    return np.asarray(np.minimum(living + remnants + _brown_dwarfs_msun(stars), 1))
+    return np.asarray(np.minimum(living + remnants + _brown_dwarfs_msun(imf), 1))
 
 
 def own_surviving_fraction(grid: StateGrid, imf: Imf, age_gyr: FloatArray, feh: FloatArray) -> FloatArray:

@@ -23,7 +23,7 @@ def _narrow_bands() -> Columns:
         return dict(archive) | {"f_nu": 10 ** (-0.0004 * np.cumsum(archive["step_mmag"], axis=-1))}
 
 
-def _magnitude(f_nu: FloatArray, band: Filter) -> FloatArray:
+def magnitude(f_nu: FloatArray, band: Filter) -> FloatArray:
     """In the band's own system."""
     zero_f_nu = 10 ** (-0.4 * _narrow_bands()["vega_ab_mag"]) if band.system == "Vega" else np.ones(f_nu.shape[-1])
     return np.asarray(-2.5 * np.log10((f_nu * band.transmission).sum(axis=-1) / (zero_f_nu @ band.transmission)))
@@ -42,7 +42,7 @@ def nearest_reference(band: Filter, among: tuple[str, ...] = REFERENCES) -> Filt
 
 def absolute_magnitude(band: Filter, nodes: Columns) -> FloatArray:
     """Of 1 Lsun, on the grid whose axes are the `nodes` feh, log_teff and logg."""
-    values = _magnitude(_narrow_bands()["f_nu"], band)
+    values = magnitude(_narrow_bands()["f_nu"], band)
     for axis, name in enumerate(("feh", "log_teff", "logg")):
         values = _along(values, axis, name, nodes[name])
     return values
@@ -56,7 +56,7 @@ def cardelli() -> FloatArray:
 def _dimming(f_nu: FloatArray, band: Filter, a_v: FloatArray, per_a_v: FloatArray) -> FloatArray:
     """By (..., A_V)."""
     passed = 10 ** (-0.4 * np.outer(a_v, per_a_v))
-    return _magnitude(f_nu[..., None, :] * passed, band) - _magnitude(f_nu, band)[..., None]
+    return magnitude(f_nu[..., None, :] * passed, band) - magnitude(f_nu, band)[..., None]
 
 
 def extinction_terms(band: Filter, log_teff: FloatArray, per_a_v: FloatArray) -> FloatArray:

@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/ready
 export JJCAT_TEST_DATA ?= $(abspath ../shared/data)
 
-.PHONY: demo test test-slow test-oldest lint docs validation benchmarks packs dust preset lock
+.PHONY: demo test test-slow test-oldest lint docs validation benchmarks packs dust systems preset lock
 
 demo: $(READY)
 	mkdir -p demo
@@ -49,9 +49,16 @@ dust: $(READY)
 	$(BIN)/pip download --quiet --no-deps --require-hashes -r dust/requirements.txt -d dust/sources
 	$(BIN)/python -m dust.recipe dust/sources
 
+systems: $(READY)
+	$(BIN)/pip download --quiet --no-deps --require-hashes --only-binary :all: --platform manylinux2014_x86_64 --python-version 3.11 \
+		-r systems/requirements.txt -d systems/sources
+	$(BIN)/python -m systems.recipe systems/sources
+
+# The fit's tables leave out the systems, and reach no brown dwarfs.
 preset: $(READY)
 	$(BIN)/jjcat fit fits/milky-way.toml -o fits/milky-way --overwrite
-	cp fits/milky-way/parameters.toml jjcat/parameters/presets/milky-way.toml
+	$(BIN)/jjcat init jjcat/parameters/presets/milky-way.toml --from fits/milky-way/parameters.toml --overwrite \
+		--set systems.enabled=true --set brown_dwarfs.enabled=true
 
 # The newest versions that pyproject.toml allows.
 lock:

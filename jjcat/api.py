@@ -244,17 +244,20 @@ def build(
     isochrones: PathLike = "parsec",
     bands: Names = (),
     filters: Mapping[str, PathLike] | None = None,
+    systems: PathLike | Sequence[PathLike] = (),
     accept_edges: bool = False,
     overwrite: bool = False,
 ) -> Model:
     """Solve a model and write its database. `params` is what `load_parameters` takes.
 
-    `filters` are further bands by name: each a transmission curve, as FILE, FILE:ab or FILE:vega.
+    `filters` are further bands by name: each a transmission curve, as FILE, FILE:ab or FILE:vega. `systems` are
+    files of your own clusters or satellites.
     """
     from jjcat.store.create import create_database
 
     parameters = load_parameters(params, changes)
-    create_database(path, parameters, isochrones, parse_names(bands), filters or {}, accept_edges, overwrite)
+    files = systems if isinstance(systems, list | tuple) else [systems]
+    create_database(path, parameters, isochrones, parse_names(bands), filters or {}, files, accept_edges, overwrite)
     return Model(path)
 
 

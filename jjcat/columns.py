@@ -18,7 +18,7 @@ class Meaning(NamedTuple):
 _TABLE = """
 key | | meta.id | Name of the entry
 value | | meta.note | Its value, as JSON
-name | | meta.id | Name of the selection
+name | | meta.id | Name of the selection, or of the system
 description | | meta.note | What the selection holds
 query | | meta.note | The SELECT that defines the selection
 r_kpc | kpc | pos.cylindrical.r;pos.galactocentric | Galactocentric cylindrical radius
@@ -32,7 +32,27 @@ abs_z_pc | pc | pos.cartesian.z | Distance from the Galactic plane
 phi_km2s2 | km2/s2 | phys.energy | Vertical potential, zero in the plane
 kz_km2s2_pc | km2/(s2 pc) | phys.acceleration | Vertical force towards the plane, per unit mass
 population_id | | meta.id | Number of the population: one age and metallicity at one radius
-component | | meta.code.class | thin, thick, halo or bar
+component | | meta.code.class | thin, thick, halo, bar, lmc, smc, satellite or cluster
+host | | meta.id.parent | The cluster or satellite that a star belongs to; empty for the others
+system_row | | meta.record | The system's row in the table systems, from 0
+profile | | meta.code.class | How a system's surface density falls: plummer, exponential or gaussian
+half_light_arcmin | arcmin | phys.angSize.smajAxis | Half-light radius along the major axis
+half_light_pc | pc | phys.size.smajAxis | Half-light radius along the major axis
+edge_arcmin | arcmin | phys.angSize.smajAxis | Radius at which the system ends, along the major axis
+edge_pc | pc | phys.size.smajAxis | Radius at which the system ends, along the major axis
+scale_arcmin | arcmin | phys.angSize.smajAxis | Scale radius of the profile, which follows from the other two
+ellipticity | | src.ellipticity | 1 less the ratio of the axes on the sky
+position_angle_deg | deg | pos.posAng | Of the major axis, from north through east
+depth_pc | pc | phys.size | Half-light radius along the line of sight
+inclination_deg | deg | src.orbital.inclination | Of the system's plane; 0 is face-on
+node_deg | deg | pos.posAng | Of the line of nodes; the near side lies at 90 degrees less
+rotation_kms | km/s | phys.veloc.rotat | Flat rotation speed, positive from north through east
+dispersion_kms | km/s | phys.veloc.dispersion | Velocity dispersion along any axis
+abs_v | mag | phys.magAbs;em.opt.V | M_V of the whole system
+total_mass_msun | solMass | phys.mass | Present mass of the system's stars, brown dwarfs and remnants
+mass_formed_msun | solMass | phys.mass | Mass turned into stars
+feh_sigma | | stat.stdev;phys.abund.Fe | Gaussian scatter in [Fe/H], in dex
+filled_in | | meta.note | The columns whose values are typical ones, since none were given
 age_gyr | Gyr | time.age | Age
 age_width_gyr | Gyr | time.interval | Width of the age bin that the population stands for
 feh | | phys.abund.Fe | Metallicity [Fe/H], in dex

@@ -12,7 +12,20 @@ LAYERS = [
     "version errors columns resources files",
     "numerics",
     "tables sql",
-    *("sky", "parameters", "disk", "stellar", "store", "galaxy", "survey", "predict", "mock", "tasks", "calibrate"),
+    *(
+        "sky",
+        "parameters",
+        "disk",
+        "stellar",
+        "systems",
+        "store",
+        "galaxy",
+        "survey",
+        "predict",
+        "mock",
+        "tasks",
+        "calibrate",
+    ),
     *("plots", "api", "cli __init__"),
 ]
 RANK = {name: n for n, names in enumerate(LAYERS) for name in names.split()}

@@ -1,6 +1,7 @@
 """The model's counts in the rows of an observed table, by integration."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,10 +13,14 @@ from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.predict.axes import Axis
 from jjcat.predict.elements import Space
 from jjcat.predict.plan import Plan
+from jjcat.predict.question import Sums
 from jjcat.predict.rays import Rays
+from jjcat.predict.systems import system_sums
 from jjcat.predict.tolerance import TOLERANCE
+from jjcat.predict.windows import FIELD_ROW
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import Coverage, Intersection
+from jjcat.survey.fields import Fields
 from jjcat.survey.observables import HEALPIX
 from jjcat.survey.survey import Source
 from jjcat.tasks.sweep import Recounter
@@ -33,6 +38,17 @@ def _pointings(plan: Plan, rows: Columns, path: Path) -> Rays:
     if (area_sr <= 0).any() or not np.allclose(area_sr, area_sr[first][rows[POINTING.name]]):
         raise JjcatError(f"{path}: each direction needs one area_deg2, above 0.")
     return Rays.towards(sky, area_sr[first] * plan.survey.footprint.weight(sky), pointing, {POINTING.name: pointing})
+
+
+def _systems_in_pointings(rows: Columns, plan: Plan) -> list[Sums]:
+    """One ray cannot stand for a cluster, so each pointing is a circle of its area."""
+    pointing, first = np.unique(rows[POINTING.name], return_index=True)
+    radius_rad = 2 * np.arcsin(np.minimum(np.radians(np.sqrt(rows["area_deg2"][first] / np.pi)) / 2, 1))
+    sky = Sky.at(rows["l"][first], rows["b"][first])
+    fields = Fields(pointing.astype("S"), sky, radius_rad, np.ones(len(sky)), {}, are_apart=True)
+    survey = replace(plan.survey, fields=fields, footprint=Intersection((*plan.survey.footprint.parts, fields)))
+    parts = system_sums(replace(plan, survey=survey, sky_axes=[FIELD_ROW]))
+    return [part._replace(rows=part.rows | {POINTING.name: pointing[part.rows[FIELD_ROW.name] - 1]}) for part in parts]
 
 
 def _observed_rays(plan: Plan, bins: Bins, rows: Columns, path: Path) -> Rays:
@@ -63,6 +79,7 @@ class Integrated:
         self, recounter: Recounter, source: Source, bins: Bins, rows: Columns, path: Path, error_floor: float
     ) -> None:
         self._bins = bins
+        self._count_systems = partial(_systems_in_pointings, rows) if POINTING in bins.axes else system_sums
         self._exact = self._rough = _Counting(recounter)
         if POINTING in bins.axes or set(bins.values) & set(HEALPIX):
             exact = recounter.coarser(source, 2) if error_floor >= _FLOOR_FOR_DOUBLE_STEPS else recounter
@@ -75,5 +92,5 @@ class Integrated:
     def expected(self, source: Source, roughly: bool) -> FloatArray:
         """Rough counts are good only for ratios, in which their errors cancel."""
         recounter, space = self._rough if roughly else self._exact
-        sums = recounter.sums(source, space)
+        sums = recounter.sums(source, space, self._count_systems)
         return self._bins.add_up(sums.rows, sums.sums[:, 0])

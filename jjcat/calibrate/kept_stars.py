@@ -150,7 +150,7 @@ class KeptStars:
     def under(self, survey: Survey, names: Collection[str]) -> tuple[FloatArray, Columns]:
         """Each star's weight in this survey's model, which is 1 in the first that is asked for, and its columns."""
         galaxy, kept = survey.galaxy, self.kept
-        component = next(one for one in galaxy.components if one.name == self.name)
+        component = next(one for one in galaxy.all_components if one.name == self.name)
         labels = group_labels(component)
         nearest = np.minimum(np.searchsorted(labels, self._labels), len(labels) - 1)
         group = nearest[self._which]

@@ -60,7 +60,7 @@ class WeightedSample:
         ]
         self._parts: list[KeptStars] = []
         chances: list[FloatArray] = [np.zeros(0)]
-        for nth, component in enumerate(survey.components):
+        for nth, component in enumerate([*survey.components, *survey.galaxy.systems]):
             if own := [(kept, chance) for name, kept, chance in batches if name == component.name and len(chance)]:
                 self._parts.append(
                     KeptStars(survey, component.name, joined([kept for kept, _ in own]), 64 * seed + nth)

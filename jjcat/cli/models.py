@@ -54,6 +54,9 @@ def build(
             "--filter", "NAME=FILE[:ab|vega]", "A further band from a transmission curve; AB by default. Repeatable."
         ),
     ] = None,
+    systems: Annotated[
+        list[str] | None, option("--systems", "FILE", "A table of your own clusters or satellites. Repeatable.")
+    ] = None,
     accept_edges: Annotated[
         bool, option("--accept-edges", "", "Use an imported pack's edge for the stars that lie off it.")
     ] = False,
@@ -63,7 +66,7 @@ def build(
     from jjcat.store.create import create_database
 
     parameters, curves = read_parameters(params, preset, settings), pairs(filters, "--filter")
-    create_database(db, parameters, isochrones, parse_names(bands), curves, accept_edges, overwrite)
+    create_database(db, parameters, isochrones, parse_names(bands), curves, systems or [], accept_edges, overwrite)
     say(f"Wrote {db}.")
 
 

@@ -124,7 +124,12 @@ class Bar(Component):
         return found
 
     def velocities(
-        self, places: Places, age_gyr: FloatArray, sigma_w_kms: FloatArray, random: np.random.Generator
+        self,
+        annulus: IntArray,
+        places: Places,
+        age_gyr: FloatArray,
+        sigma_w_kms: FloatArray,
+        random: np.random.Generator,
     ) -> Velocities:
         drawn = Velocities(*random.standard_normal((3, len(places)), np.float32))
         place_pc = places.x_pc, places.y_pc, places.z_pc

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.galaxy.populations import Populations
-from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray
 from jjcat.sky.extents import Extents
 from jjcat.sky.places import Places
 
@@ -75,6 +75,16 @@ class Component(ABC):
     # How many tracers its luminosity functions need. Many, if they vary with age, or if no depth smooths them.
     tracer_share = 1.0
 
+    def unstored_rows(self) -> Columns:
+        """What it knows of its populations, where the database has no rows for them."""
+        populations = self.populations
+        return {
+            "component": np.full(len(populations.annulus), self.name),
+            "r_kpc": self.radii_kpc[populations.annulus],
+            "age_gyr": populations.age_gyr,
+            "age_width_gyr": populations.age_width_gyr,
+        }
+
     @abstractmethod
     def density(self, annulus: IntArray, places: Places) -> Density:
         """Of the groups of the given annulus, at each place."""
@@ -85,6 +95,11 @@ class Component(ABC):
 
     @abstractmethod
     def velocities(
-        self, places: Places, age_gyr: FloatArray, sigma_w_kms: FloatArray, random: np.random.Generator
+        self,
+        annulus: IntArray,
+        places: Places,
+        age_gyr: FloatArray,
+        sigma_w_kms: FloatArray,
+        random: np.random.Generator,
     ) -> Velocities:
         """Drawn for one star at each place."""

@@ -98,7 +98,12 @@ class Disk(Component):
         return disk_motions(self._tables, self.name)
 
     def velocities(
-        self, places: Places, age_gyr: FloatArray, sigma_w_kms: FloatArray, random: np.random.Generator
+        self,
+        annulus: IntArray,
+        places: Places,
+        age_gyr: FloatArray,
+        sigma_w_kms: FloatArray,
+        random: np.random.Generator,
     ) -> Velocities:
         drawn = Velocities(*random.standard_normal((3, len(places)), np.float32))
         draw_disk_velocities(self._motions, places.r_kpc, self._height_pc(places), sigma_w_kms, drawn)

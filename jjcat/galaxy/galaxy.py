@@ -16,6 +16,7 @@ from jjcat.galaxy.dust import Dust, model_dust
 from jjcat.galaxy.power_law_halo import PowerLawHalo
 from jjcat.galaxy.sheet_halo import SheetHalo
 from jjcat.galaxy.stars import PAIR_NAMES, Stars, add_blended_light, alpha_fe, log_ages_yr, pair_columns
+from jjcat.galaxy.systems import system_components
 from jjcat.galaxy.tables import Tables, solar_frame
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, Range, concatenate
 from jjcat.numerics.compiled import compiled
@@ -51,13 +52,6 @@ class Light(NamedTuple):
     rebuild: Rebuild
 
 
-def _unstored_rows(component: Component) -> Columns:
-    populations, size = component.populations, len(component.populations.annulus)
-    rows = dict.fromkeys((*_AS_STORED, "feh"), np.full(size, np.nan))
-    ages = {"age_gyr": populations.age_gyr, "age_width_gyr": populations.age_width_gyr}
-    return rows | ages | {"component": np.full(size, component.name), "r_kpc": component.radii_kpc[populations.annulus]}
-
-
 @compiled
 def _move_to_nearest(stored_feh: FloatArray, slices: int, feh: FloatArray, row: IntArray) -> None:
     """From the first of each star's slices, which rise in [Fe/H]."""
@@ -76,10 +70,11 @@ class Galaxy:
         self.frame, self.grid = solar_frame(tables.parameters), light.steps.grid
         made = (make(tables) for make in COMPONENTS.values())
         self.components = [component for component in made if component and len(component.populations.annulus)]
+        self.systems = system_components(tables)
         # Populations that the database lacks are numbered after its own.
         self.population_ids: dict[str, IntArray] = {}
         count = len(tables.populations["r_kpc"])
-        for component in self.components:
+        for component in self.all_components:
             ids = component.stored_ids
             if ids is None:
                 ids = count + np.arange(len(component.populations.annulus))
@@ -98,6 +93,17 @@ class Galaxy:
     def unwarped(self) -> "Galaxy":
         flat = self.parameters.model_copy(update={"warp": Warp()})
         return Galaxy(replace(self.tables, parameters=flat), self._light) if self.parameters.warp.slope else self
+
+    @property
+    def all_components(self) -> list[Component]:
+        """The smooth `components`, and the `systems`."""
+        return [*self.components, *self.systems]
+
+    @cached_property
+    def component_names(self) -> frozenset[str]:
+        """The values of the column `component`."""
+        of_systems = self.tables.catalogue.systems.get("component", np.zeros(0)).tolist()
+        return frozenset([*(component.name for component in self.components), *of_systems])
 
     @property
     def has_bar(self) -> bool:
@@ -133,8 +139,7 @@ class Galaxy:
 
     @property
     def sun_kms(self) -> FloatArray:
-        sun, annuli = self.parameters.sun, self.tables.annuli
-        return np.array([sun.u_kms, annuli["vc_kms"][annuli["is_solar"]][0] + sun.v_kms, sun.w_kms])
+        return self.tables.sun.velocity_kms
 
     def dust(self, name: str) -> Dust | None:
         return model_dust(self.parameters, name)
@@ -152,10 +157,16 @@ class Galaxy:
     @cached_property
     def populations(self) -> Columns:
         """The columns that a star shares with its whole population, by population_id."""
-        stored = {name: self.tables.populations[name] for name in (*_AS_STORED, *STORED_AS_WELL)}
-        rows = concatenate([stored, *(_unstored_rows(one) for one in self.components if one.stored_ids is None)])
-        return {name: rows[name] for name in _AS_STORED} | {
-            "component": rows["component"].astype(f"S{max(5, *map(len, self.population_ids))}"),
+        names = (*_AS_STORED, *STORED_AS_WELL, *(["host"] if self.systems else []))
+
+        def complete(known: Columns) -> Columns:
+            size = len(known["r_kpc"])
+            return {name: known.get(name, np.full(size, b"" if name == "host" else np.nan)) for name in names}
+
+        unstored = (one.unstored_rows() for one in self.all_components if one.stored_ids is None)
+        rows = concatenate([complete(known) for known in (self.tables.populations, *unstored)])
+        return {name: rows[name] for name in names if name not in STORED_AS_WELL} | {
+            "component": rows["component"].astype(f"S{max(5, *map(len, self.component_names))}"),
             "population_id": np.arange(len(rows["r_kpc"]), dtype=np.int32),
             "is_solar": rows["r_kpc"] == self.parameters.sun.r_kpc,
             **{f"stored_{name}": rows[name] for name in STORED_AS_WELL},
@@ -238,9 +249,17 @@ class Galaxy:
     def _is_low_alpha(self) -> BoolArray:
         """By population_id."""
         is_low = np.zeros(len(self.populations["population_id"]), bool)
-        for component in self.components:
+        for component in self.all_components:
             is_low[slice_rows(self.population_ids[component.name], component.slices)] = component.is_low_alpha
         return is_low
+
+    @cached_property
+    def annuli(self) -> IntArray:
+        """By population_id: the annulus of its component."""
+        annulus = np.zeros(len(self.populations["population_id"]), np.int64)
+        for one in self.all_components:
+            annulus[slice_rows(self.population_ids[one.name], one.slices)] = one.populations.annulus[:, None]
+        return annulus
 
     def star_columns(self, stars: Stars, names: Collection[str]) -> Columns:
         """At least those of the names that are `star_names`."""

@@ -64,7 +64,12 @@ class PowerLawHalo(Component):
         return found
 
     def velocities(
-        self, places: Places, age_gyr: FloatArray, sigma_w_kms: FloatArray, random: np.random.Generator
+        self,
+        annulus: IntArray,
+        places: Places,
+        age_gyr: FloatArray,
+        sigma_w_kms: FloatArray,
+        random: np.random.Generator,
     ) -> Velocities:
         law = self._parameters.kinematics
         sigmas_kms = [[law.halo_sigma_r_kms], [law.halo_sigma_phi_kms], [self._parameters.halo.sigma_w_kms]]

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 from jjcat.galaxy.galaxy import Galaxy
 
 Made = TypeVar("Made")
-_KEPT = 8  # the tracers and the tables of four kinds of question
+_KEPT = 12  # the isochrones, the tracers and the tables of four kinds of question
 _by_galaxy: WeakKeyDictionary[Galaxy, dict[Hashable, Any]] = WeakKeyDictionary()
 
 

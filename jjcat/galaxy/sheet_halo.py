@@ -89,7 +89,12 @@ class SheetHalo(Component):
         return Density(found.relative * _BOUND_MARGIN, found.potential_km2s2)
 
     def velocities(
-        self, places: Places, age_gyr: FloatArray, sigma_w_kms: FloatArray, random: np.random.Generator
+        self,
+        annulus: IntArray,
+        places: Places,
+        age_gyr: FloatArray,
+        sigma_w_kms: FloatArray,
+        random: np.random.Generator,
     ) -> Velocities:
         v_r, v_phi, v_z = random.standard_normal((3, len(places)), np.float32)
         law = self._kinematics

@@ -7,6 +7,7 @@ import numpy as np
 
 from jjcat.mock.envelope import Envelope, envelopes
 from jjcat.mock.pool import Stock
+from jjcat.mock.systems import system_envelopes
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, blocks, expand, rows_of
 from jjcat.sky import healpix
 from jjcat.sky.covers import Cover
@@ -21,6 +22,7 @@ _FIRST_SAVING, _LEAST_SAVING = 0.3, 0.02  # the share of its candidates that par
 _WASTE_PER_DEPTH = 4  # the share of its candidates that a shell wastes, over its depth relative to its distance
 _LEAST_PIXELS, _FINEST_ORDER = 16, 24
 _PARTED_AT_ONCE = 4096
+_QUICK_FRACTION = 1e-3
 
 
 def _covering(cover: Cover, pixels: Pixels) -> Pixels:
@@ -60,7 +62,8 @@ def _first_round(survey: Survey, stock: Stock, pixels: Pixels, fraction: float) 
 
 def most_candidates(survey: Survey, stock: Stock, pixels: Pixels) -> float:
     """A quick bound, which may be far too high."""
-    return float(_first_round(survey, stock, pixels, fraction=1).all_candidates.sum())
+    in_systems = sum(one.candidates.sum() for one in system_envelopes(survey, stock, pixels, _QUICK_FRACTION).values())
+    return float(_first_round(survey, stock, pixels, fraction=1).all_candidates.sum() + in_systems)
 
 
 def _parts(coarse: _Round, rows: IntArray) -> tuple[Cells, IntArray]:
@@ -105,4 +108,5 @@ def _refined(
 
 def fitted_envelopes(survey: Survey, stock: Stock, pixels: Pixels, fraction: float) -> Iterator[dict[str, Envelope]]:
     """In parts, each by component, with cells that suit a mock of that fraction of the stars."""
-    return _refined(survey, stock, _first_round(survey, stock, pixels, fraction), fraction)
+    yield from _refined(survey, stock, _first_round(survey, stock, pixels, fraction), fraction)
+    yield system_envelopes(survey, stock, pixels, fraction)

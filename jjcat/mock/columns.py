@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.galaxy.component import Component, Velocities
+from jjcat.galaxy.systems import Systems
 from jjcat.mock import crowding, gaia
 from jjcat.mock.motions import relative_to_sun, seen_from_sun
 from jjcat.mock.pairs import Sources, first_of_system
 from jjcat.mock.streams import Streams
 from jjcat.numerics.arrays import Columns
 from jjcat.sky.healpix import FINEST_ORDER, GAIA_SHIFT
+from jjcat.stellar.evolution.remnants import KICK_KMS
 from jjcat.survey.observables import GAIA_BANDS, GAIA_MEASURED, GAIA_OBSERVED, HEALPIX, HELIOCENTRIC, MOTIONS
 from jjcat.survey.survey import Survey
 
@@ -94,8 +96,12 @@ def _motions(subjects: Subjects, names: list[str]) -> Columns:
     sources = subjects.sources
     stars = sources.stars
     velocities = subjects.component.velocities(
-        sources.places, stars.age_gyr, stars.sigma_w_kms, subjects.random.motions
+        galaxy.annuli[stars.population_id], sources.places, stars.age_gyr, stars.sigma_w_kms, subjects.random.motions
     )
+    if galaxy.parameters.remnants.enabled and not isinstance(subjects.component, Systems):  # which hold on to theirs
+        phase = galaxy.star_columns(stars, ["phase"])["phase"]
+        sigma_kms = sum(kick_kms * (phase == own) for own, kick_kms in KICK_KMS.items())
+        velocities = Velocities(*(velocities + sigma_kms * subjects.random.kicks.standard_normal((3, len(phase)))))
     if galaxy.has_binaries:  # a pair moves as one
         velocities = Velocities(*np.take(velocities, first_of_system(sources.system), axis=1))
     return seen_from_sun(sources.places, velocities, galaxy.sun_kms)

@@ -14,7 +14,7 @@ from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, expand, rows_
 from jjcat.numerics.compiled import compiled
 from jjcat.sky.covers import Parts
 from jjcat.sky.extents import Cells, Extents, Span, cell_extents
-from jjcat.sky.healpix import FINEST_ORDER
+from jjcat.sky.healpix import FINEST_ORDER, Pixels
 from jjcat.sky.places import moduli
 from jjcat.survey.survey import Survey
 
@@ -60,15 +60,24 @@ class Envelope(NamedTuple):
         return self.running_candidates[:, -1]
 
 
-def _reach(survey: Survey, stock: Stock, cells: Cells, extents: Extents) -> Reach:
+def faintest_mag(survey: Survey, stock: Stock, pixels: Pixels) -> FloatArray:
+    """In the stock's band: no star in each pixel is fainter."""
+    if not stock.band:
+        return np.full(len(pixels.numbers), np.inf)
+    return np.asarray(np.min([limit.faintest(stock.band, pixels) for limit in survey.limits], axis=0), float)
+
+
+def sky_share(survey: Survey, reach: Reach, order: int) -> FloatArray:
+    """The part of each cell in which candidates come, times its highest weight."""
+    covered_share = reach.parts.many / 4.0 ** max(survey.footprint.cover.order - order, 0)
+    return np.asarray(covered_share * reach.sky_weight * reach.volume_weight)
+
+
+def reach_of(survey: Survey, stock: Stock, cells: Cells, extents: Extents) -> Reach:
     pixels = cells.pixels
     pixel_bits = 2 * (FINEST_ORDER - pixels.order)
-    apparent_mag = np.full(len(pixels.numbers), np.inf)
-    a_v: FloatArray = np.zeros(len(cells.which))
-    if stock.band:
-        apparent_mag = np.min([limit.faintest(stock.band, pixels) for limit in survey.limits], axis=0).astype(float)
-        a_v = survey.dust.least_a_v(cells) if survey.dust else a_v
-    apparent_mag = apparent_mag[cells.which]
+    apparent_mag = faintest_mag(survey, stock, pixels)[cells.which]
+    a_v = survey.dust.least_a_v(cells) if stock.band and survey.dust else np.zeros(len(cells.which))
     modulus = moduli(cells.distance_pc.low)
     by_stratum = own_a_v(survey.patchiness, a_v[None], deviates(dust_strata(survey)[:-1, None]))
     limit_index = [limit_indices(stock.limits, apparent_mag, modulus, least_a_v) for least_a_v in by_stratum]
@@ -153,9 +162,8 @@ def _envelope(
 def envelopes(survey: Survey, stock: Stock, cells: Cells, is_wanted: Mapping[str, BoolArray]) -> dict[str, Envelope]:
     """By component, each in those of the cells in which it `is_wanted`."""
     extents = cell_extents(survey.galaxy.frame, cells)
-    reach = _reach(survey, stock, cells, extents)
-    covered_share = reach.parts.many / 4.0 ** max(survey.footprint.cover.order - cells.pixels.order, 0)
-    volume_pc3 = cells.volume_pc3 * covered_share * reach.sky_weight * reach.volume_weight
+    reach = reach_of(survey, stock, cells, extents)
+    volume_pc3 = cells.volume_pc3 * sky_share(survey, reach, cells.pixels.order)
     volume_pc3 *= reach.limit_index[:, 0] > 0
     strata = dust_strata(survey)
     extents = survey.volume.narrowed(extents)

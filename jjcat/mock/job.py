@@ -191,6 +191,8 @@ class Job:
         form = format_of(path)
         if fields := self.recipe.sampler.survey.fields:
             form.prepare(Result({name: fields.names for name in self.recipe.columns if name == "field"}))
+        if "host" in self.recipe.columns:
+            form.prepare(Result({"host": self.recipe.sampler.survey.galaxy.tables.catalogue.systems["host"]}))
         room = Room(Path(path).expanduser().parent, form.size_factor, copies_in_memory=0 if form.streams else 12)
         batches = self._batches(workers, form, room)
         with atomic(path, overwrite) as partial_path:

@@ -7,11 +7,9 @@ import numpy as np
 from jjcat.galaxy.component import Velocities
 from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.numerics.compiled import compiled
-from jjcat.sky.directions import icrs_to_galactic, rotate
+from jjcat.sky.directions import KMS_PER_MAS_YR_KPC, icrs_to_galactic, rotate
 from jjcat.sky.places import Places
 from jjcat.survey.observables import HELIOCENTRIC, MOTIONS
-
-KMS_PER_MAS_YR_KPC = 4.740470463533348
 
 
 @compiled

@@ -11,6 +11,7 @@ from jjcat.numerics.arrays import FloatArray, IntArray, rows_of, running_total
 from jjcat.numerics.compiled import compiled
 from jjcat.sky import healpix
 from jjcat.sky.covers import Cover
+from jjcat.sky.directions import Sky
 from jjcat.sky.healpix import FINEST_ORDER
 from jjcat.sky.places import Places
 from jjcat.survey.survey import Survey
@@ -61,16 +62,30 @@ def _spread(
         pixel[n] = max(reach.first_pixel[own], cover.first_pixel[part]) | pixel[n] & ((1 << bits) - 1)
 
 
-def draw_places(survey: Survey, envelope: Envelope, row: IntArray, random: np.random.Generator) -> Candidates:
-    """Evenly within each cell, as far as the footprint and the volume take them."""
-    reach = envelope.reach
+def draw_directions(
+    survey: Survey, envelope: Envelope, row: IntArray, random: np.random.Generator
+) -> tuple[IntArray, Sky, FloatArray]:
+    """Evenly within each cell: a pixel of the finest order, its direction, and a distance."""
     pixel = random.integers(2**62, size=len(row))
     distance_pc = np.empty(len(row))
-    _spread(survey.footprint.cover, reach, row, pixel, random.random((len(row), 3)), distance_pc)
-    places = Places(survey.galaxy.frame, healpix.centres(pixel, FINEST_ORDER, "icrs"), distance_pc)
-    candidates = Candidates(row, pixel, places)
+    _spread(survey.footprint.cover, envelope.reach, row, pixel, random.random((len(row), 3)), distance_pc)
+    return pixel, healpix.centres(pixel, FINEST_ORDER, "icrs"), distance_pc
+
+
+def keep_selected(
+    survey: Survey, envelope: Envelope, candidates: Candidates, random: np.random.Generator
+) -> Candidates:
+    """Those that the footprint and the volume take."""
     if not (survey.footprint.parts or survey.volume.ranges):
         return candidates
+    row, _, places = candidates
     weight = survey.footprint.weight(places.sky) * survey.volume.weight(places)
-    is_taken = random.random(len(row)) * reach.sky_weight[row] * reach.volume_weight[row] < weight
+    is_taken = random.random(len(row)) * envelope.reach.sky_weight[row] * envelope.reach.volume_weight[row] < weight
     return candidates if is_taken.all() else rows_of(candidates, np.flatnonzero(is_taken))
+
+
+def draw_places(survey: Survey, envelope: Envelope, row: IntArray, random: np.random.Generator) -> Candidates:
+    pixel, sky, distance_pc = draw_directions(survey, envelope, row, random)
+    return keep_selected(
+        survey, envelope, Candidates(row, pixel, Places(survey.galaxy.frame, sky, distance_pc)), random
+    )

@@ -102,7 +102,9 @@ def stock_of(survey: Survey) -> Stock:
 
     def make() -> Stock:
         limits, stars = brightest_first(survey, band)
-        pools = dict(mapped(lambda one: (one.name, _pool_of(survey, one, stars)), survey.components))
+        pools = dict(
+            mapped(lambda one: (one.name, _pool_of(survey, one, stars)), [*survey.components, *survey.galaxy.systems])
+        )
         return Stock(band, limits, stars, {name: pool for name, pool in pools.items() if pool.total_pc3.any()})
 
     conditions = tuple(condition.sql for condition in survey.conditions)

@@ -7,6 +7,7 @@ import numpy as np
 
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.stars import Stars
+from jjcat.galaxy.systems import Systems
 from jjcat.mock.cells import fitted_envelopes
 from jjcat.mock.columns import Subjects, describe
 from jjcat.mock.envelope import Envelope
@@ -17,6 +18,7 @@ from jjcat.mock.selecting import detect, select
 from jjcat.mock.sites import Sites, behind_dust, draw_groups
 from jjcat.mock.stars import Births, Masses, as_stars, draw_births, draw_masses
 from jjcat.mock.streams import Streams
+from jjcat.mock.systems import draw_in_systems
 from jjcat.mock.tiles import Tile
 from jjcat.numerics.arrays import Columns, IntArray, concatenate, joined, rows_of, take
 from jjcat.numerics.lazy import lazy
@@ -58,8 +60,11 @@ class Sampler:
         """
         survey, stock = self.survey, self.stock
         pool = stock.pools[component.name]
-        candidates = draw_places(survey, envelope, rows, random.places)
-        grouped = draw_groups(survey, component, pool, envelope, candidates, random.places)
+        if isinstance(component, Systems):
+            grouped = draw_in_systems(survey, component, pool, envelope, rows, random.places)
+        else:
+            candidates = draw_places(survey, envelope, rows, random.places)
+            grouped = draw_groups(survey, component, pool, envelope, candidates, random.places)
         sites = behind_dust(survey, stock, pool, envelope, grouped)
         births = draw_births(survey.galaxy, component, pool, sites, random.stars)
         masses = draw_masses(survey.galaxy, stock, sites, births, random.stars)
@@ -70,10 +75,11 @@ class Sampler:
     def envelopes(self, tile: Tile, fraction: float) -> dict[str, Envelope]:
         """By component."""
         parts = list(fitted_envelopes(self.survey, self.stock, Pixels(np.array([tile.pixel]), tile.order), fraction))
-        return {name: joined([part[name] for part in parts if name in part]) for name in parts[0]}
+        names = dict.fromkeys(name for part in parts for name in part)
+        return {name: joined([part[name] for part in parts if name in part]) for name in names}
 
     def lives(self, tile: Tile, fraction: float, random: Streams) -> Iterator[tuple[Component, Lives]]:
-        by_name = {component.name: component for component in self.survey.components}
+        by_name = {component.name: component for component in self.survey.galaxy.all_components}
         for name, envelope in self.envelopes(tile, fraction).items():
             for rows in draw_rows(envelope, fraction, random.places):
                 yield by_name[name], self._draw_lives(by_name[name], envelope, rows, tile, random)

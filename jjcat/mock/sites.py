@@ -151,12 +151,25 @@ def draw_groups(
     )
     uniform = random.random((size, 2))
     remaining = _pick_classes(pool, component.radii_kpc, envelope, row, places.r_kpc, density, uniform, odds)
+    odds = Odds(*(values[:remaining] for values in odds))  # type: ignore[arg-type]
+    return pick_groups(survey, pool, envelope, candidates, odds, density.potential_km2s2, random)
 
-    likely = odds.candidate[:remaining]
-    group = np.empty(remaining, np.int64)
-    limits = envelope.reach.limit_index.take(row[likely], axis=0)
+
+def pick_groups(
+    survey: Survey,
+    pool: Pool,
+    envelope: Envelope,
+    candidates: Candidates,
+    odds: Odds,
+    potential_km2s2: FloatArray,
+    random: np.random.Generator,
+) -> Grouped:
+    """For the candidates that have a dispersion class."""
+    likely = odds.candidate
+    group = np.empty(len(likely), np.int64)
+    limits = envelope.reach.limit_index.take(candidates.row[likely], axis=0)
     dust_deviate, limit_index = _draw_dust_deviates(survey, pool, odds, limits, random)
-    _pick_groups(pool, odds, limit_index, density.potential_km2s2[likely], random.random(remaining), group)
+    _pick_groups(pool, odds, limit_index, potential_km2s2[likely], random.random(len(likely)), group)
     staying = np.flatnonzero(group >= 0)
     return Grouped(rows_of(candidates, likely[staying]), group[staying], dust_deviate[staying], limit_index[staying])
 

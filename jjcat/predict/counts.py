@@ -3,14 +3,16 @@
 import numpy as np
 
 from jjcat.galaxy.recent import recent
-from jjcat.numerics.arrays import FloatArray
+from jjcat.numerics.arrays import FloatArray, concatenate
+from jjcat.predict.axes import distinct_rows
 from jjcat.predict.elements import Space
 from jjcat.predict.hands import USUAL_EFFORT, Effort
 from jjcat.predict.integral import Integral
 from jjcat.predict.plan import Plan
 from jjcat.predict.question import Question, Sums
 from jjcat.predict.sheets import elements_by_zone
-from jjcat.predict.tolerance import TOLERANCE
+from jjcat.predict.systems import system_sums
+from jjcat.predict.tolerance import TOLERANCE, misses_tolerance
 from jjcat.predict.tracers import Faintest, Traced
 from jjcat.survey.survey import Survey
 
@@ -21,13 +23,34 @@ _QUICK_PLACINGS, _MOST_EFFORT = 1.5e8, 8  # of a tracer in an element: about a s
 
 def integrate(plan: Plan, is_last: bool = False) -> Sums:
     """`is_last` says that no further count will follow, for which tracers should be kept."""
-    return integral_over(plan, plan.space(), is_last).sums()
+    parts = system_sums(plan)
+    if plan.survey.components or not parts:
+        parts.insert(0, integral_over(plan, plan.space(), is_last).sums())
+    return together(parts, are_numbers=plan.question.weight is None)
+
+
+def together(parts: list[Sums], are_numbers: bool = True) -> Sums:
+    """They keep their errors only if their sum misses the tolerance in some bin."""
+    rows, sums = concatenate([part.rows for part in parts]), np.vstack([part.sums for part in parts])
+    found = Sums(rows, sums, sum(part.extrapolated for part in parts), sum(part.inner for part in parts))
+    if all(part.products is None for part in parts):
+        return found
+
+    def products_of(part: Sums) -> FloatArray:
+        typical = _TYPICAL_ERROR * part.sums
+        return typical[:, :, None] * typical[:, None, :] if part.products is None else part.products
+
+    products = np.vstack([products_of(part) for part in parts])
+    cell = distinct_rows(list(rows.values()), len(sums))[1] if len(parts) > 1 else np.arange(len(sums))
+    values, variances = (np.bincount(cell, terms).astype(float) for terms in (sums[:, 0], products[:, 0, 0]))
+    return found._replace(products=products) if misses_tolerance(values, np.sqrt(variances), are_numbers) else found
 
 
 def rough_total(survey: Survey) -> float:
     """To a few per cent, for a selection that can be integrated."""
     plan = Plan(survey, Question({}), sky_axes=[], coordinates=[], light_axes=[], is_rough=True)
-    return float(integral_of(plan, usual_tracers(plan), plan.space()).cube.stars.sum())
+    parts = integral_of(plan, usual_tracers(plan), plan.space()).sums(), *system_sums(plan)
+    return float(sum(part.sums.sum() for part in parts))
 
 
 def integral_over(plan: Plan, space: Space, is_last: bool = False) -> Integral:

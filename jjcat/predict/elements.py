@@ -49,13 +49,16 @@ class Pieces(NamedTuple):
 
 @dataclass(eq=False)
 class Elements:
-    """One block of them. `bins` are the place bins that occur."""
+    """One block of them. `bins` are the place bins that occur. Those that lie in a `system` have a share of it
+    for their volume.
+    """
 
     places: Places
     volume_pc3: FloatArray
     bins: IntArray
     runs: Runs
     pieces: Pieces | None
+    system: IntArray | None = None
 
     @classmethod
     def of(

@@ -21,7 +21,7 @@ from jjcat.predict.magnitudes import Magnitudes
 from jjcat.predict.question import Sums
 from jjcat.predict.star_by_star import StarByStar
 from jjcat.predict.tally import Tally, Usage
-from jjcat.predict.tolerance import Spacing, misses_tolerance
+from jjcat.predict.tolerance import Spacing
 from jjcat.predict.tracers import Traced
 
 _TABLE_VALUES = 8_000_000  # for each A_V; larger luminosity functions are slower than the stars one by one
@@ -100,7 +100,7 @@ class Integral:
         return float(errors.sum() / max(by_replica.sum(), 1e-300))
 
     def sums(self) -> Sums:
-        """The cells that have stars."""
+        """The cells that have stars, with their errors where the replicas tell those."""
         stars, extrapolated, inner, _ = self.cube
         place, star, cell = np.nonzero(stars[:, :, :, 0].sum(axis=2) > 0)
         rows = take(self.space.labels, place) | take(self.traced.labels, star) | self.magnitudes.labels(cell)
@@ -111,8 +111,6 @@ class Integral:
         if replicas > 1:
             scatter = by_replica - by_replica.mean(axis=1, keepdims=True)
             products = np.einsum("nri,nrj->nij", scatter, scatter) * replicas / (replicas - 1)
-            if not misses_tolerance(sums[:, 0], np.sqrt(products[:, 0, 0]), self.are_numbers):
-                products = None
         return Sums(rows, sums, extrapolated, inner, products)
 
     def _bins_by_component(self) -> dict[Component, IntArray]:

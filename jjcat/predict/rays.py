@@ -22,7 +22,7 @@ _DEPTH_PC = 8000.0  # at which directions are compared: that of the bulge
 _DISK_HEIGHT_PC, _BULGE_PC = 100.0, 1000.0
 _PROBES_PC = np.array([400.0, 1500.0, 4000.0, 10_000.0])
 _OPAQUE_MAG = 3.0  # behind much more dust than this, a count is that of the stars in front
-_COLOUR_SHARPNESS = 3.5  # the turn-off's edge is sharp in colour; from where counts over the bar converge
+COLOUR_SHARPNESS = 3.5  # the turn-off's edge is sharp in colour; from where counts over the bar converge
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ def _split(traits: FloatArray, weights: FloatArray, ends: IntArray, moments: Flo
     return count
 
 
-def _patches(traits: FloatArray, points: Directions) -> Patches:
+def patches_of(traits: FloatArray, points: Directions) -> Patches:
     size = len(points.sky)
     _, group = distinct_rows(list(points.keys.values()), size)
     group_starts = running_total(np.bincount(group))
@@ -204,14 +204,14 @@ class Gathering:
         traits += [trait / self.spacing.latitude for trait in across]
         for probed in a_v:
             reddening_mag = self.magnitudes.reddening_mag(probed)
-            shift_mag = np.maximum(self.magnitudes.dimming_mag(probed), _COLOUR_SHARPNESS * reddening_mag)
+            shift_mag = np.maximum(self.magnitudes.dimming_mag(probed), COLOUR_SHARPNESS * reddening_mag)
             dimming = _OPAQUE_MAG * np.arcsinh(shift_mag / _OPAQUE_MAG)
             traits.append(dimming / (self.spacing.dust_mag * len(a_v) ** 0.5))
         return np.stack(traits, axis=1, dtype=np.float32)
 
     def rays(self, points: Directions) -> Columns:
         a_v = self._probed_a_v(points.sky)
-        order, starts, nearest = _patches(self._traits(points.sky, a_v), points)
+        order, starts, nearest = patches_of(self._traits(points.sky, a_v), points)
 
         def summed(values: FloatArray | float) -> FloatArray:
             return np.add.reduceat((values * points.solid_angle_sr)[order], starts)
@@ -241,19 +241,14 @@ def sight_lines(gathering: Gathering, axes: Sequence[Axis]) -> Rays:
     field_sky = FieldSky(survey, survey.fields) if survey.fields else None
     batches = field_sky.directions(on_sky) if field_sky else directions(survey, on_sky, follows_dust, has_edges)
     found = gathering.all_rays(batches)
-    windows: dict[str, FloatArray] = {}
     if not found:
         none = np.zeros(0, np.int64)
         keys = {axis.name: none for axis in axes} | (field_sky.labels(none) if field_sky else {})
         labels = labelled(keys, axes, 0)[1]
         return Rays.towards(Sky(np.zeros((3, 0))), np.zeros(0), none, labels)
 
-    found["window"] = np.zeros(len(found["middle"]), np.int64)
-    if field_sky and survey.fields:
-        ray, window, windows = field_sky.windows(found["cover"])
-        found = take(found, ray) | {"window": window}
-        found["solid_angle_sr"] *= survey.fields.fraction[found["row"]]
-        found |= field_sky.labels(found["row"])
+    found, windows = field_sky.in_windows(found) if field_sky else (found, {})
+    found.setdefault("window", np.zeros(len(found["middle"]), np.int64))
     bins, labels = labelled(found, axes, len(found["window"]))
     rays = Rays(
         sky=Sky(found["middle"].T),

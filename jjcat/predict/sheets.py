@@ -50,6 +50,9 @@ def _fill_zones(zones: Zones, r_kpc: FloatArray, in_zones: ZoneVolumes) -> None:
 
 def zone_volumes(component: Component, zones: Zones, elements: Elements) -> ZoneVolumes:
     places = elements.places
+    if elements.system is not None:
+        zone = zones.of_ring[elements.system].T.copy()
+        return ZoneVolumes(zone, np.tile(elements.volume_pc3, (2, 1)), np.zeros(zone.shape, np.float32))
     annulus, to_outer = np.empty((2, len(places)), np.int64), np.empty(len(places))
     _fill_annuli(component.radii_kpc, places.r_kpc, annulus, to_outer)
     inner, outer = component.density(annulus[0], places), component.density(annulus[1], places)

@@ -320,9 +320,10 @@ class StarByStar:
         annulus = component.populations.annulus[groups.population[first_groups[:-1]]]
         of_group = component.populations.annulus[groups.population]
         weights = groups.formed_msun_pc3 + 1e-300
-        variance = np.bincount(of_group, weights / groups.inverse_variance_s2km2) / np.bincount(of_group, weights)
+        variance = np.bincount(of_group, weights / groups.inverse_variance_s2km2)[self._zones.annulus]
+        variance /= np.bincount(of_group, weights)[self._zones.annulus]
         self._members = Members(
-            typical_inverse_variance=(1 / variance[self._zones.annulus]).astype(np.float32),
+            typical_inverse_variance=(1 / variance).astype(np.float32),
             of_zone=np.searchsorted(annulus, self._zones.annulus[:, None] + np.arange(2)),
             first_groups=first_groups,
             formed_msun_pc3=groups.formed_msun_pc3.astype(np.float32),

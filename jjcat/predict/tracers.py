@@ -13,6 +13,7 @@ import numpy as np
 
 from jjcat.disk.imf import number_below
 from jjcat.galaxy.component import Component
+from jjcat.galaxy.recent import recent
 from jjcat.galaxy.stars import PAIR_NAMES, Stars
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, concatenate, expand, running_total, take
 from jjcat.numerics.workers import mapped
@@ -103,7 +104,7 @@ class Tracing:
     @cached_property
     def tells_annuli_apart(self) -> bool:
         expressions = [*self.survey.conditions, *self.question.expressions]
-        of_population = set(self.survey.galaxy.populations) - {"component"} | {"is_off_grid"}
+        of_population = set(self.survey.galaxy.populations) - {"component", "host"} | {"is_off_grid"}
         return any(one.stored or one.columns & of_population for one in expressions)
 
     @property
@@ -155,7 +156,8 @@ class Tracing:
 
     @cached_property
     def _isochrones(self) -> Isochrones:
-        return Isochrones.of(self.survey.galaxy, self._allowed_steps)
+        galaxy, allowed = self.survey.galaxy, self._allowed_steps
+        return recent(galaxy, ("isochrones", np.packbits(allowed).tobytes()), lambda: Isochrones.of(galaxy, allowed))
 
     def _by_depth(
         self, points: dict[str, FloatArray], faintest: Faintest | None

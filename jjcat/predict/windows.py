@@ -6,11 +6,12 @@ windows: boxes in magnitudes and colours that do not overlap.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, expand, running_total
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, expand, running_total, take
 from jjcat.predict.axes import Axis
 from jjcat.predict.directions import BATCH, MOST_POINTS, Directions, lattice_size
 from jjcat.sky.footprints import Intersection, points_in_circles
@@ -48,7 +49,7 @@ class FieldSky:
 
     def __init__(self, survey: Survey, fields: "Fields") -> None:
         self._fields = fields
-        self._others = Intersection(tuple(part for part in survey.footprint.parts if part is not fields))
+        self.others = Intersection(tuple(part for part in survey.footprint.parts if part is not fields))
         self._covers: dict[tuple[int, ...], int] = {(row,): row for row in range(len(fields.names))}
         # By (row, quantity, low or high).
         limits = np.array([*fields.limits.values()]).reshape(len(fields.limits), 2, len(fields.names))
@@ -60,18 +61,24 @@ class FieldSky:
     def _point_counts(self, is_binned: bool, better_rows: IntArray) -> IntArray:
         fields = self._fields
         overlaps = self._fields.overlaps
-        is_cut = np.full(len(fields.names), is_binned or bool(self._others.parts))
+        is_cut = np.full(len(fields.names), is_binned or bool(self.others.parts))
         is_cut[overlaps.row[~overlaps.is_within]] = True
         affordable = _MOST_POINTS // max((1 + better_rows[is_cut]).sum(), 1)
         where_cut = np.clip(affordable, 256, MOST_POINTS if is_binned else _CUT_POINTS)
         counts = np.minimum(lattice_size(fields.areas_sr), max(_MOST_POINTS // len(is_cut), 64))
         return np.where(is_cut, np.maximum(counts, where_cut), counts)
 
-    def _covered(self, points: Directions, is_overlapped: BoolArray) -> Directions:
+    @cached_property
+    def _better_rows(self) -> IntArray:
+        """By row: how many overlap it."""
+        return np.bincount(self._fields.overlaps.row, minlength=len(self._fields.names))
+
+    def covered(self, points: Directions) -> Directions:
+        """Those that have a `row`, with their `cover`."""
         fields = self._fields
         row = points.keys["row"]
         cover = row.copy()
-        asked = np.flatnonzero(is_overlapped[row])
+        asked = np.flatnonzero(self._better_rows[row])
         points = replace(points, keys=points.keys | {"cover": cover})
         if not len(asked):
             return points
@@ -95,13 +102,13 @@ class FieldSky:
 
     def directions(self, axes: Sequence[Axis]) -> Iterator[Directions]:
         fields = self._fields
-        better_rows = np.bincount(fields.overlaps.row, minlength=len(fields.names))
+        better_rows = self._better_rows
         counts = self._point_counts(bool(axes), better_rows)
         batch_of_row = running_total(counts * (1 + better_rows))[:-1] // BATCH
         for rows in np.split(np.arange(len(counts)), np.flatnonzero(np.diff(batch_of_row)) + 1):
             sky, circle = points_in_circles(fields.centres[rows], fields.radius_rad[rows], counts[rows])
-            solid_angle_sr = (fields.areas_sr / counts)[rows][circle] * self._others.weight(sky)
-            yield self._covered(Directions(sky, solid_angle_sr, {"row": rows[circle]}).binned(axes), better_rows > 0)
+            solid_angle_sr = (fields.areas_sr / counts)[rows][circle] * self.others.weight(sky)
+            yield self.covered(Directions(sky, solid_angle_sr, {"row": rows[circle]}).binned(axes))
 
     def _left_to(self, row: int, better_rows: Iterable[int]) -> list[FloatArray]:
         boxes = [self._boxes[row]]
@@ -109,7 +116,7 @@ class FieldSky:
             boxes = [part for box in boxes for part in _without(box, self._boxes[other])]
         return boxes
 
-    def windows(self, cover: IntArray) -> tuple[IntArray, IntArray, dict[str, FloatArray]]:
+    def _windows(self, cover: IntArray) -> tuple[IntArray, IntArray, dict[str, FloatArray]]:
         """Each pair of an index of `cover` and one of its windows; and the windows' limits, by quantity."""
         if not self._fields.limits:
             return np.arange(len(cover)), np.zeros(len(cover), np.int64), {}
@@ -119,6 +126,13 @@ class FieldSky:
         distinct, which = np.unique([box for boxes in left for box in boxes], axis=0, return_inverse=True)
         limits = {quantity: distinct[:, n].T for n, quantity in enumerate(self._fields.limits)}
         return index, which.ravel()[running_total(counts)[cover[index]] + nth], limits
+
+    def in_windows(self, patches: Columns) -> tuple[Columns, dict[str, FloatArray]]:
+        """Each patch of a `cover` once for each `window`, with its row's labels and fraction; and their limits."""
+        patch, window, limits = self._windows(patches["cover"])
+        patches = take(patches, patch) | {"window": window}
+        patches["solid_angle_sr"] *= self._fields.fraction[patches["row"]]
+        return patches | self.labels(patches["row"]), limits
 
     def adds_area(self, by_name: bool, by_row: bool) -> BoolArray:
         """By cover: whether its row gets any stars there, while no better row of the same result does."""

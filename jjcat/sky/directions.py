@@ -11,6 +11,7 @@ from jjcat.numerics.compiled import compiled
 from jjcat.numerics.elementary import arctan2
 from jjcat.numerics.lazy import lazy
 
+KMS_PER_MAS_YR_KPC = 4.740470463533348
 _OBLIQUITY_DEG = 23.4392794
 
 
@@ -99,6 +100,12 @@ class Sky:
         if isinstance(rows, slice):
             return Sky(self.vectors[:, rows].copy())
         return Sky(self.vectors.compress(rows, axis=1) if rows.dtype == bool else self.vectors.take(rows, axis=1))
+
+    def east_and_north(self) -> tuple[FloatArray, FloatArray]:
+        """Galactic unit vectors along which the right ascension and the declination rise."""
+        ra_rad = np.radians(self.ra)
+        east = rotate(icrs_to_galactic(), np.array([-np.sin(ra_rad), np.cos(ra_rad), 0 * ra_rad]))
+        return east, np.cross(self.vectors, east, axis=0)
 
     @lazy
     def icrs_vectors(self) -> FloatArray:

@@ -138,6 +138,12 @@ class Pixels:
     def centres(self) -> Sky:
         return centres(self.numbers, self.order, "icrs")
 
+    def __getitem__(self, rows: IntArray) -> "Pixels":
+        taken = Pixels(self.numbers[rows], self.order)
+        if "centres" in vars(self):
+            vars(taken)["centres"] = self.centres[rows]
+        return taken
+
     @property
     def radius_rad(self) -> float:
         return radius_rad(self.order)

@@ -1,7 +1,7 @@
 """Solve a model and write it as a new database."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from jjcat.stellar.evolution.library import Library, load_library
 from jjcat.stellar.photometry.filters import read_filter
 from jjcat.store.database import Database
 from jjcat.store.fill import fill
+from jjcat.systems.catalogue import Catalogue, catalogue_of, own_rows
 
 
 def _describe_columns(connection: Connection, library: Library) -> None:
@@ -26,14 +27,14 @@ def _describe_columns(connection: Connection, library: Library) -> None:
         comment_on(connection, relation, {name: known for name, known in meanings.items() if known})
 
 
-def _write(path: Path, disk: Disk, library: Library, about: dict[str, Any]) -> None:
+def _write(path: Path, disk: Disk, library: Library, catalogue: Catalogue, about: dict[str, Any]) -> None:
     with connect() as connection, interruptible(connection):
         connection.execute(
             f"ATTACH {quote_text(str(path))} AS model (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}'); USE model"
         )
         # Most of the file is floating-point numbers, which DuckDB would try long to compress, for little gain.
         connection.execute("SET disabled_compression_methods = 'alp,alprd,rle'; BEGIN")
-        metadata = fill(connection, disk, library) | about
+        metadata = fill(connection, disk, library, catalogue) | about
         connection.execute(
             "INSERT INTO metadata VALUES "
             + ", ".join(f"('{key}', {quote_text(json.dumps(value))})" for key, value in metadata.items())
@@ -42,9 +43,9 @@ def _write(path: Path, disk: Disk, library: Library, about: dict[str, Any]) -> N
         connection.execute("COMMIT; CHECKPOINT")
 
 
-def database_in_memory(disk: Disk, library: Library) -> Database:
+def database_in_memory(disk: Disk, library: Library, catalogue: Catalogue) -> Database:
     with interruptible(connection := seal(connect())):
-        return Database.in_memory(connection, fill(connection, disk, library))
+        return Database.in_memory(connection, fill(connection, disk, library, catalogue))
 
 
 def create_database(
@@ -53,21 +54,25 @@ def create_database(
     isochrones: PathLike,
     bands: tuple[str, ...],
     filters: Mapping[str, PathLike],
+    systems: Sequence[PathLike],
     accept_edges: bool,
     overwrite: bool,
 ) -> None:
     check_target(path, overwrite)
     curves = [read_filter(name, str(source)) for name, source in filters.items()]
+    own_systems = own_rows(systems)
     library = load_library(isochrones, parameters, bands, curves)
     disk = library.solve(parameters)
+    catalogue = catalogue_of(own_systems, library, disk)
     options = [] if isochrones == "parsec" else ["--isochrones", str(isochrones)]
     options += [word for name, source in filters.items() for word in ("--filter", f"{name}={source}")]
+    options += [word for source in systems for word in ("--systems", str(source))]
     about = {
         "off_grid_share": library.report_coverage(disk.populations, accept_edges),
         "build_options": [*options, "--accept-edges"] if accept_edges else options,
     }
     with atomic(path, overwrite) as partial:
         try:
-            _write(partial, disk, library, about)
+            _write(partial, disk, library, catalogue, about)
         except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
             raise JjcatError(f"Could not write {path}: {str(error).splitlines()[0]}") from None

@@ -17,6 +17,7 @@ from jjcat.stellar.evolution.grid import StateGrid
 from jjcat.stellar.evolution.library import Library
 from jjcat.stellar.photometry.extinction_laws import dust_curves, extinction_table
 from jjcat.store.queries import schema_scripts, shipped_queries
+from jjcat.systems.catalogue import Catalogue
 from jjcat.tables.result import to_arrow
 from jjcat.version import __version__
 
@@ -80,7 +81,7 @@ def _population_rows(disk: Disk, library: Library, shared: SharedIsochrones) -> 
     return disk.named_populations() | library.source_names(log_age_yr) | isochrones
 
 
-def fill(connection: Connection, disk: Disk, library: Library) -> dict[str, Any]:
+def fill(connection: Connection, disk: Disk, library: Library, catalogue: Catalogue) -> dict[str, Any]:
     """Returns what the table `metadata` is to hold."""
     parameters, groups = disk.parameters, disk.kinematic_groups
     shared = shared_isochrones(disk.populations, parameters.assemblies.refinement, parameters.migration.sigma_kpc > 0)
@@ -98,6 +99,9 @@ def fill(connection: Connection, disk: Disk, library: Library) -> dict[str, Any]
     }.items():
         _insert(connection, table, to_arrow(rows))
     _insert_points(connection, library, shared, parameters.imf)
+    for table, rows in zip(("systems", "system_populations"), catalogue):
+        if rows:
+            connection.from_arrow(to_arrow(rows).__arrow_c_stream__()).create(table)
     return {
         "schema_version": max(schema_scripts()),
         "jjcat_version": __version__,
@@ -108,4 +112,5 @@ def fill(connection: Connection, disk: Disk, library: Library) -> dict[str, Any]
         "dust_curves": dust_curves(library.bands, parameters.extinction),
         "a_h_kpc": disk.a_h_kpc,
         "resolves_young_ages": True,
+        "systems": len(catalogue.systems.get("name", ())),
     }

@@ -38,9 +38,8 @@ def shipped_queries(folder: str) -> dict[str, Query]:
 def warn_of_selection(name: str, is_enabled: Callable[[str], bool]) -> None:
     """`is_enabled` tells that of a section of the model's parameters."""
     if name in ("white_dwarfs", "brown_dwarfs") and not is_enabled(name):
-        warn(
-            f"This model has no {name.replace('_', ' ')}. Build it with --preset milky-way, or --set {name}.enabled=true."
-        )
+        kind = name.replace("_", " ")
+        warn(f"This model has no {kind}. Build it with --preset milky-way, or --set {name}.enabled=true.")
     if warning := shipped_queries("selections").get(name, Query("")).warning:
         warn(warning)
 

@@ -59,7 +59,8 @@ def default_columns(galaxy: "Galaxy", has_fields: bool, errors: Errors) -> list[
     alpha = ["alpha_fe"] if galaxy.parameters.alpha_fe.in_mocks else []
     pairs, field = OF_PAIRS if galaxy.has_binaries else (), ["field"] if has_fields else []
     birth = ["r_birth_kpc"] if galaxy.has_migration else []
-    return [*STANDARD, *alpha, *birth, *pairs, *galaxy.bands, *field, *errors.columns]
+    host = ["host"] if galaxy.systems else []
+    return [*STANDARD, *alpha, *birth, *host, *pairs, *galaxy.bands, *field, *errors.columns]
 
 
 def further_columns(galaxy: "Galaxy") -> list[str]:

@@ -198,7 +198,12 @@ class Option:
 _POSITIVE, _FRAME, _ORDERING = (0, math.inf), _choice("galactic", "icrs", "ecliptic"), _choice("ring", "nested")
 OPTIONS = {
     "stars": Option("--stars", "NAME", "A named selection, such as rc or g_dwarfs.", lambda name: str(name).lower()),
-    "component": Option("--component", "LIST", "Any of thin, thick, halo and bar, with commas.", _components),
+    "component": Option(
+        "--component",
+        "LIST",
+        "Any of thin, thick, halo, bar, lmc, smc, satellite and cluster, with commas.",
+        _components,
+    ),
     "where": Option("--where", "SQL", "One SQL expression over a star's own columns.", str, True),
     "distance_pc": Option("--distance", "LO:HI", "Distance from the Sun, pc.", _range("pc", _POSITIVE)),
     "r_kpc": Option("--r", "LO:HI", "Galactocentric radius, kpc.", _range("kpc", _POSITIVE)),

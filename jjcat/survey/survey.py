@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from jjcat.galaxy.component import Component
 from jjcat.galaxy.dust import Dust
 from jjcat.galaxy.galaxy import BAR_KPC, COMPONENTS, Galaxy
 from jjcat.galaxy.patchiness import own_a_v
-from jjcat.numerics.arrays import Columns, FloatArray, Range
+from jjcat.galaxy.system_pixels import systems_in
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray, Range
 from jjcat.sky.footprints import Intersection
 from jjcat.sky.maps import PixelMap
 from jjcat.sky.places import Places
@@ -30,6 +32,7 @@ from jjcat.survey.observables import Errors
 from jjcat.survey.options import OPTIONS, Selection, is_file, last, warn_of_no_effect
 from jjcat.survey.regions import read_footprint, read_pixel_map, without_blanks
 from jjcat.survey.volume import COORDINATES, Volume, ZWeights
+from jjcat.systems.rows import SYSTEM_COMPONENTS
 
 if TYPE_CHECKING:
     from jjcat.survey.fields import Fields
@@ -57,7 +60,10 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`cuts` on apparent magnitudes and colours hold everywhere; `local_limits` differ across the sky."""
+    """`cuts` on apparent magnitudes and colours hold everywhere; `local_limits` differ across the sky.
+
+    The smooth Galaxy and the systems are counted apart. A survey that `is_of_systems` has only those as components.
+    """
 
     selection: Selection
     galaxy: Galaxy
@@ -72,6 +78,7 @@ class Survey:
     dust: Dust | None
     completeness: tuple[Expression, ...]
     errors: Errors
+    is_of_systems: bool = False
 
     @property
     def resolution_arcsec(self) -> float:
@@ -104,7 +111,7 @@ class Survey:
         return Survey(
             selection=selection,
             galaxy=self.galaxy,
-            component_names=frozenset(self.galaxy.population_ids),
+            component_names=self.galaxy.component_names,
             conditions=Conditions(),
             volume=Volume((), ()),
             footprint=Intersection(()),
@@ -123,7 +130,27 @@ class Survey:
 
     @property
     def components(self) -> list[Component]:
+        if self.is_of_systems:
+            return list(self.galaxy.systems)
         return [component for component in self.galaxy.components if component.name in self.component_names]
+
+    @cached_property
+    def systems_in_view(self) -> IntArray:
+        """Their rows in the table. The selection takes no star of the others."""
+        galaxy = self.galaxy
+        if not galaxy.systems:
+            return np.zeros(0, np.int64)
+        shapes = galaxy.systems[0].shapes
+        is_wanted = np.isin(galaxy.tables.catalogue.systems["component"], list(self.component_names))
+        if self.volume.ranges:
+            is_wanted &= self.volume.bound(shapes.extents(galaxy.frame)) > 0
+        rows = np.flatnonzero(is_wanted)
+        return systems_in(shapes, rows, self.footprint) if self.footprint.parts else rows
+
+    def of_systems(self) -> "Survey":
+        survey = replace(self, is_of_systems=True)
+        vars(survey)["systems_in_view"] = self.systems_in_view
+        return survey
 
     @property
     def default_columns(self) -> list[str]:
@@ -155,6 +182,9 @@ class Survey:
     def distance_range_pc(self) -> Range:
         """No selected star lies outside it."""
         span, sun = self.volume.span, self.galaxy.frame
+        if self.is_of_systems:
+            near_pc, far_pc = (ends[self.systems_in_view] for ends in self.galaxy.systems[0].shapes.distance_range_pc)
+            return span("distance_pc", (float(near_pc.min()), float(far_pc.max())))
         along_pc = span("cylinder_pc", (0, 1000 * span("r_kpc", (0, np.inf))[1] + sun.r_pc))[1]
         height_pc = span("abs_z_pc", (0, max(np.abs(span("z_pc", (-np.inf, np.inf))))))[1]
         return span("distance_pc", (0, min(_FARTHEST_PC, float(np.hypot(along_pc, height_pc + abs(sun.z_pc))))))
@@ -205,11 +235,11 @@ def _volume(selection: Selection, galaxy: Galaxy) -> Volume:
 def _component_names(selection: Selection, galaxy: Galaxy) -> frozenset[str]:
     lists = selection.get("component", [])
     for name in (name for names in lists for name in names):
-        if name not in COMPONENTS:
-            raise JjcatError(f"--component {name}: choose from {', '.join(COMPONENTS)}.")
-        if name not in galaxy.population_ids:
+        if name not in (known := (*COMPONENTS, *SYSTEM_COMPONENTS)):
+            raise JjcatError(f"--component {name}: choose from {', '.join(known)}.")
+        if name not in galaxy.component_names:
             warn(f"This model has no stars of the component {name}.")
-    return frozenset(galaxy.population_ids).intersection(*lists)
+    return galaxy.component_names.intersection(*lists)
 
 
 def _asked(source: Source, selection: Selection) -> Iterator[tuple[Tree, str]]:

@@ -116,13 +116,13 @@ class UserTable:
                 columns[name] = np.char.lower(cells) == "true"
                 continue
             with suppress(ValueError, OverflowError):
-                columns[name] = values.parse_numbers(values.as_text(cells), name, self._place)
+                columns[name] = values.parse_numbers(values.as_text(cells), name, self.place)
                 columns[name] = cells.astype(np.int64)
             if columns[name] is cells:
                 self._checked_text(name)
         return columns
 
-    def _place(self, row: int) -> str:
+    def place(self, row: int) -> str:
         lines = self.loaded.line_numbers
         return f"{self.path}, " + (f"line {lines[row]}" if lines else f"row {row + 1}")
 
@@ -137,8 +137,8 @@ class UserTable:
         if quantity in values.ANGLES and values.is_sexagesimal(cells):
             # Catalogues write deg above 22:58:34 too, so only the user's own word makes that degrees.
             is_in_hours = quantity == "ra" and not (quantity in self.mapping and self._given(quantity)[1] == "deg")
-            return values.parse_angles_deg(cells, "hourangle" if is_in_hours else "deg", name, self._place), "deg"
-        return values.parse_numbers(cells, name, self._place), unit
+            return values.parse_angles_deg(cells, "hourangle" if is_in_hours else "deg", name, self.place), "deg"
+        return values.parse_numbers(cells, name, self.place), unit
 
     def _factor(self, quantity: str, name: str, unit: str) -> float:
         ours = names.unit_of(quantity)
@@ -177,7 +177,7 @@ class UserTable:
             low, high = values.possible_range(quantity, "mag")
             hint = " Write hhmmss as hh:mm:ss." if quantity in ("ra", "dec") and abs(numbers[row]) > 1000 else ""
             raise JjcatError(
-                f"{self._place(row)}: {name} gives {quantity} = {numbers[row]:g}, outside {low:g} to {high:g}.{hint} "
+                f"{self.place(row)}: {name} gives {quantity} = {numbers[row]:g}, outside {low:g} to {high:g}.{hint} "
                 f"If columns are swapped, or in another unit, {self._mend(quantity, 'NAME:UNIT')}."
             )
         warn(
@@ -201,7 +201,7 @@ class UserTable:
         lacking, which = self.lacking({quantity: ~np.isfinite(numbers) for quantity, numbers in columns.items()})
         if lacking.any():
             raise JjcatError(
-                f"{self._place(int(lacking.argmax()))}: a value is missing ({which} of {len(lacking)} rows)."
+                f"{self.place(int(lacking.argmax()))}: a value is missing ({which} of {len(lacking)} rows)."
             )
         return columns
 

@@ -39,6 +39,7 @@ def info(database: Database) -> dict[str, Any]:
             f"solar_{name}": sun[name]
             for name in ("r_kpc", "h_thin_pc", "h_thick_pc", "rho_midplane_msun_pc3", "vc_kms")
         },
+        "systems": metadata.get("systems", 0),
         "a_h_kpc": metadata["a_h_kpc"],
         "selections": list(database.selections),
         "relations": [name for name in relations["table_name"] if name not in database.selections],

@@ -1,6 +1,6 @@
 """Counts for one model after another, without a file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Any
@@ -17,11 +17,12 @@ from jjcat.parameters.extensions import ExtinctionLaw
 from jjcat.parameters.load import load_parameters
 from jjcat.parameters.sections import Parameters
 from jjcat.predict.axes import Axis
-from jjcat.predict.counts import integral_like, integral_of, integral_over
+from jjcat.predict.counts import integral_like, integral_of, integral_over, together
 from jjcat.predict.elements import Space
 from jjcat.predict.hands import USUAL_EFFORT
 from jjcat.predict.plan import Plan, plan_of
 from jjcat.predict.question import Question, Sums
+from jjcat.predict.systems import system_sums
 from jjcat.predict.tracers import Traced
 from jjcat.stellar.evolution.library import Library, load_library
 from jjcat.stellar.evolution.steps import Steps
@@ -32,12 +33,14 @@ from jjcat.store.queries import shipped_queries
 from jjcat.store.rebuild import Rebuild
 from jjcat.survey.options import Selection
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
+from jjcat.systems.catalogue import catalogue_of, own_rows
 from jjcat.tables.result import Result
 from jjcat.tasks.count import answer, tabulated
 
 _OF_LIBRARY = ("assemblies", "dwarfs", "white_dwarfs", "brown_dwarfs", "remnants")
 _FIXED = ("sun", "grid", *_OF_LIBRARY, "dust")
 _PER_STAR = (*_OF_LIBRARY, "imf", "binaries", "alpha_fe")
+_OF_SYSTEMS = (*_PER_STAR, "systems", "dust_map", "dust_layer", "warp", "extinction")  # all that their counts follow
 # These columns change with more than the populations' ages and metallicities.
 _NOT_PER_MASS = {"mass_formed_msun_pc2", "surviving_fraction", "sigma_w_kms"}
 
@@ -69,9 +72,9 @@ class Models:
         """On the model's own grid, or at these radii and the Sun's."""
         library, light = self.library(parameters)
         disk = library.solve(parameters, r_kpc)
-        return Source(
-            Galaxy(Tables.of(disk), light), self._selections, cache(partial(database_in_memory, disk, library))
-        )
+        catalogue = catalogue_of(own_rows(()), library, disk)
+        database = cache(partial(database_in_memory, disk, library, catalogue))
+        return Source(Galaxy(Tables.of(disk, catalogue), light), self._selections, database)
 
 
 def _has_same_stars(first: Galaxy, second: Galaxy) -> bool:
@@ -98,6 +101,7 @@ class Recounter:
         self._traced: Traced | None = None
         self._effort = USUAL_EFFORT
         self._space: Space | None = None
+        self._in_systems: tuple[list[Any], list[Sums]] = [], []
 
     def _ask(self, source: Source) -> None:
         self._resolver = source.resolver(self.survey.selection)
@@ -123,8 +127,16 @@ class Recounter:
         is_same = _has_same_stars(survey.galaxy, galaxy) and not any(one.columns & _NOT_PER_MASS for one in expressions)
         return survey.of_model(galaxy), is_same
 
-    def sums(self, source: Source, space: Space | None = None) -> Sums:
-        """`space` takes the place of the selection's own volume."""
+    def _system_sums(self, plan: Plan, count: Callable[[Plan], list[Sums]]) -> list[Sums]:
+        key = [getattr(plan.survey.galaxy.parameters, name) for name in _OF_SYSTEMS]
+        if key != self._in_systems[0]:
+            self._in_systems = key, count(plan)
+        return self._in_systems[1]
+
+    def sums(
+        self, source: Source, space: Space | None = None, count_systems: Callable[[Plan], list[Sums]] = system_sums
+    ) -> Sums:
+        """`space` takes the place of the selection's own volume in the smooth Galaxy."""
         survey, has_same_tracers = self._survey_of(source)
         if not self.plan:
             return answer(survey, self._question, self._resolver)
@@ -139,7 +151,7 @@ class Recounter:
             integral = integral_like(plan, self._traced, self._effort, space)
         # Together, so that Ctrl-C leaves no half of a step.
         self.survey, self._traced, self._effort = survey, integral.traced, integral.effort
-        return integral.sums()
+        return together([integral.sums(), *self._system_sums(plan, count_systems)])
 
 
 def reached_annuli_kpc(parameters: Parameters, ranges_kpc: Sequence[Range]) -> FloatArray:

@@ -28,5 +28,5 @@ class Cloud(Component):
         across_pc = np.clip(r_pc, 1000 * cells.r_kpc.low, 1000 * cells.r_kpc.high) - r_pc
         return self._at(across_pc**2 + (np.clip(CENTRE_PC[2], *cells.z_pc) - CENTRE_PC[2]) ** 2)
 
-    def velocities(self, places, age_gyr, sigma_w_kms, random):
+    def velocities(self, annulus, places, age_gyr, sigma_w_kms, random):
         return Velocities(*random.normal(MEAN_KMS, DISPERSION_KMS, (len(places), 3)).T)

@@ -1,0 +1,79 @@
+"""Candidates for the stars of clusters and satellites. Each is drawn on the sky, and then along its line of sight."""
+
+import numpy as np
+
+from jjcat.galaxy.component import Density
+from jjcat.galaxy.system_pixels import Regions, SystemPixels, system_pixels
+from jjcat.galaxy.systems import Systems
+from jjcat.mock.brightness import limit_indices
+from jjcat.mock.envelope import Envelope, dust_strata, faintest_mag, reach_of, sky_share
+from jjcat.mock.places import Candidates, draw_directions, keep_selected
+from jjcat.mock.pool import Pool, Stock
+from jjcat.mock.sites import Grouped, Odds, pick_groups
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, joined, rows_of
+from jjcat.sky.extents import Cells
+from jjcat.sky.healpix import Pixels, area_sr
+from jjcat.sky.places import Places, moduli
+from jjcat.survey.survey import Survey
+
+_PARTING_COST = 30  # to part a pixel pays if it wastes so many candidates; this decides the rows that a seed gives
+
+
+def _envelope(survey: Survey, stock: Stock, pool: Pool, component: Systems, found: SystemPixels) -> Envelope:
+    """Its `density` is per steradian."""
+    shapes, row = component.shapes, np.arange(len(found.system))
+    cells = Cells(found.pixels, row, rows_of(shapes.distance_range_pc, found.system))
+    reach = reach_of(survey, stock, cells, rows_of(shapes.extents(survey.galaxy.frame), found.system))
+    stars = pool.total_pc3[reach.limit_index, found.system[:, None], 0] @ np.diff(dust_strata(survey))
+    share = found.most_per_sr * area_sr(found.pixels.order) * sky_share(survey, reach, found.pixels.order)
+    density = Density(found.most_per_sr, np.zeros(len(row)))
+    return Envelope(row, reach, found.system, density, (share * stars)[:, None])
+
+
+def system_envelopes(survey: Survey, stock: Stock, within: Pixels, fraction: float) -> dict[str, Envelope]:
+    """By component, for those that have any stars in these pixels."""
+    envelopes = {}
+    for component in survey.galaxy.systems if len(survey.systems_in_view) else ():
+        if component.name in stock.pools and (parts := _parts(survey, stock, component, within, fraction)):
+            envelopes[component.name] = joined(parts)
+    return envelopes
+
+
+def _parts(survey: Survey, stock: Stock, component: Systems, within: Pixels, fraction: float) -> list[Envelope]:
+    pool, shapes = stock.pools[component.name], component.shapes
+    system = survey.systems_in_view
+    limit_mag = np.full(len(system), faintest_mag(survey, stock, within).max())
+    undimmed = limit_indices(
+        stock.limits, limit_mag, moduli(shapes.distance_range_pc.low[system]), np.zeros(len(system))
+    )
+    stars: FloatArray = fraction * pool.total_pc3[undimmed, system, 0]
+    system, stars = system[stars > 0], stars[stars > 0]
+
+    def is_too_wide(found: SystemPixels) -> BoolArray:
+        wasted_per_sr = found.most_per_sr - shapes.share_per_sr(found.system, found.pixels.centres)
+        # The dust and the limits vary within a pixel too.
+        wasted_per_sr += found.most_per_sr / 20
+        is_wasteful = stars[found.region] * wasted_per_sr * area_sr(found.pixels.order) > _PARTING_COST
+        return np.asarray(is_wasteful | (found.pixels.radius_rad > shapes.edge_rad[found.system]))
+
+    levels = system_pixels(shapes, Regions.whole(shapes, system), survey.footprint, is_too_wide, within)
+    return [_envelope(survey, stock, pool, component, found) for found in levels]
+
+
+def draw_in_systems(
+    survey: Survey, component: Systems, pool: Pool, envelope: Envelope, row: IntArray, random: np.random.Generator
+) -> Grouped:
+    """One candidate from each of these rows of the envelope. It stays by the surface density at its place."""
+    shapes = component.shapes
+    pixel, sky, _ = draw_directions(survey, envelope, row, random)
+    share_per_sr = shapes.share_per_sr(envelope.annulus[row], sky)
+    staying = np.flatnonzero(random.random(len(row)) * envelope.density.relative[row] < share_per_sr)
+    row, pixel, sky = row[staying], pixel[staying], sky[staying]
+
+    distance_pc = shapes.distances_pc(envelope.annulus[row], sky, random.random(len(row)))
+    candidates = keep_selected(
+        survey, envelope, Candidates(row, pixel, Places(survey.galaxy.frame, sky, distance_pc)), random
+    )
+    none = np.zeros(len(candidates.row))
+    odds = Odds(candidate=np.arange(len(none)), dispersion_class=envelope.annulus[candidates.row], least_thinning=none)
+    return pick_groups(survey, pool, envelope, candidates, odds, none, random)

@@ -1,0 +1,65 @@
+"""Count the stars of the clusters and satellites in a selection. Each system is a zone with tracers of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jjcat.galaxy.recent import recent
+from jjcat.galaxy.systems import Systems
+from jjcat.numerics.arrays import FloatArray
+from jjcat.predict.integral import Integral
+from jjcat.predict.plan import Plan
+from jjcat.predict.question import Sums
+from jjcat.predict.system_space import system_space
+from jjcat.predict.zones import Radii, Zones
+
+_LEAST_POINTS, _LEAST_POINTS_IN_ALL = 1024, 2**19  # the second lowers the first for thousands of systems
+_USUAL_PC = 10_000.0  # within this, the nearer a system is, the more of its stars are seen
+
+
+def _zones(component: Systems, share: FloatArray) -> Zones:
+    """Here `of_ring` is by system."""
+    system = np.intersect1d(component.populations.annulus, np.flatnonzero(share))
+    of_system = np.full((len(share), 2), -1)
+    of_system[system, 0] = np.arange(len(system))
+    return Zones(np.zeros(0), of_system, system, np.zeros((len(system), 2)), np.ones((len(system), 2)))
+
+
+def _points(plan: Plan, zones: dict[str, Zones], share: FloatArray) -> dict[str, FloatArray]:
+    """By component and zone. They go as the root of the stars that may be seen, and are powers of 2."""
+    needs = {}
+    for one in plan.survey.galaxy.systems:
+        formed_msun = np.bincount(one.populations.annulus, one.groups.formed_msun_pc3, len(share))
+        seen = share * formed_msun * np.minimum(_USUAL_PC / one.shapes.distance_pc, 1) ** 2
+        needs[one.name] = np.sqrt(seen[zones[one.name].annulus])
+    every = np.concatenate(list(needs.values()))
+    least = min(_LEAST_POINTS, _LEAST_POINTS_IN_ALL / len(every)) / (8 if plan.is_rough else plan.coarseness**2)
+    per_need = plan.spacing.tracers / 2 / max(every.sum(), 2 * every.max())
+    return {name: 2 ** np.round(np.log2(np.maximum(per_need * need, least))) for name, need in needs.items()}
+
+
+def _integral(plan: Plan) -> Integral | None:
+    """None where the selection holds no system."""
+    if not len(plan.survey.systems_in_view):
+        return None
+    plan = replace(plan, survey=plan.survey.of_systems())
+    components = plan.survey.galaxy.systems
+    if not (found := system_space(plan, components[0].shapes)):
+        return None
+    space, share = found
+    zones = {one.name: _zones(one, share) for one in components}
+    points = _points(plan, zones, share)
+    key = plan.tracing.key(Radii(np.zeros((0, 2))), plan.spacing.tracers)
+    of_zones = tuple(part.tobytes() for name in zones for part in (zones[name].annulus, points[name]))
+    traced = recent(
+        plan.survey.galaxy, (key, of_zones) if key else None, lambda: plan.tracing.trace_with(zones, points)
+    )
+    # No depth smooths a cluster's luminosity function.
+    spacing = plan.spacing._replace(magnitude=plan.spacing.magnitude / 2)
+    return Integral(traced, space, plan.magnitudes, spacing, plan.tracing.parts_stars, plan.question.weight is None)
+
+
+def system_sums(plan: Plan) -> list[Sums]:
+    """One part of a count, or none."""
+    integral = _integral(plan)
+    return [integral.sums()] if integral else []

@@ -1,0 +1,54 @@
+"""A table of systems before it is filled in: what a row may give, and the systems that jjcat ships."""
+
+import csv
+import re
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from jjcat.numerics.arrays import Columns
+from jjcat.resources import shipped
+
+SYSTEM_COMPONENTS = ("lmc", "smc", "satellite", "cluster")
+TEXTS = ("name", "host", "component", "profile")
+NUMBERS = (
+    *("ra", "dec", "distance_pc", "pmra", "pmdec", "radial_velocity"),
+    *("half_light_arcmin", "edge_arcmin", "ellipticity", "position_angle_deg", "depth_pc"),
+    *("inclination_deg", "node_deg", "rotation_kms", "dispersion_kms"),
+    *("abs_v", "total_mass_msun", "age_gyr", "age_width_gyr", "feh", "feh_sigma"),
+)
+ARCMIN_PER_RAD = 10_800 / np.pi
+_SHORTER = {"palomar": "pal", "djorgovski": "djorg", "ruprecht": "rup", "messier": "m", "terzan": "ter"}
+
+
+def blank_rows(size: int) -> Columns:
+    return {name: np.full(size, "", object) for name in TEXTS} | {name: np.full(size, np.nan) for name in NUMBERS}
+
+
+def plain_name(name: str) -> str:
+    """The same for NGC 104, ngc_0104 and NGC104; and for Pal 5 and Palomar 5. It keeps 12-3 apart from 1-23."""
+    words = re.findall(r"[^\W\d_]+|\d+", name.casefold())
+    return " ".join(str(int(word)) if word.isdecimal() else _SHORTER.get(word, word) for word in words) or name
+
+
+def _read_csv(path: Path) -> Columns:
+    with path.open(encoding="utf-8", newline="") as stream:
+        names, *rows = csv.reader(stream)
+    return {
+        name: np.array(cells, object) if name in (*TEXTS, "aliases") else np.array([float(c or "nan") for c in cells])
+        for name, cells in zip(names, zip(*rows))
+    }
+
+
+@cache
+def shipped_rows() -> Columns:
+    """With their `aliases`, parted by semicolons."""
+    given = _read_csv(shipped("systems/tables", ".csv")["systems"])
+    return blank_rows(len(given["name"])) | given
+
+
+@cache
+def shipped_histories() -> Columns:
+    """For the systems of several ages: each age's `share` of the mass formed."""
+    return _read_csv(shipped("systems/tables", ".csv")["histories"])

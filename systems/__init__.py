@@ -1,0 +1,1 @@
+"""The recipe for the clusters and satellites that ship with jjcat."""

@@ -1,6 +1,6 @@
 """Time this checkout against a released commit, in turns: `python -m benchmarks.against_release [COMMIT] [PATTERN]`.
 
-Each runs on its own build of that release's `milky-way`. A PATTERN picks the work by its name.
+Each runs on its own build of that release's `milky-way`; or with --own-presets, of its own. A PATTERN picks the work by its name.
 """
 
 import os
@@ -85,13 +85,14 @@ def _cost(folder: Path, text: str) -> Cost:
     return Cost(float(printed) if is_program else seconds, usage.ru_maxrss / 2**20)
 
 
-def _set_up(scratch: Path, commit: str) -> None:
+def _set_up(scratch: Path, commit: str, own_presets: bool) -> None:
     archive = ["git", "archive", "--prefix=source/", "-o", str(scratch / "source.tar"), commit]
     subprocess.run(archive, cwd=DOCS.parent, check=True)
     subprocess.run(["tar", "-xf", "source.tar"], cwd=scratch, check=True)
     for name, source in (("released", scratch / "source"), ("today", DOCS.parent)):
         _install(scratch / name, source)
-        _cost(scratch / name, "build mw.duckdb --params ../source/jjcat/parameters/presets/milky-way.toml")
+        preset = (source if own_presets else scratch / "source") / "jjcat/parameters/presets/milky-way.toml"
+        _cost(scratch / name, f"build mw.duckdb --params {shlex.quote(str(preset))}")
     write_targets(scratch / "targets.csv")
 
 
@@ -106,9 +107,9 @@ def _row(scratch: Path, work: Work) -> tuple[str, ...]:
     return work.name, *(f"{one:.3f}" for one in seconds), f"{ratio:.3f}", f"{memory_gb:.2f}"
 
 
-def main(commit: str = LAST_RELEASE, pattern: str = "") -> None:
+def main(commit: str = LAST_RELEASE, pattern: str = "", *, own_presets: bool = False) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        _set_up(Path(folder), commit)
+        _set_up(Path(folder), commit, own_presets)
         print("What", f"{commit} (s)", "Today (s)", "Ratio", "Today (GB)", sep=" | ")
         for work in WORK:
             if re.search(pattern, work.name):
@@ -116,4 +117,4 @@ def main(commit: str = LAST_RELEASE, pattern: str = "") -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(*(word for word in sys.argv[1:] if word != "--own-presets"), own_presets="--own-presets" in sys.argv)

@@ -81,6 +81,7 @@ def draw_fields(figure: Any, by_group: dict[str, list[Field]]) -> None:
         field = sorted(richer, key=lambda field: field.misplaced(GRIDS["colour"]))[(len(richer) - 1) // 2]
         sky = SkyCoord(field.real["ra"][0], field.real["dec"][0], unit="deg").galactic
         faintest_mag = np.ceil(field.real["phot_g_mean_mag"].max())
-        look = {"xlabel": "$G_{BP} - G_{RP}$", "ylabel": "$G$", "xlim": (0, 3.8), "ylim": (faintest_mag, 12)}
+        reddest = np.ceil(np.nanquantile(field.real["bp_rp"], 0.995))
+        look = {"xlabel": "$G_{BP} - G_{RP}$", "ylabel": "$G$", "xlim": (0, reddest), "ylim": (faintest_mag, 12)}
         both = [(stars["bp_rp"], stars["phot_g_mean_mag"]) for stars in (field.real, field.mocks[0])]
         _pair(axes, f"({sky.l.deg:.0f}°, {sky.b.deg:.0f}°)", "Gaia", *both, **look)

@@ -45,7 +45,7 @@ def _front_page(model: jjcat.Model, fields: dict[str, list[real_fields.Field]]) 
     for ax, title in zip(above.axes, ("Gaia DR3, $G$ = 17 to 18", "jjcat's milky-way")):
         ax.set_title(title, fontsize="medium")
     side_by_side.draw_fields(below, fields)
-    figure.savefig(DOCS / "figures" / "milky-way.png", dpi=110)
+    figure.savefig(DOCS / "figures" / "milky-way.png", dpi=110, bbox_inches="tight")
 
 
 def _span(values: Any, form: str) -> str:

@@ -148,7 +148,7 @@ def _fit(model: jjcat.Model, parts: list[Row]) -> list[Row]:
             found.append(np.log((expected / expected.mean() + 0.1) / (observed / observed.mean() + 0.1)) / _MAP_ERROR)
         return np.concatenate([part.ravel() for part in found])
 
-    limits = {"ellipticity": (0, 0.85), "total_mass_msun": (0, np.inf), "half_light_arcmin": (10, 400)}
+    limits = {"ellipticity": (0, 0.6), "total_mass_msun": (0, np.inf), "half_light_arcmin": (10, 400)}
     bounds = np.array([limits.get(key, (-np.inf, np.inf)) for _, key in free]).T
     best = least_squares(misses, start, bounds=bounds, loss="soft_l1", x_scale="jac").x
     return parts_at(np.array([float(f"{value:.4g}") for value in best]))

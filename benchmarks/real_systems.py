@@ -1,0 +1,34 @@
+"""The model's Magellanic Clouds, dwarfs, brown dwarfs and lenses beside the real ones."""
+
+import numpy as np
+from astropy.table import Table
+
+from jjcat.sky import healpix
+from jjcat.sky.directions import Sky
+
+# Right ascension, declination and radius in degrees. A pixel counts if its centre lies inside.
+REGIONS = {
+    "LMC, 3°": (80.35, -69.30, 3),
+    "LMC, 9°": (80.35, -69.30, 9),
+    "SMC, 4°": (12.79, -72.86, 4),
+    "Fornax": (39.96, -34.50, 1.5),
+}
+# Kirkpatrick et al. (2021): per 1000 pc^3, in bins of 150 K from 450 to 2100 K.
+BROWN_DWARFS = np.array([4.24, 2.80, 1.99, 1.72, 1.11, 1.95, 0.94, 0.81, 0.78, 0.50, 0.72])
+
+
+def gaia_about(model, data, ra, dec, radius_deg):
+    """Gaia's counts and the model's, by (pixel, magnitude from G = 16 to 19)."""
+    table = Table.read(data / "sky" / "gaia_counts_wide.csv")
+    centre = Sky.at(np.array([ra]), np.array([dec]), "icrs")
+    chord = np.linalg.norm(healpix.centres(np.array(table["pixel"]), 5, "icrs").vectors - centre.vectors, axis=0)
+    table = table[np.degrees(chord) < radius_deg]
+    rows = model.count(["healpix5", "gaia_g:16:19:1"], cone_icrs_deg=(ra, dec, radius_deg + 2))
+    expected = np.array(rows["count"]).reshape(-1, 3)[np.searchsorted(rows["healpix5"][::3], table["pixel"])]
+    return np.array([table[f"n_g{g}_{g + 1}"] for g in (16, 17, 18)]).T, expected
+
+
+def brown_dwarfs(model):
+    """As in `BROWN_DWARFS`, within 20 pc."""
+    rows = model.count("teff:450:2100:150", distance_pc=(0, 20), resolution_arcsec=0, where="phase < 10")
+    return 1000 * np.array(rows["count"]) / (4 / 3 * np.pi * 20**3)

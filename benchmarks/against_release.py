@@ -1,6 +1,7 @@
 """Time this checkout against a released commit, in turns: `python -m benchmarks.against_release [COMMIT] [PATTERN]`.
 
-Each runs on its own build of that release's `milky-way`; or with --own-presets, of its own. A PATTERN picks the work by its name.
+Each runs on its own build of that release's `milky-way`; or with --own-presets, of its own.
+A PATTERN picks the work by its name.
 """
 
 import os

@@ -16,7 +16,7 @@ import jjcat
 from benchmarks.pages import DATA
 from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.system_shapes import Shapes
-from jjcat.numerics.arrays import Columns, FloatArray, IntArray
+from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
 from jjcat.systems.filling import with_plain_shape
@@ -25,7 +25,7 @@ from jjcat.systems.rows import blank_rows
 
 Row = dict[str, Any]
 _AGE_EDGES_GYR = np.array([0.004, 0.035, 0.125, 0.32, 0.63, 1.25, 2, 3.2, 5, 8, 10.5, 13])
-_SOLAR_Z = 0.0152
+_SOLAR_Z, _RICHEST_FEH = 0.0152, -0.28  # that of the maps
 _BAR_ARCMIN = 60.0  # the bar has the history of the maps within this radius
 _RADII_DEG = {"LMC": 10.0, "SMC": 4.5}
 # Gaia is incomplete in the centres beyond G = 19.
@@ -33,6 +33,8 @@ _BINS = {"n_g13_14": ("gaia2_g", 13.1), "n_g14_15": ("gaia2_g", 14.1)} | {
     f"n_g{g}_{g + 1}": ("gaia_g", g) for g in (16, 17, 18)
 }
 _GAIA_ERROR, _BRIGHT_ERROR, _MAP_ERROR = 0.06, 0.2, 1.5  # of a logarithm; the maps have many noisy regions
+_TOTAL_ERROR = 0.01  # of the sum over pixels and bins
+_CLUSTER_FACTOR = 3  # a pixel with so many times the usual foreground has a cluster, which Gaia cannot resolve
 
 
 class StarFormation(NamedTuple):
@@ -71,17 +73,26 @@ def as_published(clouds: Row) -> tuple[list[Row], list[Row]]:
         for name, own in whole["parts"].items():
             part = whole | own | {"name": f"{host} {name}", "host": host}
             is_inside = from_centre_arcmin < (_BAR_ARCMIN if name == "bar" else np.inf)
-            ages = np.flatnonzero((own["ages_gyr"][0] <= _AGE_EDGES_GYR[:-1]) & (own["ages_gyr"][1] >= _AGE_EDGES_GYR[1:]))
-            formed_msun, feh_msun = (values[is_inside].sum(axis=0)[ages] for values in (maps.formed_msun, maps.feh_msun))
+            ages = np.flatnonzero(
+                (own["ages_gyr"][0] <= _AGE_EDGES_GYR[:-1]) & (own["ages_gyr"][1] >= _AGE_EDGES_GYR[1:])
+            )
+            formed_msun, feh_msun = (
+                values[is_inside].sum(axis=0)[ages] for values in (maps.formed_msun, maps.feh_msun)
+            )
             history = {
                 "age_gyr": (_AGE_EDGES_GYR[ages] + _AGE_EDGES_GYR[ages + 1]) / 2,
                 "age_width_gyr": np.diff(_AGE_EDGES_GYR)[ages],
-                "feh": (feh_msun / formed_msun).round(2),
+                "feh": np.minimum(feh_msun / formed_msun + whole.get("feh_offset", 0), _RICHEST_FEH).round(2),
                 "share": (formed_msun / formed_msun.sum()).round(4),
             }
-            histories += [dict(zip(history, values), name=part["name"], feh_sigma=part["feh_sigma"]) for values in zip(*history.values())]
+            histories += [
+                dict(zip(history, values), name=part["name"], feh_sigma=part["feh_sigma"])
+                for values in zip(*history.values())
+            ]
             means = {key: round(float(history[key] @ history["share"]), 2) for key in ("age_gyr", "feh")}
-            parts.append(part | means | {"total_mass_msun": formed_msun.sum() / 2, "ages": ages, "shares": history["share"]})
+            parts.append(
+                part | means | {"total_mass_msun": formed_msun.sum() / 2, "ages": ages, "shares": history["share"]}
+            )
     return parts, histories
 
 
@@ -123,7 +134,9 @@ class Gaia(NamedTuple):
             name = names[galaxy.annuli[own["population_id"]]]
             per_msun.append([own["count"][name == part["name"]].sum() / part["total_mass_msun"] for part in parts])
         observed = np.array([table[name] for name in _BINS], float)
-        return cls(np.array(table["pixel"]), observed.T, np.array(foreground).T, np.array(per_msun).T)
+        is_plain = foreground[-1] < _CLUSTER_FACTOR * np.median(foreground[-1])
+        pixels = np.array(table["pixel"])[is_plain]
+        return cls(pixels, observed.T[is_plain], np.array(foreground).T[is_plain], np.array(per_msun).T)
 
 
 def _fit(model: jjcat.Model, parts: list[Row]) -> list[Row]:
@@ -141,10 +154,14 @@ def _fit(model: jjcat.Model, parts: list[Row]) -> list[Row]:
         own = parts_at(values)
         shapes, mass_msun = _shapes(own), np.array([part["total_mass_msun"] for part in own])
         share = _per_sr(shapes, fine).reshape(len(own), len(gaia.pixels), -1).mean(axis=2) * healpix.area_sr(5)
-        found = [(np.log((gaia.foreground + share.T @ (mass_msun[:, None] * gaia.per_msun)) / gaia.observed) / errors)]
+        counts = gaia.foreground + share.T @ (mass_msun[:, None] * gaia.per_msun)
+        found = [np.log(counts / gaia.observed) / errors, np.log(counts.sum() / gaia.observed.sum()) / _TOTAL_ERROR]
         for ages in (is_young, ~is_young):  # the maps' scale is left free
             weights = mass_msun * [part["shares"][ages[part["ages"]]].sum() for part in own]
-            expected, observed = weights @ _per_sr(shapes, maps.sky), maps.formed_msun[:, ages].sum(axis=1) / maps.area_deg2
+            expected, observed = (
+                weights @ _per_sr(shapes, maps.sky),
+                maps.formed_msun[:, ages].sum(axis=1) / maps.area_deg2,
+            )
             found.append(np.log((expected / expected.mean() + 0.1) / (observed / observed.mean() + 0.1)) / _MAP_ERROR)
         return np.concatenate([part.ravel() for part in found])
 

@@ -32,7 +32,13 @@ _MATTER = {
     "total": "Total",
     "bulge": "Bulge",
     "bar": "Bar",
+    "lmc": "LMC",
+    "smc": "SMC",
+    "satellite": "Other satellites",
+    "cluster": "Clusters",
 }
+# No figure has both the gas and the systems, or both the bulge and the bar.
+_COLOUR_OF = {name: n for n, name in enumerate(_MATTER)} | {"bar": 7, "lmc": 3, "smc": 4, "satellite": 5, "cluster": 6}
 
 
 def numbers(values: Any) -> NDArray[np.float64]:
@@ -90,7 +96,7 @@ class Palette:
             return {"color": "black", "zorder": 3}
         if self._is_ordered:
             return {"color": self._scale.to_rgba(value)}
-        return {"color": COLOURS[(_rank(value) if value in _MATTER else self._values.index(value)) % len(COLOURS)]}
+        return {"color": COLOURS[_COLOUR_OF.get(value, self._values.index(value)) % len(COLOURS)]}
 
     def explain(self, ax: Any) -> list[Line2D]:
         values = self._values

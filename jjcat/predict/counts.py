@@ -122,11 +122,9 @@ def _effort_needed(rough: Integral) -> Effort:
 
 def _faintest(rough: Integral) -> Faintest | None:
     """Even without dust, and a little nearer than the middle of any element."""
-    magnitudes = rough.magnitudes
-    band = magnitudes.quantities[0]
-    limit_mag = magnitudes.limits(rough.space.windows)[:, 0, 1].max()
-    if band not in magnitudes.bands or limit_mag == np.inf:
+    if not (limit := rough.magnitudes.faintest_limit(rough.space.windows)):
         return None
+    band, limit_mag = limit
     by_zone = {name: limit_mag - used.nearest_modulus + 0.5 for name, used in rough.cube.usage.items()}
     return Faintest(f"abs_{band}", by_zone)
 

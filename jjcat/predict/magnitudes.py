@@ -96,6 +96,13 @@ class Magnitudes:
         limits[..., 1] = limits.max(axis=2)
         return limits
 
+    def faintest_limit(self, of_windows: Mapping[str, FloatArray]) -> tuple[str, float] | None:
+        """A band, and the apparent magnitude in it beyond which nothing is counted."""
+        if not self.quantities or self.quantities[0] not in self.bands:
+            return None
+        limit_mag = float(self.limits(of_windows)[:, 0, 1].max())
+        return (self.quantities[0], limit_mag) if limit_mag < np.inf else None
+
     @property
     def _band_limits(self) -> FloatArray:
         limits = self.limits(self.survey.fields.limits if self.survey.fields else {})

@@ -7,11 +7,14 @@ import numpy as np
 from jjcat.galaxy.recent import recent
 from jjcat.galaxy.systems import Systems
 from jjcat.numerics.arrays import FloatArray
+from jjcat.predict.elements import Space
 from jjcat.predict.integral import Integral
 from jjcat.predict.plan import Plan
 from jjcat.predict.question import Sums
 from jjcat.predict.system_space import system_space
+from jjcat.predict.tracers import Faintest
 from jjcat.predict.zones import Radii, Zones
+from jjcat.sky.places import moduli
 
 _LEAST_POINTS, _LEAST_POINTS_IN_ALL = 1024, 2**19  # the second lowers the first for thousands of systems
 _USUAL_PC = 10_000.0  # within this, the nearer a system is, the more of its stars are seen
@@ -34,8 +37,18 @@ def _points(plan: Plan, zones: dict[str, Zones], share: FloatArray) -> dict[str,
         needs[one.name] = np.sqrt(seen[zones[one.name].annulus])
     every = np.concatenate(list(needs.values()))
     least = min(_LEAST_POINTS, _LEAST_POINTS_IN_ALL / len(every)) / (8 if plan.is_rough else plan.coarseness**2)
-    per_need = plan.spacing.tracers / 2 / max(every.sum(), 2 * every.max())
+    per_need = plan.spacing.tracers / max(every.sum(), 2 * every.max())
     return {name: 2 ** np.round(np.log2(np.maximum(per_need * need, least))) for name, need in needs.items()}
+
+
+def _faintest(plan: Plan, zones: dict[str, Zones], space: Space) -> Faintest | None:
+    if not (limit := plan.magnitudes.faintest_limit(space.windows)):
+        return None
+    band, limit_mag = limit
+    nearest_modulus = moduli(plan.survey.galaxy.systems[0].shapes.distance_range_pc.low)
+    return Faintest(
+        f"abs_{band}", {name: limit_mag - nearest_modulus[own.annulus] + 0.1 for name, own in zones.items()}
+    )
 
 
 def _integral(plan: Plan) -> Integral | None:
@@ -49,10 +62,17 @@ def _integral(plan: Plan) -> Integral | None:
     space, share = found
     zones = {one.name: _zones(one, share) for one in components}
     points = _points(plan, zones, share)
+    faintest = _faintest(plan, zones, space)
     key = plan.tracing.key(Radii(np.zeros((0, 2))), plan.spacing.tracers)
-    of_zones = tuple(part.tobytes() for name in zones for part in (zones[name].annulus, points[name]))
+    by_zone = [
+        *(own.annulus for own in zones.values()),
+        *points.values(),
+        *(faintest.depths.values() if faintest else ()),
+    ]
     traced = recent(
-        plan.survey.galaxy, (key, of_zones) if key else None, lambda: plan.tracing.trace_with(zones, points)
+        plan.survey.galaxy,
+        key=(key, *(values.tobytes() for values in by_zone)) if key else None,
+        make=lambda: plan.tracing.trace_with(zones, points, faintest),
     )
     # No depth smooths a cluster's luminosity function.
     spacing = plan.spacing._replace(magnitude=plan.spacing.magnitude / 2)

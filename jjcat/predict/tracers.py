@@ -54,6 +54,11 @@ class Faintest(NamedTuple):
     column: str
     by_zone: dict[str, FloatArray]
 
+    @property
+    def depths(self) -> dict[str, IntArray]:
+        """The zones of one depth share the steps that they trace."""
+        return {name: np.searchsorted(_DEPTHS_MAG, mag) for name, mag in self.by_zone.items()}
+
 
 @dataclass(frozen=True, eq=False)
 class Traced:
@@ -170,7 +175,7 @@ class Tracing:
         if not (faintest and ends_mag):
             yield self._isochrones, points
             return
-        depths = {name: np.searchsorted(_DEPTHS_MAG, mag) for name, mag in faintest.by_zone.items()}
+        depths = faintest.depths
         for depth in np.unique(np.concatenate(list(depths.values()))):
             is_bright = ends_mag[0] <= _DEPTHS_MAG[depth]
             isochrones = Isochrones.of(self.survey.galaxy, self._allowed_steps & is_bright)

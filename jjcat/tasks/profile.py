@@ -17,6 +17,7 @@ from jjcat.store.database import Database
 from jjcat.store.queries import shipped_queries
 from jjcat.survey.options import OPTIONS, Selection, describe, parse_names, parse_numbers, parse_selection
 from jjcat.survey.survey import Source, prepare
+from jjcat.systems.rows import SYSTEM_COMPONENTS
 from jjcat.tables.result import Result
 from jjcat.tasks.count import answer, count_survey, mean_meaning
 from jjcat.tasks.shown_sql import shown_sql
@@ -129,6 +130,12 @@ def _of_annuli(database: Database, kind: str, request: Request) -> Result:
     own = {"mean": {"mean", "weight"}, "face-on": {"bands"}, "edge-on": {"bands"}}.get(kind, {"weight"})
     settings = {"by", "at_r_kpc", *own, *(() if kind in ("surface-density", "face-on") else ("at_z_pc",))}
     request.refuse_all_but(kind, settings, {"stars", "component", "where", "r_kpc", "extrapolate", *_HEIGHT_AXES})
+    if named := [
+        name for names in request.selection.get("component", []) for name in names if name in SYSTEM_COMPONENTS
+    ]:
+        raise JjcatError(
+            f"The profile {kind} is of the disk's annuli, which lack the component {named[0]}. Use `count`."
+        )
     given = parse_axes(request.by)
     heights = _heights(kind, request, given, database.parameters.grid.z_max_pc)
     speeds = next(

@@ -1,8 +1,11 @@
 """The model's Magellanic Clouds, dwarfs, brown dwarfs and lenses beside the real ones."""
 
+from itertools import pairwise
+
 import numpy as np
 from astropy.table import Table
 
+from docs.examples.microlensing import lensing
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
 
@@ -15,6 +18,7 @@ REGIONS = {
 }
 # Kirkpatrick et al. (2021): per 1000 pc^3, in bins of 150 K from 450 to 2100 K.
 BROWN_DWARFS = np.array([4.24, 2.80, 1.99, 1.72, 1.11, 1.95, 0.94, 0.81, 0.78, 0.50, 0.72])
+LATITUDE_EDGES_DEG = (0, 2, 3, 4.5, 7.5)
 
 
 def gaia_about(model, data, ra, dec, radius_deg):
@@ -32,3 +36,19 @@ def brown_dwarfs(model):
     """As in `BROWN_DWARFS`, within 20 pc."""
     rows = model.count("teff:450:2100:150", distance_pc=(0, 20), resolution_arcsec=0, where="phase < 10")
     return 1000 * np.array(rows["count"]) / (4 / 3 * np.pi * 20**3)
+
+
+def microlensing(model, data, every=1):
+    """OGLE's and the model's, by (bin of latitude, optical depth or mean time scale), for a model with remnants."""
+    fields = Table.read(data / "populations" / "ogle_microlensing.csv")
+    observed, expected = [], []
+    for low_deg, high_deg in pairwise(LATITUDE_EDGES_DEG):
+        own = fields[(abs(fields["b"]) >= low_deg) & (abs(fields["b"]) < high_deg) & (fields["n_events"] > 0)][::every]
+        found = [lensing(model, field["l"], field["b"], pairs=500_000) for field in own]
+        sources = own["n_sources_million"]
+        for rows, depth, rate, days in (
+            (observed, own["tau"], own["rate"], own["t_e"]),
+            (expected, *np.array([(1e6 * one.optical_depth, one.rate, one.mean_days) for one in found]).T),
+        ):
+            rows.append((np.average(depth, weights=sources), np.average(days, weights=sources * rate)))
+    return np.array(observed), np.array(expected)

@@ -11,10 +11,12 @@ import numpy as np
 
 from jjcat.galaxy.recent import recent
 from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.predict.axes import Axis
 from jjcat.predict.counts import integral_of, usual_tracers
 from jjcat.predict.plan import Plan
 from jjcat.predict.question import Question
 from jjcat.predict.rays import Rays
+from jjcat.predict.systems import system_sums
 from jjcat.sky.directions import Sky, to_galactic
 from jjcat.survey.survey import Survey
 
@@ -91,6 +93,33 @@ def _counted_deg2(survey: Survey, sky: Sky) -> FloatArray:
     return np.asarray(integral_of(plan, usual_tracers(plan), plan.along(rays)).cube.stars.reshape(len(sky), -1).sum(1))
 
 
+def _system_sources(survey: Survey) -> FloatArray:
+    """By system."""
+    axis = Axis("system", "system")
+    whole = survey.all_brighter_than("gaia_g", _FAINTEST_MAG)
+    sources = np.zeros(len(survey.galaxy.systems[0].radii_kpc))
+    for part in system_sums(Plan(whole, Question({}), sky_axes=[axis], coordinates=[], light_axes=[], is_rough=True)):
+        np.add.at(sources, part.rows[axis.name], part.sums[:, 0])
+    return sources
+
+
+def _in_systems_deg2(survey: Survey, sky: Sky) -> FloatArray:
+    """No grid is fine enough for a cluster, so each has its own profile."""
+    density_deg2 = np.zeros(len(sky))
+    if not (survey.galaxy.systems and len(sky)):
+        return density_deg2
+    shapes = survey.galaxy.systems[0].shapes
+    reach = np.linalg.norm(sky.vectors - sky.vectors[:, :1], axis=0).max()
+    apart = np.linalg.norm(shapes.centres.vectors - sky.vectors[:, :1], axis=0)
+    for system in np.flatnonzero(apart < reach + shapes.edge_rad):
+        cosine = np.einsum("i,ij->j", shapes.centres.vectors[:, system], sky.vectors)
+        if len(inside := np.flatnonzero(cosine > math.cos(shapes.edge_rad[system]))):
+            sources = recent(survey.galaxy, "sources of systems", lambda: _system_sources(survey))[system]
+            per_sr = sources * shapes.share_per_sr(np.full(len(inside), system), sky[inside])
+            density_deg2[inside] += per_sr * math.radians(1) ** 2
+    return density_deg2
+
+
 def source_density_deg2(survey: Survey, sky: Sky) -> FloatArray:
     """Of all the model's sources with G < 20, behind its own dust, whatever the survey selects."""
     south, to_north = np.divmod((np.arcsinh(sky.b / _CORE_DEG) / _LAST_STRETCHED + 1) * (_ROWS - 1) / 2, 1)
@@ -100,4 +129,5 @@ def source_density_deg2(survey: Survey, sky: Sky) -> FloatArray:
     weights = np.repeat([1 - to_north, to_north], 2, axis=0) * np.tile([1 - to_east, to_east], (2, 1))
     grid = recent(survey.galaxy, "source density", _DensityGrid)
     grid.count_about(survey, row, column)
-    return np.asarray(np.exp((weights * grid.ln_density[row, column]).sum(axis=0)), np.float32)
+    smooth_deg2 = np.exp((weights * grid.ln_density[row, column]).sum(axis=0))
+    return np.asarray(smooth_deg2 + _in_systems_deg2(survey, sky), np.float32)

@@ -27,8 +27,9 @@ from jjcat.sky.places import Places
 from jjcat.survey.observables import HEALPIX
 from jjcat.survey.survey import Survey
 
-# N pixels give the share on one side of an edge to about N^-0.75, and a whole system to 1 / N.
-_PIXELS_IN_ALL, _LEAST_PIXELS, _MOST_PIXELS = 2**16, 300, 2**14
+# N pixels give the share on one side of an edge to about N^-0.75, and a whole system to 2 / N.
+_PIXELS_IN_ALL, _LEAST_PIXELS, _MOST_PIXELS = 2**16, 1000, 2**14
+_UNCUT_GAIN = 4  # without a footprint, each system's pixels are scaled to add up to 1, and so fewer will do
 _PIXELS_ACROSS_BIN = 16
 _MOST_FOR_BINS = 2**17  # pixels of one order are parted no further, unless they are wider than a HEALPix bin
 _MAG_PER_DEPTH_POINT, _MOST_DEPTH_POINTS, _FOR_EDGES = 0.02, 8, 4
@@ -55,9 +56,10 @@ class _Fineness:
     makes a Plummer sphere's a fixed part of their radius.
     """
 
-    def __init__(self, plan: Plan, regions: int) -> None:
-        wanted = _PIXELS_IN_ALL / regions / (8 if plan.is_rough else plan.coarseness**2)
-        self._wanted = np.clip(wanted, _LEAST_PIXELS / (4 if plan.is_rough else 1), _MOST_PIXELS)
+    def __init__(self, plan: Plan, shapes: Shapes, regions: int) -> None:
+        self._edge_rad = shapes.edge_rad
+        self._wanted = np.clip(_PIXELS_IN_ALL / regions, _LEAST_PIXELS, _MOST_PIXELS)
+        self._wanted /= (8 if plan.is_rough else plan.coarseness) * (1 if plan.survey.footprint.parts else _UNCUT_GAIN)
         self._settled = np.zeros(regions)
         self._least_order = max((HEALPIX[axis.name] for axis in plan.sky_axes if axis.name in HEALPIX), default=0)
         widths_rad = [math.radians(axis.step) for axis in plan.sky_axes if axis.step]
@@ -66,11 +68,11 @@ class _Fineness:
 
     def __call__(self, found: SystemPixels) -> BoolArray:
         order = found.pixels.order
-        check_cells(len(found.region) / 4)
+        check_cells(len(found.region) / 4 * (order <= self._least_order))
         need = np.sqrt(found.most_per_sr) * area_sr(order)
         of_region = self._settled + np.bincount(found.region, need, len(self._settled))
         is_too_wide = need * self._wanted > 2 * of_region[found.region]
-        is_too_wide |= order < self._least_order
+        is_too_wide |= (order < self._least_order) | (found.pixels.radius_rad > self._edge_rad[found.system] / 3)
         is_too_wide |= area_sr(order) > self._widest_rad**2 and len(need) < _MOST_FOR_BINS
         self._settled += np.bincount(found.region, need * ~is_too_wide, len(self._settled))
         return np.asarray(is_too_wide)
@@ -82,13 +84,15 @@ def _directions(plan: Plan, shapes: Shapes, field_sky: FieldSky | None) -> Itera
     regions, field_row = _regions(survey, shapes)
     footprint: Footprint = field_sky.others if field_sky else survey.footprint
     parts = []
-    for found in system_pixels(shapes, regions, footprint, _Fineness(plan, max(len(regions.system), 1))):
+    for found in system_pixels(shapes, regions, footprint, _Fineness(plan, shapes, max(len(regions.system), 1))):
         sky = found.pixels.centres
         share = shapes.share_per_sr(found.system, sky) * area_sr(found.pixels.order) * footprint.weight(sky)
         parts.append({"region": found.region, "direction": sky.vectors.T, "share": share})
     if not parts:
         return
     points = concatenate(parts)
+    if not survey.footprint.parts:
+        points["share"] /= np.bincount(points["region"], points["share"])[points["region"]]
     for rows in blocks(len(points["share"]), BATCH // 4):
         region, sky, share = points["region"][rows], Sky(points["direction"][rows].T.copy()), points["share"][rows]
         keys: Columns = {"system": regions.system[region]}

@@ -15,7 +15,7 @@ FAINTEST_I, LONGEST_DAYS = 21, 300  # as in Mroz et al. (2019)
 
 
 class Lensing(NamedTuple):
-    """`rate` is per source and year. `days` are the time scales of pairs, which make events in proportion to `share`."""
+    """`rate` is per source and year. Each pair has its time scale in `days`, and makes a `share` of the events."""
 
     optical_depth: float
     rate: float

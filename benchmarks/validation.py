@@ -11,7 +11,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import jjcat
-from benchmarks import closed_loop, gaia_sky, real_dust, real_dwarfs, real_fields, real_populations, side_by_side, sky
+from benchmarks import (
+    closed_loop,
+    gaia_sky,
+    real_dust,
+    real_dwarfs,
+    real_fields,
+    real_populations,
+    real_systems,
+    side_by_side,
+    sky,
+)
 from benchmarks.pages import DATA, DOCS, fill, table
 from jjcat.plots.sky_maps import RATIO_LOOK, draw_sky, ratio_bar, sky_comparison
 
@@ -95,6 +105,27 @@ def _dust_and_bulge(model: jjcat.Model) -> Rows:
     yield f"Their asymmetry in l, for {observed:.2f}", f"{expected:.2f}"
 
 
+def _systems(model: jjcat.Model) -> Rows:
+    counts = [
+        real_systems.gaia_about(model, DATA, *region)
+        for name, region in real_systems.REGIONS.items()
+        if name != "Fornax"
+    ]
+    ratios = [expected.sum() / observed.sum() for observed, expected in counts]
+    yield "Gaia's counts at G = 16 to 19, within 3° and 9° of the LMC, and 4° of the SMC: ratio", _each(ratios, ".2f")
+
+
+def _dark(model: jjcat.Model, with_remnants: jjcat.Model) -> Rows:
+    observed, expected = real_systems.gaia_about(model, DATA, *real_systems.REGIONS["Fornax"])
+    yield "Gaia's counts in Fornax's pixels: ratio", f"{expected.sum() / observed.sum():.2f}"
+    ratio = real_systems.brown_dwarfs(model).sum() / real_systems.BROWN_DWARFS.sum()
+    yield "Brown dwarfs from 450 to 2100 K: ratio", f"{ratio:.2f}"
+    observed, expected = real_systems.microlensing(with_remnants, DATA)
+    depth, days = (expected / observed).T
+    yield "OGLE's optical depth at abs(b) under 2°, to 3°, to 4.5° and to 7.5°: ratio", _each(depth, ".2f")
+    yield "Its mean time scale there: ratio", _each(days, ".2f")
+
+
 def _colours(model: jjcat.Model) -> Rows:
     real, mock = real_dwarfs.nearby_colours(DATA, real_dwarfs.nearby_mock(model), np.arange(5, 15.0))
     yield "BP - RP within 25 pc, M_G = 5 to 14: miss of the median", _span(mock.median - real.median, "+.2f")
@@ -150,10 +181,11 @@ def preset(scratch: Path) -> None:
     _front_page(model, fields)
     side_by_side.draw(model, DATA, fields["high"]).savefig(DOCS / "figures" / "stars.png", dpi=100)
     fitted = [*_numbers(model, counts), *_fields(fields), *_colours(model), *_ages_and_motions(model)]
-    fitted += _dust_and_bulge(model)
+    fitted += [*_dust_and_bulge(model), *_systems(model)]
+    with_remnants = jjcat.build(scratch / "dark.duckdb", "milky-way", changes={"remnants.enabled": True})
     tables = {
         "fitted": table(("Fitted to", "`milky-way`"), fitted),
-        "unseen": table(("Not fitted to", "`milky-way`"), _not_fitted(model)),
+        "unseen": table(("Not fitted to", "`milky-way`"), [*_not_fitted(model), *_dark(model, with_remnants)]),
     }
     fill("validation.md", tables)
 

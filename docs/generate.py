@@ -17,6 +17,7 @@ from jjcat.parameters.jjmodel import KEYS
 from jjcat.store.queries import shipped_queries
 from jjcat.survey.observables import GAIA_OBSERVED, HELIOCENTRIC, OF_PAIRS, ON_REQUEST, STANDARD
 from jjcat.survey.options import OPTIONS
+from jjcat.systems.rows import NUMBERS, TEXTS
 
 GALLERY = {
     "paper-1": ("The paper's Figure 1", "paper-1"),
@@ -67,6 +68,9 @@ def _columns(heading: str, names: Iterable[str]) -> str:
     )
 
 
+_OF_SYSTEMS = ("system_row", *TEXTS, *NUMBERS, "is_off_grid", "scale_arcmin", "filled_in", "mass_formed_msun")
+
+
 def sections(model: jjcat.Model) -> dict[str, dict[str, str]]:
     """By page and name."""
     selections = shipped_queries("selections")
@@ -94,7 +98,8 @@ def sections(model: jjcat.Model) -> dict[str, dict[str, str]]:
         _columns("The other relations", others),
         _columns("Mocks", [*STANDARD, "BAND", "field"]),
         _columns("Mocks, on request with `--columns`", [*ON_REQUEST, *HELIOCENTRIC, "abs_BAND", "healpix5"]),
-        _columns("Mocks of `milky-way`", ["alpha_fe", "r_birth_kpc", *OF_PAIRS]),
+        _columns("Mocks of `milky-way`", ["alpha_fe", "r_birth_kpc", "host", *OF_PAIRS]),
+        _columns("The tables `systems` and `system_populations`", _OF_SYSTEMS),
         _columns("The same, on request", ["is_db", *(name for name in PAIR_NAMES if name not in OF_PAIRS)]),
         _columns("Mocks with `--errors`", [*GAIA_OBSERVED, "BAND_observed", "BAND_error"]),
     ]

@@ -96,6 +96,13 @@ def paired(built):
 
 
 @pytest.fixture(scope="session")
+def with_systems(built):
+    """A coarse TM1 with pairs, and four made-up systems."""
+    changes = {"grid.dr_kpc": 2, "assemblies.refinement": 0.25, "white_dwarfs.enabled": True, "binaries.enabled": True}
+    return built("with-systems", changes, systems=Path(__file__).parent / "inputs" / "systems.csv")
+
+
+@pytest.fixture(scope="session")
 def milky_way(built):
     return built("milky-way", "milky-way")
 

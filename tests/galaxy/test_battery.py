@@ -66,6 +66,13 @@ def the_bar(model):
     return Case(model, "bar", {}, 1.826e10 / g[0][0], spot, moments)
 
 
+def a_system(model):
+    """It has no motion of its own, and so is at rest."""
+    query = "SELECT mass_formed_msun FROM system_populations JOIN systems USING (system_row) WHERE name = 'Puff'"
+    moments = dict.fromkeys(("v_r_kms", "v_phi_kms", "v_z_kms"), (0, 20))
+    return Case(model, "smc", {"resolution_arcsec": 0}, model.sql(query)[0][0], {}, moments)
+
+
 CASES = {
     "thin": lambda get: published(
         get("coarse"), "thin", {"v_r_kms": (0, 25.1 / 0.52), "v_z_kms": (0, 25.1)}, where="age_gyr > 12.9"
@@ -79,6 +86,7 @@ CASES = {
         get("extended"), "halo", {"v_r_kms": (0, 141), "v_phi_kms": (0, 85), "v_z_kms": (0, 75)}
     ),
     "bar": lambda get: the_bar(get("extended")),
+    "system": lambda get: a_system(get("with_systems")),
     "cloud": lambda get: Case(
         get("with_cloud"),
         "cloud",
@@ -103,7 +111,7 @@ def mock_of(case, rows, **selection):
 @pytest.mark.parametrize("order", [1, 4])
 def test_the_bound_holds(case, order):
     galaxy, random = Galaxy.read(case.model._database), np.random.default_rng(1)
-    (component,) = (one for one in galaxy.components if one.name == case.name)
+    (component,) = (one for one in galaxy.all_components if case.name in one.unstored_rows()["component"])
     pixels, edges_pc = healpix.Pixels(np.arange(12 * 4**order), order), np.append(0, np.geomspace(100, 3e5, 60))
     cell = random.integers(60 * len(pixels.numbers), size=500_000)
     shell, pixel = np.divmod(cell, len(pixels.numbers))

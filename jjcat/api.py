@@ -4,6 +4,7 @@
 Numbers are in the unit that the name states; Quantities are converted.
 """
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -256,7 +257,7 @@ def build(
     from jjcat.store.create import create_database
 
     parameters = load_parameters(params, changes)
-    files = systems if isinstance(systems, list | tuple) else [systems]
+    files = [systems] if isinstance(systems, str | os.PathLike) else systems
     create_database(path, parameters, isochrones, parse_names(bands), filters or {}, files, accept_edges, overwrite)
     return Model(path)
 

@@ -189,10 +189,12 @@ class Job:
 
     def write(self, workers: Workers, path: PathLike, overwrite: bool) -> None:
         form = format_of(path)
-        if fields := self.recipe.sampler.survey.fields:
-            form.prepare(Result({name: fields.names for name in self.recipe.columns if name == "field"}))
-        if "host" in self.recipe.columns:
-            form.prepare(Result({"host": self.recipe.sampler.survey.galaxy.tables.catalogue.systems["host"]}))
+        survey = self.recipe.sampler.survey
+        texts = {"field": survey.fields.names} if survey.fields else {}
+        if len(survey.systems_in_view):
+            texts["host"] = survey.galaxy.tables.catalogue.systems["host"][survey.systems_in_view]
+        for name in set(texts) & set(self.recipe.columns):  # text that the format cannot hold is refused at once
+            form.prepare(Result({name: texts[name]}))
         room = Room(Path(path).expanduser().parent, form.size_factor, copies_in_memory=0 if form.streams else 12)
         batches = self._batches(workers, form, room)
         with atomic(path, overwrite) as partial_path:

@@ -54,7 +54,8 @@ def draw_comparison(result: Result, ax: Any = None) -> Figure:
     if pixels := [name for name in axes if name in HEALPIX]:  # summed over any other axes
         numbers, which = np.unique(rows[pixels[0]], return_inverse=True)
         observed, model = (np.bincount(which, rows[name]).astype(float) for name in ("observed", "count"))
-        return sky_comparison(HEALPIX[pixels[0]], numbers, observed, model, ax)
+        maps: Figure = sky_comparison(HEALPIX[pixels[0]], numbers, observed, model, ax)
+        return maps
     if len(axes) not in (1, 2):
         raise JjcatError("A figure of a comparison takes one or two --by axes.")
     if len(axes) == 1:

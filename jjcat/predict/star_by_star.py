@@ -320,8 +320,8 @@ class StarByStar:
         annulus = component.populations.annulus[groups.population[first_groups[:-1]]]
         of_group = component.populations.annulus[groups.population]
         weights = groups.formed_msun_pc3 + 1e-300
-        variance = np.bincount(of_group, weights / groups.inverse_variance_s2km2)[self._zones.annulus]
-        variance /= np.bincount(of_group, weights)[self._zones.annulus]
+        weighted_km2s2 = np.bincount(of_group, weights / groups.inverse_variance_s2km2)[self._zones.annulus]
+        variance = weighted_km2s2 / np.bincount(of_group, weights)[self._zones.annulus]
         self._members = Members(
             typical_inverse_variance=(1 / variance).astype(np.float32),
             of_zone=np.searchsorted(annulus, self._zones.annulus[:, None] + np.arange(2)),

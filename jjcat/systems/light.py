@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _HIGH_ALPHA_FROM_GYR = 10.0
 _POINTS = 55  # in age and [Fe/H], for a population that has a spread
 _NORMAL = np.array([NormalDist().inv_cdf((n + 0.5) / _POINTS) for n in range(_POINTS)])
-_LN_MSUN = np.linspace(*np.log(MASS_LIMITS_MSUN), 8001)
+_LN_MSUN = np.log(np.geomspace(*MASS_LIMITS_MSUN, 8001))
 
 
 def is_high_alpha(age_gyr: FloatArray) -> BoolArray:

@@ -34,4 +34,4 @@ def half_light_scales(profile: IntArray, edge_over_half_light: FloatArray) -> Fl
         edge = m * edge_over_half_light
         holds_more = 2 * enclosed(profile, m, edge) > enclosed(profile, edge, edge)
         low, high = np.where(holds_more, low, m), np.where(holds_more, m, high)
-    return (low + high) / 2
+    return np.asarray((low + high) / 2)

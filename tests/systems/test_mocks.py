@@ -122,7 +122,7 @@ def test_counts_agree_with_mocks(with_systems, selection):
 
 
 @pytest.mark.parametrize(
-    "axis", ["healpix6", "l:0:360:3", "gaia_g:14:26:1", "distance_pc:2000:4000:200", "age_gyr:0:13:1"]
+    "axis", ["healpix5", "l:0:360:3", "gaia_g:14:26:1", "distance_pc:2000:4000:200", "age_gyr:0:13:1"]
 )
 def test_bins_agree_with_mocks(with_systems, axis):
     name = axis.split(":")[0]
@@ -131,7 +131,7 @@ def test_bins_agree_with_mocks(with_systems, axis):
     if ":" in axis:
         drawn = np.histogram(values, np.union1d(rows[f"{name}_min"], rows[f"{name}_max"]))[0]
     else:
-        drawn = np.bincount(values, minlength=12 * 4**6)[rows[name]]
+        drawn = np.bincount(values, minlength=12 * 4**5)[rows[name]]
     assert_poisson(drawn, rows["count"], slack=0.02)
 
 

@@ -20,7 +20,7 @@ from jjcat.stellar.photometry.filters import CENTRES_ANGSTROM
 from jjcat.stellar.photometry.synthetic import magnitude
 
 _LOG_AGE_YR = np.linspace(6, 10.2, 43)
-_SUN_TEFF, _COLD_RADIUS_RSUN = 5772.0, 0.1
+_FIELD_LOG_AGE_YR, _STARS_FROM_K = 9.5, 2300
 _CLOUDY_FROM_K, _SEDIMENTATION = 1300, 2
 _ANGSTROM = np.array([5500, 7000, 9000, 12_400, 16_500, 21_600, 34_000, 46_000])
 # What is expected of the correction, in mag: its size, and its change from node to node in Teff and in wavelength.
@@ -76,10 +76,16 @@ def model_spectra(folder: Path, teff: FloatArray) -> FloatArray:
     return np.where(is_known, ab_mag, np.inf)
 
 
-def _anchored(ab_mag: FloatArray, sequence: Columns) -> FloatArray:
-    """With a smooth correction that gives each type its observed magnitudes at its luminosity."""
-    from_radius = 2 * np.log10(_COLD_RADIUS_RSUN) + 4 * np.log10(sequence["Teff"] / _SUN_TEFF)
-    log_l = np.where(np.isnan(sequence["logL"]), from_radius, sequence["logL"])
+def _field_log_l(tracks: FloatArray, sequence: Columns) -> FloatArray:
+    """At each type's temperature: that of the tracks at the field's age; or the observed one, for the stars."""
+    log_l, log_teff, _ = tracks[:, np.abs(_LOG_AGE_YR - _FIELD_LOG_AGE_YR).argmin()].T
+    is_star = sequence["Teff"] > _STARS_FROM_K
+    nodes = np.append(log_teff, np.log10(sequence["Teff"][is_star])), np.append(log_l, sequence["logL"][is_star])
+    return np.asarray(interp1d(*nodes, fill_value="extrapolate")(np.log10(sequence["Teff"])))
+
+
+def _anchored(ab_mag: FloatArray, sequence: Columns, log_l: FloatArray) -> FloatArray:
+    """With a smooth correction that gives each type its observed magnitudes at these luminosities."""
     hats = linear_weights(np.log(_ANGSTROM), np.log(CENTRES_ANGSTROM)).T.astype(float)
     curves = {band: shipped_band(band).curve for bands, _ in _OBSERVED.values() for band in bands}
     light = (10 ** (-0.4 * ab_mag) / CENTRES_ANGSTROM).sum(axis=1)
@@ -103,9 +109,11 @@ def _anchored(ab_mag: FloatArray, sequence: Columns) -> FloatArray:
 
 def brown_dwarfs(folder: Path) -> dict[str, Any]:
     sequence = mean_dwarfs(folder, (0, 2700))
+    tracks = _tracks(folder)
+    ab_mag = _anchored(model_spectra(folder, sequence["Teff"]), sequence, _field_log_l(tracks, sequence))
     return {
         "log_age_yr": _LOG_AGE_YR,
-        "tracks": _tracks(folder),
+        "tracks": tracks,
         "log_teff": np.log10(sequence["Teff"]),
-        "ab_mag": _anchored(model_spectra(folder, sequence["Teff"]), sequence).round(3).astype(np.float32),
+        "ab_mag": ab_mag.round(3).astype(np.float32),
     }

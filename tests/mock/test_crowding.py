@@ -3,7 +3,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from benchmarks import crowding
-from jjcat.mock.crowding import Loss
+from jjcat.mock.crowding import Loss, Scanning
 from tests.helpers import assert_poisson, assert_same_rows, total
 
 BAADE = {"cone_deg": (1, -3.9, 0.1), "mag": "gaia_g::20"}
@@ -24,11 +24,12 @@ def test_dense_fields_lose_faint_stars_in_counts_and_mocks(milky_way):
     assert_poisson(np.histogram(stars["gaia_g"], 3, (14, 20))[0], crowded)
 
 
-def test_the_pole_stays_as_it_is(milky_way):
+def test_the_pole_has_only_the_scanning_laws_factor(milky_way):
+    """It lies 30 degrees from the ecliptic."""
     pole = {"cone_deg": (0, 90, 2), "mag": "gaia_g:15:20", "errors": "gaia-dr3", "columns": "parallax_error"}
     plain, crowded = (milky_way.sample(seed=1, crowding=flag, **pole)["parallax_error"] for flag in (False, True))
     assert len(crowded) == pytest.approx(len(plain), rel=0.005)
-    assert np.median(crowded) == pytest.approx(np.median(plain), rel=0.015)
+    assert np.median(crowded) == pytest.approx(Scanning().at_30_deg * np.median(plain), rel=0.015)
 
 
 def test_without_the_flag_the_errors_are_pygaias(milky_way):

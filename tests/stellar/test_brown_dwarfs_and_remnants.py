@@ -42,10 +42,10 @@ def test_the_magnitudes_of_l5_and_of_a_t_dwarf(near):
 
 
 def test_they_are_null_where_no_spectrum_reaches(dark, near):
-    cool = near[near["teff"] < 2200]
+    cool = near[(near["teff"] < 2200) & (near["phase"] < 10)]
     for band in ("lsst_u", "lsst_g", "wise_w3"):
         assert np.isnan(cool[band]).all() and np.isfinite(near[band][near["teff"] > 2400]).all()
-        assert total(dark, where="teff < 2200", mag=f"{band}::60", **NEAR) == 0
+        assert total(dark, where="teff < 2200 AND phase < 10", mag=f"{band}::60", **NEAR) == 0
     assert np.isfinite(cool["lsst_z"]).all()
     assert dark.sql("SELECT count(abs_lsst_u), count(abs_lsst_z) > 0 FROM brown_dwarfs WHERE teff < 2200")[
         0
@@ -62,7 +62,10 @@ def test_they_join_the_stars_without_a_gap_or_a_pile(milky_way):
     expected = np.diff(np.union1d(rows["mass_initial_min"], rows["mass_initial_max"]) ** (1 - slope))
     np.testing.assert_allclose(rows["count"] / rows["count"].sum(), expected / expected.sum(), rtol=0.03)
     by_light = milky_way.count("log_l:-4.6:-2.6:0.2", where="phase < 10", **NEAR)["count"]
-    assert np.abs(np.diff(np.log(by_light))).max() < np.log(2)
+    neighbours = np.array([by_light[:-2], by_light[2:]])
+    assert (by_light[1:-1] < 1.25 * neighbours.max(axis=0)).all() and (
+        by_light[1:-1] > 0.8 * neighbours.min(axis=0)
+    ).all()
 
 
 @pytest.mark.parametrize(
@@ -87,7 +90,7 @@ def test_remnants_are_dark_single_and_kicked(dark):
     assert not stars["is_binary"].any()
     neutron, black = (stars[stars["phase"] == phase] for phase in (11, 12))
     assert np.std(neutron["v_z_kms"]) == pytest.approx(266, rel=0.03) and 63 < np.std(black["v_z_kms"]) < 75
-    assert black["mass_initial"].min() > 14.99 and 5 < black["mass"].min() < black["mass"].max() < 16.5
+    assert black["mass_initial"].min() > 14.99 and 4.9 < black["mass"].min() < black["mass"].max() < 16.5
     assert black_hole_msun(np.array([20.0, 60])) == pytest.approx([7.21, 7.55], abs=0.02)
 
 

@@ -52,6 +52,8 @@ def test_the_reference_is_current(coarse):
 def test_links_lead_somewhere():
     pages = [*DOCS.glob("*.md"), DOCS.parent / "README.md"]
     links = [
-        page.parent / link for page in pages for link in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+        page.parent / link
+        for page in pages
+        for link in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8"))
     ]
     assert links and [link for link in links if not link.exists()] == []

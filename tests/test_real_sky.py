@@ -88,7 +88,8 @@ def test_the_motions_of_milky_ways_bright_stars(milky_way, data):
 
 
 def test_milky_ways_inner_motions(milky_way):
-    baade = milky_way.sample(seed=1, cone_deg=(1, -3.9, 0.1), mag="cousins_i:14:17", where="logg < 3.5")
+    giants = "logg < 3.5 AND component != 'cluster'"  # NGC 6522 lies in the middle of the window
+    baade = milky_way.sample(seed=1, cone_deg=(1, -3.9, 0.1), mag="cousins_i:14:17", where=giants)
     assert len(baade) > 5000 and 100 < np.std(baade["radial_velocity"]) < 130
     thick = milky_way.sample(seed=1, component="thick", r_kpc=(4, 5), fraction=1e-5)
     assert len(thick) > 5000 and np.mean(thick["v_phi_kms"] < 0) < 0.05 and np.mean(thick["v_phi_kms"]) > 100

@@ -38,17 +38,24 @@ def with_migration(random, stars):
 
 
 def surviving_fraction(referee, feh_node, age_node):
-    """Of one stored isochrone, with white dwarfs after Cummings et al. (2018), neutron stars and black holes."""
+    """Of one stored isochrone, with white dwarfs after Cummings et al. (2018), neutron stars and black holes after
+    Raithel et al. (2018).
+    """
     living = referee.library[feh_node * len(referee.log_age) + age_node, : len(PHASES) + 1].astype(float)
     initial, present = np.exp(living[:, 0]), np.exp(living[:, 1])
     mass = np.geomspace(0.08, 100, 400_001)
     white_dwarf = np.select(
         [mass < 2.8, mass < 3.65], [0.0873 * mass + 0.476, 0.181 * mass + 0.21], 0.0835 * mass + 0.565
     )
+    to_black_hole = np.array([0, 0.321, 0.167, 0.5, 1, 0.348, 1, 0.6])[
+        np.digitize(mass, [15, 17.8, 18.5, 21.7, 25.2, 27.5, 60])
+    ]
+    light = 0.9 * (0.413 * mass - 2.024) + 0.1 * np.polyval([0.003112, -0.05973, 0.00694, 16.28], mass - 21.872)
+    black_hole = np.where(mass < 42.22, light, 5.795 + 1.007e9 / mass**4.926)
     now = np.select(
-        [mass < initial[0], mass < initial[-1], mass < 8.2, mass < 25],
-        [mass, np.interp(mass, initial, present), white_dwarf, 1.35],
-        7.8,
+        [mass < initial[0], mass < initial[-1], mass < 8.2],
+        [mass, np.interp(mass, initial, present), white_dwarf],
+        1.36 + to_black_hole * (black_hole - 1.36),
     )
     brown_dwarfs = imf(0.080001) * 0.08**1.31 * (0.08**0.69 - 0.01**0.69) / 0.69
     return np.trapezoid(imf(mass) * now, mass) + brown_dwarfs

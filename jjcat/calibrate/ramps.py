@@ -29,13 +29,12 @@ class Straddle(NamedTuple):
         return cls(index, np.ones(len(index), np.float32))
 
     @classmethod
-    def across(cls, axis: Axis, values: FloatArray) -> "Straddle":
-        """The ramps are a whole bin wide, since the slopes of narrower ones are noisier."""
+    def across(cls, axis: Axis, values: FloatArray, ramp_in_bins: float) -> "Straddle":
         position = np.fmax((values - np.float32(axis.low)) / np.float32(axis.step), -2)  # NaN lies outside
         last_position = np.float32((axis.high - axis.low) / axis.step)  # the last bin may be short
         is_last = position > (axis.bins - 1 + last_position) / 2
         edge = np.where(is_last, axis.bins, np.rint(np.minimum(position, axis.bins - 1)))
-        return cls(edge.astype(np.int64), ramp(position - np.minimum(edge, last_position), width=1))
+        return cls(edge.astype(np.int64), ramp(position - np.minimum(edge, last_position), ramp_in_bins))
 
 
 @compiled

@@ -22,6 +22,7 @@ from jjcat.survey.survey import Source, Survey
 _PILOT_CANDIDATES, _MOST_CANDIDATES = (50_000, 1_000_000), 30_000_000
 _FEW_IN_PILOT = 1000
 LEAST_STARS, MOST_STARS = 10_000, 2_000_000
+_NARROW_RAMP, _WIDE_RAMP = 0.6, 1.0  # in bins; wide ones blur a large change, but give quieter slopes
 _FIRST_SEED = 2**40  # beyond the usual seeds of mocks, which may be the data
 
 
@@ -99,21 +100,23 @@ class Weighted:
             return
         sample.names |= columns_of(self._expressions)
         seen = sample.sharply_seen()
-        sharp = self._sums(seen, smoothly=False)
-        smooth = self._sums(sample.seen(sample.galaxy), smoothly=True)
+        sharp = self._sums(seen, ramp_in_bins=0)
         self.stars_as_drawn = sharp[0]
-        squares = self._sums(seen._replace(weight=seen.weight**2), smoothly=False)[0]
+        squares = self._sums(seen._replace(weight=seen.weight**2), ramp_in_bins=0)[0]
         usual_weight = squares.sum() / max(sharp[0].sum(), 1e-300)
         self.weight_of_one = np.divide(squares, sharp[0], out=np.full(len(squares), usual_weight), where=squares > 0)
-        self._factor = (sharp[0] + self.weight_of_one / 10) / np.maximum(smooth[0] + self.weight_of_one / 10, 1e-300)
-        self._offset = self._statistic(sharp) - self._statistic(smooth) if asked.value else 0.0
+        self._corrections = {}
+        for ramp in (_NARROW_RAMP, _WIDE_RAMP):
+            smooth = self._sums(sample.seen(sample.galaxy), ramp)
+            factor = (sharp[0] + self.weight_of_one / 10) / np.maximum(smooth[0] + self.weight_of_one / 10, 1e-300)
+            self._corrections[ramp] = self._statistic(sharp) - self._statistic(smooth) if asked.value else factor
 
-    def _straddle(self, axis: Axis, values: FloatArray, smoothly: bool) -> Straddle:
-        if smoothly and axis.step and not self._asked.axes[axis].is_of(self.sample.selection.fixed):
-            return Straddle.across(axis, as_numbers(values, np.float32))
+    def _straddle(self, axis: Axis, values: FloatArray, ramp_in_bins: float) -> Straddle:
+        if ramp_in_bins and axis.step and not self._asked.axes[axis].is_of(self.sample.selection.fixed):
+            return Straddle.across(axis, as_numbers(values, np.float32), ramp_in_bins)
         return Straddle.within(self._asked.bins.index(axis, values))
 
-    def _sums(self, seen: Seen, smoothly: bool) -> list[FloatArray]:
+    def _sums(self, seen: Seen, ramp_in_bins: float) -> list[FloatArray]:
         """By row: the stars; and for a statistic the sums of their values, and of the squares of those."""
         asked = self._asked
         values = values_of(self._expressions, self.sample.drawn, seen.columns)
@@ -121,7 +124,7 @@ class Weighted:
         if asked.value:
             value = as_numbers(values[-1])
             terms = terms * np.isfinite(value) * np.nan_to_num(value, posinf=0, neginf=0) ** np.arange(3)[:, None]
-        straddles = [self._straddle(axis, own, smoothly) for axis, own in zip(asked.axes, values)]
+        straddles = [self._straddle(axis, own, ramp_in_bins) for axis, own in zip(asked.axes, values)]
         return [asked.bins.in_rows(by_cell) for by_cell in ramps.add_up(straddles, asked.bins.shape, terms)]
 
     def _statistic(self, sums: list[FloatArray]) -> FloatArray:
@@ -129,5 +132,6 @@ class Weighted:
         return mean if self._asked.statistic == "mean" else np.sqrt(np.maximum(mean_square - mean**2, 0))
 
     def expected(self, source: Source, roughly: bool) -> FloatArray:
-        sums = self._sums(self.sample.seen(source.galaxy), smoothly=True)
-        return np.asarray(self._statistic(sums) + self._offset if self._asked.value else sums[0] * self._factor)
+        ramp = _WIDE_RAMP if roughly else _NARROW_RAMP
+        sums, correction = self._sums(self.sample.seen(source.galaxy), ramp), self._corrections[ramp]
+        return np.asarray(self._statistic(sums) + correction if self._asked.value else sums[0] * correction)

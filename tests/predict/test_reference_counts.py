@@ -71,7 +71,7 @@ def test_tutorial3(data, tmp_path):
 @pytest.mark.slow
 def test_halving_every_step(built):
     """Of the stored rows: counts do not depend on them."""
-    base = {"grid.dr_kpc": 2, "white_dwarfs.enabled": True}
+    base = {"grid.dr_kpc": 2, "white_dwarfs.enabled": True, "brown_dwarfs.enabled": True}
     fine, usual = (built(f"steps{n}", base | {"assemblies.refinement": n, "grid.dz_pc": 2 / n}) for n in (2, 1))
     for name in ("assemblies", *usual.info()["selections"]):
         query = f"SELECT sum(n_pc2 * area_pc2) FROM {name} JOIN exposure USING (population_id)"

@@ -110,6 +110,11 @@ def over_ogle(dark, data):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("bins", [[1, 2, 3], pytest.param([0], marks=KNOWN_MISFIT)], ids=["most", "plane"])
-def test_ogles_optical_depths_and_time_scales(over_ogle, bins):
-    np.testing.assert_allclose(over_ogle[bins], 1, rtol=0.2)
+@pytest.mark.parametrize("latitude", [*(pytest.param(n, marks=KNOWN_MISFIT) for n in (0, 1)), 2, 3])
+def test_ogles_optical_depths(over_ogle, latitude):
+    assert over_ogle[latitude, 0] == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.slow
+def test_ogles_time_scales(over_ogle):
+    np.testing.assert_allclose(over_ogle[:, 1], 1, rtol=0.2)

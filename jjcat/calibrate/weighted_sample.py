@@ -9,6 +9,7 @@ from jjcat.calibrate.kept_stars import Kept, KeptStars
 from jjcat.calibrate.noise import Error, Noise
 from jjcat.calibrate.smooth_selection import SmoothSelection
 from jjcat.galaxy.galaxy import Galaxy
+from jjcat.galaxy.patchiness import deviates
 from jjcat.galaxy.stars import Stars
 from jjcat.mock.columns import Subjects, describe
 from jjcat.mock.sampler import Sampler
@@ -86,6 +87,9 @@ class WeightedSample:
             chance = thinning.chance(stars, columns) * all_hold(self.selection.once, stars, columns)
             rows = np.flatnonzero(random.detection.random(len(chance)) < chance)
             kept = Kept.of(component, sampler.stock.pools[component.name], lives)
+            if not sampler.survey.patchiness:  # the sampler then draws none, but the next model may need them
+                quantile = random.patches.random(len(lives.masses.site), np.float32)[lives.sources.system]
+                kept = kept._replace(dust_deviate=deviates(quantile))
             batches.append((component.name, rows_of(kept, rows), chance[rows]))
         return batches
 

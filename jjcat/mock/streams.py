@@ -18,6 +18,7 @@ class Streams(NamedTuple):
     detection: np.random.Generator
     crowding: np.random.Generator
     kicks: np.random.Generator
+    patches: np.random.Generator
 
     @classmethod
     def of(cls, order: int, pixel: int, seed: int) -> "Streams":

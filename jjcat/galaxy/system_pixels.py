@@ -8,7 +8,7 @@ import numpy as np
 from jjcat.galaxy.system_shapes import Shapes
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 from jjcat.sky.directions import Sky
-from jjcat.sky.footprints import Footprint
+from jjcat.sky.footprints import Cone, Footprint, Intersection
 from jjcat.sky.healpix import Pixels, children
 
 _FINEST_ORDER = 27
@@ -66,8 +66,11 @@ def system_pixels(
         pixels = Pixels(children(found.pixels.numbers[is_parted], 1).ravel(), pixels.order + 1)
 
 
-def systems_in(shapes: Shapes, system: IntArray, footprint: Footprint) -> IntArray:
+def systems_in(shapes: Shapes, system: IntArray, footprint: Intersection) -> IntArray:
     """Those of these systems that the footprint may reach."""
+    for cone in (part for part in footprint.parts if isinstance(part, Cone)):  # far quicker than pixels
+        chord = np.linalg.norm(shapes.centres.vectors[:, system] - cone.axis[:, None], axis=0)
+        system = system[chord < cone.radius_rad + shapes.edge_rad[system]]
 
     def is_too_wide(found: SystemPixels) -> BoolArray:
         return np.asarray(found.pixels.radius_rad > shapes.edge_rad[found.system] / 4)

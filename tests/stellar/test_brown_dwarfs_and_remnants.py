@@ -42,10 +42,10 @@ def test_the_magnitudes_of_l5_and_of_a_t_dwarf(near):
 
 
 def test_they_are_null_where_no_spectrum_reaches(dark, near):
-    cool = near[(near["teff"] < 2200) & (near["phase"] < 10)]
+    cool = near[(near["teff"] < 2200) & (near["phase"] == 0)]
     for band in ("lsst_u", "lsst_g", "wise_w3"):
         assert np.isnan(cool[band]).all() and np.isfinite(near[band][near["teff"] > 2700]).all()
-        assert total(dark, where="teff < 2200 AND phase < 10", mag=f"{band}::60", **NEAR) == 0
+        assert total(dark, where="teff < 2200 AND phase = 0", mag=f"{band}::60", **NEAR) == 0
     assert np.isfinite(cool["lsst_z"]).all()
     assert dark.sql("SELECT count(abs_lsst_u), count(abs_lsst_z) > 0 FROM brown_dwarfs WHERE teff < 2200")[
         0

@@ -89,7 +89,7 @@ class Integrated:
             few = rays.thinned(len(rays.sky) // _ROUGH_RAYS + 1)
             self._rough = _Counting.along(recounter.coarser(source, _ROUGH_STEPS), few)
 
-    def expected(self, source: Source, roughly: bool) -> FloatArray:
+    def expected(self, source: Source, roughly: bool, wide_ramps: bool) -> FloatArray:
         """Rough counts are good only for ratios, in which their errors cancel."""
         recounter, space = self._rough if roughly else self._exact
         sums = recounter.sums(source, space, self._count_systems)

@@ -78,7 +78,8 @@ class Likelihood:
     def parameters(self, values: Sequence[float] | FloatArray) -> Parameters:
         return change(self.file.start, dict(zip(self.keys, map(float, values), strict=True)))
 
-    def expected(self, values: FloatArray, roughly: bool = False) -> list[FloatArray]:
+    def expected(self, values: FloatArray, roughly: bool = False, wide_ramps: bool = False) -> list[FloatArray]:
+        """`wide_ramps` suit a search, which draws its stars again wherever it ends."""
         if (values[self.moves_viewpoint] != self._viewpoint).any():
             self._observe_from(values)
         source = self._models.source(self.parameters(values), self._r_kpc)
@@ -86,7 +87,7 @@ class Likelihood:
         tasks: dict[int, list[Observations]] = {}
         for one in self.observations:
             tasks.setdefault(id(one if one.sample is None else one.sample), []).append(one)
-        found = mapped(lambda task: {one: one.expected(source, roughly) for one in task}, tasks.values())
+        found = mapped(lambda task: {one: one.expected(source, roughly, wide_ramps) for one in task}, tasks.values())
         by_table = {one: values for part in found for one, values in part.items()}
         return [by_table[one] for one in self.observations]
 

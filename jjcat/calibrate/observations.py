@@ -175,10 +175,10 @@ class Observations:
     def sample(self) -> WeightedSample | None:
         return self._model.sample if isinstance(self._model, Weighted) else None
 
-    def expected(self, source: Source, roughly: bool = False) -> FloatArray:
+    def expected(self, source: Source, roughly: bool = False, wide_ramps: bool = False) -> FloatArray:
         """The model's value in each row, before any scaling. Rough ones are good only for `change`."""
         assert self._model
-        return self._model.expected(source, roughly)
+        return self._model.expected(source, roughly, wide_ramps)
 
     def change(self, before: FloatArray, after: FloatArray) -> FloatArray:
         """For counts it is nearly ln(after / before), but stays small where a bin loses its only star."""

@@ -76,7 +76,7 @@ class Search:
         return np.append(self._likelihood.residuals(expected), self._likelihood.prior_residuals(self.values(shares)))
 
     def _point(self, shares: FloatArray) -> Point:
-        expected = self._likelihood.expected(self.values(shares))
+        expected = self._likelihood.expected(self.values(shares), wide_ramps=True)
         return Point(shares, expected, self._residuals(shares, expected))
 
     def _report(self) -> None:
@@ -91,7 +91,7 @@ class Search:
             if 0 <= shares[which] + step <= 1:
                 with suppress(JjcatError):
                     values = self.values(shares + step * np.eye(len(shares))[which])
-                    return step, self._likelihood.expected(values, roughly=True)
+                    return step, self._likelihood.expected(values, roughly=True, wide_ramps=True)
         raise JjcatError(
             f"The model has no solution on either side of {self._likelihood.keys[which]}; narrow its bounds."
         )
@@ -99,7 +99,7 @@ class Search:
     def measure_slopes(self) -> Slopes:
         """From steps in a rougher, quicker integration."""
         tables = self._likelihood.observations
-        before = self._likelihood.expected(self.values(self.best.shares), roughly=True)
+        before = self._likelihood.expected(self.values(self.best.shares), roughly=True, wide_ramps=True)
         by_parameter = []
         for which in range(len(self.best.shares)):
             step, after = self._stepped(which)

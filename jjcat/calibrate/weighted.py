@@ -131,7 +131,7 @@ class Weighted:
         mean, mean_square = (total / np.maximum(sums[0], 1e-300) for total in sums[1:])
         return mean if self._asked.statistic == "mean" else np.sqrt(np.maximum(mean_square - mean**2, 0))
 
-    def expected(self, source: Source, roughly: bool) -> FloatArray:
-        ramp = _WIDE_RAMP if roughly else _NARROW_RAMP
+    def expected(self, source: Source, roughly: bool, wide_ramps: bool) -> FloatArray:
+        ramp = _WIDE_RAMP if wide_ramps else _NARROW_RAMP
         sums, correction = self._sums(self.sample.seen(source.galaxy), ramp), self._corrections[ramp]
         return np.asarray(self._statistic(sums) + correction if self._asked.value else sums[0] * correction)

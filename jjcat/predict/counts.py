@@ -66,8 +66,7 @@ def integral_over(plan: Plan, space: Space, is_last: bool = False) -> Integral:
 
 
 def integral_of(plan: Plan, traced: Traced, space: Space, effort: Effort = USUAL_EFFORT) -> Integral:
-    are_numbers = plan.question.weight is None
-    return Integral(traced, space, plan.magnitudes, plan.spacing, plan.tracing.parts_stars, are_numbers, effort)
+    return Integral(traced, space, plan.magnitudes, plan.spacing, plan.tracing.parts_stars, effort)
 
 
 def usual_tracers(plan: Plan) -> Traced:

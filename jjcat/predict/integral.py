@@ -55,7 +55,6 @@ class Integral:
     magnitudes: Magnitudes
     spacing: Spacing
     tells_error: bool = False
-    are_numbers: bool = True
     effort: Effort = USUAL_EFFORT
 
     @cached_property

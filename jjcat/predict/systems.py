@@ -76,7 +76,7 @@ def _integral(plan: Plan) -> Integral | None:
     )
     # No depth smooths a cluster's luminosity function.
     spacing = plan.spacing._replace(magnitude=plan.spacing.magnitude / 2)
-    return Integral(traced, space, plan.magnitudes, spacing, plan.tracing.parts_stars, plan.question.weight is None)
+    return Integral(traced, space, plan.magnitudes, spacing, plan.tracing.parts_stars)
 
 
 def system_sums(plan: Plan) -> list[Sums]:

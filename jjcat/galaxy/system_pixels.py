@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.galaxy.system_shapes import Shapes
-from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, rows_of
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import Cone, Footprint, Intersection
 from jjcat.sky.healpix import Pixels, children
@@ -35,9 +35,6 @@ class SystemPixels(NamedTuple):
     pixels: Pixels
     most_per_sr: FloatArray
 
-    def take(self, rows: IntArray) -> "SystemPixels":
-        return SystemPixels(self.region[rows], self.system[rows], self.pixels[rows], self.most_per_sr[rows])
-
 
 def system_pixels(
     shapes: Shapes,
@@ -58,10 +55,10 @@ def system_pixels(
         region, pixels = region[near], pixels[near]
         system = regions.system[region]
         found = SystemPixels(region, system, pixels, shapes.most_per_sr(system, pixels.centres, pixels.radius_rad))
-        found = found.take(np.flatnonzero(found.most_per_sr))
+        found = rows_of(found, np.flatnonzero(found.most_per_sr))
         is_parted = is_too_wide(found) & (pixels.order < _FINEST_ORDER)
         if not is_parted.all():
-            yield found.take(np.flatnonzero(~is_parted))
+            yield rows_of(found, np.flatnonzero(~is_parted))
         region = np.repeat(found.region[is_parted], 4)
         pixels = Pixels(children(found.pixels.numbers[is_parted], 1).ravel(), pixels.order + 1)
 

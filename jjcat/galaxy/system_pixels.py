@@ -9,10 +9,9 @@ from jjcat.galaxy.system_shapes import Shapes
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, rows_of
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import Cone, Footprint, Intersection
-from jjcat.sky.healpix import Pixels, children
+from jjcat.sky.healpix import WHOLE_SKY, Pixels, children
 
 _FINEST_ORDER = 27
-WHOLE_SKY = Pixels(np.arange(12), 0)
 
 
 class Regions(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import linear
-from jjcat.sky.healpix import Pixels
+from jjcat.sky.healpix import WHOLE_SKY
 from jjcat.stellar.evolution.blends import Slices, step_of
 from jjcat.stellar.photometry.extinction import dust_position
 from jjcat.survey.survey import Survey
@@ -94,11 +94,10 @@ def _add_up(ln_mass: FloatArray, per_ln_mass: FloatArray, limit_index: IntArray,
 
 def deepest_band(survey: Survey) -> str | None:
     """The one whose faint limit leaves the fewest stars."""
-    sky = Pixels(np.arange(12), 0)
     grid = survey.galaxy.grid
     dwarf = dict(zip(grid.names, grid.values[np.abs(grid.feh).argmin(), np.abs(grid.log_age_yr - 9.6).argmin(), 150]))
     moduli = {
-        band: min(float(limit.faintest(band, sky).max()) for limit in survey.limits) - dwarf[f"abs_{band}"]
+        band: min(float(limit.faintest(band, WHOLE_SKY).max()) for limit in survey.limits) - dwarf[f"abs_{band}"]
         for band in survey.limit_bands
     }
     return min((band for band in moduli if moduli[band] < np.inf), key=moduli.__getitem__, default=None)

@@ -8,7 +8,7 @@ import numpy as np
 from jjcat.mock.cells import fitted_envelopes, most_candidates
 from jjcat.mock.pool import Stock
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, joined
-from jjcat.sky.healpix import FINEST_ORDER, Pixels, children
+from jjcat.sky.healpix import FINEST_ORDER, WHOLE_SKY, children
 from jjcat.survey.survey import Survey
 
 # These numbers decide the tiles, and so the rows that a seed gives.
@@ -17,7 +17,6 @@ _MOST_CANDIDATES_PER_ROW = 16  # a tile of a choosier selection has fewer rows
 _FEW_CANDIDATES = 800_000
 _PLANNED_SHARE = 0.02  # the plan's cells are as coarse as those of a mock of this share of the stars
 _FINEST_TILES = 12  # the order of source_id, whose lower bits count the rows of a tile
-_SKY = Pixels(np.arange(12), 0)
 
 
 class Tile(NamedTuple):
@@ -44,7 +43,7 @@ class _Patches(NamedTuple):
 
 def _patches(survey: Survey, stock: Stock, fraction: float) -> _Patches:
     parts = [_Patches(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
-    for by_component in fitted_envelopes(survey, stock, _SKY, _PLANNED_SHARE * fraction):
+    for by_component in fitted_envelopes(survey, stock, WHOLE_SKY, _PLANNED_SHARE * fraction):
         for envelope in by_component.values():
             first_pixel, first, which = np.unique(envelope.reach.first_pixel, return_index=True, return_inverse=True)
             order = FINEST_ORDER - envelope.reach.pixel_bits[first] // 2
@@ -54,7 +53,7 @@ def _patches(survey: Survey, stock: Stock, fraction: float) -> _Patches:
 
 def is_small(survey: Survey, stock: Stock, fraction: float) -> bool:
     """Whether the whole mock is quicker to draw than to count."""
-    return fraction * most_candidates(survey, stock, _SKY) <= _FEW_CANDIDATES
+    return fraction * most_candidates(survey, stock, WHOLE_SKY) <= _FEW_CANDIDATES
 
 
 def tiles_of(survey: Survey, stock: Stock, fraction: float, largest: float, rows: float = math.inf) -> list[Tile]:
@@ -62,7 +61,7 @@ def tiles_of(survey: Survey, stock: Stock, fraction: float, largest: float, rows
     patches = _patches(survey, stock, fraction)
     rows_per_candidate = np.clip(rows / (patches.candidates.sum() or 1), 1 / _MOST_CANDIDATES_PER_ROW, 1)
     tiles = []
-    pixels = _SKY.numbers
+    pixels = WHOLE_SKY.numbers
     from_larger: FloatArray = np.zeros(len(pixels))
     for order in range(_FINEST_TILES + 1):
         size = rows_per_candidate * (from_larger + patches.within(pixels, order, patches.order >= order))
@@ -78,7 +77,7 @@ def tiles_of(survey: Survey, stock: Stock, fraction: float, largest: float, rows
 
 def tiles_for(survey: Survey, stock: Stock, candidates: float, largest: float) -> tuple[list[Tile], float]:
     """The tiles and the fraction that give about so many candidates, however small the selection."""
-    planned = most_candidates(survey, stock, _SKY)
+    planned = most_candidates(survey, stock, WHOLE_SKY)
     fraction = 1.0
     tiles: list[Tile] = []
     for _ in range(10 if planned else 0):  # finer cells tighten the bound, which asks for a higher fraction

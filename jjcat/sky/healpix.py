@@ -156,3 +156,6 @@ class Pixels:
         probes = centres(children(self.numbers, 2).ravel(), self.order + 2, "icrs")
         hit = pixels_of(probes, self.order + 1, frame)
         return neighbours(hit, self.order + 1).reshape(len(self.numbers), -1)
+
+
+WHOLE_SKY = Pixels(np.arange(12), 0)

@@ -110,7 +110,7 @@ def _fill_midplane(pool: Pool, annulus: int, limit_index: IntArray, strata: Floa
     for stratum, limit in enumerate(limit_index):
         if stratum + 1 == len(limit_index) or limit_index[stratum + 1] != limit:
             share = np.float32(strata[stratum + 1] - strata[first])
-            total_pc3 = pool.total_pc3[limit, annulus]
+            total_pc3 = pool.total_pc3[limit, annulus * len(found_pc3) :]
             for nth in range(len(found_pc3)):
                 found_pc3[nth] += share * total_pc3[nth]
             first = stratum + 1
@@ -153,7 +153,7 @@ def _envelope(
         reach=rows_of(reach, cell),
         annulus=annulus,
         density=component.bound(annulus, extents._replace(r_kpc=own_kpc)),
-        running_candidates=np.empty((len(cell), pool.total_pc3.shape[2]), np.float32),
+        running_candidates=np.empty((len(cell), pool.hottest_s2km2.shape[1]), np.float32),
     )
     _fill(pool, radii_kpc, strata, own_kpc, volume_pc3, found)
     return found

@@ -32,7 +32,7 @@ class Pool(NamedTuple):
     hottest_s2km2: FloatArray  # the least inverse variance, by (annulus, class)
     most_per_msun: FloatArray
     running_pc3: FloatArray  # by (limit, group)
-    total_pc3: FloatArray  # by (limit, annulus, class)
+    total_pc3: FloatArray  # by (limit, annulus * classes + class)
 
 
 class Stock(NamedTuple):
@@ -46,7 +46,6 @@ class Stock(NamedTuple):
 
 @compiled
 def _add_up(pool: Pool, formed_msun_pc3: FloatArray) -> None:
-    classes = pool.total_pc3.shape[2]
     for limit, most_per_msun in enumerate(pool.most_per_msun):
         running_pc3 = pool.running_pc3[limit]
         for group in range(len(running_pc3)):
@@ -57,7 +56,7 @@ def _add_up(pool: Pool, formed_msun_pc3: FloatArray) -> None:
             for group in range(len(in_class_pc3)):
                 total_pc3 += in_class_pc3[group]
                 in_class_pc3[group] = total_pc3
-            pool.total_pc3[limit, nth // classes, nth % classes] = total_pc3
+            pool.total_pc3[limit, nth] = total_pc3
 
 
 def _dispersion_classes(component: Component) -> tuple[IntArray, FloatArray]:
@@ -90,7 +89,7 @@ def _pool_of(survey: Survey, component: Component, stars: BrightestFirst) -> Poo
         hottest_s2km2=hottest_s2km2.astype(np.float32),
         most_per_msun=most_per_msun.T.copy(),
         running_pc3=np.empty((limits, len(order)), np.float32),
-        total_pc3=np.empty((limits, *hottest_s2km2.shape), np.float32),
+        total_pc3=np.empty((limits, hottest_s2km2.size), np.float32),
     )
     _add_up(pool, groups.formed_msun_pc3[order])
     return pool

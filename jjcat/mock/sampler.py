@@ -15,7 +15,7 @@ from jjcat.mock.pairs import Sources, pair_up
 from jjcat.mock.places import draw_places, draw_rows
 from jjcat.mock.pool import Stock, stock_of
 from jjcat.mock.selecting import detect, select
-from jjcat.mock.sites import Sites, behind_dust, draw_groups
+from jjcat.mock.sites import Sites, behind_dust, draw_classes, draw_groups
 from jjcat.mock.stars import Births, Masses, as_stars, draw_births, draw_masses
 from jjcat.mock.streams import Streams
 from jjcat.mock.systems import draw_in_systems
@@ -61,11 +61,12 @@ class Sampler:
         survey, stock = self.survey, self.stock
         pool = stock.pools[component.name]
         if isinstance(component, Systems):
-            grouped = draw_in_systems(survey, component, pool, envelope, rows, random.places)
+            likely = draw_in_systems(survey, component, envelope, rows, random.places)
         else:
             candidates = draw_places(survey, envelope, rows, random.places)
-            grouped = draw_groups(survey, component, pool, envelope, candidates, random.places)
-        sites = behind_dust(survey, stock, pool, envelope, grouped)
+            likely = draw_classes(component, pool, envelope, candidates, random.places)
+        dimmed = behind_dust(survey, stock, pool, envelope, likely, random.places)
+        sites = draw_groups(pool, likely, dimmed, random.places)
         births = draw_births(survey.galaxy, component, pool, sites, random.stars)
         masses = draw_masses(survey.galaxy, stock, sites, births, random.stars)
         stars = as_stars(survey.galaxy, component, pool, sites, births, masses, random.stars)

@@ -19,15 +19,6 @@ from jjcat.survey.survey import Survey
 _BELOW_ONE = 1 - 2e-7  # also in single precision
 
 
-class Grouped(NamedTuple):
-    """The candidates that stay, each with its `group` of the pool, and its cell's limit for its `dust_deviate`."""
-
-    candidates: Candidates
-    group: IntArray
-    dust_deviate: FloatArray
-    limit_index: IntArray
-
-
 class Sites(NamedTuple):
     """Places that may have a star of a `group` of the pool. Each stands for `most_per_msun` stars per solar mass
     formed, of which only those within its limit can be seen.
@@ -90,59 +81,18 @@ def _pick_classes(
     return staying
 
 
-@compiled
-def _pick_groups(
-    pool: Pool, odds: Odds, limit_index: IntArray, potential_km2s2: FloatArray, uniform: FloatArray, group: IntArray
-) -> None:
-    """A candidate that does not stay gets the group -1."""
-    for n in range(len(group)):
-        first, end = pool.first_group[odds.dispersion_class[n]], pool.first_group[odds.dispersion_class[n] + 1]
-        picked = first + _pick(pool.running_pc3[limit_index[n], first:end], uniform[n])
-        thinning = falling(np.float32(potential_km2s2[n]) * pool.inverse_variance_s2km2[picked])
-        group[n] = picked if odds.least_thinning[n] < thinning else -1
+class Likely(NamedTuple):
+    """The candidates that the hottest group of their class would keep, each with its odds as in `Odds`."""
+
+    candidates: Candidates
+    dispersion_class: IntArray
+    least_thinning: FloatArray
+    potential_km2s2: FloatArray
 
 
-@compiled
-def _pick_strata(
-    pool: Pool, odds: Odds, strata: FloatArray, limits: IntArray, quantile: FloatArray, limit_index: IntArray
-) -> None:
-    """Turns each uniform number into a quantile in A_V. Each stratum is as likely as the stars that reach its limit."""
-    for n in range(len(quantile)):
-        annulus, nth = divmod(odds.dispersion_class[n], pool.total_pc3.shape[2])
-        total_pc3 = pool.total_pc3[:, annulus, nth]
-        wanted_pc3 = 0.0
-        for stratum in range(limits.shape[1]):
-            wanted_pc3 += (strata[stratum + 1] - strata[stratum]) * total_pc3[limits[n, stratum]]
-        wanted_pc3 *= quantile[n] * _BELOW_ONE
-        for stratum in range(limits.shape[1]):
-            limit_index[n] = limits[n, stratum]
-            quantile[n] = strata[stratum] + wanted_pc3 / total_pc3[limit_index[n]]
-            if quantile[n] < strata[stratum + 1]:
-                break
-            wanted_pc3 -= (strata[stratum + 1] - strata[stratum]) * total_pc3[limit_index[n]]
-
-
-def _draw_dust_deviates(
-    survey: Survey, pool: Pool, odds: Odds, limits: IntArray, random: np.random.Generator
-) -> tuple[FloatArray, IntArray]:
-    """Also the limit for each. `limits` are by (candidate, stratum of the dust)."""
-    limit_index = limits[:, 0].astype(np.int64)
-    if not survey.patchiness:
-        return np.zeros(len(limits), np.float32), limit_index
-    quantile = random.random(len(limits))
-    _pick_strata(pool, odds, dust_strata(survey), limits, quantile, limit_index)
-    return deviates(quantile.astype(np.float32)), limit_index
-
-
-def draw_groups(
-    survey: Survey,
-    component: Component,
-    pool: Pool,
-    envelope: Envelope,
-    candidates: Candidates,
-    random: np.random.Generator,
-) -> Grouped:
-    """Each candidate gets a dispersion class and then a kinematic group, and stays by the density of that."""
+def draw_classes(
+    component: Component, pool: Pool, envelope: Envelope, candidates: Candidates, random: np.random.Generator
+) -> Likely:
     row, _, places = candidates
     size = len(row)
     density = component.density(envelope.annulus[row], places)
@@ -151,41 +101,99 @@ def draw_groups(
     )
     uniform = random.random((size, 2))
     remaining = _pick_classes(pool, component.radii_kpc, envelope, row, places.r_kpc, density, uniform, odds)
-    odds = Odds(*(values[:remaining] for values in odds))  # type: ignore[arg-type]
-    return pick_groups(survey, pool, envelope, candidates, odds, density.potential_km2s2, random)
+    staying = odds.candidate[:remaining]
+    return Likely(
+        candidates=rows_of(candidates, staying),
+        dispersion_class=odds.dispersion_class[:remaining],
+        least_thinning=odds.least_thinning[:remaining],
+        potential_km2s2=density.potential_km2s2[staying],
+    )
 
 
-def pick_groups(
-    survey: Survey,
-    pool: Pool,
-    envelope: Envelope,
-    candidates: Candidates,
-    odds: Odds,
-    potential_km2s2: FloatArray,
-    random: np.random.Generator,
-) -> Grouped:
-    """For the candidates that have a dispersion class."""
-    likely = odds.candidate
-    group = np.empty(len(likely), np.int64)
-    limits = envelope.reach.limit_index.take(candidates.row[likely], axis=0)
-    dust_deviate, limit_index = _draw_dust_deviates(survey, pool, odds, limits, random)
-    _pick_groups(pool, odds, limit_index, potential_km2s2[likely], random.random(len(likely)), group)
-    staying = np.flatnonzero(group >= 0)
-    return Grouped(rows_of(candidates, likely[staying]), group[staying], dust_deviate[staying], limit_index[staying])
+class Dimmed(NamedTuple):
+    """Each candidate's extinction, with the limit that its cell gives for that deviate, and its own."""
+
+    a_v: FloatArray
+    dust_deviate: FloatArray
+    cell_limit_index: IntArray
+    limit_index: IntArray
 
 
-def behind_dust(survey: Survey, stock: Stock, pool: Pool, envelope: Envelope, grouped: Grouped) -> Sites:
+@compiled
+def _pick_strata(
+    pool: Pool, classes: IntArray, strata: FloatArray, limits: IntArray, quantile: FloatArray, limit_index: IntArray
+) -> None:
+    """Turns each uniform number into a quantile in A_V. Each stratum is as likely as the stars that reach its limit."""
+    for n in range(len(quantile)):
+        total_pc3 = pool.total_pc3[:, classes[n]]
+        wanted_pc3 = 0.0
+        for stratum in range(limits.shape[1]):
+            wanted_pc3 += (strata[stratum + 1] - strata[stratum]) * total_pc3[limits[n, stratum]]
+        wanted_pc3 *= quantile[n] * _BELOW_ONE
+        stratum = 0
+        for lower in range(limits.shape[1] - 1):
+            within_pc3 = (strata[lower + 1] - strata[lower]) * total_pc3[limits[n, lower]]
+            is_beyond = (stratum == lower) & (wanted_pc3 >= within_pc3)
+            wanted_pc3 -= within_pc3 * is_beyond
+            stratum += is_beyond
+        limit_index[n] = limits[n, stratum]
+        quantile[n] = strata[stratum] + wanted_pc3 / total_pc3[limit_index[n]]
+
+
+def behind_dust(
+    survey: Survey, stock: Stock, pool: Pool, envelope: Envelope, likely: Likely, random: np.random.Generator
+) -> Dimmed:
     """Each gets its extinction, and so the faintest star that could be seen there."""
-    row, pixel, places = grouped.candidates
-    a_v = survey.a_v(places, grouped.dust_deviate)
-    of_cell = grouped.limit_index
+    row, _, places = likely.candidates
+    by_stratum = envelope.reach.limit_index.take(row, axis=0)
+    of_cell = by_stratum[:, 0].astype(np.int64)
+    dust_deviate: FloatArray = np.zeros(len(row), np.float32)
+    if survey.patchiness:
+        quantile = random.random(len(row))
+        _pick_strata(pool, likely.dispersion_class, dust_strata(survey), by_stratum, quantile, of_cell)
+        dust_deviate = deviates(quantile.astype(np.float32))
+    a_v = survey.a_v(places, dust_deviate)
     of_place = limit_indices(stock.limits, envelope.reach.apparent_mag[row], places.modulus, a_v)
+    return Dimmed(a_v, dust_deviate, cell_limit_index=of_cell, limit_index=np.minimum(of_place, of_cell))
+
+
+@compiled
+def _pick_groups(
+    pool: Pool,
+    classes: IntArray,
+    least_thinning: FloatArray,
+    potential_km2s2: FloatArray,
+    dimmed: Dimmed,
+    uniform: FloatArray,
+    group: IntArray,
+) -> None:
+    """A candidate that does not stay gets the group -1."""
+    for n, own in enumerate(classes):
+        limit_index = dimmed.limit_index[n]
+        drawn_pc3 = uniform[n] * pool.total_pc3[dimmed.cell_limit_index[n], own]
+        group[n] = -1
+        if drawn_pc3 < pool.total_pc3[limit_index, own]:  # or else its star lies beyond the place's limit
+            first, end = pool.first_group[own], pool.first_group[own + 1]
+            share = drawn_pc3 / pool.total_pc3[limit_index, own]
+            picked = first + _pick(pool.running_pc3[limit_index, first:end], share)
+            thinning = falling(np.float32(potential_km2s2[n]) * pool.inverse_variance_s2km2[picked])
+            group[n] = picked if least_thinning[n] < thinning else -1
+
+
+def draw_groups(pool: Pool, likely: Likely, dimmed: Dimmed, random: np.random.Generator) -> Sites:
+    """Each candidate gets a kinematic group of its class, and stays by that group's stars within its own limit."""
+    group = np.empty(len(dimmed.a_v), np.int64)
+    uniform = random.random(len(group))
+    _pick_groups(pool, likely.dispersion_class, likely.least_thinning, likely.potential_km2s2, dimmed, uniform, group)
+    staying = np.flatnonzero(group >= 0)
+    group = group[staying]
+    limit_index = dimmed.limit_index[staying]
     return Sites(
-        pixel=pixel,
-        places=places,
-        a_v=a_v,
-        dust_deviate=grouped.dust_deviate,
-        group=grouped.group,
-        limit_index=np.minimum(of_place, of_cell),
-        most_per_msun=pool.most_per_msun[of_cell, pool.isochrones[grouped.group]],
+        pixel=likely.candidates.pixel[staying],
+        places=likely.candidates.places[staying],
+        a_v=dimmed.a_v[staying],
+        dust_deviate=dimmed.dust_deviate[staying],
+        group=group,
+        limit_index=limit_index,
+        most_per_msun=pool.most_per_msun[limit_index, pool.isochrones[group]],
     )

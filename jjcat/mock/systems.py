@@ -9,7 +9,7 @@ from jjcat.mock.brightness import limit_indices
 from jjcat.mock.envelope import Envelope, dust_strata, faintest_mag, reach_of, sky_share
 from jjcat.mock.places import Candidates, draw_directions, keep_selected
 from jjcat.mock.pool import Pool, Stock
-from jjcat.mock.sites import Grouped, Odds, pick_groups
+from jjcat.mock.sites import Likely
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, joined, rows_of
 from jjcat.sky.extents import Cells
 from jjcat.sky.healpix import Pixels, area_sr
@@ -24,7 +24,7 @@ def _envelope(survey: Survey, stock: Stock, pool: Pool, component: Systems, foun
     shapes, row = component.shapes, np.arange(len(found.system))
     cells = Cells(found.pixels, row, rows_of(shapes.distance_range_pc, found.system))
     reach = reach_of(survey, stock, cells, rows_of(shapes.extents(survey.galaxy.frame), found.system))
-    stars = pool.total_pc3[reach.limit_index, found.system[:, None], 0] @ np.diff(dust_strata(survey))
+    stars = pool.total_pc3[reach.limit_index, found.system[:, None]] @ np.diff(dust_strata(survey))
     share = found.most_per_sr * area_sr(found.pixels.order) * sky_share(survey, reach, found.pixels.order)
     density = Density(found.most_per_sr, np.zeros(len(row)))
     return Envelope(row, reach, found.system, density, (share * stars)[:, None])
@@ -46,7 +46,7 @@ def _parts(survey: Survey, stock: Stock, component: Systems, within: Pixels, fra
     undimmed = limit_indices(
         stock.limits, limit_mag, moduli(shapes.distance_range_pc.low[system]), np.zeros(len(system))
     )
-    stars: FloatArray = fraction * pool.total_pc3[undimmed, system, 0]
+    stars: FloatArray = fraction * pool.total_pc3[undimmed, system]
     system, stars = system[stars > 0], stars[stars > 0]
 
     def is_too_wide(found: SystemPixels) -> BoolArray:
@@ -61,8 +61,8 @@ def _parts(survey: Survey, stock: Stock, component: Systems, within: Pixels, fra
 
 
 def draw_in_systems(
-    survey: Survey, component: Systems, pool: Pool, envelope: Envelope, row: IntArray, random: np.random.Generator
-) -> Grouped:
+    survey: Survey, component: Systems, envelope: Envelope, row: IntArray, random: np.random.Generator
+) -> Likely:
     """One candidate from each of these rows of the envelope. It stays by the surface density at its place."""
     shapes = component.shapes
     pixel, sky, _ = draw_directions(survey, envelope, row, random)
@@ -75,5 +75,4 @@ def draw_in_systems(
         survey, envelope, Candidates(row, pixel, Places(survey.galaxy.frame, sky, distance_pc)), random
     )
     none = np.zeros(len(candidates.row))
-    odds = Odds(candidate=np.arange(len(none)), dispersion_class=envelope.annulus[candidates.row], least_thinning=none)
-    return pick_groups(survey, pool, envelope, candidates, odds, none, random)
+    return Likely(candidates, envelope.annulus[candidates.row], least_thinning=none, potential_km2s2=none)

@@ -24,6 +24,7 @@ from benchmarks import (
 )
 from benchmarks.pages import DATA, DOCS, fill, table
 from jjcat.plots.sky_maps import RATIO_LOOK, draw_sky, ratio_bar, sky_comparison
+from jjcat.survey.observables import HEALPIX
 
 SKY = DATA / "sky"
 _TRIALS = 10
@@ -35,7 +36,11 @@ def _maps(counts: gaia_sky.Sky) -> None:
     figure = Figure(figsize=(12, 6), layout="constrained")
     for ax, n in zip(figure.subplots(2, 2, subplot_kw={"projection": "mollweide"}).flat, (0, 2, 4, 6)):
         mesh = draw_sky(
-            ax, 4, counts.pixels, np.where(counts.counts, counts.model / counts.observed, np.nan)[:, n], **RATIO_LOOK
+            ax,
+            HEALPIX["healpix4"],
+            counts.pixels,
+            np.where(counts.counts, counts.model / counts.observed, np.nan)[:, n],
+            **RATIO_LOOK,
         )
         ax.set_title(f"$G$ = {gaia_sky.BINS[n].replace('-', ' to ')}", fontsize="medium")
     ratio_bar(mesh, figure.axes, "Model / Gaia")
@@ -51,7 +56,7 @@ def _front_page(model: jjcat.Model, fields: dict[str, list[real_fields.Field]]) 
 
     figure = Figure(figsize=(13, 6.4), layout="constrained")
     above, below = figure.subfigures(2, 1, height_ratios=(1, 1.1))
-    sky_comparison(5, np.array(whole["healpix5"]), observed, np.array(whole["count"]), figure=above)
+    sky_comparison(HEALPIX["healpix5"], np.array(whole["healpix5"]), observed, np.array(whole["count"]), figure=above)
     for ax, title in zip(above.axes, ("Gaia DR3, $G$ = 17 to 18", "jjcat's milky-way")):
         ax.set_title(title, fontsize="medium")
     side_by_side.draw_fields(below, fields)

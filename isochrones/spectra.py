@@ -14,6 +14,7 @@ from astropy.table import Table
 
 from isochrones.sources import cardelli, member
 from jjcat.numerics.arrays import FloatArray
+from jjcat.stellar.photometry.bands import bands_named
 from jjcat.stellar.photometry.filters import EDGES_ANGSTROM, in_narrow_bands
 
 _FEH = np.array([-3, -2, -1, -0.5, 0, 0.5])
@@ -37,7 +38,10 @@ _SPECLITE = {
 }
 _SEDPY = {
     **{f"roman_f{n:03}": f"roman_wfi_f{n:03}" for n in (62, 87, 106, 129, 146, 158, 184, 213)},
-    **{f"jwst_f{n:03}w": f"jwst_f{n:03}w" for n in (70, 90, 115, 150, 200, 277, 356, 444)},
+    **{band: band for band in bands_named("jwst")},
+    **{band: f"jwst_{band}" for band in bands_named("niriss")},
+    **{band: band.replace("_", "_wfc_") for band in bands_named("acs")},
+    **{band: band.replace("_", "_ir_" if band < "wfc3_f2" else "_uvis_") for band in bands_named("wfc3")},
     **{f"vista_{band.lower()}": f"vista_vircam_{band}" for band in ("Z", "Y", "J", "H", "Ks")},
     **{f"sdss_{band}": f"sdss_{band}0" for band in "ugriz"},
     **{f"ps1_{band}": f"panstarrs_{band}" for band in "grizy"},
@@ -93,4 +97,7 @@ def filter_curves(folder: Path) -> dict[str, Any]:
     for band, name in _SEDPY.items():
         rows = np.loadtxt(member(folder, "astro_sedpy", f"filters/{name}.par"), usecols=(0, 1))
         curves[band] = tuple(rows[np.argsort(rows[:, 0])].T)
+    for band in bands_named("fgs"):
+        rows = np.loadtxt(member(folder, "mirage", f"{band.removeprefix('fgs_')}_throughput_py.txt"), skiprows=1)
+        curves[band] = 1e4 * rows[:, 0], rows[:, 1]
     return {band: in_narrow_bands(*curve).astype(np.float32) for band, curve in curves.items()}

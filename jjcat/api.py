@@ -18,6 +18,7 @@ from jjcat.parameters.load import load_parameters
 from jjcat.parameters.sections import Parameters
 from jjcat.predict.axes import parse_axes
 from jjcat.store.database import Database
+from jjcat.store.presets import Opened
 from jjcat.survey.options import parse_names, parse_numbers, parse_selection
 from jjcat.tasks import count, describe, profile, query
 
@@ -34,7 +35,11 @@ class Model:
     """A built database, open for reading. Get one from `jjcat.build` or `jjcat.open`."""
 
     def __init__(self, path: PathLike) -> None:
-        self._database = Database(path)
+        self._opened = Opened(path)
+
+    @property
+    def _database(self) -> Database:
+        return self._opened.database
 
     def __enter__(self) -> Self:
         return self
@@ -43,7 +48,7 @@ class Model:
         self.close()
 
     def __repr__(self) -> str:
-        return f"jjcat.open({str(self.path)!r})"
+        return f"jjcat.open({self._database.preset or str(self.path)!r})"
 
     def close(self) -> None:
         self._database.close()
@@ -84,7 +89,8 @@ class Model:
         if (text is None) == (query_name is None):
             raise JjcatError("Give either an SQL text or a query_name.")
         text, params = (text, params) if text is not None else query.example(str(query_name), params)
-        return query.query_model(self._database, text, params, parse_selection(selection)).to_astropy()
+        asked, options = text, parse_selection(selection)
+        return self._opened.run(lambda database: query.query_model(database, asked, params, options)).to_astropy()
 
     def count(
         self,
@@ -97,9 +103,11 @@ class Model:
         **selection: Any,
     ) -> "Table":
         """Expected numbers in the column `count`; `by` takes EXPR or EXPR:LO:HI:STEP, or a list of them."""
-        return count.count(
-            self._database, parse_selection(selection), parse_axes(by), weight, mean, per_deg2, each_field
-        ).to_astropy()
+        options, axes = parse_selection(selection), parse_axes(by)
+        result = self._opened.run(
+            lambda database: count.count(database, options, axes, weight, mean, per_deg2, each_field)
+        )
+        return result.to_astropy()
 
     def sample(
         self,
@@ -107,7 +115,9 @@ class Model:
         *,
         seed: int | None = None,
         fraction: float = 1.0,
-        columns: Names | None = None,
+        columns: Names | Mapping[str, str] | None = None,
+        bands: Names = (),
+        layout: PathLike | None = None,
         workers: int | None = None,
         scheduler: Any = None,
         chunk_size: int | None = None,
@@ -117,16 +127,20 @@ class Model:
     ) -> "Table":
         """Draw a mock. With a path it goes to that file or folder, and the table returned holds only its `meta`.
 
-        `scheduler` is a Dask Client or cluster, or the address of a Dask scheduler.
+        `columns` are names, NAME=SQL, or a mapping of names to SQL. `scheduler` is a Dask Client or cluster, or the
+        address of a Dask scheduler.
         """
         from jjcat.tasks.sample import Settings, sample
 
-        settings = Settings(seed, fraction, columns, workers, scheduler, chunk_size, overwrite, resume)
-        return sample(self._database, parse_selection(selection), path, settings).to_astropy()
+        settings = Settings(seed, fraction, columns, workers, scheduler, chunk_size, overwrite, resume, layout, bands)
+        options = parse_selection(selection)
+        return self._opened.run(lambda database: sample(database, options, path, settings)).to_astropy()
 
     def profile(self, kind: str, **options: Any) -> "Table":
         """As `jjcat profile`. Takes a selection, and by, weight, mean, bands, at_r_kpc, at_z_pc, cumulative, smooth."""
-        return profile.profile(self._database, kind, profile.Request.of(options)).to_astropy()
+        return self._opened.run(
+            lambda database: profile.profile(database, kind, profile.Request.of(options))
+        ).to_astropy()
 
     def plot(
         self, kind: str, *, ax: Any = None, value: str | None = None, log: bool | None = None, **options: Any
@@ -134,7 +148,7 @@ class Model:
         """Draw a profile, on the given matplotlib axes or in a new figure."""
         from jjcat.plots.figures import figure
 
-        return figure(self._database, kind, profile.Request.of(options), ax, value, log)
+        return self._opened.run(lambda database: figure(database, kind, profile.Request.of(options), ax, value, log))
 
     def overview(self, path: PathLike, *, title: str | None = None, overwrite: bool = False) -> None:
         """Write one self-contained HTML report."""
@@ -156,9 +170,8 @@ class Model:
         from jjcat.tables.read import read_table
         from jjcat.tasks.compare import compare
 
-        result = compare(
-            self._database, read_table(observed, columns), parse_selection(selection), parse_axes(by), (), counts
-        )
+        table, options = read_table(observed, columns), parse_selection(selection)
+        result = self._opened.run(lambda database: compare(database, table, options, parse_axes(by), (), counts))
         if ax is not None:
             from jjcat.plots.comparison import draw_comparison
 
@@ -180,9 +193,8 @@ class Model:
         from jjcat.tables.read import read_table
 
         bins = r_bins_kpc, parse_numbers(dz_pc, "pc", "--dz")[0]
-        return z_weights(
-            self._database, read_table(observed, columns), parse_selection(selection), *bins, normalize
-        ).to_astropy()
+        table, options = read_table(observed, columns), parse_selection(selection)
+        return self._opened.run(lambda database: z_weights(database, table, options, *bins, normalize)).to_astropy()
 
 
 class Sweep:
@@ -263,8 +275,15 @@ def build(
 
 
 def open(path: PathLike) -> Model:
-    """Open a database that `build` wrote."""
+    """Open a database that `build` wrote, or a preset by its name. A preset is built once, in the user's cache."""
     return Model(path)
+
+
+def clear_cache(*, everything: bool = False) -> None:
+    """Delete what other versions of jjcat left in the cache, or everything in it."""
+    from jjcat.tasks import cache
+
+    cache.clear_cache(everything)
 
 
 def query_mock(path: PathLike, text: str, params: query.Values = None) -> "Table":

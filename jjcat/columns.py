@@ -27,6 +27,8 @@ h_thin_pc | pc | phys.size | Half-thickness of the thin disk: surface density ov
 sigma_e_kms | km/s | phys.veloc.dispersion | W dispersion of the thin disk at an age of 13 Gyr
 rho_midplane_msun_pc3 | solMass/pc3 | phys.density | Midplane density of all matter
 vc_kms | km/s | phys.veloc.rotat | Circular speed
+x_pc | pc | pos.cartesian.x;pos.galactocentric | Galactocentric x, which is negative at the Sun
+y_pc | pc | pos.cartesian.y;pos.galactocentric | Galactocentric y, along the rotation at the Sun
 z_pc | pc | pos.cartesian.z | Height above the Galactic plane
 abs_z_pc | pc | pos.cartesian.z | Distance from the Galactic plane
 phi_km2s2 | km2/s2 | phys.energy | Vertical potential, zero in the plane
@@ -56,6 +58,7 @@ filled_in | | meta.note | The columns whose values are typical ones, since none 
 age_gyr | Gyr | time.age | Age
 age_width_gyr | Gyr | time.interval | Width of the age bin that the population stands for
 feh | | phys.abund.Fe | Metallicity [Fe/H], in dex
+mh | | phys.abund.Z | Total metallicity [M/H] of the star's isochrone, in dex
 feh_width | | phys.abund.Fe | Width of the [Fe/H] range that the population stands for, in dex
 mass_formed_msun_pc2 | solMass/pc2 | phys.columnDensity | Mass turned into stars, within z_max
 surviving_fraction | | phys.mass;arith.ratio | g: the share of the mass formed that is still in stars and remnants
@@ -134,6 +137,8 @@ distance_pc | pc | pos.distance | True distance from the Sun
 parallax | mas | pos.parallax.trig | Parallax
 pmra | mas/yr | pos.pm;pos.eq.ra | Proper motion in right ascension, times cos(dec)
 pmdec | mas/yr | pos.pm;pos.eq.dec | Proper motion in declination
+pm_l | mas/yr | pos.pm;pos.galactic.lon | Proper motion in Galactic longitude, times cos(b)
+pm_b | mas/yr | pos.pm;pos.galactic.lat | Proper motion in Galactic latitude
 radial_velocity | km/s | spect.dopplerVeloc.opt | Heliocentric radial velocity
 phi_deg | deg | pos.posAng;pos.galactocentric | Galactocentric azimuth, 0 at the Sun, rising with the rotation
 v_r_kms | km/s | phys.veloc;pos.galactocentric | Galactocentric radial velocity, outward
@@ -201,6 +206,7 @@ def _all_meanings() -> dict[str, Meaning]:
         meanings[f"vc_{key}_kms"] = Meaning("km/s", "phys.veloc.rotat", f"Circular speed due to {matter}")
     for order in range(13):
         meanings[f"healpix{order}"] = Meaning("", "pos.healpix", f"Nested ICRS HEALPix pixel of order {order}")
+        meanings[f"healpix{order}_gal"] = Meaning("", "pos.healpix", f"Nested Galactic HEALPix pixel of order {order}")
     for line in _TABLE.strip().splitlines():
         name, *rest = (part.strip() for part in line.split("|"))
         meanings[name] = Meaning(*rest)

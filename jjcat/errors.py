@@ -1,9 +1,13 @@
 """What jjcat raises and warns with."""
 
-import difflib
 import logging
+import re
 import warnings
 from collections.abc import Iterable
+
+from jjcat.hints import suggestion
+
+_MOST_LISTED = 100
 
 
 class JjcatError(ValueError):
@@ -24,12 +28,11 @@ def note(message: str) -> None:
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> JjcatError:
-    """The error for a name that is not among `known`, with the nearest one."""
-    by_lower = {k.lower(): k for k in known}
-    close = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.5)
-    message = f"Unknown {kind} '{name}'."
-    if close:
-        message += f" Did you mean '{by_lower[close[0]]}'?"
-    if 0 < len(by_lower) <= 100:
-        message += f" Choose from: {', '.join(by_lower.values())}."
-    return JjcatError(message)
+    """The error for a name that is not among `known`. Of very many, it lists those that begin alike."""
+    names = list(dict.fromkeys(known))
+    message = f"Unknown {kind} '{name}'.{suggestion(name, names)}"
+    if len(names) > _MOST_LISTED:
+        family = re.split(r"(?<=[._])", name.lower())[0]
+        alike = [one for one in names if one.startswith(family) and one != family]
+        return JjcatError(f"{message} These begin alike: {', '.join(alike)}." if alike else message)
+    return JjcatError(f"{message} Choose from: {', '.join(names)}." if names else message)

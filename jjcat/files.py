@@ -8,6 +8,7 @@ import io
 import lzma
 import os
 import platform
+import re
 import tomllib
 import warnings
 import zipfile
@@ -143,6 +144,14 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
         raise JjcatError(
             f"{name} is not valid TOML: {error}. Numbers take a decimal point, and text takes straight quotes."
         ) from None
+
+
+def check_version(stated: Any, newest: int, path: PathLike) -> None:
+    """Of a file's format. It may be typed as 1, "1" or 1.0."""
+    if not (found := re.fullmatch(r"\s*([1-9]\d*)(\.0*)?\s*", str(stated))):
+        raise JjcatError(f"{path} has format_version = {stated!r}. Write format_version = {newest}.")
+    if int(found[1]) > newest:
+        raise JjcatError(f"{path} has format_version {stated}, from a newer jjcat; upgrade jjcat to read it.")
 
 
 def _check_parent(target: Path) -> None:

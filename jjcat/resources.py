@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parent
-_ROOT = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parent
+PACKAGE = Path(__file__).parent
+_ROOT = PACKAGE / "_data" if (PACKAGE / "_data").is_dir() else PACKAGE.parent
+PRESETS = {path.stem: path for path in sorted((PACKAGE / "parameters" / "presets").glob("*.toml"))}
 
 
 def shipped(folder: str, suffix: str) -> dict[str, Path]:

@@ -9,7 +9,7 @@ from tests.helpers import ROOT
 
 # A module may import from its own layer and from those before it.
 LAYERS = [
-    "version errors columns resources files",
+    "version hints errors columns resources files cache",
     "numerics",
     "tables sql",
     *(

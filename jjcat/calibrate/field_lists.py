@@ -46,6 +46,9 @@ def each_field(data: Data, fields: UserTable) -> Iterator[tuple[str, Data]]:
             f"{fields.path} lists no field{', or `fields_query` leaves none' if data.fields_query else ''}."
         )
     columns = {name: values.tolist() for name, values in fields.typed().items()}
+    if fields.has("ra", "dec"):  # in ICRS and degrees, however they are written
+        for quantity, degrees in fields.numbers(["ra", "dec"]).items():
+            columns[fields.name_of(quantity)] = columns[quantity] = degrees.tolist()
     names = columns.get("field") or columns.get("name") or range(1, len(fields) + 1)
     if len(set(names)) < len(names):
         raise JjcatError(f"{fields.path} has two fields of one name; give each its own.")

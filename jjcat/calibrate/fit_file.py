@@ -9,11 +9,12 @@ from typing import Any, NamedTuple, Self
 from pydantic import Field, ValidationError, model_validator
 
 from jjcat.errors import JjcatError, unknown, warn
-from jjcat.files import PathLike, existing, parse_toml, read_text
+from jjcat.files import PathLike, check_version, existing, parse_toml, read_text
 from jjcat.parameters.base import Section
 from jjcat.parameters.idle import why_idle
-from jjcat.parameters.load import PRESETS, change, flatten, load_parameters, our_key, value_of
+from jjcat.parameters.load import change, flatten, load_parameters, our_key, value_of
 from jjcat.parameters.sections import Parameters
+from jjcat.resources import PRESETS
 
 FORMAT_VERSION = 1
 _CHANGING_PRESET, _RELEASED_PRESET = "milky-way", "milky-way-0.2"
@@ -68,7 +69,6 @@ class Data(Section):
 
 
 class _Stated(Section):
-    format_version: int = Field(FORMAT_VERSION, le=FORMAT_VERSION)
     start: str = "tm1"
     isochrones: str = "parsec"
     bands: list[str] = []  # noqa: RUF012
@@ -166,7 +166,9 @@ def _validated(tree: Mapping[str, Any], path: Path) -> _Stated:
 
 def read_fit_file(file: PathLike) -> FitFile:
     path = existing(file)
-    stated = _validated(parse_toml(read_text(path), str(path)), path)
+    tree = parse_toml(read_text(path), str(path))
+    check_version(tree.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
+    stated = _validated(tree, path)
     folder = path.absolute().parent
 
     def beside(name: str) -> str:

@@ -54,7 +54,7 @@ def _systems_in_pointings(rows: Columns, plan: Plan) -> list[Sums]:
 def _observed_rays(plan: Plan, bins: Bins, rows: Columns, path: Path) -> Rays:
     if POINTING in bins.axes:
         return _pointings(plan, rows, path)
-    seen = [Coverage.of_pixels(bins.values[name], HEALPIX[name]) for name in set(bins.values) & set(HEALPIX)]
+    seen = [Coverage.of_pixels(bins.values[name], *HEALPIX[name]) for name in set(bins.values) & set(HEALPIX)]
     footprint = Intersection((*plan.survey.footprint.parts, *seen))
     return replace(plan, survey=replace(plan.survey, footprint=footprint)).rays()
 

@@ -23,6 +23,7 @@ from jjcat.survey.survey import Survey
 FIXED = frozenset(
     (
         *("l", "b", "ra", "dec", "distance_pc", "r_kpc", "phi_deg", "z_pc", "abs_z_pc", "cylinder_pc", *HEALPIX),
+        *("x_pc", "y_pc"),
         *("component", "phase", "is_red_clump", "is_db", "is_binary", "is_blended", "separation_au", "extrapolated"),
     )
 )

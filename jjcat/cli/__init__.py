@@ -24,7 +24,7 @@ app = new_app("Star counts, distributions and mock catalogues of the Milky Way, 
 for _command in (
     *(models.init, models.build, models.info, predictions.sql, predictions.count, mocks.sample),
     *(predictions.profile, predictions.plot, calibration.compare, calibration.z_weights),
-    *(calibration.fit, calibration.fit_amr),
+    *(calibration.fit, calibration.fit_amr, models.clear_cache),
 ):
     app.command()(with_selection(_command))
 app.add_typer(isochrones.app, name="isochrones")
@@ -44,12 +44,23 @@ def _options(
     pass
 
 
-class _Notes(logging.Handler):
+class _Messages(logging.Handler):
+    """Notes and warnings, each said once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def _say(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            print(text, file=sys.stderr)
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(record.getMessage(), file=sys.stderr)
+        self._say(record.getMessage())
 
-
-_NOTES = _Notes()
+    def warn(self, message: Any, *_: Any, **__: Any) -> None:
+        self._say(f"Warning: {message}")
 
 
 def _tune_process() -> None:
@@ -87,18 +98,13 @@ def main(arguments: list[str] | None = None) -> None:
     # Typer has no option whose value may be left out.
     if "--query" in arguments and [*arguments, "-"][arguments.index("--query") + 1].startswith("-"):
         arguments.insert(arguments.index("--query") + 1, "list")
-    logging.getLogger("jjcat").addHandler(_NOTES)
+    messages = _Messages()
+    logging.getLogger("jjcat").addHandler(messages)
     logging.getLogger("jjcat").setLevel(logging.INFO)
-    shown: set[str] = set()
-
-    def show(message: Any, *_: Any, **__: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            print(f"Warning: {message}", file=sys.stderr)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", JjcatWarning)
-        warnings.showwarning = show
+        warnings.showwarning = messages.warn
         try:
             with ending_on_ctrl_c():
                 _app_for(arguments)(arguments, prog_name="jjcat")
@@ -106,4 +112,4 @@ def main(arguments: list[str] | None = None) -> None:
             print(f"Error: {str(error) or 'out of memory; narrow the selection.'}", file=sys.stderr)
             sys.exit(2)
         finally:
-            logging.getLogger("jjcat").removeHandler(_NOTES)
+            logging.getLogger("jjcat").removeHandler(messages)

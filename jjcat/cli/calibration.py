@@ -50,9 +50,9 @@ def compare(
         from jjcat.plots.style import check_figure, save
 
         check_figure(figure, overwrite)
-    result = compare(
-        open_database(db, out), read_table(observed, pairs(columns, "--column")), selection, parse_axes(by), (), counts
-    )
+    opened = open_database(db, out)
+    table = read_table(observed, pairs(columns, "--column"))
+    result = opened.run(lambda database: compare(database, table, selection, parse_axes(by), (), counts))
     if figure:
         save(draw_comparison(result), figure, overwrite)
     output.give(result)
@@ -80,11 +80,9 @@ def z_weights(
     from jjcat.tables.read import read_table
 
     output = Output(out, form, overwrite)
-    output.give(
-        z_weights(
-            open_database(db, out), read_table(observed, pairs(columns, "--column")), selection, r_bins, dz, normalize
-        )
-    )
+    opened = open_database(db, out)
+    table = read_table(observed, pairs(columns, "--column"))
+    output.give(opened.run(lambda database: z_weights(database, table, selection, r_bins, dz, normalize)))
 
 
 def fit(

@@ -52,14 +52,22 @@ def sample(
     selection: Selection,
     db: Db,
     out: Annotated[
-        str, argument("OUT", "A .fits, .parquet, .vot, .ecsv, .csv or .duckdb file, or a FOLDER/ for HATS.")
+        str, argument("OUT", "A .fits, .parquet, .vot, .ecsv, .csv, .dat or .duckdb file, or a FOLDER/ for HATS.")
     ],
     seed: Annotated[
         int | None, option("--seed", "N", "The same seed gives the same rows. By default a random one is recorded.")
     ] = None,
     fraction: Annotated[float, option("--fraction", "F", "Draw this share of the stars.")] = 1.0,
     columns: Annotated[
-        list[str] | None, option("--columns", "LIST", "The columns to write; `default` is all the usual ones.")
+        list[str] | None,
+        option("--columns", "LIST", "The columns to write, each NAME or NAME=SQL; `default` is all the usual ones."),
+    ] = None,
+    bands: Annotated[
+        list[str] | None, option("--bands", "LIST", "The bands or surveys of the default columns, or of a layout.")
+    ] = None,
+    layout: Annotated[
+        str | None,
+        option("--layout", "NAME|FILE", "Another tool's table: trilegal, triceratops, macauff, romanisim or mirage."),
     ] = None,
     workers: Annotated[
         int | None, option("--workers", "N", "Threads to use; by default one per core, up to 8.")
@@ -72,13 +80,13 @@ def sample(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a mock catalogue of single stars."""
-    database = open_database(db, for_stars=True)
+    opened = open_database(db, selection=selection)
     from jjcat.tasks.sample import Settings, sample
 
-    settings = Settings(seed, fraction, columns, workers, scheduler, chunk_size, overwrite, resume)
+    settings = Settings(seed, fraction, columns, workers, scheduler, chunk_size, overwrite, resume, layout, bands or ())
     shown = _Shown()
     try:
-        result = sample(database, selection, out, settings, shown)
+        result = opened.run(lambda database: sample(database, selection, out, settings, shown))
     finally:
         shown.stop()
     say(f"Wrote {result.meta['rows']:,} stars to {out}.")

@@ -4,7 +4,6 @@ import json
 from typing import Annotated
 
 from jjcat.cli.shared import (
-    Db,
     ExtraBands,
     Format,
     Isochrones,
@@ -70,12 +69,20 @@ def build(
     say(f"Wrote {db}.")
 
 
-def info(db: Db, form: Format = None, out: Out = None, overwrite: Overwrite = False) -> None:
-    """Describe a database: its versions, model, bands and relations."""
+def info(
+    db: Annotated[str | None, argument("[DB]", "A preset's name or a database.")] = None,
+    form: Format = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Describe a database: its file, versions, model, bands and relations.
+
+    Without one, list the presets and the compiled code in the cache.
+    """
     import numpy as np
 
     from jjcat.tables.result import Result
-    from jjcat.tasks import describe
+    from jjcat.tasks import cache, describe
 
     def words(value: object) -> str:
         if isinstance(value, dict):
@@ -84,7 +91,10 @@ def info(db: Db, form: Format = None, out: Out = None, overwrite: Overwrite = Fa
             return " ".join(map(words, value)) or "none"
         return f"{value:.6g}" if isinstance(value, float) else str(value)
 
-    output, facts = Output(out, form, overwrite), describe.info(open_database(db, out))
+    output = Output(out, form, overwrite)
+    if db is None:
+        return output.give(cache.list_cache())
+    facts = describe.info(open_database(db, out).database)
     if form == "json":
         print(json.dumps(facts, indent=1))
     elif form in (None, "table") and not out:
@@ -93,3 +103,12 @@ def info(db: Db, form: Format = None, out: Out = None, overwrite: Overwrite = Fa
         output.give(
             Result({"key": np.array(list(facts)), "value": np.array([words(value) for value in facts.values()])})
         )
+
+
+def clear_cache(
+    everything: Annotated[bool, option("--all", "", "Also those of this version, which will be made again.")] = False,
+) -> None:
+    """Delete the presets and the compiled code that other versions of jjcat left in the cache."""
+    from jjcat.tasks import cache
+
+    say(f"Freed {cache.clear_cache(everything):,.0f} MB.")

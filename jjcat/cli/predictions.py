@@ -35,7 +35,9 @@ def _bound(text: str) -> object:
 
 def sql(
     selection: Selection,
-    db: Annotated[str | None, argument("DB", "A database, or a mock file or folder, whose table is `stars`.")] = None,
+    db: Annotated[
+        str | None, argument("DB", "A preset, a database, or a mock file or folder, whose table is `stars`.")
+    ] = None,
     text: Annotated[str | None, argument("[SQL]", "The query.")] = None,
     file: Annotated[str | None, option("--file", "FILE", "Read the query from a file.")] = None,
     name: Annotated[str | None, option("--query", "[NAME]", "Run a worked example; without a name, list them.")] = None,
@@ -62,7 +64,9 @@ def sql(
     bound = {key: _bound(value) for key, value in pairs(values, "--param").items()}
     text, bound = query.example(name, bound) if name else (read_text(file) if file else text or "", bound)
     if not query.is_mock(db):
-        return output.give(query.query_model(open_database(db, out), text, bound, selection), show_sql)
+        asked = text
+        result = open_database(db, out).run(lambda database: query.query_model(database, asked, bound, selection))
+        return output.give(result, show_sql)
     if selection or name:
         raise JjcatError(f"{db} is a mock; the selection options and the examples are for a model. Cut with WHERE.")
     output.give(query.query_mock(db, text, bound), show_sql)
@@ -82,11 +86,16 @@ def count(
     overwrite: Overwrite = False,
 ) -> None:
     """Expected numbers of stars, in total or on any axes."""
-    output, database = Output(out, form, overwrite), open_database(db, out, for_stars=True)
+    output = Output(out, form, overwrite)
+    opened = open_database(db, out, selection=selection)
     from jjcat.predict.axes import parse_axes
     from jjcat.tasks.count import count
 
-    output.give(count(database, selection, parse_axes(by), weight, mean, per_deg2, each_field, is_last=True), show_sql)
+    axes = parse_axes(by)
+    result = opened.run(
+        lambda database: count(database, selection, axes, weight, mean, per_deg2, each_field, is_last=True)
+    )
+    output.give(result, show_sql)
 
 
 def profile(
@@ -107,11 +116,12 @@ def profile(
     overwrite: Overwrite = False,
 ) -> None:
     """A profile or distribution of the model, as a table."""
-    output, database = Output(out, form, overwrite), open_database(db, out, for_stars=True)
+    output = Output(out, form, overwrite)
+    opened = open_database(db, out, selection=selection)
     from jjcat.tasks.profile import Request, profile
 
     request = Request(selection, by or (), weight, mean, bands, at_r, at_z, cumulative, smooth)
-    output.give(profile(database, kind, request), show_sql)
+    output.give(opened.run(lambda database: profile(database, kind, request)), show_sql)
 
 
 def plot(
@@ -140,18 +150,16 @@ def plot(
     from jjcat.plots.style import check_figure, save
     from jjcat.tasks.profile import Request
 
-    database, request = (
-        open_database(db, out),
-        Request(selection, by or (), weight, mean, bands, at_r, at_z, cumulative, smooth),
-    )
+    opened = open_database(db, out)
+    request = Request(selection, by or (), weight, mean, bands, at_r, at_z, cumulative, smooth)
     if kind.lower() == "overview":
         from jjcat.plots.overview import write_overview
 
         request.refuse_all_but("overview", set(), set())
-        write_overview(database, out, title, overwrite)
+        write_overview(opened.database, out, title, overwrite)
     else:
         check_figure(out, overwrite)
-        save(figure(database, kind, request, None, value, log), out, overwrite, title)
+        save(opened.run(lambda database: figure(database, kind, request, None, value, log)), out, overwrite, title)
     say(f"Wrote {out}.")
 
 

@@ -10,14 +10,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from jjcat.errors import JjcatError, unknown
 from jjcat.files import check_target, existing
+from jjcat.hints import suggestion
+from jjcat.resources import PRESETS
 from jjcat.survey.options import OPTIONS, Selection, parse_selection
 
 if TYPE_CHECKING:
     from jjcat.parameters.sections import Parameters
-    from jjcat.store.database import Database
+    from jjcat.store.presets import Opened
     from jjcat.tables.result import Result
 
 
@@ -29,7 +32,7 @@ def argument(metavar: str, text: str) -> Any:
     return typer.Argument(metavar=metavar, help=text, show_default=False)
 
 
-Db = Annotated[str, argument("DB", "A database made by `jjcat build`.")]
+Db = Annotated[str, argument("DB", "A preset's name, such as milky-way, or a database made by `jjcat build`.")]
 Out = Annotated[str | None, option("-o --output", "FILE", "Write to this file, in the format of its extension.")]
 Format = Annotated[str | None, option("--format", "table|csv|json", "How to print the table.")]
 Overwrite = Annotated[bool, option("--overwrite", "", "Replace an existing output.")]
@@ -37,7 +40,7 @@ By = Annotated[list[str] | None, option("--by", "EXPR[:LO:HI:STEP]", "An axis, b
 Params = Annotated[
     str | None, option("--params", "FILE", "A TOML or jjmodel parameter file, or a database to take them from.")
 ]
-Preset = Annotated[str | None, option("--preset", "NAME", "tm1, tm0, tm1-apogee or milky-way.")]
+Preset = Annotated[str | None, option("--preset", "NAME", "milky-way, milky-way-0.2, tm1, tm0 or tm1-apogee.")]
 Set = Annotated[
     list[str] | None, option("--set", "KEY=VALUE", "Change a parameter, as in thin.scale_length_kpc=3. Repeatable.")
 ]
@@ -52,9 +55,28 @@ Mapped = Annotated[
 ]
 
 
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:
+            if not hasattr(error, "possibilities"):
+                raise
+            # Typer would offer --dust for --bands.
+            typed, flags = vars(error)["option_name"], [flag for one in self.params for flag in one.opts]
+            raise JjcatError(
+                f"No such option: {typed}.{suggestion(typed, flags)} `{ctx.command_path} --help` lists them."
+            ) from None
+
+
+class _App(typer.Typer):
+    def command(self, name: str | None = None, **settings: Any) -> Any:
+        return super().command(name, cls=_Command, **settings)
+
+
 def new_app(text: str) -> typer.Typer:
     # Plain help: rich's takes longer to load than the rest of the command line.
-    return typer.Typer(
+    return _App(
         help=text,
         rich_markup_mode=None,
         add_completion=False,
@@ -112,22 +134,24 @@ def with_selection(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def open_database(path: str, *outputs: str | None, for_stars: bool = False) -> "Database":
-    from jjcat.store.database import Database
+def open_database(path: str, *outputs: str | None, selection: Selection | None = None) -> "Opened":
+    """With a selection, it is for a question about stars."""
+    from jjcat.store.presets import Opened
 
-    database = Database(path)
+    opened = Opened(path, mentioned=repr(selection))
     for output in filter(None, outputs):
-        database.refuse_as_output(Path(output).expanduser())
-    if for_stars:
-        database.start_reading_library()
-    return database
+        opened.database.refuse_as_output(Path(output).expanduser())
+    if selection is not None:
+        opened.database.start_reading_library()
+    return opened
 
 
 def read_parameters(
     file: str | None, preset: str | None, settings: list[str] | None, default: str = "tm1"
 ) -> "Parameters":
-    from jjcat.parameters.load import PRESETS, load_parameters, parse_setting
+    from jjcat.parameters.load import load_parameters, parse_setting
     from jjcat.store.database import Database, is_duckdb
+    from jjcat.store.presets import preset_named
 
     if file and preset:
         raise JjcatError(
@@ -136,6 +160,8 @@ def read_parameters(
     if preset and preset.lower() not in PRESETS:
         raise unknown("preset", preset, PRESETS)
     changes = dict(map(parse_setting, settings or []))
+    if file and preset_named(file):
+        return load_parameters(file.lower(), changes)
     if file and is_duckdb(existing(file)):
         with closing(Database(file)) as database:
             return load_parameters(database.parameters, changes)

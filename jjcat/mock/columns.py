@@ -11,14 +11,22 @@ from jjcat.mock import crowding, gaia
 from jjcat.mock.motions import relative_to_sun, seen_from_sun
 from jjcat.mock.pairs import Sources, first_of_system
 from jjcat.mock.streams import Streams
-from jjcat.numerics.arrays import Columns
-from jjcat.sky.healpix import FINEST_ORDER, GAIA_SHIFT
+from jjcat.numerics.arrays import Columns, IntArray
+from jjcat.sky.healpix import FINEST_ORDER, GAIA_SHIFT, Grid, pixels_of
 from jjcat.stellar.evolution.remnants import KICK_KMS
-from jjcat.survey.observables import GAIA_BANDS, GAIA_MEASURED, GAIA_OBSERVED, HEALPIX, HELIOCENTRIC, MOTIONS
+from jjcat.survey.observables import (
+    GAIA_BANDS,
+    GAIA_MEASURED,
+    GAIA_OBSERVED,
+    GALACTIC_MOTIONS,
+    HEALPIX,
+    HELIOCENTRIC,
+    MOTIONS,
+)
 from jjcat.survey.survey import Survey
 
 SPATIAL_INDEX = "_healpix_29"  # as HATS names it
-_ORDERS = HEALPIX | {SPATIAL_INDEX: FINEST_ORDER}
+_GRIDS = HEALPIX | {SPATIAL_INDEX: Grid(FINEST_ORDER, "icrs")}
 
 
 class Subjects(NamedTuple):
@@ -71,7 +79,16 @@ def _birth_radii(subjects: Subjects, names: list[str]) -> Columns:
 
 
 def _pixels(subjects: Subjects, names: list[str]) -> Columns:
-    return {name: subjects.sources.pixel >> 2 * (FINEST_ORDER - _ORDERS[name]) for name in names}
+    def pixels(grid: Grid) -> IntArray:
+        if grid.frame == "icrs":
+            return subjects.sources.pixel >> 2 * (FINEST_ORDER - grid.order)
+        return pixels_of(subjects.sources.places.sky, *grid)
+
+    return {name: pixels(_GRIDS[name]) for name in names}
+
+
+def _total_metallicity(subjects: Subjects, names: list[str]) -> Columns:
+    return {"mh": subjects.sources.stars.library_feh.astype(np.float32)}
 
 
 def _ids(subjects: Subjects, names: list[str]) -> Columns:
@@ -110,6 +127,11 @@ def _motions(subjects: Subjects, names: list[str]) -> Columns:
 def _heliocentric(subjects: Subjects, names: list[str]) -> Columns:
     velocities = Velocities(*(subjects.columns[name] for name in Velocities._fields))
     return relative_to_sun(subjects.sources.places, velocities, subjects.survey.galaxy.sun_kms)
+
+
+def _galactic_motions(subjects: Subjects, names: list[str]) -> Columns:
+    motions = subjects.sources.places.sky.galactic_motions(subjects.columns["pmra"], subjects.columns["pmdec"])
+    return {name: motion.astype(np.float32) for name, motion in zip(GALACTIC_MOTIONS, motions)}
 
 
 def _source_density(subjects: Subjects, names: list[str]) -> Columns:
@@ -165,11 +187,12 @@ def _groups(survey: Survey) -> list[Group]:
     return [
         Group(survey.galaxy.star_names, _of_star),
         Group(("l", "b", "ra", "dec"), _directions),
-        Group(("r_kpc", "phi_deg", "z_pc", "abs_z_pc", "cylinder_pc"), _coordinates),
+        Group(("r_kpc", "phi_deg", "x_pc", "y_pc", "z_pc", "abs_z_pc", "cylinder_pc"), _coordinates),
         Group(("distance_pc", "parallax", "a_v", "separation_au"), _along_sight_line),
+        Group(("mh",), _total_metallicity),
         Group(("extrapolated",), _extrapolated),
         Group(("r_birth_kpc",), _birth_radii),
-        Group(_ORDERS, _pixels),
+        Group(_GRIDS, _pixels),
         Group(("source_id", "system_id"), _ids),
         Group(survey.galaxy.bands, _apparent, needs=lambda bands: ["teff", *(f"abs_{band}" for band in bands)]),
         Group(("field",) if fields else (), _field, needs=lambda _: fields.columns if fields else ()),
@@ -178,6 +201,7 @@ def _groups(survey: Survey) -> list[Group]:
         Group(("source_density_deg2",), _source_density),
         Group(("crowding_completeness",), _completeness, needs=lambda _: ("source_density_deg2", "gaia_g")),
         Group(by_gaia, _as_gaia_sees, needs=lambda _: (*GAIA_MEASURED, *GAIA_BANDS, "teff", "logg", *crowded)),
+        Group(GALACTIC_MOTIONS, _galactic_motions, needs=lambda _: ("pmra", "pmdec")),
         Group(noisy, _with_noise, needs=lambda _: errors.depths),
     ]
 

@@ -1,25 +1,30 @@
 """One mock: what it will hold, whether that fits, and its rows tile by tile."""
 
 import math
+import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from jjcat.errors import JjcatError, unknown, warn
+import numpy as np
+
+from jjcat.errors import JjcatError
 from jjcat.files import PathLike, atomic, release_cache
 from jjcat.galaxy.galaxy import BAR_KPC
+from jjcat.mock.outputs import Output, output_columns
 from jjcat.mock.sampler import Sampler
 from jjcat.mock.tiles import TILE_ROWS, Tile, is_small, tiles_of
 from jjcat.numerics.arrays import Columns, blocks, concatenate, take
 from jjcat.numerics.workers import Workers, in_background
-from jjcat.survey.options import parse_names
-from jjcat.survey.survey import Survey
 from jjcat.tables.result import Result
 from jjcat.tables.write import IN_MEMORY, Format, format_of
+
+if TYPE_CHECKING:
+    from jjcat.mock.layouts import Layout
 
 MAX_ROWS = 10**11
 _BATCHES_IN_CACHE = 8
@@ -54,50 +59,36 @@ class Progress(Protocol):
     def advance(self, share: float) -> None: ...
 
 
-def choose_columns(survey: Survey, wanted: str | Sequence[str] | None) -> list[str]:
-    """`default` stands for all the default columns."""
-    names = [
-        column
-        for name in parse_names(wanted) or ["default"]
-        for column in (survey.default_columns if name == "default" else [name])
-    ]
-    for name in set(names) - set(survey.available_columns):
-        lacking = survey.galaxy.rebuild.lacking_band(name, tuple(names))
-        raise lacking or unknown("mock column", name, survey.available_columns)
-    if blank := [
-        name
-        for name in names
-        if survey.dust and name in survey.galaxy.bands and not survey.galaxy.extinction.covers(name)
-    ]:
-        warn(
-            f"jjcat knows no extinction for {', '.join(blank)}, so with dust they are blank. Ask for abs_{blank[0]} "
-            "and a_v."
-        )
-    return list(dict.fromkeys(names))
-
-
 @dataclass(frozen=True)
 class Recipe:
     """All that a worker needs."""
 
     sampler: Sampler
-    columns: list[str]
+    outputs: list[Output]
     seed: int
     fraction: float
 
-    def _tallied(self, stars: Columns) -> tuple[Columns, Tally]:
-        tally = Tally(len(stars["r_kpc"]), int(stars["extrapolated"].sum()), int((stars["r_kpc"] < BAR_KPC).sum()))
-        return {name: stars[name] for name in self.columns}, tally
+    def batches(self, tile: Tile | None) -> Iterator[tuple[Columns, Tally]]:
+        """The tile's rows, a few at a time."""
+        names = {"r_kpc", "extrapolated"}.union(*(output.needs for output in self.outputs))
+        for batch in self.sampler.batches(tile, self.seed, self.fraction, names):
+            r_kpc = batch.columns["r_kpc"]
+            tally = Tally(len(r_kpc), int(batch.columns["extrapolated"].sum()), int((r_kpc < BAR_KPC).sum()))
+            yield output_columns(self.outputs, batch), tally
 
     def draw(self, tile: Tile | None) -> tuple[Columns, Tally]:
-        return self._tallied(
-            self.sampler.draw(tile, self.seed, self.fraction, {*self.columns, "r_kpc", "extrapolated"})
-        )
+        parts, tally = list(self.batches(tile)), Tally()
+        for _, more in parts:
+            tally.add(more)
+        return concatenate([columns for columns, _ in parts]), tally
 
-    def batches(self, tile: Tile) -> Iterator[tuple[Columns, Tally]]:
-        """The same rows, a few at a time."""
-        for batch in self.sampler.batches(tile, self.seed, self.fraction, {*self.columns, "r_kpc", "extrapolated"}):
-            yield self._tallied(batch.columns)
+
+def _numbered(batches: Iterable[Columns], name: str) -> Iterator[Columns]:
+    rows_before = 0
+    for batch in batches:
+        rows = len(batch[name])
+        yield batch | {name: np.arange(rows_before + 1, rows_before + rows + 1)}
+        rows_before += rows
 
 
 def _encoded(form: Format, chunk_rows: int | None, recipe: Recipe, tile: Tile) -> tuple[list[Any], Tally]:
@@ -116,16 +107,22 @@ def _memory_bytes() -> float:
 
 @dataclass
 class Job:
+    """A `layout` has its columns without units, which some tools refuse."""
+
     recipe: Recipe
     meta: dict[str, Any]
     progress: Progress | None
     chunk_rows: int | None = None
+    layout: "Layout | None" = None
     tally: Tally = field(default_factory=Tally)
 
     @cached_property
     def template(self) -> Result:
         """The columns, without rows."""
-        return Result.described(self.recipe.draw(None)[0], self.recipe.sampler.survey.galaxy.bands, self.meta)
+        bands = self.recipe.sampler.survey.galaxy.bands
+        described = () if self.layout else self.recipe.outputs
+        meanings = {output.name: output.meaning(bands, self.meta["magnitude_systems"]) for output in described}
+        return Result(self.recipe.draw(None)[0], {name: one for name, one in meanings.items() if one}, self.meta)
 
     def _announce(self, rows: float, room: Room) -> None:
         """Refuses a mock that would not fit."""
@@ -172,7 +169,8 @@ class Job:
     def _batches(self, workers: Workers, form: Format, room: Room) -> Iterator[Any]:
         """The mock is known to fit before this returns."""
         in_background(lambda: self.template)  # while the sampler makes its tables
-        encode = partial(_encoded, form, self.chunk_rows)
+        row_number = self.layout.row_number if self.layout else None  # which no worker can know
+        encode = partial(_encoded, IN_MEMORY if row_number else form, self.chunk_rows)
         outcomes: Iterable[tuple[list[Any], Tally]]
         if self._is_small:
             tiles = self._tiles()
@@ -181,20 +179,23 @@ class Job:
         else:
             tiles = self.plan(room)
             outcomes = workers.map(encode, tiles)
-        return chain.from_iterable(self.followed(outcomes, [tile.size for tile in tiles]))
+        batches = chain.from_iterable(self.followed(outcomes, [tile.size for tile in tiles]))
+        return map(form.encode, _numbered(batches, row_number)) if row_number else batches
 
     def gather(self, workers: Workers) -> Result:
         batches = self._batches(workers, IN_MEMORY, Room(copies_in_memory=3))
         return replace(self.template, columns=concatenate([self.template.columns, *batches]))
 
     def write(self, workers: Workers, path: PathLike, overwrite: bool) -> None:
-        form = format_of(path)
         survey = self.recipe.sampler.survey
+        form = format_of(path, self.layout.margins(survey, self.recipe.fraction) if self.layout else None)
         texts = {"field": survey.fields.names} if survey.fields else {}
         if len(survey.systems_in_view):
             texts["host"] = survey.galaxy.tables.catalogue.systems["host"][survey.systems_in_view]
-        for name in set(texts) & set(self.recipe.columns):  # text that the format cannot hold is refused at once
-            form.prepare(Result({name: texts[name]}))
+        for output in self.recipe.outputs:  # text that the format cannot hold is refused at once
+            typed = re.findall(r"'((?:[^']|'')*)'", output.source) if output.width else []
+            known = texts.get(output.source, np.array(typed, str))
+            form.prepare(Result({output.name: known}))
         room = Room(Path(path).expanduser().parent, form.size_factor, copies_in_memory=0 if form.streams else 12)
         batches = self._batches(workers, form, room)
         with atomic(path, overwrite) as partial_path:

@@ -170,7 +170,7 @@ def _refuse_another(folder: Path, run: dict[str, Any], earlier: dict[str, Any] |
 
 
 def write_partitioned(job: Job, workers: Workers, folder: Path, earlier: dict[str, Any] | None) -> None:
-    run = json.loads(json.dumps(job.meta | {"columns": job.recipe.columns}))
+    run = json.loads(json.dumps(job.meta | {"columns": [output.text for output in job.recipe.outputs]}))
     _refuse_another(folder, run, earlier)
     written_bytes = sum(path.stat().st_size for path in folder.rglob("*.parquet")) if earlier else 0
     tiles = job.plan(Room(folder, written_bytes=written_bytes))

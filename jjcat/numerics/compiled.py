@@ -4,11 +4,7 @@ A compiled function makes no arrays: its caller passes those that it is to fill.
 which makes the loops quicker, and loading them needs little of numba.
 """
 
-import getpass
-import hashlib
-import os
 import sys
-import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,9 +12,8 @@ from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from platformdirs import user_cache_path
-
-from jjcat.version import __version__
+from jjcat.cache import cache_folder, stamp
+from jjcat.resources import PACKAGE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _MAY_REORDER = {"reassoc", "contract", "arcp", "nsz", "afn"}  # but NaN and infinity keep their meaning
@@ -26,29 +21,15 @@ _importing = threading.Lock()
 
 
 @cache
-def _cache_folder() -> Path:
-    """The user's own, so that the install may be read-only. numba sees a change to a function's own file only, so the
-    name depends on all files that are compiled.
-    """
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    digest = hashlib.sha256(b"".join(source for source in sources if b"@compiled" in source)).hexdigest()[:12]
-    folder = Path(os.environ.get("JJCAT_CACHE") or user_cache_path("jjcat")) / f"{__version__}-{digest}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return _temporary_cache() / folder.name
-    return folder
+def loops_stamp() -> str:
+    """numba sees a change to a function's own file only, so their folder's name depends on all that are compiled."""
+    sources = (path.read_bytes() for path in sorted(PACKAGE.rglob("*.py")))
+    return stamp(source for source in sources if b"@compiled" in source)
 
 
-def _temporary_cache() -> Path:
-    """The cache holds code, so a folder that another user could write to will not do."""
-    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
-    folder = Path(tempfile.gettempdir()) / f"jjcat-cache-{user}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    is_private = not hasattr(os, "getuid") or (status.st_uid == user and not status.st_mode & 0o077)
-    return folder if is_private else Path(tempfile.mkdtemp(prefix="jjcat-cache-"))
+@cache
+def _loops_folder() -> Path:
+    return cache_folder() / loops_stamp()
 
 
 @cache
@@ -68,7 +49,7 @@ class _Cache:
         import numba
         from numba.core.caching import FunctionCache
 
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_loops_folder())
         try:
             return FunctionCache(self._function)
         finally:

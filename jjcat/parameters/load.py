@@ -10,12 +10,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from jjcat.errors import JjcatError, unknown, warn
-from jjcat.files import PathLike, existing, parse_toml, read_text
+from jjcat.files import PathLike, check_version, existing, parse_toml, read_text
 from jjcat.parameters import jjmodel
 from jjcat.parameters.idle import why_idle
 from jjcat.parameters.sections import Parameters, Peak, Tabulated
+from jjcat.resources import PRESETS
 
-PRESETS = {path.stem: path for path in sorted((Path(__file__).parent / "presets").glob("*.toml"))}
 FORMAT_VERSION = 1
 _UNITS = {
     "_msun_pc2": "solMass/pc2",
@@ -54,6 +54,11 @@ def _unknown_key(key: str, tree: dict[str, Any]) -> JjcatError:
     keys += [f"peaks.{n}.{name}" for n in range(len(tree["peaks"])) for name in Peak.model_fields]
     if "." not in key and (owners := [k for k in keys if k.endswith(f".{key}")]):
         return JjcatError(f"Unknown parameter '{key}'. Did you mean {' or '.join(owners)}?")
+    if re.fullmatch(r"((thin|thick)\.)?scale_height\w*", key):
+        return JjcatError(
+            f"Unknown parameter '{key}'. The model solves for the disks' scale heights, from the dispersions "
+            "thin.sigma_e_kms and thick.sigma_w_kms."
+        )
     return unknown("parameter", key, keys if "." in key else [*keys, *jjmodel.KEYS])
 
 
@@ -150,8 +155,7 @@ def _read_file(path: Path) -> Parameters:
     if path.suffix.lower() != ".toml" and not re.search(r"^\s*(\[|[\w.]+\s*=)", text, re.MULTILINE):
         return change(Parameters(), jjmodel.read_changes(text, path))
     tree = parse_toml(text, str(path))
-    if tree.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise JjcatError(f"{path} was written by a newer jjcat; upgrade jjcat to read it.")
+    check_version(tree.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
     base = _preset(str(tree.pop("preset"))) if "preset" in tree else Parameters()
     return change(base, tree, path.parent)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -113,6 +114,10 @@ def draw_lines(ax: Any, result: Result, x: str, value: str, series: Sequence[str
         raise JjcatError(
             f"One figure cannot tell {', '.join(series)} apart; fix one of them, as with --at-r or --at-z."
         )
+    if series and result.columns[series[0]].dtype.kind in "OSU":  # the legend names only what has a line
+        names = result.columns[series[0]]
+        is_drawn = np.isin(names, names[np.nan_to_num(numbers(result.columns[value])) != 0])
+        result = replace(result, columns=take(result.columns, is_drawn)) if is_drawn.any() else result
     palette = Palette(result, series[0]) if series else None
     dashed = [_words(rows[series[1]][0]) for rows in _groups(result.columns, series[1:])] if series[1:] else []
     for rows in _groups(result.columns, series):

@@ -4,21 +4,36 @@ import base64
 import io
 import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from jjcat.errors import JjcatError, JjcatWarning
 from jjcat.files import PathLike, atomic, check_target
 from jjcat.parameters.load import flatten
+from jjcat.parameters.sections import Parameters
 from jjcat.plots.figures import figure
+from jjcat.plots.portrait import dust_on_the_sky, in_words, stars_on_the_sky
 from jjcat.store.database import Database
 from jjcat.tasks.describe import info
 from jjcat.tasks.profile import Request
 
 _NEARBY = {"distance_pc": "0:100"}
-_SECTIONS: dict[str, list[tuple[str, str, dict[str, Any]]]] = {
+_Profiles = dict[str, list[tuple[str, str, dict[str, Any]]]]
+_FIELD = {"mag": "gaia_g:10:21", "by": "gaia_bp-gaia_rp:0:4:0.05"}
+_OF_A_GALAXY: _Profiles = {
+    "Its stars": [
+        ("Counts over the whole sky", "magnitudes", {"by": "component", "mag": "gaia_g:6:22"}),
+        ("Living stars' mass by radius", "surface-density", {"by": "component", "weight": "mass"}),
+        ("Within 1° of the north Galactic pole", "apparent-hess", _FIELD | {"cone_deg": "0,90,1"}),
+        ("Within 0.05° of Baade's window", "apparent-hess", _FIELD | {"cone_deg": "1.1,-3.8,0.05"}),
+    ]
+}
+_SECTIONS: _Profiles = {
     "Inputs": [
         ("Star-formation rate", "sfr", {}),
         ("Age-metallicity relation", "amr", {}),
@@ -65,11 +80,30 @@ def _table(pairs: Iterable[tuple[str, Any]]) -> str:
     )
 
 
-def _figure(database: Database, caption: str, kind: str, options: dict[str, Any]) -> str:
-    image, z_max_pc = io.BytesIO(), database.parameters.grid.z_max_pc
+def _profile(kind: str, options: dict[str, Any], database: Database) -> Figure:
+    z_max_pc = database.parameters.grid.z_max_pc
     request = Request.of({name: value.format(z_max=z_max_pc, z_step=z_max_pc / 20) for name, value in options.items()})
+    return figure(database, kind, request)
+
+
+def _sections(parameters: Parameters) -> dict[str, dict[str, Callable[[Database], Figure]]]:
+    """By heading and caption. A model of the disk alone has no sky worth showing."""
+    sections: dict[str, dict[str, Callable[[Database], Figure]]] = {}
+    has_dust = parameters.dust.default != "none"
+    is_galaxy = has_dust or parameters.bar.mass_msun > 0
+    if is_galaxy:
+        sections["The sky"] = {"Stars to G = 20, in Galactic coordinates": stars_on_the_sky}
+    if has_dust:
+        sections["The sky"]["All the dust along each line of sight"] = dust_on_the_sky
+    for heading, profiles in ((_OF_A_GALAXY if is_galaxy else {}) | _SECTIONS).items():
+        sections[heading] = {caption: partial(_profile, kind, options) for caption, kind, options in profiles}
+    return sections
+
+
+def _image(database: Database, caption: str, draw: Callable[[Database], Figure]) -> str:
+    image = io.BytesIO()
     try:
-        figure(database, kind, request).savefig(image, format="png", dpi=130)
+        draw(database).savefig(image, format="png", dpi=130)
     except JjcatError as error:  # an imported pack may lack the bands
         return f"<p>{caption}: {escape(str(error))}</p>"
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
@@ -80,21 +114,23 @@ def write_overview(database: Database, path: PathLike, title: str | None, overwr
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise JjcatError(f"The overview is a web page; end '{path}' in .html.")
     check_target(path, overwrite)
-    title = escape(title or f"jjcat model {database.path.name}")
+    title = escape(title or f"jjcat model {database.preset or database.path.name}")
+    facts = {key: value for key, value in info(database).items() if key not in ("path", "changes_from_tm1")}
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>",
-        "<p>The Just-Jahreiss model of the Milky Way disk (Sysoliatina &amp; Just 2022), without dust.</p>",
-        _table(
-            (key, value or "none") if key == "changes_from_tm1" else (key, value)
-            for key, value in info(database).items()
-        ),
+        f"<p>{escape(in_words(database.parameters, facts['systems']))}</p>",
     ]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", JjcatWarning)  # they speak of options that the report does not have
-        for heading, figures in _SECTIONS.items():
-            parts += [f"<h2>{heading}</h2><section>", *(_figure(database, *entry) for entry in figures), "</section>"]
+        for heading, figures in _sections(database.parameters).items():
+            parts += [
+                f"<h2>{heading}</h2><section>",
+                *(_image(database, *one) for one in figures.items()),
+                "</section>",
+            ]
+    parts += ["<h2>The database</h2>", _table(facts.items())]
     parts += ["<h2>Parameters</h2>", _table(flatten(database.metadata["parameters"])), "</html>"]
-    with atomic(path, overwrite) as partial:
-        partial.write_text("\n".join(parts), encoding="utf-8", errors="replace")
+    with atomic(path, overwrite) as partial_path:
+        partial_path.write_text("\n".join(parts), encoding="utf-8", errors="replace")

@@ -15,11 +15,11 @@ from jjcat.sky.directions import Sky
 RATIO_LOOK: dict[str, Any] = {"norm": LogNorm(1 / 1.5, 1.5), "cmap": "RdBu_r"}
 
 
-def draw_sky(ax: Any, order: int, pixels: IntArray, values: FloatArray, **look: Any) -> Any:
+def draw_sky(ax: Any, grid: healpix.Grid, pixels: IntArray, values: FloatArray, **look: Any) -> Any:
     """On Mollweide axes with l rising to the left, or on plain ones. Pixels without a value stay grey."""
     l_edges, b_edges = np.linspace(-180, 180, 721), np.linspace(-90, 90, 361)
     l_deg, b_deg = np.meshgrid(*((edges[1:] + edges[:-1]) / 2 for edges in (l_edges, b_edges)))
-    at, along = healpix.pixels_of(Sky.at(l_deg.ravel(), b_deg.ravel()), order, "icrs"), np.argsort(pixels)
+    at, along = healpix.pixels_of(Sky.at(l_deg.ravel(), b_deg.ravel()), *grid), np.argsort(pixels)
     row = along[np.minimum(np.searchsorted(pixels[along], at), len(pixels) - 1)]
     image = np.where(pixels[row] == at, values[row], np.nan).reshape(l_deg.shape)
     ax.set_facecolor("0.85")
@@ -37,20 +37,20 @@ def ratio_bar(mesh: Any, ax: Any, label: str = "Model / observed", **place: Any)
 
 
 def sky_comparison(
-    order: int, pixels: IntArray, observed: FloatArray, model: FloatArray, ax: Any = None, figure: Any = None
+    grid: healpix.Grid, pixels: IntArray, observed: FloatArray, model: FloatArray, ax: Any = None, figure: Any = None
 ) -> Any:
     """The observed sky, the model's, and their ratio; given axes get the ratio alone."""
     figure = ax.figure if ax else figure or Figure(figsize=(13, 3.2), layout="constrained")
     panels = [ax] if ax else list(figure.subplots(1, 3, subplot_kw={"projection": "mollweide"}))
     below: dict[str, Any] = {"location": "bottom", "shrink": 0.8, "aspect": 30}
     if not ax:
-        both = np.append(observed, model) / np.degrees(np.degrees(healpix.area_sr(order)))
+        both = np.append(observed, model) / np.degrees(np.degrees(healpix.area_sr(grid.order)))
         norm = LogNorm(*np.quantile(both[both > 0], [0.001, 1])) if (both > 0).any() else None
         for panel, values, title in zip(panels, np.split(both, 2), ("Observed", "Model")):
-            mesh = draw_sky(panel, order, pixels, values, norm=norm, cmap=COLOUR_MAP)
+            mesh = draw_sky(panel, grid, pixels, values, norm=norm, cmap=COLOUR_MAP)
             panel.set_title(title, fontsize="medium")
             figure.colorbar(mesh, ax=panel, label="Stars per deg$^2$", **below)
         panels[-1].set_title("Their ratio", fontsize="medium")
     ratio = np.divide(model, observed, out=np.full(len(model), np.nan), where=observed > 0)
-    ratio_bar(draw_sky(panels[-1], order, pixels, ratio, **RATIO_LOOK), panels[-1], **below)
+    ratio_bar(draw_sky(panels[-1], grid, pixels, ratio, **RATIO_LOOK), panels[-1], **below)
     return figure

@@ -5,12 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from jjcat.errors import JjcatError
 from jjcat.numerics.arrays import Columns, FloatArray, concatenate, take
 from jjcat.predict.axes import Axis, distinct_rows
 from jjcat.predict.directions import Directions, directions, is_direction, labelled
 from jjcat.predict.windows import FIELD, FIELD_ROW, FieldSky
+from jjcat.survey.observables import HEALPIX
 from jjcat.survey.survey import Survey
 from jjcat.survey.volume import Volume
+
+OF_THE_SKY = {"l", "b", "ra", "dec", "source_id", "field", *HEALPIX}
+
+
+def check_area_is_known(survey: Survey, asker: str) -> None:
+    if any(condition.columns & OF_THE_SKY for condition in survey.conditions):
+        raise JjcatError(f"{asker} cannot tell the area that this --where leaves; limit the sky by the other options.")
 
 
 def _summed(points: Directions) -> Columns:

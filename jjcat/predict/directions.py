@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jjcat.disk.radial import EDGE_KPC
+from jjcat.errors import JjcatError
 from jjcat.numerics.arrays import GOLDEN, Columns, FloatArray, IntArray, blocks, take
 from jjcat.predict.axes import Axis, check_cells, distinct_rows
 from jjcat.sky import healpix
@@ -46,7 +47,7 @@ class Directions:
         if axis.name in self.keys:
             return self.keys[axis.name]
         if axis.name in HEALPIX:
-            return healpix.pixels_of(self.sky, HEALPIX[axis.name], "icrs")
+            return healpix.pixels_of(self.sky, *HEALPIX[axis.name])
         return axis.index(getattr(self.sky, axis.name))
 
 
@@ -66,15 +67,15 @@ def lattice_size(area_sr: FloatArray | float) -> IntArray:
     return np.asarray(np.clip(np.asarray(area_sr) / _POINT_SR, _LEAST_POINTS, MOST_POINTS), np.int64)
 
 
-def _fine_pixels(footprint: Intersection, least_order: int, widest_deg: float) -> Iterator[tuple[IntArray, int]]:
-    """Pixels that cover the footprint, and their order. They are finer towards the plane."""
+def _fine_pixels(footprint: Intersection, grid: healpix.Grid, widest_deg: float) -> Iterator[tuple[IntArray, int]]:
+    """Pixels that cover the footprint, and their order. They nest in the grid's, and are finer towards the plane."""
     numbers: IntArray = np.arange(12)
     has_enough = False
     for order in range(healpix.FINEST_ORDER - 2):
-        numbers = numbers[footprint.bound(healpix.Pixels(numbers, order)) > 0]
+        numbers = numbers[footprint.bound(healpix.Pixels(numbers, order, grid.frame)) > 0]
         has_enough |= len(numbers) >= _LEAST_PIXELS
-        if order >= least_order and has_enough:
-            latitude_deg = np.abs(healpix.centres(numbers, order, "icrs").b)
+        if order >= grid.order and has_enough:
+            latitude_deg = np.abs(healpix.centres(numbers, order, grid.frame).b)
             needed_deg = np.clip(_PER_LATITUDE * latitude_deg, _IN_PLANE_DEG, widest_deg)
             is_fine = np.degrees(healpix.area_sr(order) ** 0.5) < needed_deg
             yield numbers[is_fine], order
@@ -85,18 +86,21 @@ def _fine_pixels(footprint: Intersection, least_order: int, widest_deg: float) -
 
 def _in_pixels(footprint: Intersection, axes: Sequence[Axis], is_fine: bool) -> Iterator[Directions]:
     """The centres of pixels that nest in the axes' own, so that each of those has its exact area."""
-    orders = {axis.name: HEALPIX[axis.name] for axis in axes if not axis.step}
-    for pixels, order in _fine_pixels(footprint, max(orders.values()), _DUST_DEG if is_fine else 2 * _DUST_DEG):
+    grids = {axis.name: HEALPIX[axis.name] for axis in axes if not axis.step}
+    grid = max(grids.values())
+    if any(own.frame != grid.frame for own in grids.values()):
+        raise JjcatError("--by takes ICRS or Galactic pixels, and not both at once.")
+    for pixels, order in _fine_pixels(footprint, grid, _DUST_DEG if is_fine else 2 * _DUST_DEG):
         for part in blocks(len(pixels), BATCH // 4):
             numbers = pixels[part]
-            sky = healpix.centres(numbers, order, "icrs")
+            sky = healpix.centres(numbers, order, grid.frame)
             weight: FloatArray = np.ones((len(numbers), 1))
             if footprint.parts:
-                probes = healpix.centres(healpix.children(numbers, 2).ravel(), order + 2, "icrs")
+                probes = healpix.centres(healpix.children(numbers, 2).ravel(), order + 2, grid.frame)
                 weight = footprint.weight(probes).reshape(-1, 16)
                 inside = probes[16 * np.arange(len(numbers)) + weight.argmax(axis=1)]
                 sky = Sky(np.where(footprint.weight(sky) > 0, sky.vectors, inside.vectors))  # a dust map may end there
-            keys = {name: numbers >> 2 * (order - own_order) for name, own_order in orders.items()}
+            keys = {name: numbers >> 2 * (order - own.order) for name, own in grids.items()}
             yield Directions(sky, weight.mean(axis=1) * healpix.area_sr(order), keys)
 
 

@@ -61,7 +61,7 @@ class _Fineness:
         self._wanted = np.clip(_PIXELS_IN_ALL / regions, _LEAST_PIXELS, _MOST_PIXELS)
         self._wanted /= (8 if plan.is_rough else plan.coarseness) * (1 if plan.survey.footprint.parts else _UNCUT_GAIN)
         self._settled = np.zeros(regions)
-        self._least_order = max((HEALPIX[axis.name] for axis in plan.sky_axes if axis.name in HEALPIX), default=0)
+        self._least_order = max((HEALPIX[one.name].order for one in plan.sky_axes if one.name in HEALPIX), default=0)
         widths_rad = [math.radians(axis.step) for axis in plan.sky_axes if axis.step]
         widths_rad += [4 * area_sr(self._least_order) ** 0.5] if self._least_order else []
         self._widest_rad = min(widths_rad, default=math.inf) * plan.coarseness / _PIXELS_ACROSS_BIN

@@ -107,6 +107,14 @@ class Sky:
         east = rotate(icrs_to_galactic(), np.array([-np.sin(ra_rad), np.cos(ra_rad), 0 * ra_rad]))
         return east, np.cross(self.vectors, east, axis=0)
 
+    def galactic_motions(self, pmra: FloatArray, pmdec: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Along l and b. The proper motions in longitude are times the cosine of the latitude."""
+        east, north = self.east_and_north()
+        motion = pmra * east + pmdec * north
+        l_rad = np.radians(self.l)
+        along_l = np.array([-np.sin(l_rad), np.cos(l_rad), 0 * l_rad])
+        return (motion * along_l).sum(axis=0), (motion * np.cross(self.vectors, along_l, axis=0)).sum(axis=0)
+
     @lazy
     def icrs_vectors(self) -> FloatArray:
         return rotate(icrs_to_galactic().T, self.vectors)

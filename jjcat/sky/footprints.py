@@ -133,10 +133,10 @@ class Coverage:
     frame: str
 
     @classmethod
-    def of_pixels(cls, pixels: IntArray, order: int) -> "Coverage":
-        """From rising ICRS pixels."""
+    def of_pixels(cls, pixels: IntArray, order: int, frame: str = "icrs") -> "Coverage":
+        """From rising pixels."""
         shift = 2 * (healpix.FINEST_ORDER - order)
-        return cls(pixels << shift, (pixels + 1) << shift, "icrs")
+        return cls(pixels << shift, (pixels + 1) << shift, frame)
 
     @property
     def area_sr(self) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -127,19 +127,25 @@ def neighbours(pixels: IntArray, order: int) -> IntArray:
     return np.asarray(np.where(around < 0, pixels[:, None], around))
 
 
+class Grid(NamedTuple):
+    order: int
+    frame: str
+
+
 @dataclass(frozen=True, eq=False)
 class Pixels:
-    """ICRS pixels of one order, over which the sampler bounds its selection."""
+    """Pixels of one order, over which a selection is bounded. The sampler's are ICRS."""
 
     numbers: IntArray
     order: int
+    frame: str = "icrs"
 
     @lazy
     def centres(self) -> Sky:
-        return centres(self.numbers, self.order, "icrs")
+        return centres(self.numbers, self.order, self.frame)
 
     def __getitem__(self, rows: IntArray) -> "Pixels":
-        taken = Pixels(self.numbers[rows], self.order)
+        taken = Pixels(self.numbers[rows], self.order, self.frame)
         if "centres" in vars(self):
             vars(taken)["centres"] = self.centres[rows]
         return taken
@@ -150,10 +156,10 @@ class Pixels:
 
     def covering(self, frame: str) -> IntArray:
         """Pixels of the next order in any frame that together cover each cell, by (cell, pixel)."""
-        if frame == "icrs":
+        if frame == self.frame:
             return children(self.numbers, 1)
         # Every point of a cell lies nearer to one of these probes than a pixel of the next order is wide.
-        probes = centres(children(self.numbers, 2).ravel(), self.order + 2, "icrs")
+        probes = centres(children(self.numbers, 2).ravel(), self.order + 2, self.frame)
         hit = pixels_of(probes, self.order + 1, frame)
         return neighbours(hit, self.order + 1).reshape(len(self.numbers), -1)
 

@@ -2,8 +2,6 @@
 
 import re
 
-from jjcat.errors import warn
-
 # A box has the archive's sides: lines of equal longitude and latitude.
 MACROS = """
 CREATE MACRO adql_point(lon, lat) AS {'lon': lon::DOUBLE, 'lat': lat::DOUBLE};
@@ -39,15 +37,56 @@ _GEOMETRY = re.compile(
     r"(?:\s*(?:'[^']*'|null)\s*,)?",
     re.IGNORECASE | re.DOTALL,
 )
-_TOP = re.compile(r"((?:\s|--[^\n]*\n)*select\s+(?:distinct\s+|all\s+)?)top\s+(\d+)\s(.*?);?\s*$", re.I | re.DOTALL)
+_TOKEN = re.compile(rf"{_LEFT_ALONE}|\w+|\S", re.DOTALL)
+_FUNCTION = re.compile(rf"{_LEFT_ALONE}|\b(log|truncate|rand)(?=\s*\()", re.IGNORECASE | re.DOTALL)
+_DUCKDB_NAMES = {"log": "ln", "truncate": "trunc", "rand": "random"}
+_SET_OPERATORS = ("union", "intersect", "except")
+# The archive runs on PostgreSQL, which drops the remainder of integers, and sorts nulls as the highest values.
+ARCHIVE_SETTINGS = "SET integer_division = true; SET default_null_order = 'nulls_last_on_asc_first_on_desc'"
+
+
+def _tokens(query: str) -> list[re.Match[str]]:
+    return [token for token in _TOKEN.finditer(query) if not token[0].startswith(("--", "/*"))]
+
+
+def is_for_archive(query: str) -> bool:
+    return any(token[0].strip('"').lower() == "gaia_source" for token in _tokens(query))
+
+
+def _end_of_select(words: list[str], start: int, follows_set_operator: bool) -> int:
+    """The first token after it. The ORDER BY after a UNION sorts the whole of that."""
+    enders = (")", ";", *_SET_OPERATORS, *(("order", "offset") if follows_set_operator else ()))
+    depth = 0
+    for number in range(start, len(words)):
+        if depth == 0 and words[number] in enders:
+            return number
+        depth += (words[number] == "(") - (words[number] == ")")
+    return len(words)
+
+
+def _with_limits(query: str) -> str:
+    """Each TOP becomes a LIMIT at the end of its own SELECT."""
+    tokens = _tokens(query)
+    words = [token[0].lower() for token in tokens]
+    for select in (number for number, word in enumerate(words) if word == "select"):
+        top = select + 1 + (words[select + 1 : select + 2] in (["distinct"], ["all"]))
+        if words[top : top + 1] != ["top"] or not "".join(words[top + 1 : top + 2]).isdecimal():
+            continue
+        follows_set_operator = any(word in _SET_OPERATORS for word in words[max(select - 2, 0) : select])
+        follows_set_operator &= words[select - 1] != "("
+        end = _end_of_select(words, select, follows_set_operator)
+        last = tokens[end - 1].end()
+        own = query[tokens[select].start() : tokens[top].start()] + query[tokens[top + 1].end() : last]
+        own = f"{own} LIMIT {words[top + 1]}"
+        is_in_set = follows_set_operator or (end < len(words) and words[end] in _SET_OPERATORS)
+        return _with_limits(query[: tokens[select].start()] + (f"({own})" if is_in_set else own) + query[last:])
+    return query
 
 
 def as_duckdb(query: str) -> str:
-    def renamed(found: re.Match[str]) -> str:
+    def as_macro(found: re.Match[str]) -> str:
         return f"adql_{found[1].lower().replace('intersects', 'contains')}(" if found[1] else found[0]
 
-    if re.search(r"\bgaia_source\b", query, re.IGNORECASE) and re.search(r"\blog\s*\(", query, re.IGNORECASE):
-        warn("log() is to base 10 here, but natural in ADQL; write log10() or ln().")
-    if top := _TOP.match(query):
-        query = f"{top[1]}{top[3]}\nLIMIT {top[2]}"
-    return _GEOMETRY.sub(renamed, query)
+    if is_for_archive(query):
+        query = _FUNCTION.sub(lambda found: _DUCKDB_NAMES[found[1].lower()] if found[1] else found[0], query)
+    return _GEOMETRY.sub(as_macro, _with_limits(query))

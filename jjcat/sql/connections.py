@@ -15,6 +15,7 @@ import numpy as np
 
 from jjcat.columns import Meaning
 from jjcat.errors import JjcatError
+from jjcat.hints import suggestion
 from jjcat.numerics.arrays import Columns
 from jjcat.tables.result import to_arrow
 
@@ -85,6 +86,16 @@ def interruptible(connection: Connection) -> Iterator[None]:
         raise KeyboardInterrupt from None
 
 
+def _with_our_hint(reason: str) -> str:
+    """DuckDB always offers the nearest names, however unlike they are."""
+    found = re.fullmatch(r"(.*?) ?(?:Candidate bindings:|Did you mean) (.*)", reason)
+    asked = found and re.search(r'(?:column(?: named)?|with name) "?([^" ]+)', found[1])
+    if not (found and asked):
+        return reason
+    offered = [name.rpartition(".")[2] for name in re.findall(r'"([^"]+)"', found[2])]
+    return found[1] + suggestion(asked[1], offered)
+
+
 @contextmanager
 def explained(connection: Connection, what: str) -> Iterator[None]:
     """Turn DuckDB's complaint into one message about `what`."""
@@ -97,7 +108,7 @@ def explained(connection: Connection, what: str) -> Iterator[None]:
         reason = " ".join(str(error).split("\nLINE ")[0].split())
         if re.search("corrupt|checksum|Could not read enough bytes|Failed to deserialize", reason, re.IGNORECASE):
             raise JjcatError(f"The database is truncated or corrupt; build it again. ({reason})") from None
-        raise JjcatError(f"{what} failed: {reason.split(' Error: ', 1)[-1]}") from None
+        raise JjcatError(f"{what} failed: {_with_our_hint(reason.split(' Error: ', 1)[-1])}") from None
 
 
 def refuse_table_functions(query: str, what: str) -> None:

@@ -9,9 +9,10 @@ import duckdb
 
 from jjcat.columns import meaning
 from jjcat.disk.solve import Disk
-from jjcat.errors import JjcatError
+from jjcat.errors import JjcatError, warn
 from jjcat.files import PathLike, atomic, check_target
 from jjcat.parameters.sections import Parameters
+from jjcat.resources import PRESETS
 from jjcat.sql.connections import STORAGE_VERSION, Connection, comment_on, connect, interruptible, quote_text, seal
 from jjcat.stellar.evolution.library import Library, load_library
 from jjcat.stellar.photometry.filters import read_filter
@@ -59,6 +60,8 @@ def create_database(
     overwrite: bool,
 ) -> None:
     check_target(path, overwrite)
+    if str(path).lower() in PRESETS:
+        warn(f"In this folder, the new file will hide the preset {path}, which needs no build.")
     curves = [read_filter(name, str(source)) for name, source in filters.items()]
     own_systems = own_rows(systems)
     library = load_library(isochrones, parameters, bands, curves)

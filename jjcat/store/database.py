@@ -75,8 +75,11 @@ class Database:
     """A built model. `sealed` runs selections, and cannot touch other files; `unsealed` runs the user's own SQL."""
 
     _nodes: "Future[tuple[FloatArray, FloatArray, FloatArray]] | None" = None
+    preset: str | None = None
 
-    def __init__(self, path: PathLike) -> None:
+    def __init__(self, path: PathLike, preset: str | None = None) -> None:
+        """`preset` names the one whose file in the cache this is."""
+        self.preset = preset
         self.path = self.file = existing(path)
         try:
             connection, self.metadata = _read_metadata(self.path)

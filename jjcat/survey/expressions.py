@@ -173,7 +173,7 @@ class Resolver:
         except JjcatError as error:
             if not (name := missing_column(error)):
                 raise
-            if lacking := self._galaxy.rebuild.lacking_band(name, tuple(sorted(columns_in(found.tree)))):
+            if lacking := self._galaxy.rebuild.lacking_band(name, sorted(columns_in(found.tree))):
                 raise lacking from None
             known = [name for name in (*self._no_rows, *_ONLY_STORED) if not name.startswith(("stored_", "healpix"))]
             raise JjcatError(f"{found.option}: {unknown('column', name, known)}") from None

@@ -13,8 +13,10 @@ from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import points_in_circles
 from jjcat.sky.healpix import Pixels
+from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 from jjcat.survey.limits import measured
 from jjcat.survey.observed import read_directions
+from jjcat.tables.names import QUANTITIES
 from jjcat.tables.read import UserTable
 
 _LIMIT_LIKE = re.compile(r"lim|depth|faint|bright|(^|_)(min|max|m5|cut|lo|hi|low|high|lower|upper)(_|$)", re.IGNORECASE)
@@ -154,6 +156,8 @@ class Fields:
 
 
 def _read_limits(table: UserTable, bands: list[str]) -> dict[str, FloatArray]:
+    headings = " ".join([*table.columns, *table.mapping]).lower()
+    bands = [band for band in bands if band in headings or band in QUANTITIES]
     colours = [f"{prefix}{a}-{prefix}{b}" for a, b in permutations(bands, 2) for prefix in ("", "abs_")]
     limits = {}
     for quantity in (*bands, *colours):
@@ -167,16 +171,16 @@ def _read_limits(table: UserTable, bands: list[str]) -> dict[str, FloatArray]:
                 raise JjcatError(
                     f"{table.path}: a field's range in {quantity} is reversed; put the lower end in the min column."
                 )
-    unread = [name for name in table.columns if name not in table.read_as.values()]
+    unread = [name for name in table.columns if name not in {*table.read_as.values(), *table.loaded.pieces}]
     if idle := [name for name in unread if re.search(r"(?<!arc)min$|max$", name, re.IGNORECASE)]:
         raise JjcatError(
-            f"{table.path}: cannot tell which band of this database {', '.join(idle)} limits. Name it like gaia_g_max "
+            f"{table.path}: cannot tell which band {', '.join(idle)} limits. Name it like gaia_g_max "
             "or gaia_bp-gaia_rp_min, pass --footprint-column, or remove it."
         )
     if idle := list(filter(_LIMIT_LIKE.search, unread)):
         warn(
-            f"{table.path}: {', '.join(idle)} may be a limit, but is not applied. To apply it, pass for example "
-            f"--footprint-column gaia_g_max={idle[0]}."
+            f"{table.path}: {', '.join(idle)} may be a limit, but is not applied. If it is a faint limit, pass "
+            f"--footprint-column BAND_max={idle[0]}, with its own band."
         )
     return limits
 
@@ -194,6 +198,7 @@ def _check_radius(table: UserTable, radius_deg: float | None) -> None:
 def read_fields(table: UserTable, bands: list[str], radius_deg: float | None = None) -> Fields:
     """`radius_deg` is that of every field, whatever the table says."""
     path = table.path
+    bands = list(dict.fromkeys([*bands, *MAGNITUDE_SYSTEMS]))
     table.check_mapping(bands)
     if not len(table):
         raise JjcatError(f"The footprint {path} is empty: it lists no field.")

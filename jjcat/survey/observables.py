@@ -1,8 +1,9 @@
 """The names of a mock's columns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from jjcat.sky.healpix import Grid
 from jjcat.survey.depths import READY_DEPTHS, Depth
 from jjcat.survey.options import Selection, last
 
@@ -15,11 +16,16 @@ STANDARD = (
     *("mass_initial", "mass", "teff", "logg", "log_l", "phase", "a_v", "extrapolated"),
 )
 OF_PAIRS = ("is_binary", "is_blended", "mass_ratio", "separation_au", "system_id")
-ON_REQUEST = ("abs_z_pc", "cylinder_pc", "sigma_w_kms", "is_red_clump", "is_filled", "population_id", "is_off_grid")
+GALACTIC_MOTIONS = ("pm_l", "pm_b")
+ON_REQUEST = (
+    *(*GALACTIC_MOTIONS, "x_pc", "y_pc", "abs_z_pc", "cylinder_pc", "mh", "sigma_w_kms"),
+    *("is_red_clump", "is_filled", "population_id", "is_off_grid"),
+)
 MOTIONS = ("pmra", "pmdec", "radial_velocity", "v_r_kms", "v_phi_kms", "v_z_kms")
 HELIOCENTRIC = ("u_kms", "v_kms", "w_kms")
 OF_CROWDING = ("source_density_deg2", "crowding_completeness")
-HEALPIX = {f"healpix{order}": order for order in range(13)}  # nested ICRS pixels, as in Gaia's source_id
+HEALPIX = {f"healpix{order}": Grid(order, "icrs") for order in range(13)}  # nested, as in Gaia's source_id
+HEALPIX |= {f"healpix{order}_gal": Grid(order, "galactic") for order in range(13)}
 
 GAIA_MEASURED = ("ra", "dec", "parallax", "pmra", "pmdec", "radial_velocity")
 GAIA_PHOTOMETRY = ("g", "bp", "rp")
@@ -55,12 +61,12 @@ class Errors(NamedTuple):
         return [*(GAIA_OBSERVED if self.gaia else ()), *from_depths]
 
 
-def default_columns(galaxy: "Galaxy", has_fields: bool, errors: Errors) -> list[str]:
+def default_columns(galaxy: "Galaxy", bands: Sequence[str], has_fields: bool, errors: Errors) -> list[str]:
     alpha = ["alpha_fe"] if galaxy.parameters.alpha_fe.in_mocks else []
     pairs, field = OF_PAIRS if galaxy.has_binaries else (), ["field"] if has_fields else []
     birth = ["r_birth_kpc"] if galaxy.has_migration else []
     host = ["host"] if galaxy.systems else []
-    return [*STANDARD, *alpha, *birth, *host, *pairs, *galaxy.bands, *field, *errors.columns]
+    return [*STANDARD, *alpha, *birth, *host, *pairs, *bands, *field, *errors.columns]
 
 
 def further_columns(galaxy: "Galaxy") -> list[str]:

@@ -11,6 +11,7 @@ from jjcat.errors import JjcatError, note, warn
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray
 from jjcat.sky.directions import Sky
 from jjcat.sky.places import Places, SolarFrame
+from jjcat.survey.observables import GALACTIC_MOTIONS
 from jjcat.survey.volume import COORDINATES
 from jjcat.tables.read import UserTable
 
@@ -94,7 +95,7 @@ class Observed:
         is_mapped = name in self.table.mapping
         if name in ("l", "b", "ra", "dec") and has_sky:
             return lambda: getattr(self.sky, name)
-        if name in COORDINATES and name != "distance_pc" and has_sky and has_depth and not is_mapped:
+        if name in (*COORDINATES, "x_pc", "y_pc") and name != "distance_pc" and has_sky and has_depth and not is_mapped:
             return lambda: getattr(Places(self._frame, self.sky, self._distance_pc), name)
         if name in ("component", "library") and has(name):
             return lambda: self.table.text(name)
@@ -104,6 +105,9 @@ class Observed:
             return lambda: self._distance_pc
         if has(name):
             return lambda: self._read(name)
+        if name in GALACTIC_MOTIONS and has_sky and has("pmra", "pmdec"):
+            nth = GALACTIC_MOTIONS.index(name)
+            return lambda: self.sky.galactic_motions(self._read("pmra"), self._read("pmdec"))[nth]
         if name == "parallax" and has_depth:
             return lambda: 1000 / self._distance_pc
         if name == "abs_z_pc" and has("z_pc"):

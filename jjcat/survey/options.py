@@ -2,15 +2,15 @@
 
 import math
 import os
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from jjcat.errors import JjcatError, unknown, warn
-from jjcat.files import existing, parse_toml, read_text
+from jjcat.files import check_version, existing, parse_toml, read_text
 from jjcat.resources import shipped
+from jjcat.tables import angles
 
 Range = tuple[float, float]
 BUILT_IN_DUST = ("none", "layer", "map", "auto")
@@ -20,7 +20,6 @@ Selection = dict[str, list[Any]]
 FILE_OPTIONS = ("footprint", "z_weights", "dust", "gaia_m10")
 EVERYTHING = (-math.inf, math.inf)
 FORMAT_VERSION = 1
-_DEG_PER_UNIT = {"deg": 1.0, "arcmin": 1 / 60, "'": 1 / 60, "arcsec": 1 / 3600, '"': 1 / 3600}
 
 
 class Asked(dict[str, list[Any]]):
@@ -30,6 +29,12 @@ class Asked(dict[str, list[Any]]):
 
 
 def _number(value: Any, unit: str) -> float:
+    if (
+        isinstance(value, str)
+        and unit in angles.DEG_PER_UNIT
+        and (angles.has_unit(value) or angles.is_sexagesimal(value))
+    ):
+        return angles.angle_deg(value) / angles.DEG_PER_UNIT[unit]
     try:
         number = float(value.to_value(unit) if hasattr(value, "to_value") else value)
     except (ValueError, TypeError):
@@ -92,26 +97,41 @@ def _range(unit: str, limits: Range = EVERYTHING, wraps: bool = False) -> Callab
     return lambda value: parse_range(value, unit, limits, wraps)
 
 
-def _cone(value: Any) -> tuple[float, float, float]:
-    lon, lat, radius = (_number(part, "deg") for part in _parts(value, ",", 3, "LON,LAT,RADIUS in degrees"))
-    if not 0 < radius <= 180:
-        raise ValueError("the radius must lie above 0 and at most at 180 degrees")
-    if abs(lat) > 90 or math.isinf(lon):
-        raise ValueError("the longitude must be finite, and the latitude between -90 and 90 degrees")
-    return lon % 360, lat, radius
-
-
 def _radius_deg(value: Any) -> float:
-    number, deg_per_unit = value, 1.0
-    if isinstance(value, str) and (found := re.fullmatch(r"(.*?)\s*(deg|arcmin|arcsec|'|\")", value.strip().lower())):
-        number, deg_per_unit = found[1], _DEG_PER_UNIT[found[2]]
-    try:
-        radius_deg = _number(number, "deg") * deg_per_unit
-    except ValueError:
-        raise ValueError("write it in degrees, or with a unit as in 0.1deg, 6arcmin or 30arcsec") from None
+    if isinstance(value, str):
+        try:
+            radius_deg = angles.radius_deg(value)
+        except ValueError as error:
+            raise ValueError(f"{error}; write it in degrees, or with a unit as in 6arcmin or 0.1deg2") from None
+    elif hasattr(value, "to_value") and value.unit.is_equivalent("deg2"):
+        radius_deg = angles.radius_of_area_deg(_number(value, "deg2"))
+    else:
+        radius_deg = _number(value, "deg")
     if not 0 < radius_deg <= 180:
         raise ValueError("the radius must lie above 0 and at most at 180 degrees")
     return radius_deg
+
+
+def _checked_cone(lon_deg: float, lat: Any, radius: Any) -> tuple[float, float, float]:
+    lat_deg = angles.angle_deg(lat) if isinstance(lat, str) else _number(lat, "deg")
+    if abs(lat_deg) > 90 or math.isinf(lon_deg):
+        raise ValueError("the longitude must be finite, and the latitude between -90 and 90 degrees")
+    return lon_deg % 360, lat_deg, _radius_deg(radius)
+
+
+def _cone(value: Any) -> tuple[float, float, float]:
+    lon, lat, radius = _parts(value, ",", 3, "LON,LAT,RADIUS, as in 90,30,6arcmin")
+    lon_deg = angles.angle_deg(lon) if isinstance(lon, str) else _number(lon, "deg")
+    if isinstance(lon, str) and ":" in lon and 0 <= lon_deg < 24:
+        warn(f"--cone takes {lon} as degrees of Galactic longitude. For a right ascension, use --cone-icrs.")
+    return _checked_cone(lon_deg, lat, radius)
+
+
+def _cone_icrs(value: Any) -> tuple[float, float, float]:
+    ra, dec, radius = _parts(value, ",", 3, "RA,DEC,RADIUS, as in 120,-30,0.1 or 08:00:00,-30:00:00,6arcmin")
+    if isinstance(ra, str):
+        return _checked_cone(angles.angle_deg(ra, sexagesimal_unit="hourangle", may_be_hours=True), dec, radius)
+    return _checked_cone(_number(ra, "deg"), dec, radius)
 
 
 def _band_range(form: str) -> Callable[[Any], tuple[str, float, float]]:
@@ -211,8 +231,15 @@ OPTIONS = {
     "abs_z_pc": Option("--abs-z", "LO:HI", "Distance from the plane, pc.", _range("pc", _POSITIVE)),
     "phi_deg": Option("--phi", "LO:HI", "Galactocentric azimuth, deg; the Sun is at 0.", _range("deg", wraps=True)),
     "cylinder_pc": Option("--cylinder", "LO:HI", "Distance from the Sun along the plane, pc.", _range("pc", _POSITIVE)),
-    "cone_deg": Option("--cone", "L,B,RADIUS", "A cone in Galactic coordinates, deg.", _cone),
-    "cone_icrs_deg": Option("--cone-icrs", "RA,DEC,RADIUS", "A cone in ICRS, deg.", _cone),
+    "cone_deg": Option(
+        "--cone",
+        "L,B,RADIUS",
+        "A cone in Galactic coordinates: deg, or with a radius like 6arcmin or an area like 0.1deg2.",
+        _cone,
+    ),
+    "cone_icrs_deg": Option(
+        "--cone-icrs", "RA,DEC,RADIUS", "Likewise in ICRS, also as in 08:00:00,-30:00:00,0.1deg2.", _cone_icrs
+    ),
     "lon_deg": Option("--lon", "LO:HI", "Galactic longitude, deg; 350:10 runs through 0.", _range("deg", wraps=True)),
     "lat_deg": Option("--lat", "LO:HI", "Galactic latitude, deg.", _range("deg", (-90, 90))),
     "abs_lat_deg": Option("--abs-lat", "LO:HI", "Absolute Galactic latitude, deg.", _range("deg", (0, 90))),
@@ -223,7 +250,7 @@ OPTIONS = {
     ),
     "footprint_column": Option("--footprint-column", "QUANTITY=NAME", "A field list's column.", _column_mapping, True),
     "field_radius_deg": Option(
-        "--field-radius", "ANGLE", "One radius for every row of a list: deg, or as in 6arcmin.", _radius_deg
+        "--field-radius", "ANGLE", "One radius for every row of a list: deg, or as in 6arcmin or 0.1deg2.", _radius_deg
     ),
     "mag": Option("--mag", "BAND:LO:HI", "Apparent magnitude, with dust, before errors.", _band_range("BAND"), True),
     "color": Option("--color", "BAND-BAND:LO:HI", "Apparent colour, likewise.", _band_range("BAND-BAND"), True),
@@ -290,8 +317,7 @@ def _read_survey(name_or_path: Any) -> Selection:
         raise unknown("survey", text, ready)
     path = ready.get(text) or existing(text)
     options = parse_toml(read_text(path), str(path))
-    if options.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise JjcatError(f"{path} was written for a newer jjcat; upgrade jjcat to read it.")
+    check_version(options.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
     return _beside(path.parent, _parse(options))
 
 

@@ -21,12 +21,14 @@ from jjcat.sky.maps import PixelMap
 from jjcat.sky.places import Places
 from jjcat.sql.connections import expression
 from jjcat.sql.syntax import Tree, conjuncts, parse, where_of
+from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 from jjcat.store.database import Database
 from jjcat.store.queries import shipped_queries, warn_of_selection
+from jjcat.store.rebuild import band_of
 from jjcat.survey import observables
 from jjcat.survey.conditions import Conditions, as_option
 from jjcat.survey.dust import choose_dust, dust_name
-from jjcat.survey.expressions import Expression, Resolver
+from jjcat.survey.expressions import Expression, Resolver, columns_of
 from jjcat.survey.limits import HIGHEST_M10, Cut, GaiaCompleteness, Limit, LimitMap
 from jjcat.survey.observables import Errors
 from jjcat.survey.options import OPTIONS, Selection, is_file, last, warn_of_no_effect
@@ -54,8 +56,9 @@ class Source(NamedTuple):
         return cls(Galaxy.read(database), shipped | database.selections, lambda: database)
 
     def resolver(self, selection: Selection, as_stored: Sequence[str] = ()) -> Resolver:
-        names = observables.default_columns(self.galaxy, "footprint" in selection, Errors.of(selection))
-        return Resolver(self.galaxy, self.database, [*names, *observables.further_columns(self.galaxy)], as_stored)
+        galaxy = self.galaxy
+        names = observables.default_columns(galaxy, galaxy.bands, "footprint" in selection, Errors.of(selection))
+        return Resolver(galaxy, self.database, [*names, *observables.further_columns(galaxy)], as_stored)
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,12 +156,23 @@ class Survey:
         return survey
 
     @property
-    def default_columns(self) -> list[str]:
-        return observables.default_columns(self.galaxy, self.fields is not None, self.errors)
+    def named_bands(self) -> list[str]:
+        """Those that the selection speaks of."""
+        read = map(band_of, columns_of([*self.conditions, *self.completeness]))
+        named = {*self.limit_bands, *self.errors.bands, *read}
+        return [band for band in self.galaxy.bands if band in named]
+
+    def default_columns(self, bands: Sequence[str] = ()) -> list[str]:
+        """With these bands, or else the model's own and those of the selection."""
+        unasked = set(self.galaxy.rebuild.gained).difference(self.named_bands)
+        bands = bands or [band for band in self.galaxy.bands if band not in unasked]
+        return observables.default_columns(self.galaxy, bands, self.fields is not None, self.errors)
 
     @property
     def available_columns(self) -> list[str]:
-        return list(dict.fromkeys([*self.default_columns, *observables.further_columns(self.galaxy)]))
+        return list(
+            dict.fromkeys([*self.default_columns(self.galaxy.bands), *observables.further_columns(self.galaxy)])
+        )
 
     @property
     def limits(self) -> tuple[Limit, ...]:
@@ -275,8 +289,9 @@ def _sort_conditions(
 def check_band(galaxy: Galaxy, band: str, has_dust: bool, also: Sequence[str] = ()) -> None:
     """`also` are the other bands that the same command needs."""
     if band not in galaxy.bands:
-        not_ours = JjcatError(f"{unknown('band', band, galaxy.bands)} `jjcat build --bands` or `--filter` adds more.")
-        raise galaxy.rebuild.lacking_band(band, tuple(also)) or not_ours
+        known = [*galaxy.bands, *MAGNITUDE_SYSTEMS]
+        not_ours = JjcatError(f"{unknown('band', band, known)} docs/bands.md lists the bands, and how to add your own.")
+        raise galaxy.rebuild.lacking_band(band, also) or not_ours
     if has_dust and not galaxy.extinction.covers(band):
         raise JjcatError(
             f"jjcat knows no extinction for the imported band {band}; cut on another band, or pass --dust none."
@@ -313,6 +328,8 @@ def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = (),
             completeness.append("crowding_completeness")
     for band in used:
         check_band(galaxy, band, dust is not None, used)
+    for name in (name for fields in field_lists for name in fields.columns):
+        check_band(galaxy, band_of(name), has_dust=False)
     colours = [cut for cut in cuts if len(cut.columns) == 2 and not dust]
     for sql in (sql for cut in colours for sql in cut.intrinsic_conditions()):
         conditions.add(resolver.resolve(parse(sql), "--color"), galaxy)

@@ -9,6 +9,7 @@ from jjcat.sky.directions import Sky
 from jjcat.systems.profiles import PROFILES
 from jjcat.systems.rows import ARCMIN_PER_RAD, NUMBERS, SYSTEM_COMPONENTS, blank_rows
 from jjcat.tables import names
+from jjcat.tables.equinoxes import COLUMN_NAMES
 from jjcat.tables.read import UserTable, read_table
 
 # Ours: other names, best first, each with the unit that it has in the catalogue which uses it.
@@ -168,6 +169,6 @@ def read_systems(path: PathLike) -> Columns:
     if not is_kept.all():
         note(f"Left out {', '.join(rows['name'][~is_kept])}: confirmed_real is 0.")
     if len(table.columns) < len(NUMBERS) and not table.has("cst"):  # typed, and so every column was meant
-        for name in sorted(set(table.columns) - set(table.read_as.values())):
+        for name in sorted(set(table.columns) - {*table.read_as.values(), *table.loaded.pieces, *COLUMN_NAMES}):
             warn(f"The column {name} of {table.path} is not read. docs/systems.md lists those that are.")
     return take(rows, is_kept)

@@ -14,11 +14,12 @@ from jjcat.errors import JjcatError
 from jjcat.files import decode, encoding_of
 from jjcat.numerics.arrays import Columns
 from jjcat.numerics.workers import mapped
+from jjcat.tables.equinoxes import stated_equinox
 from jjcat.tables.loaded import About, Loaded
 from jjcat.tables.names import converts, spelled
 from jjcat.tables.values import BLANKS
 
-_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?|[+-]?\d{1,3}[:h ]\d{1,2}[:m ]\d[\d.]*s?")
+_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?|[+-]?\d{1,3}[:hd ]\d{1,2}[:m ]\d[\d.]*s?")
 _PLAIN_CELL = re.compile(r"(?!0\d+$)[-+.\deE]+|true|false", re.IGNORECASE)  # 007 is a name
 _RULE = re.compile(r"[-=+|;,:\s]*-{2}[-=+|;,:\s]*")  # the line under a VizieR or TOPCAT header
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but a spreadsheet's #DIV/0! is a cell
@@ -195,4 +196,4 @@ def load_delimited(data: bytes, name: str, unnamed: tuple[str, ...] = ()) -> Loa
     comments = "\n".join(line for n, line in lines[:5000] if n <= layout.header_end)
     described = {column: (ucd, description) for column, description, ucd in _VIZIER_COLUMN.findall(comments)}
     about = {one: About(spelled(unit), *described.get(one, ())) for one, unit in zip(layout.names, layout.units)}
-    return Loaded(columns, about, numbers, comments)
+    return Loaded(columns, about, numbers, comments, equinox=stated_equinox(_VIZIER_COLUMN.sub("", comments)))

@@ -1,4 +1,4 @@
-"""The circles and polygons of a DS9 region file."""
+"""The shapes of a DS9 region file."""
 
 import re
 from functools import reduce
@@ -16,14 +16,17 @@ _FRAMES |= {"ecliptic": "barycentricmeanecliptic"}
 _IN_PIXELS = ("image", "physical", "linear", "amplifier", "detector")
 _WITHOUT_AREA = ("global", "point", "text", "line", "vector", "ruler", "compass", "projection", "composite")
 _UNITS = {'"': "arcsec", "'": "arcmin", "d": "deg", "r": "rad"}
+_VALUES = {"circle": (3,), "annulus": range(4, 100), "box": (4, 5), "ellipse": (4, 5)}
+_ELLIPSE_CORNERS = 360
 _CELLS_ACROSS = 2000  # of an outline, so that the cells on its edge add little area
 
 
 class Region(NamedTuple):
-    """A circle has one point and a radius, and a polygon its corners."""
+    """A circle has one point and a radius, an annulus a hole too, and any other shape its corners."""
 
     points: Any
     radius_deg: float | None
+    hole_deg: float
     is_excluded: bool
     name: str
 
@@ -36,16 +39,42 @@ def _angle(text: str, is_ra: bool = False) -> Any:
     return Angle(text, "hourangle" if is_ra else "deg").to("deg")
 
 
+def _outline(shape: str, centre: Any, sizes_deg: list[float], turn_deg: float) -> Any:
+    """Of a box with these sides, or an ellipse with these radii, in the plane that touches the sky at its centre.
+
+    DS9 turns a shape from west through north, as it appears in an image with east to the left.
+    """
+    from astropy import units
+
+    if min(sizes_deg) <= 0 or max(sizes_deg) >= 90:
+        raise ValueError(f"the sizes of a {shape} lie between 0 and 90 degrees")
+    if shape == "box":
+        x, y = np.array([[1, -1, -1, 1], [1, 1, -1, -1]]) / 2
+    else:
+        around = np.linspace(0, 2 * np.pi, _ELLIPSE_CORNERS, endpoint=False)
+        x, y = np.cos(around), np.sin(around)
+    west_north = np.radians(sizes_deg[0]) * x + 1j * np.radians(sizes_deg[1]) * y
+    position_angle_rad = np.angle(west_north) + np.radians(turn_deg - 90)
+    return centre.directional_offset_by(position_angle_rad * units.rad, np.arctan(np.abs(west_north)) * units.rad)
+
+
 def _region(shape: str, words: list[str], frame: str, sign: str, name: str) -> Region:
     from astropy.coordinates import SkyCoord
 
-    radius_deg = float(_angle(words.pop()).deg) if shape == "circle" else None
-    if len(words) % 2 or (len(words) != 2 if shape == "circle" else len(words) < 6):
+    is_polygon = shape == "polygon"
+    if not (len(words) >= 6 and len(words) % 2 == 0 if is_polygon else len(words) in _VALUES[shape]):
         raise ValueError(f"a {shape} has the wrong number of values")
-    lon, lat = [_angle(word, frame in ("icrs", "fk4")) for word in words[::2]], list(map(_angle, words[1::2]))
+    place = words if is_polygon else words[:2]
+    sizes_deg = [float(_angle(word).deg) for word in words[len(place) :]]
+    lon, lat = [_angle(word, frame in ("icrs", "fk4")) for word in place[::2]], list(map(_angle, place[1::2]))
     if max(abs(one.deg) for one in lon) > 360:
         raise ValueError("a longitude lies beyond 360 degrees")
-    return Region(SkyCoord(lon, lat, frame=frame).icrs, radius_deg, sign == "-", name)
+    points = SkyCoord(lon, lat, frame=frame)
+    if shape in ("box", "ellipse"):
+        points = _outline(shape, points[0], sizes_deg[:2], turn_deg=sum(sizes_deg[2:]))
+    radius_deg = max(sizes_deg) if shape in ("circle", "annulus") else None
+    hole_deg = min(sizes_deg) if shape == "annulus" else 0.0
+    return Region(points.icrs, radius_deg, hole_deg, sign == "-", name)
 
 
 def read_regions(path: Path) -> list[Region]:
@@ -57,8 +86,10 @@ def read_regions(path: Path) -> list[Region]:
             shape, where = first.lstrip("+-"), f"{path}, line {number}"
             if shape in (*_FRAMES, *_IN_PIXELS):
                 frame = _FRAMES.get(shape)
-            elif shape not in ("circle", "polygon", *_WITHOUT_AREA):
-                raise JjcatError(f"{where}: jjcat takes circles and polygons, and no '{shape[:20]}'.")
+            elif shape not in (*_VALUES, "polygon", *_WITHOUT_AREA):
+                raise JjcatError(
+                    f"{where}: jjcat takes circles, annuli, boxes, ellipses and polygons, and no '{shape[:20]}'."
+                )
             elif shape not in _WITHOUT_AREA:
                 if not frame:
                     raise JjcatError(f"{where}: the {shape} is in pixels of an image; save the regions in ICRS.")
@@ -67,13 +98,13 @@ def read_regions(path: Path) -> list[Region]:
                 with reading(where, "a DS9 region"):
                     regions.append(_region(shape, words, frame, sign, label[1] if label else str(len(regions) + 1)))
     if all(region.is_excluded for region in regions):
-        raise JjcatError(f"{path} has no circle or polygon that includes any sky.")
+        raise JjcatError(f"{path} has no shape that includes any sky.")
     return regions
 
 
 def as_field_list(regions: list[Region]) -> Loaded | None:
     """None unless they are all plain circles."""
-    if any(region.radius_deg is None or region.is_excluded for region in regions):
+    if any(region.radius_deg is None or region.hole_deg or region.is_excluded for region in regions):
         return None
     rows = [(one.name, one.points.ra.deg[0], one.points.dec.deg[0], one.radius_deg) for one in regions]
     return Loaded(dict(zip(("field", "ra", "dec", "radius_deg"), map(np.array, zip(*rows)))), {"field": About()})
@@ -89,6 +120,9 @@ def as_moc(regions: list[Region]) -> Any:
         order = int(np.clip(np.ceil(np.log2(58.6 * _CELLS_ACROSS / max(size_deg, 1e-9))), 0, 27))
         if region.radius_deg is None:
             return MOC.from_polygon_skycoord(points, max_depth=order)
+        if region.hole_deg:
+            radii = {"internal_radius": region.hole_deg * units.deg, "external_radius": region.radius_deg * units.deg}
+            return MOC.from_ring(points.ra[0], points.dec[0], max_depth=order, **radii)
         return MOC.from_cone(points.ra[0], points.dec[0], radius=region.radius_deg * units.deg, max_depth=order)
 
     included = reduce(MOC.union, (covered(region) for region in regions if not region.is_excluded))

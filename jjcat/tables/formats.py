@@ -13,6 +13,7 @@ from jjcat.files import decode, is_code_page, read_unpacked, reading, unpacked
 from jjcat.numerics.arrays import Columns
 from jjcat.numerics.workers import mapped
 from jjcat.tables.delimited import load_delimited
+from jjcat.tables.equinoxes import ICRS, equinox_in, stated_equinox
 from jjcat.tables.loaded import About, Loaded
 from jjcat.tables.names import spelled
 
@@ -27,15 +28,42 @@ def _from_coordinates(name: str, column: Any, taken: Mapping[str, Any]) -> dict[
     return {f"{name}.{part}" if part in map(str.lower, taken) else part: values for part, values in parts.items()}
 
 
+def _equinox_of_header(meta: Mapping[str, Any]) -> str | None:
+    keywords = {key: value.get("value") for key, value in meta.get("keywords", {}).items() if isinstance(value, dict)}
+    cards = {str(key).upper(): str(value).strip().upper() for key, value in {**meta, **keywords}.items()}
+    system, year = cards.get("RADESYS", cards.get("RADECSYS", "")), cards.get("EQUINOX", "")
+    if system == ICRS:
+        return ICRS
+    letter = {"FK4": "B", "FK5": "J"}.get(system[:3], "") if year[:1].isdigit() else ""
+    stated = f"equinox {letter}{year or ('B1950' if system.startswith('FK4') else '')}"
+    return stated_equinox(stated) or stated_equinox(cards.get("COMMENTS", ""))
+
+
+def _with_frames(loaded: Loaded, source: io.BytesIO) -> Loaded:
+    """A VOTable's coordinates refer to a COOSYS, which astropy's tables do not keep."""
+    from astropy.io import votable
+
+    source.seek(0)
+    document = votable.parse(source, table_number=0)
+    frames = {frame.ID: frame for frame in document.iter_coosys()}
+    for column in document.get_first_table().fields:
+        frame = frames.get(column.ref) or (next(iter(frames.values())) if len(frames) == 1 else None)
+        if frame and column.name in loaded.about and (system := str(frame.system).upper())[-3:] in ("FK4", "FK5"):
+            about = loaded.about[column.name]
+            equinox = frame.equinox or ("B1950" if system.endswith("4") else "J2000")
+            if column.ref or not equinox_in(f"{column.name} {about.description}"):
+                loaded.about[column.name] = about._replace(description=f"{about.description} (equinox {equinox})")
+    return loaded
+
+
 def from_astropy(table: Any) -> Loaded:
     """Coordinates become ICRS columns, and times text."""
-    if str(table.meta.get("RADESYS", "")).startswith("FK4") or table.meta.get("EQUINOX") == 1950:
-        raise JjcatError("The table's coordinates are for B1950; convert them to ICRS.")
     parts: dict[str, Any] = {}
     for name, column in table.columns.items():
         is_coordinates = hasattr(column, "transform_to")
         parts |= _from_coordinates(name, column, {**table.columns, **parts}) if is_coordinates else {name: column}
-    loaded = Loaded({})
+    has_frame = any(hasattr(column, "transform_to") for column in table.columns.values())
+    loaded = Loaded({}, equinox=None if has_frame else _equinox_of_header(table.meta))
     for name, column in parts.items():
         values = column.value if hasattr(column, "value") else column
         values = np.ma.array(values.unmasked, mask=values.mask) if hasattr(values, "unmasked") else values
@@ -43,19 +71,6 @@ def from_astropy(table: Any) -> Loaded:
         meta, unit = column.info.meta or {}, getattr(column, "unit", None)
         ucd = meta.get("ucd") or table.meta.get(f"TUCD{len(loaded.columns)}", "")
         loaded.about[name] = About(spelled(str(unit or "")), str(ucd), str(column.info.description or ""))
-    return loaded
-
-
-def _join_sexagesimal(loaded: Loaded) -> Loaded:
-    """The journals' tables give each field of an angle a column."""
-    columns = loaded.columns
-
-    def joined(*names: str) -> Any:
-        return sum(np.ma.asarray(columns[name], float) / 60**n for n, name in enumerate(names) if name in columns)
-
-    if {"RAh", "RAm", "DE-", "DEd"} <= set(columns) and "RAdeg" not in columns:
-        sign = np.where(np.ma.filled(columns["DE-"].astype(str), "+") == "-", -1, 1)
-        columns |= {"RAdeg": 15 * joined("RAh", "RAm", "RAs"), "DEdeg": sign * joined("DEd", "DEm", "DEs")}
     return loaded
 
 
@@ -144,7 +159,8 @@ def _from_described_text(data: bytes, start: str, name: str) -> Loaded | None:
     from astropy.table import Table
 
     text = source if options["format"] == "votable" else list(filter(str.strip, decode(data, name).split("\n")))
-    return _join_sexagesimal(from_astropy(Table.read(text, **options)))
+    loaded = from_astropy(Table.read(text, **options))
+    return _with_frames(loaded, io.BytesIO(data.lstrip())) if re.search(r"<COOSYS[^>]*FK[45]", start) else loaded
 
 
 def load_table(path: Path, unnamed: tuple[str, ...] = ()) -> Loaded:

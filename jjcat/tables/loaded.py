@@ -23,3 +23,5 @@ class Loaded:
     line_numbers: list[int] | None = None
     comments: str = ""
     is_code_page: bool = False  # its bytes are no Unicode, and were read as Western European
+    equinox: str | None = None  # of all its coordinates, as its header says
+    pieces: set[str] = field(default_factory=set)  # the columns that were joined into others

@@ -12,7 +12,7 @@ import numpy as np
 
 from jjcat.errors import JjcatError, note, warn
 from jjcat.files import PathLike, existing, reading, unpacked
-from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.arrays import FloatArray, IntArray, expand
 
 MAX_VALUES = 2**29
 _UNSEEN = -1e30  # HEALPix marks a blank pixel with -1.6375e30
@@ -105,6 +105,23 @@ def _from_healsparse(coverage: Any, sparse: Any) -> _Raw:
     return _Raw(values[rows], first_pixel[rows // block] + rows % block, header)
 
 
+def _from_multi_order(path: Path, hdu: Any) -> _Raw:
+    """Each row has a pixel of its own order, as UNIQ = 4^(order + 1) + pixel. It is spread over the finest of those."""
+    unique, *others = sorted(hdu.columns.names, key=lambda name: name.upper() != "UNIQ")
+    if len(others) > 1:
+        warn(f"{path} has the columns {', '.join(others)}; its values are taken from {others[0]}, the first.")
+    codes = hdu.data[unique].astype(np.int64)
+    if not others or not len(codes) or codes.min() < 4:
+        raise JjcatError(f"{path} is a multi-order map without values, or with a UNIQ that is no pixel.")
+    orders = np.searchsorted(4 ** np.arange(1, 31), codes, "right") - 1
+    levels = orders.max() - orders
+    _check_size(path, int((4.0**levels).sum()))
+    row, nth = expand(4**levels)
+    pixels = ((codes - 4 ** (orders + 1)) << 2 * levels)[row] + nth
+    header = {"NSIDE": 2 ** int(orders.max()), "ORDERING": "NESTED", "COORDSYS": hdu.header.get("COORDSYS")}
+    return _Raw(hdu.data[others[0]][row], pixels, header)
+
+
 def _from_columns(path: Path, hdu: Any, is_cube: bool) -> _Raw:
     header, columns = hdu.header, {name: hdu.data[name] for name in hdu.columns.names}
     integers = [name for name, column in columns.items() if column.dtype.kind in "iu"]
@@ -148,6 +165,8 @@ def _read_raw(path: Path, is_cube: bool) -> _Raw:
         if len(hdus) > 1:
             _check_size(path, _values_in(hdus[1].header))
             return _from_healsparse(*hdus)
+        if not hdus[0].is_image and "UNIQ" in map(str.upper, hdus[0].columns.names):
+            return _from_multi_order(path, hdus[0])
         return _Raw(hdus[0].data, None, hdus[0].header) if hdus[0].is_image else _from_columns(path, hdus[0], is_cube)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from functools import cache
 
 from jjcat.columns import MEANINGS
+from jjcat.tables.angles import UNIT_WORDS
+from jjcat.tables.equinoxes import ICRS, equinox_in
 from jjcat.tables.loaded import About
 
 # Our name: other names, each with the unit that it implies. A `?` implies none, so the file or the user must state it.
@@ -13,10 +15,12 @@ _SYNONYMS = {
     "l": "glon _glon gal_l lii galactic_longitude gal_lon",
     "b": "glat _glat gal_b bii galactic_latitude gal_lat",
     "ra": "radeg ra_icrs raicrs raj2000 ra_j2000 _raj2000 _ra_icrs _ra.icrs _ra ra2000 alpha_j2000 "
-    "right_ascension r.a.",
+    "right_ascension r.a. ra1950 ra_1950 rab1950 ra_b1950 _rab1950",
     "dec": "dedeg de decl de_icrs deicrs dec_icrs dej2000 decj2000 dec_j2000 de_j2000 _dej2000 _de_icrs _de.icrs _de "
-    "dec2000 delta_j2000 declination decdeg dec.",
-    "distance_pc": "rc_dist:kpc distance_gspphot r_med_geo rgeo distance:? dist:? d:?",
+    "dec2000 delta_j2000 declination decdeg dec. de1950 dec1950 dec_1950 deb1950 decb1950 dec_b1950 "
+    "de_b1950 _deb1950",
+    "distance_pc": "rc_dist:kpc distance_gspphot r_med_geo rgeo distance:? dist:? d:? "
+    "distance_modulus:mag distmod:mag m-m0:mag (m-m)0:mag",
     "parallax": "plx plx_value",
     "pmra": "pm_ra_cosdec pmra_cosdec",
     "pmdec": "pmde pm_dec",
@@ -26,9 +30,12 @@ _SYNONYMS = {
     "feh": "fe_h [fe/h] fe/h __fe_h_",
     "alpha": "alpha_m alpha_fe [alpha/m] [alpha/fe] [a/m] [a/fe] afe",
     "alpha_fe": "[alpha/fe] [a/fe] afe alpha_m [alpha/m] [a/m]",
-    "teff": "t_eff teff_gspphot",
+    "teff": "t_eff teff_gspphot logte logteff log_teff",
     "logg": "log_g logg_gspphot",
-    "age_gyr": "age:?",
+    "age_gyr": "age:? log_age_yr:yr logage:? log_age:?",
+    "log_l": "logl",
+    "pm_l": "pml pm_l_cosb",
+    "pm_b": "pmb",
     "gaia_g": "phot_g_mean_mag gmag",
     "gaia_bp": "phot_bp_mean_mag bpmag",
     "gaia_rp": "phot_rp_mean_mag rpmag",
@@ -59,10 +66,8 @@ _UCDS = {
     "parallax": "pos.parallax",
 }
 _UNITS = {
-    **dict.fromkeys(("deg", "degree", "degrees", "degs", "\u00b0", "d:m:s", "dms"), "deg"),
-    **dict.fromkeys(("hourangle", "hour", "hours", "hr", "hrs", "h:m:s", "hms"), "hourangle"),
-    **{"rad": "rad", "radians": "rad", "arcmin": "arcmin", "amin": "arcmin", "arcminutes": "arcmin", "'": "arcmin"},
-    **{"arcsec": "arcsec", "asec": "arcsec", "arcseconds": "arcsec", '"': "arcsec", "mas": "mas", "uas": "uas"},
+    **UNIT_WORDS,
+    "uas": "uas",
     **{"pc": "pc", "parsec": "pc", "parsecs": "pc", "kpc": "kpc", "mpc": "Mpc", "ly": "lyr", "lyr": "lyr"},
     **{"gyr": "Gyr", "myr": "Myr", "yr": "yr", "mag": "mag", "mmag": "mmag", "dex": "", "percent": "%", "pct": "%"},
     **{"kms": "km/s", "km_s": "km/s", "m_s": "m/s", "mas_yr": "mas/yr", "masyr": "mas/yr", "arcsec_yr": "arcsec/yr"},
@@ -79,7 +84,6 @@ _OF_A_STAR = re.compile(
     r"(st_)?(t_?eff|log_?g|mass|lum(inosity)?|sp_?type|spectype)(_.*)?|parallax|plx|pm_?ra|source_id|(tic|kic)(_?id)?"
     r"|kepid|([a-z]|kep)_?mag|phot_g_mean_mag"
 )
-_OLD_EQUINOX = re.compile(r"19[05]0|1875|fk4", re.IGNORECASE)
 
 
 def normal(name: str) -> str:
@@ -137,8 +141,6 @@ def _doubt(quantity: str, name: str, about: Mapping[str, About]) -> str | None:
     """Why a column may not hold the quantity that its name suggests."""
     unit, ucd, description = about[name]
     own, others = split_unit(name)[0], [split_unit(other)[0] for other in about if other != name]
-    if quantity in ("ra", "dec") and _OLD_EQUINOX.search(f"{name} {description}"):
-        return "is for an old equinox"
     if quantity in _UCDS and (unit == "mag" or ucd.startswith("phot")):
         return "is a magnitude"
     if quantity == "radius_deg" and _is_of_stars(name, about):
@@ -172,6 +174,9 @@ def matches(quantity: str, about: Mapping[str, About]) -> tuple[dict[str, str], 
     )
     by_ucd = [name for name in about if about[name].ucd.startswith(_UCDS.get(quantity, "\0"))]
     tries.append(dict.fromkeys([name for name in by_ucd if "meta.main" in about[name].ucd] or by_ucd, ""))
+    if quantity in ("ra", "dec"):  # another equinox serves only where there is no other
+        is_old = {name: equinox_in(f"{name} {about[name].description}") not in (None, ICRS) for name in about}
+        tries = [{name: unit for name, unit in found.items() if not is_old[name]} for found in tries] + tries
     for found in tries:
         doubted |= {name: reason for name in found if (reason := _doubt(quantity, name, about))}
         if found := {name: unit for name, unit in found.items() if name not in doubted}:

@@ -1,10 +1,10 @@
 """The one reader for users' tables: it gives their columns as jjcat's quantities, in jjcat's units."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,15 @@ import numpy as np
 from jjcat.columns import meaning
 from jjcat.errors import JjcatError, note, unknown, warn
 from jjcat.files import existing
-from jjcat.numerics.arrays import BoolArray, Columns, FloatArray
-from jjcat.tables import names, values
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, Range
+from jjcat.tables import angles, equinoxes, names, values
 from jjcat.tables.formats import from_astropy, load_table
 from jjcat.tables.loaded import About, Loaded
+from jjcat.tables.logarithms import MODULUS, Logarithm, is_modulus, is_of_years, logarithm_of
+from jjcat.tables.pieces import join_pieces
 
-_NEED_A_UNIT = ("pc", "kpc", "Gyr")
+_USUAL_UNITS = {"pc": "pc or kpc", "kpc": "pc or kpc", "Gyr": "Gyr, Myr, yr or log(yr)"}  # one of which must be stated
+_POSSIBLE_LOGARITHMS = (-9.0, 40.0)
 
 
 @dataclass
@@ -38,6 +41,10 @@ class UserTable:
     @cached_property
     def _about(self) -> dict[str, About]:
         return {name: self.loaded.about.get(name, About()) for name in self.columns}
+
+    @cached_property
+    def _about_quantities(self) -> dict[str, About]:
+        return {name: about for name, about in self._about.items() if name not in self.loaded.pieces}
 
     def stated_unit(self, name: str) -> str:
         return self._about[name].unit or names.split_unit(name)[1]
@@ -68,7 +75,7 @@ class UserTable:
         if quantity in self.mapping:
             return self._mapped(quantity)
         taken = set(self.mapping.values())
-        found, doubted = names.matches(quantity, self._about)
+        found, doubted = names.matches(quantity, self._about_quantities)
         found = {name: unit for name, unit in found.items() if name not in taken or name == quantity}
         if len(found) > 1:
             raise JjcatError(f"{self.path} has the columns {' and '.join(found)}; {self._mend(quantity, 'NAME')}.")
@@ -86,6 +93,11 @@ class UserTable:
 
     def _require(self, quantity: str) -> tuple[str, str]:
         if not (found := self._find(quantity)):
+            if quantity in values.ANGLES and not any(map(self._find, values.ANGLES)):
+                raise JjcatError(
+                    f"{self.path} has no column for a direction: ra and dec, or l and b (found "
+                    f"{', '.join(list(self.columns)[:30])}). Rename them, or {self._mend('ra', 'NAME')}, and likewise."
+                )
             raise JjcatError(
                 f"{self.path} has no column for {quantity} (looked for {', '.join([*names.candidates(quantity)][:6])}; "
                 f"found {', '.join(list(self.columns)[:30])}). Rename it, or {self._mend(quantity, 'NAME')}."
@@ -134,18 +146,38 @@ class UserTable:
         if raw.dtype.kind in "fiub":
             return np.ma.filled(raw.astype(float, copy=False), np.nan), unit
         cells = values.as_text(raw)
-        if quantity in values.ANGLES and values.is_sexagesimal(cells):
-            # Catalogues write deg above 22:58:34 too, so only the user's own word makes that degrees.
-            is_in_hours = quantity == "ra" and not (quantity in self.mapping and self._given(quantity)[1] == "deg")
-            return values.parse_angles_deg(cells, "hourangle" if is_in_hours else "deg", name, self.place), "deg"
+        if names.unit_of(quantity) in angles.DEG_PER_UNIT and quantity != "parallax" and values.are_typed_angles(cells):
+            return values.parse_angles_deg(cells, self._angle_parser(quantity), name, self.place), "deg"
         return values.parse_numbers(cells, name, self.place), unit
+
+    def _angle_parser(self, quantity: str) -> Callable[[str], float]:
+        if quantity != "ra":
+            return angles.radius_deg if quantity == "radius_deg" else angles.angle_deg
+        # Catalogues write deg above 22:58:34 too, so only the user's own word makes that degrees.
+        is_in_degrees = quantity in self.mapping and self._given(quantity)[1] == "deg"
+        return partial(angles.angle_deg, sexagesimal_unit="deg" if is_in_degrees else "hourangle", may_be_hours=True)
+
+    def _logarithm(self, quantity: str, name: str, unit: str) -> Logarithm | None:
+        """How a column holds the quantity, if not plainly."""
+        ours, stem = names.unit_of(quantity), names.normal(name)
+        if quantity == "distance_pc" and (unit == "mag" or is_modulus(names.split_unit(stem)[0]) or is_modulus(stem)):
+            if names.converts(unit, ours):
+                raise JjcatError(
+                    f"Column {name} of {self.path} is named as a distance modulus, which is not in {unit}. Rename it, "
+                    f"or {self._mend(quantity, f'{name}:mag')}."
+                )
+            return MODULUS
+        is_linear = ours not in ("", "mag") and quantity not in values.ANGLES
+        return logarithm_of(stem, unit) if is_linear else None
 
     def _factor(self, quantity: str, name: str, unit: str) -> float:
         ours = names.unit_of(quantity)
-        if unit == names.UNSTATED and ours in _NEED_A_UNIT:
+        if unit == names.UNSTATED and ours in _USUAL_UNITS:
+            if quantity == "distance_pc" and names.normal(name) in names.candidates("parallax"):
+                raise JjcatError(f"Column {name} of {self.path} is no distance; {self._mend('parallax', name)}.")
             raise JjcatError(
-                f"{self.path} does not state the unit of its column {name}. For example, "
-                f"{self._mend(quantity, f'{name}:{ours}')}."
+                f"{self.path} does not state the unit of its column {name}. To say which, "
+                f"{self._mend(quantity, f'{name}:UNIT')}, with {_USUAL_UNITS[ours]} as UNIT."
             )
         if not ours or unit in ("", names.UNSTATED, ours):
             return {"%": 0.01, "mmag": 0.001}.get(unit, 1.0)
@@ -156,19 +188,75 @@ class UserTable:
             )
         return _ratio(unit, ours)
 
-    def number(self, quantity: str) -> FloatArray:
-        """One quantity in our unit, with NaN where it is missing. The array may be the table's own."""
+    def _without_codes(self, name: str, numbers: FloatArray, possible: Range) -> FloatArray:
+        if (is_code := values.is_code(numbers, possible)) is None:
+            return numbers
+        codes = ", ".join(f"{code:g}" for code in np.unique(numbers[is_code])[:4])
+        warn(f"{is_code.sum()} values of {name} in {self.path} are {codes}, and count as missing.")
+        return np.where(is_code, np.nan, numbers)
+
+    def _from_logarithms(self, quantity: str, name: str, numbers: FloatArray, logarithm: Logarithm) -> FloatArray:
+        plain = logarithm.plain(self._without_codes(name, numbers, _POSSIBLE_LOGARITHMS))
+        unit = names.spelled(logarithm.unit) or names.UNSTATED
+        if unit == names.UNSTATED and names.unit_of(quantity) == "Gyr" and is_of_years(plain):
+            unit = "yr"
+        plain = plain * self._factor(quantity, name, unit)
+        low, high = values.possible_range(quantity, "")
+        if np.mean((plain < low) | (plain > high)) > 0.5:
+            raise JjcatError(
+                f"Column {name} of {self.path} is a {logarithm.kind}, and gives {quantity} = "
+                f"{np.nanmedian(plain):.3g}. To say of which unit, {self._mend(quantity, f'{name}:UNIT')}."
+            )
+        return plain
+
+    def _number_as_given(self, quantity: str) -> FloatArray:
         name, unit = self._require(quantity)
         numbers, unit = self._as_stated(quantity, name, unit)
-        factor, (low, high) = self._factor(quantity, name, unit), values.possible_range(quantity, unit)
-        if (is_code := values.is_code(numbers, (low / factor, high / factor))) is not None:
-            codes = ", ".join(f"{code:g}" for code in np.unique(numbers[is_code])[:4])
-            warn(f"{is_code.sum()} values of {name} in {self.path} are {codes}, and count as missing.")
-            numbers = np.where(is_code, np.nan, numbers)
-        numbers = numbers * factor if factor != 1 else numbers
+        logarithm = self._logarithm(quantity, name, unit)
+        low, high = values.possible_range(quantity, "" if logarithm else unit)
+        if logarithm:
+            numbers = self._from_logarithms(quantity, name, numbers, logarithm)
+        else:
+            factor = self._factor(quantity, name, unit)
+            numbers = self._without_codes(name, numbers, (low / factor, high / factor))
+            numbers = numbers * factor if factor != 1 else numbers
         if np.fmin.reduce(numbers, initial=low) < low or np.fmax.reduce(numbers, initial=high) > high:
             numbers = self._without_impossible(quantity, name, numbers, (numbers < low) | (numbers > high))
         return numbers
+
+    def _equinoxes_by_row(self) -> Any:
+        """From a column. One named epoch is mostly the time of the observation, so it counts only as B1950 does."""
+        by_name = {names.normal(name): name for name in self.columns}
+        for word in (word for word in equinoxes.COLUMN_NAMES if word in by_name):
+            texts, which = np.unique(values.as_text(self.columns[by_name[word]]), return_inverse=True)
+            if not word.startswith("eq") and not any(re.fullmatch(r"fk4|b\d.*|1950(\.0*)?", t.lower()) for t in texts):
+                continue
+            if word == "epoch" and not set(np.char.rstrip(np.char.lstrip(texts, "BJbj"), "0.")) <= {"195", "2", ""}:
+                continue
+            try:
+                return np.array([equinoxes.equinox_of(text) for text in texts])[which]
+            except ValueError as error:
+                raise JjcatError(f"Column {by_name[word]} of {self.path}: {error}.") from None
+        return None
+
+    @cached_property
+    def _precessed(self) -> dict[str, FloatArray]:
+        """ra and dec in ICRS; nothing if the table has them so."""
+        name = self.name_of("ra") if self.has("ra") else self.name_of("dec")
+        of_column = equinoxes.equinox_in(f"{name} {self._about[name].description}")
+        by_row = None if of_column else self._equinoxes_by_row()
+        stated = np.array([of_column or self.loaded.equinox or equinoxes.ICRS]) if by_row is None else by_row
+        if not (others := sorted(set(stated.tolist()) - {equinoxes.ICRS})):
+            return {}
+        note(f"The coordinates of {self.path} are precessed from the equinox {', '.join(others[:4])} to ICRS.")
+        ra_deg, dec_deg = self._number_as_given("ra"), self._number_as_given("dec")
+        return dict(zip(("ra", "dec"), equinoxes.to_icrs(ra_deg, dec_deg, np.resize(stated, len(self)))))
+
+    def number(self, quantity: str) -> FloatArray:
+        """One quantity in our unit, with NaN where it is missing. The array may be the table's own."""
+        if quantity in ("ra", "dec") and self.has(quantity) and self._precessed:
+            return self._precessed[quantity]
+        return self._number_as_given(quantity)
 
     def _without_impossible(self, quantity: str, name: str, numbers: FloatArray, wrong: BoolArray) -> FloatArray:
         """A few such values are codes of the catalogue's own. Many, or any angle, mean that the column is misread."""
@@ -218,8 +306,12 @@ class UserTable:
             warn(f"{self.flag} {quantity}={self.mapping[quantity]} has no effect: nothing here needs {quantity}.")
         parts = []
         for quantity, name in self.read_as.items():
-            unit = self._require(quantity)[1].strip(names.UNSTATED) or names.unit_of(quantity)
-            parts.append(f"{name}{f' as {quantity}' if name != quantity else ''}{f' in {unit}' if unit else ''}")
+            stated = self._require(quantity)[1]
+            unit = stated.strip(names.UNSTATED) or names.unit_of(quantity)
+            if logarithm := self._logarithm(quantity, name, stated):
+                parts.append(f"{name} as the {logarithm.kind} of {quantity}")
+            else:
+                parts.append(f"{name}{f' as {quantity}' if name != quantity else ''}{f' in {unit}' if unit else ''}")
         note(f"Read {len(self):,} rows of {self.path}: {', '.join(parts)}.")
 
 
@@ -242,5 +334,6 @@ def read_table(
         from astropy.table import Table
 
         table = source if hasattr(source, "colnames") else Table.from_pandas(source)
-        return UserTable(Path("the table"), from_astropy(table), mapping, flag)
-    return UserTable(path := existing(source), load_table(path, unnamed), mapping, flag)
+        return UserTable(Path("the table"), join_pieces(from_astropy(table), "the table"), mapping, flag)
+    path = existing(source)
+    return UserTable(path, join_pieces(load_table(path, unnamed), str(path)), mapping, flag)

@@ -19,7 +19,7 @@ _INFINITIES = {math.inf: "Infinity", -math.inf: "-Infinity"}  # JSON has no such
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
 
 
-def _values(column: Any) -> list[Any]:
+def python_values(column: Any) -> list[Any]:
     """Python's own values, with None for a null or a NaN."""
     column = plain_column(column)
     if column.dtype.kind == "f":
@@ -48,7 +48,9 @@ def write_csv(columns: Columns, stream: TextIO, header: bool = True) -> None:
     writer = csv.writer(_UnixLines(stream))
     if header:
         writer.writerow(map(inert, columns))
-    writer.writerows(zip(*(map(inert, _values(c)) if c.dtype.kind in "OSU" else _values(c) for c in columns.values())))
+    writer.writerows(
+        zip(*(map(inert, python_values(c)) if c.dtype.kind in "OSU" else python_values(c) for c in columns.values()))
+    )
 
 
 def _cell(value: Any) -> str:
@@ -64,14 +66,15 @@ def write_text(result: Result, stream: TextIO, form: str) -> None:
         write_csv(result.columns, stream)
     elif form == "json":
         finite = (
-            [_INFINITIES.get(v, v) if isinstance(v, float) else v for v in _values(c)] for c in result.columns.values()
+            [_INFINITIES.get(v, v) if isinstance(v, float) else v for v in python_values(c)]
+            for c in result.columns.values()
         )
         rows = (json.dumps(dict(zip(result.columns, row))) for row in zip(*finite))
         stream.write("[" + ",\n ".join(rows) + "]\n")
     else:
         aligned = []
         for name, column in result.columns.items():
-            cells = [_cell(name), *map(_cell, _values(column))]
+            cells = [_cell(name), *map(_cell, python_values(column))]
             width = max(map(len, cells))
             cells.insert(1, "-" * width)
             aligned.append([cell.ljust(width) if column.dtype.kind in "OSU" else cell.rjust(width) for cell in cells])

@@ -1,7 +1,6 @@
 """Numbers from a table's cells: text, angles, and the codes that stand for no value."""
 
 import re
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -11,11 +10,11 @@ import pyarrow as pa
 
 from jjcat.errors import JjcatError
 from jjcat.numerics.arrays import BoolArray, FloatArray, Range
+from jjcat.tables import angles
 
 BLANKS = ("", "nan", "null", "none", "na", "n/a", "#n/a", "<na>", "-", "--", "---", "...", "?", "~", "\\n")
 _COMMA_NUMBER = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_SEXAGESIMAL = re.compile(r"[+-]?\s?\d{1,3}\s?[:hd\u00b0 ]\s?\d{1,2}([:m'\u2032 .].*)?")
 _ALWAYS_MISSING, _HUGE = np.array([-99999.0, -9999.99, -9999.9, -9999.0, -999.0]), 1e19
 _NINES = np.array([10.0**whole - 10.0**-decimals for whole in range(1, 8) for decimals in range(6)])
 _LEAST_CODE = 9.0
@@ -23,10 +22,11 @@ ANGLES = {"l": (-360, 360), "ra": (-360, 360), "b": (-90, 90), "dec": (-90, 90)}
 _POSSIBLE: dict[str, Range] = {
     **ANGLES,
     **{"feh": (-8, 5), "alpha": (-3, 3), "alpha_fe": (-3, 3), "logg": (-3, 9.8), "teff": (200, 9e5)},
-    **{"parallax": (-90, 2000), "age_gyr": (0, 30), "radial_velocity": (-5000, 5000)},
+    **{"parallax": (-90, 2000), "age_gyr": (0, 30), "radial_velocity": (-5000, 5000), "log_l": (-12, 8)},
 }
 _MAGNITUDE = re.compile(
-    r"(abs_)?(gaia2?|johnson|cousins|tmass|sdss|ps1|wise|lsst|euclid|roman|jwst|decam|vista|sky)|tess|kepler"
+    r"(abs_)?(gaia2?|johnson|cousins|tmass|sdss|ps1|wise|lsst|euclid|roman|jwst|decam|vista|sky)|(abs_)?(niriss|fgs|acs|wfc3)_"
+    r"|tess|kepler"
 )
 
 
@@ -58,28 +58,25 @@ def parse_numbers(cells: list[str], name: str, place: Callable[[int], str]) -> F
     return values
 
 
-def is_sexagesimal(cells: list[str]) -> bool:
-    return bool(_SEXAGESIMAL.fullmatch(next((cell for cell in cells if cell.lower() not in BLANKS), "")))
+def are_typed_angles(cells: list[str]) -> bool:
+    """Whether they are sexagesimal, or carry their units."""
+    first = next((cell for cell in cells if cell.lower() not in BLANKS), "")
+    return angles.is_sexagesimal(first) or angles.has_unit(first)
 
 
-def parse_angles_deg(cells: list[str], unit: str, name: str, place: Callable[[int], str]) -> FloatArray:
-    """`unit` is that of the first field, where no letter says so."""
-    from astropy.coordinates import Angle
-
+def parse_angles_deg(
+    cells: list[str], parse: Callable[[str], float], name: str, place: Callable[[int], str]
+) -> FloatArray:
     values = np.full(len(cells), np.nan)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about seconds that were rounded up to 60
-        for row, cell in enumerate(cells):
-            try:
-                if cell.lower() not in BLANKS:
-                    if not _SEXAGESIMAL.fullmatch(cell):
-                        raise ValueError
-                    values[row] = Angle(cell, unit).deg
-            except ValueError:
-                raise JjcatError(
-                    f"{place(row)}: '{cell}' in column {name} is no sexagesimal angle in "
-                    f"{'hours' if unit == 'hourangle' else 'degrees'}, as the others are."
-                ) from None
+    for row, cell in enumerate(cells):
+        try:
+            if cell.lower() in BLANKS:
+                continue
+            if not (angles.is_sexagesimal(cell) or angles.has_unit(cell)):
+                raise ValueError(f"'{cell}' is no sexagesimal angle and has no unit, as the others do")
+            values[row] = parse(cell)
+        except ValueError as error:
+            raise JjcatError(f"{place(row)}: in column {name}, {error}.") from None
     return values
 
 

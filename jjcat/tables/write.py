@@ -2,15 +2,17 @@
 
 import io
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TextIO
 
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike, atomic
 from jjcat.numerics.arrays import Columns, concatenate
-from jjcat.tables import text
+from jjcat.tables import blank_separated, text
 from jjcat.tables.plain import plain, refuse_text
 from jjcat.tables.result import Result, to_arrow
 
@@ -70,11 +72,34 @@ def _write_duckdb(template: Result, batches: Iterable[Any], path: Path) -> None:
         connection.execute("CHECKPOINT")
 
 
-def _write_csv(template: Result, batches: Iterable[Columns], path: Path) -> None:
+class Margins(NamedTuple):
+    """What a text file has beside its table."""
+
+    lines_above: tuple[str, ...] = ()
+    header_start: str = "# "  # but not in CSV
+    lines_below: tuple[str, ...] = ()
+
+
+@contextmanager
+def _text_file(path: Path, margins: Margins) -> Iterator[TextIO]:
     with path.open("w", encoding="utf-8", newline="") as stream:
+        stream.writelines(f"{line}\n" for line in margins.lines_above)
+        yield stream
+        stream.writelines(f"{line}\n" for line in margins.lines_below)
+
+
+def _write_csv(margins: Margins, template: Result, batches: Iterable[Columns], path: Path) -> None:
+    with _text_file(path, margins) as stream:
         text.write_csv({name: values[:0] for name, values in template.columns.items()}, stream)
         for batch in batches:
             text.write_csv(batch, stream, header=False)
+
+
+def _write_blank_separated(margins: Margins, template: Result, batches: Iterable[Columns], path: Path) -> None:
+    with _text_file(path, margins) as stream:
+        blank_separated.write_header(template.columns, stream, margins.header_start)
+        for batch in batches:
+            blank_separated.write_rows(blank_separated.prepare(Result(batch)).columns, stream)
 
 
 def _write_json(result: Result, path: Path) -> None:
@@ -118,10 +143,12 @@ class Format:
 IN_MEMORY = Format(lambda *_: None)
 
 
-_SUFFIXES = ".fits, .parquet, .vot, .ecsv, .csv, .json or .duckdb"
+PLAIN_TEXT_SUFFIXES = ".txt", ".dat", ".cat", ".list"
+_SUFFIXES = ".fits, .parquet, .vot, .ecsv, .csv, .txt, .dat, .json or .duckdb"
 
 
-def format_of(path: PathLike) -> Format:
+def format_of(path: PathLike, margins: Margins | None = None) -> Format:
+    margins = margins or Margins()
     suffix = Path(path).suffix.lower()
     if suffix in (".fits", ".fit"):
         from jjcat.tables import fits
@@ -132,7 +159,9 @@ def format_of(path: PathLike) -> Format:
     if suffix == ".duckdb":
         return Format(_write_duckdb, to_arrow, has_row_groups=True)
     if suffix == ".csv":
-        return Format(_write_csv, size_factor=2.6)
+        return Format(partial(_write_csv, margins), size_factor=2.6)
+    if suffix in PLAIN_TEXT_SUFFIXES:
+        return Format(partial(_write_blank_separated, margins), prepare=blank_separated.prepare, size_factor=2.6)
     if suffix == ".json":
         return Format(_gathered(_write_json), size_factor=5.5, streams=False)
     if suffix == ".ecsv":
@@ -147,5 +176,5 @@ def format_of(path: PathLike) -> Format:
 def write_result(result: Result, path: PathLike, overwrite: bool) -> None:
     form = format_of(path)
     result = form.prepare(result)
-    with atomic(path, overwrite) as partial:
-        form.write(result, [form.encode(result.columns)], partial)
+    with atomic(path, overwrite) as partial_path:
+        form.write(result, [form.encode(result.columns)], partial_path)

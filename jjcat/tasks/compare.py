@@ -13,12 +13,13 @@ from jjcat.predict.axes import Axis, tabulate
 from jjcat.predict.directions import is_direction
 from jjcat.sky import healpix
 from jjcat.sql.connections import evaluate, names_in
+from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 from jjcat.store.database import Database
 from jjcat.survey.expressions import columns_of, in_turn
 from jjcat.survey.observables import HEALPIX
 from jjcat.survey.observed import Observed
 from jjcat.survey.options import Selection
-from jjcat.survey.survey import Source, Survey, prepare
+from jjcat.survey.survey import Source, Survey, check_band, prepare
 from jjcat.survey.volume import Volume
 from jjcat.tables.read import UserTable
 from jjcat.tables.result import Result
@@ -79,7 +80,7 @@ def _axis_values(observed: Observed, axis: Axis, of_model: set[str], passes: Boo
         if observed.table.has(axis.name):
             return {axis.name: np.nan_to_num(observed.required([axis.name])[axis.name], nan=-1).astype(np.int64)}
         observed.required(["l", "b"])
-        return {axis.name: healpix.pixels_of(observed.sky, HEALPIX[axis.name], "icrs")}
+        return {axis.name: healpix.pixels_of(observed.sky, *HEALPIX[axis.name])}
     if not axis.step:
         raise JjcatError(f"--by {axis.name}: a comparison needs bins; write {axis.name}:LO:HI:STEP.")
     if found := observed.columns([axis.name]):
@@ -92,7 +93,9 @@ def _observed_rows(
     table: UserTable, survey: Survey, axes: Sequence[Axis], assumed: Sequence[str], counts: str | None
 ) -> Columns:
     """Each selected `row`, its value on each axis, and under `observed` the stars that it adds."""
-    table.check_mapping(survey.galaxy.bands, [*(axis.name for axis in axes), *filter(None, [counts])])
+    table.check_mapping(
+        [*survey.galaxy.bands, *MAGNITUDE_SYSTEMS], [*(axis.name for axis in axes), *filter(None, [counts])]
+    )
     observed, rows, unapplied = Observed(table, survey.galaxy.frame), Columns(), list[str]()
     rows["row"] = np.arange(len(observed))
     passes = np.ones(len(observed), bool)
@@ -141,6 +144,8 @@ def compare(
     only the pixels that the table lists are compared.
     """
     survey = prepare(Source.read(database), selection)
+    for name in (name for axis in axes for name in names_in(axis.sql) & set(MAGNITUDE_SYSTEMS)):
+        check_band(survey.galaxy, name, has_dust=False)
     observed = _observed_rows(table, survey, axes, assumed, counts)
     result = count_survey(database, survey, axes)
     model, names = result.columns, [axis.name for axis in axes]

@@ -9,7 +9,7 @@ import numpy as np
 from jjcat.columns import MEANINGS, Meaning, meaning
 from jjcat.errors import JjcatError, warn
 from jjcat.numerics.arrays import Columns, FloatArray, concatenate
-from jjcat.predict.areas import sky_areas
+from jjcat.predict.areas import OF_THE_SKY, check_area_is_known, sky_areas
 from jjcat.predict.axes import Axis, add_up, distinct_rows, lay_out, parse_axis
 from jjcat.predict.counts import integrate
 from jjcat.predict.directions import is_direction
@@ -20,14 +20,12 @@ from jjcat.sql.connections import names_in
 from jjcat.store.database import Database
 from jjcat.survey.expressions import Resolver, columns_of
 from jjcat.survey.limits import Cut
-from jjcat.survey.observables import GAIA_MEASURED, HEALPIX
+from jjcat.survey.observables import GAIA_MEASURED, GALACTIC_MOTIONS
 from jjcat.survey.options import Selection, describe, last, warn_of_no_effect
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tasks import by_field
 from jjcat.tasks.shown_sql import shown_sql
-
-_OF_THE_SKY = {"l", "b", "ra", "dec", "source_id", "field", *HEALPIX}
 
 
 def answer(survey: Survey, question: Question, resolver: Resolver, is_last: bool = False) -> Sums:
@@ -81,14 +79,11 @@ def tabulated(axes: Sequence[Axis], sums: Sums, total: str, mean: str | None = N
 def _area_deg2(survey: Survey, axes: Sequence[Axis], table: Columns, size: int) -> FloatArray:
     """Of each row: the part of the footprint that lies in its bin of direction, and that its field got."""
     on_sky = [axis for axis in axes if is_direction(axis) or axis in (FIELD, FIELD_ROW)]
-    if unknown := [axis.name for axis in axes if axis not in on_sky and names_in(axis.sql) & _OF_THE_SKY]:
+    if unknown := [axis.name for axis in axes if axis not in on_sky and names_in(axis.sql) & OF_THE_SKY]:
         raise JjcatError(
             f"--per-deg2 knows the area of fields and of bins in l, b, ra, dec and healpixN, but not in {unknown[0]}."
         )
-    if any(condition.columns & _OF_THE_SKY for condition in survey.conditions):
-        raise JjcatError(
-            "--per-deg2 cannot tell the area that this --where leaves; limit the sky by the other options."
-        )
+    check_area_is_known(survey, "--per-deg2")
     labels, area_sr = sky_areas(survey, on_sky)
     if FIELD in on_sky:
         labels[FIELD.name] = np.char.decode(labels[FIELD.name], "utf-8")
@@ -127,7 +122,10 @@ def count(
 
 def _warn_of_idle(survey: Survey, question: Question) -> None:
     read = columns_of([*survey.conditions, *survey.completeness, *question.expressions])
-    if not read & {*survey.errors.columns, *((*GAIA_MEASURED, "l", "b") if survey.errors.gaia else ())}:
+    if not read & {
+        *survey.errors.columns,
+        *((*GAIA_MEASURED, *GALACTIC_MOTIONS, "l", "b") if survey.errors.gaia else ()),
+    }:
         for name in ("errors", "depth") if survey.errors.bands else ():
             warn_of_no_effect(survey.selection, name, "on a count that reads no observed column")
     is_dimmed = survey.limits or read & {*survey.galaxy.bands, *survey.errors.columns, "a_v"}

@@ -30,6 +30,8 @@ def info(database: Database) -> dict[str, Any]:
     )
     published = dict(flatten(Parameters().model_dump(mode="json")))
     return {
+        "path": str(database.path),
+        "size_mb": round(database.file.stat().st_size / 1e6, 1),
         **{key: metadata[key] for key in ("jjcat_version", "schema_version", "isochrones", "bands", "off_grid_share")},
         "magnitude_systems": database.magnitude_systems,
         "annuli": len(annuli["r_kpc"]),

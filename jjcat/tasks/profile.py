@@ -15,6 +15,7 @@ from jjcat.predict.question import Question, choose_weight
 from jjcat.sql.connections import quote_text
 from jjcat.store.database import Database
 from jjcat.store.queries import shipped_queries
+from jjcat.store.rebuild import Rebuild
 from jjcat.survey.options import OPTIONS, Selection, describe, parse_names, parse_numbers, parse_selection
 from jjcat.survey.survey import Source, prepare
 from jjcat.systems.rows import SYSTEM_COMPONENTS
@@ -61,7 +62,7 @@ class Request:
 def _bands(database: Database, request: Request, defaults: list[str]) -> list[str]:
     for band in (bands := list(parse_names(request.bands))):
         if band not in database.bands:
-            raise unknown("band", band, database.bands)
+            raise Rebuild.of(database).lacking_band(band, bands) or unknown("band", band, database.bands)
     return bands or (defaults if set(defaults) <= set(database.bands) else database.bands[: len(defaults)])
 
 

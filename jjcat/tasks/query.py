@@ -15,13 +15,17 @@ from jjcat.numerics.arrays import Columns
 from jjcat.sql import adql
 from jjcat.sql.connections import HEALPIX_MACRO, Connection, connect, explained, missing_column, names_in, quote_text
 from jjcat.store.database import Database, is_duckdb, run
+from jjcat.store.presets import preset_named
 from jjcat.store.queries import shipped_queries, warn_of_selection
 from jjcat.store.rebuild import Rebuild
 from jjcat.survey.options import Selection, restore
+from jjcat.tables.partitions import MANIFEST, partition_files
 from jjcat.tables.result import Result
+from jjcat.tables.write import PLAIN_TEXT_SUFFIXES
 from jjcat.tasks.shown_sql import EXPOSURE_HEADER, PREDICTED_HEADER
 
 Values = Mapping[str, Any] | Sequence[Any] | None
+_TABLE_SUFFIXES = ".fits", ".fit", ".parquet", ".parq", ".csv", ".ecsv", ".vot", ".xml", ".votable", ".gz"
 
 
 def example(name: str, values: Values) -> tuple[str, dict[str, Any]]:
@@ -121,24 +125,15 @@ def query_model(database: Database, query: str, values: Values, selection: Selec
     try:
         columns = run(database.unsealed, query, "The query", values, tables)
     except JjcatError as error:
-        raise Rebuild.of(database).lacking_band(missing_column(error) or "") or error from None
+        raise Rebuild.of(database).lacking_band(missing_column(error) or "", names_in(query)) or error from None
     return Result.described(columns, database.bands, {"sql": query} | database.provenance())
 
 
 def is_mock(path: PathLike) -> bool:
     file = Path(path).expanduser()
-    if file.is_dir() or file.suffix.lower() in (
-        ".fits",
-        ".fit",
-        ".parquet",
-        ".parq",
-        ".csv",
-        ".ecsv",
-        ".vot",
-        ".xml",
-        ".votable",
-        ".gz",
-    ):
+    if preset_named(path) and not (file / MANIFEST).exists():
+        return False
+    if file.is_dir() or file.suffix.lower() in (*_TABLE_SUFFIXES, *PLAIN_TEXT_SUFFIXES):
         return file.is_dir() or not is_duckdb(existing(file))
     try:
         with connect() as connection, explained(connection, "Opening"):
@@ -153,8 +148,6 @@ def is_mock(path: PathLike) -> bool:
 def _attach_mock(connection: Connection, path: Path) -> str:
     """What to select the stars from."""
     if path.is_dir():
-        from jjcat.tables.partitions import partition_files
-
         files = partition_files(path)
     elif is_duckdb(path):
         connection.execute(f"ATTACH {quote_text(str(path))} AS mock (TYPE duckdb, READ_ONLY)")
@@ -182,6 +175,8 @@ def query_mock(path: PathLike, query: str, values: Values) -> Result:
                 connection.execute(
                     f"CREATE SCHEMA IF NOT EXISTS {schema}; CREATE VIEW {schema}.gaia_source AS FROM stars"
                 )
+        if adql.is_for_archive(query):
+            connection.execute(adql.ARCHIVE_SETTINGS)
         columns = run(connection, adql.as_duckdb(query), "The query", values)
     from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 

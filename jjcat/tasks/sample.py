@@ -6,31 +6,38 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from jjcat.errors import JjcatError
+from jjcat.errors import JjcatError, warn
 from jjcat.files import PathLike, alone_in, check_target, check_target_folder
 from jjcat.mock.columns import SPATIAL_INDEX
-from jjcat.mock.job import Job, Progress, Recipe, choose_columns
+from jjcat.mock.job import Job, Progress, Recipe
+from jjcat.mock.outputs import Output, Wanted, choose_outputs, chosen_bands, distinct_outputs
 from jjcat.mock.sampler import Sampler
 from jjcat.numerics.workers import start_workers
 from jjcat.store.database import Database
-from jjcat.survey.options import FILE_OPTIONS, Selection, describe, is_file
-from jjcat.survey.survey import Source, prepare, report_reach
+from jjcat.store.rebuild import band_of
+from jjcat.survey.options import FILE_OPTIONS, Selection, describe, is_file, parse_names
+from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tables.write import format_of
+
+if TYPE_CHECKING:
+    from jjcat.mock.layouts import Layout
 
 
 @dataclass(frozen=True)
 class Settings:
     seed: int | None = None
     fraction: float = 1.0
-    columns: str | Sequence[str] | None = None
+    columns: Wanted = None
     workers: int | None = None
     scheduler: Any = None
     chunk_size: int | None = None
     overwrite: bool = False
     resume: bool = False
+    layout: PathLike | None = None
+    bands: str | Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if not 0 < self.fraction <= 1:
@@ -55,6 +62,41 @@ def _as_folder(path: PathLike | None) -> Path | None:
         return None
     folder = Path(path).expanduser()
     return folder if os.fspath(path).endswith(("/", os.sep)) or not folder.suffix or folder.is_dir() else None
+
+
+def _layout(settings: Settings, path: PathLike | None) -> "Layout | None":
+    if settings.layout is None:
+        return None
+    from jjcat.mock.layouts import read_layout
+
+    if _as_folder(path):
+        raise JjcatError("--layout writes one file, and no folder. Give a name such as field.dat or field.ecsv.")
+    layout = read_layout(settings.layout)
+    if path is not None:
+        layout.check_path(path)
+    return layout
+
+
+def _outputs(database: Database, sampler: Sampler, settings: Settings, layout: "Layout | None") -> list[Output]:
+    survey = sampler.survey
+    resolver = Source.read(database).resolver(survey.selection)
+    bands = chosen_bands(survey, parse_names(settings.bands))
+    outputs = layout.outputs(sampler, resolver, bands, database.magnitude_systems) if layout else []
+    outputs += choose_outputs(sampler, resolver, settings.columns, bands)
+    outputs = outputs or choose_outputs(sampler, resolver, "default", bands)
+    read = {band_of(name) for output in outputs for name in output.needs}
+    if not read.issuperset(bands):
+        warn("--bands has no effect unless --columns has `default`. Name the bands in --columns.")
+    return outputs
+
+
+def _meta(database: Database, survey: Survey, outputs: list[Output]) -> dict[str, Any]:
+    """Without the bands that a preset has gained for other commands."""
+    read = {band_of(name) for output in outputs for name in output.needs}
+    unasked = set(survey.galaxy.rebuild.gained).difference(read, survey.named_bands)
+    systems = {band: system for band, system in database.magnitude_systems.items() if band not in unasked}
+    selected = {"selection": describe(survey.selection), "files": _file_checksums(survey.selection)}
+    return selected | database.provenance() | {"magnitude_systems": systems, "bands": list(systems)}
 
 
 def sample(
@@ -84,6 +126,7 @@ def _sample(
     progress: Progress | None,
 ) -> Result:
     folder = _as_folder(path)
+    layout = _layout(settings, path)
     earlier = None
     if folder:
         from jjcat.mock import partitioned
@@ -93,18 +136,15 @@ def _sample(
     if settings.scheduler is None:  # a cluster is sent the model, which must not change meanwhile
         source.galaxy.prepare_isochrones()
     survey = prepare(source, selection)
-    columns = choose_columns(survey, settings.columns)
-    columns = list(dict.fromkeys([SPATIAL_INDEX, *columns, "ra", "dec"])) if folder else columns
+    sampler = Sampler(survey)
+    outputs = _outputs(database, sampler, settings, layout)
+    if folder:
+        outputs = [Output(SPATIAL_INDEX, SPATIAL_INDEX), *outputs, Output("ra", "ra"), Output("dec", "dec")]
+    outputs = distinct_outputs(survey, outputs)
     seed = int(settings.seed if settings.seed is not None else earlier["seed"] if earlier else secrets.randbelow(2**31))
-    meta = {
-        "seed": seed,
-        "fraction": float(settings.fraction),
-        "selection": describe(selection),
-        "files": _file_checksums(selection),
-    }
-    meta |= database.provenance() | {"bands": database.bands}
-    recipe = Recipe(Sampler(survey), columns, seed, settings.fraction)
-    job = Job(recipe, meta, progress, settings.chunk_size)
+    meta = {"seed": seed, "fraction": float(settings.fraction)} | _meta(database, survey, outputs)
+    recipe = Recipe(sampler, outputs, seed, settings.fraction)
+    job = Job(recipe, meta, progress, settings.chunk_size, layout)
     result = Result({}, {}, meta)
     with start_workers(recipe, settings.workers, settings.scheduler) as workers:
         if folder:

@@ -2,8 +2,8 @@ import astropy.units as u
 import pytest
 
 import jjcat
-from jjcat.parameters.load import PRESETS
 from jjcat.parameters.write import to_toml
+from jjcat.resources import PRESETS
 from tests.helpers import REFERENCE
 
 TABLE = {"amr.thin_table": {"age_gyr": [0, 13], "value": [0.2, -0.7]}, "peaks.1.sigma_w_kms": None}

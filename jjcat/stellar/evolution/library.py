@@ -119,7 +119,8 @@ def _prepare(
 ) -> Library:
     young = load_pack(pack.about["younger_from"]) if "younger_from" in pack.about else None
     # A pack's own photometry stands alone, unless the user asks for more.
-    added = list(map(shipped_band, choose_bands(extra_bands, with_defaults=not pack.bands, own=pack.bands)))
+    taken = [*pack.bands, *(curve.name for curve in filters)]
+    added = list(map(shipped_band, choose_bands(extra_bands, with_defaults=not pack.bands, own=taken)))
     added += map(synthetic_band, filters)
     grid = state_grid(pack, refinement)
     if young:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from jjcat.columns import MEANINGS
-from jjcat.errors import unknown
+from jjcat.errors import JjcatError, unknown
 
 MIST_BANDS = {
     "UBVRIplus": {
@@ -32,15 +32,26 @@ _SYNTHETIC = {
     "lsst": "u g r i z y",
     "euclid": "vis y j h",
     "roman": "f062 f087 f106 f129 f146 f158 f184 f213",
-    "jwst": "f070w f090w f115w f150w f200w f277w f356w f444w",
+    "jwst": "f070w f090w f115w f150w f200w f277w f356w f444w "
+    "f140m f162m f182m f210m f250m f300m f335m f360m f410m f430m f460m f480m",
     "decam": "u g r i z y",
     "vista": "z y j h ks",
+    "niriss": "f090w f115w f150w f200w f277w f356w f444w f140m f158m f380m f430m f480m",
+    "fgs": "guider1 guider2",
+    "acs": "f435w f475w f555w f606w f625w f775w f814w f850lp",
+    "wfc3": "f225w f275w f336w f390w f475w f555w f606w f814w f098m f105w f110w f125w f140w f160w",
 }
+_OTHER_SURVEY_NAMES = {"hst": ("acs", "wfc3"), "nircam": ("jwst",), "2mass": ("tmass",), "rubin": ("lsst",)}
+_OTHER_SURVEY_NAMES |= {"panstarrs": ("ps1",), "sloan": ("sdss",), "guider": ("fgs",)}
 _SHIPPED = [band for bands in (*MIST_BANDS.values(), *FURTHER_MIST_BANDS.values()) for band in bands.values()]
 _SHIPPED += [f"{survey}_{band}" for survey, bands in _SYNTHETIC.items() for band in bands.split()]
 _BY_DEFAULT = ("gaia", "gaia2", "johnson", "cousins", "tmass")
 _IN_VEGA = (*_BY_DEFAULT, "wise", "tess", "kepler", "vista")
 MAGNITUDE_SYSTEMS = {band: "Vega" if band.split("_")[0] in _IN_VEGA else "AB" for band in _SHIPPED}
+DEFAULT_BANDS = tuple(band for band in _SHIPPED if band.split("_")[0] in _BY_DEFAULT)
+
+_USUAL_LETTERS = {"t": "tess", "kp": "kepler", "kep": "kepler", "g_bp": "bp", "g_rp": "rp"}
+_USUAL_LETTERS |= {"tess_t": "tess", "kepler_kp": "kepler", "fgs1": "guider1", "fgs2": "guider2", "ie": "vis"}
 
 _UNAMBIGUOUS = {name: band for bands in MIST_BANDS.values() for name, band in bands.items()}
 _UNAMBIGUOUS |= {f"Gaia_{band}": f"gaia1_{band.lower()}" for band in ("G", "BP", "RP")}  # MIST before 1.2
@@ -59,15 +70,42 @@ _BY_SYSTEM = {
 }
 
 
+def bands_named(name: str) -> list[str]:
+    """One band that jjcat ships, or all of a survey (`sdss`, `sdss_*`). None for any other name."""
+    name = name.lower().removesuffix("_*")
+    surveys = _OTHER_SURVEY_NAMES.get(name, (name,))
+    return [band for band in _SHIPPED if band == name or band.split("_")[0] in surveys]
+
+
+def surveys_of(bands: Collection[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(band.split("_")[0] for band in bands))
+
+
+def usual_name_error(name: str) -> JjcatError | None:
+    """For a band as catalogues name it, such as R, Ks, Tmag or F814W. Most of those names have several meanings."""
+    prefix = "abs_" if name.lower().startswith("abs_") else ""
+    short = re.sub(r"_?mag$", "", name.lower().removeprefix("abs_"))
+    survey, _, letters = short.rpartition("_")
+    letters = _USUAL_LETTERS.get(short, letters)
+    among = [band for word in survey.split("_") for band in bands_named(word)] if survey else _SHIPPED
+    among = _SHIPPED if short in _USUAL_LETTERS else among
+    fitting = [band for band in dict.fromkeys(among) if band.split("_")[-1] in (letters, letters.replace("k", "ks"))]
+    if not fitting:
+        return None
+    choices = " or ".join(f"{prefix}{band} ({MAGNITUDE_SYSTEMS[band]})" for band in fitting)
+    offset = " The Kepler Input Catalog's magnitudes are about 0.12 fainter." * (fitting == ["kepler"])
+    return JjcatError(f"Unknown band '{name}'. A band is named after its survey: write {choices}.{offset}")
+
+
 def choose_bands(extra: Collection[str], with_defaults: bool, own: Collection[str]) -> list[str]:
-    """The bands to add to a pack's `own`: the defaults, and those asked for by name or by survey (`sdss`, `sdss_*`)."""
-    surveys = {band: band.split("_")[0] for band in _SHIPPED}
-    wanted = {name.lower().removesuffix("_*") for name in extra}
-    for name in wanted - {*surveys, *surveys.values(), *own}:
-        raise unknown("band", name, [*surveys.values(), *surveys])
-    if with_defaults:
-        wanted |= set(_BY_DEFAULT)
-    return [band for band, survey in surveys.items() if wanted & {band, survey} and band not in own]
+    """The bands to add to one's `own`: the defaults, and those asked for by name or by survey."""
+    wanted = set(DEFAULT_BANDS if with_defaults else ())
+    for name in extra:
+        if not bands_named(name) and name.lower() not in own:
+            surveys = [*surveys_of(_SHIPPED), *_OTHER_SURVEY_NAMES]
+            raise usual_name_error(name) or unknown("band", name, _SHIPPED if "_" in name else surveys)
+        wanted.update(bands_named(name))
+    return [band for band in _SHIPPED if band in wanted and band not in own]
 
 
 def _slug(text: str) -> str:

@@ -11,7 +11,7 @@ from jjcat.errors import JjcatError, warn
 from jjcat.numerics.arrays import FloatArray, running_total
 from jjcat.resources import shipped
 from jjcat.sql.syntax import column_name, parse
-from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
+from jjcat.stellar.photometry.bands import DEFAULT_BANDS, MAGNITUDE_SYSTEMS
 from jjcat.tables.read import UserTable, read_table
 
 EDGES_ANGSTROM = np.geomspace(1200, 100_000, 481)  # of the narrow bands in which the model stars' colours are known
@@ -124,7 +124,9 @@ def _check_name(name: str) -> None:
         is_plain = False
     if not is_plain:
         raise JjcatError(f"--filter {name}: a band's name is letters, digits and _, and no word of SQL.")
-    if meaning(name, list(MAGNITUDE_SYSTEMS)) or name.startswith(("abs_", "stored_")):
+    # It may take the name of a shipped band, since each release ships more of those.
+    is_taken = name in DEFAULT_BANDS if name in MAGNITUDE_SYSTEMS else meaning(name, list(MAGNITUDE_SYSTEMS))
+    if is_taken or name.startswith(("abs_", "stored_")):
         raise JjcatError(f"--filter {name}: jjcat already has a band or column of that name; choose another.")
 
 

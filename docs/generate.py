@@ -97,7 +97,9 @@ def sections(model: jjcat.Model) -> dict[str, dict[str, str]]:
         + ".",
         _columns("The other relations", others),
         _columns("Mocks", [*STANDARD, "BAND", "field"]),
-        _columns("Mocks, on request with `--columns`", [*ON_REQUEST, *HELIOCENTRIC, "abs_BAND", "healpix5"]),
+        _columns(
+            "Mocks, on request with `--columns`", [*ON_REQUEST, *HELIOCENTRIC, "abs_BAND", "healpix5", "healpix5_gal"]
+        ),
         _columns("Mocks of `milky-way`", ["alpha_fe", "r_birth_kpc", "host", *OF_PAIRS]),
         _columns("The tables `systems` and `system_populations`", _OF_SYSTEMS),
         _columns("The same, on request", ["is_db", *(name for name in PAIR_NAMES if name not in OF_PAIRS)]),

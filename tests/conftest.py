@@ -32,10 +32,26 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def built(tmp_path_factory, worker_id):
-    """A model by name, built once for all test processes."""
+def folder_of_run(tmp_path_factory, worker_id):
+    """The same for all test processes."""
     base = tmp_path_factory.getbasetemp()
-    folder, models = base if worker_id == "master" else base.parent, {}
+    return base if worker_id == "master" else base.parent
+
+
+@pytest.fixture(scope="session", autouse=True)
+def presets_apart(folder_of_run):
+    """No test builds a preset in the user's own cache, or clears that."""
+    (folder := folder_of_run / "cache").mkdir(exist_ok=True)
+    with pytest.MonkeyPatch.context() as patch:
+        for module in ("store.presets", "tasks.cache"):
+            patch.setattr(f"jjcat.{module}.cache_folder", lambda: folder)
+        yield
+
+
+@pytest.fixture(scope="session")
+def built(folder_of_run):
+    """A model by name, built once for all test processes."""
+    folder, models = folder_of_run, {}
 
     def model(name, params=None, **options):
         path, claim = folder / f"{name}.duckdb", folder / f"{name}.building"

@@ -1,6 +1,7 @@
 import re
 import runpy
 import shlex
+from pathlib import Path
 
 import pytest
 
@@ -13,18 +14,23 @@ def blocks(page, language):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [DOCS / "tutorial.md", DOCS.parent / "README.md"], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [DOCS / "tutorial.md", DOCS / "recipes.md", DOCS.parent / "README.md"], ids=lambda page: page.name
+)
 def test_the_commands_run(cli, page):
+    for name, content in re.findall(r"`(\w+\.csv)`:\n\n```text\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+        Path(name).write_text(content)
     commands = [
         shlex.split(line, comments=True)[1:]
         for block in blocks(page, "sh")
-        for line in block.splitlines()
+        for line in block.replace("\\\n", "").splitlines()
         if line.startswith("jjcat")
     ]
     assert len(commands) > 5
     for command in commands:
         run = cli(*command)
         assert run.status == 0 and (run.out or "Wrote" in run.err), (command, run.err)
+        assert "Wrote 0 " not in run.err and "no effect" not in run.err, (command, run.err)
 
 
 @pytest.mark.slow

@@ -82,9 +82,7 @@ def _built(preset: str, bands: tuple[str, ...]) -> Database:
         from jjcat.parameters.load import load_parameters
         from jjcat.store.create import create_database
 
-        note(
-            f"Building {preset}{' with ' + ', '.join(bands) if bands else ''} in {path.parent}, for this and later runs."
-        )
+        note(f"Building {preset}{' with ' + ', '.join(bands) if bands else ''} in {path.parent}, for later runs too.")
         create_database(path, load_parameters(preset), "parsec", (*had, *bands), {}, (), False, overwrite=True)
         return Database(path, preset)
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from astropy import units
 from cdshealpix import nested
 
 from tests.helpers import assert_poisson, total
@@ -44,3 +45,17 @@ def test_compare_draws_sky_maps_of_stars_and_of_counts(coarse, cli, tmp_path):
     rows = coarse.compare(tmp_path / "b.csv", "healpix1", counts="n", columns={"healpix1": "pixel"}, mag="gaia_g::8")
     assert len(rows) == 20 and (tmp_path / "sky.png").stat().st_size > 20_000
     assert_poisson(rows["observed"], rows["count"])
+
+
+def test_galactic_pixels(coarse):
+    selection = {"cone_deg": (40, 5, 25), "distance_pc": (0, 120)}
+    rows = coarse.count("healpix2_gal", per_deg2=True, **selection)
+    stars = coarse.sample(seed=1, columns="l,b,healpix2_gal", **selection)
+    pixels = nested.lonlat_to_healpix(stars["l"].value * units.deg, stars["b"].value * units.deg, 2).astype(int)
+    np.testing.assert_array_equal(stars["healpix2_gal"], pixels)
+    assert_poisson(np.bincount(pixels, minlength=192)[rows["healpix2_gal"]], rows["count"])
+    np.testing.assert_array_equal(
+        coarse.compare(stars["l", "b"], "healpix2_gal", **selection)["observed"].sum(), len(stars)
+    )
+    # A whole pixel has its exact area.
+    assert (rows["count"] / rows["count_per_deg2"]).max() == pytest.approx(41252.96 / 192, rel=1e-6)

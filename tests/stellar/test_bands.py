@@ -8,6 +8,7 @@ from astropy.table import Table
 import jjcat
 from jjcat.stellar.photometry import corrections, synthetic
 from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
+from jjcat.stellar.photometry.corrections import absolute_magnitudes, shipped_band
 from jjcat.stellar.photometry.filters import Filter, read_filter, shipped_filters
 
 FILTERS = shipped_filters()
@@ -156,3 +157,42 @@ def test_vistas_z_lies_between_its_neighbours():
         for b in ("ps1_z", "vista_z", "ps1_y")
     )
     assert ((z < i + 0.01) & (z > y - 0.01)).all()
+
+
+def sun_and_vega(name):
+    """The absolute magnitudes of the Sun, and of a star like Vega with the Sun's luminosity."""
+    return absolute_magnitudes([shipped_band(name)], 0.0, np.zeros(2), np.log10([5772, 9600]), np.array([4.44, 4]))[
+        :, 0
+    ]
+
+
+@pytest.mark.parametrize(
+    ("band", "like", "within"),
+    [
+        *(("acs_f475w", "sdss_g", 0.04), ("acs_f625w", "sdss_r", 0.04), ("acs_f775w", "sdss_i", 0.04)),
+        *(("acs_f850lp", "sdss_z", 0.04), ("wfc3_f814w", "acs_f814w", 0.01), ("wfc3_f606w", "acs_f606w", 0.02)),
+        *(
+            ("wfc3_f160w", "roman_f158", 0.06),
+            ("niriss_f200w", "jwst_f200w", 0.02),
+            ("niriss_f480m", "jwst_f480m", 0.01),
+        ),
+    ],
+)
+def test_hst_and_jwst_beside_the_bands_that_they_resemble(band, like, within):
+    np.testing.assert_allclose(sun_and_vega(band), sun_and_vega(like), atol=within)
+
+
+def test_the_guiders_have_stscis_offsets_from_vega():
+    # ABMAG less VEGAMAG among MIRAGE's zero points.
+    for band, offset_mag in (("fgs_guider1", 1.176), ("fgs_guider2", 1.222)):
+        found = sun_and_vega(band)[1] - sun_and_vega("johnson_v")[1]
+        assert found == pytest.approx(offset_mag, abs=0.05)
+
+
+def test_a_users_filter_may_have_the_name_of_a_shipped_band(tmp_path):
+    curve = write_curve(tmp_path / "r.dat", ["# Angstrom"])
+    changes = {"grid.solar_only": True, "assemblies.refinement": 0.25}
+    with jjcat.build(tmp_path / "m.duckdb", changes, bands="fgs,sdss_r", filters={"fgs_guider1": curve}) as model:
+        stars = model.sample(seed=1, stars="g_dwarfs", distance_pc=(0, 30))
+    np.testing.assert_allclose(stars["fgs_guider1"], stars["sdss_r"], atol=0.1)
+    assert abs(stars["fgs_guider2"] - stars["sdss_r"]).mean() > 0.2

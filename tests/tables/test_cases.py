@@ -13,6 +13,7 @@ NUMBER = re.compile(r"(?<![\w.])-?\d[\d.]*(?:e-?\d+)?")
 # Of the cases that allow either, these are refused. The others are read.
 REFUSED = {"packed-hhmmss", "absolute-gmag", "cp1251-names", "geojson", "scale-with-layer"}
 REFUSED |= {"column-unknown-quantity", "footprint-column-unknown-quantity"}
+REFUSED |= {"distance-modulus-as-hinted", "log-age-as-hinted"}
 
 
 def numbers(text):

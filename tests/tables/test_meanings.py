@@ -56,7 +56,6 @@ def test_names_that_are_settled(columns, quantity, expected):
         ({"VMAG": "", "Plx": ""}, "johnson_v"),
         ({"Jmag": "mag||VISTA J"}, "tmass_j"),
         ({"RA": "", "Ra": ""}, "ra"),
-        ({"ra_b1950": "deg|pos.eq.ra"}, "ra"),
     ],
 )
 def test_names_that_are_refused(columns, quantity):

@@ -56,7 +56,9 @@ def test_stated_units_are_honoured(tmp_path, form):
 
 def test_an_unstated_unit_is_asked_for(tmp_path):
     text = CSV.replace("dist_kpc", "dist")
-    with pytest.raises(jjcat.JjcatError, match="does not state the unit.*--column distance_pc=dist:pc"):
+    with pytest.raises(
+        jjcat.JjcatError, match="does not state the unit.*--column distance_pc=dist:UNIT, with pc or kpc"
+    ):
         read(tmp_path, text)
     assert read(tmp_path, text, distance_pc="dist:kpc") == CLEAN
 

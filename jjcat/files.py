@@ -10,6 +10,7 @@ import os
 import platform
 import re
 import tomllib
+import unicodedata
 import warnings
 import zipfile
 import zlib
@@ -128,7 +129,7 @@ def decode(data: bytes, name: str, is_whole: bool = True) -> str:
         raise JjcatError(f"{name} is not a text file.")
     for typed, plain in _TYPOGRAPHY.items():
         text = text.replace(typed, plain)
-    return text
+    return text if text.isascii() else unicodedata.normalize("NFC", text)  # macOS may save an accent apart
 
 
 def read_text(path: PathLike) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 from jjcat.calibrate.fit_file import Data
 from jjcat.errors import JjcatError, unknown
 from jjcat.sql.connections import quote_text
+from jjcat.tables.names import normal
 from jjcat.tables.read import UserTable
 
 _PLACEHOLDER = re.compile(r"\{([A-Za-z_]\w*)\}")
@@ -24,13 +25,14 @@ def _as_text(value: Any, key: str) -> str:
 
 def _filled(template: Any, key: str, field: Mapping[str, Any], table: UserTable) -> Any:
     def value(match: re.Match[str]) -> str:
-        if match[1] not in field:
+        column = match[1] if match[1] in field else {normal(name): name for name in field}.get(match[1].lower())
+        if column is None:
             raise JjcatError(
                 f"{match[0]} in `{key}` names no column of {table.path}. {unknown('column', match[1], field)}"
             )
-        if field[match[1]] is None or field[match[1]] != field[match[1]]:
+        if field[column] is None or field[column] != field[column]:
             raise JjcatError(f"{table.path} lacks a field's value of {match[1]}, which `{key}` needs.")
-        return _as_text(field[match[1]], key)
+        return _as_text(field[column], key)
 
     if isinstance(template, dict):
         return {name: _filled(part, name, field, table) for name, part in template.items()}
@@ -49,7 +51,8 @@ def each_field(data: Data, fields: UserTable) -> Iterator[tuple[str, Data]]:
     if fields.has("ra", "dec"):  # in ICRS and degrees, however they are written
         for quantity, degrees in fields.numbers(["ra", "dec"]).items():
             columns[fields.name_of(quantity)] = columns[quantity] = degrees.tolist()
-    names = columns.get("field") or columns.get("name") or range(1, len(fields) + 1)
+    by_normal_name = {normal(name): values for name, values in columns.items()}
+    names = by_normal_name.get("field") or by_normal_name.get("name") or range(1, len(fields) + 1)
     if len(set(names)) < len(names):
         raise JjcatError(f"{fields.path} has two fields of one name; give each its own.")
     templates = {

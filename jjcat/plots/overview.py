@@ -24,13 +24,14 @@ from jjcat.tasks.profile import Request
 
 _NEARBY = {"distance_pc": "0:100"}
 _Profiles = dict[str, list[tuple[str, str, dict[str, Any]]]]
-_FIELD = {"mag": "gaia_g:10:21", "by": "gaia_bp-gaia_rp:0:4:0.05"}
+_BAADE = {"cone_deg": "1.1,-3.8,3arcmin"}
+_DIAGRAM = {"mag": "gaia_g:12:21", "by": "gaia_bp-gaia_rp:0:4:0.1"}
 _OF_A_GALAXY: _Profiles = {
     "Its stars": [
-        ("Counts over the whole sky", "magnitudes", {"by": "component", "mag": "gaia_g:6:22"}),
         ("Living stars' mass by radius", "surface-density", {"by": "component", "weight": "mass"}),
-        ("Within 1° of the north Galactic pole", "apparent-hess", _FIELD | {"cone_deg": "0,90,1"}),
-        ("Within 0.05° of Baade's window", "apparent-hess", _FIELD | {"cone_deg": "1.1,-3.8,0.05"}),
+        ("Counts within 3 arcmin of Baade's window", "magnitudes", _BAADE | {"by": "component", "mag": "gaia_g:10:24"}),
+        ("Colours there", "apparent-hess", _BAADE | _DIAGRAM),
+        ("Colours within 20 arcmin of the north Galactic pole", "apparent-hess", {"cone_deg": "0,90,20'"} | _DIAGRAM),
     ]
 }
 _SECTIONS: _Profiles = {

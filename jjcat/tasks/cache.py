@@ -61,4 +61,6 @@ def clear_cache(everything: bool) -> float:
         model = entry.path.with_name(entry.path.name.lstrip(".").partition(".duckdb")[0] + ".duckdb")
         with building_alone(model):
             entry.path.unlink(missing_ok=True)
+        if entry.is_old:
+            model.with_suffix(".lock").unlink(missing_ok=True)
     return sum(entry.size_mb for entry in cleared)

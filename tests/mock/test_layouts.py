@@ -145,7 +145,7 @@ def test_romanisim(model, stars, tmp_path):
 def test_mirage(model, stars, tmp_path):
     model.sample(path := tmp_path / "m.cat", layout="mirage", bands="jwst,fgs", chunk_size=100, **FIELD)
     found = ascii.read(path)
-    magnitudes = ["nircam_f200w_clear_magnitude", "nircam_f150w2_f162m_magnitude", "fgs_guider1_magnitude"]
+    magnitudes = ["nircam_f200w_clear_magnitude", "nircam_f150w2_f162m_magnitude", "fgs1_magnitude"]
     assert found.colnames == ["index", "x_or_RA", "y_or_Dec", *magnitudes] and "abmag" in found.meta["comments"]
     assert found["index"].tolist() == list(range(1, len(stars) + 1))
     np.testing.assert_allclose(found[magnitudes[0]], stars["jwst_f200w"], atol=1e-4)

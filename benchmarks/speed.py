@@ -31,6 +31,8 @@ from jjcat.tables.read import read_table
 Rows = Iterator[tuple[str, str]]
 JJCAT = str(Path(sys.executable).with_name("jjcat"))
 DUSTY = "sample mw.duckdb big.fits --dust layer --seed 1 --mag gaia_g::"
+FOR_TRILEGAL = "sample milky-way field.dat --cone-icrs 08:00:00,-30:00:00,0.1deg2 --mag tess::21 --resolution 0"
+FOR_TRILEGAL += " --layout trilegal"
 IN_RAM = Path("/dev/shm")
 MOCKS = {
     "a small cone": "--cone 60,10,0.1 --mag gaia_g::20",
@@ -92,9 +94,9 @@ def commands() -> Rows:
     for arguments in ("build mw.duckdb", "build whole.duckdb --preset milky-way"):
         yield f"`jjcat {arguments}`", str(run(f"{arguments} --overwrite"))
     with tempfile.TemporaryDirectory() as cache:
-        usual = run(f"{DUSTY}9", 1)
         os.environ["JJCAT_CACHE"] = cache
-        yield "The first `sample`, which compiles", f"{run(f'{DUSTY}9', 1).seconds - usual.seconds:.0f} s more"
+        yield f"`jjcat {FOR_TRILEGAL}`, which builds and compiles", str(run(FOR_TRILEGAL, 1))
+        yield "The same again", str(run(f"{FOR_TRILEGAL} --overwrite", 5))
         del os.environ["JJCAT_CACHE"]
     for name, path in (("TM1", "mw.duckdb"), ("`milky-way`", "whole.duckdb")):
         yield f"The database of {name}", f"{Path(path).stat().st_size / 1e6:.0f} MB"
@@ -126,6 +128,7 @@ def counts() -> Rows:
         "--cone 60,10,0.1 --mag gaia_g::20",
         "--cone 60,10,0.1 --by gaia_g:10:20:0.2",
         "--cone 60,10,0.1 --by gaia_g:10:20:0.2 --by gaia_bp-gaia_rp:0:4:0.2",
+        "--cone 60,0,20deg2 --by gaia_g:10:20:0.2 --by gaia_bp-gaia_rp:0:4:0.2",
         "--footprint targets.csv --field-radius 1arcmin --each-field --mag gaia_g::20",
         "--by healpix5 --mag gaia_g::20",
     ):

@@ -34,8 +34,8 @@ def _is_slip(typed: str, word: str) -> bool:
     return not typed_rest or typed_rest == rest[1:] or typed_rest[1:] == rest or is_swapped or is_mistyped
 
 
-def _close_name(name: str, known: Iterable[str]) -> str | None:
-    """The only known name that is this one but for its case, its punctuation, its unit or one slip of the fingers."""
+def _close_names(name: str, known: Iterable[str]) -> list[str]:
+    """The known names that are this one but for its case, its punctuation, its unit or one slip of the fingers."""
     stems = {one: _without_unit(one) for one in known}
     vocabulary = {word for stem in stems.values() for word in stem}
     typed = _without_unit(name)
@@ -52,14 +52,15 @@ def _close_name(name: str, known: Iterable[str]) -> str | None:
         [one for one, stem in stems.items() if has_one_slip(stem)],
     ):
         if close:
-            return close[0] if len(close) == 1 else None
-    return None
+            return close
+    return []
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence to add to a message, or nothing."""
-    close = _close_name(name, known)
-    if not close:
+    close = _close_names(name, known)
+    if not 0 < len(close) <= 2:
         return ""
-    typed_unit, unit = (_words(one)[len(_without_unit(one)) :] for one in (name, close))
-    return f" Did you mean '{close}'{', which has another unit' if typed_unit and typed_unit != unit else ''}?"
+    typed_unit, *units = (_words(one)[len(_without_unit(one)) :] for one in (name, *close))
+    caution = ", which has another unit" if typed_unit and typed_unit not in units else ""
+    return f" Did you mean {' or '.join(map(repr, close))}{caution}?"

@@ -54,7 +54,7 @@ def test_the_hints_of_duckdb_and_typer(cli, coarse, tmp_path):
 @pytest.mark.parametrize(
     ("typed", "bands"),
     [
-        *(("R", "cousins_r sdss_r"), ("Ks", "tmass_ks vista_ks"), ("Kmag", "tmass_ks"), ("Tmag", "tess")),
+        *(("R", "cousins_r sdss_r r_kpc"), ("Ks", "tmass_ks vista_ks"), ("Kmag", "tmass_ks"), ("Tmag", "tess")),
         *(("Kp", "kepler 0.12"), ("F814W", "acs_f814w wfc3_f814w"), ("2MASS_J", "tmass_j"), ("W1", "wise_w1")),
         *(("hst_f160w", "wfc3_f160w"), ("G_BP", "gaia_bp")),
     ],

@@ -70,7 +70,7 @@ def build(
 
 
 def info(
-    db: Annotated[str | None, argument("[DB]", "A preset's name or a database.")] = None,
+    db: Annotated[str | None, argument("DB", "A preset's name or a database.")] = None,
     form: Format = None,
     out: Out = None,
     overwrite: Overwrite = False,

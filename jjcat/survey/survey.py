@@ -290,7 +290,7 @@ def check_band(galaxy: Galaxy, band: str, has_dust: bool, also: Sequence[str] = 
     """`also` are the other bands that the same command needs."""
     if band not in galaxy.bands:
         known = [*galaxy.bands, *MAGNITUDE_SYSTEMS]
-        not_ours = JjcatError(f"{unknown('band', band, known)} docs/bands.md lists the bands, and how to add your own.")
+        not_ours = JjcatError(f"{unknown('band', band, known)} `jjcat build --bands` or `--filter` adds more.")
         raise galaxy.rebuild.lacking_band(band, also) or not_ours
     if has_dust and not galaxy.extinction.covers(band):
         raise JjcatError(

@@ -8,7 +8,6 @@ from astropy.table import Table
 import jjcat
 from jjcat.stellar.photometry import corrections, synthetic
 from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
-from jjcat.stellar.photometry.corrections import absolute_magnitudes, shipped_band
 from jjcat.stellar.photometry.filters import Filter, read_filter, shipped_filters
 
 FILTERS = shipped_filters()
@@ -53,7 +52,7 @@ def test_mists_colours_from_other_references(name):
 def test_every_band_has_plausible_light_and_extinction():
     for name in MAGNITUDE_SYSTEMS:
         band = corrections.shipped_band(name)
-        assert 3 < dwarfs(band, np.array([5772.0]))[0] < (19 if name.startswith("galex") else 6.8), name
+        assert 3 < dwarfs(band, np.array([5772.0]))[0] < (19 if name.startswith(("galex", "wfc3_f2")) else 6.8), name
         assert (band.extinction[:, 0] > 0).all() and (band.extinction[:, 0] < 3.2).all(), name
 
 
@@ -159,34 +158,27 @@ def test_vistas_z_lies_between_its_neighbours():
     assert ((z < i + 0.01) & (z > y - 0.01)).all()
 
 
-def sun_and_vega(name):
-    """The absolute magnitudes of the Sun, and of a star like Vega with the Sun's luminosity."""
-    return absolute_magnitudes([shipped_band(name)], 0.0, np.zeros(2), np.log10([5772, 9600]), np.array([4.44, 4]))[
-        :, 0
-    ]
+# The Sun's absolute AB magnitudes in the filter table of python-fsps 0.3.0.
+SUN_IN_FSPS = {
+    **{"acs_f435w": 5.38, "acs_f475w": 5.10, "acs_f555w": 4.84, "acs_f606w": 4.72, "acs_f814w": 4.52},
+    **{"wfc3_f225w": 10.10, "wfc3_f275w": 8.54, "wfc3_f336w": 6.65, "wfc3_f390w": 5.85, "wfc3_f606w": 4.73},
+    **{"wfc3_f098m": 4.51, "wfc3_f110w": 4.54, "wfc3_f125w": 4.56, "wfc3_f160w": 4.65},
+}
 
 
-@pytest.mark.parametrize(
-    ("band", "like", "within"),
-    [
-        *(("acs_f475w", "sdss_g", 0.04), ("acs_f625w", "sdss_r", 0.04), ("acs_f775w", "sdss_i", 0.04)),
-        *(("acs_f850lp", "sdss_z", 0.04), ("wfc3_f814w", "acs_f814w", 0.01), ("wfc3_f606w", "acs_f606w", 0.02)),
-        *(
-            ("wfc3_f160w", "roman_f158", 0.06),
-            ("niriss_f200w", "jwst_f200w", 0.02),
-            ("niriss_f480m", "jwst_f480m", 0.01),
-        ),
-    ],
-)
-def test_hst_and_jwst_beside_the_bands_that_they_resemble(band, like, within):
-    np.testing.assert_allclose(sun_and_vega(band), sun_and_vega(like), atol=within)
+@pytest.mark.parametrize(("name", "expected"), SUN_IN_FSPS.items())
+def test_the_sun_in_hsts_bands(name, expected):
+    sun = np.zeros(1), np.log10([5772]), np.array([4.44])
+    found = corrections.absolute_magnitudes([corrections.shipped_band(name)], 0.0, *sun)[0, 0]
+    assert found == pytest.approx(expected, abs=0.2 if name.startswith("wfc3_f2") else 0.07)
 
 
 def test_the_guiders_have_stscis_offsets_from_vega():
     # ABMAG less VEGAMAG among MIRAGE's zero points.
     for band, offset_mag in (("fgs_guider1", 1.176), ("fgs_guider2", 1.222)):
-        found = sun_and_vega(band)[1] - sun_and_vega("johnson_v")[1]
-        assert found == pytest.approx(offset_mag, abs=0.05)
+        transmission = shipped_filters()[band].transmission
+        at_zero_ab = synthetic.magnitude(np.ones(len(transmission)), Filter(band, "Vega", transmission))
+        assert -at_zero_ab == pytest.approx(offset_mag, abs=0.04)
 
 
 def test_a_users_filter_may_have_the_name_of_a_shipped_band(tmp_path):

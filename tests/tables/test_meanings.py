@@ -163,7 +163,7 @@ def test_ds9_regions(tmp_path, text, expected_deg2):
     ("text", "words"),
     [
         ("image\ncircle(100,100,20)", "pixels"),
-        ("icrs\nellipse(1,2,3,4,5)", "no 'ellipse'"),
+        ("icrs\npanda(1,2,0,360,4,0,1,2)\ncircle(1,2,3)", "no 'panda'"),
         ("icrs\ncircle(1,2,1)\n-circle(1,2,2)", "empty"),
         ('{"5": []}', "empty"),
         ("7/", "empty"),

@@ -94,7 +94,9 @@ def usual_name_error(name: str) -> JjcatError | None:
         return None
     choices = " or ".join(f"{prefix}{band} ({MAGNITUDE_SYSTEMS[band]})" for band in fitting)
     offset = " The Kepler Input Catalog's magnitudes are about 0.12 fainter." * (fitting == ["kepler"])
-    return JjcatError(f"Unknown band '{name}'. A band is named after its survey: write {choices}.{offset}")
+    others = [column for column in MEANINGS if re.fullmatch(rf"{re.escape(name.lower())}(_k?pc|_kms|eff)", column)]
+    other = f" If you mean no band, there is {' or '.join(others)}." if others else ""
+    return JjcatError(f"Unknown band '{name}'. A band is named after its survey: write {choices}.{offset}{other}")
 
 
 def choose_bands(extra: Collection[str], with_defaults: bool, own: Collection[str]) -> list[str]:

@@ -80,12 +80,13 @@ def test_hst_is_both_its_cameras():
         ("logTe", 3.5, None, "teff", 10**3.5),
         ("lg_dist", 0.5, "lg_dist:kpc", "distance_pc", 10**3.5),
         ("lnM", 1, "lnM", "mass", np.e),
+        ("dist_catalog", 2, "dist_catalog:kpc", "distance_pc", 2000),
         ("logg", 4.5, None, "logg", 4.5),
         ("logL", 1.5, None, "log_l", 1.5),
     ],
 )
 def test_logarithms(name, value, mapping, quantity, expected):
-    table = read_table(Table({name: [value, value, value, -99]}), mapping and {quantity: mapping})
+    table = read_table(Table({name: [value, value, value, -999]}), mapping and {quantity: mapping})
     np.testing.assert_allclose(table.number(quantity), [expected] * 3 + [np.nan])
 
 

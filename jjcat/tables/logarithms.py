@@ -8,7 +8,7 @@ import numpy as np
 from jjcat.numerics.arrays import FloatArray
 
 _MODULUS = re.compile(r"\(?m[-_]m\)?_?[0o]?|mu_?0?|dm_?0?|d?mod|.*dist_?mod.*|.*modulus.*")
-_IN_NAME = re.compile(r"(?:^|[_(])(log_?10|log|lg(?!al)|ln)|(log_?10|log)$")
+_IN_NAME = re.compile(r"^(log|lg|ln)|_(log|lg(?=$)|ln(?=$))")
 _IN_UNIT = re.compile(r"(dex|log10|log|lg|ln)\s*[(\[]\s*(.*?)[)\]]?")
 _LEAST_LOG_AGE_YR = 4.5  # in Myr or Gyr, no age has so high a logarithm
 

@@ -167,7 +167,7 @@ class UserTable:
                     f"or {self._mend(quantity, f'{name}:mag')}."
                 )
             return MODULUS
-        is_linear = ours not in ("", "mag") and quantity not in values.ANGLES
+        is_linear = ours not in ("", "mag", "deg", "arcmin")
         return logarithm_of(stem, unit) if is_linear else None
 
     def _factor(self, quantity: str, name: str, unit: str) -> float:
@@ -224,33 +224,16 @@ class UserTable:
             numbers = self._without_impossible(quantity, name, numbers, (numbers < low) | (numbers > high))
         return numbers
 
-    def _equinoxes_by_row(self) -> Any:
-        """From a column. One named epoch is mostly the time of the observation, so it counts only as B1950 does."""
-        by_name = {names.normal(name): name for name in self.columns}
-        for word in (word for word in equinoxes.COLUMN_NAMES if word in by_name):
-            texts, which = np.unique(values.as_text(self.columns[by_name[word]]), return_inverse=True)
-            if not word.startswith("eq") and not any(re.fullmatch(r"fk4|b\d.*|1950(\.0*)?", t.lower()) for t in texts):
-                continue
-            if word == "epoch" and not set(np.char.rstrip(np.char.lstrip(texts, "BJbj"), "0.")) <= {"195", "2", ""}:
-                continue
-            try:
-                return np.array([equinoxes.equinox_of(text) for text in texts])[which]
-            except ValueError as error:
-                raise JjcatError(f"Column {by_name[word]} of {self.path}: {error}.") from None
-        return None
-
     @cached_property
     def _precessed(self) -> dict[str, FloatArray]:
         """ra and dec in ICRS; nothing if the table has them so."""
         name = self.name_of("ra") if self.has("ra") else self.name_of("dec")
-        of_column = equinoxes.equinox_in(f"{name} {self._about[name].description}")
-        by_row = None if of_column else self._equinoxes_by_row()
-        stated = np.array([of_column or self.loaded.equinox or equinoxes.ICRS]) if by_row is None else by_row
+        stated = equinoxes.equinoxes_of(self.loaded, name, str(self.path))
         if not (others := sorted(set(stated.tolist()) - {equinoxes.ICRS})):
             return {}
         note(f"The coordinates of {self.path} are precessed from the equinox {', '.join(others[:4])} to ICRS.")
         ra_deg, dec_deg = self._number_as_given("ra"), self._number_as_given("dec")
-        return dict(zip(("ra", "dec"), equinoxes.to_icrs(ra_deg, dec_deg, np.resize(stated, len(self)))))
+        return dict(zip(("ra", "dec"), equinoxes.to_icrs(ra_deg, dec_deg, stated)))
 
     def number(self, quantity: str) -> FloatArray:
         """One quantity in our unit, with NaN where it is missing. The array may be the table's own."""

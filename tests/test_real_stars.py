@@ -87,7 +87,7 @@ def misplaced_in(milky_way, folder):
     [
         pytest.param("mid", "colour", 0.07, marks=KNOWN_MISFIT),
         pytest.param("plane", "colour", 0.11, marks=KNOWN_MISFIT),
-        pytest.param("plane", "proper motion", 0.035, marks=KNOWN_MISFIT),
+        ("plane", "proper motion", 0.035),
         ("plane", "parallax", 0.05),
         ("bulge", "colour", 0.17),
         ("bulge", "parallax", 0.1),

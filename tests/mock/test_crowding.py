@@ -49,6 +49,7 @@ def test_real_errors_and_negative_parallaxes_in_the_bulge(milky_way, data):
     assert shares[1] == pytest.approx(shares[0], rel=0.5) and shares[2] < shares[0] / 4
 
 
+@pytest.mark.slow
 def test_rows_do_not_depend_on_the_workers(milky_way, cli):
     field = BAADE | {"seed": 1, "crowding": True, "errors": "gaia-dr3", "columns": "source_id,parallax"}
     assert_same_rows(milky_way.sample(workers=1, **field), milky_way.sample(workers=2, **field))

@@ -60,8 +60,10 @@ def test_bad_columns(model, tmp_path, columns, words):
     assert not list(tmp_path.iterdir())
 
 
-def test_plain_text_in_other_readers(model, stars, tmp_path):
-    model.sample(path := tmp_path / "m.txt", columns="default,none='',two='a #b'", **FIELD)
+def test_plain_text_in_other_readers(model, tmp_path):
+    few = FIELD | {"mag": "tmass_j::12"}
+    stars = model.sample(**few)
+    model.sample(path := tmp_path / "m.txt", columns="default,none='',two='a #b'", **few)
     found = Table.read(path, format="ascii")
     assert found.colnames == [*stars.colnames, "none", "two"] and set(found["two"]) == {"a #b"}
     for name in ("source_id", "ra", "gaia_g", "mass_ratio"):

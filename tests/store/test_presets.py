@@ -36,6 +36,7 @@ def test_it_is_built_once_and_is_that_model(cli, cache):
     assert str(path) in cli("info", "small").out and f"{path.stat().st_size / 1e6:.1f}" in cli("info").out
 
 
+@pytest.mark.slow
 def test_every_way_of_asking_gains_a_band(cli, cache, tmp_path):
     (tmp_path / "fields.csv").write_text("l,b,radius,fgs_guider1_max\n90,30,20,9\n")
     (tmp_path / "stars.csv").write_text("galex_nuv\n11\n")

@@ -2,6 +2,7 @@ import astropy.units as u
 import pytest
 
 import jjcat
+from jjcat.parameters.load import value_of
 from jjcat.parameters.write import to_toml
 from jjcat.resources import PRESETS
 from tests.helpers import REFERENCE
@@ -14,6 +15,18 @@ def test_toml_round_trip(source, tmp_path):
     parameters = jjcat.load_parameters(source)
     (tmp_path / "p.toml").write_text(to_toml(parameters))
     assert jjcat.load_parameters(tmp_path / "p.toml") == parameters
+
+
+@pytest.mark.parametrize(
+    ("key", "given", "expected"),
+    [
+        ("thin.taper_per_kpc", 1e-4 / u.pc, 0.1),
+        ("dust_layer.a_v_mag_per_kpc", 1e-3 * u.mag / u.pc, 1),
+        ("binaries.resolution_arcsec", 400 * u.mas, 0.4),
+    ],
+)
+def test_a_quantity_takes_the_unit_in_the_keys_name(key, given, expected):
+    assert value_of(jjcat.load_parameters({key: given}), key) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", ["tm1", "tm0"])

@@ -14,12 +14,12 @@ import unicodedata
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from jjcat.errors import JjcatError, JjcatWarning
+from jjcat.errors import JjcatError, JjcatWarning, unknown
 
 PathLike = str | os.PathLike[str]
 
@@ -43,6 +43,16 @@ def existing(path: PathLike) -> Path:
     if not found.is_file():
         raise JjcatError(f"{found} is a folder; give a file." if found.is_dir() else f"No such file: {found}.")
     return found
+
+
+def ready_or_own(kind: str, name_or_path: PathLike, ready: Mapping[str, Path]) -> Path:
+    """A shipped file by its name, or else the user's."""
+    text = os.fspath(name_or_path)
+    if text not in ready and (Path(text).suffix or Path(text).is_file()):
+        return existing(text)
+    if text.lower() not in ready:
+        raise unknown(kind, text, ready)
+    return ready[text.lower()]
 
 
 def encoding_of(data: bytes) -> str:
@@ -153,6 +163,13 @@ def check_version(stated: Any, newest: int, path: PathLike) -> None:
         raise JjcatError(f"{path} has format_version = {stated!r}. Write format_version = {newest}.")
     if int(found[1]) > newest:
         raise JjcatError(f"{path} has format_version {stated}, from a newer jjcat; upgrade jjcat to read it.")
+
+
+def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
+    """A file in one of our formats, without its `format_version`."""
+    tree = parse_toml(read_text(path), str(path))
+    check_version(tree.pop("format_version", newest_version), newest_version, path)
+    return tree
 
 
 def _check_parent(target: Path) -> None:

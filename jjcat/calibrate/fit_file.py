@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 from pydantic import Field, ValidationError, model_validator
 
 from jjcat.errors import JjcatError, unknown, warn
-from jjcat.files import PathLike, check_version, existing, parse_toml, read_text
+from jjcat.files import PathLike, existing, read_toml
 from jjcat.parameters.base import Section
 from jjcat.parameters.idle import why_idle
 from jjcat.parameters.load import change, flatten, load_parameters, our_key, value_of
@@ -166,9 +166,7 @@ def _validated(tree: Mapping[str, Any], path: Path) -> _Stated:
 
 def read_fit_file(file: PathLike) -> FitFile:
     path = existing(file)
-    tree = parse_toml(read_text(path), str(path))
-    check_version(tree.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
-    stated = _validated(tree, path)
+    stated = _validated(read_toml(path, FORMAT_VERSION), path)
     folder = path.absolute().parent
 
     def beside(name: str) -> str:

@@ -19,6 +19,8 @@ from jjcat.sky.extents import Cells
 from jjcat.sky.maps import PixelMap
 from jjcat.sky.places import Places, SolarFrame
 
+BEYOND_ALL_DUST_PC = 1e5
+
 
 class Dust(Protocol):
     @property

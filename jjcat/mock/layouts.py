@@ -1,6 +1,5 @@
 """A layout is a small file that says what table another tool expects (see docs/layouts.md)."""
 
-import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +10,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from jjcat.columns import MEANINGS
 from jjcat.errors import JjcatError, note, unknown
-from jjcat.files import PathLike, check_version, existing, parse_toml, read_text
+from jjcat.files import PathLike, read_toml, ready_or_own
+from jjcat.galaxy.dust import BEYOND_ALL_DUST_PC
 from jjcat.mock.outputs import Output, chosen_bands, computed
 from jjcat.mock.sampler import Sampler
 from jjcat.predict.areas import check_area_is_known, sky_areas
@@ -25,7 +25,7 @@ from jjcat.tables.write import Margins
 
 FORMAT_VERSION = 1
 _BAND = "{band}"
-_DUST_POINTS, _BEYOND_ALL_DUST_PC = 4096, 1e5
+_DUST_POINTS = 4096
 _AREA_TOLERANCE = 0.01
 
 
@@ -127,17 +127,20 @@ def _mean_total_a_v(survey: Survey) -> float:
     sky, solid_angle_sr = survey.footprint.points(_DUST_POINTS)
     if not (survey.dust and len(sky)):
         return 0.0
-    a_v = survey.dust.a_v(Places(survey.galaxy.frame, sky, np.full(len(sky), _BEYOND_ALL_DUST_PC)))
+    try:
+        a_v = survey.dust.a_v(Places(survey.galaxy.frame, sky, np.full(len(sky), BEYOND_ALL_DUST_PC)))
+    except JjcatError as error:  # whose mend, a nearer --distance, would not help
+        raise JjcatError(
+            f"The layout states the field's whole A_V, but your dust has none at {BEYOND_ALL_DUST_PC / 1000:g} kpc in "
+            "some of the field. Let its last value hold beyond its end, or use --dust map."
+        ) from error
     return float(np.average(a_v, weights=solid_angle_sr))
 
 
 def read_layout(name_or_path: PathLike) -> Layout:
-    ready, text = shipped("layouts", ".toml"), os.fspath(name_or_path)
-    if text.lower() not in ready and not Path(text).suffix and not Path(text).exists():
-        raise unknown("layout", text, ready)
-    path = ready.get(text.lower()) or existing(text)
-    stated = parse_toml(read_text(path), str(path))
-    check_version(stated.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
+    ready = shipped("layouts", ".toml")
+    path = ready_or_own("layout", name_or_path, ready)
+    stated = read_toml(path, FORMAT_VERSION)
     if (like := stated.pop("like", None)) is not None and str(like) not in ready:
         raise JjcatError(f"{path}: {unknown('layout', str(like), ready)}")
     keys = [key for key in Layout.model_fields if key != "name"]

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from jjcat.galaxy.dust import BEYOND_ALL_DUST_PC
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.parameters.sections import Parameters
 from jjcat.plots.sky_maps import draw_sky
@@ -18,7 +19,6 @@ from jjcat.tasks.count import count
 from jjcat.tasks.dust import mean_a_v
 
 _COUNT_PIXELS, _DUST_PIXELS = "healpix6_gal", "healpix7_gal"
-_BEYOND_ALL_DUST_PC = 1e5
 
 
 def in_words(parameters: Parameters, systems: int) -> str:
@@ -61,5 +61,5 @@ def dust_on_the_sky(database: Database) -> Figure:
     grid = HEALPIX[_DUST_PIXELS]
     pixels = np.arange(12 * 4**grid.order)
     sky = healpix.centres(pixels, *grid)
-    a_v = mean_a_v(database.parameters, sky.l, sky.b, _BEYOND_ALL_DUST_PC)
+    a_v = mean_a_v(database.parameters, sky.l, sky.b, BEYOND_ALL_DUST_PC)
     return _sky_figure(_DUST_PIXELS, pixels, a_v, "$A_V$ (mag)", "cividis")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jjcat.errors import JjcatError, unknown, warn
-from jjcat.files import check_version, existing, parse_toml, read_text
+from jjcat.files import read_toml, ready_or_own
 from jjcat.resources import shipped
 from jjcat.tables import angles
 
@@ -312,13 +312,8 @@ def _parse(options: Mapping[str, Any]) -> Selection:
 
 
 def _read_survey(name_or_path: Any) -> Selection:
-    ready, text = shipped("surveys", ".toml"), os.fspath(name_or_path)
-    if text not in ready and not Path(text).suffix and not Path(text).exists():
-        raise unknown("survey", text, ready)
-    path = ready.get(text) or existing(text)
-    options = parse_toml(read_text(path), str(path))
-    check_version(options.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
-    return _beside(path.parent, _parse(options))
+    path = ready_or_own("survey", name_or_path, shipped("surveys", ".toml"))
+    return _beside(path.parent, _parse(read_toml(path, FORMAT_VERSION)))
 
 
 def is_file(option: str, value: Any) -> bool:

@@ -103,6 +103,18 @@ def test_trilegal(model, stars, tmp_path):
         np.testing.assert_allclose(found[name], values, atol=6e-4, err_msg=name)
 
 
+def test_trilegals_metallicity_is_the_total_one_and_its_mbol_is_apparent(milky_way):
+    selection = {"cone_deg": (0, 90, 2), "mag": "gaia_g::19", "resolution_arcsec": 0, "dust": "none", "seed": 1}
+    found = milky_way.sample(layout="trilegal", bands="johnson_v", columns="feh,alpha_fe", **selection)
+    halo, thin = (found[found["Gc"] == code] for code in (3, 1))
+    salaris = np.log10(0.638 * 10 ** halo["alpha_fe"] + 0.362)  # Salaris et al. (1993), equation 3
+    assert np.median(halo["[M/H]"] - halo["feh"] - salaris) == pytest.approx(0, abs=0.005) and salaris.mean() > 0.2
+    np.testing.assert_allclose(thin["[M/H]"], thin["feh"], atol=6e-4)
+    # The Sun has M_bol = 4.74 and M_V = 4.81 (Willmer 2018).
+    suns = thin[(abs(10 ** thin["logTe"] - 5772) < 150) & (abs(thin["feh"]) < 0.2)]
+    assert np.median(suns["mbol"] - suns["V"]) == pytest.approx(-0.07, abs=0.04)
+
+
 def test_trilegals_kepler_bands_are_those_of_the_input_catalog(model):
     found = model.sample(layout="trilegal", bands="kepler,sdss", stars="g_dwarfs", distance_pc=(0, 50), seed=1)
     assert found.colnames[11:-1] == ["Kepler", "u", "g", "r", "i", "z"]
@@ -130,6 +142,14 @@ def test_macauff(model, tmp_path):
     found = np.genfromtxt(path, names=True, comments="#", skip_header=2, usecols=["J", "Av"])
     assert float(area[2]) == pytest.approx(0.05) and len(found) == rows
     assert float(a_v[4]) == pytest.approx(found["Av"].max(), rel=0.1)
+
+
+def test_macauff_needs_dust_that_reaches_past_the_selection(model, tmp_path):
+    near = FIELD | {"distance_pc": (0, 900), "dust": lambda l, b, d: np.where(d < 1000, d / 1000, np.nan)}
+    with pytest.raises(jjcat.JjcatError, match="whole A_V.*last value hold"):
+        model.sample(tmp_path / "m.dat", layout="macauff", **near)
+    model.sample(tmp_path / "m.dat", layout="macauff", **near | {"dust": lambda l, b, d: np.minimum(d / 1000, 1)})
+    assert float((tmp_path / "m.dat").read_text().splitlines()[1].split()[4]) == 1
 
 
 def test_romanisim(model, stars, tmp_path):

@@ -1,7 +1,6 @@
 """One mock: what it will hold, whether that fits, and its rows tile by tile."""
 
 import math
-import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,6 +19,7 @@ from jjcat.mock.sampler import Sampler
 from jjcat.mock.tiles import TILE_ROWS, Tile, is_small, tiles_of
 from jjcat.numerics.arrays import Columns, blocks, concatenate, take
 from jjcat.numerics.workers import Workers, in_background
+from jjcat.sql.connections import texts_in
 from jjcat.tables.result import Result
 from jjcat.tables.write import IN_MEMORY, Format, format_of
 
@@ -193,7 +193,7 @@ class Job:
         if len(survey.systems_in_view):
             texts["host"] = survey.galaxy.tables.catalogue.systems["host"][survey.systems_in_view]
         for output in self.recipe.outputs:  # text that the format cannot hold is refused at once
-            typed = re.findall(r"'((?:[^']|'')*)'", output.source) if output.width else []
+            typed = texts_in(output.source) if output.width else []
             known = texts.get(output.source, np.array(typed, str))
             form.prepare(Result({output.name: known}))
         room = Room(Path(path).expanduser().parent, form.size_factor, copies_in_memory=0 if form.streams else 12)

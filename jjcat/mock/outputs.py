@@ -11,13 +11,14 @@ from jjcat.columns import Meaning, meaning
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.mock.sampler import Batch, Sampler
 from jjcat.numerics.arrays import Columns
+from jjcat.sql.connections import QUOTED_TEXT, texts_in
 from jjcat.sql.syntax import column_name
 from jjcat.stellar.photometry.bands import bands_named
 from jjcat.survey.expressions import Expression, Resolver, values_of
 from jjcat.survey.survey import Survey, check_band
 
 Wanted = str | Sequence[str] | Mapping[str, str] | None
-_PIECE = re.compile(r"""'(?:[^']|'')*'|"[^"]*"|[^'"]""")
+_PIECE = re.compile(rf"""{QUOTED_TEXT}|"[^"]*"|[^'"]""")
 _NAMED = re.compile(r"""\s*(?:"([^"]+)"|([^\s=<>!()'"]+))\s*=(?!=)(.*)""", re.DOTALL)
 _SQL_TYPES = {"b": "BOOLEAN", "i": "BIGINT", "u": "BIGINT", "f": "DOUBLE"}
 _NUMBER_BYTES = 24  # as text
@@ -84,7 +85,7 @@ def computed(sampler: Sampler, resolver: Resolver, name: str, sql: str, option: 
         read = sum(
             values.itemsize if values.dtype.kind == "S" else _NUMBER_BYTES for values in no_rows.columns.values()
         )
-        width = read + sum(len(text.encode()) for text in re.findall(r"'((?:[^']|'')*)'", sql)) or _NUMBER_BYTES
+        width = read + sum(len(text.encode()) for text in texts_in(sql)) or _NUMBER_BYTES
     return Output(name, sql, replace(expression, sql=f"{expression.sql}::{sql_type}"), width)
 
 

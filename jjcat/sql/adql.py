@@ -2,6 +2,8 @@
 
 import re
 
+from jjcat.sql.connections import QUOTED_TEXT
+
 # A box has the archive's sides: lines of equal longitude and latitude.
 MACROS = """
 CREATE MACRO adql_point(lon, lat) AS {'lon': lon::DOUBLE, 'lat': lat::DOUBLE};
@@ -30,7 +32,7 @@ CREATE MACRO adql_contains(point, area) AS adql_within(
     struct_extract(area, 'width'), struct_extract(area, 'height')
 )::INTEGER
 """
-_LEFT_ALONE = r"""'(?:[^']|'')*'|"[^"]*"|--[^\n]*|/\*.*?\*/"""
+_LEFT_ALONE = rf"""{QUOTED_TEXT}|"[^"]*"|--[^\n]*|/\*.*?\*/"""
 # DuckDB has a `contains` of its own, for text. The archive ignores the frame's name, and so do we.
 _GEOMETRY = re.compile(
     rf"{_LEFT_ALONE}|\b(point|circle|box|distance|coord[12]|(?:contains|intersects)(?=\s*\(\s*point\b))\s*\("

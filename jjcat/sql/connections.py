@@ -23,6 +23,7 @@ Connection = duckdb.DuckDBPyConnection
 STORAGE_VERSION = "v1.0.0"  # such files open in every DuckDB from 1.0 on
 # As the Gaia archive names it.
 HEALPIX_MACRO = "CREATE MACRO gaia_healpix_index(level, id) AS id >> (59 - 2 * level)"
+QUOTED_TEXT = r"'(?:[^']|'')*'"
 _VOLATILE = re.compile(r"\b(random|uuid\w*|gen_random_uuid|setseed|nextval)\s*\(", re.IGNORECASE)
 # The other table functions can change settings, write logs or run further SQL.
 _HARMLESS_TABLES = re.compile(r"range|generate_series|unnest|repeat|json_(each|tree)|(potential|profile|assemblies)_at")
@@ -63,6 +64,11 @@ def seal(connection: Connection) -> Connection:
 
 def quote_text(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
+
+
+def texts_in(sql: str) -> list[str]:
+    """Those between single quotes."""
+    return [text[1:-1].replace("''", "'") for text in re.findall(QUOTED_TEXT, sql)]
 
 
 def quote_name(name: str) -> str:
@@ -146,7 +152,7 @@ def expression(text: str, option: str) -> str:
 
 def names_in(text: str) -> set[str]:
     """The words of an SQL text that could be columns."""
-    code = re.sub(r"'(?:[^']|'')*'|--[^\n]*|/\*.*?\*/", " ", text, flags=re.DOTALL)
+    code = re.sub(rf"{QUOTED_TEXT}|--[^\n]*|/\*.*?\*/", " ", text, flags=re.DOTALL)
     return set(re.findall(r"\b[a-z_]\w*\b(?!\s*\()", code.lower()))
 
 

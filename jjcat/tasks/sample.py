@@ -77,6 +77,10 @@ def _layout(settings: Settings, path: PathLike | None) -> "Layout | None":
     return layout
 
 
+def _bands_read(outputs: list[Output]) -> set[str]:
+    return {band_of(name) for output in outputs for name in output.needs}
+
+
 def _outputs(database: Database, sampler: Sampler, settings: Settings, layout: "Layout | None") -> list[Output]:
     survey = sampler.survey
     resolver = Source.read(database).resolver(survey.selection)
@@ -84,16 +88,14 @@ def _outputs(database: Database, sampler: Sampler, settings: Settings, layout: "
     outputs = layout.outputs(sampler, resolver, bands, database.magnitude_systems) if layout else []
     outputs += choose_outputs(sampler, resolver, settings.columns, bands)
     outputs = outputs or choose_outputs(sampler, resolver, "default", bands)
-    read = {band_of(name) for output in outputs for name in output.needs}
-    if not read.issuperset(bands):
+    if not _bands_read(outputs).issuperset(bands):
         warn("--bands has no effect unless --columns has `default`. Name the bands in --columns.")
     return outputs
 
 
 def _meta(database: Database, survey: Survey, outputs: list[Output]) -> dict[str, Any]:
     """Without the bands that a preset has gained for other commands."""
-    read = {band_of(name) for output in outputs for name in output.needs}
-    unasked = set(survey.galaxy.rebuild.gained).difference(read, survey.named_bands)
+    unasked = set(survey.galaxy.rebuild.gained).difference(_bands_read(outputs), survey.named_bands)
     systems = {band: system for band, system in database.magnitude_systems.items() if band not in unasked}
     selected = {"selection": describe(survey.selection), "files": _file_checksums(survey.selection)}
     return selected | database.provenance() | {"magnitude_systems": systems, "bands": list(systems)}

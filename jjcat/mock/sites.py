@@ -121,23 +121,28 @@ class Dimmed(NamedTuple):
 
 @compiled
 def _pick_strata(
-    pool: Pool, classes: IntArray, strata: FloatArray, limits: IntArray, quantile: FloatArray, limit_index: IntArray
+    pool: Pool,
+    classes: IntArray,
+    strata: FloatArray,
+    limits: IntArray,
+    uniform: FloatArray,
+    quantile: FloatArray,
+    limit_index: IntArray,
 ) -> None:
-    """Turns each uniform number into a quantile in A_V. Each stratum is as likely as the stars that reach its limit."""
-    for n in range(len(quantile)):
+    """Gives each candidate a quantile in A_V. Each stratum is as likely as the stars that reach its limit."""
+    for n in range(len(uniform)):
         total_pc3 = pool.total_pc3[:, classes[n]]
-        wanted_pc3 = 0.0
+        in_all_pc3 = 0.0
         for stratum in range(limits.shape[1]):
-            wanted_pc3 += (strata[stratum + 1] - strata[stratum]) * total_pc3[limits[n, stratum]]
-        wanted_pc3 *= quantile[n] * _BELOW_ONE
-        stratum = 0
-        for lower in range(limits.shape[1] - 1):
-            within_pc3 = (strata[lower + 1] - strata[lower]) * total_pc3[limits[n, lower]]
-            is_beyond = (stratum == lower) & (wanted_pc3 >= within_pc3)
-            wanted_pc3 -= within_pc3 * is_beyond
-            stratum += is_beyond
-        limit_index[n] = limits[n, stratum]
-        quantile[n] = strata[stratum] + wanted_pc3 / total_pc3[limit_index[n]]
+            in_all_pc3 += (strata[stratum + 1] - strata[stratum]) * total_pc3[limits[n, stratum]]
+        left_pc3 = uniform[n] * _BELOW_ONE * in_all_pc3
+        for stratum in range(limits.shape[1]):
+            limit_index[n] = limits[n, stratum]
+            within_pc3 = (strata[stratum + 1] - strata[stratum]) * total_pc3[limit_index[n]]
+            if left_pc3 < within_pc3:
+                break
+            left_pc3 -= within_pc3
+        quantile[n] = strata[stratum] + left_pc3 / total_pc3[limit_index[n]]
 
 
 def behind_dust(
@@ -149,8 +154,9 @@ def behind_dust(
     of_cell = by_stratum[:, 0].astype(np.int64)
     dust_deviate: FloatArray = np.zeros(len(row), np.float32)
     if survey.patchiness:
-        quantile = random.random(len(row))
-        _pick_strata(pool, likely.dispersion_class, dust_strata(survey), by_stratum, quantile, of_cell)
+        uniform = random.random(len(row))
+        quantile = np.empty(len(row))
+        _pick_strata(pool, likely.dispersion_class, dust_strata(survey), by_stratum, uniform, quantile, of_cell)
         dust_deviate = deviates(quantile.astype(np.float32))
     a_v = survey.a_v(places, dust_deviate)
     of_place = limit_indices(stock.limits, envelope.reach.apparent_mag[row], places.modulus, a_v)

@@ -56,11 +56,13 @@ def take(columns: Columns, rows: IntArray | BoolArray | slice) -> Columns:
     return {name: values[index] for name, values in columns.items()}
 
 
-def rows_of(record: Record, rows: IntArray) -> Record:
+def rows_of(record: Record, rows: IntArray | slice) -> Record:
     def rows_of_part(part: Any) -> Any:
         if isinstance(part, tuple):
             return rows_of(part, rows)
-        return part.take(rows, axis=0) if isinstance(part, np.ndarray) else part[rows]
+        if isinstance(part, np.ndarray) and not isinstance(rows, slice):
+            return part.take(rows, axis=0)
+        return part[rows]
 
     return type(record)(*map(rows_of_part, record))
 

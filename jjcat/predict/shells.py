@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.numerics.arrays import GOLDEN, FloatArray, IntArray, blocks
+from jjcat.numerics.arrays import GOLDEN, FloatArray, IntArray, blocks, rows_of
 from jjcat.numerics.compiled import compiled
 from jjcat.predict.axes import Axis
 from jjcat.predict.elements import BLOCK, Elements, Pieces, Space, selected, surfaces_of
@@ -144,7 +144,7 @@ def along_rays(
             ends_pc=survey.volume.ends_pc(frame, own.sky),
         )
         count = _cut_rays(core_pc, nodes_pc, marks, cuts)
-        cuts = Cuts(*(values[:count] for values in cuts))  # type: ignore[arg-type]
+        cuts = rows_of(cuts, slice(count))
         distance_pc, volume_per_sr = np.empty((2, count))
         _fill_middles(cuts, distance_pc, volume_per_sr)
 

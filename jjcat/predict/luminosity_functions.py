@@ -17,6 +17,7 @@ from jjcat.galaxy.sheets import falling
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import split_position
+from jjcat.numerics.workers import mapped
 from jjcat.predict.axes import Axis
 from jjcat.predict.elements import Elements, Runs
 from jjcat.predict.magnitudes import LN_TEFF, REFERENCE_TEFF, Magnitudes, dust_quantiles, teff_nodes
@@ -286,16 +287,21 @@ class LuminosityFunctions:
         """In the table for one A_V."""
         return math.prod(self._shape)
 
+    def _table_at(self, dust_node: int) -> FloatArray:
+        table = np.zeros(self._shape, np.float32)
+        dimming = Dimming(self._dimming.mean[dust_node], self._dimming.scatter[dust_node])
+        _fill_table(self._entries, self._sheets, dimming, table)
+        _accumulate(table.reshape(*self._shape[:2], -1))
+        return table
+
     def _tables_up_to(self, dust_nodes: int) -> FloatArray:
         """By (A_V, zone, absolute magnitude, column, sheet). Most fields need only the first few values of A_V."""
         with self._lock:
             if not len(self._tables):  # zeros take no memory until they are written to
                 self._tables = np.zeros((len(self._a_v), *self._shape), np.float32)
-            for node in range(self._filled, dust_nodes):
-                table = np.zeros(self._shape, np.float32)
-                dimming = Dimming(self._dimming.mean[node], self._dimming.scatter[node])
-                _fill_table(self._entries, self._sheets, dimming, table)
-                _accumulate(table.reshape(*self._shape[:2], -1))
+            missing = range(self._filled, dust_nodes)
+            # On all cores, since the other threads wait at the lock.
+            for node, table in zip(missing, mapped(self._table_at, missing) if missing else ()):
                 self._tables[node] = table
                 self._filled = node + 1
         return self._tables.reshape(len(self._a_v), *self._shape[:3], -1)

@@ -39,7 +39,7 @@ def brown_dwarfs(model):
 
 
 def microlensing(model, data, every=1):
-    """OGLE's and the model's, by (bin of latitude, optical depth or mean time scale), for a model with remnants."""
+    """OGLE's and the model's, by (bin of latitude, optical depth or time scale or rate). The model needs remnants."""
     fields = Table.read(data / "populations" / "ogle_microlensing.csv")
     observed, expected = [], []
     for low_deg, high_deg in pairwise(LATITUDE_EDGES_DEG):
@@ -48,7 +48,8 @@ def microlensing(model, data, every=1):
         sources = own["n_sources_million"]
         for rows, depth, rate, days in (
             (observed, own["tau"], own["rate"], own["t_e"]),
-            (expected, *np.array([(1e6 * one.optical_depth, one.rate, one.mean_days) for one in found]).T),
+            (expected, *np.array([(1e6 * one.optical_depth, 1e6 * one.rate, one.mean_days) for one in found]).T),
         ):
-            rows.append((np.average(depth, weights=sources), np.average(days, weights=sources * rate)))
+            mean_days = np.average(days, weights=sources * rate)
+            rows.append((np.average(depth, weights=sources), mean_days, np.average(rate, weights=sources)))
     return np.array(observed), np.array(expected)

@@ -126,9 +126,10 @@ def _dark(model: jjcat.Model, with_remnants: jjcat.Model) -> Rows:
     ratio = real_systems.brown_dwarfs(model).sum() / real_systems.BROWN_DWARFS.sum()
     yield "Brown dwarfs from 450 to 2100 K: ratio", f"{ratio:.2f}"
     observed, expected = real_systems.microlensing(with_remnants, DATA)
-    depth, days = (expected / observed).T
+    depth, days, rate = (expected / observed).T
     yield "OGLE's optical depth at abs(b) under 2°, to 3°, to 4.5° and to 7.5°: ratio", _each(depth, ".2f")
     yield "Its mean time scale there: ratio", _each(days, ".2f")
+    yield "Its events per source and year there: ratio", _each(rate, ".2f")
 
 
 def _colours(model: jjcat.Model) -> Rows:

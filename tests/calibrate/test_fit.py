@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from astropy.table import Table
@@ -5,9 +7,11 @@ from scipy.stats import nbinom, poisson
 
 import jjcat
 from benchmarks import closed_loop
-from jjcat.calibrate.fit_file import Data
+from jjcat.calibrate.fit_file import Data, read_fit_file
+from jjcat.calibrate.likelihood import Likelihood
 from jjcat.calibrate.observations import residuals_of
 from jjcat.calibrate.search import Search
+from tests.helpers import assert_poisson
 
 FILE = """
 [set]
@@ -48,6 +52,21 @@ def test_the_likelihood_is_scipys(floor):
 def test_five_parameters_come_back_from_a_mock(built, tmp_path):
     pulls = closed_loop.pulls(built("truth", closed_loop.BASE | closed_loop.TRUTH), tmp_path, seed=1)
     assert len(pulls) == 5 and np.abs(pulls).max() < 3.5
+
+
+def test_a_fit_counts_the_stars_of_a_cluster_as_a_mock_does(built, files):
+    """Nearly all of those in this cone are M13's."""
+    changes = {"grid.dr_kpc": 2, "assemblies.refinement": 0.25, "systems.enabled": True}
+    cone = {"cone_icrs_deg": "250.42,36.46,0.05", "mag": "gaia_g:16:20"}
+    model = built("with-shipped-systems", changes)
+    stars = model.sample(seed=1, columns="gaia_g,host", **cone)
+    assert (stars["host"] != "").mean() > 0.99
+    observed = np.histogram(stars["gaia_g"], [16, 18, 20])[0]
+    lines = ["[set]", *(f"{key} = {json.dumps(value)}" for key, value in changes.items())]
+    lines += ["[free]", "thin.surface_density_msun_pc2 = [20, 40]", "[[data]]", 'file = "counts.csv"']
+    lines += ['by = "gaia_g:16:20:2"', *(f'selection.{option} = "{value}"' for option, value in cone.items())]
+    counts = "gaia_g_min,gaia_g_max,observed\n16,18,{}\n18,20,{}\n".format(*observed)
+    assert_poisson(observed, Likelihood(read_fit_file(files("\n".join(lines), counts))).at_start[0])
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks import real_systems
+from docs.examples.microlensing import lensing
 from jjcat.stellar.evolution.remnants import black_hole_msun
 from tests.helpers import assert_poisson, total
 from tests.test_real_sky import KNOWN_MISFIT
@@ -118,3 +119,9 @@ def test_ogles_optical_depths(over_ogle, latitude):
 @pytest.mark.slow
 def test_ogles_time_scales(over_ogle):
     np.testing.assert_allclose(over_ogle[:, 1], 1, rtol=0.2)
+
+
+def test_the_examples_rate_is_that_of_its_depth_and_time_scale(dark):
+    """Paczynski's relation, which holds for any lenses and sources."""
+    found = lensing(dark, 1, -5, pairs=100_000)
+    assert found.rate == pytest.approx(2 / np.pi * found.optical_depth / (found.mean_days / 365.25), rel=1e-6)

@@ -1,6 +1,7 @@
 """`jjcat fit` on mocks of models with changed parameters, for the validation page and the tests."""
 
 import json
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ TRUTH_OF_FIELDS = {
 _BOUNDS_OF_FIELDS = ([1.5, 4], [2, 12], [0.5, 3], [0.35, 0.9], [1, 6], [2, 4])
 _FIELDS = ((30, 25, 0.4), (90, 12, 0.3), (180, -15, 0.5), (270, 50, 1), (0, 80, 1.2))
 _FEH_ERROR = 0.1
-# The first holds the numbers of stars, and the others only their shapes, so that no star counts twice for those.
+# Each table has a mock of its own, since the likelihood takes them as independent.
 _AXES_OF_FIELDS = {
     "colour": 'by = ["gaia_g:12:19:1", "bp_rp:0.4:3.2:0.1", "parallax:-1:5:1"]',
     "motion": 'by = ["pmra:-24:24:3", "pmdec:-24:24:3"]\nshape_only = true',
@@ -64,15 +65,16 @@ def field_pulls(truth: jjcat.Model, folder: Path, seed: int) -> Any:
     """Likewise from milky-way, for fields with Gaia's errors. The stars also have an [Fe/H]."""
     rows = [f"f{n},{l},{b},{radius}" for n, (l, b, radius) in enumerate(_FIELDS)]
     (folder / "fields.csv").write_text("\n".join(["name,l,b,radius", *rows]), encoding="utf-8")
-    for n, cone in enumerate(_FIELDS):
-        stars = truth.sample(seed=seed, cone_deg=cone, mag="gaia_g:12:19", errors="gaia-dr3")
-        stars["feh"] += np.random.default_rng([seed, n]).normal(0, _FEH_ERROR, len(stars))
+    random = np.random.default_rng(seed)
+    for table, (n, cone) in product(_AXES_OF_FIELDS, enumerate(_FIELDS)):
+        stars = truth.sample(seed=int(random.integers(2**31)), cone_deg=cone, mag="gaia_g:12:19", errors="gaia-dr3")
+        stars["feh"] += random.normal(0, _FEH_ERROR, len(stars))
         stars.meta.clear()
-        stars.write(folder / f"f{n}.fits", overwrite=True)
+        stars.write(folder / f"f{n}-{table}.fits", overwrite=True)
     lines = ['start = "milky-way"', "[set]", *(f"{key} = {value}" for key, value in BASE_OF_FIELDS.items())]
     lines += ["[free]", *(f"{key} = {bounds}" for key, bounds in zip(TRUTH_OF_FIELDS, _BOUNDS_OF_FIELDS))]
     for name, axes in _AXES_OF_FIELDS.items():
-        lines += ["[[data]]", f'name = "{name}"', 'fields = "fields.csv"', 'file = "{name}.fits"', axes]
+        lines += ["[[data]]", f'name = "{name}"', 'fields = "fields.csv"', f'file = "{{name}}-{name}.fits"', axes]
         lines += ['selection = { cone_deg = "{l},{b},{radius}", mag = "gaia_g:12:19", errors = "gaia-dr3" }']
         lines += [f"errors.feh = {_FEH_ERROR}"]
     return _pulls(folder, lines, TRUTH_OF_FIELDS)

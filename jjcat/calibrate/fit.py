@@ -7,7 +7,7 @@ import numpy as np
 
 from jjcat.calibrate.likelihood import Likelihood
 from jjcat.calibrate.observations import Observations
-from jjcat.calibrate.search import Point, Progress, Search
+from jjcat.calibrate.search import Jacobian, Point, Progress, Search
 from jjcat.errors import warn
 from jjcat.numerics.arrays import Columns, FloatArray, concatenate
 from jjcat.parameters.sections import Parameters
@@ -25,11 +25,21 @@ class Fitted:
     bins: int
 
 
-def _covariance(jacobian: FloatArray, misfit: float) -> FloatArray:
+def _information(jacobian: Jacobian) -> FloatArray:
+    """Noise in the slopes looks like information, and scatters the best point besides. So of a measured H with the
+    noise N, the inverse covariance is (H - N) H^-1 (H - N).
+    """
+    measured = jacobian.measured.T @ jacobian.measured
+    noise = jacobian.noise.T @ jacobian.noise
+    return np.asarray(measured - 2 * noise + noise @ np.linalg.pinv(measured, hermitian=True) @ noise)
+
+
+def _covariance(jacobian: Jacobian, misfit: float) -> FloatArray:
     """Of the shares. It grows with the misfit per degree of freedom, and no error exceeds the bounds' range."""
-    bins, free = jacobian.shape
-    scale = max(misfit / max(np.count_nonzero(np.abs(jacobian).max(axis=1) > 1e-3) - free, 1), 1) if bins > free else 1
-    return np.asarray(np.linalg.inv(jacobian.T @ jacobian / scale + np.eye(free)))
+    bins, free = jacobian.measured.shape
+    telling_bins = np.count_nonzero(np.abs(jacobian.measured).max(axis=1) > 1e-3)
+    scale = max(misfit / max(telling_bins - free, 1), 1) if bins > free else 1
+    return np.asarray(np.linalg.inv(_information(jacobian) / scale + np.eye(free)))
 
 
 def _warn_of_parameters(likelihood: Likelihood, best: Point, errors: FloatArray) -> None:

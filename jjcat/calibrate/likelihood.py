@@ -91,6 +91,10 @@ class Likelihood:
         by_table = {one: values for part in found for one, values in part.items()}
         return [by_table[one] for one in self.observations]
 
+    def imbalances(self) -> list[FloatArray]:
+        """For each table: the noise of the last model's counts."""
+        return list(mapped(Observations.imbalance, self.observations))
+
     def residuals(self, expected: list[FloatArray]) -> FloatArray:
         return np.concatenate([one.residuals(values) for one, values in zip(self.observations, expected)])
 

@@ -176,13 +176,17 @@ class Observations:
         return self._model.sample if isinstance(self._model, Weighted) else None
 
     def expected(self, source: Source, roughly: bool = False, wide_ramps: bool = False) -> FloatArray:
-        """The model's value in each row, before any scaling. Rough ones are good only for `change`."""
+        """The model's value in each row, before any scaling. Rough ones are good only for their change."""
         assert self._model
         return self._model.expected(source, roughly, wide_ramps)
 
-    def change(self, before: FloatArray, after: FloatArray) -> FloatArray:
-        """For counts it is nearly ln(after / before), but stays small where a bin loses its only star."""
-        return after - before if self.data.statistic else 2 * (after - before) / (after + before + 1e-9)
+    def unit_of_change(self, before: FloatArray, after: FloatArray) -> FloatArray | float:
+        """In it, a count changes by nearly ln(after / before), but by little where a bin loses its only star."""
+        return 1.0 if self.data.statistic else (after + before + 1e-9) / 2
+
+    def imbalance(self) -> FloatArray:
+        """The noise of the last model's counts, if they come from weighted stars."""
+        return self._model.imbalance() if isinstance(self._model, Weighted) else np.zeros(len(self))
 
     def changed(self, expected: FloatArray, change: FloatArray) -> FloatArray:
         """A count soon rises no faster than linearly, since a sparse bin's slope is mostly noise."""

@@ -37,10 +37,20 @@ class Point(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """For each table, by (row, parameter): the change of the model per share, `at` some point."""
+    """For each table, by (row, parameter): the change of the model per share, `at` some point. `noise` is of the
+    same kind as that which weighted stars add to them.
+    """
 
     at: FloatArray
     tables: list[FloatArray]
+    noise: list[FloatArray]
+
+
+class Jacobian(NamedTuple):
+    """d(residual)/d(share) by (residual, parameter), and `noise` like that which is in it."""
+
+    measured: FloatArray
+    noise: FloatArray
 
 
 def _step_sizes(likelihood: Likelihood) -> FloatArray:
@@ -100,15 +110,22 @@ class Search:
         """From steps in a rougher, quicker integration."""
         tables = self._likelihood.observations
         before = self._likelihood.expected(self.values(self.best.shares), roughly=True, wide_ramps=True)
-        by_parameter = []
-        for which in range(len(self.best.shares)):
+        imbalance_before = self._likelihood.imbalances()
+        parameters = len(self.best.shares)
+        slopes: list[FloatArray] = [np.empty((len(one), parameters)) for one in tables]
+        noise: list[FloatArray] = [np.empty((len(one), parameters)) for one in tables]
+        for which in range(parameters):
             step, after = self._stepped(which)
-            by_parameter.append([one.change(*pair) / step for one, *pair in zip(tables, before, after)])
-        return Slopes(self.best.shares, [np.column_stack(columns) for columns in zip(*by_parameter)])
+            imbalance_after = self._likelihood.imbalances()
+            for n, one in enumerate(tables):
+                unit = step * one.unit_of_change(before[n], after[n])
+                slopes[n][:, which] = (after[n] - before[n]) / unit
+                noise[n][:, which] = (imbalance_after[n] - imbalance_before[n]) / unit
+        return Slopes(self.best.shares, slopes, noise)
 
-    def _stand_in(self, slopes: Slopes, shares: FloatArray) -> FloatArray:
+    def _stand_in(self, slopes: list[FloatArray], shares: FloatArray) -> FloatArray:
         """The residuals near the best point."""
-        tables = zip(self._likelihood.observations, self.best.expected, slopes.tables)
+        tables = zip(self._likelihood.observations, self.best.expected, slopes)
         move = shares - self.best.shares
         return self._residuals(shares, [one.changed(expected, own @ move) for one, expected, own in tables])
 
@@ -117,7 +134,7 @@ class Search:
         start = self.best.shares
         bounds = np.maximum(start - reach, 0), np.minimum(start + reach, 1)
         found = least_squares(
-            lambda shares: self._stand_in(slopes, shares), start, bounds=bounds, ftol=1e-5, max_nfev=20
+            lambda shares: self._stand_in(slopes.tables, shares), start, bounds=bounds, ftol=1e-5, max_nfev=20
         )
         return found.x, self.best.misfit - 2 * found.cost
 
@@ -176,16 +193,17 @@ class Search:
         warn(f"The fit still improved after {_MOST_TRIALS} trials; start another from its parameters.")
         return slopes
 
-    def run(self) -> FloatArray:
-        """Returns d(residual)/d(share) at the best point, by (residual, parameter)."""
+    def run(self) -> Jacobian:
+        """Returns that at the best point."""
         slopes = self._descend(self.measure_slopes())
         # The noise of weighted stars grows with the way from where they were drawn, which holds a fit back.
         for _ in range(_LAST_DRAWS if any(one.is_weighted for one in self._likelihood.observations) else 0):
             self._draw_again()
             self._gain_at(self._promising(slopes, _NEAR)[0])
-        return self._jacobian(slopes)
+        rows = sum(map(len, self.best.expected))  # those after them are the priors
+        return Jacobian(measured=self._of_residuals(slopes.tables), noise=self._of_residuals(slopes.noise)[:rows])
 
-    def _jacobian(self, slopes: Slopes) -> FloatArray:
+    def _of_residuals(self, slopes: list[FloatArray]) -> FloatArray:
         shares = self.best.shares
         steps = np.where(shares < 0.5, 1e-6, -1e-6)
         stepped = [self._stand_in(slopes, shares + step) for step in np.diag(steps)]

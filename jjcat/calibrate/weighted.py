@@ -23,6 +23,7 @@ _PILOT_CANDIDATES, _MOST_CANDIDATES = (50_000, 1_000_000), 30_000_000
 _FEW_IN_PILOT = 1000
 LEAST_STARS, MOST_STARS = 10_000, 2_000_000
 _NARROW_RAMP, _WIDE_RAMP = 0.6, 1.0  # in bins; wide ones blur a large change, but give quieter slopes
+_RUN_STARS = 8  # the halves take so many in turn, which keeps most pairs together
 _FIRST_SEED = 2**40  # beyond the usual seeds of mocks, which may be the data
 
 
@@ -135,3 +136,14 @@ class Weighted:
         ramp = _WIDE_RAMP if wide_ramps else _NARROW_RAMP
         sums, correction = self._sums(self.sample.seen(source.galaxy), ramp), self._corrections[ramp]
         return np.asarray(self._statistic(sums) + correction if self._asked.value else sums[0] * correction)
+
+    def imbalance(self) -> FloatArray:
+        """In the last model, on wide ramps: the count of one half of the stars less that of the other. It has the
+        noise of their sum, and none of its signal. That of a statistic is slight, and is left out.
+        """
+        if self._asked.value:
+            return np.zeros(len(self._asked.wanted))
+        seen = self.sample.last_seen
+        sign = 1 - 2 * (np.arange(len(seen.weight)) // _RUN_STARS % 2)
+        sums = self._sums(seen._replace(weight=sign * seen.weight), _WIDE_RAMP)
+        return np.asarray(sums[0] * self._corrections[_WIDE_RAMP])

@@ -128,12 +128,16 @@ class WeightedSample:
         return seen._replace(chance=self.selection.chance(self.drawn, self._sky, seen.columns, smoothly=False))
 
     @property
+    def last_seen(self) -> Seen:
+        assert self._last
+        return self._last[2]
+
+    @property
     def is_strained(self) -> bool:
         """Whether the last model lies too far from the first: few stars bear its weight, or it needs some that were
         not drawn.
         """
-        assert self._last
-        seen = self._last[2]
+        seen = self.last_seen
         change = seen.weight / self._weight_as_drawn
         counted = seen.chance * change
         is_uneven = counted.sum() ** 2 < _LEAST_EFFECTIVE_SHARE * seen.chance.sum() * (counted @ change)

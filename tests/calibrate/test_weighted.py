@@ -85,6 +85,17 @@ def test_they_follow_the_model(small, fit_file, tmp_path, changes, by, selection
     assert (np.abs(likelihood.at_start[0] - counted) > 0.015 * counted + 4 * noise).any()
 
 
+@pytest.mark.parametrize(("oversample", "most"), [(5, 10), (40, 2)])
+def test_the_noise_of_weighted_stars_is_no_information(small, fit_file, tmp_path, oversample, most):
+    """N stars cannot tell a dispersion to better than 1 / sqrt(2 N), however fine the bins."""
+    selection = {"distance_pc": "0:25", "component": "thin"}
+    stars = small.sample(tmp_path / "thin.fits", seed=1, **selection).meta["rows"]
+    block = {"file": "thin.fits", "by": "v_r_kms:-160:160:4", "selection": selection, "oversample": oversample}
+    found = jjcat.fit(fit_file({"kinematics.thin_w_over_r": [0.3, 0.9]}, block))[1]["values"][0]
+    assert 1 < found["best_error"] / found["best"] * np.sqrt(2 * stars) < most
+    assert found["best"] == pytest.approx(small.parameters.kinematics.thin_w_over_r, abs=3 * found["best_error"])
+
+
 def test_the_likelihood_is_smooth(fit_file, near):
     """Its second differences are those of one parabola, over steps far below the error."""
     block = near | {"by": ["gaia_bp-gaia_rp:0.5:4:0.1", "feh:-0.6:0.6:0.1"], "selection": NEAR | {"mag": "gaia_g::14"}}

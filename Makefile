@@ -16,7 +16,7 @@ test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
 
 test-slow: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m slow
 
 # The oldest versions that pyproject.toml allows. Their typer lays out the help in another way.
 test-oldest:

@@ -13,11 +13,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "page", [DOCS / "tutorial.md", DOCS / "recipes.md", DOCS.parent / "README.md"], ids=lambda page: page.name
-)
-def test_the_commands_run(cli, page):
+def run_commands(cli, page):
     for name, content in re.findall(r"`(\w+\.csv)`:\n\n```text\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
         Path(name).write_text(content)
     commands = [
@@ -31,6 +27,20 @@ def test_the_commands_run(cli, page):
         run = cli(*command)
         assert run.status == 0 and (run.out or "Wrote" in run.err), (command, run.err)
         assert "Wrote 0 " not in run.err and "no effect" not in run.err, (command, run.err)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [DOCS / "recipes.md", DOCS.parent / "README.md"], ids=lambda page: page.name)
+def test_the_commands_run(cli, page):
+    run_commands(cli, page)
+
+
+@pytest.mark.slow
+def test_the_tutorial_runs_and_ends_in_a_portrait_of_its_galaxy(cli, tmp_path):
+    run_commands(cli, DOCS / "tutorial.md")
+    page = (tmp_path / "mw.html").read_text(encoding="utf-8")
+    assert "a 3D map of the dust" in page and "the bar" in page and "no dust" not in page
+    assert page.count("<img") == 22 and 'alt="Stars to G = 20' in page and str(tmp_path) not in page
 
 
 @pytest.mark.slow

@@ -56,10 +56,6 @@ def test_ogles_counts_in_the_bulge(milky_way, data):
     fields = gaia_sky.ogle(milky_way, data("sky"))
     assert np.median(np.abs(fields["ratio"] - 1)) < 0.25
     assert gaia_sky.asymmetry(fields, "model") > 1.1  # the bar's near end is at l > 0
-
-
-def test_the_size_of_the_bulges_asymmetry(milky_way, data):
-    fields = gaia_sky.ogle(milky_way, data("sky"))
     assert gaia_sky.asymmetry(fields, "model") == pytest.approx(
         gaia_sky.asymmetry(fields, "sigma_i14_18_arcmin2"), abs=0.12
     )

@@ -38,20 +38,10 @@ def test_a_failed_build_leaves_the_earlier_file(cli, tmp_path, arguments, words)
 
 @pytest.mark.slow
 def test_count_in_each_format(cli, coarse):
-    command = (
-        "count",
-        coarse.path,
-        "--stars",
-        "rc",
-        "--lat",
-        "-30:30",
-        "--no-extrapolate",
-        "--mag",
-        "gaia_g::12",
-        "--mag",
-        "tmass_j:5:",
-    )
-    expected = total(coarse, stars="rc", lat_deg=(-30, 30), extrapolate=False, mag=["gaia_g::12", "tmass_j:5:"])
+    command = "count", coarse.path, "--stars", "rc", "--lon", "90:100", "--lat", "-30:30", "--no-extrapolate"
+    command += "--mag", "gaia_g::12", "--mag", "tmass_j:5:"
+    box = {"lon_deg": (90, 100), "lat_deg": (-30, 30)}
+    expected = total(coarse, stars="rc", extrapolate=False, mag=["gaia_g::12", "tmass_j:5:"], **box)
     found = (
         json.loads(cli(*command, "--format", "json").out)[0]["count"],
         cli(*command, "--format", "csv").out.split()[1],

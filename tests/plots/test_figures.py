@@ -46,14 +46,6 @@ def test_the_overview_is_self_contained_and_keeps_text_as_text(coarse, tmp_path)
     assert [attributes["src"][:15] for tag, attributes in tags if tag == "img"] == ["data:image/png;"] * 16
 
 
-@pytest.mark.slow
-def test_the_overview_of_milky_way_is_its_portrait(milky_way, tmp_path):
-    milky_way.overview(tmp_path / "o.html")
-    page = (tmp_path / "o.html").read_text(encoding="utf-8")
-    assert "a 3D map of the dust" in page and "the bar" in page and "no dust" not in page
-    assert page.count("<img") == 22 and 'alt="Stars to G = 20' in page and str(milky_way.path.parent) not in page
-
-
 def test_each_component_has_its_own_colour(milky_way):
     lines = milky_way.plot("surface-density", by="component").axes[0].get_legend().get_lines()
     assert "Bar" in [line.get_label() for line in lines] and len({line.get_color() for line in lines}) == len(lines)

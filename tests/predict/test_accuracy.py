@@ -101,11 +101,12 @@ def any_cone(model, seed, stars):
     return axes, selection, ",".join(dict.fromkeys([band, *colour.split("-")]))
 
 
+# Twelve seeds hold each pairing of a region and a kind of count. The odd ones have colours, which take longest.
 @pytest.mark.parametrize(
     ("seed", "stars"),
     [
-        *((seed, 150_000) for seed in range(4)),
-        *(pytest.param(seed, 1_000_000, marks=pytest.mark.slow) for seed in range(4, 14)),
+        *(pytest.param(seed, 150_000, marks=[pytest.mark.slow] * (seed % 2)) for seed in range(4)),
+        *(pytest.param(seed, 1_000_000, marks=pytest.mark.slow) for seed in range(4, 12)),
     ],
 )
 def test_any_cone(milky_way, seed, stars):

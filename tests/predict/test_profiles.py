@@ -10,12 +10,16 @@ FINE = {"grid.r_min_kpc": 6, "grid.r_max_kpc": 6, "assemblies.refinement": 3}
 FIELD = {"cone_deg": (120, 25, 6), "mag": "gaia_g:1:17", "distance_pc": (0, 4000), "dust": "layer"}
 
 
+@pytest.fixture(scope="module")
+def stars_in_field(coarse):
+    return total(coarse, **FIELD)
+
+
 @pytest.mark.parametrize("kind", [name for name, kind in KINDS.items() if kind.family == "histogram"])
-def test_histograms_add_up_to_the_count(coarse, kind):
+def test_histograms_add_up_to_the_count(coarse, stars_in_field, kind):
     rows = coarse.profile(kind, **FIELD)
-    assert rows["count"].sum() == pytest.approx(total(coarse, **FIELD), rel=4e-3) and rows[
-        "fraction"
-    ].sum() == pytest.approx(1)
+    assert rows["count"].sum() == pytest.approx(stars_in_field, rel=4e-3)
+    assert rows["fraction"].sum() == pytest.approx(1)
 
 
 def test_smoothing_loses_no_star(coarse):

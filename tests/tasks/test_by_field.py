@@ -44,7 +44,7 @@ def test_each_of_500_targets_is_its_own_cone(milky_way, listed, how):
 def test_limits_and_fractions_share_the_stars_out_as_a_mock_does(milky_way, listed):
     fields = listed(
         "name,l,b,radius,fraction,tmass_h_min,tmass_h_max,tmass_j-tmass_ks_min\n"
-        "bright,30,4,1,1,7,12,0.8\nfaint,30,4,1,0.2,11,15,0.5\naside,30.8,4,0.7,0.6,7,14,\nnone,90,4,1,0,7,14,\n"
+        "bright,30,4,0.5,1,7,12,0.8\nfaint,30,4,0.5,0.2,11,15,0.5\naside,30.4,4,0.35,0.6,7,14,\nnone,90,4,0.1,0,7,14,\n"
     )
     with pytest.warns(jjcat.JjcatWarning, match="Fields overlap.*--each-field"):
         counts = milky_way.count("field", footprint=fields)

@@ -101,7 +101,7 @@ def test_a_cut_mock_is_distributed_like_a_filtered_one(coarse, tmp_path, where):
         assert ks_2samp(cut[name], filtered[name]).pvalue > 1e-3, name
 
 
-def test_two_overlapping_fields(tm1, field, cli):
+def test_two_overlapping_fields(tm1, field, cli, monkeypatch):
     """Each as if alone, both as a density, and the size at which their mock is announced."""
     stars = field["layer"]
     Path("fields.csv").write_text("name,l,b,radius_deg\nwest,42,15,12\neast,58,15,12\n")
@@ -125,6 +125,7 @@ def test_two_overlapping_fields(tm1, field, cli):
     union_deg2 = 2 * cap_deg2 - lens_sr * np.degrees(1) ** 2
     assert density * union_deg2 == pytest.approx(in_either, abs=0.01 * in_either + 3 * noise)
 
+    monkeypatch.setattr("jjcat.mock.tiles._FEW_CANDIDATES", 0)  # a small mock would be announced at its drawn size
     options = "--footprint", "fields.csv", "--mag", "gaia_g::19", "--distance", "0:1500", "--dust", "layer"
     run = cli("sample", tm1.path, "few.fits", "--fraction", 1000 / in_either, *options)
     assert float(run.err.split("Expecting about ")[1].split()[0].replace(",", "")) == pytest.approx(1000, abs=50)

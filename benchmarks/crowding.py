@@ -23,6 +23,7 @@ _QUANTILES = np.array([0.25, 0.5, 0.75, 0.9, 0.97])
 _PARALLAX_EDGES = np.array([-np.inf, -1, -0.5, -0.25, -0.1, 0, np.inf])  # only errors make a parallax negative
 _NORMALS = norm.ppf((np.arange(40) + 0.5) / 40)
 _MOCK_STARS = 400
+_MARGIN_DEG = 2  # beyond the corners of a pixel
 _WEIGHT_OF_TOTALS = 0.3
 
 
@@ -84,14 +85,17 @@ def fit_errors(model: jjcat.Model) -> tuple[Disturbance, Scanning]:
     return Disturbance(*best[:4]), Scanning(*best[4:8])
 
 
-def crowded_pixels(model: jjcat.Model) -> tuple[Any, Any, Any]:
+def crowded_pixels(model: jjcat.Model, lon_deg: float = 180, lat_deg: float = 18) -> tuple[Any, Any, Any]:
     """Gaia's counts by (pixel, magnitude from G = 16 to 20), the model's by (pixel, part, magnitude), and the model's
-    density in each part.
+    density in each part, within those angles of the Galactic centre.
     """
     table = Table.read(DATA / "sky/gaia_counts_wide.csv")
     observed = np.array([table[f"n_g{g}_{g + 1}"] for g in range(16, 20)]).T
-    is_dense = (observed.sum(axis=1) > 1e5) & (table["masked"] == 0) & (np.abs(table["b_deg"]) < 18)
-    counted = model.count(["healpix7", "gaia_g:5:20:1"], abs_lat_deg=(0, 20))
+    is_dense = (observed.sum(axis=1) > 1e5) & (table["masked"] == 0) & (np.abs(table["b_deg"]) < lat_deg)
+    is_dense &= np.abs((table["l_deg"] + 180) % 360 - 180) <= lon_deg
+    edge_deg = min(lon_deg + _MARGIN_DEG, 180)
+    region = {"lon_deg": (-edge_deg, edge_deg), "abs_lat_deg": (0, lat_deg + _MARGIN_DEG)}
+    counted = model.count(["healpix7", "gaia_g:5:20:1"], **region)
     by_part = np.zeros((12 * 4**7, 15))
     by_part[counted["healpix7"], np.array(counted["gaia_g"], int) - 5] = counted["count"]
     by_part = by_part.reshape(-1, 16, 15)[table["pixel"][is_dense]]

@@ -60,7 +60,7 @@ def test_rows_do_not_depend_on_the_workers(milky_way):
 @pytest.mark.slow
 def test_the_counts_of_gaias_crowded_pixels(milky_way, data):
     data("sky")
-    observed, expected, density_deg2 = crowding.crowded_pixels(milky_way)
+    observed, expected, density_deg2 = crowding.crowded_pixels(milky_way, lon_deg=30, lat_deg=10)
     kept = (Loss().completeness(density_deg2[..., None], np.arange(16.55, 20)) * expected).sum(axis=1)
     densest = density_deg2.mean(axis=1) > 5e5
     with_loss, without = (np.median((one / observed)[densest, -1]) for one in (kept, expected.sum(axis=1)))

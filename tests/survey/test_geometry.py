@@ -53,6 +53,11 @@ def test_a_wide_cone_is_filled_to_its_edge(coarse):
     assert_poisson(np.histogram(cosine, 10, (0.5, 1))[0], np.full(10, len(stars) / 10), slack=0.03)
 
 
+@pytest.fixture(scope="module")
+def whole_sky(coarse):
+    return total(coarse, **BRIGHT)
+
+
 @pytest.mark.parametrize(
     ("name", "parts"),
     [
@@ -64,10 +69,8 @@ def test_a_wide_cone_is_filled_to_its_edge(coarse):
         ("cylinder_pc", [":700", "700:"]),
     ],
 )
-def test_disjoint_regions_add_up(coarse, name, parts):
-    assert sum(total(coarse, **BRIGHT, **{name: part}) for part in parts) == pytest.approx(
-        total(coarse, **BRIGHT), rel=3e-3
-    )
+def test_disjoint_regions_add_up(coarse, whole_sky, name, parts):
+    assert sum(total(coarse, **BRIGHT, **{name: part}) for part in parts) == pytest.approx(whole_sky, rel=3e-3)
 
 
 def test_a_smaller_field_has_the_same_density(coarse):

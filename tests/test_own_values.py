@@ -131,6 +131,7 @@ def test_two_overlapping_fields(tm1, field, cli, monkeypatch):
     assert float(run.err.split("Expecting about ")[1].split()[0].replace(",", "")) == pytest.approx(1000, abs=50)
 
 
+@pytest.mark.slow
 def test_local_dwarfs_in_40_k_bins(tm1, referee):
     stars, edges = drawn(referee, 2_500_000, distance_pc=(0, 100), power=3), np.arange(3200, 6401, 40)
     weight = stars["weight"] * (stars["logg"] > 4)

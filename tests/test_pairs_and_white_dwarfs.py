@@ -56,6 +56,7 @@ def test_the_last_magnitude_before_a_limit(paired, where):
     assert_poisson(len(paired.sample(seed=2, columns="l", **selection)), total(paired, **selection), slack=0.015)
 
 
+@pytest.mark.slow
 def test_pairs_add_no_mass_or_light(paired, built):
     single = built("single", paired.parameters, changes={"binaries.enabled": False})
     assert total(paired, resolution_arcsec=0, **NEAR) == pytest.approx(total(single, **NEAR), rel=1e-3)

@@ -52,6 +52,7 @@ def test_the_white_dwarfs_within_25_pc(milky_way, data):
     assert expected[:4].sum() == pytest.approx(observed[:4].sum(), rel=0.3)  # M_G < 14
 
 
+@pytest.mark.slow
 def test_ogles_counts_in_the_bulge(milky_way, data):
     fields = gaia_sky.ogle(milky_way, data("sky"))
     assert np.median(np.abs(fields["ratio"] - 1)) < 0.25

@@ -54,6 +54,7 @@ def test_five_parameters_come_back_from_a_mock(built, tmp_path):
     assert len(pulls) == 5 and np.abs(pulls).max() < 3.5
 
 
+@pytest.mark.slow
 def test_a_fit_counts_the_stars_of_a_cluster_as_a_mock_does(built, files):
     """Nearly all of those in this cone are M13's."""
     changes = {"grid.dr_kpc": 2, "assemblies.refinement": 0.25, "systems.enabled": True}

@@ -59,6 +59,7 @@ def test_sigkill_leaves_the_earlier_or_a_whole_file(coarse, whole, tmp_path, com
     assert 0 < survived < 4 and list(tmp_path.iterdir()) == [target]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["build", "m.fits", "m.parquet", "m.duckdb", "folder"])
 def test_a_full_disk(coarse, tmp_path, name):
     """A limit on the size of files makes writes fail as a full disk does, and needs no privileges."""
@@ -156,6 +157,7 @@ def test_a_killed_runs_partial_file_is_removed_without_signals(tmp_path, monkeyp
 LOOK_UP = "import numpy; from jjcat.numerics.interpolation import node_below; print(node_below(numpy.arange(9.), 4.5))"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 @pytest.mark.parametrize("share", [0, 0.5])
 def test_a_damaged_cache_is_compiled_again(tmp_path, monkeypatch, suffix, share):

@@ -131,6 +131,7 @@ _NUMBERS = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     st.lists(st.sampled_from(_NUMBERS).flatmap(_any_value), min_size=1, max_size=6),

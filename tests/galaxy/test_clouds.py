@@ -98,6 +98,7 @@ def test_stars_scatter_about_the_mean(patchy):
     assert np.mean(deviates) == pytest.approx(0, abs=0.02) and np.std(deviates) == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.slow
 def test_limits_behind_patchy_dust(patchy, built):
     """A mock without a limit draws no star by its brightness, so it checks both the sampler and the count."""
     field = {"cone_deg": (40, 1, 0.5), "distance_pc": (1500, 3000)}

@@ -17,6 +17,7 @@ def test_the_density_is_the_models_own_whatever_is_selected(milky_way, cone):
     assert np.mean(stars["source_density_deg2"]) == pytest.approx(counted_deg2, rel=0.12)
 
 
+@pytest.mark.slow
 def test_dense_fields_lose_faint_stars_in_counts_and_mocks(milky_way, cli):
     cli("count", milky_way.path, "--cone", "1,-3.9,0.1", "--by", "gaia_g:14:20:2", "--crowding", "-o", "counts.ecsv")
     crowded = Table.read("counts.ecsv")["count"]

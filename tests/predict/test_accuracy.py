@@ -49,6 +49,7 @@ def test_the_bars_turn_off_and_clump(milky_way, baade):
     assert "count_error" not in counts.colnames
 
 
+@pytest.mark.slow
 def test_a_colour_magnitude_diagram_behind_dust(milky_way, baade, monkeypatch):
     monkeypatch.setattr("jjcat.mock.estimate.estimate", None)  # it must not be drawn
     assert_like_the_mock(milky_way, ["gaia_g:13:20:0.2", "gaia_bp-gaia_rp:0.6:3:0.2"], baade, cone_deg=BAADE)

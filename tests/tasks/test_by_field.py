@@ -41,6 +41,7 @@ def test_each_of_500_targets_is_its_own_cone(milky_way, listed, how):
     np.testing.assert_allclose(counts["count"][::10], cones, rtol=0.005)
 
 
+@pytest.mark.slow
 def test_limits_and_fractions_share_the_stars_out_as_a_mock_does(milky_way, listed):
     fields = listed(
         "name,l,b,radius,fraction,tmass_h_min,tmass_h_max,tmass_j-tmass_ks_min\n"

@@ -1,7 +1,6 @@
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from astropy.table import Table
 
 from benchmarks import crowding
 from jjcat.mock.crowding import Loss, Scanning
@@ -18,10 +17,9 @@ def test_the_density_is_the_models_own_whatever_is_selected(milky_way, cone):
 
 
 @pytest.mark.slow
-def test_dense_fields_lose_faint_stars_in_counts_and_mocks(milky_way, cli):
-    cli("count", milky_way.path, "--cone", "1,-3.9,0.1", "--by", "gaia_g:14:20:2", "--crowding", "-o", "counts.ecsv")
-    crowded = Table.read("counts.ecsv")["count"]
-    kept = np.array(crowded / milky_way.count("gaia_g:14:20:2", **BAADE)["count"])
+def test_dense_fields_lose_faint_stars_in_counts_and_mocks(milky_way):
+    whole, crowded = (milky_way.count("gaia_g:14:20:2", crowding=flag, **BAADE)["count"] for flag in (False, True))
+    kept = np.array(crowded / whole)
     assert kept[0] > 0.9 and kept[2] < 0.75 and (np.diff(kept) < 0).all()
     stars = milky_way.sample(seed=1, crowding=True, columns="gaia_g", **BAADE)
     assert_poisson(np.histogram(stars["gaia_g"], 3, (14, 20))[0], crowded)
@@ -56,6 +54,13 @@ def test_real_errors_and_negative_parallaxes_in_the_bulge(milky_way, data):
 def test_rows_do_not_depend_on_the_workers(milky_way):
     field = BAADE | {"seed": 1, "crowding": True, "errors": "gaia-dr3", "columns": "source_id,parallax"}
     assert_same_rows(milky_way.sample(workers=1, **field), milky_way.sample(workers=2, **field))
+
+
+@pytest.mark.slow
+def test_the_command_counts_as_python_does(milky_way, cli):
+    options = "--cone", "1,-3.9,0.1", "--mag", "gaia_g::20", "--crowding", "--format", "csv"
+    counted = float(cli("count", milky_way.path, *options).out.splitlines()[1].split(",")[0])
+    assert counted == pytest.approx(total(milky_way, crowding=True, **BAADE), 1e-4)
 
 
 @pytest.mark.slow

@@ -29,7 +29,9 @@ def test_database_and_survey_file(stored):
     with jjcat.open(folder / "model.duckdb") as model:
         assert model.sql("SELECT sum(n_pc2) FROM rc")[0][0] == pytest.approx(recorded["rc_pc2"], rel=1e-9)
         assert total(model, distance_pc=(0, 50)) == pytest.approx(recorded["within_50_pc"], rel=1e-3)
-        assert total(model, survey=folder / "survey.toml") == CONVERGED[recorded["survey"]]
+        assert total(model, survey=folder / "survey.toml") == CONVERGED.get(
+            recorded["survey"], pytest.approx(recorded["survey"], rel=0.01)
+        )
         assert len(model.sample(distance_pc=(0, 50), seed=1)) == pytest.approx(recorded["within_50_pc"], rel=0.03)
 
 
@@ -54,3 +56,28 @@ def test_components_and_fit_file(stored):
         assert dict(model.count("component").iterrows()) == pytest.approx(recorded["components"], rel=0.01)
     best, error = recorded["fit"]
     assert jjcat.fit(folder / "fit.toml")[1]["values"]["best"][0] == pytest.approx(best, abs=error)
+
+
+def test_systems_and_a_layout(stored):
+    folder, recorded = stored
+    if "layout" not in recorded:
+        pytest.skip("releases before 0.3 had neither systems nor layouts")
+    with jjcat.open(folder / "model.duckdb") as model:
+        assert model.sql("SELECT count(*) FROM systems")[0][0] == recorded["systems"]
+        dwarf = total(model, where="host = 'My dwarf'", mag="gaia_g::24")
+        field = {"cone_icrs_deg": "6.02,-72.08,0.2", "mag": "gaia_g::13"}
+        model.sample(folder / "layout.dat", layout=folder / "layout.toml", seed=1, **field)
+    assert dwarf == pytest.approx(recorded["own_system"], rel=0.01)
+    lines = (folder / "layout.dat").read_text().splitlines()
+    assert lines[0] == recorded["layout"][0] and lines[1].startswith(recorded["layout"][1])
+    assert len(lines) - 2 == pytest.approx(recorded["mock"][0], rel=0.2)
+
+
+def test_a_model_that_was_stored_without_dust_has_none(stored):
+    folder, recorded = stored
+    if "tm1_in_the_plane" in recorded:
+        with jjcat.open(folder / "tm1.duckdb") as model:
+            found = total(model, cone_deg=(30, 0, 0.2), mag="gaia_g::15")
+        assert found == pytest.approx(recorded["tm1_in_the_plane"], rel=0.01)
+    with jjcat.open(folder / "model.duckdb") as model:  # the first release stored no choice of dust
+        assert (model.a_v(30, 0, 5000) > 0) == ("fit" in recorded)

@@ -57,12 +57,11 @@ def _cut(stars: Table, field: Any) -> Table:
 
 
 def gaia_fields(model: Model, data: Path, group: str) -> list[Field]:
-    """The group is high, mid, plane or bulge. All but the first are drawn with crowding."""
+    """The group is high, mid, plane or bulge."""
     listing, fields = Table.read(data / "gaia_fields/fields.csv"), []
     for field in listing[listing["group"] == group]:
         cone = field["ra"], field["dec"], field["radius_deg"]
         selection: dict[str, Any] = {"mag": f"gaia_g:11.9:{field['g_max'] + 0.05}", "errors": "gaia-dr3"}
-        selection["crowding"] = group != "high"
         mocks = [model.sample(seed=seed, cone_icrs_deg=cone, columns=_COLUMNS, **selection) for seed in range(MOCKS)]
         real = Table(pq.read_table(data / f"gaia_fields/{field['name']}.parquet", columns=_COLUMNS).to_pydict())
         fields.append(Field(field["name"], _cut(real, field), [_cut(mock, field) for mock in mocks]))

@@ -6,15 +6,15 @@ Numbers are in the unit that the name states; Quantities are converted.
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from jjcat.errors import JjcatError
+from jjcat.errors import JjcatError, note
 from jjcat.files import PathLike
-from jjcat.parameters.load import load_parameters
+from jjcat.parameters.load import load_parameters, model_name
 from jjcat.parameters.sections import Parameters
 from jjcat.predict.axes import parse_axes
 from jjcat.store.database import Database
@@ -74,7 +74,7 @@ class Model:
 
     def info(self) -> dict[str, Any]:
         """Versions, checksums, sizes and the solar values."""
-        return describe.info(self._database)
+        return self._opened.run(describe.info)
 
     def a_v(self, l_deg: Any, b_deg: Any, distance_pc: Any) -> Any:
         """The mean A_V, in mag, of the model's default dust up to these places. The three are broadcast together."""
@@ -154,7 +154,7 @@ class Model:
         """Write one self-contained HTML report."""
         from jjcat.plots.overview import write_overview
 
-        write_overview(self._database, path, title, overwrite)
+        self._opened.run(lambda database: write_overview(database, path, title, overwrite))
 
     def compare(
         self,
@@ -261,7 +261,7 @@ def build(
     accept_edges: bool = False,
     overwrite: bool = False,
 ) -> Model:
-    """Solve a model and write its database. `params` is what `load_parameters` takes.
+    """Solve a model, by default `milky-way`, and write its database. `params` is what `load_parameters` takes.
 
     `filters` are further bands by name: each a transmission curve, as FILE, FILE:ab or FILE:vega. `systems` are
     files of your own clusters or satellites.
@@ -271,6 +271,7 @@ def build(
     parameters = load_parameters(params, changes)
     files = [systems] if isinstance(systems, str | os.PathLike) else systems
     create_database(path, parameters, isochrones, parse_names(bands), filters or {}, files, accept_edges, overwrite)
+    note(f"Wrote {path}, which holds {model_name(parameters)}.")
     return Model(path)
 
 
@@ -315,12 +316,21 @@ def import_dust(
 
 
 def isochrone(
-    name: PathLike, age_gyr: Any, feh: float, *, bands: Names = (), params: ParameterSource = None
+    name: PathLike,
+    age_gyr: Any,
+    feh: float,
+    *,
+    high_alpha: bool | None = None,
+    bands: Names = (),
+    params: ParameterSource = None,
 ) -> "Table":
-    """One interpolated isochrone, with `n_per_msun` from the IMF of `params`."""
-    return describe.isochrone(
-        name, parse_numbers(age_gyr, "Gyr", "--age")[0], feh, parse_names(bands), load_parameters(params)
-    ).to_astropy()
+    """Return the stars of one age and [Fe/H] as the mocks of a model have them, by default those of `milky-way`.
+
+    With `high_alpha` they have the [alpha/Fe] of the halo and the thick disk, and without it that of the thin disk. By
+    default they have it from 10 Gyr on, as the stars of a cluster or a satellite do.
+    """
+    age_gyr = parse_numbers(age_gyr, "Gyr", "--age")[0]
+    return describe.isochrone(name, age_gyr, feh, high_alpha, parse_names(bands), load_parameters(params)).to_astropy()
 
 
 def fit_amr(
@@ -338,13 +348,8 @@ def fit_amr(
     `settings` are weighting, warp, grids, min_stars, deconvolve, bootstrap, seed and isochrones.
     """
     from jjcat.calibrate.fit_amr import Settings, fit
+    from jjcat.plots.amr_report import with_report
 
-    check = None
-    if folder is not None:
-        from jjcat.plots.amr_report import check_folder, write_report
-
-        check = check_folder(folder, overwrite)
-    outcome = fit(stars, positions, columns or {}, load_parameters(params), Settings(**settings))
-    if check:
-        write_report(outcome, check)
+    run = partial(fit, stars, positions, columns or {}, load_parameters(params), Settings(**settings))
+    outcome = run() if folder is None else with_report(run, folder, overwrite)
     return outcome.parameters, {name: table.to_astropy() for name, table in outcome.tables.items()}

@@ -32,10 +32,16 @@ def _temporary_folder() -> Path:
     return folder if is_private else Path(tempfile.mkdtemp(prefix="jjcat-cache-"))
 
 
-def cache_folder() -> Path:
+def own_folder() -> Path:
+    """Return the cache that the user has chosen, which may be read-only."""
     from platformdirs import user_cache_path
 
-    folder = Path(os.environ.get("JJCAT_CACHE") or user_cache_path("jjcat")).expanduser()
+    return Path(os.environ.get("JJCAT_CACHE") or user_cache_path("jjcat")).expanduser()
+
+
+def cache_folder() -> Path:
+    """Return the folder to write to: the user's own, or else a temporary one."""
+    folder = own_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -14,8 +14,12 @@ class JjcatError(ValueError):
     """A mistake in the user's input. The message names the cause and the mend."""
 
 
+class DamagedDatabaseError(JjcatError):
+    """A database failed to read a part of its file."""
+
+
 class JjcatWarning(UserWarning):
-    """Something that the user should know before publishing the result."""
+    """Something that the user should act on before publishing the result."""
 
 
 def warn(message: str) -> None:

@@ -1,21 +1,18 @@
-"""Read files as people save them, and write files that are whole or absent."""
+"""Read files as people save them."""
 
 import bz2
 import codecs
-import glob
 import gzip
 import io
 import lzma
 import os
-import platform
 import re
 import tomllib
 import unicodedata
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +20,6 @@ from jjcat.errors import JjcatError, JjcatWarning, unknown
 
 PathLike = str | os.PathLike[str]
 
-LOCK = ".jjcat-lock"
 DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}
 # A real table shrinks to a tenth or so. A small file must not fill the memory.
 _FREELY_UNPACKED_BYTES, _MOST_SHRINKING, _BLOCK_BYTES = 100_000_000, 100, 2**24
@@ -170,100 +166,3 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
     tree = parse_toml(read_text(path), str(path))
     check_version(tree.pop("format_version", newest_version), newest_version, path)
     return tree
-
-
-def _check_parent(target: Path) -> None:
-    if not target.parent.is_dir():
-        raise JjcatError(f"The folder {target.parent} does not exist; create it first.")
-
-
-def check_target_folder(path: PathLike) -> Path:
-    """Refuse a folder that cannot be made, before any work is done."""
-    folder = Path(path).expanduser()
-    if folder.is_file():
-        raise JjcatError(f"{folder} is a file; give a folder.")
-    _check_parent(folder)
-    return folder
-
-
-def check_target(path: PathLike, overwrite: bool) -> Path:
-    """Refuse an output path before any work is done."""
-    target = Path(path).expanduser()
-    if target.is_dir():
-        raise JjcatError(f"{target} is a folder; give a file name.")
-    if target.exists() and not overwrite:
-        raise JjcatError(f"{target} exists. Pass --overwrite to replace it.")
-    _check_parent(target)
-    if not os.access(target.parent, os.W_OK):
-        raise JjcatError(f"The folder {target.parent} is not writable; choose another.")
-    return target
-
-
-@contextmanager
-def writing(target: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise JjcatError(f"Could not write {target}: {error.strerror or error}.") from None
-
-
-def release_cache(path: Path) -> None:
-    """Send a large, growing file on to the disk. Filling ever new memory with it takes several times as long."""
-    if hasattr(os, "posix_fadvise") and path.exists() and path.stat().st_size > 2**28:
-        with path.open("rb") as stream:
-            os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-
-
-def _remove_orphans(folder: Path, prefix: str) -> None:
-    """Delete what a killed process of this machine left while it wrote the same file."""
-    for path in folder.glob(f"{glob.escape(prefix)}*.partial*"):
-        import psutil
-
-        with suppress(OSError, ValueError):
-            if not psutil.pid_exists(int(path.name.removeprefix(prefix).split(".")[0])):
-                path.unlink()
-
-
-@contextmanager
-def alone_in(folder: Path) -> Iterator[None]:
-    """Refuse a folder that another run is writing. The system frees the lock of a run that is killed."""
-    from filelock import FileLock, Timeout
-
-    is_new, lock = not folder.exists(), FileLock(folder / LOCK)
-    try:
-        # Some shared disks have no locks.
-        with writing(folder), suppress(NotImplementedError):
-            folder.mkdir(exist_ok=True)
-            try:
-                lock.acquire(timeout=0)
-            except Timeout:
-                raise JjcatError(
-                    f"Another run is writing {folder}. Wait for it, stop it, or give another folder."
-                ) from None
-        yield
-    finally:
-        if lock.is_locked:
-            with suppress(OSError):
-                (folder / LOCK).unlink()
-            lock.release()
-        if is_new:
-            with suppress(OSError):
-                folder.rmdir()  # only if nothing was written
-
-
-@contextmanager
-def atomic(path: PathLike, overwrite: bool) -> Iterator[Path]:
-    """Yield a hidden path beside the target, and rename it into place once it is whole and on disk."""
-    target = check_target(path, overwrite).resolve()
-    prefix = f".{target.name[:100]}.{zlib.crc32(platform.node().encode()):x}."
-    partial = target.with_name(f"{prefix}{os.getpid()}.{os.urandom(3).hex()}.partial")
-    try:
-        with writing(target):
-            _remove_orphans(target.parent, prefix)
-            yield partial
-            with partial.open("rb+") as written:
-                os.fsync(written.fileno())
-            partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
-        partial.with_name(partial.name + ".wal").unlink(missing_ok=True)

@@ -5,6 +5,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).parent
 _ROOT = PACKAGE / "_data" if (PACKAGE / "_data").is_dir() else PACKAGE.parent
 PRESETS = {path.stem: path for path in sorted((PACKAGE / "parameters" / "presets").glob("*.toml"))}
+DEFAULT_PRESET = "milky-way"
 
 
 def shipped(folder: str, suffix: str) -> dict[str, Path]:

@@ -45,6 +45,7 @@ def presets_apart(folder_of_run):
     with pytest.MonkeyPatch.context() as patch:
         for module in ("store.presets", "tasks.cache"):
             patch.setattr(f"jjcat.{module}.cache_folder", lambda: folder)
+        patch.setattr("jjcat.store.presets.own_folder", lambda: folder)
         yield
 
 

@@ -9,7 +9,7 @@ from tests.helpers import ROOT
 
 # A module may import from its own layer and from those before it.
 LAYERS = [
-    "version hints errors columns resources files cache",
+    "version hints errors columns resources files writing cache",
     "numerics",
     "tables sql",
     *(

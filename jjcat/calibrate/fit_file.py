@@ -17,7 +17,6 @@ from jjcat.parameters.sections import Parameters
 from jjcat.resources import PRESETS
 
 FORMAT_VERSION = 1
-_CHANGING_PRESET, _RELEASED_PRESET = "milky-way", "milky-way-0.2"
 
 
 class ErrorColumn(Section):
@@ -104,18 +103,18 @@ def _bounds(key: str, given: Any) -> tuple[float, float]:
     return float(given[0]), float(given[1])
 
 
-def _free(start: Parameters, key: str, bounds: Any, follows_preset: bool) -> Free:
-    """A start that `follows_preset` may change from release to release, and must not stop the fit."""
+def _free(start: Parameters, key: str, bounds: Any) -> Free:
+    """Return one free parameter. A start outside its bounds stops no fit, since a preset may change under a file."""
     value = value_of(start, key)
     if not isinstance(value, float):
         mend = f"name one entry, as in {key}.0" if isinstance(value, tuple) else "give it a value under [set]"
         raise JjcatError(f"{key} is {value!r}, and only a real number can be free; {mend}.")
     low, high = _bounds(key, bounds)
     if not low <= value <= high:
-        problem = f"{key} starts at {value:g}, outside its bounds {bounds}"
-        if not follows_preset:
-            raise JjcatError(f"{problem}. Widen them, or [set] another start.")
-        warn(f"In {_CHANGING_PRESET}, {problem}; the fit starts at the bound.")
+        warn(
+            f"{key} is {value:g}, outside its bounds {bounds}, so the fit starts at the bound. Widen them, or [set] "
+            "another start."
+        )
     for end in (low, high):
         try:
             change(start, {key: end})
@@ -124,18 +123,18 @@ def _free(start: Parameters, key: str, bounds: Any, follows_preset: bool) -> Fre
     return Free(key, low, min(max(value, low), high), high, our_key(start, key))
 
 
-def _check_effects(start: Parameters, free: list[Free], stated: _Stated, folder: Path) -> None:
-    """Another free parameter may switch on the part that one belongs to."""
-    switched_on = change(start, {one.key: one.high for one in free if not one.start})
-    for one in free:
-        if reason := why_idle(switched_on, one.our_key):
-            problem = f"{one.key} has no effect while {reason}"
-            was_in_use = stated.start == _CHANGING_PRESET and not why_idle(
-                change(load_parameters(_RELEASED_PRESET), stated.set, folder), one.our_key
-            )
-            if not was_in_use:
-                raise JjcatError(f"{problem}, so it cannot be free. Change that under [set], or leave it out.")
-            warn(f'{problem}. To fit it, write start = "{_RELEASED_PRESET}".')
+def _check_effects(start: Parameters, free: list[Free]) -> None:
+    """Warn of each free parameter whose part of the model is switched off, and refuse a fit that has no other."""
+    switched_on = change(start, {one.key: one.high for one in free if not one.start})  # as the fit itself may do
+    problems = [
+        f"{one.key} has no effect while {reason}, so it cannot be fitted. Change that under [set], or leave it out."
+        for one in free
+        if (reason := why_idle(switched_on, one.our_key))
+    ]
+    if len(problems) == len(free):
+        raise JjcatError(problems[0])
+    for problem in problems:
+        warn(problem)
 
 
 def _priors(given: Mapping[str, Any], free: list[Free]) -> dict[str, tuple[float, float]]:
@@ -174,14 +173,10 @@ def read_fit_file(file: PathLike) -> FitFile:
 
     base = load_parameters(stated.start if stated.start in PRESETS else folder / stated.start)
     start = change(base, stated.set, folder)
-    set_here = tuple(key for key, _ in flatten(stated.set))
-    free = [
-        _free(start, key, bounds, follows_preset=stated.start == _CHANGING_PRESET and not key.startswith(set_here))
-        for key, bounds in flatten(stated.free)
-    ]
+    free = [_free(start, key, bounds) for key, bounds in flatten(stated.free)]
     if not free:
         raise JjcatError(f"{path} has no free parameter; list some under [free].")
-    _check_effects(start, free, stated, folder)
+    _check_effects(start, free)
     data = {}
     for one in stated.data:
         name = one.name or Path(beside(one.fields or one.file)).stem

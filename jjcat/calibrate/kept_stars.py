@@ -131,7 +131,7 @@ class KeptStars:
         self._pairs = _Pairs.of(survey.galaxy, kept.drawn) if survey.galaxy.has_binaries else None
         self._as_drawn: FloatArray | None = None
         self._fixed: Columns = {}
-        if survey.has_crowding:
+        if any(survey.crowding):
             self._fixed["source_density_deg2"] = source_density_deg2(survey, self.places.sky)
 
     def _density(self, galaxy: Galaxy, component: Component, group: IntArray, births: Births) -> FloatArray:

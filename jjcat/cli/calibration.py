@@ -132,15 +132,9 @@ def fit_amr(
     It starts from TM0, as the paper does, unless --params or --preset says otherwise.
     """
     from jjcat.calibrate.fit_amr import Settings, fit
-    from jjcat.plots.amr_report import check_folder, write_report
+    from jjcat.plots.amr_report import with_report
 
-    folder, chosen = (
-        check_folder(out, overwrite),
-        Settings(weighting, warp, grids, min_stars, deconvolve, bootstrap, seed, isochrones),
-    )
-    outcome = fit(
-        stars, positions, pairs(columns, "--column"), read_parameters(params, preset, settings, "tm0"), chosen
-    )
-    write_report(outcome, folder)
-    print(outcome.summary, end="")
-    say(f"Wrote {out}. Next: jjcat build fitted.duckdb --params {folder / 'parameters.toml'}")
+    chosen = Settings(weighting, warp, grids, min_stars, deconvolve, bootstrap, seed, isochrones)
+    mapping, start = pairs(columns, "--column"), read_parameters(params, preset, settings, "tm0")
+    print(with_report(lambda: fit(stars, positions, mapping, start, chosen), out, overwrite).summary, end="")
+    say(f"Wrote {out}. Next: jjcat build fitted.duckdb --params {Path(out) / 'parameters.toml'}")

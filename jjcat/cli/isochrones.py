@@ -9,6 +9,7 @@ from jjcat.cli.shared import (
     Output,
     Overwrite,
     Params,
+    Preset,
     Set,
     argument,
     new_app,
@@ -60,15 +61,21 @@ def show(
     name: Annotated[str, argument("NAME|PACK", "parsec, mist, basti, or an imported pack.")],
     age: Annotated[float, option("--age", "GYR", "Age.")],
     feh: Annotated[float, option("--feh", "DEX", "Metallicity.")],
+    high_alpha: Annotated[
+        bool | None,
+        option("--high-alpha/--low-alpha", "", "The halo's [alpha/Fe], by default from 10 Gyr on; or the thin disk's."),
+    ] = None,
     bands: ExtraBands = None,
     params: Params = None,
+    preset: Preset = None,
     settings: Set = None,
     form: Format = None,
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """One interpolated isochrone, with its stars per solar mass formed."""
+    """The stars of one age and metallicity in a model, by default milky-way."""
     from jjcat.tasks import describe
 
     output = Output(out, form, overwrite)
-    output.give(describe.isochrone(name, age, feh, parse_names(bands), read_parameters(params, None, settings)))
+    parameters = read_parameters(params, preset, settings)
+    output.give(describe.isochrone(name, age, feh, high_alpha, parse_names(bands), parameters))

@@ -20,8 +20,8 @@ from jjcat.cli.shared import (
     read_parameters,
     say,
 )
-from jjcat.files import atomic
 from jjcat.survey.options import parse_names
+from jjcat.writing import write_whole_text
 
 
 def init(
@@ -31,13 +31,13 @@ def init(
     settings: Set = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a commented TOML parameter file."""
+    """Write a commented TOML parameter file, by default of milky-way."""
+    from jjcat.parameters.load import model_name
     from jjcat.parameters.write import to_toml
 
-    text = to_toml(read_parameters(source, preset, settings))
-    with atomic(file, overwrite) as partial:
-        partial.write_text(text, encoding="utf-8")
-    say(f"Wrote {file}. Edit it, then run: jjcat build mw.duckdb --params {file}")
+    parameters = read_parameters(source, preset, settings)
+    write_whole_text(file, to_toml(parameters), overwrite)
+    say(f"Wrote {file}, which holds {model_name(parameters)}. Edit it, then run: jjcat build mw.duckdb --params {file}")
 
 
 def build(
@@ -61,12 +61,13 @@ def build(
     ] = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Solve a model (TM1 by default) and write its database."""
+    """Solve a model, by default milky-way, and write its database."""
+    from jjcat.parameters.load import model_name
     from jjcat.store.create import create_database
 
     parameters, curves = read_parameters(params, preset, settings), pairs(filters, "--filter")
     create_database(db, parameters, isochrones, parse_names(bands), curves, systems or [], accept_edges, overwrite)
-    say(f"Wrote {db}.")
+    say(f"Wrote {db}, which holds {model_name(parameters)}.")
 
 
 def info(
@@ -94,7 +95,7 @@ def info(
     output = Output(out, form, overwrite)
     if db is None:
         return output.give(cache.list_cache())
-    facts = describe.info(open_database(db, out).database)
+    facts = open_database(db, out).run(describe.info)
     if form == "json":
         print(json.dumps(facts, indent=1))
     elif form in (None, "table") and not out:

@@ -156,7 +156,7 @@ def plot(
         from jjcat.plots.overview import write_overview
 
         request.refuse_all_but("overview", set(), set())
-        write_overview(opened.database, out, title, overwrite)
+        opened.run(lambda database: write_overview(database, out, title, overwrite))
     else:
         check_figure(out, overwrite)
         save(opened.run(lambda database: figure(database, kind, request, None, value, log)), out, overwrite, title)

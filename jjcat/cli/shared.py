@@ -13,10 +13,11 @@ import typer
 from typer.core import TyperCommand
 
 from jjcat.errors import JjcatError, unknown
-from jjcat.files import check_target, existing
+from jjcat.files import existing
 from jjcat.hints import suggestion
-from jjcat.resources import PRESETS
+from jjcat.resources import DEFAULT_PRESET, PRESETS
 from jjcat.survey.options import OPTIONS, Selection, parse_selection
+from jjcat.writing import check_target
 
 if TYPE_CHECKING:
     from jjcat.parameters.sections import Parameters
@@ -95,7 +96,11 @@ def _selection_parameters() -> dict[str, Any]:
     )
     annotations: dict[str, Any] = {"survey": Annotated[list[str] | None, survey]}
     for name, known in OPTIONS.items():
-        described = option(known.flag, known.metavar, known.help + " Repeatable." * known.repeatable)
+        described = option(
+            "/".join(filter(None, (known.flag, known.off_flag))),
+            known.metavar,
+            known.help + " Repeatable." * known.repeatable,
+        )
         annotations[name] = (
             Annotated[list[str] | None, described] if known.metavar else Annotated[bool | None, described]
         )
@@ -103,8 +108,10 @@ def _selection_parameters() -> dict[str, Any]:
 
 
 def _selection(given: dict[str, Any]) -> Selection:
-    switches = {name: not one.flag.startswith("--no-") for name, one in OPTIONS.items() if not one.metavar}
-    options: dict[str, Any] = {name: value for name, value in switches.items() if given.pop(name)}
+    switches = {name: given.pop(name) for name, one in OPTIONS.items() if not one.metavar}
+    options: dict[str, Any] = {
+        name: value != OPTIONS[name].flag.startswith("--no-") for name, value in switches.items() if value is not None
+    }
     for name, values in given.items():
         is_repeatable = name in OPTIONS and OPTIONS[name].repeatable
         if values and len(values) > 1 and not is_repeatable:
@@ -147,7 +154,7 @@ def open_database(path: str, *outputs: str | None, selection: Selection | None =
 
 
 def read_parameters(
-    file: str | None, preset: str | None, settings: list[str] | None, default: str = "tm1"
+    file: str | None, preset: str | None, settings: list[str] | None, default: str = DEFAULT_PRESET
 ) -> "Parameters":
     from jjcat.parameters.load import load_parameters, parse_setting
     from jjcat.store.database import Database, is_duckdb

@@ -71,7 +71,6 @@ class Component(ABC):
     slices = 1
     is_symmetric = False  # about both the axis and the plane, which makes integration quicker
     is_low_alpha = False  # which of the two sequences in [alpha/Fe] its stars lie on
-    is_extrapolated = False  # outside the solved radii and heights
     # How many tracers its luminosity functions need. Many, if they vary with age, or if no depth smooths them.
     tracer_share = 1.0
 

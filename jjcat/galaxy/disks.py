@@ -56,8 +56,6 @@ def _relation(tables: Tables, name: str) -> Relation:
 
 
 class Disk(Component):
-    is_extrapolated = True
-
     def __init__(self, name: str, tables: Tables) -> None:
         self.name, self._tables, self.radii_kpc = name, tables, tables.annuli["r_kpc"]
         parameters, self.is_low_alpha = tables.parameters, name == "thin"

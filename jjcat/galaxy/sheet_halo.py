@@ -56,7 +56,7 @@ def _halo_density(halo: SheetHaloShape, annulus: IntArray, r_kpc: FloatArray, z_
 
 class SheetHalo(Component):
     name = "halo"
-    is_symmetric = is_extrapolated = True
+    is_symmetric = True
     tracer_share = 0.125
 
     def __init__(self, tables: Tables) -> None:

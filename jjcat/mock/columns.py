@@ -22,6 +22,7 @@ from jjcat.survey.observables import (
     HEALPIX,
     HELIOCENTRIC,
     MOTIONS,
+    OF_CROWDING,
 )
 from jjcat.survey.survey import Survey
 
@@ -64,8 +65,7 @@ def _along_sight_line(subjects: Subjects, names: list[str]) -> Columns:
 
 
 def _extrapolated(subjects: Subjects, names: list[str]) -> Columns:
-    is_unsolved = subjects.survey.galaxy.is_unsolved(subjects.sources.places)
-    return {"extrapolated": is_unsolved & subjects.component.is_extrapolated}
+    return {"extrapolated": subjects.survey.galaxy.is_unsolved(subjects.sources.places)}
 
 
 def _birth_radii(subjects: Subjects, names: list[str]) -> Columns:
@@ -143,21 +143,25 @@ def _source_density(subjects: Subjects, names: list[str]) -> Columns:
 
 def _completeness(subjects: Subjects, names: list[str]) -> Columns:
     density_deg2, gaia_g = subjects.columns["source_density_deg2"], subjects.columns["gaia_g"]
-    return {"crowding_completeness": crowding.Loss().completeness(density_deg2, gaia_g).astype(np.float32)}
+    completeness = np.nan_to_num(crowding.Loss().completeness(density_deg2, gaia_g))  # Gaia sees no dark remnant
+    return {"crowding_completeness": completeness.astype(np.float32)}
 
 
 def _as_gaia_sees(subjects: Subjects, names: list[str]) -> Columns:
     release = subjects.survey.errors.gaia
     assert release
     has_bp_threshold = release == "dr3" and subjects.survey.galaxy.parameters.gaia.bp_threshold
-    factors = gaia.ErrorFactors()
-    if subjects.survey.has_crowding:
-        density_deg2 = subjects.columns["source_density_deg2"]
+    stars, factors = subjects.columns, gaia.ErrorFactors()
+    if subjects.survey.crowding.scales_errors:
+        density_deg2 = stars["source_density_deg2"]
         normal = subjects.random.crowding.standard_normal(len(density_deg2))
         stated, actual = crowding.Disturbance().factors(density_deg2, normal)
         scanning = crowding.Scanning().factors(subjects.sources.places.sky)
         factors = gaia.ErrorFactors(stated=scanning * stated, actual=scanning * actual)
-    return gaia.observe(subjects.random.gaia, subjects.columns, release, has_bp_threshold, factors)
+    if subjects.survey.crowding.blanks_lost:
+        is_seen = subjects.random.crowding.random(len(stars["gaia_g"])) < stars["crowding_completeness"]
+        stars = stars | {"gaia_g": np.where(is_seen, stars["gaia_g"], np.nan)}  # without which nothing is measured
+    return gaia.observe(subjects.random.gaia, stars, release, has_bp_threshold, factors)
 
 
 def _with_noise(subjects: Subjects, names: list[str]) -> Columns:
@@ -183,7 +187,7 @@ def _groups(survey: Survey) -> list[Group]:
     errors = survey.errors
     noisy = [name for name in errors.columns if name not in GAIA_OBSERVED]
     by_gaia = (*GAIA_OBSERVED, *GAIA_MEASURED, "l", "b") if errors.gaia else ()
-    crowded = ("source_density_deg2",) if survey.has_crowding else ()
+    crowded = OF_CROWDING if survey.crowding.scales_errors else ()
     return [
         Group(survey.galaxy.star_names, _of_star),
         Group(("l", "b", "ra", "dec"), _directions),

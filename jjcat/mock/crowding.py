@@ -1,4 +1,4 @@
-"""`--crowding` (extension): Gaia's errors and completeness at each place, from the model's own density of sources
+"""Crowding (extension): Gaia's errors and completeness at each place, from the model's own density of sources
 and from the scanning law.
 
 The constants are those that `python -m benchmarks.crowding` fits to DR3.
@@ -23,6 +23,7 @@ from jjcat.survey.survey import Survey
 _FAINTEST_MAG, _CROWDED_DEG2 = 20.0, 1e6
 # The density is counted on a grid, in blocks. Its rows lie further apart away from the plane, where it matters less.
 _BLOCK, _COLUMNS, _ROWS, _CORE_DEG = 24, 1080, 192, 10.0
+_SPARSE_DEG2, _FEW_NODES = 1e5, 6  # at that density, 2% of the sources of G = 20 are lost
 _LAST_STRETCHED = math.asinh(90 / _CORE_DEG)
 
 
@@ -78,11 +79,26 @@ class _DensityGrid:
         is_wanted = np.zeros_like(self._is_counted)
         is_wanted[row // _BLOCK, column // _BLOCK] = True
         for block in np.argwhere(is_wanted & ~self._is_counted):
-            rows, columns = (_BLOCK * block[:, None, None] + np.indices((_BLOCK, _BLOCK))).reshape(2, -1)
-            b_deg = _CORE_DEG * np.sinh((2 * rows / (_ROWS - 1) - 1) * _LAST_STRETCHED)
-            sky = Sky.at(columns * 360 / _COLUMNS, np.clip(b_deg, -90, 90))
-            self.ln_density[rows, columns] = np.log(np.maximum(_counted_deg2(survey, sky), 1))
+            rows, columns = (slice(_BLOCK * n, _BLOCK * (n + 1)) for n in block)
+            self.ln_density[rows, columns] = _ln_density_of_block(survey, rows.start, columns.start)
             self._is_counted[tuple(block)] = True
+
+
+def _ln_density_of_block(survey: Survey, first_row: int, first_column: int) -> FloatArray:
+    """Return ln(sources per deg^2) by (row, column). Where they are too few to crowd, it is counted at fewer nodes."""
+
+    def counted(nodes: FloatArray) -> FloatArray:
+        rows, columns = np.meshgrid(first_row + nodes, first_column + nodes, indexing="ij")
+        b_deg = _CORE_DEG * np.sinh((2 * rows.ravel() / (_ROWS - 1) - 1) * _LAST_STRETCHED)
+        sky = Sky.at(columns.ravel() * 360 / _COLUMNS, np.clip(b_deg, -90, 90))
+        return np.asarray(np.log(np.maximum(_counted_deg2(survey, sky), 1)).reshape(rows.shape))
+
+    every_node, few_nodes = np.arange(_BLOCK, dtype=float), np.linspace(0, _BLOCK - 1, _FEW_NODES)
+    coarse = counted(few_nodes)
+    if coarse.max() > math.log(_SPARSE_DEG2):
+        return counted(every_node)
+    interpolation = np.array([np.interp(every_node, few_nodes, weights) for weights in np.eye(_FEW_NODES)])
+    return np.asarray(interpolation.T @ coarse @ interpolation)
 
 
 def _counted_deg2(survey: Survey, sky: Sky) -> FloatArray:

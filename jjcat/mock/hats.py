@@ -122,12 +122,20 @@ def write_catalogue(folder: Path, schema: Any, filled: list[Pixel], name: str, b
     _describe(folder / _MARGIN, schema, _join_margin(folder, schema), common | columns | of_margin)
 
 
+def margin_of(folder: Path) -> Path:
+    """It lies beside the catalogue, as HATS has it. Inside, a reader of all Parquet files would count rows twice."""
+    return folder.resolve().with_name(f"{folder.resolve().name}_{_MARGIN}")
+
+
+def is_our_margin(folder: Path) -> bool:
+    about = (folder / "properties").read_text("utf-8") if (folder / "properties").is_file() else ""
+    return "obs_collection=jjcat_mock" in about and "dataproduct_type=margin" in about
+
+
 def move_margin(staged: Path, folder: Path) -> None:
-    """To beside the catalogue, as HATS has it. Inside, a reader of all Parquet files would count its rows twice."""
-    target = folder.resolve().with_name(f"{folder.resolve().name}_{_MARGIN}")
+    target = margin_of(folder)
     try:
-        about = (target / "properties").read_text("utf-8") if (target / "properties").is_file() else ""
-        if "obs_collection=jjcat_mock" in about and "dataproduct_type=margin" in about:
+        if is_our_margin(target):
             shutil.rmtree(target)
         if target.exists():
             raise FileExistsError("it holds other files")

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from jjcat.errors import JjcatError
-from jjcat.files import PathLike, atomic, release_cache
+from jjcat.files import PathLike
 from jjcat.galaxy.galaxy import BAR_KPC
 from jjcat.mock.outputs import Output, output_columns
 from jjcat.mock.sampler import Sampler
@@ -22,6 +22,7 @@ from jjcat.numerics.workers import Workers, in_background
 from jjcat.sql.connections import texts_in
 from jjcat.tables.result import Result
 from jjcat.tables.write import IN_MEMORY, Format, format_of
+from jjcat.writing import atomic, release_cache
 
 if TYPE_CHECKING:
     from jjcat.mock.layouts import Layout

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -16,7 +17,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jjcat.errors import JjcatError
-from jjcat.files import LOCK, atomic, writing
 from jjcat.mock import hats
 from jjcat.mock.columns import SPATIAL_INDEX
 from jjcat.mock.job import Job, Recipe, Room, Tally
@@ -26,6 +26,7 @@ from jjcat.numerics.workers import Workers, stop_if_abandoned
 from jjcat.tables.partitions import FORMAT_VERSION, MANIFEST, UNFINISHED, partition_path, read_manifest
 from jjcat.tables.result import to_arrow
 from jjcat.tables.write import parquet_schema, parquet_writer
+from jjcat.writing import LOCK, atomic, write_whole_text, writing
 
 _PARTITION_ROWS = 750_000
 
@@ -87,9 +88,12 @@ def _write_partition(
     return tally.rows, tally
 
 
-def _write_text(path: Path, text: str) -> None:
-    with atomic(path, overwrite=True) as partial_path:
-        partial_path.write_text(text, encoding="utf-8")
+def _foreign_files(folder: Path) -> list[Path]:
+    """Return the files that jjcat did not write, in those folders that a new mock replaces whole."""
+    places = folder / "dataset", folder / UNFINISHED, hats.margin_of(folder)
+    ours = re.compile(rf"\..*|Npix=\d+.*\.parquet|_(common_)?metadata|(new\.)?{MANIFEST}|{'|'.join(hats.FILES)}")
+    paths = (path for place in places if place != places[-1] or hats.is_our_margin(place) for path in place.rglob("*"))
+    return [path for path in paths if path.is_file() and not ours.fullmatch(path.name)]
 
 
 def earlier_run(folder: Path, overwrite: bool, resume: bool) -> dict[str, Any] | None:
@@ -104,6 +108,8 @@ def earlier_run(folder: Path, overwrite: bool, resume: bool) -> dict[str, Any] |
             "--overwrite to replace it" if found == folder else "--resume to finish it, or --overwrite to start again"
         )
         raise JjcatError(f"{folder} holds {'a' if found == folder else 'an unfinished'} mock. Pass {mend}.")
+    if foreign := _foreign_files(folder):
+        raise JjcatError(f"{foreign[0]} is no part of a mock, and would be deleted with it. Move it elsewhere first.")
     return dict(read_manifest(found)["run"]) if found and resume else None
 
 
@@ -124,7 +130,7 @@ def _begin(folder: Path, run: dict[str, Any], earlier: dict[str, Any] | None) ->
     if earlier and not (staged / MANIFEST).exists():  # a finished mock, whose missing files are to be made again
         for path in (folder / "dataset").rglob("*.parquet"):
             _link_or_copy(path, staged / path.relative_to(folder))
-    _write_text(staged / MANIFEST, json.dumps({"format_version": FORMAT_VERSION, "run": run}, indent=1))
+    write_whole_text(staged / MANIFEST, json.dumps({"format_version": FORMAT_VERSION, "run": run}, indent=1))
 
 
 def _keep_only_own(folder: Path, run_id: str, filled: list[Partition]) -> None:
@@ -146,7 +152,7 @@ def _finish(
     hats.write_catalogue(staged, schema, pixels, folder.resolve().name, f"jjcat {run['jjcat_version']}", workers)
     listing = [{"order": part.order, "pixel": part.pixel, "rows": n} for part, n in filled]
     manifest = {"format_version": FORMAT_VERSION, "run": run, "rows": rows, "partitions": listing}
-    _write_text(staged / f"new.{MANIFEST}", json.dumps(manifest, indent=1))
+    write_whole_text(staged / f"new.{MANIFEST}", json.dumps(manifest, indent=1))
     # From here on there are only renames. No reader opens the folder while its descriptions are away.
     shutil.rmtree(replaced := staged / "replaced", ignore_errors=True)
     replaced.mkdir()

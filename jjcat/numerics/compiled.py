@@ -4,15 +4,17 @@ A compiled function makes no arrays: its caller passes those that it is to fill.
 which makes the loops quicker, and loading them needs little of numba.
 """
 
+import shutil
 import sys
 import threading
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from jjcat.cache import cache_folder, stamp
+from jjcat.cache import cache_folder, own_folder, stamp
 from jjcat.resources import PACKAGE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,7 +31,18 @@ def loops_stamp() -> str:
 
 @cache
 def _loops_folder() -> Path:
-    return cache_folder() / loops_stamp()
+    """Return the folder for this kind of processor, since machines with others may share the cache."""
+    from numba.core.registry import cpu_target
+
+    system, processor, features = cpu_target.target_context.codegen().magic_tuple()
+    name = Path(loops_stamp(), f"{processor}-{zlib.crc32(f'{system} {features}'.encode()):08x}")
+    folder, read_only = cache_folder() / name, own_folder() / name
+    if not folder.exists():  # numba reads only from a folder that it can write to
+        with suppress(OSError):
+            for path in read_only.rglob("*.nb?"):
+                (copy := folder / path.relative_to(read_only)).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(path, copy)
+    return folder
 
 
 @cache

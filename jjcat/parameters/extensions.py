@@ -140,7 +140,7 @@ class Extrapolation(Section):
 class DefaultDust(Section):
     """The dust of a selection that names none."""
 
-    default: Literal["none", "layer", "map"] = Field("none", description="none, layer or map")
+    default: Literal["none", "layer", "map"] = Field("map", description="map, layer, or none as in the paper")
 
 
 class Gaia(Section):

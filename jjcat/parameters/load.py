@@ -14,9 +14,11 @@ from jjcat.files import PathLike, check_version, existing, parse_toml, read_text
 from jjcat.parameters import jjmodel
 from jjcat.parameters.idle import why_idle
 from jjcat.parameters.sections import Parameters, Peak, Tabulated
-from jjcat.resources import PRESETS
+from jjcat.resources import DEFAULT_PRESET, PRESETS
 
 FORMAT_VERSION = 1
+_MOST_CHANGES_NAMED = 3
+_OPTIONAL = re.compile(r".*table|peaks\.\d+\.sigma_w_kms")  # the parameters that may have no value
 _UNITS = {
     "_msun_pc2": "solMass/pc2",
     "_msun_pc3": "solMass/pc3",
@@ -94,10 +96,10 @@ def value_of(parameters: Parameters, key: str) -> Any:
     return tuple(holder[index]) if isinstance(holder[index], list) else holder[index]
 
 
-def _read_function_table(path: Path) -> dict[str, list[float]]:
+def _read_function_table(source: Any) -> dict[str, list[float]]:
     from jjcat.tables.read import read_table
 
-    table = read_table(path, flag="")
+    table = read_table(source, flag="")
     names = [name for name in Tabulated.model_fields if name in ("age_gyr", "value") or table.has(name)]
     columns = table.numbers(names)
     table.report()
@@ -105,9 +107,13 @@ def _read_function_table(path: Path) -> dict[str, list[float]]:
 
 
 def _plain(key: str, value: Any, folder: Path) -> Any:
-    """A value as pydantic takes it: no units, no arrays, and tables read from their files."""
+    """Return a value as pydantic takes it: without units or arrays, and with a tabulated function read."""
+    if isinstance(value, str) and value.lower() == "none":
+        return None if _OPTIONAL.fullmatch(key.lower()) else "none"
     if key.endswith("table") and isinstance(value, str | Path):
         return _read_function_table(folder / value)
+    if key.endswith("table") and hasattr(value, "columns"):
+        return _read_function_table(value)
     if hasattr(value, "to_value"):
         try:
             value = value.to_value(unit_of(key))
@@ -142,14 +148,14 @@ def change(base: Parameters, changes: Mapping[str, Any], folder: Path = Path()) 
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
-    """Split KEY=VALUE. The value is TOML, a bare word, or `none`."""
+    """Split KEY=VALUE. The value is TOML, or a bare word."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals and value):
         raise JjcatError(f"Expected KEY=VALUE, not '{text}'.")
     try:
         return key, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
-        return key, None if value.lower() == "none" else value
+        return key, value
 
 
 def _read_file(path: Path) -> Parameters:
@@ -168,9 +174,26 @@ def _preset(name: str) -> Parameters:
     return _read_file(PRESETS[name])
 
 
-def _warn_of_idle_changes(before: Parameters, after: Parameters) -> None:
+def _differences(before: Parameters, after: Parameters) -> dict[str, Any]:
+    """Return the values of `after` that are not those of `before`, by dotted key."""
     earlier = dict(flatten(before.model_dump()))
-    changed = [key for key, value in flatten(after.model_dump()) if value != earlier.get(key)]
+    return {key: value for key, value in flatten(after.model_dump()) if value != earlier.get(key)}
+
+
+def model_name(parameters: Parameters) -> str:
+    """Name a model by the preset that it differs least from, as in `milky-way with sun.z_pc = 25`."""
+    by_preset = {name: _differences(_preset(name), parameters) for name in PRESETS}
+    name, changes = min(by_preset.items(), key=lambda pair: len(pair[1]))
+    if len(changes) > _MOST_CHANGES_NAMED:
+        return f"{name} with {len(changes)} parameters changed"
+    named = (
+        f"other {key}" if isinstance(value, dict | tuple) else f"{key} = {value}" for key, value in changes.items()
+    )
+    return f"{name} with {', '.join(named)}" if changes else name
+
+
+def _warn_of_idle_changes(before: Parameters, after: Parameters) -> None:
+    changed = _differences(before, after)
     for section, reason in dict.fromkeys((key.split(".")[0], why_idle(after, key)) for key in changed):
         if reason:
             warn(f"The change to {section} has no effect while {reason}.")
@@ -179,14 +202,18 @@ def _warn_of_idle_changes(before: Parameters, after: Parameters) -> None:
 def load_parameters(
     source: Parameters | PathLike | Mapping[str, Any] | None = None, changes: Mapping[str, Any] | None = None
 ) -> Parameters:
-    """Parameters from a preset's name, a TOML or jjmodel file, or a mapping of changes to TM1.
+    """Return the parameters of a preset, of a TOML or jjmodel file, or by default of `milky-way`.
 
-    `changes` go on top, by dotted key: `{"thin.scale_length_kpc": 3, "peaks.0.age_gyr": 2.5}`.
+    A mapping as `source` holds changes to `milky-way`, or to the preset that its key `preset` names. A file that names
+    no preset holds changes to TM1. `changes` go on top, by dotted key: `{"thin.scale_length_kpc": 3}`.
     """
     if isinstance(source, Parameters):
         base = source
     elif source is None or isinstance(source, Mapping):
-        base = change(Parameters(), source or {})
+        given = dict(source or {})
+        base = change(preset := _preset(str(given.pop("preset", DEFAULT_PRESET))), given)
+        if not set(given) >= set(Parameters.model_fields):  # a whole model changes nothing
+            _warn_of_idle_changes(preset, base)
     elif isinstance(source, str) and (
         source in PRESETS or (re.fullmatch(r"[\w-]+", source) and not Path(source).exists())
     ):

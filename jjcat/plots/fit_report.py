@@ -1,7 +1,8 @@
 """The folder that `jjcat fit` writes."""
 
 import io
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from jjcat.calibrate.fit import Fitted, fit
 from jjcat.calibrate.fit_file import read_fit_file
 from jjcat.calibrate.likelihood import Likelihood
 from jjcat.errors import JjcatError
-from jjcat.files import PathLike, atomic, check_target_folder
+from jjcat.files import PathLike
 from jjcat.parameters.sections import Parameters
 from jjcat.parameters.write import to_toml
 from jjcat.plots.fit_figures import draw_residuals
@@ -18,8 +19,10 @@ from jjcat.plots.style import save
 from jjcat.tables.result import Result
 from jjcat.tables.text import write_text
 from jjcat.tables.write import write_result
+from jjcat.writing import alone_in, check_target_folder, replacing_files, write_whole_text
 
-_OUTPUTS = ("parameters.toml", "summary.txt", "values.ecsv", "correlations.ecsv", "residuals_*.ecsv", "residuals_*.png")
+_PARAMETERS, _UNFINISHED, _SUMMARY = "parameters.toml", "parameters-unfinished.toml", "summary.txt"
+_OUTPUTS = (_PARAMETERS, _UNFINISHED, _SUMMARY, "values.ecsv", "correlations.ecsv")
 
 
 def _how_well(table: Result) -> str:
@@ -43,32 +46,45 @@ def summary(fitted: Fitted) -> str:
     return text.getvalue()
 
 
-def _write_text(path: Path, text: str) -> None:
-    with atomic(path, overwrite=True) as partial:
-        partial.write_text(text, encoding="utf-8")
+def _residual_files(names: Iterable[str]) -> list[str]:
+    return [f"residuals_{name}.{suffix}" for name in names for suffix in ("ecsv", "png")]
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    """Return the names of the files that an earlier fit may have left. Its summary tells which tables it had."""
+    path = folder / _SUMMARY
+    text = path.read_text("utf-8", errors="replace") if path.is_file() else ""
+    return [*_OUTPUTS, *_residual_files(re.findall(r"(?m)^([^/\\\n]+): [\d,]+ bins, ", text))]
+
+
+def _write_report(fitted: Fitted, folder: Path) -> None:
+    write_whole_text(folder / _PARAMETERS, to_toml(fitted.parameters))
+    write_whole_text(folder / _SUMMARY, summary(fitted))
+    for name, table in fitted.tables.items():
+        write_result(table, folder / f"{name}.ecsv", overwrite=False)
+        if name.startswith("residuals_"):
+            save(draw_residuals(table), folder / f"{name}.png", overwrite=False)
 
 
 def run_fit(file: PathLike, output: PathLike | None, overwrite: bool, say: Callable[[str], None]) -> Fitted:
-    """The folder holds the best parameters so far at all times, so an interrupted fit leaves them."""
-    folder = check_target_folder(output) if output is not None else None
-    earlier = [path for pattern in _OUTPUTS for path in folder.glob(pattern)] if folder else []
-    if earlier and not overwrite:
-        raise JjcatError(f"{earlier[0]} exists. Pass --overwrite to replace it.")
-    likelihood = Likelihood(read_fit_file(file))
-    for path in (path for path in earlier if path.name != "parameters.toml"):  # they would describe another fit
-        path.unlink()
+    """Run a fit, and write its folder. An earlier fit there stays whole until the new one is.
 
-    def improved(parameters: Parameters, message: str) -> None:
-        if folder:
-            folder.mkdir(exist_ok=True)
-            _write_text(folder / "parameters.toml", to_toml(parameters))
-        say(message)
+    The best parameters so far are saved at each step, so that an interrupted fit leaves them.
+    """
+    stated = read_fit_file(file)
+    if output is None:
+        return fit(Likelihood(stated), lambda _, message: say(message))
+    with alone_in(folder := check_target_folder(output)):
+        replaced = [*_earlier_files(folder), *_residual_files(stated.data)]
+        earlier = [name for name in replaced if (folder / name).exists()]
+        if earlier and not overwrite:
+            raise JjcatError(f"{folder / earlier[0]} exists. Pass --overwrite to replace it.")
 
-    fitted = fit(likelihood, improved)
-    if folder:
-        _write_text(folder / "summary.txt", summary(fitted))
-        for name, table in fitted.tables.items():
-            write_result(table, folder / f"{name}.ecsv", overwrite=True)
-            if name.startswith("residuals_"):
-                save(draw_residuals(table), folder / f"{name}.png", overwrite=True)
+        def improved(parameters: Parameters, message: str) -> None:
+            write_whole_text(folder / (_UNFINISHED if earlier else _PARAMETERS), to_toml(parameters))
+            say(message)
+
+        fitted = fit(Likelihood(stated), improved)
+        with replacing_files(folder, replaced) as staged:
+            _write_report(fitted, staged)
     return fitted

@@ -13,7 +13,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from jjcat.errors import JjcatError, JjcatWarning
-from jjcat.files import PathLike, atomic, check_target
+from jjcat.files import PathLike
 from jjcat.parameters.load import flatten
 from jjcat.parameters.sections import Parameters
 from jjcat.plots.figures import figure
@@ -21,6 +21,7 @@ from jjcat.plots.portrait import dust_on_the_sky, in_words, stars_on_the_sky
 from jjcat.store.database import Database
 from jjcat.tasks.describe import info
 from jjcat.tasks.profile import Request
+from jjcat.writing import atomic, check_target
 
 _NEARBY = {"distance_pc": "0:100"}
 _Profiles = dict[str, list[tuple[str, str, dict[str, Any]]]]

@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jjcat.errors import JjcatError
-from jjcat.files import PathLike, atomic, check_target
+from jjcat.files import PathLike
 from jjcat.tables.result import Result
+from jjcat.writing import atomic, check_target
 
 # Okabe & Ito's colours, which every kind of colour vision tells apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")

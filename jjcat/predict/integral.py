@@ -86,7 +86,7 @@ class Integral:
                 for counter, tally in zip(counters, tallies):
                     cells = np.ix_(elements.bins, counter.bins)
                     stars[cells] += tally.stars.reshape(len(elements.bins), len(counter.bins), *stars.shape[2:])
-                    extrapolated += float(tally.by_run @ elements.runs.is_unsolved) * counter.component.is_extrapolated
+                    extrapolated += float(tally.by_run @ elements.runs.is_unsolved)
                     inner += float(tally.by_run @ elements.runs.is_inner)
                     usage[counter.component.name] = usage[counter.component.name].plus(tally.usage)
         return Cube(stars, extrapolated, inner, usage)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,13 +15,13 @@ import duckdb
 import numpy as np
 
 from jjcat.columns import Meaning
-from jjcat.errors import JjcatError
+from jjcat.errors import DamagedDatabaseError, JjcatError
 from jjcat.hints import suggestion
 from jjcat.numerics.arrays import Columns
 from jjcat.tables.result import to_arrow
 
 Connection = duckdb.DuckDBPyConnection
-STORAGE_VERSION = "v1.0.0"  # such files open in every DuckDB from 1.0 on
+_STORAGE_VERSION = "v1.0.0"  # such files open in every DuckDB from 1.0 on
 # As the Gaia archive names it.
 HEALPIX_MACRO = "CREATE MACRO gaia_healpix_index(level, id) AS id >> (59 - 2 * level)"
 QUOTED_TEXT = r"'(?:[^']|'')*'"
@@ -60,6 +61,30 @@ def seal(connection: Connection) -> Connection:
     """From here on, SQL on this connection can neither read nor write any other file."""
     connection.execute("SET enable_external_access = false; SET lock_configuration = true")
     return connection
+
+
+def lacks_locks(error: duckdb.Error) -> bool:
+    """Tell whether DuckDB refused a file because its disk has no locks, as some shared disks have none."""
+    return bool(re.search("no locks available|not supported|not implemented", str(error), re.IGNORECASE))
+
+
+@contextmanager
+def new_database(path: Path, name: str) -> Iterator[Connection]:
+    """Yield a connection that writes a new file. For a disk without locks, that is made elsewhere and then moved."""
+    attach = f"ATTACH {{}} AS {name} (TYPE duckdb, STORAGE_VERSION '{_STORAGE_VERSION}'); USE {name}"
+    with tempfile.TemporaryDirectory(prefix="jjcat-") as scratch:
+        written = path
+        with connect() as connection, interruptible(connection):
+            try:
+                connection.execute(attach.format(quote_text(str(written))))
+            except duckdb.IOException as error:
+                if not lacks_locks(error):
+                    raise
+                written = Path(scratch, "new.duckdb")
+                connection.execute(attach.format(quote_text(str(written))))
+            yield connection
+        if written != path:
+            shutil.copyfile(written, path)
 
 
 def quote_text(text: str) -> str:
@@ -113,7 +138,7 @@ def explained(connection: Connection, what: str) -> Iterator[None]:
     except duckdb.Error as error:
         reason = " ".join(str(error).split("\nLINE ")[0].split())
         if re.search("corrupt|checksum|Could not read enough bytes|Failed to deserialize", reason, re.IGNORECASE):
-            raise JjcatError(f"The database is truncated or corrupt; build it again. ({reason})") from None
+            raise DamagedDatabaseError(f"The database is truncated or corrupt; build it again. ({reason})") from None
         raise JjcatError(f"{what} failed: {_with_our_hint(reason.split(' Error: ', 1)[-1])}") from None
 
 

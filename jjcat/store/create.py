@@ -10,15 +10,16 @@ import duckdb
 from jjcat.columns import meaning
 from jjcat.disk.solve import Disk
 from jjcat.errors import JjcatError, warn
-from jjcat.files import PathLike, atomic, check_target
+from jjcat.files import PathLike
 from jjcat.parameters.sections import Parameters
 from jjcat.resources import PRESETS
-from jjcat.sql.connections import STORAGE_VERSION, Connection, comment_on, connect, interruptible, quote_text, seal
+from jjcat.sql.connections import Connection, comment_on, connect, interruptible, new_database, quote_text, seal
 from jjcat.stellar.evolution.library import Library, load_library
 from jjcat.stellar.photometry.filters import read_filter
 from jjcat.store.database import Database
 from jjcat.store.fill import fill
 from jjcat.systems.catalogue import Catalogue, catalogue_of, own_rows
+from jjcat.writing import atomic, check_target
 
 
 def _describe_columns(connection: Connection, library: Library) -> None:
@@ -29,10 +30,7 @@ def _describe_columns(connection: Connection, library: Library) -> None:
 
 
 def _write(path: Path, disk: Disk, library: Library, catalogue: Catalogue, about: dict[str, Any]) -> None:
-    with connect() as connection, interruptible(connection):
-        connection.execute(
-            f"ATTACH {quote_text(str(path))} AS model (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}'); USE model"
-        )
+    with new_database(path, "model") as connection:
         # Most of the file is floating-point numbers, which DuckDB would try long to compress, for little gain.
         connection.execute("SET disabled_compression_methods = 'alp,alprd,rle'; BEGIN")
         metadata = fill(connection, disk, library, catalogue) | about

@@ -16,7 +16,16 @@ from jjcat.errors import JjcatError
 from jjcat.files import PathLike, existing
 from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.numerics.workers import in_background
-from jjcat.sql.connections import HEALPIX_MACRO, Connection, connect, explained, fetch_columns, quote_text, seal
+from jjcat.sql.connections import (
+    HEALPIX_MACRO,
+    Connection,
+    connect,
+    explained,
+    fetch_columns,
+    lacks_locks,
+    quote_text,
+    seal,
+)
 from jjcat.store import queries
 from jjcat.tables.result import to_arrow
 
@@ -25,8 +34,8 @@ if TYPE_CHECKING:
     from jjcat.stellar.evolution.grid import StateGrid
 
 
-class _OpenHereError(JjcatError):
-    """The user's own DuckDB connection, in this process, has the file open for writing."""
+class _NotInPlaceError(JjcatError):
+    """DuckDB can open only a copy: the user's own connection has the file open for writing, or its disk has no locks."""
 
 
 def _attach(path: Path, mode: str = "READ_ONLY") -> Connection:
@@ -54,9 +63,11 @@ def _read_metadata(path: Path) -> tuple[Connection, dict[str, Any]]:
             key: json.loads(value) for key, value in connection.execute("SELECT key, value FROM metadata").fetchall()
         }
     except (duckdb.CatalogException, duckdb.BinderException, ValueError, TypeError) as error:
-        raise (_OpenHereError if "file handle conflict" in str(error) else JjcatError)(not_ours) from None
+        raise (_NotInPlaceError if "file handle conflict" in str(error) else JjcatError)(not_ours) from None
     except duckdb.Error as error:
         reason = str(error).splitlines()[0]
+        if lacks_locks(error):
+            raise _NotInPlaceError(f"DuckDB cannot lock {path}; set TMPDIR to a folder on a local disk.") from None
         if "lock" in reason.lower().split() or "conflict" in reason:
             raise JjcatError(
                 f"{path} is open for writing in another program; close it there, or open it read-only."
@@ -83,7 +94,7 @@ class Database:
         self.path = self.file = existing(path)
         try:
             connection, self.metadata = _read_metadata(self.path)
-        except _OpenHereError:
+        except _NotInPlaceError:
             connection, self.metadata = _read_metadata(self._copy())
         version, scripts = self.metadata["schema_version"], queries.schema_scripts()
         if version > max(scripts):
@@ -145,7 +156,8 @@ class Database:
     def parameters(self) -> "Parameters":
         from jjcat.parameters.sections import Parameters
 
-        return Parameters.model_validate(self.metadata["parameters"])
+        # The first release stored no choice of dust, and its models have none.
+        return Parameters.model_validate({"dust": {"default": "none"}} | self.metadata["parameters"])
 
     @cached_property
     def selections(self) -> dict[str, str]:

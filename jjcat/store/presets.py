@@ -2,20 +2,21 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
-from jjcat.cache import cache_folder, stamp
-from jjcat.errors import JjcatError, note
+from jjcat.cache import cache_folder, own_folder, stamp
+from jjcat.errors import DamagedDatabaseError, JjcatError, note
 from jjcat.files import PathLike
 from jjcat.hints import suggestion
 from jjcat.resources import PACKAGE, PRESETS, shipped
 from jjcat.stellar.photometry.bands import DEFAULT_BANDS, MAGNITUDE_SYSTEMS, choose_bands, surveys_of
 from jjcat.store.database import Database
 from jjcat.store.rebuild import LackingBandError
+from jjcat.writing import locked
 
 Answer = TypeVar("Answer")
 _BUILDING_CODE = ("numerics", "sky", "parameters", "disk", "stellar", "systems", "store")
@@ -41,42 +42,33 @@ def models_stamp() -> str:
     return stamp(path.read_bytes() for path in paths)
 
 
-@contextmanager
-def building_alone(path: Path) -> Iterator[None]:
+def building_alone(path: Path) -> AbstractContextManager[None]:
     """Where a disk has no locks, runs may build side by side, and each puts a whole file in place."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(path.with_suffix(".lock"))
-    with ExitStack() as stack:
-        with suppress(NotImplementedError):
-            try:
-                stack.enter_context(lock.acquire(timeout=0))
-            except Timeout:
-                note(f"Waiting for another run that is building {path.name}.")
-                stack.enter_context(lock.acquire())
-        yield
-
-
-def _if_whole(preset: str) -> Database | None:
-    try:
-        return Database(_path_of(preset), preset)
-    except JjcatError:
-        return None
+    return locked(path.with_suffix(".lock"), lambda: note(f"Waiting for another run that is building {path.name}."))
 
 
 def _path_of(preset: str) -> Path:
     return models_folder() / f"{preset}-{models_stamp()}.duckdb"
 
 
-def _built(preset: str, bands: tuple[str, ...]) -> Database:
-    """With at least these bands, and all that it had before."""
+def _if_whole(preset: str) -> Database | None:
+    """Open the preset from the cache that is written to, or else from the user's own, if that is read-only."""
+    path = _path_of(preset)
+    for one in dict.fromkeys([path, own_folder() / path.parent.name / path.name]):
+        with suppress(JjcatError, OSError):
+            return Database(one, preset)
+    return None
+
+
+def _built(preset: str, bands: tuple[str, ...], is_damaged: bool = False) -> Database:
+    """Return the preset with at least these bands, and all that it had before."""
     path = _path_of(preset)
     path.parent.mkdir(exist_ok=True)
     with building_alone(path):
         had = []
         if database := _if_whole(preset):
             had = database.bands
-            if not choose_bands(bands, with_defaults=False, own=had):
+            if not (is_damaged or choose_bands(bands, with_defaults=False, own=had)):
                 return database
             database.close()
         from jjcat.parameters.load import load_parameters
@@ -102,12 +94,18 @@ class Opened:
         self.database = Database(path)
 
     def run(self, task: Callable[[Database], Answer]) -> Answer:
-        """A task finds out first that it lacks a band. A preset then gains that, and the task starts again."""
+        """Run a task. If a preset lacks a band, or proves damaged, it is built again and the task starts anew."""
+        may_repair = True
         while True:
+            preset = self.database.preset
             try:
                 return task(self.database)
             except LackingBandError as lacking:
-                preset = self.database.preset
                 if not preset or not choose_bands(lacking.bands, with_defaults=False, own=self.database.bands):
                     raise
                 self.database = _built(preset, lacking.bands)
+            except DamagedDatabaseError:
+                if not (preset and may_repair):
+                    raise
+                note(f"{self.database.path} is damaged.")
+                self.database, may_repair = _built(preset, (), is_damaged=True), False

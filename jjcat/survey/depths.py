@@ -1,5 +1,6 @@
 """Photometric errors from a survey's depth in each band (Ivezic et al. 2019, equation 5)."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +29,11 @@ class Depth(NamedTuple):
 
 
 def _rubin(years: float) -> dict[str, Depth]:
-    depths, visits = (23.78, 24.81, 24.35, 23.92, 23.34, 22.45), (56, 80, 184, 184, 160, 160)
+    """Return the depths after so many years, from the ten-year forecast of Bianco, Jones & Ivezic (PSTN-054)."""
+    coadded_mag, visits = (25.6, 26.9, 26.9, 26.4, 25.6, 24.8), (56, 74, 184, 187, 166, 171)
     return {
-        f"lsst_{band}": Depth(depth, number * years / 10, 0.038 if band == "u" else 0.039)
-        for band, depth, number in zip("ugrizy", depths, visits)
+        f"lsst_{band}": Depth(depth - 1.25 * math.log10(number), number * years / 10, 0.038 if band == "u" else 0.039)
+        for band, depth, number in zip("ugrizy", coadded_mag, visits)
     }
 
 

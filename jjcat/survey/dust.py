@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jjcat.errors import JjcatError, warn
+from jjcat.errors import JjcatError, note, warn
 from jjcat.galaxy.dust import Cube, Dust, Function
 from jjcat.galaxy.galaxy import Galaxy
 from jjcat.survey.options import BUILT_IN_DUST, Range, Selection, is_file, last
@@ -38,7 +38,7 @@ def _read_cube(path: str, selection: Selection, farthest_pc: float) -> Cube:
     if falling := int((rising > cube.values).any(axis=1).sum()):
         if falling > len(rising) / 2:
             raise JjcatError(f"Most sight lines of {path} fall with distance; --dust takes cumulative extinction.")
-        warn(f"{falling} sight lines of {path} fall with distance; they keep their highest value so far.")
+        note(f"{falling} sight lines of {path} fall with distance; they keep their highest value so far.")
     distance_pc = 10 ** (np.linspace(moduli[0], moduli[1], rising.shape[1]) / 5 + 1)
     if distance_pc[-1] < min(farthest_pc, 20_000):
         warn(f"{path} ends at {distance_pc[-1]:.0f} pc; stars beyond get its last value. --distance keeps them out.")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jjcat.errors import JjcatError, warn
+from jjcat.errors import JjcatError, note, warn
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import points_in_circles
@@ -215,7 +215,7 @@ def read_fields(table: UserTable, bands: list[str], radius_deg: float | None = N
             "between 0 and 1."
         )
     if fraction.max() > 1:
-        warn(f"{(fraction > 1).sum()} sampled fractions in {path} exceed 1, up to {fraction.max():g}; they count as 1.")
+        note(f"{(fraction > 1).sum()} sampled fractions in {path} exceed 1, up to {fraction.max():g}; they count as 1.")
     names = table.text("field") if table.has("field") else np.arange(1, len(centres) + 1).astype(str)
     names = np.char.encode(names, "utf-8")  # of one width in every part of a mock
     limits = _read_limits(table, bands)

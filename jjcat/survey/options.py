@@ -189,6 +189,12 @@ def _number_or_file(value: Any) -> float | str:
         return str(os.fspath(value))
 
 
+def _dust(value: Any) -> Any:
+    if callable(value):
+        return value
+    return str(value).lower() if str(value).lower() in BUILT_IN_DUST else os.fspath(value)
+
+
 def _switch(value: Any) -> bool:
     if not isinstance(value, bool):
         raise ValueError("write true or false")
@@ -213,6 +219,7 @@ class Option:
     help: str
     parse: Callable[[Any], Any]
     repeatable: bool = False
+    off_flag: str = ""  # of a switch that can be turned either way
 
 
 _POSITIVE, _FRAME, _ORDERING = (0, math.inf), _choice("galactic", "icrs", "ecliptic"), _choice("ring", "nested")
@@ -261,7 +268,7 @@ OPTIONS = {
         "--dust",
         "none|layer|map|auto|FILE",
         "Extinction; the model's own by default. auto is that, or else layer.",
-        lambda d: d if callable(d) else os.fspath(d),
+        _dust,
     ),
     "dust_frame": Option("--dust-frame", "FRAME", "galactic or icrs, if the cube does not say.", _FRAME),
     "dust_ordering": Option("--dust-ordering", "ORDER", "ring or nested, if the cube does not say.", _ORDERING),
@@ -275,16 +282,23 @@ OPTIONS = {
     "gaia_m10_frame": Option("--gaia-m10-frame", "FRAME", "galactic or icrs, if the map does not say.", _FRAME),
     "gaia_m10_ordering": Option("--gaia-m10-ordering", "ORDER", "ring or nested, if the map does not say.", _ORDERING),
     "resolution_arcsec": Option(
-        "--resolution", "ARCSEC", "Closer pairs are one source; 0.7 by default, and 0 parts them all.", _resolution
+        "--resolution",
+        "ARCSEC",
+        "Closer pairs are one source; 0 parts them all. By default 0.7, or a space imager's.",
+        _resolution,
     ),
     "errors": Option(
         "--errors", "LIST", f"Add observed columns: gaia-dr3, gaia-dr4, {', '.join(_WITH_DEPTHS)}.", _error_models
     ),
     "crowding": Option(
-        "--crowding", "", "Gaia's errors and completeness follow the density of sources, and its scans.", _switch
+        "--crowding",
+        "",
+        "Gaia's losses, and its errors by place; on with Gaia's errors.",
+        _switch,
+        off_flag="--no-crowding",
     ),
     "depth": Option("--depth", "BAND:MAG", "Add errors in a band, from its 5-sigma depth.", _depth, True),
-    "extrapolate": Option("--no-extrapolate", "", "Keep to the solved radii and heights.", _switch),
+    "extrapolate": Option("--no-extrapolate", "", "Leave out all stars beyond the solved radii and heights.", _switch),
 }
 # Survey files may also spell an option as its flag.
 _BY_FLAG = {option.flag[2:].replace("-", "_"): name for name, option in OPTIONS.items() if option.metavar}

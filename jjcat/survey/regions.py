@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from jjcat.errors import JjcatError, warn
+from jjcat.errors import JjcatError, note
 from jjcat.files import PathLike, existing
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
@@ -52,7 +52,7 @@ def without_blanks(found: PixelMap, path: object, blank: float) -> PixelMap:
     if np.isnan(found.values).all():
         raise JjcatError(f"{path} is empty: all its pixels are blank.")
     if count := int(np.isnan(found.values).sum()):
-        warn(f"{count} blank pixels of {path} count as unobserved.")
+        note(f"{count} blank pixels of {path} count as unobserved.")
     return found.filled(blank)
 
 

@@ -29,6 +29,7 @@ from jjcat.survey import observables
 from jjcat.survey.conditions import Conditions, as_option
 from jjcat.survey.dust import choose_dust, dust_name
 from jjcat.survey.expressions import Expression, Resolver, columns_of
+from jjcat.survey.instruments import Crowding, resolution_arcsec
 from jjcat.survey.limits import HIGHEST_M10, Cut, GaiaCompleteness, Limit, LimitMap
 from jjcat.survey.observables import Errors
 from jjcat.survey.options import OPTIONS, Selection, is_file, last, warn_of_no_effect
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 
 _FARTHEST_PC = 1000 * EDGE_KPC + 15_000
 _SEES_NOTHING_MAG, _FAINTEST_LIMIT_MAG = -50.0, 40.0
+_SHARE_THAT_MATTERS = 0.05
 
 
 class Source(NamedTuple):
@@ -81,13 +83,17 @@ class Survey:
     dust: Dust | None
     completeness: tuple[Expression, ...]
     errors: Errors
+    crowding: Crowding
+    limited_bands: tuple[str, ...] = ()  # those of its magnitude limits, apart from any in --where
     is_of_systems: bool = False
 
     @property
     def resolution_arcsec(self) -> float:
         """At 0 every star is a source of its own."""
         binaries = self.galaxy.parameters.binaries
-        return last(self.selection, "resolution_arcsec", binaries.resolution_arcsec) if binaries.enabled else 0.0
+        if not binaries.enabled:
+            return 0.0
+        return resolution_arcsec(self.selection, self.limited_bands, binaries.resolution_arcsec)
 
     def of_model(self, galaxy: Galaxy) -> "Survey":
         """For another model, seen from the same place."""
@@ -103,10 +109,6 @@ class Survey:
         if not self.dust:
             return np.zeros(len(places), np.float32)
         return own_a_v(self.patchiness, self.dust.a_v(places), dust_deviate)
-
-    @property
-    def has_crowding(self) -> bool:
-        return bool(last(self.selection, "crowding", False))
 
     def all_brighter_than(self, band: str, faintest_mag: float) -> "Survey":
         """The model's whole sky behind its own dust, with nothing left of this selection."""
@@ -125,6 +127,7 @@ class Survey:
             dust=choose_dust(selection, self.galaxy, np.inf),
             completeness=(),
             errors=Errors.of(selection),
+            crowding=Crowding(),
         )
 
     def resolving_all(self) -> "Survey":
@@ -322,10 +325,12 @@ def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = (),
     used = [name for limit in (*cuts, *local_limits) for name in limit.columns if name.removeprefix("abs_") == name]
     used += [name for cut in cuts for name in cut.columns] + errors.bands
     completeness = list(selection.get("completeness", []))
-    if last(selection, "crowding"):
+    limited_bands = [band for band, *_ in selection.get("mag", [])]
+    limited_bands += [name for limit in local_limits for name in limit.columns if not name.startswith("abs_")]
+    crowding = Crowding.of(selection, errors, limited_bands)
+    if crowding.drops_lost:
         used.append("gaia_g")
-        if not is_file("gaia_m10", last(selection, "gaia_m10")):  # a map of M10 has the crowding in it
-            completeness.append("crowding_completeness")
+        completeness.append("crowding_completeness")
     for band in used:
         check_band(galaxy, band, dust is not None, used)
     for name in (name for fields in field_lists for name in fields.columns):
@@ -348,23 +353,28 @@ def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = (),
         dust=dust,
         completeness=tuple(resolver.read(text, "--completeness") for text in completeness),
         errors=errors,
+        crowding=crowding,
+        limited_bands=tuple(limited_bands),
     )
 
 
 def report_reach(
     galaxy: Galaxy, total: float, extrapolated: float, inner: float, quietly: bool = False
 ) -> dict[str, float]:
-    """Say how much of a result rests on more than the solved disk, and return those shares."""
+    """Return the shares of a result that lie outside the solved disk, and inside the bar's radius.
+
+    A model with a bar is meant for the whole sky. One without is not, and gets a warning where that matters.
+    """
     extrapolated, inner = float(extrapolated / (total or 1)), float(inner / (total or 1))
-    advice = " A model built with --preset milky-way is fitted to the whole sky."
-    if extrapolated > 1e-6 and not quietly:
-        warn(
-            f"{100 * extrapolated:.3g}% of these stars are extrapolated beyond the solved radii and heights; "
-            f"--no-extrapolate leaves them out.{advice if extrapolated > 0.5 and not galaxy.has_bar else ''}"
-        )
-    if inner > 1e-6 and not quietly and not galaxy.has_bar:
-        warn(
-            f"{100 * inner:.3g}% of these stars lie inside R = {BAR_KPC:g} kpc, where the model lacks the bar and the "
-            "bulge; --preset milky-way has them."
-        )
+    if not (quietly or galaxy.has_bar):
+        if extrapolated > _SHARE_THAT_MATTERS:
+            warn(
+                f"{100 * extrapolated:.3g}% of these stars are extrapolated beyond the solved radii and heights. "
+                "Use milky-way, which is fitted to the whole sky, or leave them out with --no-extrapolate."
+            )
+        if inner > _SHARE_THAT_MATTERS:
+            warn(
+                f"{100 * inner:.3g}% of these stars lie inside R = {BAR_KPC:g} kpc, where the model lacks the bar and "
+                "the bulge. Use milky-way, which has them."
+            )
     return {"extrapolated_share": extrapolated, "inner_share": inner}

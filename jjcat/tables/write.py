@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 from jjcat.errors import JjcatError
-from jjcat.files import PathLike, atomic
+from jjcat.files import PathLike
 from jjcat.numerics.arrays import Columns, concatenate
 from jjcat.tables import blank_separated, text
 from jjcat.tables.plain import plain, refuse_text
 from jjcat.tables.result import Result, to_arrow
+from jjcat.writing import atomic
 
 
 def parquet_schema(template: Result) -> Any:
@@ -56,12 +57,9 @@ def _write_parquet(template: Result, batches: Iterable[Any], path: Path) -> None
 
 
 def _write_duckdb(template: Result, batches: Iterable[Any], path: Path) -> None:
-    from jjcat.sql.connections import STORAGE_VERSION, comment_on, connect, explained, quote_text
+    from jjcat.sql.connections import comment_on, explained, new_database
 
-    with connect() as connection, explained(connection, "Writing the table"):
-        connection.execute(
-            f"ATTACH {quote_text(str(path))} AS mock (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}'); USE mock"
-        )
+    with new_database(path, "mock") as connection, explained(connection, "Writing the table"):
         connection.from_arrow(to_arrow(template.columns)).limit(0).create("stars")
         for batch in batches:
             connection.from_arrow(batch).insert_into("stars")

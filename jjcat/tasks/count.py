@@ -126,7 +126,7 @@ def _warn_of_idle(survey: Survey, question: Question) -> None:
         *survey.errors.columns,
         *((*GAIA_MEASURED, *GALACTIC_MOTIONS, "l", "b") if survey.errors.gaia else ()),
     }:
-        for name in ("errors", "depth") if survey.errors.bands else ():
+        for name in ("errors", "depth") if survey.errors.bands and not survey.crowding.drops_lost else ():
             warn_of_no_effect(survey.selection, name, "on a count that reads no observed column")
     is_dimmed = survey.limits or read & {*survey.galaxy.bands, *survey.errors.columns, "a_v"}
     if last(survey.selection, "dust", "none") != "none" and not is_dimmed:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def info(database: Database) -> dict[str, Any]:
-    from jjcat.parameters.load import flatten
+    from jjcat.parameters.load import flatten, model_name
     from jjcat.parameters.sections import Parameters
 
     annuli, metadata = database.fetch("SELECT * FROM annuli ORDER BY r_kpc"), database.metadata
@@ -31,6 +31,7 @@ def info(database: Database) -> dict[str, Any]:
     published = dict(flatten(Parameters().model_dump(mode="json")))
     return {
         "path": str(database.path),
+        "model": model_name(database.parameters),
         "size_mb": round(database.file.stat().st_size / 1e6, 1),
         **{key: metadata[key] for key in ("jjcat_version", "schema_version", "isochrones", "bands", "off_grid_share")},
         "magnitude_systems": database.magnitude_systems,
@@ -71,18 +72,31 @@ def list_packs(names: Sequence[PathLike]) -> Result:
     return Result({name: np.array([row[name] for row in rows]) for name in rows[0]})
 
 
-def isochrone(name: PathLike, age_gyr: float, feh: float, bands: tuple[str, ...], parameters: "Parameters") -> Result:
+def isochrone(
+    name: PathLike,
+    age_gyr: float,
+    feh: float,
+    high_alpha: bool | None,
+    bands: tuple[str, ...],
+    parameters: "Parameters",
+) -> Result:
+    """Return the model's stars of one age and [Fe/H]. Unless `high_alpha` says, they are those of a cluster."""
+    from jjcat.disk.amr import high_alpha_library_feh
     from jjcat.stellar.evolution.assemblies import LONE_REFINEMENT, isochrone_points
     from jjcat.stellar.evolution.library import load_library
+    from jjcat.systems.light import is_high_alpha
 
     if not (0 < age_gyr <= 20 and abs(feh) < 6):
         raise JjcatError("--age takes Gyr, above 0 and at most 20, and --feh dex, between -6 and 6.")
     library, refinement = load_library(name, parameters, bands), parameters.assemblies.refinement
-    at = np.array([feh], float), np.log10([age_gyr]) + 9
+    ages_gyr, fehs = np.array([age_gyr], float), np.array([feh], float)
+    high_alpha = bool(is_high_alpha(ages_gyr)[0]) if high_alpha is None else high_alpha
+    at = high_alpha_library_feh(parameters.alpha_fe, fehs) if high_alpha else fehs, np.log10(ages_gyr) + 9
     points = isochrone_points(library.grid, *at, parameters.imf, LONE_REFINEMENT * refinement)
     labels: Columns = {
-        "age_gyr": np.array([age_gyr], float),
-        "feh": at[0],
+        "age_gyr": ages_gyr,
+        "feh": fehs,
+        "mh": at[0],
         "is_off_grid": library.is_off_grid(*at),
     } | library.source_names(at[1])
     if labels["is_off_grid"][0]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jjcat.errors import JjcatError, note
-from jjcat.files import PathLike, atomic, check_target
+from jjcat.files import PathLike
 from jjcat.galaxy.dust import model_dust
 from jjcat.galaxy.tables import solar_frame
 from jjcat.numerics.arrays import FloatArray, blocks
@@ -15,6 +15,7 @@ from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
 from jjcat.sky.places import Places
 from jjcat.tasks.dustmaps_maps import OpenMap, known_map
+from jjcat.writing import atomic, check_target
 
 _MODULI = np.linspace(4, 17, 105)
 _MOST_NSIDE, _PIXELS_AT_ONCE = 512, 8192

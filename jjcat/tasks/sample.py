@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jjcat.errors import JjcatError, warn
-from jjcat.files import PathLike, alone_in, check_target, check_target_folder
+from jjcat.files import PathLike
 from jjcat.mock.columns import SPATIAL_INDEX
 from jjcat.mock.job import Job, Progress, Recipe
 from jjcat.mock.outputs import Output, Wanted, choose_outputs, chosen_bands, distinct_outputs
@@ -21,6 +21,7 @@ from jjcat.survey.options import FILE_OPTIONS, Selection, describe, is_file, par
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tables.write import format_of
+from jjcat.writing import alone_in, check_target, check_target_folder
 
 if TYPE_CHECKING:
     from jjcat.mock.layouts import Layout

@@ -14,7 +14,7 @@ from astropy.io import fits
 from distributed import Client, LocalCluster
 
 import jjcat
-from jjcat.files import atomic
+from jjcat.writing import atomic
 from tests.cli.processes import finished, python, start, succeeds, wait_for
 
 BUILD = ("--set", "grid.dr_kpc=2", "--set", "assemblies.refinement=0.5", "--overwrite")
@@ -142,10 +142,10 @@ def test_a_second_run_is_refused_until_the_first_is_dead(cli, coarse, tmp_path):
 
 def test_a_killed_runs_partial_file_is_removed_without_signals(tmp_path, monkeypatch):
     """On Windows, the signal that asks whether a process is alive would kill it."""
-    write = "import os, sys, jjcat.files\nwith jjcat.files.atomic(sys.argv[1], True) as path: path.touch(); os._exit(0)"
+    write = "import os, sys, jjcat.writing as w\nwith w.atomic(sys.argv[1], True) as path: path.touch(); os._exit(0)"
     succeeds(python("-c", write, tmp_path / "a.csv"))
     assert len(list(tmp_path.glob(".*.partial"))) == 1
-    monkeypatch.setattr("jjcat.files.os", SimpleNamespace(**vars(os) | {"name": "nt", "kill": None}))
+    monkeypatch.setattr("jjcat.writing.os", SimpleNamespace(**vars(os) | {"name": "nt", "kill": None}))
     with atomic(tmp_path / "a.csv", overwrite=True) as first:
         first.touch()
         with atomic(tmp_path / "a.csv", overwrite=True) as second:

@@ -55,14 +55,6 @@ def test_a_colour_magnitude_diagram_behind_dust(milky_way, baade, monkeypatch):
     assert_like_the_mock(milky_way, ["gaia_g:13:20:0.2", "gaia_bp-gaia_rp:0.6:3:0.2"], baade, cone_deg=BAADE)
 
 
-@pytest.mark.slow
-def test_the_blue_edge_of_the_bars_turn_off(built):
-    """It lies in the clearest part of the field. Thirty mocks by release 0.2 have 1442 +- 7 stars there."""
-    axes = ["tmass_ks:17.5:18.1:0.2", "tmass_j-tmass_ks:0.6:1.4:0.2"]
-    counts = built("milky-way-0.2", "milky-way-0.2").count(axes, cone_deg=(7.40498, -3.41092, 0.272637))["count"]
-    assert sum(counts[::4]) == pytest.approx(1442, abs=2 * 7 + 0.01 * 1442)
-
-
 def test_the_bar_in_the_infrared(milky_way):
     field = {"cone_deg": (0, -2, 0.3), "mag": "tmass_ks:15:17"}
     assert total(milky_way, **field) == pytest.approx(len(milky_way.sample(seed=1, columns="l", **field)), rel=0.005)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jjcat.disk.solve import Disk, solve
-from jjcat.errors import JjcatError, warn
+from jjcat.errors import JjcatError, note, warn
 from jjcat.files import PathLike
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, bracket
 from jjcat.parameters.extensions import Dwarfs, WhiteDwarfs
@@ -60,7 +60,7 @@ class Library:
         return np.where(self.borrows(log_age_yr), _outside(self.young, feh, log_age_yr), own) if self.young else own
 
     def report_coverage(self, populations: Columns, accept_edges: bool) -> float:
-        """Warn of the share of stars that use the library's edge, or refuse an imported pack that leaves too many."""
+        """Return the share of stars that use the library's edge. Too many get a warning, or in a user's pack a refusal."""
         log_age_yr = np.log10(populations["age_gyr"]) + 9
         # Stars go as the mass formed, and an annulus' area as its radius.
         stars = populations["mass_formed_msun_pc2"] * populations["r_kpc"]
@@ -73,11 +73,11 @@ class Library:
         )
         if share > MOST_OFF_GRID and not (accept_edges or self.is_shipped):
             raise JjcatError(f"{message}. Import a wider grid, or pass --accept-edges to use its edge for them.")
-        if share > 0:
-            warn(f"{message}. They use its edge and have is_off_grid set.")
+        if share > MOST_OFF_GRID and not accept_edges:
+            warn(f"{message}. They use its edge and have is_off_grid set; choose wider --isochrones if they matter.")
         if self.young:
             borrowed = stars[self.borrows(log_age_yr)].sum() / stars.sum()
-            warn(
+            note(
                 f"{pack.name} has no young ages: {borrowed:.1%} of the stars come from {self.young.name} (see "
                 "populations.library)."
             )
@@ -129,7 +129,8 @@ def _prepare(
     if dwarfs.empirical_colours and not pack.bands:
         grid, lost_response = with_empirical_temperatures(grid, dwarfs.feh_response)
     grid = grid.with_corrections(added) if added else grid
-    grid = with_empirical_masses(grid) if dwarfs.empirical_masses else grid
+    if dwarfs.empirical_masses and pack.about.get("library", "").startswith("PARSEC"):  # the others lack its fault
+        grid = with_empirical_masses(grid)
     # The white dwarfs' further bands follow the model atmospheres, and so come before those are corrected.
     grid = with_white_dwarfs(grid, white_dwarfs.db_fraction) if white_dwarfs.enabled else grid
     grid = grid if lost_response is None else with_empirical_spectra(grid, added, lost_response)
@@ -143,10 +144,8 @@ def load_library(
     name_or_path: PathLike, parameters: Parameters, extra_bands: tuple[str, ...] = (), filters: Sequence["Filter"] = ()
 ) -> Library:
     pack, is_shipped = load_pack(name_or_path), str(name_or_path).lower() in shipped_packs()
-    if parameters.dwarfs.empirical_masses and pack.name != "parsec":
-        warn(f"dwarfs.empirical_masses corrects PARSEC's dwarfs, and may not suit those of {pack.name}.")
     if parameters.dwarfs.empirical_colours and pack.bands:
-        warn(f"{pack.name} has magnitudes of its own, so dwarfs.empirical_colours leaves its dwarfs as they are.")
+        note(f"{pack.name} has magnitudes of its own, so dwarfs.empirical_colours leaves its dwarfs as they are.")
     names = [*pack.bands, *(curve.name for curve in filters)]
     for name in {name for name in names if names.count(name) > 1}:
         raise JjcatError(f"--filter {name}: the model already has a band of that name; choose another.")

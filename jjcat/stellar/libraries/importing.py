@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from jjcat.errors import JjcatError, warn
-from jjcat.files import PathLike, check_target
+from jjcat.files import PathLike
 from jjcat.stellar.libraries.archives import text_files
 from jjcat.stellar.libraries.isochrone import Isochrone
 from jjcat.stellar.libraries.layouts import NotIsochronesError
 from jjcat.stellar.libraries.native import read_isochrones
 from jjcat.stellar.libraries.pack import Pack
+from jjcat.writing import check_target
 
 MAX_ISOCHRONES = 200_000
 

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from jjcat.errors import JjcatError, unknown
-from jjcat.files import PathLike, atomic, existing
+from jjcat.files import PathLike, existing
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, take
 from jjcat.resources import shipped
 from jjcat.stellar.libraries.isochrone import BASIC_COLUMNS, Isochrone
+from jjcat.writing import atomic
 
 FORMAT_VERSION = 1
 _DTYPES = {"mass_initial": np.float64, "is_filled": np.bool_, "label": np.int8}

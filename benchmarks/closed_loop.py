@@ -51,7 +51,7 @@ def _pulls(folder: Path, lines: list[str], truth: dict[str, float]) -> Any:
 
 def pulls(truth: jjcat.Model, folder: Path, seed: int) -> Any:
     """The fitted less the true values, in units of the stated errors. The fit starts from TM1."""
-    lines = ["[set]", *(f"{key} = {value}" for key, value in BASE.items())]
+    lines = ["[set]", 'dust.default = "none"', *(f"{key} = {value}" for key, value in BASE.items())]
     lines += ["[free]", *(f"{key} = {bounds}" for key, bounds in zip(TRUTH, _BOUNDS))]
     for name, (selection, axes) in _SURVEYS.items():
         columns = "l,b,distance_pc,gaia_g,abs_gaia_g"

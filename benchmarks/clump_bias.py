@@ -19,7 +19,10 @@ def clump_bias(model: jjcat.Model, scratch: Path) -> str:
     pack = import_pack([DATA / "isochrones/parsec/cmd3.6_gaiaEDR3_grid"], scratch / "cmd.pack")
     members, ratios = np.flatnonzero((pack.feh > -1) & (pack.log_age_yr > 8.6)), []
     for n in members:
-        native, ours = subdivided(pack[n]), jjcat.isochrone("parsec", 10 ** (pack.log_age_yr[n] - 9), pack.feh[n])
+        native, ours = (
+            subdivided(pack[n]),
+            jjcat.isochrone("parsec", 10 ** (pack.log_age_yr[n] - 9), pack.feh[n], params="tm1"),
+        )
         theirs = native["n_per_msun"] @ (np.isin(native["label"], (4, 5, 6)) & star_classes(native)["rc_box"])
         ratios.append(theirs / max(ours["n_per_msun"] @ (ours["is_red_clump"] & star_classes(ours)["rc_box"]), 1e-9))
     rows = []

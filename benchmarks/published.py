@@ -71,7 +71,7 @@ def counts(models: dict[str, Model], scratch: Path) -> str:
             (f"`{stars}`", *(f"{count:,.0f}{expected.get((name, stars), '')}" for name, count in found.items()))
         )
     tutorial = jjcat.build(scratch / "t3.duckdb", DATA / "reference" / "tutorial3" / "parameters").count(
-        distance_pc=(0, 25), mag="gaia_g:7:17"
+        dust="none", distance_pc=(0, 25), mag="gaia_g:7:17"
     )["count"][0]
     return (
         table(("Stars within 100 pc", *models), rows)
@@ -92,7 +92,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         libraries = {
-            name: jjcat.build(scratch / f"{name}.duckdb", isochrones=name) for name in ("parsec", "mist", "basti")
+            name: jjcat.build(scratch / f"{name}.duckdb", "tm1", isochrones=name)
+            for name in ("parsec", "mist", "basti")
         }
         presets = {"tm1": libraries["parsec"]}
         presets |= {name: jjcat.build(scratch / f"{name}.duckdb", name) for name in ("tm1-apogee", "milky-way")}

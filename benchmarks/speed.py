@@ -91,7 +91,7 @@ def interrupted(arguments: str, after_s: float) -> float:
 
 
 def commands() -> Rows:
-    for arguments in ("build mw.duckdb", "build whole.duckdb --preset milky-way"):
+    for arguments in ("build mw.duckdb --preset tm1 --set dust.default=none", "build whole.duckdb --preset milky-way"):
         yield f"`jjcat {arguments}`", str(run(f"{arguments} --overwrite"))
     with tempfile.TemporaryDirectory() as cache:
         os.environ["JJCAT_CACHE"] = cache
@@ -103,7 +103,7 @@ def commands() -> Rows:
     stops = [
         interrupted(arguments, after_s)
         for arguments in (
-            "build other.duckdb --overwrite --set grid.dr_kpc=0.05",
+            "build other.duckdb --preset tm1 --overwrite --set grid.dr_kpc=0.05",
             DUSTY + "15 --overwrite",
             "sample mw.duckdb hats/ --mag gaia_g::13 --overwrite",
             "sql mw.duckdb 'SELECT sum(sin(a.teff * b.teff)) FROM assemblies a, assemblies b'",
@@ -236,19 +236,19 @@ def reading() -> Rows:
 
 
 def growth() -> Rows:
-    usual = run("build other.duckdb --overwrite")
+    usual = run("build other.duckdb --preset tm1 --overwrite")
     for words, settings in (
         ("ten times the radii", "grid.dr_kpc=0.05"),
         ("seven metallicities per age", "amr.feh_sigma=0.15 --set amr.feh_points=7"),
     ):
-        cost = run(f"build other.duckdb --overwrite --set {settings}", 1)
+        cost = run(f"build other.duckdb --preset tm1 --overwrite --set {settings}", 1)
         yield (
             f"A build with {words}, over TM1's",
             f"{cost.seconds / usual.seconds:.1f} in time, {cost.gigabytes / usual.gigabytes:.1f} in memory",
         )
     ages_gyr = np.arange(1, 261) / 20
     for age_gyr in ages_gyr:  # a grid in jjmodel's layout, with about 400 rows an isochrone
-        stars = jjcat.isochrone("parsec", age_gyr, 0)
+        stars = jjcat.isochrone("parsec", age_gyr, 0, params="tm1")
         columns = [
             stars["mass_initial"],
             stars["mass"],
@@ -285,7 +285,7 @@ def main(names: list[str]) -> None:
     }
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        run("build mw.duckdb", 1)
+        run("build mw.duckdb --preset tm1 --set dust.default=none", 1)
         for name in names or sections:
             text = table(("What", "Measured"), sections[name]())
             print(text, flush=True)

@@ -129,7 +129,10 @@ def sections(model: jjcat.Model) -> dict[str, dict[str, str]]:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder, jjcat.build(Path(folder) / "tm1.duckdb") as built:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        jjcat.build(Path(folder) / "tm1.duckdb", {"preset": "tm1", "dust.default": "none"}) as built,
+    ):
         for page, content in sections(built).items():
             fill(page, content)
         for stem, (_, command) in GALLERY.items():

@@ -4,11 +4,10 @@
 Numbers are in the unit that the name states; Quantities are converted.
 """
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
@@ -23,9 +22,12 @@ from jjcat.survey.options import parse_names, parse_numbers, parse_selection
 from jjcat.tasks import count, describe, profile, query
 
 if TYPE_CHECKING:
+    from astropy.coordinates import SkyCoord
     from astropy.table import Table
     from matplotlib.figure import Figure
     from sqlalchemy import Engine
+
+    TableSource: TypeAlias = PathLike | Table | SkyCoord
 
 ParameterSource = Parameters | PathLike | Mapping[str, Any] | None
 Names = str | Sequence[str]
@@ -76,11 +78,14 @@ class Model:
         """Versions, checksums, sizes and the solar values."""
         return self._opened.run(describe.info)
 
-    def a_v(self, l_deg: Any, b_deg: Any, distance_pc: Any) -> Any:
-        """The mean A_V, in mag, of the model's default dust up to these places. The three are broadcast together."""
-        from jjcat.tasks.dust import mean_a_v
+    def a_v(self, l_deg: Any, b_deg: Any = None, distance_pc: Any = None) -> Any:
+        """Return the mean A_V, in mag, of the model's default dust up to these places, which are broadcast together.
 
-        return mean_a_v(self.parameters, l_deg, b_deg, distance_pc)[()]
+        A SkyCoord may stand for `l_deg` and `b_deg`, and for `distance_pc` too if it has distances.
+        """
+        from jjcat.tasks.dust import galactic_places, mean_a_v
+
+        return mean_a_v(self.parameters, *galactic_places(l_deg, b_deg, distance_pc))[()]
 
     def sql(
         self, text: str | None = None, params: query.Values = None, *, query_name: str | None = None, **selection: Any
@@ -158,7 +163,7 @@ class Model:
 
     def compare(
         self,
-        observed: "PathLike | Table",
+        observed: "TableSource",
         by: Any = (),
         *,
         columns: Mapping[str, str] | None = None,
@@ -180,7 +185,7 @@ class Model:
 
     def z_weights(
         self,
-        observed: "PathLike | Table",
+        observed: "TableSource",
         *,
         r_bins_kpc: str = "4:14:1",
         dz_pc: Any = 50,
@@ -256,21 +261,21 @@ def build(
     changes: Mapping[str, Any] | None = None,
     isochrones: PathLike = "parsec",
     bands: Names = (),
-    filters: Mapping[str, PathLike] | None = None,
-    systems: PathLike | Sequence[PathLike] = (),
+    filters: Mapping[str, Any] | None = None,
+    systems: "TableSource | Sequence[TableSource]" = (),
     accept_edges: bool = False,
     overwrite: bool = False,
 ) -> Model:
     """Solve a model, by default `milky-way`, and write its database. `params` is what `load_parameters` takes.
 
-    `filters` are further bands by name: each a transmission curve, as FILE, FILE:ab or FILE:vega. `systems` are
-    files of your own clusters or satellites.
+    `filters` are further bands by name: each a transmission curve, as FILE, FILE:vega, a table or (table, "vega").
+    `systems` are files or tables of your own clusters or satellites.
     """
     from jjcat.store.create import create_database
 
     parameters = load_parameters(params, changes)
-    files = [systems] if isinstance(systems, str | os.PathLike) else systems
-    create_database(path, parameters, isochrones, parse_names(bands), filters or {}, files, accept_edges, overwrite)
+    tables = systems if isinstance(systems, list | tuple) else [systems]
+    create_database(path, parameters, isochrones, parse_names(bands), filters or {}, tables, accept_edges, overwrite)
     note(f"Wrote {path}, which holds {model_name(parameters)}.")
     return Model(path)
 
@@ -287,8 +292,8 @@ def clear_cache(*, everything: bool = False) -> None:
     cache.clear_cache(everything)
 
 
-def query_mock(path: PathLike, text: str, params: query.Values = None) -> "Table":
-    """Run SQL on a mock file or folder, which is the table `stars`."""
+def query_mock(path: "TableSource", text: str, params: query.Values = None) -> "Table":
+    """Run SQL on a mock's file, folder or table, which it knows as `stars`."""
     return query.query_mock(path, text, params).to_astropy()
 
 
@@ -334,10 +339,10 @@ def isochrone(
 
 
 def fit_amr(
-    stars: "PathLike | Table",
+    stars: "TableSource",
     folder: PathLike | None = None,
     *,
-    positions: "PathLike | Table | None" = None,
+    positions: "TableSource | None" = None,
     params: ParameterSource = "tm0",
     columns: Mapping[str, str] | None = None,
     overwrite: bool = False,

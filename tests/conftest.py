@@ -10,6 +10,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import jjcat
 from jjcat.cli import main
+from tests.helpers import PAPER
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -51,7 +52,7 @@ def presets_apart(folder_of_run):
 
 @pytest.fixture(scope="session")
 def built(folder_of_run):
-    """A model by name, built once for all test processes."""
+    """A model by name, built once for all test processes: a preset, or changes to the paper's."""
     folder, models = folder_of_run, {}
 
     def model(name, params=None, **options):
@@ -64,7 +65,7 @@ def built(folder_of_run):
                 continue
             try:
                 if not path.exists():
-                    jjcat.build(path, params, **options).close()
+                    jjcat.build(path, params if isinstance(params, str) else PAPER | (params or {}), **options).close()
             finally:
                 claim.rmdir()
         if name not in models:

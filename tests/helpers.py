@@ -5,6 +5,7 @@ from astropy.table import Table
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
+PAPER = {"preset": "tm1", "dust.default": "none"}  # the published model, to which most tests make small changes
 
 
 def reference(model, name):

@@ -26,7 +26,7 @@ def run_commands(cli, page):
     for command in commands:
         run = cli(*command)
         assert run.status == 0 and (run.out or "Wrote" in run.err), (command, run.err)
-        assert "Wrote 0 " not in run.err and "no effect" not in run.err, (command, run.err)
+        assert "Wrote 0 " not in run.err and "Warning" not in run.err, (command, run.err)
 
 
 @pytest.mark.slow

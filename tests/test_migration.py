@@ -5,7 +5,7 @@ import pytest
 
 import jjcat
 from tests import referee_migration
-from tests.helpers import assert_poisson, total
+from tests.helpers import PAPER, assert_poisson, total
 from tests.referee import Referee, counted
 from tests.test_own_values import assert_agrees
 
@@ -125,7 +125,7 @@ def test_sigma_r_follows_a_power_of_sigma_w(model):
 
 def test_a_relation_that_ends_within_the_galaxy_is_refused(tmp_path):
     with pytest.raises(jjcat.JjcatError, match=r"With migration.*amr\.r_min_kpc"):
-        jjcat.build(tmp_path / "a.duckdb", {"migration.sigma_kpc": 3, "grid.solar_only": True})
+        jjcat.build(tmp_path / "a.duckdb", PAPER | {"migration.sigma_kpc": 3, "grid.solar_only": True})
 
 
 def test_the_factors_scale_the_lag_and_the_halo_has_its_age(coarse, built):
@@ -155,4 +155,4 @@ def test_the_halos_ages_spread_and_the_disk_tapers(coarse, built):
     wanted_pc = annuli["h_thin_pc"][annuli["is_solar"]] * np.exp(-0.1 * np.maximum(8.17 - np.array(annuli["r_kpc"]), 0))
     np.testing.assert_allclose(annuli["h_thin_pc"], wanted_pc, rtol=1e-3)
     with pytest.raises(jjcat.JjcatError, match="13 at most"):
-        jjcat.load_parameters(None, {"halo.age_range_gyr": 1})
+        jjcat.load_parameters("tm1", {"halo.age_range_gyr": 1})

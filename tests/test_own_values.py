@@ -236,18 +236,18 @@ def test_a_histogram_states_what_lies_outside_its_bins(coarse):
 @pytest.mark.parametrize(
     "where",
     [
-        "r_kpc = 8",
+        "population_id IN (SELECT population_id FROM populations WHERE r_kpc = 8)",
         "is_solar",
-        "r_kpc IN (6, 10) AND age_gyr = 4.0125",
-        "feh = -1.5",
+        "population_id IN (SELECT population_id FROM populations WHERE r_kpc IN (6, 10) AND age_gyr = 4.0125)",
+        "population_id IN (SELECT population_id FROM populations WHERE feh = -1.5)",
         "population_id = 1234",
-        "r_kpc = (SELECT r_kpc FROM annuli WHERE is_solar)",
+        "r_kpc IN (SELECT r_kpc FROM annuli WHERE is_solar)",
         "population_id IN (SELECT population_id FROM kinematic_groups WHERE peak = 1)",
         "library = 'parsec' AND isochrone_id < 40",
         "(population_id, point_id) IN (SELECT (population_id, point_id) FROM g_dwarfs)",
     ],
 )
-def test_equalities_and_subqueries_name_stored_rows(coarse, where):
+def test_subqueries_name_stored_rows(coarse, where):
     stored = where.replace("is_solar", "r_kpc = 8.17") if where == "is_solar" else where
     query = f"SELECT sum(n_pc2 * area_pc2) FROM (FROM assemblies WHERE {stored}) JOIN exposure USING (population_id)"
     expected = coarse.sql(query, extrapolate=False)[0][0]

@@ -10,7 +10,7 @@ from scipy.stats import poisson
 import jjcat
 
 KEY, TRUTH = "peaks.0.amplitude_msun_pc2", 2.0
-BASE = {"grid.r_min_kpc": 7, "grid.r_max_kpc": 9, "grid.dr_kpc": 1}
+BASE = {"preset": "tm1", "grid.r_min_kpc": 7, "grid.r_max_kpc": 9, "grid.dr_kpc": 1}
 VOLUME = {"distance_pc": (0, 1000), "where": "abs_gaia_g < 3"}
 AXES = ["abs_gaia_bp-abs_gaia_rp:-0.5:2:0.1", "abs_gaia_g:-2:3:0.5"]
 

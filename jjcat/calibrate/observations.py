@@ -96,7 +96,7 @@ class Observations:
 
         stars = self._read_rows(table)
         self._errors = read_errors(
-            data.errors, Observed(table, source.galaxy.frame), stars, self.survey.available_columns
+            data.errors, Observed(table, source.galaxy.frame, self.survey), stars, self.survey.available_columns
         )
         self._bins = Bins(self.axes, self.rows, table.path)
         self._stratum = distinct_rows([self.rows[axis.name] for axis in self.strata], len(self))[1]

@@ -8,7 +8,7 @@ from jjcat.calibrate.integrated import POINTING
 from jjcat.errors import JjcatError, warn
 from jjcat.numerics.arrays import Columns
 from jjcat.predict.axes import Axis
-from jjcat.sql.connections import evaluate, refuse_table_functions
+from jjcat.sql.connections import evaluate, refuse_table_functions, told_apart
 from jjcat.survey.observables import HEALPIX
 from jjcat.tables.loaded import Loaded
 from jjcat.tables.read import UserTable, read_table
@@ -20,7 +20,8 @@ def read_observed(file: str, query: str | None, columns: Mapping[str, str]) -> U
         return table
     query, what = f"FROM ({query.rstrip(' ;')}\n)", f"The query on {table.path}"
     refuse_table_functions(query, what)
-    rows = evaluate(f"WITH observed AS MATERIALIZED (FROM rows) {query}", table.typed(), what)
+    typed = dict(zip(told_apart(list(table.columns), table.path), table.typed().values()))
+    rows = evaluate(f"WITH observed AS MATERIALIZED (FROM rows) {query}", typed, what)
     return UserTable(table.path, Loaded(rows, table.loaded.about), table.mapping, table.flag)
 
 

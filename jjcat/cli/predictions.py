@@ -10,7 +10,7 @@ from jjcat.survey.options import Selection
 
 Weight = Annotated[str, option("--weight", "number|mass|light|BAND", "What each star counts for; number by default.")]
 Mean = Annotated[str | None, option("--mean", "EXPR", "Also give the weighted mean of this column or expression.")]
-ShowSql = Annotated[bool, option("--show-sql", "", "Print the query behind the result, in place of the table.")]
+ShowSql = Annotated[bool, option("--show-sql", "", "Print SQL for the same question, in place of the table.")]
 Bands = Annotated[
     str | None, option("--bands", "LIST", "For magnitudes and colours; a Hess diagram takes MAG,BLUE,RED.")
 ]
@@ -87,11 +87,11 @@ def count(
 ) -> None:
     """Expected numbers of stars, in total or on any axes."""
     output = Output(out, form, overwrite)
-    opened = open_database(db, out, selection=selection)
     from jjcat.predict.axes import parse_axes
+
+    axes, opened = parse_axes(by), open_database(db, out, selection=selection)
     from jjcat.tasks.count import count
 
-    axes = parse_axes(by)
     result = opened.run(
         lambda database: count(database, selection, axes, weight, mean, per_deg2, each_field, is_last=True)
     )

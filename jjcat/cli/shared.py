@@ -213,6 +213,8 @@ class Output:
         from jjcat.tables.text import write_text
         from jjcat.tables.write import write_result
 
+        if show_sql and not result.meta["sql"]:
+            raise JjcatError("--show-sql: no table has the columns that this needs, so no SQL can ask it.")
         if show_sql:
             print(result.meta["sql"].rstrip())
         if self.path:

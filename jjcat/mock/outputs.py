@@ -11,7 +11,7 @@ from jjcat.columns import Meaning, meaning
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.mock.sampler import Batch, Sampler
 from jjcat.numerics.arrays import Columns
-from jjcat.sql.connections import QUOTED_TEXT, texts_in
+from jjcat.sql.connections import QUOTED_TEXT, refuse_alike_in_case, texts_in
 from jjcat.sql.syntax import column_name
 from jjcat.stellar.photometry.bands import bands_named
 from jjcat.survey.expressions import Expression, Resolver, values_of
@@ -129,6 +129,7 @@ def distinct_outputs(survey: Survey, outputs: Sequence[Output]) -> list[Output]:
     for output in outputs:
         if (first := by_name.setdefault(output.name, output)).source != output.source:
             raise JjcatError(f"The column {output.name} would be both {first.source} and {output.source}; rename one.")
+    refuse_alike_in_case(by_name)
     read = {name for output in outputs for name in output.needs}
     galaxy = survey.galaxy
     if survey.dust and (blank := [one for one in galaxy.bands if one in read and not galaxy.extinction.covers(one)]):

@@ -91,7 +91,7 @@ def _write_partition(
 def _foreign_files(folder: Path) -> list[Path]:
     """Return the files that jjcat did not write, in those folders that a new mock replaces whole."""
     places = folder / "dataset", folder / UNFINISHED, hats.margin_of(folder)
-    ours = re.compile(rf"\..*|Npix=\d+.*\.parquet|_(common_)?metadata|(new\.)?{MANIFEST}|{'|'.join(hats.FILES)}")
+    ours = re.compile(rf"\..*|(Npix=)?[\d-]+\.parquet|_(common_)?metadata|(new\.)?{MANIFEST}|{'|'.join(hats.FILES)}")
     paths = (path for place in places if place != places[-1] or hats.is_our_margin(place) for path in place.rglob("*"))
     return [path for path in paths if path.is_file() and not ours.fullmatch(path.name)]
 

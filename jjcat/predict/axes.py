@@ -15,7 +15,7 @@ from jjcat.sql.connections import expression
 
 MAX_CELLS = 2_000_000
 _SLACK = 1e-9  # of a bin, so that 0.3 falls into the bin that starts at 3 x 0.1
-_ANGLES = ("l", "ra", "phi_deg")
+ANGLES = ("l", "ra", "phi_deg")
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
 
 
@@ -48,7 +48,7 @@ class Axis:
     def index(self, values: Any) -> IntArray:
         """The bin of each value; -1 outside. The last bin includes its upper edge, where the 13 Gyr old halo lies."""
         offset = np.ma.filled(np.ma.asarray(values).astype(float), np.nan) - self.low
-        offset = offset % 360 if self.name in _ANGLES else offset
+        offset = offset % 360 if self.name in ANGLES else offset
         position = offset / self.step + _SLACK
         inside = (position >= 0) & (offset <= self.high - self.low)
         return np.where(inside, np.minimum(position, self.bins - 1), -1).astype(np.intp)
@@ -72,7 +72,7 @@ def parse_axis(given: Any) -> Axis:
     low, high, step = map(float, match.groups()[1:])
     if not (-math.inf < low < high < math.inf and 0 < step < math.inf):
         raise JjcatError(f"--by {given}: LO must lie below HI, and STEP above 0.")
-    if name in _ANGLES and high - low > 360:
+    if name in ANGLES and high - low > 360:
         raise JjcatError(f"--by {given}: the range is wider than the full circle.")
     return Axis(name, sql, low, high, step)
 
@@ -88,7 +88,7 @@ def parse_axes(by: Any) -> list[Axis]:
 
 def check_cells(cells: float) -> None:
     if cells > MAX_CELLS:
-        raise JjcatError(f"--by asks for {cells:.3g} cells, and the limit is {MAX_CELLS:,}; take wider bins.")
+        raise JjcatError(f"--by asks for {cells:.3g} cells, and the limit is {MAX_CELLS:,}; take wider bins or pixels.")
 
 
 def distinct_rows(columns: Sequence[Any], rows: int) -> tuple[IntArray, IntArray]:

@@ -104,7 +104,7 @@ def _in_pixels(footprint: Intersection, axes: Sequence[Axis], is_fine: bool) -> 
             yield Directions(sky, weight.mean(axis=1) * healpix.area_sr(order), keys)
 
 
-def _towards_volume(survey: Survey) -> tuple[Box, ...]:
+def towards_volume(survey: Survey) -> tuple[Box, ...]:
     """A box about a volume that lies to one side of the Sun, so that a small far one gets all the rays."""
     span = survey.volume.span
     far_pc = 1000 * EDGE_KPC
@@ -175,7 +175,7 @@ def _on_lattice(parts: Sequence[Footprint], axes: Sequence[Axis]) -> Iterator[Di
 
 def directions(survey: Survey, axes: Sequence[Axis], has_patchy_dust: bool, has_edges: bool) -> Iterator[Directions]:
     """In batches, for a footprint without a list of fields. Patchy dust and edges in the volume need fine ones."""
-    parts = (*survey.footprint.parts, *_towards_volume(survey))
+    parts = (*survey.footprint.parts, *towards_volume(survey))
     boxes = [part for part in parts if isinstance(part, Box)]
     if not all(axis.step for axis in axes):
         batches = _in_pixels(survey.footprint, axes, has_patchy_dust or has_edges)

@@ -1,14 +1,11 @@
 """The relation `exposure` of `jjcat sql`: each stored population's effective area in a selection."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from jjcat.galaxy.component import Component, slice_rows
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, expand
-from jjcat.predict.axes import Axis
-from jjcat.predict.directions import is_direction
 from jjcat.predict.integral import Integral
 from jjcat.predict.plan import Plan
 from jjcat.predict.question import Question
@@ -36,8 +33,8 @@ def _one_for_each(component: Component, zones: Zones, ids: IntArray, formed_msun
     )
 
 
-def exposure_table(survey: Survey, axes: Sequence[Axis]) -> Columns:
-    """One row per population and bin: n_pc2 times area_pc2 is a number of stars."""
+def exposure_table(survey: Survey) -> Columns:
+    """One row per population: n_pc2 times area_pc2 is a number of stars."""
     formed_msun_pc2 = survey.galaxy.tables.populations["mass_formed_msun_pc2"]
     zones, tracers = {}, {}
     for component in survey.components:
@@ -49,8 +46,8 @@ def exposure_table(survey: Survey, axes: Sequence[Axis]) -> Columns:
     plan = Plan(
         survey=replace(survey, conditions=Conditions(), cuts=()),
         question=Question({}),
-        sky_axes=list(filter(is_direction, axes)),
-        coordinates=[axis for axis in axes if not is_direction(axis)],
+        sky_axes=[],
+        coordinates=[],
         light_axes=[],
     )
     # Each population is a result of its own, however far above its scale height.
@@ -68,5 +65,4 @@ def exposure_table(survey: Survey, axes: Sequence[Axis]) -> Columns:
         first_slice[slice_rows(ids, component.slices)] = ids[:, None]
     areas = {name: values[:, first_slice] for name, values in areas.items()}
     place, population = np.nonzero(areas["area_pc2"])
-    labels = {"population_id": population} | {name: values[place] for name, values in space.labels.items()}
-    return labels | {name: values[place, population] for name, values in areas.items()}
+    return {"population_id": population} | {name: values[place, population] for name, values in areas.items()}

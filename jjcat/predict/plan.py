@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from jjcat.numerics.arrays import FloatArray
-from jjcat.predict.axes import Axis, colour_bands
-from jjcat.predict.directions import is_direction
+from jjcat.predict.axes import Axis, check_cells, colour_bands
+from jjcat.predict.directions import is_direction, towards_volume
 from jjcat.predict.elements import Space, edges_of
 from jjcat.predict.galactocentric import about_the_centre
 from jjcat.predict.magnitudes import Magnitudes, quantity_of
@@ -20,7 +20,9 @@ from jjcat.predict.tolerance import ROUGH, Spacing
 from jjcat.predict.tracers import Tracing
 from jjcat.predict.windows import FIELD, FIELD_ROW
 from jjcat.predict.zones import Radii, ring_edges_kpc
+from jjcat.sky import healpix
 from jjcat.survey.expressions import Resolver
+from jjcat.survey.observables import HEALPIX
 from jjcat.survey.survey import Survey
 from jjcat.survey.volume import COORDINATES
 
@@ -103,9 +105,22 @@ def can_integrate(survey: Survey) -> bool:
     return not (survey.reads_finished_rows or has_depth_map)
 
 
+def _check_size(survey: Survey, question: Question) -> None:
+    """Refuse a histogram whose bins, pixels and fields make too many cells, before any work is done."""
+    on_sky = [1.0]
+    for axis in (axis for axis in question.axes if not axis.step):
+        if axis in (FIELD, FIELD_ROW) and survey.fields:
+            on_sky.append(len(survey.fields.names if axis == FIELD_ROW else np.unique(survey.fields.names)))
+        elif axis.name in HEALPIX and survey.components:  # which fill the sky, as systems do not
+            area_sr = min([survey.footprint.area_sr, *(box.area_sr for box in towards_volume(survey))])
+            on_sky.append(area_sr / healpix.area_sr(HEALPIX[axis.name].order))
+    check_cells(max(on_sky) * math.prod(axis.bins for axis in question.axes if axis.step))
+
+
 def plan_of(survey: Survey, question: Question, resolver: Resolver) -> Plan | None:
     """None where the selection or the question cannot be integrated."""
     galaxy = survey.galaxy
+    _check_size(survey, question)
     if not can_integrate(survey) or not all(value.is_of(galaxy.star_names) for value in question.summed):
         return None
     lit = [band for band in galaxy.bands if not survey.dust or galaxy.extinction.covers(band)]

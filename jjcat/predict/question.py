@@ -15,24 +15,29 @@ from jjcat.survey.expressions import Expression, Resolver, values_of
 
 
 class Weight(NamedTuple):
-    """What each star counts for, and the names of its sum in all, per pc^2 and per pc^3."""
+    """What each source and each single star counts for, and the names of the sum in all, per pc^2 and per pc^3."""
 
     sql: str | None
+    of_one_star: str
     total: str
     per_pc2: str
     per_pc3: str
 
 
 def choose_weight(name: str, galaxy: Galaxy) -> Weight:
-    def of_source(sql: str) -> str:
+    def of_source(sql: str, *names: str) -> Weight:
         both = f"{sql.format('')} + if(is_blended, {sql.format('companion_')}, 0)"
-        return both if galaxy.has_binaries else sql.format("")
+        return Weight(both if galaxy.has_binaries else sql.format(""), sql.format(""), *names)
+
+    def of_band(band: str) -> Weight:
+        flux = f"10 ^ (-0.4 * abs_{band})"  # which has the light of both stars of a blend
+        return Weight(flux, flux, "light", "light_pc2", "light_pc3")
 
     weights = {
-        "number": Weight(None, "count", "n_pc2", "n_pc3"),
-        "mass": Weight(of_source("{}mass"), "mass_msun", "mass_msun_pc2", "mass_msun_pc3"),
-        "light": Weight(of_source("10 ^ {}log_l"), "luminosity_lsun", "luminosity_lsun_pc2", "luminosity_lsun_pc3"),
-    } | {band: Weight(f"10 ^ (-0.4 * abs_{band})", "light", "light_pc2", "light_pc3") for band in galaxy.bands}
+        "number": Weight(None, "1", "count", "n_pc2", "n_pc3"),
+        "mass": of_source("{}mass", "mass_msun", "mass_msun_pc2", "mass_msun_pc3"),
+        "light": of_source("10 ^ {}log_l", "luminosity_lsun", "luminosity_lsun_pc2", "luminosity_lsun_pc3"),
+    } | {band: of_band(band) for band in galaxy.bands}
     if name.lower() not in weights:
         raise galaxy.rebuild.lacking_band(name) or unknown("weight", name, weights)
     return weights[name.lower()]

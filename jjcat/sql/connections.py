@@ -4,10 +4,11 @@ import json
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
-from itertools import count
+from itertools import accumulate, count
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import duckdb
 import numpy as np
 
 from jjcat.columns import Meaning
-from jjcat.errors import DamagedDatabaseError, JjcatError
+from jjcat.errors import DamagedDatabaseError, JjcatError, warn
 from jjcat.hints import suggestion
 from jjcat.numerics.arrays import Columns
 from jjcat.tables.result import to_arrow
@@ -29,6 +30,8 @@ _VOLATILE = re.compile(r"\b(random|uuid\w*|gen_random_uuid|setseed|nextval)\s*\(
 # The other table functions can change settings, write logs or run further SQL.
 _HARMLESS_TABLES = re.compile(r"range|generate_series|unnest|repeat|json_(each|tree)|(potential|profile|assemblies)_at")
 _FILE_TABLES = re.compile(r"read_\w+|\w+_scan|parquet_\w+|glob|sniff_csv")
+MOST_CHARACTERS, MOST_LEVELS = 20_000, 100  # of one expression
+_LEVELS_AROUND = 7  # those that DuckDB's tree has above an expression, and within a constant
 _connections = count()
 _NUMPY_TYPES = {
     **{"BOOLEAN": "?", "TINYINT": "i1", "SMALLINT": "i2", "INTEGER": "i4", "BIGINT": "i8", "FLOAT": "f4"},
@@ -143,7 +146,9 @@ def explained(connection: Connection, what: str) -> Iterator[None]:
 
 
 def refuse_table_functions(query: str, what: str) -> None:
-    """Locked settings do not stop a function such as enable_logging, so only known ones may be called."""
+    """Refuse a query that is too deep, or that calls any but a few known table functions. Locked settings do not stop
+    one such as enable_logging.
+    """
 
     def check(part: dict[str, Any]) -> dict[str, Any]:
         name = str(part["function"].get("function_name")).lower() if part.get("type") == "TABLE_FUNCTION" else "range"
@@ -155,12 +160,17 @@ def refuse_table_functions(query: str, what: str) -> None:
 
     with calculator().cursor() as cursor:
         tree = cursor.execute(f"SELECT json_serialize_sql({quote_text(query)})").fetchall()[0][0]
+    braces = (1 if brace == "{" else -1 for brace in re.findall("[{}]", re.sub(r'"(?:[^"\\]|\\.)*"', "", tree)))
+    if max(accumulate(braces)) > MOST_LEVELS + _LEVELS_AROUND:
+        raise JjcatError(f"{what} nests its operations too deeply: the limit is {MOST_LEVELS} levels. Simplify it.")
     if (document := json.loads(tree, object_hook=check))["error"] or len(document["statements"]) != 1:
         raise JjcatError(f"{what} must be one SELECT or expression: {document.get('error_message', 'it has several')}.")
 
 
 def expression(text: str, option: str) -> str:
     """The user's SQL in parentheses, once it is known to be one expression."""
+    if len(text) > MOST_CHARACTERS:
+        raise JjcatError(f"{option} has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}; shorten it.")
     enclosed = f"({text}\n)" if "--" in text else f"({text})"
     try:
         # The first refuses lists and stray parentheses, the second any clause that follows the expression.
@@ -173,6 +183,30 @@ def expression(text: str, option: str) -> str:
         raise JjcatError(f"{option} must give the same answer each time. To thin a mock, use --fraction.")
     refuse_table_functions(f"SELECT {enclosed}", option)
     return enclosed
+
+
+def alike_in_case(names: Iterable[str]) -> list[str]:
+    """Return those of the names that differ from another only in their letter case, which SQL ignores."""
+    distinct = list(dict.fromkeys(names))
+    uses = Counter(name.lower() for name in distinct)
+    return [name for name in distinct if uses[name.lower()] > 1]
+
+
+def refuse_alike_in_case(names: Iterable[str]) -> None:
+    if alike := sorted(alike_in_case(names), key=str.lower):
+        raise JjcatError(
+            f"The columns {alike[0]} and {alike[1]} differ only in case, so SQL and TOPCAT would take one for the "
+            "other. Rename one, or leave it out."
+        )
+
+
+def told_apart(names: list[str], source: object) -> list[str]:
+    """Return a table's column names for SQL. Those that differ only in case are numbered, so that none is mistaken."""
+    numbered = {name: f"{name}_{n}" for n, name in enumerate(alike_in_case(names), 1)}
+    if numbered:
+        renamed = ", ".join(f"{name} as {new}" for name, new in numbered.items())
+        warn(f"Some columns of {source} differ only in case, which SQL ignores. Write {renamed}.")
+    return [numbered.get(name, name) for name in names]
 
 
 def names_in(text: str) -> set[str]:

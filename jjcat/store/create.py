@@ -1,6 +1,7 @@
 """Solve a model and write it as a new database."""
 
 import json
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -47,27 +48,32 @@ def database_in_memory(disk: Disk, library: Library, catalogue: Catalogue) -> Da
         return Database.in_memory(connection, fill(connection, disk, library, catalogue))
 
 
+def _as_typed(source: Any) -> str:
+    """Return how a command names a file. A table from Python must be saved as one first."""
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else "YOUR_TABLE"
+
+
 def create_database(
     path: PathLike,
     parameters: Parameters,
     isochrones: PathLike,
     bands: tuple[str, ...],
-    filters: Mapping[str, PathLike],
-    systems: Sequence[PathLike],
+    filters: Mapping[str, Any],
+    systems: Sequence[Any],
     accept_edges: bool,
     overwrite: bool,
 ) -> None:
     check_target(path, overwrite)
     if str(path).lower() in PRESETS:
         warn(f"In this folder, the new file will hide the preset {path}, which needs no build.")
-    curves = [read_filter(name, str(source)) for name, source in filters.items()]
+    curves = [read_filter(name, source) for name, source in filters.items()]
     own_systems = own_rows(systems)
     library = load_library(isochrones, parameters, bands, curves)
     disk = library.solve(parameters)
     catalogue = catalogue_of(own_systems, library, disk)
     options = [] if isochrones == "parsec" else ["--isochrones", str(isochrones)]
-    options += [word for name, source in filters.items() for word in ("--filter", f"{name}={source}")]
-    options += [word for source in systems for word in ("--systems", str(source))]
+    options += [word for name, source in filters.items() for word in ("--filter", f"{name}={_as_typed(source)}")]
+    options += [word for source in systems for word in ("--systems", _as_typed(source))]
     about = {
         "off_grid_share": library.report_coverage(disk.populations, accept_edges),
         "build_options": [*options, "--accept-edges"] if accept_edges else options,

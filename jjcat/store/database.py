@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 
 class _NotInPlaceError(JjcatError):
-    """DuckDB can open only a copy: the user's own connection has the file open for writing, or its disk has no locks."""
+    """DuckDB can open only a copy: the user's own connection is writing the file, or its disk has no locks."""
 
 
 def _attach(path: Path, mode: str = "READ_ONLY") -> Connection:

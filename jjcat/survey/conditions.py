@@ -1,8 +1,8 @@
 """Sort the conditions of --where and of the named selections by what it takes to apply them."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any
 
@@ -13,7 +13,8 @@ from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.stars import Stars
 from jjcat.numerics.arrays import BoolArray, Range
 from jjcat.sql.intervals import Interval, may_hold
-from jjcat.sql.syntax import inequality_of, operands, quantity_of
+from jjcat.sql.syntax import as_sql, inequality_of, operands, quantity_of
+from jjcat.survey.equalities import known_label, with_labels
 from jjcat.survey.expressions import Expression, all_hold
 from jjcat.survey.options import EVERYTHING
 
@@ -73,6 +74,18 @@ class Conditions:
             self.of_population.append(condition)
         else:
             (self.of_star if condition.is_of(galaxy.star_names) else self.of_mock).append(condition)
+
+    def with_field_names(self, names: Collection[str]) -> "Conditions":
+        """Return the same conditions, with each field that they name spelled as in its list."""
+
+        def spelled(one: Expression) -> Expression:
+            def relabel(column: str, text: str) -> str:
+                return known_label(column, text, names if column == "field" else None, one.option)
+
+            tree = with_labels(one.tree, relabel)
+            return replace(one, tree=tree, sql=as_sql(tree))
+
+        return replace(self, of_mock=[spelled(one) if "field" in one.columns else one for one in self.of_mock])
 
     def _may_hold(self, shape: tuple[int, ...], range_of: Any) -> BoolArray:
         allowed = np.ones(shape, bool)

@@ -1,5 +1,6 @@
 """The dust that a selection asks for."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from jjcat.errors import JjcatError, note, warn
 from jjcat.galaxy.dust import Cube, Dust, Function
 from jjcat.galaxy.galaxy import Galaxy
+from jjcat.numerics.arrays import FloatArray, blocks
+from jjcat.parameters.extensions import ExtinctionLaw
 from jjcat.survey.options import BUILT_IN_DUST, Range, Selection, is_file, last
 from jjcat.survey.regions import read_pixel_map
 from jjcat.tables.maps import map_header
@@ -24,7 +27,24 @@ def _moduli_and_scale(path: str, selection: Selection) -> tuple[Range | None, fl
     return stated, scale or header["AV_SCALE"]
 
 
-def _read_cube(path: str, selection: Selection, farthest_pc: float) -> Cube:
+def _under_law(a_v: FloatArray, path: str, law: ExtinctionLaw) -> FloatArray:
+    """Return the A_V that gives, under the model's law, what the map of an imported cube has measured."""
+    header = map_header(path)
+    if "DUSTMAP" not in header:
+        return a_v
+    if "MEASURED" not in header:
+        raise JjcatError(f"{path} does not say what its map measured. Make it again with `jjcat dust import`.")
+    stated = ExtinctionLaw(law=header["EXTLAW"], steepening=header["STEEPEN"])
+    if stated.law == law.law and math.isclose(stated.steepening, law.steepening):
+        return a_v
+    from jjcat.stellar.photometry.dust_measures import a_v_of, measured_of
+
+    for rows in blocks(len(a_v)):
+        a_v[rows] = a_v_of(measured_of(a_v[rows], header["MEASURED"], stated), header["MEASURED"], law)
+    return a_v
+
+
+def _read_cube(path: str, selection: Selection, law: ExtinctionLaw, farthest_pc: float) -> Cube:
     cube = read_pixel_map(path, selection, "dust", is_cube=True)
     moduli, scale = _moduli_and_scale(path, selection)
     if moduli is None or scale is None:
@@ -42,9 +62,8 @@ def _read_cube(path: str, selection: Selection, farthest_pc: float) -> Cube:
     distance_pc = 10 ** (np.linspace(moduli[0], moduli[1], rising.shape[1]) / 5 + 1)
     if distance_pc[-1] < min(farthest_pc, 20_000):
         warn(f"{path} ends at {distance_pc[-1]:.0f} pc; stars beyond get its last value. --distance keeps them out.")
-    return Cube(
-        replace(cube, values=np.pad(rising * np.float32(scale), ((0, 0), (1, 0)))), np.append(0, distance_pc), path
-    )
+    a_v = _under_law(rising, path, law) * np.float32(scale)
+    return Cube(replace(cube, values=np.pad(a_v, ((0, 0), (1, 0)))), np.append(0, distance_pc), path)
 
 
 def dust_name(selection: Selection, galaxy: Galaxy) -> str | None:
@@ -65,4 +84,8 @@ def choose_dust(selection: Selection, galaxy: Galaxy, farthest_pc: float) -> Dus
     if name := dust_name(selection, galaxy):
         return galaxy.dust(name)
     choice = last(selection, "dust")
-    return Function(choice) if callable(choice) else _read_cube(choice, selection, farthest_pc)
+    return (
+        Function(choice)
+        if callable(choice)
+        else _read_cube(choice, selection, galaxy.parameters.extinction, farthest_pc)
+    )

@@ -1,7 +1,6 @@
 """The user's SQL expressions, made ready to run on single stars.
 
-A column is the star's own value. But a test for equality on r_kpc, age_gyr or feh names a stored annulus or population,
-and a subquery is answered for the stored row that the star belongs to.
+A column is the star's own value, but a subquery is answered for the stored row that the star belongs to.
 """
 
 import hashlib
@@ -19,10 +18,10 @@ from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, runn
 from jjcat.sql.connections import evaluate, expression, missing_column
 from jjcat.sql.syntax import Tree, as_sql, column_name, columns_in, parse, rewritten
 from jjcat.store.database import Database
+from jjcat.survey.equalities import known_label, refuse_exact_values, shipped_labels, with_labels
 from jjcat.survey.observables import HEALPIX
 
 _ONLY_STORED = ("library", "isochrone_id", "point_id", "n_per_msun", "n_pc2")
-_EQUALITIES = ("EQUAL", "NOTEQUAL", "IN", "NOT_IN", "DISTINCT_FROM", "NOT_DISTINCT_FROM")
 _ISOCHRONE_SPAN = 1000.0  # more than any has states
 _PLACE_TYPES = {"system_id": "i8", "extrapolated": "?", "field": "S1", "source_id": "i8"} | dict.fromkeys(HEALPIX, "i8")
 
@@ -98,9 +97,8 @@ _parsed = lru_cache(maxsize=32)(parse)  # each batch of stars asks for the same
 
 def in_turn(conditions: Sequence[Expression]) -> Expression:
     """One condition that holds where all do. Each runs only where those before it hold, so that they may guard it."""
-    sql = "true"
-    for condition in reversed(conditions):
-        sql = f"CASE WHEN {condition.sql} THEN {sql} ELSE false END"
+    failures = "".join(f"WHEN NOT coalesce({condition.sql}::BOOLEAN, false) THEN false " for condition in conditions)
+    sql = f"CASE {failures}ELSE true END"
     stored = {name: values for condition in conditions for name, values in condition.stored.items()}
     option = " or ".join(dict.fromkeys(condition.option for condition in conditions))
     return Expression(sql, _parsed(sql), option, frozenset(columns_of(conditions)), stored)
@@ -129,6 +127,19 @@ class Resolver:
         of_places = {name: np.zeros(0, _PLACE_TYPES.get(name, "f8")) for name in self._mock_names}
         return of_places | self._galaxy.star_columns(Stars.blank(np.zeros(0, np.int64)), self._galaxy.star_names)
 
+    @cached_property
+    def _continuous(self) -> set[str]:
+        """The columns that differ from star to star. In a profile, those `as_stored` do not."""
+        real = {name for name, values in self._no_rows.items() if values.dtype.kind == "f"}
+        return real.difference(self._galaxy.populations, self._as_stored)
+
+    def _labels(self, column: str) -> list[str] | None:
+        """Return the texts that a column can hold, or None if they are not known."""
+        galaxy = self._galaxy
+        if column == "host" and galaxy.systems:
+            return ["", *dict.fromkeys(galaxy.tables.catalogue.systems["host"].tolist())]
+        return shipped_labels(column) if column == "component" else None
+
     def _read_stored(self, sql: str, option: str) -> Stored:
         database = self._database()
         try:
@@ -149,17 +160,12 @@ class Resolver:
                 sql = name or as_sql(part)
                 stored[label := "_" + hashlib.sha256(sql.encode()).hexdigest()[:16]] = self._read_stored(sql, option)
                 return parse(label)
-            if part["type"].removeprefix("COMPARE_") in _EQUALITIES:
-                return dict(rewritten({**part, "class": ""}, side)) | {"class": part["class"]}
             if name:
                 return part | {"column_names": [f"stored_{name}" if name in self._as_stored else name]}
             return None
 
-        def side(part: Tree) -> Tree | None:
-            if not part["class"]:
-                return None
-            return parse(f"stored_{name}") if (name := column_name(part)) in STORED_AS_WELL else rewritten(part, rule)
-
+        refuse_exact_values(tree, self._continuous, STORED_AS_WELL, option)
+        tree = with_labels(tree, lambda column, text: known_label(column, text, self._labels(column), option))
         tree = rewritten(tree, rule)
         return Expression(as_sql(tree), tree, option, columns_in(tree) & set(self._no_rows), stored)
 

@@ -13,13 +13,17 @@ from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import points_in_circles
 from jjcat.sky.healpix import Pixels
-from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
+from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS, bands_named, usual_name_error
 from jjcat.survey.limits import measured
 from jjcat.survey.observed import read_directions
-from jjcat.tables.names import QUANTITIES
+from jjcat.tables.names import QUANTITIES, split_unit
 from jjcat.tables.read import UserTable
+from jjcat.tables.values import as_text, parse_numbers
 
-_LIMIT_LIKE = re.compile(r"lim|depth|faint|bright|(^|_)(min|max|m5|cut|lo|hi|low|high|lower|upper)(_|$)", re.IGNORECASE)
+_END = re.compile(r"^(min|max)|(?<!arc)(min|max)$")
+_LIMIT = re.compile(r"lim(it(ing)?)?|depth|faint(est)?|bright(est)?|\b(min|max|m5|cut|lo|hi|low|high|lower|upper)\b")
+_OF_MAGNITUDES = re.compile(r"(mag|magnitude|colou?r|abs|five|5|sig(ma)?|0|coadd(ed)?|[ugrizybvjhk]|ks|bp|rp|w[1-4])+")
+_POSSIBLE_LIMITS_MAG = (-2, 35)
 
 
 def _chord(angle_rad: FloatArray | float) -> FloatArray:
@@ -171,18 +175,39 @@ def _read_limits(table: UserTable, bands: list[str]) -> dict[str, FloatArray]:
                 raise JjcatError(
                     f"{table.path}: a field's range in {quantity} is reversed; put the lower end in the min column."
                 )
-    unread = [name for name in table.columns if name not in {*table.read_as.values(), *table.loaded.pieces}]
-    if idle := [name for name in unread if re.search(r"(?<!arc)min$|max$", name, re.IGNORECASE)]:
+    return limits
+
+
+def _may_be_limit(table: UserTable, name: str) -> bool:
+    """Tell whether a column is named as the limit of a magnitude or a colour, and holds such numbers."""
+    words = " ".join(re.findall(r"[a-z\d]+", split_unit(name)[0].lower()))
+    rest = _LIMIT.sub(" ", _END.sub(" ", words))
+    is_of_band = all(_OF_MAGNITUDES.fullmatch(w) or bands_named(w) or usual_name_error(w) for w in rest.split())
+    if rest == words or not (is_of_band or "mag" in rest or table.stated_unit(name) == "mag"):
+        return False
+    try:
+        numbers = parse_numbers(as_text(table.columns[name]), name, table.place)
+    except JjcatError:
+        return False
+    low, high = _POSSIBLE_LIMITS_MAG
+    are_flags = np.isin(np.nan_to_num(numbers), (-1, 0, 1)).all()  # as an archive marks an upper or a lower limit
+    return not are_flags and low < float(np.nanmedian(numbers)) < high
+
+
+def _report_unread_limits(table: UserTable, is_of_targets: bool) -> None:
+    """Refuse a list of fields with a limit whose band is not known. In a list of targets it may be a star's own."""
+    read = {*table.read_as.values(), *table.loaded.pieces}
+    idle = [name for name in table.columns if name not in read and _may_be_limit(table, name)]
+    if not is_of_targets and (ends := [name for name in idle if name.lower().endswith(("min", "max"))]):
         raise JjcatError(
-            f"{table.path}: cannot tell which band {', '.join(idle)} limits. Name it like gaia_g_max "
+            f"{table.path}: cannot tell which band {', '.join(ends)} limits. Name it like gaia_g_max "
             "or gaia_bp-gaia_rp_min, pass --footprint-column, or remove it."
         )
-    if idle := list(filter(_LIMIT_LIKE.search, unread)):
+    if idle:
         warn(
             f"{table.path}: {', '.join(idle)} may be a limit, but is not applied. If it is a faint limit, pass "
             f"--footprint-column BAND_max={idle[0]}, with its own band."
         )
-    return limits
 
 
 def _check_radius(table: UserTable, radius_deg: float | None) -> None:
@@ -219,5 +244,6 @@ def read_fields(table: UserTable, bands: list[str], radius_deg: float | None = N
     names = table.text("field") if table.has("field") else np.arange(1, len(centres) + 1).astype(str)
     names = np.char.encode(names, "utf-8")  # of one width in every part of a mock
     limits = _read_limits(table, bands)
+    _report_unread_limits(table, is_of_targets=bool(radius_deg))
     table.report()
     return Fields(names, centres, np.radians(columns["radius_deg"]), np.minimum(fraction, 1), limits)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from jjcat.sky.places import Places, SolarFrame
 from jjcat.survey.observables import GALACTIC_MOTIONS
 from jjcat.survey.volume import COORDINATES
 from jjcat.tables.read import UserTable
+
+if TYPE_CHECKING:
+    from jjcat.survey.survey import Survey
 
 
 def _angles(table: UserTable) -> tuple[str, str, str]:
@@ -51,10 +54,13 @@ def read_directions(table: UserTable, others: list[str]) -> tuple[Sky, Columns]:
 
 
 class Observed:
-    """A table's quantities under the names of a mock's columns: as it has them, or derived for the model's Sun."""
+    """A table's quantities under the names of a mock's columns: as it has them, or derived for the model's Sun.
 
-    def __init__(self, table: UserTable, frame: SolarFrame) -> None:
-        self.table, self._frame = table, frame
+    An absolute magnitude that is derived is freed of the mean dust of the `survey`.
+    """
+
+    def __init__(self, table: UserTable, frame: SolarFrame, survey: "Survey | None" = None) -> None:
+        self.table, self._frame, self._survey = table, frame, survey
         self._missing: dict[str, BoolArray] = {}
 
     def __len__(self) -> int:
@@ -89,6 +95,21 @@ class Observed:
             self._missing["distance_pc"] &= ~rows
         return distance_pc
 
+    def _extinction_mag(self, band: str) -> FloatArray:
+        from jjcat.stellar.photometry.dust_measures import TYPICAL_TEFF_K
+
+        survey, table = self._survey, self.table
+        lost_mag, known = np.zeros(len(self)), np.flatnonzero(np.isfinite(self._distance_pc))
+        if not (survey and survey.dust and survey.galaxy.extinction.covers(band)):
+            return lost_mag
+        if not table.has(*_angles(table)[1:]):
+            warn(f"{table.path} has no directions, so abs_{band} keeps its dust. Add them, or pass --dust none.")
+            return lost_mag
+        teff = np.nan_to_num(table.number("teff")[known], nan=TYPICAL_TEFF_K) if table.has("teff") else TYPICAL_TEFF_K
+        a_v = survey.dust.a_v(Places(self._frame, self.sky[known], np.minimum(self._distance_pc[known], 1e6)))
+        lost_mag[known] = survey.galaxy.extinction.of(band, teff, a_v)
+        return lost_mag
+
     def _source(self, name: str) -> Callable[[], Any] | None:
         has = self.table.has
         has_sky, has_depth = has(*_angles(self.table)[1:]), has("distance_pc") or has("parallax")
@@ -114,8 +135,8 @@ class Observed:
             return lambda: np.abs(self._read("z_pc"))
         if re.fullmatch(r"\w+-\w+", name) and all(parts := [self._source(part) for part in name.split("-")]):
             return lambda: np.subtract(*(part() for part in parts if part))
-        if name.startswith("abs_") and has(name[4:]) and has_depth:  # without a correction for dust
-            return lambda: self._read(name[4:]) - 5 * np.log10(self._distance_pc / 10)
+        if name.startswith("abs_") and has(name[4:]) and has_depth:
+            return lambda: self._read(name[4:]) - 5 * np.log10(self._distance_pc / 10) - self._extinction_mag(name[4:])
         return None
 
     def columns(self, names: Iterable[str]) -> Columns | None:

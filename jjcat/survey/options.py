@@ -10,6 +10,7 @@ from typing import Any
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import read_toml, ready_or_own
 from jjcat.resources import shipped
+from jjcat.survey.in_memory import InMemory, file_or_object
 from jjcat.tables import angles
 
 Range = tuple[float, float]
@@ -119,8 +120,20 @@ def _checked_cone(lon_deg: float, lat: Any, radius: Any) -> tuple[float, float, 
     return lon_deg % 360, lat_deg, _radius_deg(radius)
 
 
+def _in_frame(value: Any, frame: str) -> Any:
+    """Return a cone as three values, where it is given as a SkyCoord and a radius."""
+    if not (isinstance(value, list | tuple) and len(value) == 2 and hasattr(value[0], "transform_to")):
+        return value
+    from astropy.coordinates import SkyCoord
+
+    centres = SkyCoord(value[0]).transform_to(frame).spherical.reshape(-1)
+    if len(centres) != 1:
+        raise ValueError("a cone has one centre; pass several as `footprint`, with `field_radius_deg`")
+    return centres.lon[0], centres.lat[0], value[1]
+
+
 def _cone(value: Any) -> tuple[float, float, float]:
-    lon, lat, radius = _parts(value, ",", 3, "LON,LAT,RADIUS, as in 90,30,6arcmin")
+    lon, lat, radius = _parts(_in_frame(value, "galactic"), ",", 3, "LON,LAT,RADIUS, as in 90,30,6arcmin")
     lon_deg = angles.angle_deg(lon) if isinstance(lon, str) else _number(lon, "deg")
     if isinstance(lon, str) and ":" in lon and 0 <= lon_deg < 24:
         warn(f"--cone takes {lon} as degrees of Galactic longitude. For a right ascension, use --cone-icrs.")
@@ -128,7 +141,9 @@ def _cone(value: Any) -> tuple[float, float, float]:
 
 
 def _cone_icrs(value: Any) -> tuple[float, float, float]:
-    ra, dec, radius = _parts(value, ",", 3, "RA,DEC,RADIUS, as in 120,-30,0.1 or 08:00:00,-30:00:00,6arcmin")
+    ra, dec, radius = _parts(
+        _in_frame(value, "icrs"), ",", 3, "RA,DEC,RADIUS, as in 120,-30,0.1 or 08:00:00,-30:00:00,6arcmin"
+    )
     if isinstance(ra, str):
         return _checked_cone(angles.angle_deg(ra, sexagesimal_unit="hourangle", may_be_hours=True), dec, radius)
     return _checked_cone(_number(ra, "deg"), dec, radius)
@@ -250,7 +265,7 @@ OPTIONS = {
     "lon_deg": Option("--lon", "LO:HI", "Galactic longitude, deg; 350:10 runs through 0.", _range("deg", wraps=True)),
     "lat_deg": Option("--lat", "LO:HI", "Galactic latitude, deg.", _range("deg", (-90, 90))),
     "abs_lat_deg": Option("--abs-lat", "LO:HI", "Absolute Galactic latitude, deg.", _range("deg", (0, 90))),
-    "footprint": Option("--footprint", "FILE", "A MOC, a HEALPix map, a field list or DS9 regions.", os.fspath),
+    "footprint": Option("--footprint", "FILE", "A MOC, a HEALPix map, a field list or DS9 regions.", file_or_object),
     "footprint_frame": Option("--footprint-frame", "FRAME", "galactic or icrs, if the map does not say.", _FRAME),
     "footprint_ordering": Option(
         "--footprint-ordering", "ORDER", "ring or nested, if the map does not say.", _ORDERING
@@ -276,7 +291,7 @@ OPTIONS = {
         "--dust-moduli", "LO:HI", "The cube's first and last distance modulus.", _range("mag", (-5, 25))
     ),
     "dust_scale": Option("--dust-scale", "FACTOR", "A_V per unit of the cube's values.", _positive),
-    "z_weights": Option("--z-weights", "FILE", "Weights by radius and height, from `jjcat z-weights`.", os.fspath),
+    "z_weights": Option("--z-weights", "FILE", "Weights by radius and height, from `jjcat z-weights`.", file_or_object),
     "completeness": Option("--completeness", "SQL", "Chance of detection, from a mock star's columns.", str, True),
     "gaia_m10": Option("--gaia-m10", "MAG|FILE", "Gaia DR3's completeness, from M10 or its map.", _number_or_file),
     "gaia_m10_frame": Option("--gaia-m10-frame", "FRAME", "galactic or icrs, if the map does not say.", _FRAME),
@@ -321,7 +336,7 @@ def _parse(options: Mapping[str, Any]) -> Selection:
             try:
                 selection.setdefault(name, []).append(option.parse(one))
             except (ValueError, TypeError, AttributeError) as error:
-                raise JjcatError(f"{option.flag} {one}: {error}.") from None
+                raise JjcatError(f"{option.flag} {one}: {str(error).rstrip('.')}.") from None
     return selection
 
 
@@ -369,21 +384,16 @@ def last(selection: Selection, name: str, default: Any = None) -> Any:
     return selection.get(name, [default])[-1]
 
 
-def restore(described: Mapping[str, list[Any]]) -> Selection:
-    """The inverse of `describe(selection, as_lists=True)`."""
-    return {name: [_parse({name: value})[name][0] for value in values] for name, values in described.items()}
-
-
-def describe(selection: Selection, as_lists: bool = False) -> dict[str, Any]:
-    """The selection as strict JSON can hold it. An option with one value shows it bare, unless `as_lists`."""
+def describe(selection: Selection) -> dict[str, Any]:
+    """The selection as strict JSON can hold it. An option with one value shows it bare."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, list | tuple):
             return [plain(item) for item in value]
+        if isinstance(value, InMemory):
+            return value.name
         if callable(value):
             return f"<function {getattr(value, '__qualname__', type(value).__name__)}>"
         return None if isinstance(value, float) and math.isinf(value) else value
 
-    return {
-        name: plain(values[0] if len(values) == 1 and not as_lists else values) for name, values in selection.items()
-    }
+    return {name: plain(values[0] if len(values) == 1 else values) for name, values in selection.items()}

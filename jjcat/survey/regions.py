@@ -1,7 +1,7 @@
 """Turn the sky options of a selection, and their files, into footprints."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import Box, Cone, Coverage, Footprint, Intersection, WeightMap
 from jjcat.sky.maps import Listed, PixelMap
+from jjcat.survey.in_memory import InMemory
 from jjcat.survey.options import Range, Selection, last, warn_of_no_effect
 from jjcat.tables.maps import read_map
 from jjcat.tables.mocs import footprint_format, ranges_of, read_moc
@@ -68,25 +69,35 @@ def _read_weights(path: Path, selection: Selection) -> WeightMap:
     return WeightMap(without_blanks(found, path, 0))
 
 
-def _read_part(path: Path, selection: Selection, bands: list[str]) -> tuple["Footprint | Fields", str]:
-    """Also which kind of file it is: a map, a MOC or fields."""
-    kind = footprint_format(path)
+def _read_fields(source: Any, selection: Selection, bands: list[str]) -> "Fields":
+    from jjcat.survey.fields import read_fields
+    from jjcat.tables.read import read_table
+
+    table = read_table(source, dict(selection.get("footprint_column", [])), "--footprint-column")
+    return read_fields(table, bands, last(selection, "field_radius_deg"))
+
+
+def _read_part(given: str | InMemory, selection: Selection, bands: list[str]) -> tuple["Footprint | Fields", str]:
+    """Return a footprint, and of which kind it is: a map, a MOC, DS9 regions or fields."""
+    if isinstance(given, InMemory) and given.is_moc:
+        return Coverage(*ranges_of(given.value), last(selection, "footprint_frame", "icrs")), "moc"
+    if isinstance(given, InMemory):
+        return _read_fields(given.value, selection, bands), "fields"
+    kind = footprint_format(path := existing(given))
     if kind == "multi_order":
         raise JjcatError(f"{path} is a multi-order map of values; save it at one order, or as a plain MOC.")
     if kind == "map":
         return _read_weights(path, selection), kind
     if kind.startswith("moc"):
         return Coverage(*read_moc(path, kind, last(selection, "footprint_frame"))), "moc"
+    if kind == "fields":
+        return _read_fields(path, selection, bands), kind
     from jjcat.survey.fields import read_fields
     from jjcat.tables import ds9
-    from jjcat.tables.read import UserTable, read_table
+    from jjcat.tables.read import UserTable
 
-    radius_deg = last(selection, "field_radius_deg")
-    if kind == "fields":
-        table = read_table(path, dict(selection.get("footprint_column", [])), "--footprint-column")
-        return read_fields(table, bands, radius_deg), kind
     if circles := ds9.as_field_list(regions := ds9.read_regions(path)):
-        return read_fields(UserTable(path, circles), bands, radius_deg), kind
+        return read_fields(UserTable(path, circles), bands, last(selection, "field_radius_deg")), kind
     return Coverage(*ranges_of(ds9.as_moc(regions)), "icrs"), kind
 
 
@@ -97,10 +108,10 @@ def read_footprint(selection: Selection, bands: list[str]) -> tuple[Intersection
         for lon, lat, radius in selection.get(name, []):
             parts.append(Cone(Sky.at(np.array([lon]), np.array([lat]), frame).vectors[:, 0], float(np.radians(radius))))
     kinds = set()
-    for path in map(existing, selection.get("footprint", [])):
-        part, kind = _read_part(path, selection, bands)
+    for given in selection.get("footprint", []):
+        part, kind = _read_part(given, selection, bands)
         if not part.area_sr:
-            raise JjcatError(f"The footprint {path} is empty: it covers no part of the sky.")
+            raise JjcatError(f"The footprint {given} is empty: it covers no part of the sky.")
         kinds.add(kind)
         if isinstance(part, Coverage | WeightMap):
             parts.append(part)

@@ -316,6 +316,8 @@ def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = (),
     _warn_of_idle(selection, galaxy)
     conditions, options = _sort_conditions(source, selection, resolver, noisy)
     volume, (footprint, field_lists) = _volume(options, galaxy), read_footprint(options, galaxy.bands)
+    if field_lists:
+        conditions = conditions.with_field_names(np.char.decode(field_lists[-1].names, "utf-8").tolist())
     dust = choose_dust(selection, galaxy, volume.span("distance_pc", (0, np.inf))[1])
     cuts = [Cut(*cut) for name in ("mag", "color") for cut in options.get(name, [])]
     local_limits: list[Limit] = [fields for fields in field_lists if fields.limits or fields.fraction.min() < 1]

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from jjcat.errors import JjcatError
-from jjcat.files import PathLike
 from jjcat.numerics.arrays import Columns, FloatArray, Range
 from jjcat.sky.directions import Sky
 from jjcat.sky.extents import Extents, Span
 from jjcat.sky.places import SolarFrame, crossings_pc
+from jjcat.survey.in_memory import InMemory, source_of
 
 COORDINATES = ("distance_pc", "r_kpc", "z_pc", "abs_z_pc", "phi_deg", "cylinder_pc")
 Z_WEIGHT_COLUMNS = ("r_min_kpc", "r_max_kpc", "z_min_pc", "z_max_pc", "weight")
@@ -45,10 +45,10 @@ class ZWeights:
         return cls(r_edges, z_edges, np.nan_to_num(weights), rows)
 
     @classmethod
-    def read(cls, path: PathLike) -> "ZWeights":
+    def read(cls, given: str | InMemory) -> "ZWeights":
         from jjcat.tables.read import read_table
 
-        return cls.of(read_table(path, flag="").numbers(Z_WEIGHT_COLUMNS), str(path))
+        return cls.of(read_table(source_of(given), flag="").numbers(Z_WEIGHT_COLUMNS), str(given))
 
     def _bins(self, r_kpc: FloatArray, abs_z_pc: FloatArray) -> tuple[Any, Any]:
         return np.searchsorted(self.r_edges_kpc, r_kpc, "right"), np.searchsorted(self.z_edges_pc, abs_z_pc, "right")

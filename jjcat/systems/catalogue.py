@@ -1,17 +1,24 @@
 """A model's systems: the shipped ones and the user's, complete, with the mass that each population has formed."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from jjcat.errors import JjcatError, note, warn
-from jjcat.files import PathLike
 from jjcat.numerics.arrays import Columns, concatenate, take
 from jjcat.systems.filling import Sun, fill_in, typical_dispersion, typical_values, with_plain_shape
 from jjcat.systems.light import per_mass_formed
 from jjcat.systems.profiles import half_light_scales, profile_numbers
-from jjcat.systems.rows import NUMBERS, TEXTS, blank_rows, plain_name, shipped_histories, shipped_rows
+from jjcat.systems.rows import (
+    NUMBERS,
+    TEXTS,
+    blank_rows,
+    check_number_of_systems,
+    plain_name,
+    shipped_histories,
+    shipped_rows,
+)
 
 if TYPE_CHECKING:  # a count needs neither
     from jjcat.disk.solve import Disk
@@ -36,14 +43,15 @@ def _some(names: np.ndarray) -> str:
     return ", ".join(names[:_MOST_NAMED]) + more
 
 
-def own_rows(paths: Sequence[PathLike]) -> Columns:
-    """Those of the user's files."""
+def own_rows(sources: Sequence[Any]) -> Columns:
+    """Return the systems of the user's files or tables."""
     parts = [blank_rows(0) | {"place": np.zeros(0, object)}]
-    if paths:
+    if sources:
         from jjcat.systems.reading import read_systems
 
-        parts += map(read_systems, paths)
+        parts += map(read_systems, sources)
     rows = concatenate(parts)
+    check_number_of_systems(len(rows["name"]))
     places: dict[str, str] = {}
     for name, place in zip(rows["name"], rows["place"]):
         if plain_name(name) in places:

@@ -1,13 +1,14 @@
 """Read a user's table of systems: the Local Volume Database's, Hunt & Reffert's, or a few typed columns."""
 
+from typing import Any
+
 import numpy as np
 
 from jjcat.errors import JjcatError, note, warn
-from jjcat.files import PathLike
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, take
 from jjcat.sky.directions import Sky
 from jjcat.systems.profiles import PROFILES
-from jjcat.systems.rows import ARCMIN_PER_RAD, NUMBERS, SYSTEM_COMPONENTS, blank_rows
+from jjcat.systems.rows import ARCMIN_PER_RAD, NUMBERS, SYSTEM_COMPONENTS, blank_rows, check_number_of_systems
 from jjcat.tables import names
 from jjcat.tables.equinoxes import COLUMN_NAMES
 from jjcat.tables.read import UserTable, read_table
@@ -29,6 +30,8 @@ _SYNONYMS = {
     "feh": "metallicity",
     "feh_sigma": "metallicity_spectroscopic_sigma",
 }
+_APPARENT = ("m_V", "mV")  # which only their case tells from the absolute magnitude
+_FAINTEST_USUAL_ABS_V = 4.0
 _OF_LVDB = {"distance": "kpc", "rhalf": "arcmin", "age": "Gyr"}  # it states no units
 _LIMITS = {
     "distance_pc": (1, 2e7),
@@ -50,7 +53,8 @@ def _column_for(table: UserTable, quantity: str) -> tuple[str, str] | None:
     """Its name and its unit, if one of `_SYNONYMS` is there."""
     for wanted, _, unit in (entry.partition(":") for entry in (quantity, *_SYNONYMS[quantity].split())):
         for name in table.columns:
-            if wanted in (names.normal(name), names.normal(names.split_unit(name)[0])):
+            stem = names.split_unit(name)[0].strip()
+            if wanted in (names.normal(name), names.normal(stem)) and stem not in _APPARENT:
                 return name, table.stated_unit(name) or unit
     return None
 
@@ -130,16 +134,32 @@ def _texts(table: UserTable, rows: Columns) -> Columns:
     return found
 
 
-def _check(table: UserTable, rows: Columns, is_kept: BoolArray) -> None:
+def _complete_rows(table: UserTable, rows: Columns, is_kept: BoolArray) -> BoolArray:
+    """Return the kept rows that have all that a system needs. The others are named, and refused if none is left."""
+    _refuse(table, rows, is_kept & (rows["name"] == ""), "no name.")
+    apparent = "".join(f" Its {name} is an apparent magnitude." for name in _APPARENT if name in table.columns)
     lacking = {
-        "no name.": rows["name"] == "",
         "no place. Give ra and dec, or l and b.": ~np.isfinite(rows["ra"] + rows["dec"]),
         "no distance. Give distance_kpc, distance_pc or distance_modulus.": np.isnan(rows["distance_pc"]),
         "no size. Give half_light_arcmin or half_light_pc.": np.isnan(rows["half_light_arcmin"]),
-        "no light. Give M_V or mass_msun.": np.isnan(rows["abs_v"]) & np.isnan(rows["total_mass_msun"]),
+        f"no light. Give M_V or mass_msun.{apparent}": np.isnan(rows["abs_v"]) & np.isnan(rows["total_mass_msun"]),
     }
+    is_complete: BoolArray = is_kept & ~np.any(list(lacking.values()), axis=0)
     for cause, is_wrong in lacking.items():
-        _refuse(table, rows, is_wrong & is_kept, cause)
+        if not is_complete.any():
+            _refuse(table, rows, is_wrong & is_kept, cause)
+        elif len(left_out := rows["name"][is_wrong & is_kept]):
+            warn(f"Left out of {table.path}: {', '.join(left_out)}, with {cause}")
+        is_kept = is_kept & ~is_wrong
+    return is_complete
+
+
+def _check(table: UserTable, rows: Columns, is_kept: BoolArray) -> None:
+    is_lower_case = table.read_as.get("abs_v") in ("m_v", "mv")
+    if is_lower_case and np.median(np.nan_to_num(rows["abs_v"])) > _FAINTEST_USUAL_ABS_V:
+        raise JjcatError(
+            f"{table.read_as['abs_v']} of {table.path} looks like an apparent magnitude. Give the absolute one as M_V."
+        )
     for name in NUMBERS:
         low, high = _LIMITS.get(name, (-1e6, 1e6))
         is_wrong = (rows[name] < low) | (rows[name] > high)
@@ -154,21 +174,25 @@ def _check(table: UserTable, rows: Columns, is_kept: BoolArray) -> None:
     _refuse(table, rows, is_kept & (rows["age_width_gyr"] > 2 * rows["age_gyr"]), "ages below 0: narrow age_width_gyr.")
 
 
-def read_systems(path: PathLike) -> Columns:
+def read_systems(source: Any) -> Columns:
     """The columns of `blank_rows`, and each row's `place` in the file."""
-    table = read_table(path, flag="")
+    table = read_table(source, flag="")
     if not len(table):
         raise JjcatError(f"{table.path} lists no system.")
+    check_number_of_systems(len(table))
     table.mapping = _mapping(table)
     rows = blank_rows(len(table)) | {"name": table.text("name").astype(object)}
     rows |= _directions(table) | _numbers(table) | _texts(table, rows)
     rows["place"] = np.array([table.place(row) for row in range(len(table))], object)
-    is_kept = table.number("confirmed_real") != 0 if table.has("confirmed_real") else np.ones(len(table), bool)
+    is_real = table.number("confirmed_real") != 0 if table.has("confirmed_real") else np.ones(len(table), bool)
+    is_kept = _complete_rows(table, rows, is_real)
     _check(table, rows, is_kept)
     table.report(read_elsewhere=table.mapping)
-    if not is_kept.all():
-        note(f"Left out {', '.join(rows['name'][~is_kept])}: confirmed_real is 0.")
+    if not is_real.all():
+        note(f"Left out {', '.join(rows['name'][~is_real])}: confirmed_real is 0.")
     if len(table.columns) < len(NUMBERS) and not table.has("cst"):  # typed, and so every column was meant
-        for name in sorted(set(table.columns) - {*table.read_as.values(), *table.loaded.pieces, *COLUMN_NAMES}):
+        for name in sorted(
+            set(table.columns) - {*table.read_as.values(), *table.loaded.pieces, *COLUMN_NAMES, *_APPARENT}
+        ):
             warn(f"The column {name} of {table.path} is not read. docs/systems.md lists those that are.")
     return take(rows, is_kept)

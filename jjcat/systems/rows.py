@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from jjcat.errors import JjcatError
 from jjcat.numerics.arrays import Columns
 from jjcat.resources import shipped
 
@@ -18,8 +19,14 @@ NUMBERS = (
     *("inclination_deg", "node_deg", "rotation_kms", "dispersion_kms"),
     *("abs_v", "total_mass_msun", "age_gyr", "age_width_gyr", "feh", "feh_sigma"),
 )
+MOST_SYSTEMS = 20_000
 ARCMIN_PER_RAD = 10_800 / np.pi
 _SHORTER = {"palomar": "pal", "djorgovski": "djorg", "ruprecht": "rup", "messier": "m", "terzan": "ter"}
+
+
+def check_number_of_systems(number: int) -> None:
+    if number > MOST_SYSTEMS:
+        raise JjcatError(f"--systems gives {number:,} systems, and the limit is {MOST_SYSTEMS:,}; keep those you need.")
 
 
 def blank_rows(size: int) -> Columns:

@@ -37,12 +37,23 @@ def has_unit(text: str) -> bool:
     return bool(found and found[2] and (found[2] in _AFTER_A_NUMBER or found[2] == "sr" or _SQUARE.fullmatch(found[2])))
 
 
+def _ends_in_south(text: str, found: re.Match[str], unit: str) -> bool:
+    """Tell whether a last S means south, and not seconds. It means seconds where it is written as the m before it."""
+    if found["side"] or text[-1] not in "sS":
+        return False
+    is_hours = _AFTER_A_NUMBER.get(found["mark"], unit) == "hourangle"
+    if is_hours or ("m" in text and text[-1] == "s") or (found["sign"] and (text[-1] == "s" or "M" in text)):
+        return False
+    if text[-1] == "s" or "M" in text:
+        raise ValueError(f"'{text}' is ambiguous, since its last letter may mean seconds or south; give it a sign")
+    return True
+
+
 def _from_sexagesimal(text: str, unit: str) -> tuple[float, str]:
     """`unit` is that of the first field, unless a letter says otherwise."""
     found = _SEXAGESIMAL.fullmatch(_plain(text))
     assert found
-    # After 12:30:15, an S is the south; after 12d30m15, an s is the seconds.
-    is_south = found["side"] in ("s", "w") or (found["mark"] in ": " and text.strip().endswith("S"))
+    is_south = found["side"] in ("s", "w") or _ends_in_south(text.strip(), found, unit)
     minutes, seconds = float(found["minutes"]), float(found["seconds"] or 0)
     if max(minutes, seconds) > 60 or (found["seconds"] and "." in found["minutes"]) or (is_south and found["sign"]):
         raise ValueError(f"'{text}' is no sexagesimal angle: minutes and seconds run to 60, and there is one sign")

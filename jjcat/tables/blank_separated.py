@@ -6,7 +6,7 @@ from typing import Any, TextIO
 from jjcat.numerics.arrays import Columns
 from jjcat.tables.plain import plain, refuse_text
 from jjcat.tables.result import Result
-from jjcat.tables.text import python_values
+from jjcat.tables.text import BARE_TEXT, python_values
 
 
 def prepare(result: Result) -> Result:
@@ -21,9 +21,11 @@ def _word(text: str) -> str:
 
 
 def _cells(column: Any) -> list[str]:
-    if column.dtype.kind in "OSU":
-        return [_word(text or "") for text in python_values(column)]
-    return ["nan" if value is None else str(value) for value in python_values(column)]
+    def as_text(text: str) -> str:
+        return _word(text) if BARE_TEXT.fullmatch(text) else f'"{text}"'
+
+    as_cell = as_text if column.dtype.kind in "OSU" else str
+    return ["nan" if value is None else as_cell(value) for value in python_values(column)]
 
 
 def write_header(columns: Columns, stream: TextIO, start: str) -> None:

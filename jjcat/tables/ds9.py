@@ -16,17 +16,17 @@ _FRAMES |= {"ecliptic": "barycentricmeanecliptic"}
 _IN_PIXELS = ("image", "physical", "linear", "amplifier", "detector")
 _WITHOUT_AREA = ("global", "point", "text", "line", "vector", "ruler", "compass", "projection", "composite")
 _UNITS = {'"': "arcsec", "'": "arcmin", "d": "deg", "r": "rad"}
-_VALUES = {"circle": (3,), "annulus": range(4, 100), "box": (4, 5), "ellipse": (4, 5)}
+_VALUES = {"circle": (3,), "annulus": range(4, 100), "box": range(4, 100), "ellipse": range(4, 100)}
 _ELLIPSE_CORNERS = 360
 _CELLS_ACROSS = 2000  # of an outline, so that the cells on its edge add little area
 
 
 class Region(NamedTuple):
-    """A circle has one point and a radius, an annulus a hole too, and any other shape its corners."""
+    """A circle has one point and a radius, and any other shape its corners. An annulus of either has a `hole`."""
 
     points: Any
     radius_deg: float | None
-    hole_deg: float
+    hole: "Region | None"
     is_excluded: bool
     name: str
 
@@ -47,7 +47,7 @@ def _outline(shape: str, centre: Any, sizes_deg: list[float], turn_deg: float) -
     from astropy import units
 
     if min(sizes_deg) <= 0 or max(sizes_deg) >= 90:
-        raise ValueError(f"the sizes of a {shape} lie between 0 and 90 degrees")
+        raise ValueError(f"the sizes of the {shape} lie between 0 and 90 degrees")
     if shape == "box":
         x, y = np.array([[1, -1, -1, 1], [1, 1, -1, -1]]) / 2
     else:
@@ -63,18 +63,27 @@ def _region(shape: str, words: list[str], frame: str, sign: str, name: str) -> R
 
     is_polygon = shape == "polygon"
     if not (len(words) >= 6 and len(words) % 2 == 0 if is_polygon else len(words) in _VALUES[shape]):
-        raise ValueError(f"a {shape} has the wrong number of values")
+        raise ValueError(f"the {shape} has the wrong number of values")
     place = words if is_polygon else words[:2]
     sizes_deg = [float(_angle(word).deg) for word in words[len(place) :]]
     lon, lat = [_angle(word, frame in ("icrs", "fk4")) for word in place[::2]], list(map(_angle, place[1::2]))
     if max(abs(one.deg) for one in lon) > 360:
         raise ValueError("a longitude lies beyond 360 degrees")
     points = SkyCoord(lon, lat, frame=frame)
+    if is_polygon:
+        return Region(points.icrs, None, None, sign == "-", name)
+    # An annulus lists the sizes of several nested shapes, and covers all between the smallest and the largest.
     if shape in ("box", "ellipse"):
-        points = _outline(shape, points[0], sizes_deg[:2], turn_deg=sum(sizes_deg[2:]))
-    radius_deg = max(sizes_deg) if shape in ("circle", "annulus") else None
-    hole_deg = min(sizes_deg) if shape == "annulus" else 0.0
-    return Region(points.icrs, radius_deg, hole_deg, sign == "-", name)
+        turn_deg = sizes_deg.pop() if len(sizes_deg) % 2 else 0.0
+        pairs = sorted(zip(sizes_deg[::2], sizes_deg[1::2]))
+        nested: list[tuple[Any, float | None]] = [
+            (_outline(shape, points[0], list(pair), turn_deg), None) for pair in pairs if any(pair) or not pairs[1:]
+        ]
+    else:
+        nested = [(points, radius_deg) for radius_deg in sorted(sizes_deg) if radius_deg or not sizes_deg[1:]]
+    regions = [Region(outline.icrs, radius_deg, None, sign == "-", name) for outline, radius_deg in nested]
+    is_hollow = len(regions) > 1 and min(sizes_deg) > 0
+    return regions[-1]._replace(hole=regions[0] if is_hollow else None)
 
 
 def read_regions(path: Path) -> list[Region]:
@@ -104,7 +113,7 @@ def read_regions(path: Path) -> list[Region]:
 
 def as_field_list(regions: list[Region]) -> Loaded | None:
     """None unless they are all plain circles."""
-    if any(region.radius_deg is None or region.hole_deg or region.is_excluded for region in regions):
+    if any(region.radius_deg is None or region.hole or region.is_excluded for region in regions):
         return None
     rows = [(one.name, one.points.ra.deg[0], one.points.dec.deg[0], one.radius_deg) for one in regions]
     return Loaded(dict(zip(("field", "ra", "dec", "radius_deg"), map(np.array, zip(*rows)))), {"field": About()})
@@ -118,11 +127,10 @@ def as_moc(regions: list[Region]) -> Any:
         points = region.points
         size_deg = 2 * region.radius_deg if region.radius_deg else points.separation(points[0]).deg.max()
         order = int(np.clip(np.ceil(np.log2(58.6 * _CELLS_ACROSS / max(size_deg, 1e-9))), 0, 27))
+        if region.hole:
+            return covered(region._replace(hole=None)).difference(covered(region.hole))
         if region.radius_deg is None:
             return MOC.from_polygon_skycoord(points, max_depth=order)
-        if region.hole_deg:
-            radii = {"internal_radius": region.hole_deg * units.deg, "external_radius": region.radius_deg * units.deg}
-            return MOC.from_ring(points.ra[0], points.dec[0], max_depth=order, **radii)
         return MOC.from_cone(points.ra[0], points.dec[0], radius=region.radius_deg * units.deg, max_depth=order)
 
     included = reduce(MOC.union, (covered(region) for region in regions if not region.is_excluded))

@@ -11,7 +11,7 @@ import numpy as np
 from jjcat.errors import JjcatError
 from jjcat.numerics.arrays import Columns, blocks
 from jjcat.tables.fits_cards import BLOCK, Value, header_bytes
-from jjcat.tables.plain import plain, refuse_text
+from jjcat.tables.plain import plain, refuse_text, with_null_texts
 from jjcat.tables.result import Result
 
 _PRIMARY: dict[str, Value] = {"SIMPLE": True, "BITPIX": 8, "NAXIS": 0, "EXTEND": True}
@@ -42,7 +42,7 @@ def _filled(values: Any) -> Any:
 
 def prepare(result: Result) -> Result:
     """Refuse what FITS cannot hold: its text is printable ASCII, whose trailing blanks do not count."""
-    result = plain(result)
+    result = with_null_texts(plain(result))
     refuse_text(result, r"[^ -~]| \Z", "FITS")
     for name in result.columns:
         if len(name.replace("'", "''")) > _LONGEST_NAME:

@@ -1,6 +1,7 @@
 """Load a table in the format that its content shows. Astropy and pyarrow read all but plain text."""
 
 import io
+import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,13 +17,17 @@ from jjcat.tables.delimited import load_delimited
 from jjcat.tables.equinoxes import ICRS, equinox_in, stated_equinox
 from jjcat.tables.loaded import About, Loaded
 from jjcat.tables.names import spelled
+from jjcat.tables.plain import NULL_TEXTS
 
 _HEAD_BYTES = 200_000
+_OUR_KEYWORDS = (NULL_TEXTS, "jjcat_version", "jjcatver")
 _NULLS = [(text, "0") for text in ("", "null", "NULL", "None", "--")]
 
 
 def _from_coordinates(name: str, column: Any, taken: Mapping[str, Any]) -> dict[str, Any]:
-    icrs = column.icrs.spherical
+    from astropy.coordinates import SkyCoord
+
+    icrs = SkyCoord(column).icrs.spherical
     parts = {"ra": icrs.lon.to("deg"), "dec": icrs.lat.to("deg")}
     parts |= {"distance": icrs.distance} if icrs.distance.unit.is_equivalent("pc") else {}
     return {f"{name}.{part}" if part in map(str.lower, taken) else part: values for part, values in parts.items()}
@@ -39,14 +44,17 @@ def _equinox_of_header(meta: Mapping[str, Any]) -> str | None:
     return stated_equinox(stated) or stated_equinox(cards.get("COMMENTS", ""))
 
 
-def _with_frames(loaded: Loaded, source: io.BytesIO) -> Loaded:
-    """A VOTable's coordinates refer to a COOSYS, which astropy's tables do not keep."""
+def _from_votable(data: bytes) -> Loaded:
+    """Load the first table, with what astropy's tables do not keep: the PARAMs, the INFOs and each column's COOSYS."""
     from astropy.io import votable
 
-    source.seek(0)
-    document = votable.parse(source, table_number=0)
+    document = votable.parse(io.BytesIO(data.lstrip()), table_number=0)
+    table = document.get_first_table()
+    loaded = from_astropy(table.to_table(use_names_over_ids=True))
+    infos = [info for resource in document.resources for info in resource.infos]
+    loaded.keywords |= {str(one.name).lower(): one.value for one in (*table.params, *infos)}
     frames = {frame.ID: frame for frame in document.iter_coosys()}
-    for column in document.get_first_table().fields:
+    for column in table.fields:
         frame = frames.get(column.ref) or (next(iter(frames.values())) if len(frames) == 1 else None)
         if frame and column.name in loaded.about and (system := str(frame.system).upper())[-3:] in ("FK4", "FK5"):
             about = loaded.about[column.name]
@@ -54,6 +62,23 @@ def _with_frames(loaded: Loaded, source: io.BytesIO) -> Loaded:
             if column.ref or not equinox_in(f"{column.name} {about.description}"):
                 loaded.about[column.name] = about._replace(description=f"{about.description} (equinox {equinox})")
     return loaded
+
+
+def as_astropy(source: Any) -> Any:
+    """Return a SkyCoord, a DataFrame, an Arrow table or any columns by name as an astropy table."""
+    from astropy.table import Table
+
+    if hasattr(source, "colnames"):
+        return source
+    if hasattr(source, "transform_to"):
+        return Table({"coordinates": source.reshape(-1)})
+    if hasattr(source, "iloc"):
+        return Table.from_pandas(source)
+    if hasattr(source, "to_pydict"):
+        return Table(_from_arrow(source.replace_schema_metadata(), None).columns)
+    if isinstance(source, Mapping) or getattr(getattr(source, "dtype", None), "names", None):
+        return Table(source)
+    raise JjcatError(f"Give a file's path, a table or a SkyCoord, and not a {type(source).__name__}.")
 
 
 def from_astropy(table: Any) -> Loaded:
@@ -64,6 +89,7 @@ def from_astropy(table: Any) -> Loaded:
         parts |= _from_coordinates(name, column, {**table.columns, **parts}) if is_coordinates else {name: column}
     has_frame = any(hasattr(column, "transform_to") for column in table.columns.values())
     loaded = Loaded({}, equinox=None if has_frame else _equinox_of_header(table.meta))
+    loaded.keywords = {str(key).lower(): value for key, value in table.meta.items()}
     for name, column in parts.items():
         values = column.value if hasattr(column, "value") else column
         values = np.ma.array(values.unmasked, mask=values.mask) if hasattr(values, "unmasked") else values
@@ -144,10 +170,11 @@ def _from_binary(path: Path, head: bytes, is_packed: bool) -> Loaded | None:
 def _from_described_text(data: bytes, start: str, name: str) -> Loaded | None:
     """None for text that does not state its own format."""
     options: dict[str, Any] = {"guess": False}
+    is_ours = start.startswith("# %ECSV") and any(f"{key}:" in start for key in _OUR_KEYWORDS)
     if "<VOTABLE" in start:
-        source, options = io.BytesIO(data.lstrip()), {"format": "votable", "table_id": 0, "use_names_over_ids": True}
-    elif start.startswith("# %ECSV"):
-        options |= {"format": "ascii.ecsv", "fill_values": _NULLS}
+        return _from_votable(data)
+    if start.startswith("# %ECSV"):
+        options |= {"format": "ascii.ecsv", "fill_values": _NULLS[:1] if is_ours else _NULLS}
     elif "Byte-by-byte Description" in start:
         options |= {"format": "ascii.mrt"}
     elif re.match(
@@ -158,9 +185,22 @@ def _from_described_text(data: bytes, start: str, name: str) -> Loaded | None:
         return None
     from astropy.table import Table
 
-    text = source if options["format"] == "votable" else list(filter(str.strip, decode(data, name).split("\n")))
-    loaded = from_astropy(Table.read(text, **options))
-    return _with_frames(loaded, io.BytesIO(data.lstrip())) if re.search(r"<COOSYS[^>]*FK[45]", start) else loaded
+    # Our own texts stay as they were written, whatever dashes and accents they hold.
+    text = data.decode() if is_ours and not is_code_page(data) and b"\r" not in data else decode(data, name)
+    return from_astropy(Table.read(list(filter(str.strip, text.split("\n"))), **options))
+
+
+def _restore_texts(loaded: Loaded) -> None:
+    """In a file that jjcat wrote, an empty text is a null only where its header says so."""
+    if not loaded.keywords.keys() & set(_OUR_KEYWORDS):
+        return
+    stated = loaded.keywords.get(NULL_TEXTS, {})
+    null_texts = json.loads(stated) if isinstance(stated, str) else stated
+    for name, values in loaded.columns.items():
+        if values.dtype.kind in "OSU":
+            texts = np.ma.filled(values, "")
+            is_null = texts.astype(str) == null_texts[name] if name in null_texts else False
+            loaded.columns[name] = np.ma.array(texts, mask=is_null) if np.any(is_null) else texts
 
 
 def load_table(path: Path, unnamed: tuple[str, ...] = ()) -> Loaded:
@@ -173,6 +213,7 @@ def load_table(path: Path, unnamed: tuple[str, ...] = ()) -> Loaded:
             data, start = read_unpacked(path), decode(head, str(path), is_whole=len(head) < _HEAD_BYTES).lstrip()
             loaded = _from_described_text(data, start, str(path)) or load_delimited(data, str(path), unnamed)
             loaded.is_code_page = is_code_page(data)
+        _restore_texts(loaded)
     if len({len(column) for column in loaded.columns.values()}) != 1:
         raise JjcatError(f"{path} is no table: it has no columns, or columns of several lengths.")
     return loaded

@@ -90,13 +90,18 @@ def _from_npy(path: Path) -> _Raw:
         return _Raw(np.load(stream if isinstance(stream, io.BufferedReader) else io.BytesIO(stream.read())), None, {})
 
 
-def _from_healsparse(coverage: Any, sparse: Any) -> _Raw:
+def _from_healsparse(path: Path, coverage: Any, sparse: Any) -> _Raw:
     """Each covered coarse pixel has a block of the values, and the first block stands for all the others."""
-    if not sparse.is_image or sparse.header.get("WIDEMASK") or sparse.header.get("BITPACK"):
-        raise JjcatError(
-            "Of healsparse's maps, jjcat reads those of plain numbers; save one field as a map of its own."
-        )
-    block, values = (sparse.header["NSIDE"] // coverage.header["NSIDE"]) ** 2, sparse.data.ravel()
+    if sparse.header.get("WIDEMASK"):
+        raise JjcatError(f"{path} is a wide mask, whose bits have meanings of their own; save a map of true and false.")
+    values = sparse.data.ravel()
+    if not sparse.is_image:
+        values = values[sparse.header["PRIMARY"]]
+        warn(f"{path} has several fields; its values are taken from {sparse.header['PRIMARY']}, the primary one.")
+    if sparse.header.get("BITPACK"):
+        _check_size(path, 8 * len(values))
+        values = np.unpackbits(values, bitorder="little")
+    block = (sparse.header["NSIDE"] // coverage.header["NSIDE"]) ** 2
     starts = coverage.data + block * np.arange(len(coverage.data))
     first_pixel = np.zeros(len(values) // block, np.int64)
     first_pixel[starts[starts > 0] // block] = block * np.flatnonzero(starts > 0)
@@ -164,7 +169,7 @@ def _read_raw(path: Path, is_cube: bool) -> _Raw:
     with fits_data(path) as hdus:
         if len(hdus) > 1:
             _check_size(path, _values_in(hdus[1].header))
-            return _from_healsparse(*hdus)
+            return _from_healsparse(path, *hdus)
         if not hdus[0].is_image and "UNIQ" in map(str.upper, hdus[0].columns.names):
             return _from_multi_order(path, hdus[0])
         return _Raw(hdus[0].data, None, hdus[0].header) if hdus[0].is_image else _from_columns(path, hdus[0], is_cube)

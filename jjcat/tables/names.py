@@ -127,6 +127,11 @@ def candidates(quantity: str) -> dict[str, str]:
     return {name: unit for name, _, unit in pairs}
 
 
+def holds_names(column: str) -> bool:
+    """Tell whether a column names fields, and so is text even where it looks like numbers."""
+    return normal(column) in candidates("field")
+
+
 def _is_of_stars(name: str, about: Mapping[str, About]) -> bool:
     """Whether a radius that is not stated as an angle stands in a table of stars."""
     unit, ucd, description = about[name]

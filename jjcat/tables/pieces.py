@@ -1,4 +1,4 @@
-"""Coordinates whose hours, minutes and seconds each have a column, as in the journals' tables."""
+"""Coordinates in other than two columns: in their pieces, as in the journals' tables, or both in one."""
 
 import re
 
@@ -6,14 +6,17 @@ import numpy as np
 
 from jjcat.errors import JjcatError, warn
 from jjcat.numerics.arrays import FloatArray
+from jjcat.tables.angles import is_sexagesimal
 from jjcat.tables.loaded import About, Loaded
-from jjcat.tables.values import as_text, parse_numbers
+from jjcat.tables.names import matches
+from jjcat.tables.values import BLANKS, as_text, parse_numbers
 
 _MINUTES, _SECONDS = "m|mm|min|mins|minutes?|am|arcmin", "s|ss|sec|secs|seconds?|as|arcsec"
 _PIECES = {
     "RAdeg": ("ra", ("h|hh|hr|hrs|hours?", _MINUTES, _SECONDS)),
     "DEdeg": ("de|dec|decl", ("d|dd|deg|degrees?", _MINUTES, _SECONDS)),
 }
+_BOTH = re.compile(r"coord|position|^ra\W*dec?|icrs|[jb](19|20)\d\d", re.IGNORECASE)
 _SIGN = re.compile(r"(de|dec|decl)[_ ]?(-|\+|sign|sgn|sn)?|sign", re.IGNORECASE)
 
 
@@ -45,8 +48,35 @@ def _signs(loaded: Loaded, path: str) -> tuple[str | None, list[str]]:
     return None, []
 
 
+def _two_angles(cell: str) -> tuple[str, str] | None:
+    """Part a cell at its comma, or before the latitude's sign, or else in the middle of its words."""
+    words = cell.split()
+    halves = " ".join(words[: len(words) // 2]), " ".join(words[len(words) // 2 :])
+    parts = [part.strip() for part in re.split(r",|(?<=[\ds\s])(?=[+-]\d)", cell) if part.strip()]
+    first, second = parts if len(parts) == 2 else halves
+    is_even = len(parts) == 2 or len(words) % 2 == 0
+    are_angles = all(is_sexagesimal(one) or re.fullmatch(r"[+-]?\d+\.?\d*", one) for one in (first, second))
+    return (first, second) if is_even and are_angles else None
+
+
+def _part_coordinates(loaded: Loaded) -> None:
+    """Where a table has no other direction, add two columns for one that holds both angles, as SIMBAD's does."""
+    about = {name: loaded.about.get(name, About()) for name in loaded.columns}
+    named = [name for name, cells in loaded.columns.items() if cells.dtype.kind in "OSU" and _BOTH.search(name)]
+    if not named or any(matches(quantity, about)[0] for quantity in ("ra", "l")):
+        return
+    for name in named:
+        pairs = [("", "") if cell.lower() in BLANKS else _two_angles(cell) for cell in as_text(loaded.columns[name])]
+        if pairs and all(pairs) and not re.search("ecl|sgal|super", name, re.IGNORECASE):
+            for part, cells in zip(("l", "b") if "gal" in name.lower() else ("ra", "dec"), zip(*filter(None, pairs))):
+                loaded.columns[part], loaded.about[part] = np.array(cells), about[name]._replace(description=name)
+            loaded.pieces.add(name)
+            return
+
+
 def join_pieces(loaded: Loaded, path: str) -> Loaded:
-    """Adds RAdeg and DEdeg. The pieces stay, but are no quantities."""
+    """Add columns for whole coordinates. Those that they are made from stay, but are no quantities."""
+    _part_coordinates(loaded)
     pieces = {joined: _find(loaded, *pattern) for joined, pattern in _PIECES.items()}
     if min(map(len, pieces.values())) < 2 or set(pieces) & set(loaded.columns):
         return loaded

@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import replace
 from datetime import date, time, timedelta
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from jjcat.errors import JjcatError
 from jjcat.tables.result import Result
 
+NULL_TEXTS = "nulltext"  # a key of the metadata, short enough for FITS
 # The narrowest signed type of FITS and VOTable that holds each of the others.
 _WIDER = {"i1": "i2", "u1": "i2", "u2": "i4", "u4": "i8", "u8": "i8"}
 
@@ -46,6 +48,20 @@ def plain_column(values: Any) -> Any:
 
 def plain(result: Result) -> Result:
     return replace(result, columns={name: plain_column(values) for name, values in result.columns.items()})
+
+
+def with_null_texts(result: Result) -> Result:
+    """Return the table for a format that cannot tell a null from an empty text.
+
+    Its metadata then say which text stands for a null in each column: the empty one, unless that occurs too.
+    """
+    columns, null_texts = dict(result.columns), {}
+    texts = [name for name, values in columns.items() if values.dtype.kind in "SU"]
+    for name in (name for name in texts if np.ma.is_masked(columns[name])):
+        used = set(np.unique(np.ma.compressed(columns[name])).astype(str).tolist())
+        null_texts[name] = next(text for n in count() if (text := "NULL" * n) not in used)
+        columns[name] = np.where(np.ma.getmask(columns[name]), null_texts[name], np.asarray(columns[name], str))
+    return replace(result, columns=columns, meta=result.meta | {NULL_TEXTS: null_texts}) if texts else result
 
 
 def refuse_text(result: Result, unfit: str, form: str) -> None:

@@ -1,5 +1,6 @@
 """The one reader for users' tables: it gives their columns as jjcat's quantities, in jjcat's units."""
 
+import os
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
@@ -15,10 +16,11 @@ from jjcat.errors import JjcatError, note, unknown, warn
 from jjcat.files import existing
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, Range
 from jjcat.tables import angles, equinoxes, names, values
-from jjcat.tables.formats import from_astropy, load_table
+from jjcat.tables.formats import as_astropy, from_astropy, load_table
 from jjcat.tables.loaded import About, Loaded
 from jjcat.tables.logarithms import MODULUS, Logarithm, is_modulus, is_of_years, logarithm_of
 from jjcat.tables.pieces import join_pieces
+from jjcat.tables.text import without_guard
 
 _USUAL_UNITS = {"pc": "pc or kpc", "kpc": "pc or kpc", "Gyr": "Gyr, Myr, yr or log(yr)"}  # one of which must be stated
 _POSSIBLE_LOGARITHMS = (-9.0, 40.0)
@@ -96,7 +98,8 @@ class UserTable:
             if quantity in values.ANGLES and not any(map(self._find, values.ANGLES)):
                 raise JjcatError(
                     f"{self.path} has no column for a direction: ra and dec, or l and b (found "
-                    f"{', '.join(list(self.columns)[:30])}). Rename them, or {self._mend('ra', 'NAME')}, and likewise."
+                    f"{', '.join(list(self.columns)[:30])}). Rename them, or {self._mend('ra', 'NAME')}, and likewise. "
+                    "If both angles stand in one column, split it into two columns."
                 )
             raise JjcatError(
                 f"{self.path} has no column for {quantity} (looked for {', '.join([*names.candidates(quantity)][:6])}; "
@@ -118,7 +121,7 @@ class UserTable:
         return cells
 
     def text(self, quantity: str) -> Any:
-        return np.array(self._checked_text(self.name_of(quantity)), str)
+        return np.array([without_guard(cell) for cell in self._checked_text(self.name_of(quantity))], str)
 
     def typed(self) -> Columns:
         """Every column, with those of a text file as numbers or truth values where all their cells are such."""
@@ -130,6 +133,8 @@ class UserTable:
             with suppress(ValueError, OverflowError):
                 columns[name] = values.parse_numbers(values.as_text(cells), name, self.place)
                 columns[name] = cells.astype(np.int64)
+            if names.holds_names(name) and not np.array_equal(columns[name].astype(str), cells):
+                columns[name] = cells  # such as 007 or 1.10
             if columns[name] is cells:
                 self._checked_text(name)
         return columns
@@ -311,12 +316,12 @@ def _is_same(stated: str, unit: str) -> bool:
 def read_table(
     source: Any, mapping: Mapping[str, str] | None = None, flag: str = "--column", unnamed: tuple[str, ...] = ()
 ) -> UserTable:
-    """A file, an astropy table or a pandas DataFrame. `unnamed` are the columns of a text file that has no names."""
-    mapping = {quantity.lower(): name for quantity, name in (mapping or {}).items()}
-    if hasattr(source, "columns"):
-        from astropy.table import Table
+    """Read a file, or take an astropy table, a DataFrame or a SkyCoord.
 
-        table = source if hasattr(source, "colnames") else Table.from_pandas(source)
-        return UserTable(Path("the table"), join_pieces(from_astropy(table), "the table"), mapping, flag)
+    `unnamed` are the columns of a text file that has no names.
+    """
+    mapping = {quantity.lower(): name for quantity, name in (mapping or {}).items()}
+    if not isinstance(source, str | os.PathLike):
+        return UserTable(Path("the table"), join_pieces(from_astropy(as_astropy(source)), "the table"), mapping, flag)
     path = existing(source)
     return UserTable(path, join_pieces(load_table(path, unnamed), str(path)), mapping, flag)

@@ -28,9 +28,7 @@ class Result:
     def to_astropy(self) -> Any:
         from astropy.table import Table
 
-        table = Table(
-            {name: _without_objects(values) for name, values in self.columns.items()}, meta=self.meta, copy=False
-        )
+        table = Table({name: _as_unicode(values) for name, values in self.columns.items()}, meta=self.meta, copy=False)
         for name, (unit, ucd, description) in self.meanings.items():
             column = table[name]
             column.description = description
@@ -40,10 +38,17 @@ class Result:
         return table
 
 
-def _without_objects(values: Any) -> Any:
-    if values.dtype != object:
+def _as_unicode(values: Any) -> Any:
+    """Return a column of text or objects as Python's strings, since pandas compares no bytes with those."""
+    if values.dtype.kind not in "OS":
         return values
-    text = np.array([str(value) for value in np.ma.filled(values, "")], dtype=str)
+    if values.dtype == object:
+        text = np.array([str(value) for value in np.ma.filled(values, "")], dtype=str)
+    else:
+        data = np.ascontiguousarray(np.ma.getdata(values))
+        codes = data.view(np.uint8)
+        is_ascii = codes.max(initial=0) < 128  # and then widening each byte is many times quicker than decoding
+        text = codes.astype(np.uint32).view(f"U{data.itemsize}") if is_ascii else np.char.decode(data, "utf-8")
     return np.ma.array(text, mask=values.mask) if np.ma.is_masked(values) else text
 
 

@@ -1,10 +1,8 @@
 """Write tables as aligned text, CSV or JSON."""
 
-import csv
 import json
 import math
 import re
-from dataclasses import dataclass
 from typing import Any, TextIO
 
 import numpy as np
@@ -16,7 +14,11 @@ from jjcat.tables.result import Result
 
 FORMATS = ("table", "csv", "json")
 _INFINITIES = {math.inf: "Infinity", -math.inf: "-Infinity"}  # JSON has no such numbers
-_FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
+_FORMULA = re.compile(r"'*(?:[=@\t\r]|[+-](?![\d.]+$))")
+# What is written without quotes: a word or a few, which no reader takes for a number, a null or a truth value.
+_NO_TEXT = "nan|na|n/a|null|none|true|false|inf|infinity"
+BARE_TEXT = re.compile(rf"(?!(?:{_NO_TEXT})\Z)[^\W\d][\w .+*/()\[\]<>=:-]*(?<! )", re.IGNORECASE)
+BARE_NAME = re.compile(r"""(?![=@+-])[^\s,;|"'#][^\t\r\n,;|"]*(?<! )""")
 
 
 def python_values(column: Any) -> list[Any]:
@@ -29,28 +31,30 @@ def python_values(column: Any) -> list[Any]:
     return list((np.char.decode(column, "utf-8") if column.dtype.kind == "S" else column).tolist())
 
 
-def inert(value: Any) -> Any:
-    """Keep a spreadsheet from running text as a formula."""
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+def inert(text: str) -> str:
+    """Keep a spreadsheet from running text as a formula, by a leading quote that `without_guard` takes off again."""
+    return f"'{text}" if _FORMULA.match(text) else text
 
 
-@dataclass(frozen=True)
-class _UnixLines:
-    """The csv module quotes a carriage return only if its own lines end in one, so it is taken off afterwards."""
+def without_guard(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
-    stream: TextIO
 
-    def write(self, line: str) -> None:
-        self.stream.write(line[:-2] + "\n")
+def _csv_text(text: str) -> str:
+    return text if BARE_TEXT.fullmatch(text) else '"' + inert(text).replace('"', '""') + '"'
+
+
+def _csv_cells(column: Any, null: str) -> list[str]:
+    as_cell = _csv_text if plain_column(column).dtype.kind in "SU" else str
+    return [null if value is None else as_cell(value) for value in python_values(column)]
 
 
 def write_csv(columns: Columns, stream: TextIO, header: bool = True) -> None:
-    writer = csv.writer(_UnixLines(stream))
+    """Text that could be taken for a number or a null is quoted, so that it can be read back as text."""
     if header:
-        writer.writerow(map(inert, columns))
-    writer.writerows(
-        zip(*(map(inert, python_values(c)) if c.dtype.kind in "OSU" else python_values(c) for c in columns.values()))
-    )
+        stream.write(",".join(name if BARE_NAME.fullmatch(name) else _csv_text(name) for name in columns) + "\n")
+    null = "" if len(columns) > 1 else "nan"  # since readers skip an empty line
+    stream.writelines(",".join(row) + "\n" for row in zip(*(_csv_cells(one, null) for one in columns.values())))
 
 
 def _cell(value: Any) -> str:

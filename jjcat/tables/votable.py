@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from astropy.io import votable
 
-from jjcat.tables.plain import plain, refuse_text
+from jjcat.tables.plain import plain, refuse_text, with_null_texts
 from jjcat.tables.result import Result
 
 _DATATYPES = {"b1": "boolean", "i2": "short", "i4": "int", "i8": "long", "f4": "float", "f8": "double"}
@@ -15,7 +15,7 @@ _DATATYPES = {"b1": "boolean", "i2": "short", "i4": "int", "i8": "long", "f4": "
 
 def prepare(result: Result) -> Result:
     """A VOTable's text is UCS-2 without control characters."""
-    result = plain(result)
+    result = with_null_texts(plain(result))
     refuse_text(result, r"[\x00-\x1f\ufffe-\U0010ffff]", "A VOTable")
     return result
 

@@ -13,7 +13,7 @@ from jjcat.errors import JjcatError
 from jjcat.files import PathLike
 from jjcat.numerics.arrays import Columns, concatenate
 from jjcat.tables import blank_separated, text
-from jjcat.tables.plain import plain, refuse_text
+from jjcat.tables.plain import plain, refuse_text, with_null_texts
 from jjcat.tables.result import Result, to_arrow
 from jjcat.writing import atomic
 
@@ -107,7 +107,7 @@ def _write_json(result: Result, path: Path) -> None:
 
 def _for_ecsv(result: Result) -> Result:
     """astropy strips the blanks about a text, and takes a row that starts with # for a comment."""
-    result = plain(result)
+    result = with_null_texts(plain(result))
     refuse_text(result, r"[\x00-\x1f\x85\u2028\u2029]|\A[\s#]|\s\Z", "ECSV")
     return result
 
@@ -172,6 +172,9 @@ def format_of(path: PathLike, margins: Margins | None = None) -> Format:
 
 
 def write_result(result: Result, path: PathLike, overwrite: bool) -> None:
+    from jjcat.sql.connections import refuse_alike_in_case
+
+    refuse_alike_in_case(result.columns)
     form = format_of(path)
     result = form.prepare(result)
     with atomic(path, overwrite) as partial_path:

@@ -96,7 +96,7 @@ def _observed_rows(
     table.check_mapping(
         [*survey.galaxy.bands, *MAGNITUDE_SYSTEMS], [*(axis.name for axis in axes), *filter(None, [counts])]
     )
-    observed, rows, unapplied = Observed(table, survey.galaxy.frame), Columns(), list[str]()
+    observed, rows, unapplied = Observed(table, survey.galaxy.frame, survey), Columns(), list[str]()
     rows["row"] = np.arange(len(observed))
     passes = np.ones(len(observed), bool)
     if not counts:
@@ -147,7 +147,7 @@ def compare(
     for name in (name for axis in axes for name in names_in(axis.sql) & set(MAGNITUDE_SYSTEMS)):
         check_band(survey.galaxy, name, has_dust=False)
     observed = _observed_rows(table, survey, axes, assumed, counts)
-    result = count_survey(database, survey, axes)
+    result = count_survey(database, survey, axes, needs_dust=True)  # for the observed stars' absolute magnitudes
     model, names = result.columns, [axis.name for axis in axes]
     if counts and (pixels := set(names) & set(HEALPIX)):
         model = take(model, np.all([np.isin(model[name], observed[name]) for name in pixels], axis=0))

@@ -25,7 +25,7 @@ from jjcat.survey.options import Selection, describe, last, warn_of_no_effect
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tasks import by_field
-from jjcat.tasks.shown_sql import shown_sql
+from jjcat.tasks.shown_sql import sql_on_mock
 
 
 def answer(survey: Survey, question: Question, resolver: Resolver, is_last: bool = False) -> Sums:
@@ -120,7 +120,7 @@ def count(
     return result
 
 
-def _warn_of_idle(survey: Survey, question: Question) -> None:
+def _warn_of_idle(survey: Survey, question: Question, needs_dust: bool) -> None:
     read = columns_of([*survey.conditions, *survey.completeness, *question.expressions])
     if not read & {
         *survey.errors.columns,
@@ -128,7 +128,7 @@ def _warn_of_idle(survey: Survey, question: Question) -> None:
     }:
         for name in ("errors", "depth") if survey.errors.bands and not survey.crowding.drops_lost else ():
             warn_of_no_effect(survey.selection, name, "on a count that reads no observed column")
-    is_dimmed = survey.limits or read & {*survey.galaxy.bands, *survey.errors.columns, "a_v"}
+    is_dimmed = needs_dust or survey.limits or read & {*survey.galaxy.bands, *survey.errors.columns, "a_v"}
     if last(survey.selection, "dust", "none") != "none" and not is_dimmed:
         warn_of_no_effect(survey.selection, "dust", "on a count that reads no apparent magnitude")
 
@@ -140,8 +140,9 @@ def count_survey(
     weight: str = "number",
     mean: str | None = None,
     is_last: bool = False,
+    needs_dust: bool = False,
 ) -> Result:
-    """For callers that have already read the selection's files."""
+    """Count for a caller that has already read the selection's files, and that itself `needs_dust` or not."""
     counted = choose_weight(weight, survey.galaxy)
     of = parse_axis(mean) if mean else None
     if counted.total in {axis.name for axis in axes}:
@@ -150,7 +151,7 @@ def count_survey(
     each_field = bool(survey.fields and survey.fields.are_apart)
     asked_axes = axes[1:] if each_field else axes
     question = Question.of(resolver, asked_axes, counted, [of.sql] if of else [])
-    _warn_of_idle(survey, question)
+    _warn_of_idle(survey, question, needs_dust)
     sums = answer(survey, by_field.with_row_axis(question) if each_field else question, resolver, is_last)
     if survey.fields and {FIELD, FIELD_ROW} & set(axes):
         by_field.warn_of_overlaps(survey.fields)
@@ -166,7 +167,7 @@ def count_survey(
         )
     asked: dict[str, Any] = {"by": [axis.text for axis in asked_axes], "weight": weight}
     asked |= {"each_field": True} if each_field else {}
-    sql = shown_sql(survey, asked | {"mean": mean}, question)
+    sql = sql_on_mock(survey, question, counted.total, of.name if of else None) if not each_field else None
     meta = {"selection": describe(survey.selection)} | asked | shares | {"sql": sql} | database.provenance()
     result = Result.described(table, database.bands, meta)
     return replace(result, meanings=result.meanings | (mean_meaning(of, database.bands, table) if of else {}))

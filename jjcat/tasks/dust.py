@@ -14,6 +14,7 @@ from jjcat.parameters.sections import Parameters
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
 from jjcat.sky.places import Places
+from jjcat.stellar.photometry.dust_measures import a_v_of
 from jjcat.tasks.dustmaps_maps import OpenMap, known_map
 from jjcat.writing import atomic, check_target
 
@@ -30,6 +31,20 @@ def _numbers(values: Any, unit: str, name: str) -> FloatArray:
         return np.asarray(np.ma.filled(np.ma.asarray(values, float), np.nan))
     except (ValueError, TypeError) as error:
         raise JjcatError(f"{name} takes numbers in {unit}, or a Quantity: {error}.") from None
+
+
+def galactic_places(first: Any, second: Any, distance_pc: Any) -> tuple[Any, Any, Any]:
+    """Return l, b and the distance, from those three, or from a SkyCoord with its own distance or another."""
+    if hasattr(first, "transform_to"):
+        from astropy.coordinates import SkyCoord
+
+        place = SkyCoord(first).galactic.spherical
+        own_distance = place.distance if place.distance.unit.is_equivalent("pc") else None
+        distance_pc = next((one for one in (distance_pc, second, own_distance) if one is not None), None)
+        first, second = place.lon, place.lat
+    if second is None or distance_pc is None:
+        raise JjcatError("a_v takes l_deg, b_deg and distance_pc, or a SkyCoord and a distance.")
+    return first, second, distance_pc
 
 
 def mean_a_v(parameters: Parameters, l_deg: Any, b_deg: Any, distance_pc: Any) -> FloatArray:
@@ -71,13 +86,13 @@ def import_dust(name: str, output: PathLike, file: PathLike | None, nside: int, 
         raise JjcatError(f"{output}: a cube is written as FITS, so name it with .fits.")
     theirs = OpenMap(known, file)
     milky_way = load_parameters("milky-way")
-    distance_pc = 10 ** (_MODULI / 5 + 1)
+    law, distance_pc = milky_way.extinction, 10 ** (_MODULI / 5 + 1)
 
     cube = np.empty((12 * nside**2, len(_MODULI)), ">f4")
     covered = 0
     for part in blocks(len(cube), _PIXELS_AT_ONCE):
         sky = healpix.centres(np.arange(*part.indices(len(cube))), int(nside).bit_length() - 1, "galactic")
-        their_a_v = theirs.a_v(sky, distance_pc)
+        their_a_v = a_v_of(theirs.measured_mag(sky, distance_pc), known.quantity, law)
         covered += np.isfinite(their_a_v).any(axis=1).sum()
         cube[part] = _joined(their_a_v, mean_a_v(milky_way, sky.l[:, None], sky.b[:, None], distance_pc), distance_pc)
     if not covered:
@@ -92,10 +107,13 @@ def import_dust(name: str, output: PathLike, file: PathLike | None, nside: int, 
         ("AV_SCALE", 1.0, "A_V per unit of the values"),
         ("BUNIT", "mag"),
         ("DUSTMAP", name.lower(), "with jjcat's milky-way where it ends"),
+        ("MEASURED", known.quantity, "what that map measures"),
+        ("EXTLAW", law.law, "the law that turned it into A_V"),
+        ("STEEPEN", law.steepening, "and its steepening"),
     ]
     with atomic(output, overwrite) as hidden:
         fits.PrimaryHDU(cube, fits.Header(cards)).writeto(hidden, overwrite=True)
     note(
-        f"{name} covers {covered / len(cube):.1%} of the sky, with A_V = {known.a_v_per_unit:.4g} x {known.unit}. "
+        f"{name} covers {covered / len(cube):.1%} of the sky, and stars will get its extinction in {known.quantity}. "
         "Where it ends, the cube has the dust of milky-way."
     )

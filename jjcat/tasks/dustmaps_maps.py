@@ -1,4 +1,4 @@
-"""The 3D maps of the `dustmaps` package, each as a function that gives A_V."""
+"""The 3D maps of the `dustmaps` package, each as a function that gives what it measures."""
 
 import sys
 import warnings
@@ -17,13 +17,15 @@ from jjcat.numerics.arrays import FloatArray
 from jjcat.sky.directions import Sky
 
 _DENSITY_STEP_PC, _DENSITY_END_PC = 2.0, 700.0
-_A_V_PER_E_FOLDING_IN_G = 2.5 / np.log(10) / 0.789  # Wang & Chen (2019)
+_MAG_PER_E_FOLDING = 2.5 / np.log(10)
 _ONLY_2D = ("sfd", "csfd", "planck", "planck_gnilc", "bh", "lenz2017", "pg2010", "gaia_tge")
 
 
 @dataclass(frozen=True)
 class KnownMap:
-    """`opening` and `asking` are the arguments of its class and of its query.
+    """A map measures a `quantity`: `a_v`, the extinction in a band, or the excess in a colour BAND-BAND.
+
+    `opening` and `asking` are the arguments of its class and of its query.
 
     Its `kind` says how its data end: with NaN, with the last value held, with flags that say how far they are
     reliable, or with NaN in a map of the density per kpc.
@@ -31,36 +33,39 @@ class KnownMap:
 
     module: str
     query_class: str
-    unit: str
-    a_v_per_unit: float
+    quantity: str
+    mag_per_unit: float
     kind: Literal["plain", "holding", "flagged", "density"]
     opening: dict[str, Any] = field(default_factory=dict)
     asking: dict[str, Any] = field(default_factory=dict)
 
 
 def _bayestar(version: str) -> KnownMap:
+    """One unit of each version is the same E(g - r) as one of SFD (Green et al. 2019, Table 1: 3.518 - 2.617)."""
     opening = {"version": version, "max_samples": 1}
-    return KnownMap("bayestar", "BayestarQuery", "SFD's E(B-V)", 2.742, "flagged", opening, {"mode": "best"})
+    return KnownMap("bayestar", "BayestarQuery", "ps1_g-ps1_r", 0.901, "flagged", opening, {"mode": "best"})
 
 
 def _edenhofer(flavor: str) -> KnownMap:
     opening = {"integrated": True, "flavor": flavor}
-    return KnownMap("edenhofer2023", "Edenhofer2023Query", "E of Zhang et al. (2023)", 2.8, "plain", opening)
+    return KnownMap("edenhofer2023", "Edenhofer2023Query", "a_v", 2.8, "plain", opening)
 
 
 def _leike(module: str, query_class: str) -> KnownMap:
-    return KnownMap(module, query_class, "e-foldings in G", _A_V_PER_E_FOLDING_IN_G, "density")
+    return KnownMap(module, query_class, "gaia2_g", _MAG_PER_E_FOLDING, "density")
 
 
 KNOWN_MAPS = {
     **{version: _bayestar(version) for version in ("bayestar2019", "bayestar2017", "bayestar2015")},
     "edenhofer2023": _edenhofer("main"),
     "edenhofer2023_2kpc": _edenhofer("less_data_but_2kpc"),
-    "decaps": KnownMap("decaps", "DECaPSQueryLite", "E(B-V)", 3.32, "flagged", {"mean_only": True}, {"mode": "mean"}),
-    "marshall": KnownMap("marshall", "MarshallQuery", "A_Ks", 1 / 0.114, "holding"),
-    "iphas": KnownMap("iphas", "IPHASQuery", "A_0", 1.0, "holding", asking={"mode": "mean"}),
-    "chen2014": KnownMap("chen2014", "Chen2014Query", "A_r", 2.742 / 2.285, "holding"),
-    "chen2018": KnownMap("chen2018", "Chen2018Query", "E(BP-RP)", 0.75 * 3.1, "plain"),
+    "decaps": KnownMap(
+        "decaps", "DECaPSQueryLite", "johnson_b-johnson_v", 1.0, "flagged", {"mean_only": True}, {"mode": "mean"}
+    ),
+    "marshall": KnownMap("marshall", "MarshallQuery", "tmass_ks", 1.0, "holding"),
+    "iphas": KnownMap("iphas", "IPHASQuery", "a_v", 1.0, "holding", asking={"mode": "mean"}),
+    "chen2014": KnownMap("chen2014", "Chen2014Query", "sdss_r", 1.0, "holding"),
+    "chen2018": KnownMap("chen2018", "Chen2018Query", "gaia2_bp-gaia2_rp", 1.0, "holding"),
     "leike2020": _leike("leike2020", "Leike2020Query"),
     "leike_ensslin_2019": _leike("leike_ensslin_2019", "LeikeEnsslin2019Query"),
 }
@@ -139,8 +144,8 @@ class OpenMap:
         has_more = np.logical_or.accumulate(is_reliable[:, ::-1], axis=1)[:, ::-1]
         return ~has_more & has_more[:, :1]
 
-    def a_v(self, sky: Sky, distance_pc: FloatArray) -> FloatArray:
-        """By (direction, distance); NaN where the map has no data."""
+    def measured_mag(self, sky: Sky, distance_pc: FloatArray) -> FloatArray:
+        """Return the map's quantity by (direction, distance), with NaN where it has no data."""
         kind = self._known.kind
         values = self._integrated(sky, distance_pc) if kind == "density" else self._values(sky, distance_pc)
         if kind == "flagged":
@@ -148,4 +153,4 @@ class OpenMap:
         if kind == "holding":
             is_last_value = np.logical_and.accumulate((values == values[:, -1:])[:, ::-1], axis=1)[:, ::-1]
             values[:, 1:][is_last_value[:, :-1]] = np.nan
-        return np.where(np.isfinite(values), values * self._known.a_v_per_unit, np.nan)
+        return np.where(np.isfinite(values), values * self._known.mag_per_unit, np.nan)

@@ -21,7 +21,7 @@ from jjcat.survey.survey import Source, prepare
 from jjcat.systems.rows import SYSTEM_COMPONENTS
 from jjcat.tables.result import Result
 from jjcat.tasks.count import answer, count_survey, mean_meaning
-from jjcat.tasks.shown_sql import shown_sql
+from jjcat.tasks.shown_sql import sql_on_assemblies
 
 _HEIGHT_AXES = ("z_pc", "abs_z_pc")
 _LEAST_OUTSIDE = 0.005  # a smaller share could be the noise of the two counts
@@ -149,7 +149,7 @@ def _of_annuli(database: Database, kind: str, request: Request) -> Result:
         raise JjcatError(
             f"The profile {kind} has one row per annulus; choose them with --r or --at-r, or bin with `count`."
         )
-    where = " AND ".join(["true", *_radius_conditions(database, request)])
+    where = " AND ".join(_radius_conditions(database, request)) or "true"
     r_kpc = database.fetch(f"SELECT r_kpc FROM annuli WHERE {where} ORDER BY r_kpc")["r_kpc"]
     check_cells(len(r_kpc) * float(np.prod([axis.bins or 1 for axis in given])))
 
@@ -182,15 +182,7 @@ def _of_annuli(database: Database, kind: str, request: Request) -> Result:
     columns = {name: np.char.decode(v, "utf-8") if v.dtype.kind == "S" else v for name, v in tables[kind]().items()}
     names = [*(["w_kms"] if kind == "w-distribution" else []), next(iter(columns)), *heights.labels]
     names += [axis.name for axis in axes]
-    asked: dict[str, Any] = {
-        "kind": kind,
-        "by": [axis.text for axis in given],
-        "weight": request.weight,
-        "mean": request.mean,
-    }
-    asked |= {"bands": list(parse_names(request.bands)), "at_z_pc": heights.exact_pc or None}
-    asked["at_r_kpc"] = None if request.at_r_kpc is None else r_kpc.tolist()
-    sql = shown_sql(replace(survey, selection=request.selection), asked, question)
+    sql = sql_on_assemblies(database, survey, where, axes, weight, of if kind == "mean" else None)
     result = Result.described(
         columns, database.bands, {"axes": names, "values": [n for n in columns if n not in names], "sql": sql}
     )

@@ -1,31 +1,41 @@
 """Run a user's SQL on a model or on a mock."""
 
-import json
+import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jjcat.errors import JjcatError, unknown, warn
-from jjcat.files import PathLike, existing
+from jjcat.files import PathLike, existing, reading
 from jjcat.numerics.arrays import Columns
 from jjcat.sql import adql
-from jjcat.sql.connections import HEALPIX_MACRO, Connection, connect, explained, missing_column, names_in, quote_text
+from jjcat.sql.connections import (
+    HEALPIX_MACRO,
+    QUOTED_TEXT,
+    Connection,
+    connect,
+    explained,
+    missing_column,
+    names_in,
+    quote_name,
+    quote_text,
+    texts_in,
+    told_apart,
+)
 from jjcat.store.database import Database, is_duckdb, run
 from jjcat.store.presets import preset_named
 from jjcat.store.queries import shipped_queries, warn_of_selection
 from jjcat.store.rebuild import Rebuild
-from jjcat.survey.options import Selection, restore
+from jjcat.survey.options import Selection
 from jjcat.tables.partitions import MANIFEST, partition_files
-from jjcat.tables.result import Result
+from jjcat.tables.result import Result, to_arrow
 from jjcat.tables.write import PLAIN_TEXT_SUFFIXES
-from jjcat.tasks.shown_sql import EXPOSURE_HEADER, PREDICTED_HEADER
 
 Values = Mapping[str, Any] | Sequence[Any] | None
-_TABLE_SUFFIXES = ".fits", ".fit", ".parquet", ".parq", ".csv", ".ecsv", ".vot", ".xml", ".votable", ".gz"
+_TABLE_SUFFIXES = ".fits", ".fit", ".parquet", ".parq", ".csv", ".ecsv", ".vot", ".xml", ".votable", ".json", ".gz"
 
 
 def example(name: str, values: Values) -> tuple[str, dict[str, Any]]:
@@ -41,9 +51,8 @@ def example(name: str, values: Values) -> tuple[str, dict[str, Any]]:
     return examples[name].text, examples[name].defaults | given
 
 
-def _selection_tables(database: Database, selection: Selection, by: list[str], query: str) -> dict[str, Columns]:
+def _selection_tables(database: Database, selection: Selection, query: str) -> dict[str, Columns]:
     """The selection as relations, as far as the query names them."""
-    from jjcat.predict.axes import parse_axes
     from jjcat.predict.exposure import exposure_table
     from jjcat.sky.footprints import pixel_table
     from jjcat.survey.survey import Source, prepare
@@ -62,7 +71,7 @@ def _selection_tables(database: Database, selection: Selection, by: list[str], q
             "`count`."
         )
     if "exposure" in names:
-        tables["exposure"] = exposure_table(survey, parse_axes(by))
+        tables["exposure"] = exposure_table(survey)
     if "pixels" in names:
         tables["pixels"] = pixel_table(survey.footprint)
     if "fields" in names and survey.fields:
@@ -76,32 +85,6 @@ def _selection_tables(database: Database, selection: Selection, by: list[str], q
     return tables
 
 
-def _header(start: str, query: str) -> tuple[Selection, dict[str, Any]] | None:
-    """The selection that such a line states, and the rest of what it asks."""
-    if not (match := re.search(f"^{start}(.*)$", query, re.MULTILINE)):
-        return None
-    try:
-        asked = dict(json.loads(match[1]))
-        return restore(asked.pop("selection")), {"by": asked.pop("by")} | asked
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise JjcatError(f"The line '{start}...' is damaged; remove it, and give the selection as options.") from None
-
-
-def _joined(first: Selection, second: Selection) -> Selection:
-    return {name: [*first.get(name, []), *second.get(name, [])] for name in first | second}
-
-
-def _predicted(database: Database, selection: Selection, asked: dict[str, Any]) -> Columns:
-    from jjcat.predict.axes import parse_axes
-    from jjcat.tasks.count import count
-    from jjcat.tasks.profile import Request, profile
-
-    if kind := asked.pop("kind", None):
-        return profile(database, kind, replace(Request.of(asked), selection=selection)).columns
-    weight, each_field = asked.get("weight", "number"), asked.get("each_field", False)
-    return count(database, selection, parse_axes(asked["by"]), weight, asked.get("mean"), each_field=each_field).columns
-
-
 def _warn_of_young_ages(database: Database, query: str) -> None:
     of_stars = {"assemblies", "assemblies_at", "isochrone_points", "a_stars", "cepheids", "ob_stars"}
     if not database.metadata.get("resolves_young_ages") and (names_in(query.replace("(", " ")) & of_stars):
@@ -111,17 +94,24 @@ def _warn_of_young_ages(database: Database, query: str) -> None:
         )
 
 
+def _warn_of_other_spellings(query: str) -> None:
+    """SQL runs as it is written. So warn where it names a component or a shipped system as no table does."""
+    pattern = rf"\b(host|component)\s*(?:=|<>|!=|(?:not\s+)?in\s*\()\s*((?:{QUOTED_TEXT}\s*,?\s*)+)"
+    for column, texts in re.findall(pattern, query, re.IGNORECASE):
+        from jjcat.survey.equalities import label_meant, shipped_labels
+
+        for text in texts_in(texts):
+            if (label := label_meant(column.lower(), text, shipped_labels(column.lower()))) not in (None, text):
+                warn(f"The {column} that jjcat calls '{label}' will not match '{text}'. If you mean it, write that.")
+
+
 def query_model(database: Database, query: str, values: Values, selection: Selection) -> Result:
     _warn_of_young_ages(database, query)
+    _warn_of_other_spellings(query)
     for name in names_in(query) & set(database.selections):
         warn_of_selection(name, lambda section: database.metadata["parameters"].get(section, {}).get("enabled", False))
-    by, tables = [], {}
-    if stated := _header(EXPOSURE_HEADER, query):
-        selection, by = _joined(stated[0], selection), stated[1]["by"]
-    if stated := _header(PREDICTED_HEADER, query):
-        tables["predicted"], selection = _predicted(database, _joined(stated[0], selection), stated[1]), {}
     needs_tables = selection or re.search(r"\b(from|join)\s+exposure\b", query, re.IGNORECASE)
-    tables |= _selection_tables(database, selection, by, query) if needs_tables else {}
+    tables = _selection_tables(database, selection, query) if needs_tables else {}
     try:
         columns = run(database.unsealed, query, "The query", values, tables)
     except JjcatError as error:
@@ -145,32 +135,48 @@ def is_mock(path: PathLike) -> bool:
     return True
 
 
-def _attach_mock(connection: Connection, path: Path) -> str:
-    """What to select the stars from."""
-    if path.is_dir():
-        files = partition_files(path)
-    elif is_duckdb(path):
+def _read_whole(path: Path) -> Any:
+    """Return a table that DuckDB cannot read in place, as an Arrow table."""
+    from jjcat.tables import own_text
+    from jjcat.tables.read import read_table
+
+    if path.suffix.lower() == ".json":
+        return own_text.read_json(path)
+    table = own_text.read_own_text(path) if path.suffix.lower() in (".csv", *PLAIN_TEXT_SUFFIXES) else None
+    return to_arrow(read_table(path).typed()) if table is None else table
+
+
+def _attach_mock(connection: Connection, mock: Any) -> str:
+    """Return what to select the stars from, with columns that SQL can tell apart."""
+    if not isinstance(mock, str | os.PathLike):
+        from jjcat.tables.read import read_table
+
+        path, table = Path("the table"), to_arrow(read_table(mock).columns)
+    elif (path := Path(mock).expanduser()).is_dir() or path.suffix.lower() in (".parquet", ".parq"):
+        import pyarrow.parquet as pq
+
+        files = partition_files(path) if path.is_dir() else [existing(path)]
+        with reading(files[0], "Parquet"):
+            columns = told_apart(pq.read_schema(files[0]).names, path)
+        # DuckDB would take brackets and stars in a name as a pattern.
+        names = ", ".join(quote_text(re.sub(r"([*?\[])", r"[\1]", str(file))) for file in files)
+        return f"read_parquet([{names}], hive_partitioning = false) AS mock({', '.join(map(quote_name, columns))})"
+    elif is_duckdb(existing(path)):
         connection.execute(f"ATTACH {quote_text(str(path))} AS mock (TYPE duckdb, READ_ONLY)")
         return "mock.stars"
-    elif path.suffix.lower() in (".parquet", ".parq"):
-        files = [path]
     else:
-        from jjcat.tables.read import read_table
-        from jjcat.tables.result import to_arrow
-
-        connection.register("mock", to_arrow(read_table(path).typed()))
-        return "mock"
-    # DuckDB would take brackets and stars in a name as a pattern.
-    names = (quote_text(re.sub(r"([*?\[])", r"[\1]", str(file))) for file in files)
-    return f"read_parquet([{', '.join(names)}], hive_partitioning = false)"
+        table = _read_whole(path)
+    connection.register("mock", table.rename_columns(told_apart(table.column_names, path)))
+    return "mock"
 
 
-def query_mock(path: PathLike, query: str, values: Values) -> Result:
+def query_mock(mock: Any, query: str, values: Values) -> Result:
     """The mock is `stars`, and for a query written for the Gaia archive, `gaiadr3.gaia_source`."""
+    _warn_of_other_spellings(query)
     with connect() as connection:
         connection.execute(f"{HEALPIX_MACRO}; {adql.MACROS}")
-        with explained(connection, f"Reading {path}"):
-            connection.execute(f"CREATE TEMP VIEW stars AS FROM {_attach_mock(connection, Path(path).expanduser())}")
+        with explained(connection, "Reading the mock"):
+            connection.execute(f"CREATE TEMP VIEW stars AS FROM {_attach_mock(connection, mock)}")
             for schema in ("main", "gaiadr3", "gaiadr4"):
                 connection.execute(
                     f"CREATE SCHEMA IF NOT EXISTS {schema}; CREATE VIEW {schema}.gaia_source AS FROM stars"

@@ -117,7 +117,6 @@ def test_an_interrupted_fit_leaves_its_best_point(files, tmp_path, monkeypatch):
     ("old", "new", "words"),
     [
         ("thin.surface_density_msun_pc2", "thin.surface_densty", ["Did you mean", "thin.surface_density_msun_pc2"]),
-        ("[20, 40]", "[30, 40]", ["starts at 29.4", "outside its bounds"]),
         ("[20, 40]", "[-5, 40]", ["bounds", "reach too far"]),
         ("[20, 40]", "25", ["[LOW, HIGH]"]),
         ("thin.surface_density_msun_pc2", "imf.slopes", ["imf.slopes.0"]),
@@ -159,10 +158,32 @@ def test_the_error_of_a_metallicity_is_the_likelihoods_width(files, built, tmp_p
     assert error == pytest.approx(0.1 / np.sqrt(2 * drop), rel=0.4)
 
 
-def test_a_file_that_names_milky_way_keeps_running(files):
-    """Its start and its laws may have changed since the file was written."""
-    text = 'start = "milky-way"\n' + FILE.replace("[20, 40]", "[39, 40]\namr_double_tanh.feh_0 = [-1, -0.3]")
+@pytest.mark.parametrize("start", ["tm1-apogee", "tm0"])
+def test_a_file_keeps_running_when_its_preset_has_changed(files, start):
+    """One rule holds for every start: its value may lie outside the bounds, and a free law may be out of use."""
+    text = f'start = "{start}"\n' + FILE.replace("[20, 40]", "[39, 40]\namr_gradient.feh_0 = [-2, -0.1]")
     with pytest.warns(jjcat.JjcatWarning) as warnings:
-        assert jjcat.Likelihood(files(text)).start[0] == 39
+        assert read_fit_file(files(text)).free[0].start == 39
     said = " ".join(str(one.message) for one in warnings)
-    assert "the fit starts at the bound" in said and 'start = "milky-way-0.2"' in said
+    assert "the fit starts at the bound" in said and "amr_gradient.feh_0 has no effect" in said
+
+
+def test_an_earlier_fit_stays_whole_until_the_new_one_is(files, tmp_path, monkeypatch):
+    def contents():
+        return {path.name: path.read_bytes() for path in out.iterdir()}
+
+    def ctrl_c(*_):
+        raise KeyboardInterrupt
+
+    (out := tmp_path / "out").mkdir()
+    (out / "residuals_mine.png").write_text("mine")
+    jjcat.fit(files(), out)
+    earlier, file = contents(), files(FILE + 'name = "other"', COUNTS.replace("3000", "3600"))
+    for step in ("jjcat.calibrate.fit._covariance", "jjcat.plots.fit_report.draw_residuals"):
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(step, ctrl_c)
+            jjcat.fit(file, out, overwrite=True)
+        assert contents() == earlier | {"parameters-unfinished.toml": contents()["parameters-unfinished.toml"]}
+    jjcat.fit(file, out, overwrite=True)
+    assert set(contents()) == {name.replace("counts", "other") for name in earlier}
+    assert contents()["residuals_mine.png"] == b"mine" and contents()["parameters.toml"] != earlier["parameters.toml"]

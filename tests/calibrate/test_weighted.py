@@ -13,8 +13,10 @@ from benchmarks import closed_loop
 from jjcat.calibrate.fit_file import read_fit_file
 from jjcat.calibrate.likelihood import Likelihood
 from jjcat.parameters.load import flatten
+from tests.helpers import PAPER
 
 SMALL = {
+    "dust.default": "none",
     "grid": {"r_min_kpc": 6, "r_max_kpc": 10, "dr_kpc": 2},
     "assemblies.refinement": 0.25,
     "white_dwarfs.enabled": True,
@@ -79,7 +81,7 @@ def test_they_follow_the_model(small, fit_file, tmp_path, changes, by, selection
     likelihood = Likelihood(read_fit_file(fit_file(free, block)))
     assert likelihood.observations[0].is_weighted
     found = likelihood.expected(np.array(list(changes.values())))[0]
-    counted = jjcat.Sweep(SMALL | changes, by=by, **selection).count()["count"]
+    counted = jjcat.Sweep(PAPER | SMALL | changes, by=by, **selection).count()["count"]
     noise = np.sqrt(counted / 30)
     np.testing.assert_array_less(np.abs(found - counted), 0.015 * counted + 4 * noise)
     assert (np.abs(likelihood.at_start[0] - counted) > 0.015 * counted + 4 * noise).any()

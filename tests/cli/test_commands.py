@@ -1,12 +1,13 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
-from astropy.table import Table
+from astropy.table import Table, join
 
 import jjcat
 from jjcat.store.queries import shipped_queries
-from tests.helpers import REFERENCE, total
+from tests.helpers import REFERENCE, assert_poisson, total
 
 SMALL = ("--set", "grid.solar_only=true", "--set", "assemblies.refinement=0.25")
 
@@ -76,11 +77,25 @@ def test_values_stay_text(cli, coarse):
     assert cli("sql", coarse.path, "DROP TABLE annuli").is_refused("read-only")
 
 
-def test_shown_sql_gives_the_count(cli, coarse):
-    Path("q.sql").write_text(cli("count", coarse.path, "--stars", "rc", "--distance", "0:300", "--show-sql").out)
-    assert json.loads(cli("sql", coarse.path, "--file", "q.sql", "--format", "json").out)[0]["count"] == pytest.approx(
-        total(coarse, stars="rc", distance_pc=(0, 300))
-    )
+@pytest.mark.parametrize(
+    "question",
+    [
+        "--by age_gyr:0:13:5 --by component --mean feh",
+        "--by l:-90:90:60 --by abs_gaia_g-abs_gaia_rp:0:1:0.5 --weight mass",
+    ],
+)
+def test_shown_sql_gives_the_count_from_a_mock(cli, paired, question):
+    selection = ["--stars", "k_dwarfs", "--distance", "0:100", "--where", "abs_gaia_g < 7.5"]
+    shown = cli("count", paired.path, *selection, *question.split(), "--show-sql").out
+    columns = re.search(r"--columns (\S+)\.", shown)[1]
+    # The mock has all the stars of that volume, so the query must do the selecting.
+    paired.sample("m.parquet", distance_pc=(0, 110), seed=1, columns=columns)
+    assert cli("count", paired.path, *selection, *question.split(), "-o", "count.ecsv").status == 0
+    drawn, counted = jjcat.query_mock("m.parquet", shown), Table.read("count.ecsv")
+    first, second, value = drawn.colnames[:3]
+    both = join(drawn, counted, [first, second])
+    assert len(both) == len(drawn) >= 6 and both[f"{value}_2"].sum() == pytest.approx(counted[value].sum(), rel=0.01)
+    assert_poisson(both[f"{value}_1"], both[f"{value}_2"])
 
 
 def test_sample_compare_and_plot(cli, coarse):

@@ -23,7 +23,7 @@ def assert_quiet_end(process):
 
 @pytest.mark.parametrize("after_s", [0, 0.2])
 def test_build(tmp_path, after_s):
-    process = start("build", tmp_path / "m.duckdb", "--set", "grid.dr_kpc=0.1")
+    process = start("build", tmp_path / "m.duckdb", "--preset", "tm1", "--set", "grid.dr_kpc=0.1")
     press(process, tmp_path, ".*.partial", after_s)
     assert_quiet_end(process)
     assert not list(tmp_path.iterdir())

@@ -17,7 +17,7 @@ import jjcat
 from jjcat.writing import atomic
 from tests.cli.processes import finished, python, start, succeeds, wait_for
 
-BUILD = ("--set", "grid.dr_kpc=2", "--set", "assemblies.refinement=0.5", "--overwrite")
+BUILD = ("--preset", "tm1", "--set", "grid.dr_kpc=2", "--set", "assemblies.refinement=0.5", "--overwrite")
 MOCK = ("--mag", "gaia_g::10.7", "--seed", "3", "--columns", "source_id,gaia_g,ra,dec,pmra")
 DIGEST = "SELECT count(*), bit_xor(hash(source_id, gaia_g, ra, pmra)) FROM stars"
 
@@ -175,3 +175,12 @@ def test_a_full_cache_disk_stops_nothing(tmp_path, monkeypatch):
     process = python("-c", LOOK_UP, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)))
     status, out, err = finished(process)
     assert (status, out) == (0, "4\n") and "File too large" in err and "JJCAT_CACHE" in err
+
+
+def test_each_kind_of_processor_has_its_own_compiled_code(tmp_path, monkeypatch):
+    monkeypatch.setenv("JJCAT_CACHE", str(tmp_path))
+    succeeds(python("-c", LOOK_UP))
+    monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
+    succeeds(python("-c", LOOK_UP))
+    folders = {path.relative_to(tmp_path).parts[1] for path in tmp_path.rglob("*.nbi")}
+    assert len(folders) == 2 and any(name.startswith("generic-") for name in folders)

@@ -11,12 +11,13 @@ from jjcat.disk.poisson import height_grid, respond
 from jjcat.disk.solve import solve
 from jjcat.parameters.load import flatten
 from jjcat.parameters.sections import Imf, Parameters
+from tests.helpers import PAPER
 
 G = constants.G.to_value("pc km2 / (s2 solMass)")
 
 
 def solved(changes):
-    return solve(jjcat.load_parameters({"grid.dr_kpc": 5} | changes))
+    return solve(jjcat.load_parameters(PAPER | {"grid.dr_kpc": 5} | changes))
 
 
 def test_one_isothermal_sheet_is_sech_squared():

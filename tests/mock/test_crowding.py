@@ -2,6 +2,7 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
+import jjcat
 from benchmarks import crowding
 from jjcat.mock.crowding import Loss, Scanning
 from tests.helpers import assert_poisson, assert_same_rows, total
@@ -33,10 +34,10 @@ def test_the_pole_has_only_the_scanning_laws_factor(milky_way):
     assert np.median(crowded) == pytest.approx(Scanning().at_30_deg * np.median(plain), rel=0.015)
 
 
-def test_without_the_flag_the_errors_are_pygaias(milky_way):
+def test_without_crowding_the_errors_are_pygaias(milky_way):
     from pygaia.errors.astrometric import parallax_uncertainty
 
-    stars = milky_way.sample(seed=1, errors="gaia-dr3", columns="gaia_g,parallax_error", **BAADE)
+    stars = milky_way.sample(seed=1, errors="gaia-dr3", crowding=False, columns="gaia_g,parallax_error", **BAADE)
     np.testing.assert_allclose(stars["parallax_error"], parallax_uncertainty(stars["gaia_g"].value, "dr3") / 1e3, 1e-5)
 
 
@@ -71,3 +72,31 @@ def test_the_counts_of_gaias_crowded_pixels(milky_way, data):
     densest = density_deg2.mean(axis=1) > 5e5
     with_loss, without = (np.median((one / observed)[densest, -1]) for one in (kept, expected.sum(axis=1)))
     assert densest.sum() > 20 and with_loss == pytest.approx(1, abs=0.15) and without > 1.3
+
+
+def test_it_comes_with_gaias_errors(milky_way, cli):
+    """Gaia has about a million sources per deg^2 in Baade's window."""
+
+    def per_deg2(*options):
+        run = cli("sample", milky_way.path, "m.fits", "--overwrite", "--survey", "gaia-dr3", *field, *options)
+        return jjcat.query_mock("m.fits", "SELECT count(*) FROM stars")[0][0] / 0.002 if run.status == 0 else run
+
+    field = "--cone", "1,-3.9,0.002deg2", "--seed", 1, "--columns", "source_id"
+    assert 0.7e6 < per_deg2() == per_deg2("--crowding") < 1.5e6 and per_deg2("--no-crowding") > 4e6
+
+
+def test_gaias_losses_apply_only_to_gaia(milky_way):
+    field = {"cone_deg": (1, -3.9, 0.02), "mag": "tmass_ks::17", "seed": 1}
+    every = milky_way.sample(columns="source_id", **field)
+    with pytest.warns(jjcat.JjcatWarning, match="--crowding has no effect"):
+        assert_same_rows(milky_way.sample(crowding=True, columns="source_id", **field), every)
+    # With Gaia's errors, the stars that it loses keep their rows, and are null in its columns.
+    stars = milky_way.sample(errors="gaia-dr3", columns="gaia_g,phot_g_mean_mag,crowding_completeness", **field)
+    bright = stars[stars["gaia_g"] < 21]
+    assert len(stars) == len(every) and bright["crowding_completeness"].mean() < 0.7
+    assert_poisson(np.isfinite(bright["phot_g_mean_mag"]).sum(), bright["crowding_completeness"].sum())
+
+
+def test_m10_gives_the_losses_in_its_place(milky_way):
+    field = {"cone_deg": (1, -3.9, 0.02), "mag": "gaia_g::20", "gaia_m10": 19.5, "seed": 1, "columns": "source_id"}
+    assert_same_rows(milky_way.sample(errors="gaia-dr3", **field), milky_way.sample(**field))

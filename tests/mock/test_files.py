@@ -40,7 +40,7 @@ def test_astropy_reads_units_without_a_warning(coarse, tmp_path, suffix, where):
 
 
 def test_headers_say_how_the_mock_was_made(coarse, tmp_path):
-    where = "component <> 'it''s \u03b1 & \n END' " + "AND teff > 0 " * 20
+    where = "component || '' <> 'it''s \u03b1 & \n END' " + "AND teff > 0 " * 20
     for suffix in ("fits", "parquet"):
         coarse.sample(tmp_path / f"m.{suffix}", where=where, **NEAR)
     with fits.open(tmp_path / "m.fits") as hdus:

@@ -5,7 +5,7 @@ import jjcat
 from jjcat.parameters.load import value_of
 from jjcat.parameters.write import to_toml
 from jjcat.resources import PRESETS
-from tests.helpers import REFERENCE
+from tests.helpers import PAPER, REFERENCE
 
 TABLE = {"amr.thin_table": {"age_gyr": [0, 13], "value": [0.2, -0.7]}, "peaks.1.sigma_w_kms": None}
 
@@ -26,7 +26,7 @@ def test_toml_round_trip(source, tmp_path):
     ],
 )
 def test_a_quantity_takes_the_unit_in_the_keys_name(key, given, expected):
-    assert value_of(jjcat.load_parameters({key: given}), key) == pytest.approx(expected)
+    assert value_of(jjcat.load_parameters(PAPER | {key: given}), key) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", ["tm1", "tm0"])
@@ -44,7 +44,7 @@ def test_presets_equal_jjmodels_files(name):
 )
 def test_files_as_windows_saves_them(name, text, encoding, tmp_path):
     (tmp_path / name).write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    assert jjcat.load_parameters(tmp_path / name) == jjcat.load_parameters({"Rd": 3100 * u.pc})
+    assert jjcat.load_parameters(tmp_path / name) == jjcat.load_parameters("tm1", {"Rd": 3100 * u.pc})
 
 
 def test_run_mode_0_is_solar_only(tmp_path):
@@ -67,7 +67,7 @@ def test_run_mode_0_is_solar_only(tmp_path):
 )
 def test_bad_values(changes, words):
     with pytest.raises(jjcat.JjcatError, match=words):
-        jjcat.load_parameters(changes)
+        jjcat.load_parameters(PAPER | changes)
 
 
 @pytest.mark.parametrize(

@@ -103,11 +103,14 @@ def test_an_option_is_never_ignored(coarse, kind, options):
         coarse.profile(kind, **options)
 
 
-@pytest.mark.parametrize("kind", ["sfr", "sigma-w", "ages", "distances"])
-def test_the_shown_sql_runs(coarse, kind):
-    rows = coarse.profile(kind, **({"distance_pc": (0, 200), "stars": "rc"} if kind in ("ages", "distances") else {}))
+@pytest.mark.parametrize(
+    ("kind", "options", "tolerance"),
+    [("sfr", {}, 1e-9), ("surface-density", {"stars": "m_dwarfs", "by": "age_gyr:0:13:4", "weight": "mass"}, 0.02)],
+)
+def test_the_shown_sql_runs(coarse, kind, options, tolerance):
+    rows = coarse.profile(kind, **options)
     value = rows.meta["values"][0]
-    assert coarse.sql(rows.meta["sql"])[value].sum() == pytest.approx(rows[value].sum())
+    assert coarse.sql(rows.meta["sql"])[value].sum() == pytest.approx(rows[value].sum(), rel=tolerance)
 
 
 # Section 3.2 of the paper.

@@ -64,7 +64,9 @@ def test_the_mist_reference_lacks_the_restored_dwarfs(built):
 
 
 def test_tutorial3(data, tmp_path):
-    model = jjcat.build(tmp_path / "t3.duckdb", data("reference/tutorial3/parameters"))
+    model = jjcat.build(
+        tmp_path / "t3.duckdb", data("reference/tutorial3/parameters"), changes={"dust.default": "none"}
+    )
     assert total(model, distance_pc=(0, 25), mag="gaia_g:7:17") == pytest.approx(4050, rel=0.07)
 
 

@@ -9,9 +9,10 @@ import jjcat
 from jjcat.stellar.photometry import corrections, synthetic
 from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 from jjcat.stellar.photometry.filters import Filter, read_filter, shipped_filters
+from tests.helpers import PAPER
 
 FILTERS = shipped_filters()
-SMALL = ("--set", "grid.solar_only=true", "--set", "assemblies.refinement=0.25")
+SMALL = ("--preset", "tm1", "--set", "grid.solar_only=true", "--set", "assemblies.refinement=0.25")
 WAVELENGTH = np.linspace(5300, 7100, 91)
 CURVE = 0.8 * np.exp(-(((WAVELENGTH - 6200) / 700) ** 8))
 
@@ -184,7 +185,9 @@ def test_the_guiders_have_stscis_offsets_from_vega():
 def test_a_users_filter_may_have_the_name_of_a_shipped_band(tmp_path):
     curve = write_curve(tmp_path / "r.dat", ["# Angstrom"])
     changes = {"grid.solar_only": True, "assemblies.refinement": 0.25}
-    with jjcat.build(tmp_path / "m.duckdb", changes, bands="fgs,sdss_r", filters={"fgs_guider1": curve}) as model:
+    with jjcat.build(
+        tmp_path / "m.duckdb", PAPER | changes, bands="fgs,sdss_r", filters={"fgs_guider1": curve}
+    ) as model:
         stars = model.sample(seed=1, stars="g_dwarfs", distance_pc=(0, 30))
     np.testing.assert_allclose(stars["fgs_guider1"], stars["sdss_r"], atol=0.1)
     assert abs(stars["fgs_guider2"] - stars["sdss_r"]).mean() > 0.2

@@ -8,8 +8,9 @@ from jjcat.stellar.evolution.library import load_library
 from jjcat.stellar.evolution.states import STRETCH_STARTS
 from jjcat.stellar.photometry.corrections import absolute_magnitudes, shipped_band
 from jjcat.stellar.photometry.filters import Filter, shipped_filters
+from tests.helpers import PAPER
 
-COARSE = {"assemblies.refinement": 0.25, "white_dwarfs.enabled": True}
+COARSE = PAPER | {"assemblies.refinement": 0.25, "white_dwarfs.enabled": True}
 EMPIRICAL = {"dwarfs.empirical_colours": True}
 
 

@@ -110,7 +110,7 @@ def test_every_real_download(data, tmp_path):
                 jjcat.import_isochrones(path, tmp_path / "no.pack")
             continue
         pack = import_pack([path], tmp_path / "my.pack", accept_extinction=True, overwrite=True)
-        stars = jjcat.isochrone(tmp_path / "my.pack", 10 ** (pack.log_age_yr[-1] - 9), pack.feh[-1])
+        stars = jjcat.isochrone(tmp_path / "my.pack", 10 ** (pack.log_age_yr[-1] - 9), pack.feh[-1], params="tm1")
         assert 0.3 < stars["n_per_msun"].sum() < 1.5, path
     assert not (tmp_path / "no.pack").exists()
 
@@ -119,8 +119,8 @@ def test_every_real_download(data, tmp_path):
 def test_a_model_on_an_imported_grid(data, tmp_path, tm1):
     jjcat.import_isochrones(data("isochrones/parsec/cmd3.6_gaiaEDR3_grid"), tmp_path / "cmd.pack")
     with pytest.raises(jjcat.JjcatError, match=r"\d% of the stars lie off.*--accept-edges"):
-        jjcat.build(tmp_path / "cmd.duckdb", isochrones=tmp_path / "cmd.pack")
-    model = jjcat.build(tmp_path / "cmd.duckdb", isochrones=tmp_path / "cmd.pack", accept_edges=True)
+        jjcat.build(tmp_path / "cmd.duckdb", "tm1", isochrones=tmp_path / "cmd.pack")
+    model = jjcat.build(tmp_path / "cmd.duckdb", "tm1", isochrones=tmp_path / "cmd.pack", accept_edges=True)
     assert model.bands == ["gaia_g", "gaia_bp", "gaia_rp"]
     for cut in (
         {"stars": "g_dwarfs"},

@@ -64,7 +64,7 @@ def test_a_node_is_recovered_from_its_neighbours(name, axes, request):
 
 
 def test_assemblies_hold_the_imfs_stars(name):
-    stars = jjcat.isochrone(name, 4.4, -0.13, bands="sdss,ps1,wise")
+    stars = jjcat.isochrone(name, 4.4, -0.13, bands="sdss,ps1,wise", params="tm1")
     assert (np.diff(stars["mass_initial"]) > -5e-7).all() and (stars["mass"] <= stars["mass_initial"]).all()
     assert stars["n_per_msun"].sum() == pytest.approx(imf_stars(stars["mass_initial"][[0, -1]])[0], rel=0.005)
     assert {1, 2, 3, 4, 7} == set(stars["phase"]) and stars["abs_wise_w4"].unit == "mag"
@@ -72,7 +72,7 @@ def test_assemblies_hold_the_imfs_stars(name):
 
 def test_the_sun(name):
     """Willmer (2018): M_V = 4.81, M_Ks = 3.27, SDSS r = 4.65 (AB); compared at the Sun's luminosity."""
-    stars = jjcat.isochrone(name, 4.57, 0.0, bands="sdss")
+    stars = jjcat.isochrone(name, 4.57, 0.0, bands="sdss", params="tm1")
     dwarfs = take(dict(stars.columns), np.asarray(stars["phase"] == 1))
     at_sun = {
         column: np.interp(0, dwarfs["log_l"], dwarfs[column])

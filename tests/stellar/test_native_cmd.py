@@ -27,7 +27,7 @@ def both(data, tmp_path_factory):
 
     def pair(feh, log_age_yr):
         (n,) = np.flatnonzero(np.isclose(pack.feh, feh) & np.isclose(pack.log_age_yr, log_age_yr))
-        return subdivided(pack[n]), jjcat.isochrone("parsec", 10 ** (log_age_yr - 9), feh)
+        return subdivided(pack[n]), jjcat.isochrone("parsec", 10 ** (log_age_yr - 9), feh, params="tm1")
 
     return pair
 
@@ -57,7 +57,7 @@ def test_main_sequence_magnitudes(both, band, feh, log_age_yr):
 def test_turn_off_stars_that_the_reference_counts_miss(data, tmp_path):
     """The packaged grid bridges the turn-off in one chord, which loses most F stars. The repair restores them."""
     pack = import_pack([data("isochrones/parsec/cmd3.6_gaiaEDR3_grid/0_000500.dat")], tmp_path / "poor.pack")
-    native, ours = subdivided(pack[len(pack) - 1]), jjcat.isochrone("parsec", 10**1.1, pack.feh[0])
+    native, ours = subdivided(pack[len(pack) - 1]), jjcat.isochrone("parsec", 10**1.1, pack.feh[0], params="tm1")
     for kind in ("f_stars", "g_dwarfs"):
         assert ours["n_per_msun"] @ star_classes(ours)[kind] == pytest.approx(
             native["n_per_msun"] @ star_classes(native)[kind], rel=0.06

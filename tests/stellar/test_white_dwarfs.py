@@ -5,9 +5,9 @@ import jjcat
 from jjcat.stellar.evolution import white_dwarfs
 from jjcat.stellar.evolution.library import load_library
 from jjcat.stellar.libraries.importing import import_pack
-from tests.helpers import imf_stars
+from tests.helpers import PAPER, imf_stars
 
-WITH_THEM = {"white_dwarfs.enabled": True}
+WITH_THEM = PAPER | {"white_dwarfs.enabled": True}
 
 
 @pytest.mark.parametrize(("is_db", "teff", "abs_g"), [(False, 8379, 12.79), (True, 8668, 12.75)])
@@ -49,7 +49,7 @@ def test_an_imported_pack_has_them_in_its_own_bands(data, tmp_path):
 @pytest.mark.parametrize("band", ["gaia_g", "gaia_bp", "gaia_rp", "johnson_u", "cousins_i", "ps1_g", "ps1_z"])
 def test_colour_equations_against_the_atmospheres_own_bands(band):
     weights, constant = white_dwarfs.colour_equation(
-        load_library("parsec", jjcat.load_parameters(), ("ps1",)).grid, band
+        load_library("parsec", jjcat.load_parameters("tm1"), ("ps1",)).grid, band
     )
     for is_db in (False, True):
         stars = white_dwarfs.cooled(is_db, np.full(30, 0.6), np.geomspace(1e7, 7e9, 30))

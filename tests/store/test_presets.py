@@ -1,5 +1,6 @@
 """A preset's name in place of a database."""
 
+import errno
 import os
 import subprocess
 import sys
@@ -101,3 +102,32 @@ def test_runs_that_start_together(tmp_path, coarse):
     assert [run.returncode for run in runs] == [0, 0, 0], errs
     assert outs[0] == outs[1] != outs[2] and "".join(errs).count("Building tm0") == 2
     assert [path.suffix for path in (tmp_path / "models").iterdir() if path.suffix != ".lock"] == [".duckdb"]
+
+
+def test_one_that_is_damaged_in_its_middle_is_built_again(cli, cache):
+    with jjcat.open("small") as model:
+        path, expected = model.path, total(model, **NEAR)
+        block = model.sql("SELECT max(block_id) FROM pragma_storage_info('isochrone_nodes')")[0][0]
+    with path.open("r+b") as file:
+        file.seek(3 * 4096 + block * 2**18 + 100)
+        file.write(b"damage")
+    run = cli("count", "small", "--distance", "0:30", "--format", "csv")
+    assert "is damaged" in run.err and float(run.out.split()[1]) == pytest.approx(expected)
+
+
+def test_a_read_only_cache_serves_the_presets_that_it_holds(cli, cache, tmp_path, monkeypatch):
+    jjcat.open("small").close()
+    (spare := tmp_path / "spare").mkdir()
+    monkeypatch.setattr("jjcat.store.presets.own_folder", lambda: cache)
+    monkeypatch.setattr("jjcat.store.presets.cache_folder", lambda: spare)  # as where nothing can be written
+    assert jjcat.open("small").path.parent.parent == cache and not list(spare.iterdir())
+    assert "tess" in cli("count", "small", "--distance", "0:30", "--by", "tess:5:6:1").out
+    assert jjcat.open("small").path.parent.parent == spare
+
+
+def test_a_preset_is_built_on_a_disk_without_locks(cache, monkeypatch):
+    def no_locks(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", no_locks)
+    assert len(jjcat.open("small").sql("FROM annuli")) == 1

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import jjcat
 from jjcat.predict.axes import parse_axes
-from jjcat.survey.options import OPTIONS, describe, parse_range, parse_selection, restore
+from jjcat.survey.options import OPTIONS, describe, parse_range, parse_selection
 from tests.helpers import total
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
@@ -38,7 +38,7 @@ def test_any_text_parses_or_names_its_option(name, text):
     except jjcat.JjcatError as error:
         assert str(error).startswith(OPTIONS[name].flag)
     else:
-        assert restore(describe(selection, as_lists=True)) == selection
+        assert parse_selection(describe(selection)) == selection
 
 
 @settings(max_examples=300)

@@ -5,8 +5,9 @@ import jjcat
 from jjcat.systems.catalogue import own_rows
 from jjcat.systems.reading import read_systems
 from jjcat.systems.rows import NUMBERS
+from tests.helpers import PAPER
 
-SMALL = {"grid": {"r_min_kpc": 7, "r_max_kpc": 9, "dr_kpc": 2}, "assemblies.refinement": 0.25}
+SMALL = PAPER | {"grid": {"r_min_kpc": 7, "r_max_kpc": 9, "dr_kpc": 2}, "assemblies.refinement": 0.25}
 HEAD = "name,ra,dec,distance_kpc,M_V,half_light_arcmin"
 
 

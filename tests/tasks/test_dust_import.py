@@ -44,13 +44,32 @@ def drawn(model, cube, cone, distance_pc):
     return np.array(stars["distance_pc"]) / 1000, np.array(stars["a_v"])
 
 
-def test_bayestar(cli, coarse, milky_way, tmp_path):
+@pytest.fixture(scope="module")
+def with_bands(built):
+    def model(law):
+        changes = {"grid.solar_only": True, "assemblies.refinement": 0.25, "extinction.law": law}
+        return built(f"under-{law}", changes, bands="ps1_g,ps1_r,sdss_r")
+
+    return model
+
+
+def measured(model, cube, quantity, cone, distance_pc):
+    """Each K star's distance, and its extinction in a band or its excess in a colour."""
+    lost = " - ".join(f"({band} - abs_{band} - 5 * log10(distance_pc / 10))" for band in quantity.split("-"))
+    selection = {"dust": cube, "cone_deg": cone, "distance_pc": distance_pc, "where": "teff BETWEEN 4950 AND 5050"}
+    stars = model.sample(seed=1, columns=f"distance_pc,lost={lost}", **selection)
+    assert len(stars) > 20
+    return np.array(stars["distance_pc"]) / 1000, np.array(stars["lost"])
+
+
+def test_bayestar(cli, with_bands, milky_way, tmp_path):
     write_bayestar(tmp_path / "map.h5")
     done = cli("dust", "import", "bayestar2019", "--file", "map.h5", "--nside", 16, "-o", "cube.fits")
     assert (done.status, done.out) == (0, "") and "33.3% of the sky" in done.err
     for l, factor in ((45, 1), (135, 2)):
-        distance_kpc, a_v = drawn(coarse, "cube.fits", (l, 40, 2), (0, 1900))
-        np.testing.assert_allclose(a_v, 2.742 * factor * distance_kpc, rtol=0.005)
+        for model in (with_bands("cardelli"), with_bands("wang_chen")):  # Green et al. (2019): 3.518 - 2.617
+            distance_kpc, excess = measured(model, "cube.fits", "ps1_g-ps1_r", (l, 40, 5), (0, 1900))
+            np.testing.assert_allclose(excess, 0.901 * factor * distance_kpc, rtol=0.01)
 
     # Beyond its reliable distances and outside its sky, the dust is ours.
     cube, moduli = fits.getdata("cube.fits"), np.linspace(4, 17, 105)
@@ -73,7 +92,7 @@ def test_edenhofer(coarse, tmp_path):
 
 
 def test_a_map_of_density_is_integrated(coarse, tmp_path):
-    """Leike's: 2 e-foldings per kpc in G, for which A_G / A_V = 0.789."""
+    """Leike's: 2 e-foldings per kpc in G."""
     with h5py.File(tmp_path / "map.h5", "w") as file:
         for name in ("mean", "std"):
             file.create_dataset(name, (740, 740, 8), "f4", fillvalue=2)
@@ -83,11 +102,11 @@ def test_a_map_of_density_is_integrated(coarse, tmp_path):
         for name in ("mean", "std"):
             file.create_dataset(name, (500, 500, 400), "f2", fillvalue=2)
     jjcat.import_dust("leike2020", tmp_path / "cube.fits", file=tmp_path / "map.h5", nside=2)
-    distance_kpc, a_v = drawn(coarse, tmp_path / "cube.fits", (0, 0, 60), (0, 110))
-    np.testing.assert_allclose(a_v, 2 * 1.0857 / 0.789 * distance_kpc, rtol=0.005)
+    distance_kpc, a_g = measured(coarse, tmp_path / "cube.fits", "gaia2_g", (0, 0, 60), (0, 110))
+    np.testing.assert_allclose(a_g, 2 * 1.0857 * distance_kpc, rtol=0.01)
 
 
-def test_a_map_that_holds_its_last_value_ends_there(tmp_path):
+def test_a_map_that_holds_its_last_value_ends_there(milky_way, coarse, tmp_path):
     """Marshall's: A_Ks = 0.114 at 1 kpc, and twice that at 2."""
     shape = (801, 81)
     with h5py.File(tmp_path / "map.h5", "w") as file:
@@ -96,7 +115,30 @@ def test_a_map_that_holds_its_last_value_ends_there(tmp_path):
         file["A"] = file["sigma_A"] = np.tile([0.114, 0.228, np.nan], (*shape, 1))
     jjcat.import_dust("marshall", tmp_path / "cube.fits", file=tmp_path / "map.h5", nside=4)
     a_v = fits.getdata(tmp_path / "cube.fits")[healpy.ang2pix(4, 34, 0, nest=True, lonlat=True)]
-    assert a_v[48] == pytest.approx(1, rel=1e-4) and a_v[-1] > 4
+    assert a_v[-1] > a_v[60] + 2
+    for model in (milky_way, coarse):
+        distance_kpc, a_ks = measured(model, tmp_path / "cube.fits", "tmass_ks", (34, 0, 1), (1000, 1900))
+        np.testing.assert_allclose(a_ks, 0.114 * distance_kpc, rtol=0.01)
+
+
+@pytest.mark.parametrize("name", ["decaps", "chen2014", "chen2018", "iphas"])
+def test_each_map_gives_back_what_it_measured(with_bands, tmp_path, monkeypatch, name):
+    """Their files are too large to make up, so a query stands for each: 0.1 per kpc, and level beyond 6 kpc."""
+
+    def query(places, return_flags=False, **_):
+        values = 0.1 * np.minimum(places.distance.kpc, 6)
+        return (values, {"reliable_dist": places.distance.kpc < 6}) if return_flags else values
+
+    known = dustmaps_maps.KNOWN_MAPS[name]
+    monkeypatch.setattr(f"dustmaps.{known.module}.{known.query_class}", lambda **_: query)
+    jjcat.import_dust(name, tmp_path / "cube.fits", nside=4)
+    quantity = {"decaps": "johnson_b-johnson_v", "chen2014": "sdss_r", "chen2018": "gaia2_bp-gaia2_rp"}.get(name)
+    for model in map(with_bands, ("cardelli", "wang_chen")):
+        where = tmp_path / "cube.fits", (34, 0, 0.3), (1000, 5000)
+        distance_kpc, found = measured(model, where[0], quantity, *where[1:]) if quantity else drawn(model, *where)
+        np.testing.assert_allclose(found, 0.1 * distance_kpc, rtol=0.01)
+    a_v = fits.getdata(tmp_path / "cube.fits")[healpy.ang2pix(4, 34, 0, nest=True, lonlat=True)]
+    assert a_v[-1] > a_v[80] + 1  # beyond its end the dust goes on
 
 
 @pytest.mark.parametrize("name", dustmaps_maps.KNOWN_MAPS)

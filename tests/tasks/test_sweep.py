@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import jjcat
+from tests.helpers import PAPER
 
-BASE = {"assemblies.refinement": 0.5, "grid.r_min_kpc": 7, "grid.r_max_kpc": 10}
+BASE = PAPER | {"assemblies.refinement": 0.5, "grid.r_min_kpc": 7, "grid.r_max_kpc": 10}
 CHANGES = [
     {"peaks.0.amplitude_msun_pc2": 1, "thin.sigma_e_kms": 22},
     {"amr_double_tanh.feh_0": -0.6, "imf.slopes.0": 1.1},
@@ -44,8 +45,10 @@ def test_a_step_that_was_interrupted_leaves_no_trace(monkeypatch):
         raise KeyboardInterrupt
 
     options, changes = {"stars": "rc", "distance_pc": (0, 500)}, {"amr.feh_sigma": 0.15, "amr.feh_points": 3}
-    sweep = jjcat.Sweep(**options)
+    sweep = jjcat.Sweep(PAPER, **options)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr("jjcat.predict.tracers.Tracing.trace_with", ctrl_c)
         sweep.count(changes)
-    assert sweep.count(changes)["count"][0] == pytest.approx(jjcat.Sweep(changes, **options).count()["count"][0])
+    assert sweep.count(changes)["count"][0] == pytest.approx(
+        jjcat.Sweep(PAPER | changes, **options).count()["count"][0]
+    )

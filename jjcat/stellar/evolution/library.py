@@ -60,7 +60,7 @@ class Library:
         return np.where(self.borrows(log_age_yr), _outside(self.young, feh, log_age_yr), own) if self.young else own
 
     def report_coverage(self, populations: Columns, accept_edges: bool) -> float:
-        """Return the share of stars that use the library's edge. Too many get a warning, or in a user's pack a refusal."""
+        """Return the share of stars that use the library's edge. Too many get a warning, or a refusal."""
         log_age_yr = np.log10(populations["age_gyr"]) + 9
         # Stars go as the mass formed, and an annulus' area as its radius.
         stars = populations["mass_formed_msun_pc2"] * populations["r_kpc"]

@@ -1,13 +1,15 @@
 """Filter curves: those that jjcat ships, and the user's own."""
 
+import os
 import re
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from jjcat.columns import meaning
-from jjcat.errors import JjcatError, warn
+from jjcat.errors import JjcatError, note, warn
 from jjcat.numerics.arrays import FloatArray, running_total
 from jjcat.resources import shipped
 from jjcat.sql.syntax import column_name, parse
@@ -68,6 +70,10 @@ def _unit_named(word: str) -> str | None:
     return next((unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, word.lower())), None)
 
 
+def _is_setting(word: str) -> bool:
+    return word.lower() in ("ab", "vega", "energy") or bool(_unit_named(word))
+
+
 def _stated_unit(table: UserTable, column: str) -> str | None:
     if stated := table.stated_unit(column):
         if not _unit_named(stated):
@@ -95,10 +101,15 @@ def _likely_unit(table: UserTable, centre: float) -> str:
     return possible[0]
 
 
-def _curve(path: str, given_unit: str | None) -> tuple[FloatArray, FloatArray]:
+def _counts_energy(table: UserTable) -> bool:
+    """Tell whether a curve's header says that it is an energy counter's. The SVO's service calls that type 0."""
+    header = [table.loaded.comments, *(f"{key} = {value}" for key, value in table.loaded.keywords.items())]
+    return bool(re.search(r"det(ector)?[ _]?type\W+(0\b|energy)|energy[ _-]count", "\n".join(header), re.IGNORECASE))
+
+
+def _curve(table: UserTable, given_unit: str | None) -> tuple[FloatArray, FloatArray]:
     """The rising wavelengths in Angstrom, and the transmission at each."""
-    table = read_table(path, flag="", unnamed=("wavelength", "transmission"))
-    names = list(table.columns)
+    path, names = table.path, list(table.columns)
     if len(names) < 2 or (len(names) > 2 and not table.has("wavelength", "transmission")):
         raise JjcatError(f"{path} needs two columns, or two that are named wavelength and transmission.")
     if not table.has("wavelength", "transmission"):
@@ -130,14 +141,28 @@ def _check_name(name: str) -> None:
         raise JjcatError(f"--filter {name}: jjcat already has a band or column of that name; choose another.")
 
 
-def read_filter(name: str, source: str) -> Filter:
-    """`source` is FILE, and after colons the magnitude system (ab or vega) and the unit, if they need saying."""
-    name, system, unit = name.lower(), "AB", None
+def read_filter(name: str, source: Any) -> Filter:
+    """Read a curve from a table, from FILE, or from a tuple of either and further words.
+
+    After colons, FILE may have the magnitude system (ab or vega), the unit, and `energy` for an energy counter.
+    """
+    name = name.lower()
     _check_name(name)
-    while (parts := source.rpartition(":"))[1] and (parts[2].lower() in ("ab", "vega") or _unit_named(parts[2])):
-        source, unit = parts[0], _unit_named(parts[2]) or unit
-        system = "Vega" if parts[2].lower() == "vega" else system
-    wavelength_angstrom, transmission = _curve(source, unit)
+    source, *words = source if isinstance(source, tuple) else [source]
+    source = os.fspath(source) if isinstance(source, os.PathLike) else source
+    while isinstance(source, str) and (parts := source.rpartition(":"))[1] and _is_setting(parts[2]):
+        source, words = parts[0], [*words, parts[2]]
+    for word in (word for word in words if not _is_setting(word)):
+        raise JjcatError(f"--filter {name}: '{word}' is none of ab, vega, energy, angstrom, nm and micron.")
+    settings = {word.lower() for word in words}
+    table = read_table(source, flag="", unnamed=("wavelength", "transmission"))
+    source, system = table.path, "Vega" if "vega" in settings else "AB"
+    wavelength_angstrom, transmission = _curve(table, next(filter(None, map(_unit_named, words)), None))
+    if "energy" in settings or _counts_energy(table):
+        note(
+            f"{source} is the curve of an energy counter, and is divided by the wavelength to give a photon counter's."
+        )
+        transmission = transmission / wavelength_angstrom
     first, last, whole = _running_integral(
         wavelength_angstrom, transmission, np.append(EDGES_ANGSTROM[[0, -1]], np.inf)
     )

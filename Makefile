@@ -7,7 +7,7 @@ export JJCAT_TEST_DATA ?= $(abspath ../shared/data)
 
 demo: $(READY)
 	mkdir -p demo
-	$(BIN)/jjcat build demo/mw.duckdb --preset milky-way --overwrite
+	$(BIN)/jjcat build demo/mw.duckdb --overwrite
 	$(BIN)/jjcat count demo/mw.duckdb --mag gaia_g::20 --by component
 	$(BIN)/jjcat plot demo/mw.duckdb sky --mag gaia_g::20 --by l:-180:180:2 --by b:-90:90:2 -o demo/sky.png --overwrite
 	$(BIN)/jjcat sample demo/mw.duckdb demo/near.fits --distance 0:100 --seed 1 --overwrite

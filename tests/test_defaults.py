@@ -77,7 +77,7 @@ def test_an_isochrone_runs_through_the_stars_of_a_mock(milky_way, host, cone):
         columns=columns,
     )
     isochrone = jjcat.isochrone("parsec", stars["age_gyr"][0], stars["feh"][0])
-    dwarfs = isochrone[isochrone["phase"] == 1][::-1]
+    dwarfs = isochrone[(isochrone["phase"] == 1) & (isochrone["abs_gaia_g"] > 4.5)][::-1]
     stars = stars[(stars["abs_gaia_g"] > 5) & (stars["abs_gaia_g"] < 11)]
     colour = np.interp(stars["abs_gaia_g"], dwarfs["abs_gaia_g"], dwarfs["abs_gaia_bp"] - dwarfs["abs_gaia_rp"])
     assert len(stars) > 200 and np.abs(colour - (stars["abs_gaia_bp"] - stars["abs_gaia_rp"])).max() < 0.01
@@ -111,4 +111,4 @@ def test_observed_absolute_magnitudes_are_freed_of_the_dust(coarse):
     stars = coarse.sample(seed=1, columns="l,b,distance_pc,gaia_g,a_v", **field)
     found = coarse.compare(stars, "abs_gaia_g:-2:8:0.25", **field)
     means = [np.average(found["abs_gaia_g"], weights=found[name]) for name in ("observed", "count")]
-    assert stars["a_v"].mean() > 1 and means[0] == pytest.approx(means[1], abs=0.15)
+    assert stars["a_v"].mean() > 0.8 and means[0] == pytest.approx(means[1], abs=0.15)

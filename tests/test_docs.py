@@ -66,7 +66,7 @@ def test_the_reference_is_current(coarse):
 
 
 def test_links_lead_somewhere():
-    pages = [*DOCS.glob("*.md"), DOCS.parent / "README.md"]
+    pages = [*DOCS.glob("*.md"), *DOCS.parent.glob("*.md")]
     links = [
         page.parent / link
         for page in pages

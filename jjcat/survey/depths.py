@@ -31,10 +31,13 @@ class Depth(NamedTuple):
 def _rubin(years: float) -> dict[str, Depth]:
     """Return the depths after so many years, from the ten-year forecast of Bianco, Jones & Ivezic (PSTN-054)."""
     coadded_mag, visits = (25.6, 26.9, 26.9, 26.4, 25.6, 24.8), (56, 74, 184, 187, 166, 171)
-    return {
-        f"lsst_{band}": Depth(depth - 1.25 * math.log10(number), number * years / 10, 0.038 if band == "u" else 0.039)
-        for band, depth, number in zip("ugrizy", coadded_mag, visits)
-    }
+    depths = {}
+    for band, depth_mag, number in zip("ugrizy", coadded_mag, visits):
+        gamma = 0.038 if band == "u" else 0.039
+        # One visit's depth is that for which `error_mag` gives all of them an error of 0.2 mag at the co-added depth.
+        x = (math.sqrt((0.04 - gamma) ** 2 + 4 * gamma * 0.04 * number) - (0.04 - gamma)) / (2 * gamma)
+        depths[f"lsst_{band}"] = Depth(depth_mag - 2.5 * math.log10(x), number * years / 10, gamma)
+    return depths
 
 
 # Euclid's are from Scaramella et al. (2021), and Roman's from the 2025 report of its time allocation committee.

@@ -5,7 +5,7 @@ from functools import cache
 
 from jjcat.errors import JjcatError, unknown
 from jjcat.sql.connections import quote_text
-from jjcat.sql.syntax import Tree, as_sql, column_name, columns_in, operands, parse, quantity_of, rewritten
+from jjcat.sql.syntax import Tree, as_sql, column_name, columns_in, number_of, operands, parse, quantity_of, rewritten
 from jjcat.systems.rows import SYSTEM_COMPONENTS, plain_name, shipped_rows
 
 _EQUAL = ("COMPARE_EQUAL", "COMPARE_IN", "COMPARE_NOT_DISTINCT_FROM")
@@ -95,12 +95,16 @@ def refuse_exact_values(tree: Tree, continuous: Collection[str], also_stored: Co
             is_tested = part["type"] in _EQUAL or quantity in also_stored
             if not (is_tested and values and set(quantity.split("-")) <= set(continuous)):
                 continue
-            tested, value = as_sql(side)[1:-1], as_sql(values[0])[1:-1]
-            if quantity in _MAY_BE_ZERO and not value.strip("0."):
+            tested, number = as_sql(side)[1:-1], number_of(values[0])
+            if quantity in _MAY_BE_ZERO and number == 0:
                 continue
+            ends = "LOW AND HIGH"
+            if number is not None:
+                width = max(abs(number) / 100, 0.1)
+                ends = f"{number - width:g} AND {number + width:g}"
             message = (
-                f"{option}: {tested} differs from star to star, so none has exactly {value}. Give a range, as in "
-                f"{tested} BETWEEN {value} - 0.1 AND {value} + 0.1."
+                f"{option}: {tested} differs from star to star, so none has exactly {as_sql(values[0])[1:-1]}. Give a "
+                f"range, as in {tested} BETWEEN {ends}."
             )
             if quantity in also_stored:
                 message += (

@@ -15,9 +15,9 @@ from jjcat.tables.result import Result
 FORMATS = ("table", "csv", "json")
 _INFINITIES = {math.inf: "Infinity", -math.inf: "-Infinity"}  # JSON has no such numbers
 _FORMULA = re.compile(r"'*(?:[=@\t\r]|[+-](?![\d.]+$))")
-# What is written without quotes: a word or a few, which no reader takes for a number, a null or a truth value.
+# What is written without quotes: text that no reader takes for a number, a null or a truth value.
 _NO_TEXT = "nan|na|n/a|null|none|true|false|inf|infinity"
-BARE_TEXT = re.compile(rf"(?!(?:{_NO_TEXT})\Z)[^\W\d][\w .+*/()\[\]<>=:-]*(?<! )", re.IGNORECASE)
+BARE_TEXT = re.compile(rf"""(?!(?:{_NO_TEXT})\Z)(?:[^\W\d]|'+[=@+-])[^,"\x00-\x1f]*(?<!\s)""", re.IGNORECASE)
 BARE_NAME = re.compile(r"""(?![=@+-])[^\s,;|"'#][^\t\r\n,;|"]*(?<! )""")
 
 
@@ -41,7 +41,8 @@ def without_guard(text: str) -> str:
 
 
 def _csv_text(text: str) -> str:
-    return text if BARE_TEXT.fullmatch(text) else '"' + inert(text).replace('"', '""') + '"'
+    text = inert(text)
+    return text if BARE_TEXT.fullmatch(text) else '"' + text.replace('"', '""') + '"'
 
 
 def _csv_cells(column: Any, null: str) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jjcat.errors import JjcatError, warn
 from jjcat.files import PathLike
-from jjcat.numerics.arrays import Columns
+from jjcat.numerics.arrays import Columns, take
 from jjcat.store.database import Database
 from jjcat.tables.result import Result
 
@@ -104,5 +104,7 @@ def isochrone(
     first = ["mass_initial", "mass", "log_l", "teff", "logg", *library.grid.labels, "is_filled"]
     columns = {name: np.repeat(value, len(points["mass"])) for name, value in labels.items()}
     columns |= {name: points[name] for name in (*first, *(f"abs_{band}" for band in library.grid.bands), "n_per_msun")}
+    # Brown dwarfs come first, so that the mass rises up to the end of the stars' lives.
+    columns = take(columns, np.argsort(np.where(points["phase"] < 10, points["mass_initial"], np.inf), kind="stable"))
     meta = {"isochrones": {library.pack.name: library.pack.sha256}, "magnitude_systems": library.magnitude_systems}
     return Result.described(columns, library.grid.bands, meta)

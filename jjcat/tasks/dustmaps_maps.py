@@ -65,7 +65,7 @@ KNOWN_MAPS = {
     "marshall": KnownMap("marshall", "MarshallQuery", "tmass_ks", 1.0, "holding"),
     "iphas": KnownMap("iphas", "IPHASQuery", "a_v", 1.0, "holding", asking={"mode": "mean"}),
     "chen2014": KnownMap("chen2014", "Chen2014Query", "sdss_r", 1.0, "holding"),
-    "chen2018": KnownMap("chen2018", "Chen2018Query", "gaia2_bp-gaia2_rp", 1.0, "holding"),
+    "chen2018": KnownMap("chen2018", "Chen2018Query", "gaia2_bp_faint-gaia2_rp", 1.0, "holding"),
     "leike2020": _leike("leike2020", "Leike2020Query"),
     "leike_ensslin_2019": _leike("leike_ensslin_2019", "LeikeEnsslin2019Query"),
 }

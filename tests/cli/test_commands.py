@@ -81,7 +81,7 @@ def test_values_stay_text(cli, coarse):
     "question",
     [
         "--by age_gyr:0:13:5 --by component --mean feh",
-        "--by l:-90:90:60 --by abs_gaia_g-abs_gaia_rp:0:1:0.5 --weight mass",
+        "--by l:-90:90:60 --by abs_gaia_g-abs_gaia_rp:0:1:0.2 --weight mass",
     ],
 )
 def test_shown_sql_gives_the_count_from_a_mock(cli, paired, question):

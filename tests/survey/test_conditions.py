@@ -43,7 +43,7 @@ def test_plain_sql_is_warned_of_another_spelling(milky_way):
 
 @pytest.mark.parametrize(
     "where",
-    ["r_kpc = 8", "feh IN (-1.5, -1.1)", "age_gyr <> 13", "teff > 0 AND NOT 5000 = teff", "abs(z_pc) = 20"],
+    ["r_kpc = 8", "feh IN (-1.5, -1.1)", "age_gyr <> 13", "phase = 1 OR 5000 = teff", "abs(z_pc) = 20"],
 )
 def test_an_exact_value_of_a_continuous_column_is_refused(coarse, where):
     with pytest.raises(jjcat.JjcatError, match="differs from star to star.*BETWEEN"):

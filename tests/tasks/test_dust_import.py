@@ -132,7 +132,7 @@ def test_each_map_gives_back_what_it_measured(with_bands, tmp_path, monkeypatch,
     known = dustmaps_maps.KNOWN_MAPS[name]
     monkeypatch.setattr(f"dustmaps.{known.module}.{known.query_class}", lambda **_: query)
     jjcat.import_dust(name, tmp_path / "cube.fits", nside=4)
-    quantity = {"decaps": "johnson_b-johnson_v", "chen2014": "sdss_r", "chen2018": "gaia2_bp-gaia2_rp"}.get(name)
+    quantity = {"decaps": "johnson_b-johnson_v", "chen2014": "sdss_r", "chen2018": "gaia2_bp_faint-gaia2_rp"}.get(name)
     for model in map(with_bands, ("cardelli", "wang_chen")):
         where = tmp_path / "cube.fits", (34, 0, 0.3), (1000, 5000)
         distance_kpc, found = measured(model, where[0], quantity, *where[1:]) if quantity else drawn(model, *where)

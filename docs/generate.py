@@ -108,7 +108,7 @@ def sections(model: jjcat.Model) -> dict[str, dict[str, str]]:
     options = [("`--survey NAME|FILE`", "`survey`", "A TOML file of the options below, or a ready one by name.")]
     options += [
         (
-            f"`{one.flag} {one.metavar}".strip() + "`",
+            f"`{' / '.join(filter(None, (one.flag, one.off_flag)))} {one.metavar}".strip() + "`",
             f"`{name}`" if one.metavar else f"`{name}={'--no-' not in one.flag}`",
             one.help,
         )

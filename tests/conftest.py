@@ -65,7 +65,9 @@ def built(folder_of_run):
                 continue
             try:
                 if not path.exists():
-                    jjcat.build(path, params if isinstance(params, str) else PAPER | (params or {}), **options).close()
+                    jjcat.build(
+                        path, PAPER | (params or {}) if isinstance(params, dict | None) else params, **options
+                    ).close()
             finally:
                 claim.rmdir()
         if name not in models:

@@ -62,7 +62,7 @@ def test_the_flag_the_share_and_the_option_mean_the_same_stars(milky_way, cone):
 def test_a_small_share_draws_no_warning(cli, coarse):
     near = cli("count", coarse.path, "--mag", "gaia_g::8", "--abs-lat", "30:90", "-o", "near.ecsv")
     assert "Warning" not in near.err and coarse.count(mag="gaia_g::8").meta["extrapolated_share"] > 1e-4
-    assert "Use milky-way" in cli("count", coarse.path, "--cone", "0,90,1", "--mag", "gaia_g::20").err
+    assert "--preset milky-way" in cli("count", coarse.path, "--cone", "0,90,1", "--mag", "gaia_g::20").err
 
 
 @pytest.mark.parametrize(("host", "cone"), [("NGC 104", (6.024, -72.081, 0.1)), ("NGC 6341", (259.281, 43.136, 0.1))])

@@ -39,7 +39,7 @@ def warn_of_selection(name: str, is_enabled: Callable[[str], bool]) -> None:
     """`is_enabled` tells that of a section of the model's parameters."""
     if name in ("white_dwarfs", "brown_dwarfs") and not is_enabled(name):
         kind = name.replace("_", " ")
-        warn(f"This model has no {kind}. Use milky-way, or build it with --set {name}.enabled=true.")
+        warn(f"This model has no {kind}. Build it with --preset milky-way, or --set {name}.enabled=true.")
     if warning := shipped_queries("selections").get(name, Query("")).warning:
         warn(warning)
 

@@ -371,12 +371,12 @@ def report_reach(
     if not (quietly or galaxy.has_bar):
         if extrapolated > _SHARE_THAT_MATTERS:
             warn(
-                f"{100 * extrapolated:.3g}% of these stars are extrapolated beyond the solved radii and heights. "
-                "Use milky-way, which is fitted to the whole sky, or leave them out with --no-extrapolate."
+                f"{100 * extrapolated:.3g}% of these stars are extrapolated beyond the solved radii and heights; "
+                "--no-extrapolate leaves them out. A model built with --preset milky-way is fitted to the whole sky."
             )
         if inner > _SHARE_THAT_MATTERS:
             warn(
                 f"{100 * inner:.3g}% of these stars lie inside R = {BAR_KPC:g} kpc, where the model lacks the bar and "
-                "the bulge. Use milky-way, which has them."
+                "the bulge; --preset milky-way has them."
             )
     return {"extrapolated_share": extrapolated, "inner_share": inner}

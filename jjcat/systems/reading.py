@@ -135,14 +135,17 @@ def _texts(table: UserTable, rows: Columns) -> Columns:
 
 
 def _complete_rows(table: UserTable, rows: Columns, is_kept: BoolArray) -> BoolArray:
-    """Return the kept rows that have all that a system needs. The others are named, and refused if none is left."""
-    _refuse(table, rows, is_kept & (rows["name"] == ""), "no name.")
-    apparent = "".join(f" Its {name} is an apparent magnitude." for name in _APPARENT if name in table.columns)
-    lacking = {
+    """Return the kept rows that have a size and a light. The others are named, and refused if none is left."""
+    for cause, is_wrong in {
+        "no name.": rows["name"] == "",
         "no place. Give ra and dec, or l and b.": ~np.isfinite(rows["ra"] + rows["dec"]),
-        "no distance. Give distance_kpc, distance_pc or distance_modulus.": np.isnan(rows["distance_pc"]),
-        "no size. Give half_light_arcmin or half_light_pc.": np.isnan(rows["half_light_arcmin"]),
+    }.items():
+        _refuse(table, rows, is_wrong & is_kept, cause)
+    apparent = "".join(f" Its {name} is an apparent magnitude." for name in _APPARENT if name in table.columns)
+    has_no_distance = np.isnan(rows["distance_pc"])
+    lacking = {
         f"no light. Give M_V or mass_msun.{apparent}": np.isnan(rows["abs_v"]) & np.isnan(rows["total_mass_msun"]),
+        "no size. Give half_light_arcmin or half_light_pc.": np.isnan(rows["half_light_arcmin"]) & ~has_no_distance,
     }
     is_complete: BoolArray = is_kept & ~np.any(list(lacking.values()), axis=0)
     for cause, is_wrong in lacking.items():
@@ -151,6 +154,9 @@ def _complete_rows(table: UserTable, rows: Columns, is_kept: BoolArray) -> BoolA
         elif len(left_out := rows["name"][is_wrong & is_kept]):
             warn(f"Left out of {table.path}: {', '.join(left_out)}, with {cause}")
         is_kept = is_kept & ~is_wrong
+    _refuse(
+        table, rows, has_no_distance & is_complete, "no distance. Give distance_kpc, distance_pc or distance_modulus."
+    )
     return is_complete
 
 

@@ -16,7 +16,7 @@ def _bin_centre(axis: Axis, sql: str) -> str:
     """Return SQL for the centre of a value's bin, which is NULL outside the bins; or for the value, without bins."""
     if not axis.step:
         return sql
-    offset = f"({sql} - ({axis.low!r}))"
+    offset = f"({sql}::DOUBLE - ({axis.low!r}))"
     offset = f"(({offset} % 360 + 360) % 360)" if axis.name in ANGLES else offset
     start = f"least(floor({offset} / {axis.step!r}), {axis.bins - 1}) * {axis.step!r}"
     width = round(axis.high - axis.low, 12)

@@ -161,11 +161,11 @@ def test_the_error_of_a_metallicity_is_the_likelihoods_width(files, built, tmp_p
 @pytest.mark.parametrize("start", ["tm1-apogee", "tm0"])
 def test_a_file_keeps_running_when_its_preset_has_changed(files, start):
     """One rule holds for every start: its value may lie outside the bounds, and a free law may be out of use."""
-    text = f'start = "{start}"\n' + FILE.replace("[20, 40]", "[39, 40]\namr_gradient.feh_0 = [-2, -0.1]")
+    text = f'start = "{start}"\n' + FILE.replace("[20, 40]", "[39, 40]\namr_gradient.feh = [-1, 0.5]")
     with pytest.warns(jjcat.JjcatWarning) as warnings:
         assert read_fit_file(files(text)).free[0].start == 39
     said = " ".join(str(one.message) for one in warnings)
-    assert "the fit starts at the bound" in said and "amr_gradient.feh_0 has no effect" in said
+    assert "the fit starts at the bound" in said and "amr_gradient.feh has no effect" in said
 
 
 def test_an_earlier_fit_stays_whole_until_the_new_one_is(files, tmp_path, monkeypatch):

@@ -92,7 +92,7 @@ def test_trilegal(model, stars, tmp_path):
     assert last == "#TRILEGAL normally terminated"
     found = dict(zip(first[1:].split(), np.loadtxt(path).T))
     expected = {
-        "Gc": np.argmax(np.array(stars["component"])[:, None] == [b"", b"thin", b"thick", b"halo"], axis=1),
+        "Gc": np.argmax(np.array(stars["component"])[:, None] == ["", "thin", "thick", "halo"], axis=1),
         "logAge": np.log10(stars["age_gyr"] * 1e9),
         "[M/H]": stars["feh"],
         "m-M0": Distance(stars["distance_pc"].quantity).distmod.value,

@@ -104,7 +104,7 @@ def test_motions_in_the_plane(coarse):
 @pytest.mark.parametrize("release", ["dr3", "dr4"])
 def test_gaia_errors(coarse, release):
     field = {"seed": 4, "cone_deg": (80, 20, 1), "mag": "gaia_g::20.7", "dust": "layer"}
-    stars, true = coarse.sample(errors=f"gaia-{release}", **field), coarse.sample(**field)
+    stars, true = coarse.sample(errors=f"gaia-{release}", crowding=False, **field), coarse.sample(**field)
     np.testing.assert_array_equal(stars["pmra_true"], true["pmra"])
     np.testing.assert_allclose(
         stars["parallax_error"], parallax_uncertainty(np.array(stars["gaia_g"], float), release) / 1000, rtol=1e-5

@@ -96,4 +96,6 @@ def test_a_model_has_its_own_default_dust(coarse, milky_way):
     field = {"cone_deg": (30, 3, 1), "mag": "gaia_g:3:20.7"}
     for model, default, for_surveys in ((coarse, "none", "layer"), (milky_way, "map", "map")):
         assert total(model, **field) == total(model, dust=default, **field)
-        assert total(model, survey="gaia-dr3", cone_deg=(30, 3, 1)) == total(model, dust=for_surveys, **field)
+        assert total(model, survey="gaia-dr3", cone_deg=(30, 3, 1), crowding=False) == total(
+            model, dust=for_surveys, **field
+        )

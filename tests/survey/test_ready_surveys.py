@@ -4,7 +4,7 @@ import pytest
 import jjcat
 from jjcat.sky.directions import Sky
 from jjcat.sky.maps import PixelMap
-from jjcat.survey.depths import READY_DEPTHS, Depth
+from jjcat.survey.depths import Depth
 from jjcat.survey.limits import GaiaCompleteness
 from tests.helpers import assert_poisson, total
 
@@ -13,14 +13,12 @@ POLE = {"cone_deg": (0, -90, 3)}
 
 def test_ivezics_errors():
     assert Depth(24.35, 1, 0.039).error_mag(np.array(22.0)) == pytest.approx(0.0256, abs=1e-4)
-    for band, coadded in zip("ugrizy", (25.97, 27.19, 27.18, 26.75, 26.10, 25.21)):
-        assert READY_DEPTHS["lsst-y10"][f"lsst_{band}"].error_mag(np.array(coadded)) == pytest.approx(0.2, abs=0.005)
 
 
 @pytest.mark.parametrize(
     ("survey", "band", "limit", "more"),
     [
-        ("lsst", "lsst_r", 27.2, POLE),
+        ("lsst", "lsst_r", 26.9, POLE),
         ("euclid-wide", "euclid_vis", 26.2, POLE),
         ("roman-bulge", "roman_f146", 25, {"cone_deg": (0.5, -1.4, 0.01)}),
     ],

@@ -45,10 +45,10 @@ def test_a_limit_of_an_unknown_band_stops_fields_but_no_targets(saved, name):
 
 
 def test_rows_that_lack_something_are_left_out_by_name(saved):
-    rows = "A,1,2,10,-5,3\nDark,1,2,10,,3\nPoint,1,2,10,-5,\nAnywhere,1,2,,-5,3\n"
+    rows = "A,1,2,10,-5,3\nDark,1,2,10,,3\nPoint,1,2,10,-5,\nUnknown,1,2,,,\n"
     with pytest.warns(jjcat.JjcatWarning) as said:
         assert list(read_systems(saved(SYSTEMS + rows))["name"]) == ["A"]
-    for words, warning in zip(("Anywhere, with no distance", "Point, with no size", "Dark, with no light"), said):
+    for words, warning in zip(("Dark, Unknown, with no light", "Point, with no size"), said, strict=True):
         assert words in str(warning.message)
 
 

@@ -21,11 +21,13 @@ from jjcat.predict.tracers import Tracing
 from jjcat.predict.windows import FIELD, FIELD_ROW
 from jjcat.predict.zones import Radii, ring_edges_kpc
 from jjcat.sky import healpix
+from jjcat.sql.syntax import column_name
 from jjcat.survey.expressions import Resolver
 from jjcat.survey.observables import HEALPIX
 from jjcat.survey.survey import Survey
 from jjcat.survey.volume import COORDINATES
 
+_IN_EVERY_DIRECTION = ("component", "stored_age_gyr")  # nearly all of whose values each pixel has
 _NARROWEST_RING_KPC = 0.015  # more rings would leave each too few tracers
 _ABOUT_SUN_KPC = 0.01 * 2 ** np.arange(4)  # most samples crowd about the Sun
 
@@ -105,16 +107,27 @@ def can_integrate(survey: Survey) -> bool:
     return not (survey.reads_finished_rows or has_depth_map)
 
 
+def _population_values(survey: Survey, name: str) -> int:
+    """Return how many values a column has among the selected populations of the smooth Galaxy."""
+    galaxy, values = survey.galaxy, set()
+    for one in survey.components:
+        ids = galaxy.population_ids[one.name][survey.conditions.allowed_populations(galaxy, one)]
+        values |= set(galaxy.populations[name][ids].tolist())
+    return len(values)
+
+
 def _check_size(survey: Survey, question: Question) -> None:
     """Refuse a histogram whose bins, pixels and fields make too many cells, before any work is done."""
-    on_sky = [1.0]
+    on_sky, of_stars = [1.0], [1]
     for axis in (axis for axis in question.axes if not axis.step):
         if axis in (FIELD, FIELD_ROW) and survey.fields:
             on_sky.append(len(survey.fields.names if axis == FIELD_ROW else np.unique(survey.fields.names)))
         elif axis.name in HEALPIX and survey.components:  # which fill the sky, as systems do not
             area_sr = min([survey.footprint.area_sr, *(box.area_sr for box in towards_volume(survey))])
             on_sky.append(area_sr / healpix.area_sr(HEALPIX[axis.name].order))
-    check_cells(max(on_sky) * math.prod(axis.bins for axis in question.axes if axis.step))
+        elif (name := column_name(question.axes[axis].tree)) in _IN_EVERY_DIRECTION:
+            of_stars.append(_population_values(survey, str(name)))
+    check_cells(max(on_sky) * max(of_stars) * math.prod(axis.bins for axis in question.axes if axis.step))
 
 
 def plan_of(survey: Survey, question: Question, resolver: Resolver) -> Plan | None:

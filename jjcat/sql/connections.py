@@ -71,6 +71,26 @@ def lacks_locks(error: duckdb.Error) -> bool:
     return bool(re.search("no locks available|not supported|not implemented", str(error), re.IGNORECASE))
 
 
+@cache
+def _copy_of(path: Path, modified_ns: int) -> "tempfile.TemporaryDirectory[str]":
+    """Return a temporary folder, which lasts as long as the process, with a copy of the file."""
+    folder = tempfile.TemporaryDirectory(prefix="jjcat-")
+    shutil.copyfile(path, Path(folder.name, path.name))
+    return folder
+
+
+def attach_to_read(connection: Connection, path: Path, name: str) -> None:
+    """Attach a file read-only; or a temporary copy of it, where its disk has no locks."""
+    attach = f"ATTACH {{}} AS {name} (TYPE duckdb, READ_ONLY)"
+    try:
+        connection.execute(attach.format(quote_text(str(path))))
+    except duckdb.IOException as error:
+        if not lacks_locks(error):
+            raise
+        copy = Path(_copy_of(path, path.stat().st_mtime_ns).name, path.name)
+        connection.execute(attach.format(quote_text(str(copy))))
+
+
 @contextmanager
 def new_database(path: Path, name: str) -> Iterator[Connection]:
     """Yield a connection that writes a new file. For a disk without locks, that is made elsewhere and then moved."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from jjcat.disk.amr import high_alpha_library_feh
 from jjcat.disk.imf import MASS_LIMITS_MSUN, number_below
-from jjcat.numerics.arrays import GOLDEN, BoolArray, Columns, FloatArray, expand
+from jjcat.numerics.arrays import GOLDEN, BoolArray, Columns, FloatArray, blocks, expand
 from jjcat.parameters.sections import Imf, Parameters
 from jjcat.stellar.evolution.grid import StateGrid
 from jjcat.stellar.evolution.states import LIVING_STATES
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _HIGH_ALPHA_FROM_GYR = 10.0
 _POINTS = 55  # in age and [Fe/H], for a population that has a spread
+_POINTS_AT_ONCE = 20_000  # each has a whole isochrone in memory
 _NORMAL = np.array([NormalDist().inv_cdf((n + 0.5) / _POINTS) for n in range(_POINTS)])
 _LN_MSUN = np.log(np.geomspace(*MASS_LIMITS_MSUN, 8001))
 
@@ -53,9 +54,11 @@ def per_mass_formed(populations: Columns, library: "Library", parameters: Parame
 
     feh = library_feh(feh, populations["age_gyr"][row])
     middle = library_feh(populations["feh"], populations["age_gyr"]), np.log10(populations["age_gyr"]) + 9
-    surviving = own_surviving_fraction(library.grid, parameters.imf, age_gyr, feh)
+    grid, imf, parts = library.grid, parameters.imf, list(blocks(len(feh), _POINTS_AT_ONCE))
+    surviving = np.concatenate([own_surviving_fraction(grid, imf, age_gyr[part], feh[part]) for part in parts])
+    v_light = np.concatenate([_v_light(grid, imf, feh[part], age_gyr[part]) for part in parts])
     return {
-        "v_light": np.bincount(row, _v_light(library.grid, parameters.imf, feh, age_gyr)) / points,
+        "v_light": np.bincount(row, v_light) / points,
         "surviving_fraction": np.bincount(row, surviving) / points,
         "is_off_grid": library.is_off_grid(*middle),
     }

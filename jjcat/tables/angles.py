@@ -34,7 +34,10 @@ def is_sexagesimal(text: str) -> bool:
 
 def has_unit(text: str) -> bool:
     found = _WITH_UNIT.fullmatch(_plain(text))
-    return bool(found and found[2] and (found[2] in _AFTER_A_NUMBER or found[2] == "sr" or _SQUARE.fullmatch(found[2])))
+    if not (found and found[2]):
+        return False
+    square = _SQUARE.fullmatch(found[2])
+    return found[2] in (*_AFTER_A_NUMBER, "sr") or bool(square and (square[1] or square[2]) in UNIT_WORDS)
 
 
 def _ends_in_south(text: str, found: re.Match[str], unit: str) -> bool:

@@ -56,7 +56,7 @@ def read_own_text(path: Path) -> Any:
             pa.BufferReader(_QUOTED.sub(b'"' + _WAS_QUOTED.encode() + rb'\1"', body)),
             arrow_csv.ReadOptions(column_names=names),
             arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
-            arrow_csv.ConvertOptions(null_values=["", "nan"], strings_can_be_null=True),
+            arrow_csv.ConvertOptions(null_values=["", "nan", "NaN", "NAN"], strings_can_be_null=True),
         )
     except (ValueError, csv.Error):
         return None

@@ -16,6 +16,7 @@ from jjcat.sql.connections import (
     HEALPIX_MACRO,
     QUOTED_TEXT,
     Connection,
+    attach_to_read,
     connect,
     explained,
     missing_column,
@@ -127,9 +128,8 @@ def is_mock(path: PathLike) -> bool:
         return file.is_dir() or not is_duckdb(existing(file))
     try:
         with connect() as connection, explained(connection, "Opening"):
-            connection.execute(
-                f"ATTACH {quote_text(str(existing(file)))} AS mock (TYPE duckdb, READ_ONLY); FROM mock.stars_metadata"
-            )
+            attach_to_read(connection, existing(file), "mock")
+            connection.execute("FROM mock.stars_metadata")
     except JjcatError:
         return False
     return True
@@ -162,7 +162,7 @@ def _attach_mock(connection: Connection, mock: Any) -> str:
         names = ", ".join(quote_text(re.sub(r"([*?\[])", r"[\1]", str(file))) for file in files)
         return f"read_parquet([{names}], hive_partitioning = false) AS mock({', '.join(map(quote_name, columns))})"
     elif is_duckdb(existing(path)):
-        connection.execute(f"ATTACH {quote_text(str(path))} AS mock (TYPE duckdb, READ_ONLY)")
+        attach_to_read(connection, path, "mock")
         return "mock.stars"
     else:
         table = _read_whole(path)

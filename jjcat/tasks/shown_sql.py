@@ -12,23 +12,21 @@ from jjcat.survey.expressions import Expression, columns_of
 from jjcat.survey.survey import Survey
 
 
-def _bin_centre(axis: Axis, sql: str) -> str:
-    """Return SQL for the centre of a value's bin, which is NULL outside the bins; or for the value, without bins."""
-    if not axis.step:
-        return sql
-    offset = f"({sql}::DOUBLE - ({axis.low!r}))"
-    offset = f"(({offset} % 360 + 360) % 360)" if axis.name in ANGLES else offset
-    start = f"least(floor({offset} / {axis.step!r}), {axis.bins - 1}) * {axis.step!r}"
-    width = round(axis.high - axis.low, 12)
-    centre = f"{axis.low!r} + ({start} + least({start} + {axis.step!r}, {width!r})) / 2"
-    return f"CASE WHEN {offset} BETWEEN 0 AND {width!r} THEN round({centre}, 12) END"
+def _binned(axis: Axis, sql: str) -> tuple[str, str]:
+    """Return SQL for the centre of a value's bin, and for the condition that it lies in any bin."""
+    offset = f"({sql}::DOUBLE {'+' if axis.low < 0 else '-'} {abs(axis.low)!r})"
+    offset = f"fmod({offset}, 360)" if axis.name in ANGLES else offset
+    centre = f"{axis.low!r} + {axis.step!r} * (floor({offset} / {axis.step!r}) + 0.5)"
+    last_centre, width = float(axis.centres[-1]), round(axis.high - axis.low, 12)
+    return f"round(least({centre}, {last_centre!r}), 12)", f"{offset} BETWEEN 0 AND {width!r}"
 
 
 def _grouped(axes: Mapping[Axis, str], totals: Mapping[str, str], source: str, conditions: Sequence[str]) -> str:
     """Return a query for the totals, by name, in each bin of the axes."""
-    labels = {axis.name: _bin_centre(axis, sql) for axis, sql in axes.items()}
+    bins = {axis: _binned(axis, sql) for axis, sql in axes.items() if axis.step}
+    labels = {axis.name: bins[axis][0] if axis.step else sql for axis, sql in axes.items()}
     columns = [f"{sql} AS {quote_name(name)}" for name, sql in (labels | dict(totals)).items()]
-    conditions = [*conditions, *(f"{labels[axis.name]} IS NOT NULL" for axis in axes if axis.step)]
+    conditions = [*conditions, *(is_inside for _, is_inside in bins.values())]
     lines = ["SELECT " + ",\n    ".join(columns), f"FROM {source}"]
     lines += ["WHERE " + "\n    AND ".join(conditions)] if conditions else []
     return "\n".join([*lines, "GROUP BY ALL", "ORDER BY ALL"] if axes else lines)
@@ -59,7 +57,7 @@ def sql_on_mock(survey: Survey, question: Question, total: str, mean: str | None
     further = sorted(read.difference(survey.default_columns()))
     columns = f" and --columns default,{','.join(further)}" if further else ""
     axes = {axis: value.sql for axis, value in question.axes.items()}
-    query = _grouped(axes, totals, "stars", [*(one.sql for one in conditions), *(sql for _, sql in ranges)])
+    query = _grouped(axes, totals, "stars", [*(one.sql[1:-1] for one in conditions), *(sql for _, sql in ranges)])
     return f"-- Run this on a mock, which `jjcat sample` draws with the same selection{columns}.\n{query}"
 
 

@@ -71,7 +71,9 @@ def test_the_limits_of_a_condition(coarse):
             coarse.count(where=where, **NEAR)
 
 
-@pytest.mark.parametrize("by", ["healpix12", ["healpix7_gal", "gaia_g:0:20:1"], ["healpix9", "pmra:0:1:1"]])
+@pytest.mark.parametrize(
+    "by", ["healpix12", ["healpix7_gal", "gaia_g:0:20:1"], ["healpix9", "pmra:0:1:1"], ["healpix8", "component"]]
+)
 def test_too_large_a_histogram_is_refused_before_any_work(coarse, by, monkeypatch):
     monkeypatch.delattr("jjcat.tasks.count.integrate")
     monkeypatch.delattr("jjcat.mock.estimate.estimate")

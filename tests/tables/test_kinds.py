@@ -116,3 +116,7 @@ def test_a_long_preamble(saved, delimiter):
 @pytest.mark.parametrize("note", ["a; b", "a | b", '"a;\tb"'])
 def test_another_delimiter_in_every_rows_text(saved, note):
     assert list(read_table(saved("ra,dec,note\n" + f"10.5,20,{note}\n" * 3)).number("ra")) == [10.5] * 3
+
+
+def test_a_decimal_comma_before_a_2_is_no_square(saved):
+    assert read_table(saved("ra;dec\n41,2;-33,1\n")).number("ra")[0] == 41.2

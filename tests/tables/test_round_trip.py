@@ -66,7 +66,13 @@ def test_names_that_look_like_numbers_stay_names_in_a_list(tmp_path, rows):
 
 
 def test_other_programs_text_is_still_read_as_numbers(tmp_path):
-    for text in ('"a","b"\n"1.5","x"\n', "a,b\nnull,x\n1.5,y\n", "a;b\n1,5;x\n", "a,b\ndeg,-\n1.5,x\n"):
+    for text in (
+        '"a","b"\n"1.5","x"\n',
+        "a,b\nnull,x\n1.5,y\n",
+        "a,b\nNaN,x\n1.5,y\n",
+        "a;b\n1,5;x\n",
+        "a,b\ndeg,-\n1.5,x\n",
+    ):
         (tmp_path / "t.csv").write_text(text)
         assert jjcat.query_mock(tmp_path / "t.csv", "SELECT sum(a) FROM stars")[0][0] == 1.5
 

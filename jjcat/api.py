@@ -350,11 +350,13 @@ def fit_amr(
 ) -> "tuple[Parameters, dict[str, Table]]":
     """Reconstruct the age-metallicity relation: the fitted parameters, and the tables that `folder` gets, by name.
 
-    `settings` are weighting, warp, grids, min_stars, deconvolve, bootstrap, seed and isochrones.
+    `settings` are weighting, warp, grids, min_stars, deconvolve, bootstrap, seed and isochrones. The method is the
+    paper's, so a mapping as `params` holds changes to TM1.
     """
     from jjcat.calibrate.fit_amr import Settings, fit
     from jjcat.plots.amr_report import with_report
 
+    params = {"preset": "tm1", **params} if isinstance(params, Mapping) else params
     run = partial(fit, stars, positions, columns or {}, load_parameters(params), Settings(**settings))
     outcome = run() if folder is None else with_report(run, folder, overwrite)
     return outcome.parameters, {name: table.to_astropy() for name, table in outcome.tables.items()}

@@ -97,7 +97,8 @@ _parsed = lru_cache(maxsize=32)(parse)  # each batch of stars asks for the same
 
 def in_turn(conditions: Sequence[Expression]) -> Expression:
     """One condition that holds where all do. Each runs only where those before it hold, so that they may guard it."""
-    failures = "".join(f"WHEN NOT coalesce({condition.sql}::BOOLEAN, false) THEN false " for condition in conditions)
+    # Only directly after WHEN does DuckDB let the first part of an OR guard the second.
+    failures = "".join(f"WHEN CASE WHEN {one.sql} THEN false ELSE true END THEN false " for one in conditions)
     sql = f"CASE {failures}ELSE true END"
     stored = {name: values for condition in conditions for name, values in condition.stored.items()}
     option = " or ".join(dict.fromkeys(condition.option for condition in conditions))

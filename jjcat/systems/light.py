@@ -54,8 +54,8 @@ def per_mass_formed(populations: Columns, library: "Library", parameters: Parame
 
     feh = library_feh(feh, populations["age_gyr"][row])
     middle = library_feh(populations["feh"], populations["age_gyr"]), np.log10(populations["age_gyr"]) + 9
-    grid, imf, parts = library.grid, parameters.imf, list(blocks(len(feh), _POINTS_AT_ONCE))
-    surviving = np.concatenate([own_surviving_fraction(grid, imf, age_gyr[part], feh[part]) for part in parts])
+    grid, imf, parts = library.grid, parameters.imf, blocks(len(feh), _POINTS_AT_ONCE)
+    surviving = own_surviving_fraction(grid, imf, age_gyr, feh)
     v_light = np.concatenate([_v_light(grid, imf, feh[part], age_gyr[part]) for part in parts])
     return {
         "v_light": np.bincount(row, v_light) / points,

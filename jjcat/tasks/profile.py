@@ -244,7 +244,10 @@ def _histogram(database: Database, kind: str, request: Request) -> Result:
         )
         if outside > _LEAST_OUTSIDE:
             bins = " and ".join(f"{axis.name} from {axis.low:g} to {axis.high:g}" for axis in axes if axis.step)
-            warn(f"{outside:.1%} of the selected stars lie outside the bins of {bins}; --by sets others.")
+            warn(
+                f"{outside:.1%} of the selected stars lie outside the bins of {bins}, or lack such a value. Set other "
+                "bins with --by, or narrow the selection."
+            )
     result.meta |= {
         "axes": [axis.name for axis in (*own, *axes[: -len(own)])],
         "values": [weight.total],

@@ -57,7 +57,7 @@ def test_five_parameters_come_back_from_a_mock(built, tmp_path):
 @pytest.mark.slow
 def test_a_fit_counts_the_stars_of_a_cluster_as_a_mock_does(built, files):
     """Nearly all of those in this cone are M13's."""
-    changes = {"grid.dr_kpc": 2, "assemblies.refinement": 0.25, "systems.enabled": True}
+    changes = {"grid.dr_kpc": 2, "assemblies.refinement": 0.25, "systems.enabled": True, "dust.default": "none"}
     cone = {"cone_icrs_deg": "250.42,36.46,0.05", "mag": "gaia_g:16:20"}
     model = built("with-shipped-systems", changes)
     stars = model.sample(seed=1, columns="gaia_g,host", **cone)

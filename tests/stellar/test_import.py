@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import jjcat
 from jjcat.stellar.libraries.importing import import_pack
-from tests.helpers import total
+from tests.helpers import PAPER, total
 from tests.stellar import formats
 
 
@@ -120,7 +120,7 @@ def test_a_model_on_an_imported_grid(data, tmp_path, tm1):
     jjcat.import_isochrones(data("isochrones/parsec/cmd3.6_gaiaEDR3_grid"), tmp_path / "cmd.pack")
     with pytest.raises(jjcat.JjcatError, match=r"\d% of the stars lie off.*--accept-edges"):
         jjcat.build(tmp_path / "cmd.duckdb", "tm1", isochrones=tmp_path / "cmd.pack")
-    model = jjcat.build(tmp_path / "cmd.duckdb", "tm1", isochrones=tmp_path / "cmd.pack", accept_edges=True)
+    model = jjcat.build(tmp_path / "cmd.duckdb", PAPER, isochrones=tmp_path / "cmd.pack", accept_edges=True)
     assert model.bands == ["gaia_g", "gaia_bp", "gaia_rp"]
     for cut in (
         {"stars": "g_dwarfs"},

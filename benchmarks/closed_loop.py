@@ -67,7 +67,9 @@ def field_pulls(truth: jjcat.Model, folder: Path, seed: int) -> Any:
     (folder / "fields.csv").write_text("\n".join(["name,l,b,radius", *rows]), encoding="utf-8")
     random = np.random.default_rng(seed)
     for table, (n, cone) in product(_AXES_OF_FIELDS, enumerate(_FIELDS)):
-        stars = truth.sample(seed=int(random.integers(2**31)), cone_deg=cone, mag="gaia_g:12:19", errors="gaia-dr3")
+        stars = truth.sample(
+            seed=int(random.integers(2**31)), cone_deg=cone, mag="gaia_g:12:19", errors="gaia-dr3", crowding=False
+        )
         stars["feh"] += random.normal(0, _FEH_ERROR, len(stars))
         stars.meta.clear()
         stars.write(folder / f"f{n}-{table}.fits", overwrite=True)
@@ -75,6 +77,8 @@ def field_pulls(truth: jjcat.Model, folder: Path, seed: int) -> Any:
     lines += ["[free]", *(f"{key} = {bounds}" for key, bounds in zip(TRUTH_OF_FIELDS, _BOUNDS_OF_FIELDS))]
     for name, axes in _AXES_OF_FIELDS.items():
         lines += ["[[data]]", f'name = "{name}"', 'fields = "fields.csv"', f'file = "{{name}}-{name}.fits"', axes]
-        lines += ['selection = { cone_deg = "{l},{b},{radius}", mag = "gaia_g:12:19", errors = "gaia-dr3" }']
+        lines += [
+            'selection = { cone_deg = "{l},{b},{radius}", mag = "gaia_g:12:19", errors = "gaia-dr3", crowding = false }'
+        ]
         lines += [f"errors.feh = {_FEH_ERROR}"]
     return _pulls(folder, lines, TRUTH_OF_FIELDS)

@@ -60,8 +60,8 @@ def test_the_flag_the_share_and_the_option_mean_the_same_stars(milky_way, cone):
 
 
 def test_a_small_share_draws_no_warning(cli, coarse):
-    near = cli("count", coarse.path, "--mag", "gaia_g::8", "--abs-lat", "30:90", "-o", "near.ecsv")
-    assert "Warning" not in near.err and coarse.count(mag="gaia_g::8").meta["extrapolated_share"] > 1e-4
+    assert "Warning" not in cli("count", coarse.path, "--mag", "gaia_g::8").err
+    assert coarse.count(mag="gaia_g::8").meta["extrapolated_share"] > 1e-4
     assert "--preset milky-way" in cli("count", coarse.path, "--cone", "0,90,1", "--mag", "gaia_g::20").err
 
 

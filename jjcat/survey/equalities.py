@@ -45,10 +45,11 @@ def shipped_labels(column: str) -> list[str]:
 
 
 def label_meant(column: str, typed: str, known: Collection[str]) -> str | None:
-    """Return the one known label that a user means, whatever its case and blanks, or by another name of a system."""
+    """Return the one known label that a user means, whatever its case; or a system, by any of its names."""
     if typed in known:
         return typed
-    alike = [label for label in known if plain_name(label) == plain_name(typed)]
+    plain = plain_name if column == "host" else str.casefold  # the signs in a field's name are part of it
+    alike = [label for label in known if plain(label) == plain(typed.strip())]
     if not alike and column == "host":
         alike = [label for label in known if label == _shipped_hosts().get(plain_name(typed))]
     return alike[0] if len(alike) == 1 else None

@@ -28,7 +28,7 @@ class Result:
     def to_astropy(self) -> Any:
         from astropy.table import Table
 
-        table = Table({name: _as_unicode(values) for name, values in self.columns.items()}, meta=self.meta, copy=False)
+        table = Table({name: as_unicode(values) for name, values in self.columns.items()}, meta=self.meta, copy=False)
         for name, (unit, ucd, description) in self.meanings.items():
             column = table[name]
             column.description = description
@@ -38,7 +38,7 @@ class Result:
         return table
 
 
-def _as_unicode(values: Any) -> Any:
+def as_unicode(values: Any) -> Any:
     """Return a column of text or objects as Python's strings, since pandas compares no bytes with those."""
     if values.dtype.kind not in "OS":
         return values

@@ -45,17 +45,16 @@ def _csv_text(text: str) -> str:
     return text if BARE_TEXT.fullmatch(text) else '"' + text.replace('"', '""') + '"'
 
 
-def _csv_cells(column: Any, null: str) -> list[str]:
-    as_cell = _csv_text if plain_column(column).dtype.kind in "SU" else str
-    return [null if value is None else as_cell(value) for value in python_values(column)]
+def csv_header(columns: Columns) -> str:
+    return ",".join(name if BARE_NAME.fullmatch(name) else _csv_text(name) for name in columns) + "\n"
 
 
-def write_csv(columns: Columns, stream: TextIO, header: bool = True) -> None:
+def csv_rows(columns: Columns) -> str:
     """Text that could be taken for a number or a null is quoted, so that it can be read back as text."""
-    if header:
-        stream.write(",".join(name if BARE_NAME.fullmatch(name) else _csv_text(name) for name in columns) + "\n")
+    from jjcat.tables.text_rows import rows_as_text
+
     null = "" if len(columns) > 1 else "nan"  # since readers skip an empty line
-    stream.writelines(",".join(row) + "\n" for row in zip(*(_csv_cells(one, null) for one in columns.values())))
+    return rows_as_text(columns, ",", null, _csv_text)
 
 
 def _cell(value: Any) -> str:
@@ -68,7 +67,7 @@ def write_text(result: Result, stream: TextIO, form: str) -> None:
     if form not in FORMATS:
         raise unknown("format", form, FORMATS)
     if form == "csv":
-        write_csv(result.columns, stream)
+        stream.writelines([csv_header(result.columns), csv_rows(result.columns)])
     elif form == "json":
         finite = (
             [_INFINITIES.get(v, v) if isinstance(v, float) else v for v in python_values(c)]

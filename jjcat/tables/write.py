@@ -2,12 +2,11 @@
 
 import io
 import json
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TextIO
+from typing import Any, NamedTuple
 
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike
@@ -78,26 +77,14 @@ class Margins(NamedTuple):
     lines_below: tuple[str, ...] = ()
 
 
-@contextmanager
-def _text_file(path: Path, margins: Margins) -> Iterator[TextIO]:
+def _write_lines(
+    margins: Margins, header: Callable[[Columns], str], template: Result, batches: Iterable[str], path: Path
+) -> None:
     with path.open("w", encoding="utf-8", newline="") as stream:
         stream.writelines(f"{line}\n" for line in margins.lines_above)
-        yield stream
+        stream.write(header(template.columns))
+        stream.writelines(batches)
         stream.writelines(f"{line}\n" for line in margins.lines_below)
-
-
-def _write_csv(margins: Margins, template: Result, batches: Iterable[Columns], path: Path) -> None:
-    with _text_file(path, margins) as stream:
-        text.write_csv({name: values[:0] for name, values in template.columns.items()}, stream)
-        for batch in batches:
-            text.write_csv(batch, stream, header=False)
-
-
-def _write_blank_separated(margins: Margins, template: Result, batches: Iterable[Columns], path: Path) -> None:
-    with _text_file(path, margins) as stream:
-        blank_separated.write_header(template.columns, stream, margins.header_start)
-        for batch in batches:
-            blank_separated.write_rows(blank_separated.prepare(Result(batch)).columns, stream)
 
 
 def _write_json(result: Result, path: Path) -> None:
@@ -157,9 +144,10 @@ def format_of(path: PathLike, margins: Margins | None = None) -> Format:
     if suffix == ".duckdb":
         return Format(_write_duckdb, to_arrow, has_row_groups=True)
     if suffix == ".csv":
-        return Format(partial(_write_csv, margins), size_factor=2.6)
+        return Format(partial(_write_lines, margins, text.csv_header), text.csv_rows, size_factor=2.6)
     if suffix in PLAIN_TEXT_SUFFIXES:
-        return Format(partial(_write_blank_separated, margins), prepare=blank_separated.prepare, size_factor=2.6)
+        write = partial(_write_lines, margins, partial(blank_separated.header, margins.header_start))
+        return Format(write, blank_separated.rows, blank_separated.prepare, size_factor=2.6)
     if suffix == ".json":
         return Format(_gathered(_write_json), size_factor=5.5, streams=False)
     if suffix == ".ecsv":

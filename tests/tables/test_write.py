@@ -185,3 +185,32 @@ def test_field_names_that_fits_cannot_hold(coarse, cli, tmp_path):
     for suffix in ("parquet", "vot", "ecsv", "csv"):
         assert cli("sample", coarse.path, f"m.{suffix}", "--footprint", "f.csv").status == 0
         assert set(read_back(tmp_path / f"m.{suffix}")["field"]) == {"\u03c9 Cen"}
+
+
+@pytest.mark.parametrize("suffix", ["vot", "csv", "dat"])
+def test_stilts_reads_a_long_and_wide_table_as_it_was(tmp_path, suffix):
+    """The rows fill several blocks, and the columns more than one byte of a VOTable's null flags."""
+    random, rows = np.random.default_rng(3), 20_000
+    values = {
+        "single": (10 ** random.uniform(-30, 30, rows)).astype(np.float32),
+        "double": -(10 ** random.uniform(-300, 300, rows)),
+        "whole": random.integers(-5, 5, rows).astype(float),
+        "count": random.integers(-(2**62), 2**62, rows),
+        "label": random.choice(["thin", "NGC 104", "a,b"], rows),
+    }
+    columns = {
+        f"{name}{copy}": np.ma.array(one, mask=random.random(rows) < 0.1 * (name != "label"))
+        for name, one in values.items()
+        for copy in (1, 2)
+    }
+    columns["count1"].mask = columns["count2"].mask = suffix != "dat" and columns["count1"].mask  # nan is a float
+    write_result(Result(columns), tmp_path / f"t.{suffix}", False)
+    form = {"vot": "votable", "csv": "csv", "dat": "ascii"}[suffix]
+    copy = [tool("stilts"), "tcopy", f"in=t.{suffix}", f"ifmt={form}", "out=t.fits", "ofmt=fits-basic"]
+    subprocess.run(copy, cwd=tmp_path, check=True)
+    found = Table.read(tmp_path / "t.fits", character_as_bytes=False)
+    for name, wanted in columns.items():
+        column = np.ma.array(found[name])
+        assert column.dtype.kind == wanted.dtype.kind
+        column = np.char.strip(column) if wanted.dtype.kind == "U" else column.astype(wanted.dtype)
+        assert column.tolist() == wanted.tolist(), name

@@ -23,6 +23,13 @@ def assert_poisson(drawn, expected, slack=0.01):
     np.testing.assert_array_less(np.abs(drawn - expected), 4 * np.sqrt(expected + 1) + slack * expected)
 
 
+def assert_miss(misses, goal, known=None):
+    """The largest miss is below the goal. A known misfit is below its own bound, which must go once it is mended."""
+    largest = np.max(np.abs(misses))
+    assert largest < (known or goal), f"the largest miss is {largest:.4g}"
+    assert known is None or largest >= goal, f"this misfit is mended: {largest:.4g} is below the goal of {goal}"
+
+
 def assert_same_rows(first, second):
     assert first.colnames == second.colnames and len(first) == len(second) > 0
     for name in first.colnames:

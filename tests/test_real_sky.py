@@ -4,8 +4,7 @@ from astropy.table import Table
 
 import jjcat
 from benchmarks import gaia_sky, sky
-
-KNOWN_MISFIT = pytest.mark.xfail(strict=True, reason="a known misfit: see docs/validation.md")
+from tests.helpers import assert_miss
 
 
 def test_gaia_counts_at_the_poles(tm1, data):
@@ -63,17 +62,17 @@ def test_ogles_counts_in_the_bulge(milky_way, data):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("preset", ["milky-way-0.2", pytest.param("milky-way", marks=KNOWN_MISFIT)])
-def test_the_metallicities_of_apogees_clump(built, data, tmp_path, preset):
+@pytest.mark.parametrize(("preset", "known"), [("milky-way-0.2", None), ("milky-way", 0.07)])
+def test_the_metallicities_of_apogees_clump(built, data, tmp_path, preset, known):
     """From R = 4 to 13 kpc, and then the thick disk. Only the first preset's law was calibrated on them."""
     misses = np.subtract(*sky.clump_medians(built(preset, preset), data("surveys"), tmp_path))
-    np.testing.assert_array_less(np.abs(misses[[*range(9), 10]]), 0.04)
+    assert_miss(misses[[*range(9), 10]], 0.04, known)
 
 
-@pytest.mark.parametrize("bins", [[2, 3, 4, 6, 7], pytest.param([5], marks=KNOWN_MISFIT)], ids=["most", "G=12"])
-def test_milky_way_at_the_poles(milky_way, data, bins):
+@pytest.mark.parametrize(("bins", "known"), [([2, 3, 4, 6, 7], None), ([5], 0.06)], ids=["most", "G=12"])
+def test_milky_way_at_the_poles(milky_way, data, bins, known):
     observed, expected = sky.polar_counts(milky_way, data("surveys"))
-    np.testing.assert_allclose(expected[bins], observed[bins], rtol=0.05)
+    assert_miss(expected[bins] / observed[bins] - 1, 0.05, known)
 
 
 def test_milky_way_near_the_sun(milky_way):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks import real_dust, real_dwarfs, real_fields, real_populations
-from tests.test_real_sky import KNOWN_MISFIT
+from tests.helpers import assert_miss
 
 pytestmark = pytest.mark.slow
 
@@ -42,9 +42,9 @@ def apogee_misses(milky_way, folder):
     return np.subtract(*real_populations.apogee_medians(milky_way, folder))
 
 
-@pytest.mark.parametrize("zones", [[0, *range(2, 12)], pytest.param([1], marks=KNOWN_MISFIT)], ids=["most", "inner"])
-def test_apogees_zones(apogee_misses, zones):
-    np.testing.assert_array_less(np.abs(apogee_misses[zones]), 0.08)
+@pytest.mark.parametrize(("zones", "known"), [([0, *range(2, 12)], None), ([1], 0.095)], ids=["most", "inner"])
+def test_apogees_zones(apogee_misses, zones, known):
+    assert_miss(apogee_misses[zones], 0.08, known)
 
 
 def test_the_white_dwarfs_within_100_pc(milky_way, folder):
@@ -59,10 +59,9 @@ def test_nearby_velocities(milky_way, folder):
         assert np.median(mock[name]) == pytest.approx(np.median(real[name]), abs=2.5)
 
 
-@KNOWN_MISFIT
 def test_the_clumps_azimuthal_dispersion(milky_way, folder):
     observed, _, deviation = real_populations.clump_sigma_phi_kms(milky_way, folder)
-    assert deviation[0] == pytest.approx(observed[0], rel=0.25)
+    assert_miss(deviation[0] / observed[0] - 1, 0.25, known=0.55)
 
 
 @pytest.fixture(scope="module")
@@ -70,11 +69,9 @@ def misplaced(milky_way, folder):
     return real_fields.mean_misplaced(real_fields.gaia_fields(milky_way, folder, "high"))
 
 
-@pytest.mark.parametrize(
-    "grid", ["parallax", *(pytest.param(name, marks=KNOWN_MISFIT) for name in ("colour", "proper motion"))]
-)
-def test_gaias_fields_at_high_latitude(misplaced, grid):
-    assert misplaced[grid] < 0.015
+@pytest.mark.parametrize(("grid", "known"), [("parallax", None), ("colour", 0.021), ("proper motion", 0.024)])
+def test_gaias_fields_at_high_latitude(misplaced, grid, known):
+    assert_miss(misplaced[grid], 0.015, known)
 
 
 @pytest.fixture(scope="module")
@@ -83,18 +80,18 @@ def misplaced_in(milky_way, folder):
 
 
 @pytest.mark.parametrize(
-    ("group", "grid", "most"),
+    ("group", "grid", "goal", "known"),
     [
-        pytest.param("mid", "colour", 0.07, marks=KNOWN_MISFIT),
-        pytest.param("plane", "colour", 0.11, marks=KNOWN_MISFIT),
-        ("plane", "proper motion", 0.035),
-        ("plane", "parallax", 0.05),
-        ("bulge", "colour", 0.17),
-        ("bulge", "parallax", 0.1),
+        ("mid", "colour", 0.07, 0.085),
+        ("plane", "colour", 0.11, 0.12),
+        ("plane", "proper motion", 0.035, None),
+        ("plane", "parallax", 0.05, None),
+        ("bulge", "colour", 0.17, None),
+        ("bulge", "parallax", 0.1, None),
     ],
 )
-def test_gaias_fields_behind_dust(misplaced_in, group, grid, most):
-    assert misplaced_in(group)[grid] < most
+def test_gaias_fields_behind_dust(misplaced_in, group, grid, goal, known):
+    assert_miss(misplaced_in(group)[grid], goal, known)
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +105,6 @@ def test_vvvs_clump(vvv):
     assert mock[0] == pytest.approx(real[0], abs=0.07)
 
 
-@KNOWN_MISFIT
 def test_vvvs_counts(vvv):
     real, mock = map(real_dust.vvv_counts, vvv)
-    np.testing.assert_allclose(mock, real, rtol=0.2)
+    assert_miss(np.divide(mock, real) - 1, 0.2, known=0.27)

@@ -11,8 +11,7 @@ from benchmarks import real_dust
 from jjcat.galaxy.dust_map import coarse_sfd_ebv, shipped_clouds
 from jjcat.sky.directions import Sky
 from jjcat.sky.grids import on_grid
-from tests.helpers import assert_poisson, total
-from tests.test_real_sky import KNOWN_MISFIT
+from tests.helpers import assert_miss, assert_poisson, total
 
 COARSE = {"grid.dr_kpc": 2, "assemblies.refinement": 0.25}
 
@@ -60,9 +59,8 @@ def test_molecular_clouds_lie_at_their_distances(milky_way, built, data):
     assert before < 0.2 and behind - before > 1.5 * (layer[1] - layer[0])
 
 
-@KNOWN_MISFIT
 def test_most_of_their_dust_lies_within_half_as_far_again(milky_way, data):
-    assert real_dust.shares_about_clouds(milky_way, data("dust").parent)[1] > 0.6
+    assert_miss(1 - real_dust.shares_about_clouds(milky_way, data("dust").parent)[1], 0.4, known=0.48)
 
 
 def test_against_bayestar_at_a_kiloparsec(milky_way, data):

@@ -5,25 +5,20 @@ import pytest
 
 import jjcat
 from jjcat.stellar.libraries.pack import load_pack
-from tests.helpers import reference, star_classes, total
+from tests.helpers import assert_miss, reference, star_classes, total
 
 # The reference inherits gaps of the packaged grids that the packs repair; see "Known misfits" in docs/isochrones.md.
-UNMET = {
-    *(
-        "parsec-surface_density_pc2-8.17-thin-f_stars",
-        "parsec-surface_density_pc2-8.17-halo-f_stars",
-        "parsec-surface_density_pc2-8.17-halo-g_dwarfs",
-    ),
-    *("mist-surface_density_pc2-5.0-thin-all", "mist-surface_density_pc2-5.0-thin-m_dwarfs"),
+KNOWN_MISSES = {
+    "parsec-surface_density_pc2-8.17-thin-f_stars": 0.1,
+    "parsec-surface_density_pc2-8.17-halo-f_stars": 0.19,
+    "parsec-surface_density_pc2-8.17-halo-g_dwarfs": 0.135,
+    "mist-surface_density_pc2-5.0-thin-all": 0.12,
+    "mist-surface_density_pc2-5.0-thin-m_dwarfs": 0.165,
 }
 
 
-def rows():
-    for row in reference("tm1", "counts"):
-        name = "-".join(map(str, list(row)[:-1]))
-        yield pytest.param(
-            row, id=name, marks=[pytest.mark.xfail(strict=True, reason="the reference lacks stars")] * (name in UNMET)
-        )
+def name_of(row):
+    return "-".join(map(str, list(row)[:-1]))
 
 
 def ours(model, row):
@@ -40,7 +35,7 @@ def ours(model, row):
     return total(model, abs_lat_deg=(60, 90), mag="gaia_g:7:10", abs_z_pc=(0, 2000))
 
 
-@pytest.mark.parametrize("row", list(rows()))
+@pytest.mark.parametrize("row", list(reference("tm1", "counts")), ids=name_of)
 def test_counts(row, built):
     model = built("tm1") if row["isochrones"] == "parsec" else built("mist", isochrones="mist")
     tolerance = (
@@ -48,7 +43,7 @@ def test_counts(row, built):
         if "abs_b" in row["quantity"]
         else {"all": 0.03, "rc": 0.12, "rc_box": 0.12, "a_stars": 0.12}.get(row["stars"], 0.08)
     )
-    assert ours(model, row) == pytest.approx(row["value"], rel=tolerance)
+    assert_miss(ours(model, row) / row["value"] - 1, tolerance, KNOWN_MISSES.get(name_of(row)))
 
 
 def test_the_mist_reference_lacks_the_restored_dwarfs(built):

@@ -9,7 +9,7 @@ import jjcat
 from jjcat.stellar.photometry import corrections, synthetic
 from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 from jjcat.stellar.photometry.filters import Filter, read_filter, shipped_filters
-from tests.helpers import PAPER
+from tests.helpers import PAPER, assert_miss
 
 FILTERS = shipped_filters()
 SMALL = ("--preset", "tm1", "--set", "grid.solar_only=true", "--set", "assemblies.refinement=0.25")
@@ -38,16 +38,13 @@ def test_vega_in_ab(band, expected):
     assert (ab - vega).item() == pytest.approx(expected, abs=0.01)
 
 
-U_MISSES = pytest.param("sdss_u", marks=pytest.mark.xfail(strict=True, reason="0.04 mag: see docs/bands.md"))
-
-
-@pytest.mark.parametrize("name", [U_MISSES, *synthetic.REFERENCES[3:15]])
+@pytest.mark.parametrize("name", ["sdss_u", *synthetic.REFERENCES[3:15]])
 def test_mists_colours_from_other_references(name):
     others = tuple(other for other in (*synthetic.REFERENCES, "johnson_u") if other != name)
     ours = corrections.synthetic_band(FILTERS[name], synthetic.nearest_reference(FILTERS[name], others))
     mists, teff = corrections.shipped_band(name), np.arange(4000, 10_001, 100.0)
     np.testing.assert_allclose(ours.extinction[30:60, 0], mists.extinction[30:60, 0], rtol=0.01)
-    np.testing.assert_allclose(dwarfs(ours, teff), dwarfs(mists, teff), atol=0.03, rtol=0)
+    assert_miss(dwarfs(ours, teff) - dwarfs(mists, teff), 0.03, known=0.045 if name == "sdss_u" else None)
 
 
 def test_every_band_has_plausible_light_and_extinction():

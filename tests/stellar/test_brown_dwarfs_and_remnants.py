@@ -4,8 +4,7 @@ import pytest
 from benchmarks import real_systems
 from docs.examples.microlensing import lensing
 from jjcat.stellar.evolution.remnants import black_hole_msun
-from tests.helpers import assert_poisson, total
-from tests.test_real_sky import KNOWN_MISFIT
+from tests.helpers import assert_miss, assert_poisson, total
 
 NEAR = {"distance_pc": (0, 60), "resolution_arcsec": 0}
 DARK = {"assemblies.refinement": 0.5, "grid.dr_kpc": 2, "remnants.enabled": True}
@@ -111,9 +110,9 @@ def over_ogle(dark, data):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("latitude", [*(pytest.param(n, marks=KNOWN_MISFIT) for n in (0, 1)), 2, 3])
-def test_ogles_optical_depths(over_ogle, latitude):
-    assert over_ogle[latitude, 0] == pytest.approx(1, abs=0.2)
+@pytest.mark.parametrize(("latitude", "known"), [(0, 1.0), (1, 0.28), (2, None), (3, None)])
+def test_ogles_optical_depths(over_ogle, latitude, known):
+    assert_miss(over_ogle[latitude, 0] - 1, 0.2, known)
 
 
 @pytest.mark.slow

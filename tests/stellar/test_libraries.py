@@ -11,7 +11,7 @@ from jjcat.stellar.evolution.assemblies import isochrone_points
 from jjcat.stellar.evolution.grid import StateGrid, state_grid
 from jjcat.stellar.evolution.landmarks import find_landmarks
 from jjcat.stellar.libraries.pack import load_pack, shipped_packs
-from tests.helpers import imf_stars, star_classes, subdivided, total
+from tests.helpers import assert_miss, imf_stars, star_classes, subdivided, total
 
 IMF = jjcat.Parameters().imf
 CORE_HELIUM_LABELS = {"parsec": (4, 5, 6), "mist": (3,), "basti": (4,)}
@@ -56,11 +56,11 @@ def leave_one_out(name, axis):
 
 
 @pytest.mark.parametrize("axes", [("age",), ("feh",), ("age", "feh")], ids="+".join)
-def test_a_node_is_recovered_from_its_neighbours(name, axes, request):
-    if (name, *axes) in {("parsec", "feh"), ("mist", "feh"), ("mist", "age", "feh")}:
-        request.applymarker(pytest.mark.xfail(strict=True, reason="a known misfit: see docs/isochrones.md"))
+def test_a_node_is_recovered_from_its_neighbours(name, axes):
+    known = {("parsec", "feh"): 0.125, ("mist", "feh"): 0.165, ("mist", "age", "feh"): 0.125}
     ratios = np.mean([leave_one_out(name, axis)[1] for axis in axes], axis=0)
-    assert (np.abs(ratios - 1) < 0.1).all(axis=1).mean() >= 0.9
+    is_recovered = (np.abs(ratios - 1) < 0.1).all(axis=1)
+    assert_miss(np.mean(~is_recovered), 0.1, known.get((name, *axes)))
 
 
 def test_assemblies_hold_the_imfs_stars(name):

@@ -1,24 +1,26 @@
 """The PARSEC pack against a CMD 3.7 download, whose metallicities lie between the pack's nodes."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
 import jjcat
 from jjcat.stellar.libraries.importing import import_pack
-from tests.helpers import star_classes, subdivided
+from tests.helpers import assert_miss, star_classes, subdivided
 
 LOG_AGES = (8.5, 8.75, 9.0, 9.25, 9.5)
 # Beyond the native tables' metallicities; see "Known misfits" in docs/isochrones.md.
-UNMET = {("giants", 0.143, 9.25), ("core_helium", 0.143, 9.25), ("giants", 0.143, 9.5), ("gaia_g", 0.143, 8.5)}
+KNOWN_MISSES = {
+    ("giants", 0.143, 9.25): 0.3,
+    ("core_helium", 0.143, 9.25): 0.43,
+    ("giants", 0.143, 9.5): 0.165,
+    ("gaia_g", 0.143, 8.5): 0.09,
+}
 
 
 def cases(*quantities):
-    return [
-        pytest.param(*case, marks=[pytest.mark.xfail(strict=True, reason="a known misfit")] * (case in UNMET))
-        for case in (
-            (quantity, feh, age) for quantity in quantities for feh in (-0.176, 0.009, 0.143) for age in LOG_AGES
-        )
-    ]
+    return list(product(quantities, (-0.176, 0.009, 0.143), LOG_AGES))
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +43,8 @@ def test_numbers(both, kind, feh, log_age_yr):
         native["n_per_msun"] @ (star_classes(native) | {"core_helium": np.isin(native["label"], (4, 5, 6))})[kind]
     )
     found = ours["n_per_msun"] @ (star_classes(ours) | {"core_helium": ours["is_red_clump"]})[kind]
-    assert found == pytest.approx(expected, rel=0.12 if kind == "core_helium" else 0.06)
+    goal = 0.12 if kind == "core_helium" else 0.06
+    assert_miss(found / expected - 1, goal, KNOWN_MISSES.get((kind, feh, log_age_yr)))
 
 
 @pytest.mark.parametrize(("band", "feh", "log_age_yr"), cases("gaia_g"))
@@ -49,9 +52,8 @@ def test_main_sequence_magnitudes(both, band, feh, log_age_yr):
     native, ours = both(feh, log_age_yr)
     mass = native["mass_initial"]
     dwarfs = (mass > 0.15) & (mass < 0.9 * mass[native["label"] <= 1].max())
-    np.testing.assert_allclose(
-        np.interp(mass[dwarfs], ours["mass_initial"], ours[f"abs_{band}"]), native[band][dwarfs], atol=0.08, rtol=0
-    )
+    misses = np.interp(mass[dwarfs], ours["mass_initial"], ours[f"abs_{band}"]) - native[band][dwarfs]
+    assert_miss(misses, 0.08, KNOWN_MISSES.get((band, feh, log_age_yr)))
 
 
 def test_turn_off_stars_that_the_reference_counts_miss(data, tmp_path):

@@ -18,7 +18,7 @@ from typing import NamedTuple
 from benchmarks.pages import DOCS
 from benchmarks.speed import IN_RAM, MOCKS, write_targets
 
-LAST_RELEASE, TURNS = "f211475", 5
+LAST_RELEASE, TURNS = "f0e4003", 5
 _MAIN = "from jjcat.cli import main; main()"
 _FURTHER_CONES = """
 import time, warnings, numpy as np, jjcat
@@ -31,6 +31,7 @@ for number, cone in enumerate(cones):
 print((time.perf_counter() - start) / 10)
 """
 _MOCK = IN_RAM / f"jjcat-benchmark-{os.getpid()}.fits"
+_FORMS, _ROWS = ("fits", "csv", "dat", "vot"), "--seed 1 --cone 60,10,0.85 --mag gaia_g::20"
 _CONE = "count mw.duckdb --cone 60,10,0.1 --mag gaia_g::20"
 
 
@@ -56,6 +57,7 @@ WORK = [
     Work("count: the sky by pixel", "count mw.duckdb --mag gaia_g::20 --by healpix5"),
     Work("sample: each further cone", _FURTHER_CONES.format(call=f'sample("{_MOCK}", overwrite=True, seed=1, ')),
     *(Work(f"sample: {name}", f"sample mw.duckdb {_MOCK} --seed 1 {options}") for name, options in MOCKS.items()),
+    *(Work(f"sample: as {form}", f"sample mw.duckdb {_MOCK.with_suffix('.' + form)} {_ROWS}") for form in _FORMS),
 ]
 
 
@@ -80,7 +82,8 @@ def _cost(folder: Path, text: str) -> Cost:
         printed = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     seconds = time.perf_counter() - start
-    _MOCK.unlink(missing_ok=True)
+    for mock in _MOCK.parent.glob(f"{_MOCK.stem}.*"):
+        mock.unlink()
     if status:
         raise RuntimeError(f"This failed in {folder.name}: {text}")
     return Cost(float(printed) if is_program else seconds, usage.ru_maxrss / 2**20)

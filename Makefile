@@ -21,7 +21,7 @@ test-slow: $(READY)
 # The oldest versions that pyproject.toml allows. Their typer lays out the help in another way.
 test-oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
-	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/; /hatchling/d' > .venv-oldest/pins
+	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/; /hatchling/d' > .venv-oldest/pins
 	.venv-oldest/bin/pip install --quiet --disable-pip-version-check -c .venv-oldest/pins -e '.[dev]'
 	.venv-oldest/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow" -k "not reference_is_current"
 

@@ -15,8 +15,8 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.pages import DOCS
 from benchmarks.speed import IN_RAM, MOCKS, write_targets
+from docs.pages import DOCS
 
 LAST_RELEASE, TURNS = "f0e4003", 5
 _MAIN = "from jjcat.cli import main; main()"

@@ -23,10 +23,10 @@ from astropy.table import Table
 from pyarrow import csv
 
 import jjcat
-from benchmarks.pages import fill, table
+from docs.pages import fill, table
 from jjcat.disk.solve import solve
-from jjcat.predict.kinds import KINDS
 from jjcat.tables.read import read_table
+from jjcat.tasks.kinds import KINDS
 
 Rows = Iterator[tuple[str, str]]
 JJCAT = str(Path(sys.executable).with_name("jjcat"))

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import jjcat
-from benchmarks.pages import DOCS, fill, table
+from docs.pages import DOCS, fill, table
 from jjcat.cli import app, dust, isochrones, main
 from jjcat.columns import meaning
 from jjcat.galaxy.stars import PAIR_NAMES

@@ -17,14 +17,14 @@ from astropy.table import Table
 from scipy.interpolate import make_smoothing_spline
 
 import jjcat
-from benchmarks import real_dwarfs
-from benchmarks.pages import DATA
+from docs.pages import DATA
 from isochrones.sources import mean_dwarfs, member
 from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.stellar.photometry import empirical
 from jjcat.stellar.photometry.corrections import absolute_magnitudes, shipped_band
 from jjcat.stellar.photometry.filters import CENTRES_ANGSTROM, in_narrow_bands, shipped_filters
 from jjcat.stellar.photometry.synthetic import dwarf_light
+from validation import real_dwarfs
 
 _TEFF = np.array([2400, 2650, 2900, 3100, 3300, 3500, 3700, 3950, 4250, 4600, 5000, 5450, 5900, 6500, 7300, 9000])
 _ANGSTROM = np.array([3400, 3900, 4400, 4900, 5500, 6200, 6900, 7700, 9000, 12400, 16500, 21600, 34000, 46000])

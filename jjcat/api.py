@@ -15,9 +15,9 @@ from jjcat.errors import JjcatError, note
 from jjcat.files import PathLike
 from jjcat.parameters.load import load_parameters, model_name
 from jjcat.parameters.sections import Parameters
-from jjcat.predict.axes import parse_axes
 from jjcat.store.database import Database
 from jjcat.store.presets import Opened
+from jjcat.survey.axes import parse_axes
 from jjcat.survey.options import parse_names, parse_numbers, parse_selection
 from jjcat.tasks import count, describe, profile, query
 
@@ -157,7 +157,7 @@ class Model:
 
     def overview(self, path: PathLike, *, title: str | None = None, overwrite: bool = False) -> None:
         """Write one self-contained HTML report."""
-        from jjcat.plots.overview import write_overview
+        from jjcat.reports.overview import write_overview
 
         self._opened.run(lambda database: write_overview(database, path, title, overwrite))
 
@@ -194,8 +194,8 @@ class Model:
         **selection: Any,
     ) -> "Table":
         """omega_z(R, |z|) of observed stars. Write the table to a file, and pass that as `z_weights`."""
-        from jjcat.calibrate.z_weights import z_weights
         from jjcat.tables.read import read_table
+        from jjcat.tasks.z_weights import z_weights
 
         bins = r_bins_kpc, parse_numbers(dz_pc, "pc", "--dz")[0]
         table, options = read_table(observed, columns), parse_selection(selection)
@@ -235,7 +235,7 @@ class Likelihood:
     """ln L of a fit file's observed counts, for samplers such as emcee: call it with the values of `names`."""
 
     def __init__(self, file: PathLike) -> None:
-        from jjcat.calibrate import fit_file, likelihood
+        from jjcat.fitting import fit_file, likelihood
 
         self._likelihood = likelihood.Likelihood(fit_file.read_fit_file(file))
         self.names, self.start = list(self._likelihood.keys), self._likelihood.start.copy()
@@ -248,7 +248,7 @@ def fit(
     file: PathLike, folder: PathLike | None = None, *, overwrite: bool = False
 ) -> "tuple[Parameters, dict[str, Table]]":
     """Fit the free parameters of a fit file: the best parameters, and the tables that `folder` gets, by name."""
-    from jjcat.plots.fit_report import run_fit
+    from jjcat.reports.fit import run_fit
 
     fitted = run_fit(file, folder, overwrite, lambda _: None)
     return fitted.parameters, {name: table.to_astropy() for name, table in fitted.tables.items()}
@@ -353,8 +353,8 @@ def fit_amr(
     `settings` are weighting, warp, grids, min_stars, deconvolve, bootstrap, seed and isochrones. The method is the
     paper's, so a mapping as `params` holds changes to TM1.
     """
-    from jjcat.calibrate.fit_amr import Settings, fit
-    from jjcat.plots.amr_report import with_report
+    from jjcat.amr.fit_amr import Settings, fit
+    from jjcat.reports.amr import with_report
 
     params = {"preset": "tm1", **params} if isinstance(params, Mapping) else params
     run = partial(fit, stars, positions, columns or {}, load_parameters(params), Settings(**settings))

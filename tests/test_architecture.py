@@ -12,21 +12,9 @@ LAYERS = [
     "version hints errors columns resources files writing cache",
     "numerics",
     "tables sql",
-    *(
-        "sky",
-        "parameters",
-        "disk",
-        "stellar",
-        "systems",
-        "store",
-        "galaxy",
-        "survey",
-        "predict",
-        "mock",
-        "tasks",
-        "calibrate",
-    ),
-    *("plots", "api", "cli __init__"),
+    *["sky", "parameters", "disk", "stellar", "systems", "store", "galaxy", "survey"],
+    "integrator mock",
+    *["observe", "count", "output", "tasks", "fitting amr", "plots", "reports", "api", "cli __init__"],
 ]
 RANK = {name: n for n, names in enumerate(LAYERS) for name in names.split()}
 
@@ -58,7 +46,19 @@ def test_sql_and_info_do_not_load_numba(coarse):
 
 def test_the_engine_names_no_component():
     names = re.compile(r"""["'](thin|thick|halo|bar)["']""")
-    folders = ("sky", "tables", "stellar", "store", "survey", "predict", "mock", "tasks")
+    folders = (
+        "sky",
+        "tables",
+        "stellar",
+        "store",
+        "survey",
+        "integrator",
+        "mock",
+        "observe",
+        "count",
+        "output",
+        "tasks",
+    )
     paths = [path for folder in folders for path in (ROOT / "jjcat" / folder).rglob("*.py")]
     assert len(paths) > 50 and [path.name for path in paths if names.search(path.read_text(encoding="utf-8"))] == []
 

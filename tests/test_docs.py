@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.pages import DOCS, filled
 from docs.generate import sections
+from docs.pages import DOCS, filled
 
 
 def blocks(page, language):

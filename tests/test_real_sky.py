@@ -3,8 +3,8 @@ import pytest
 from astropy.table import Table
 
 import jjcat
-from benchmarks import gaia_sky, sky
 from tests.helpers import assert_miss
+from validation import gaia_sky, sky
 
 
 def test_gaia_counts_at_the_poles(tm1, data):

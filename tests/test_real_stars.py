@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks import real_dust, real_dwarfs, real_fields, real_populations
 from tests.helpers import assert_miss
+from validation import real_dust, real_dwarfs, real_fields, real_populations
 
 pytestmark = pytest.mark.slow
 

@@ -40,7 +40,7 @@ def compare(
     overwrite: Overwrite = False,
 ) -> None:
     """Bin observed stars and the model alike, under one selection."""
-    from jjcat.predict.axes import parse_axes
+    from jjcat.survey.axes import parse_axes
     from jjcat.tables.read import read_table
     from jjcat.tasks.compare import compare
 
@@ -76,8 +76,8 @@ def z_weights(
 
     The model is the thin disk's red clump, unless --stars or --component says otherwise.
     """
-    from jjcat.calibrate.z_weights import z_weights
     from jjcat.tables.read import read_table
+    from jjcat.tasks.z_weights import z_weights
 
     output = Output(out, form, overwrite)
     opened = open_database(db, out)
@@ -93,7 +93,7 @@ def fit(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit any parameters to observed counts."""
-    from jjcat.plots.fit_report import run_fit, summary
+    from jjcat.reports.fit import run_fit, summary
 
     print(summary(run_fit(file, out, overwrite, say)), end="")
     say(f"Wrote {out}. Next: jjcat build fitted.duckdb --params {Path(out) / 'parameters.toml'}")
@@ -131,8 +131,8 @@ def fit_amr(
 
     It starts from TM0, as the paper does, unless --params or --preset says otherwise.
     """
-    from jjcat.calibrate.fit_amr import Settings, fit
-    from jjcat.plots.amr_report import with_report
+    from jjcat.amr.fit_amr import Settings, fit
+    from jjcat.reports.amr import with_report
 
     chosen = Settings(weighting, warp, grids, min_stars, deconvolve, bootstrap, seed, isochrones)
     mapping, start = pairs(columns, "--column"), read_parameters(params, preset, settings, "tm0")

@@ -5,8 +5,8 @@ from typing import Annotated
 from jjcat.cli.shared import By, Db, Format, Out, Output, Overwrite, argument, open_database, option, pairs, say
 from jjcat.errors import JjcatError
 from jjcat.files import read_text
-from jjcat.predict.kinds import KINDS
 from jjcat.survey.options import Selection
+from jjcat.tasks.kinds import KINDS
 
 Weight = Annotated[str, option("--weight", "number|mass|light|BAND", "What each star counts for; number by default.")]
 Mean = Annotated[str | None, option("--mean", "EXPR", "Also give the weighted mean of this column or expression.")]
@@ -87,7 +87,7 @@ def count(
 ) -> None:
     """Expected numbers of stars, in total or on any axes."""
     output = Output(out, form, overwrite)
-    from jjcat.predict.axes import parse_axes
+    from jjcat.survey.axes import parse_axes
 
     axes, opened = parse_axes(by), open_database(db, out, selection=selection)
     from jjcat.tasks.count import count
@@ -153,7 +153,7 @@ def plot(
     opened = open_database(db, out)
     request = Request(selection, by or (), weight, mean, bands, at_r, at_z, cumulative, smooth)
     if kind.lower() == "overview":
-        from jjcat.plots.overview import write_overview
+        from jjcat.reports.overview import write_overview
 
         request.refuse_all_but("overview", set(), set())
         opened.run(lambda database: write_overview(database, out, title, overwrite))

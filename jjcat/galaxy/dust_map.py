@@ -41,7 +41,7 @@ def from_percent_steps(steps: FloatArray) -> FloatArray:
 
 @cache
 def shipped_clouds() -> Clouds:
-    with np.load(shipped("dust/tables", ".npz")["clouds"]) as archive:
+    with np.load(shipped("data/dust", ".npz")["clouds"]) as archive:
         return Clouds(
             lat_deg=archive["lat_deg"],
             distance_pc=archive["distance_pc"],
@@ -54,7 +54,7 @@ def shipped_clouds() -> Clouds:
 @cache
 def coarse_sfd_ebv() -> FloatArray:
     """E(B-V) of Schlegel et al. (1998) at a resolution of a degree, on a grid."""
-    with np.load(shipped("dust/tables", ".npz")["sfd"]) as archive:
+    with np.load(shipped("data/dust", ".npz")["sfd"]) as archive:
         return np.asarray(np.exp(archive["milli_ln_ebv"] / np.float32(1000)))
 
 

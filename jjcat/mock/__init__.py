@@ -1,1 +1,1 @@
-"""Draw single stars, and write them."""
+"""The sampler, which draws a mock's stars by rejection sampling."""

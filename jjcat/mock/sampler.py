@@ -9,7 +9,6 @@ from jjcat.galaxy.component import Component
 from jjcat.galaxy.stars import Stars
 from jjcat.galaxy.systems import Systems
 from jjcat.mock.cells import fitted_envelopes
-from jjcat.mock.columns import Subjects, describe
 from jjcat.mock.envelope import Envelope
 from jjcat.mock.pairs import Sources, pair_up
 from jjcat.mock.places import draw_places, draw_rows
@@ -22,6 +21,7 @@ from jjcat.mock.systems import draw_in_systems
 from jjcat.mock.tiles import Tile
 from jjcat.numerics.arrays import Columns, IntArray, concatenate, joined, rows_of, take
 from jjcat.numerics.lazy import lazy
+from jjcat.observe.columns import Subjects, describe
 from jjcat.sky.healpix import Pixels
 from jjcat.survey.expressions import columns_of
 from jjcat.survey.survey import Survey

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from jjcat.calibrate.outcome import FEH_GRID, Outcome
-from jjcat.calibrate.samples import R_RANGE_KPC, SLICE_EDGES_PC, Bin, alpha_border
-from jjcat.calibrate.tails import smoothed_line
+from jjcat.amr.outcome import FEH_GRID, Outcome
+from jjcat.amr.samples import R_RANGE_KPC, SLICE_EDGES_PC, Bin, alpha_border
+from jjcat.amr.tails import smoothed_line
 from jjcat.disk.amr import double_tanh_terms
 from jjcat.disk.constants import AGE_GYR
 from jjcat.numerics.arrays import FloatArray

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from jjcat.errors import JjcatError
 from jjcat.numerics.arrays import Columns, FloatArray, take
 from jjcat.plots.style import COLOUR_MAP, COLOURS, DASHES, label, new_figure, plain
-from jjcat.predict.axes import distinct_rows
+from jjcat.survey.axes import distinct_rows
 from jjcat.tables.result import Result
 
 _MOST_IN_LEGEND, _MOST_LINES, _MOST_PANELS = 8, 600, 12

@@ -11,10 +11,10 @@ from jjcat.errors import JjcatError, unknown
 from jjcat.numerics.arrays import concatenate, take
 from jjcat.plots.draw import Palette, draw_lines, draw_maps, numbers
 from jjcat.plots.style import new_figure
-from jjcat.predict.axes import distinct_rows
-from jjcat.predict.kinds import KINDS
 from jjcat.store.database import Database
+from jjcat.survey.axes import distinct_rows
 from jjcat.tables.result import Result
+from jjcat.tasks.kinds import KINDS
 from jjcat.tasks.profile import Request, profile
 
 _MAPS = ("hess", "apparent-hess", "sky")

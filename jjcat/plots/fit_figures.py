@@ -12,7 +12,7 @@ from jjcat.numerics.arrays import Columns, FloatArray, expand, take
 from jjcat.plots.comparison import draw_comparison
 from jjcat.plots.sky_maps import RATIO_LOOK, draw_sky, ratio_bar
 from jjcat.plots.style import COLOUR_MAP, COLOURS, label, new_figure
-from jjcat.predict.axes import distinct_rows
+from jjcat.survey.axes import distinct_rows
 from jjcat.survey.observables import HEALPIX
 from jjcat.tables.result import Result
 

@@ -10,9 +10,9 @@ from jjcat.galaxy.dust import BEYOND_ALL_DUST_PC
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.parameters.sections import Parameters
 from jjcat.plots.sky_maps import draw_sky
-from jjcat.predict.axes import parse_axes
 from jjcat.sky import healpix
 from jjcat.store.database import Database
+from jjcat.survey.axes import parse_axes
 from jjcat.survey.observables import HEALPIX
 from jjcat.survey.options import parse_selection
 from jjcat.tasks.count import count

@@ -20,7 +20,7 @@ from jjcat.writing import locked
 
 Answer = TypeVar("Answer")
 _BUILDING_CODE = ("numerics", "sky", "parameters", "disk", "stellar", "systems", "store")
-_BUILDING_DATA = ("schema", "queries/selections", "isochrones/packs", "systems/tables")
+_BUILDING_DATA = ("schema", "queries/selections", "isochrones/packs", "data/systems")
 
 
 def preset_named(path: PathLike) -> str | None:

@@ -341,7 +341,7 @@ def _parse(options: Mapping[str, Any]) -> Selection:
 
 
 def _read_survey(name_or_path: Any) -> Selection:
-    path = ready_or_own("survey", name_or_path, shipped("surveys", ".toml"))
+    path = ready_or_own("survey", name_or_path, shipped("data/surveys", ".toml"))
     return _beside(path.parent, _parse(read_toml(path, FORMAT_VERSION)))
 
 

@@ -51,11 +51,11 @@ def _read_csv(path: Path) -> Columns:
 @cache
 def shipped_rows() -> Columns:
     """With their `aliases`, parted by semicolons."""
-    given = _read_csv(shipped("systems/tables", ".csv")["systems"])
+    given = _read_csv(shipped("data/systems", ".csv")["systems"])
     return blank_rows(len(given["name"])) | given
 
 
 @cache
 def shipped_histories() -> Columns:
     """For the systems of several ages: each age's `share` of the mass formed."""
-    return _read_csv(shipped("systems/tables", ".csv")["histories"])
+    return _read_csv(shipped("data/systems", ".csv")["histories"])

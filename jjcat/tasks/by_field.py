@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jjcat.errors import JjcatError, warn
+from jjcat.integrator.windows import FIELD, FIELD_ROW
 from jjcat.numerics.arrays import Columns, concatenate
-from jjcat.predict.axes import Axis
-from jjcat.predict.question import Question, Sums
-from jjcat.predict.windows import FIELD, FIELD_ROW
 from jjcat.sky.footprints import Intersection
 from jjcat.sql.syntax import parse
+from jjcat.survey.axes import Axis
 from jjcat.survey.expressions import Expression
+from jjcat.survey.question import Question, Sums
 from jjcat.survey.survey import Survey
 
 if TYPE_CHECKING:  # its readers of tables are slow to import

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from jjcat.errors import JjcatError, warn
+from jjcat.integrator.areas import sky_areas
+from jjcat.integrator.directions import is_direction
 from jjcat.numerics.arrays import BoolArray, Columns, IntArray, concatenate, take
-from jjcat.predict.areas import sky_areas
-from jjcat.predict.axes import Axis, tabulate
-from jjcat.predict.directions import is_direction
 from jjcat.sky import healpix
 from jjcat.sql.connections import evaluate, names_in
 from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 from jjcat.store.database import Database
+from jjcat.survey.axes import Axis, tabulate
 from jjcat.survey.expressions import columns_of, in_turn
 from jjcat.survey.observables import HEALPIX
 from jjcat.survey.observed import Observed

@@ -8,20 +8,20 @@ import numpy as np
 
 from jjcat.columns import MEANINGS, Meaning, meaning
 from jjcat.errors import JjcatError, warn
+from jjcat.integrator.areas import OF_THE_SKY, check_area_is_known, sky_areas
+from jjcat.integrator.counts import integrate
+from jjcat.integrator.directions import is_direction
+from jjcat.integrator.plan import plan_of
+from jjcat.integrator.windows import FIELD, FIELD_ROW
 from jjcat.numerics.arrays import Columns, FloatArray, concatenate
-from jjcat.predict.areas import OF_THE_SKY, check_area_is_known, sky_areas
-from jjcat.predict.axes import Axis, add_up, distinct_rows, lay_out, parse_axis
-from jjcat.predict.counts import integrate
-from jjcat.predict.directions import is_direction
-from jjcat.predict.plan import plan_of
-from jjcat.predict.question import Question, Sums, choose_weight
-from jjcat.predict.windows import FIELD, FIELD_ROW
 from jjcat.sql.connections import names_in
 from jjcat.store.database import Database
+from jjcat.survey.axes import Axis, add_up, distinct_rows, lay_out, parse_axis
 from jjcat.survey.expressions import Resolver, columns_of
 from jjcat.survey.limits import Cut
 from jjcat.survey.observables import GAIA_MEASURED, GALACTIC_MOTIONS
 from jjcat.survey.options import Selection, describe, last, warn_of_no_effect
+from jjcat.survey.question import Question, Sums, choose_weight
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tasks import by_field
@@ -31,7 +31,7 @@ from jjcat.tasks.shown_sql import sql_on_mock
 def answer(survey: Survey, question: Question, resolver: Resolver, is_last: bool = False) -> Sums:
     if plan := plan_of(survey, question, resolver):
         return integrate(plan, is_last)
-    from jjcat.mock.estimate import estimate
+    from jjcat.count.drawn import estimate
     from jjcat.mock.sampler import Sampler
 
     # No star beyond a magnitude axis need be drawn.

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 
 from jjcat.errors import JjcatError, unknown, warn
+from jjcat.integrator.annuli import Heights, Structure
 from jjcat.numerics.arrays import Columns
-from jjcat.predict.annuli import Heights, Structure
-from jjcat.predict.axes import Axis, check_cells, distinct_rows, parse_axes, parse_axis
-from jjcat.predict.kinds import KINDS
-from jjcat.predict.question import Question, choose_weight
 from jjcat.sql.connections import quote_text
 from jjcat.store.database import Database
 from jjcat.store.queries import shipped_queries
 from jjcat.store.rebuild import Rebuild
+from jjcat.survey.axes import Axis, check_cells, distinct_rows, parse_axes, parse_axis
 from jjcat.survey.options import OPTIONS, Selection, describe, parse_names, parse_numbers, parse_selection
+from jjcat.survey.question import Question, choose_weight
 from jjcat.survey.survey import Source, prepare
 from jjcat.systems.rows import SYSTEM_COMPONENTS
 from jjcat.tables.result import Result
 from jjcat.tasks.count import answer, count_survey, mean_meaning
+from jjcat.tasks.kinds import KINDS
 from jjcat.tasks.shown_sql import sql_on_assemblies
 
 _HEIGHT_AXES = ("z_pc", "abs_z_pc")

@@ -54,7 +54,7 @@ def example(name: str, values: Values) -> tuple[str, dict[str, Any]]:
 
 def _selection_tables(database: Database, selection: Selection, query: str) -> dict[str, Columns]:
     """The selection as relations, as far as the query names them."""
-    from jjcat.predict.exposure import exposure_table
+    from jjcat.integrator.exposure import exposure_table
     from jjcat.sky.footprints import pixel_table
     from jjcat.survey.survey import Source, prepare
 

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from jjcat.errors import JjcatError, warn
 from jjcat.files import PathLike
-from jjcat.mock.columns import SPATIAL_INDEX
-from jjcat.mock.job import Job, Progress, Recipe
-from jjcat.mock.outputs import Output, Wanted, choose_outputs, chosen_bands, distinct_outputs
 from jjcat.mock.sampler import Sampler
 from jjcat.numerics.workers import start_workers
+from jjcat.observe.columns import SPATIAL_INDEX
+from jjcat.output.job import Job, Progress, Recipe
+from jjcat.output.outputs import Output, Wanted, choose_outputs, chosen_bands, distinct_outputs
 from jjcat.store.database import Database
 from jjcat.store.rebuild import band_of
 from jjcat.survey.options import FILE_OPTIONS, Selection, describe, is_file, parse_names
@@ -24,7 +24,7 @@ from jjcat.tables.write import format_of
 from jjcat.writing import alone_in, check_target, check_target_folder
 
 if TYPE_CHECKING:
-    from jjcat.mock.layouts import Layout
+    from jjcat.output.layouts import Layout
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def _as_folder(path: PathLike | None) -> Path | None:
 def _layout(settings: Settings, path: PathLike | None) -> "Layout | None":
     if settings.layout is None:
         return None
-    from jjcat.mock.layouts import read_layout
+    from jjcat.output.layouts import read_layout
 
     if _as_folder(path):
         raise JjcatError("--layout writes one file, and no folder. Give a name such as field.dat or field.ecsv.")

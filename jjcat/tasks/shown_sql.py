@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from jjcat.errors import JjcatError
-from jjcat.predict.axes import ANGLES, Axis
-from jjcat.predict.question import Question, Weight
 from jjcat.sql.connections import expression, quote_name, quote_text
 from jjcat.store.database import Database
+from jjcat.survey.axes import ANGLES, Axis
 from jjcat.survey.expressions import Expression, columns_of
+from jjcat.survey.question import Question, Weight
 from jjcat.survey.survey import Survey
 
 

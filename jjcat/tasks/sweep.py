@@ -12,18 +12,16 @@ from jjcat.errors import JjcatError
 from jjcat.files import PathLike
 from jjcat.galaxy.galaxy import Galaxy, Light
 from jjcat.galaxy.tables import Tables
+from jjcat.integrator.counts import integral_like, integral_of, integral_over, together
+from jjcat.integrator.elements import Space
+from jjcat.integrator.hands import USUAL_EFFORT
+from jjcat.integrator.plan import Plan, plan_of
+from jjcat.integrator.systems import system_sums
+from jjcat.integrator.tracers import Traced
 from jjcat.numerics.arrays import FloatArray, Range
 from jjcat.parameters.extensions import ExtinctionLaw
 from jjcat.parameters.load import load_parameters
 from jjcat.parameters.sections import Parameters
-from jjcat.predict.axes import Axis
-from jjcat.predict.counts import integral_like, integral_of, integral_over, together
-from jjcat.predict.elements import Space
-from jjcat.predict.hands import USUAL_EFFORT
-from jjcat.predict.plan import Plan, plan_of
-from jjcat.predict.question import Question, Sums
-from jjcat.predict.systems import system_sums
-from jjcat.predict.tracers import Traced
 from jjcat.stellar.evolution.library import Library, load_library
 from jjcat.stellar.evolution.steps import Steps
 from jjcat.stellar.photometry.extinction import Extinction
@@ -31,7 +29,9 @@ from jjcat.stellar.photometry.extinction_laws import dust_curves, extinction_tab
 from jjcat.store.create import database_in_memory
 from jjcat.store.queries import shipped_queries
 from jjcat.store.rebuild import Rebuild
+from jjcat.survey.axes import Axis
 from jjcat.survey.options import Selection
+from jjcat.survey.question import Question, Sums
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.systems.catalogue import catalogue_of, own_rows
 from jjcat.tables.result import Result

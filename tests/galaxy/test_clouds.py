@@ -7,11 +7,11 @@ from astropy.coordinates import Latitude, Longitude
 from cdshealpix import nested
 
 import jjcat
-from benchmarks import real_dust
 from jjcat.galaxy.dust_map import coarse_sfd_ebv, shipped_clouds
 from jjcat.sky.directions import Sky
 from jjcat.sky.grids import on_grid
 from tests.helpers import assert_miss, assert_poisson, total
+from validation import real_dust
 
 COARSE = {"grid.dr_kpc": 2, "assemblies.refinement": 0.25}
 

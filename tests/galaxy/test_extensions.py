@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import skew
 
 import jjcat
-from jjcat.calibrate.samples import read_sample
+from jjcat.amr.samples import read_sample
 from jjcat.disk.bar import BarShape, stretched_msun_pc3
 from jjcat.galaxy.warp import CEPHEID_WARP, midplane_pc
 from tests.referee import Referee, counted

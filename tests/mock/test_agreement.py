@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.helpers import assert_poisson, star_classes, total
+from tests.helpers import assert_poisson, total
+from validation.isochrone_sums import star_classes
 
 SELECTIONS = {
     "everything": {},

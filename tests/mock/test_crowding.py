@@ -3,9 +3,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import jjcat
-from benchmarks import crowding
-from jjcat.mock.crowding import Loss, Scanning
+from jjcat.observe.crowding import Loss, Scanning
 from tests.helpers import assert_poisson, assert_same_rows, total
+from validation import crowding
 
 BAADE = {"cone_deg": (1, -3.9, 0.1), "mag": "gaia_g::20"}
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import jjcat
 from jjcat.plots.figures import PAPER
-from jjcat.predict.kinds import KINDS
+from jjcat.tasks.kinds import KINDS
 
 
 @pytest.mark.parametrize("kind", [*KINDS, *PAPER])

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from benchmarks import real_systems
 from docs.examples.microlensing import lensing
 from jjcat.stellar.evolution.remnants import black_hole_msun
 from tests.helpers import assert_miss, assert_poisson, total
+from validation import real_systems
 
 NEAR = {"distance_pc": (0, 60), "resolution_arcsec": 0}
 DARK = {"assemblies.refinement": 0.5, "grid.dr_kpc": 2, "remnants.enabled": True}

@@ -11,7 +11,8 @@ from jjcat.stellar.evolution.assemblies import isochrone_points
 from jjcat.stellar.evolution.grid import StateGrid, state_grid
 from jjcat.stellar.evolution.landmarks import find_landmarks
 from jjcat.stellar.libraries.pack import load_pack, shipped_packs
-from tests.helpers import assert_miss, imf_stars, star_classes, subdivided, total
+from tests.helpers import assert_miss, total
+from validation.isochrone_sums import imf_stars, star_classes, subdivided
 
 IMF = jjcat.Parameters().imf
 CORE_HELIUM_LABELS = {"parsec": (4, 5, 6), "mist": (3,), "basti": (4,)}

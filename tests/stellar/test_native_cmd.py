@@ -7,7 +7,8 @@ import pytest
 
 import jjcat
 from jjcat.stellar.libraries.importing import import_pack
-from tests.helpers import assert_miss, star_classes, subdivided
+from tests.helpers import assert_miss
+from validation.isochrone_sums import star_classes, subdivided
 
 LOG_AGES = (8.5, 8.75, 9.0, 9.25, 9.5)
 # Beyond the native tables' metallicities; see "Known misfits" in docs/isochrones.md.

@@ -5,7 +5,8 @@ import jjcat
 from jjcat.stellar.evolution import white_dwarfs
 from jjcat.stellar.evolution.library import load_library
 from jjcat.stellar.libraries.importing import import_pack
-from tests.helpers import PAPER, imf_stars
+from tests.helpers import PAPER
+from validation.isochrone_sums import imf_stars
 
 WITH_THEM = PAPER | {"white_dwarfs.enabled": True}
 

@@ -7,7 +7,7 @@ import sqlalchemy
 
 import jjcat
 from jjcat.store import queries
-from tests.helpers import star_classes
+from validation.isochrone_sums import star_classes
 
 PROMISED = {
     "annuli": "r_kpc is_solar h_thin_pc h_thick_pc sigma_e_kms sigma_thick_kms sigma_h2_kms "

@@ -76,6 +76,6 @@ def test_the_limits_of_a_condition(coarse):
 )
 def test_too_large_a_histogram_is_refused_before_any_work(coarse, by, monkeypatch):
     monkeypatch.delattr("jjcat.tasks.count.integrate")
-    monkeypatch.delattr("jjcat.mock.estimate.estimate")
+    monkeypatch.delattr("jjcat.count.drawn.estimate")
     with pytest.raises(jjcat.JjcatError, match="the limit is 2,000,000"):
         coarse.count(by, mag="gaia_g::20")

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jjcat
-from jjcat.predict.axes import parse_axes
+from jjcat.survey.axes import parse_axes
 from jjcat.survey.options import OPTIONS, describe, parse_range, parse_selection
 from tests.helpers import total
 

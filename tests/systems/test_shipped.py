@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import jjcat
-from benchmarks import real_systems
 from jjcat.systems.catalogue import own_rows
 from jjcat.systems.rows import plain_name
 from tests.helpers import assert_poisson, total
+from validation import real_systems
 
 
 @pytest.mark.slow

@@ -19,8 +19,8 @@ from hypothesis import strategies as st
 
 import jjcat
 from jjcat.columns import MEANINGS, meaning
-from jjcat.predict.axes import parse_axis
 from jjcat.sql.connections import fetch_columns
+from jjcat.survey.axes import parse_axis
 from jjcat.tables.result import Result
 from jjcat.tables.write import write_result
 from jjcat.tasks.count import mean_meaning

@@ -34,7 +34,7 @@ def test_a_step_equals_a_new_build(built, number, options):
 def test_no_star_is_traced_twice(monkeypatch):
     sweep = jjcat.Sweep(BASE, distance_pc=(0, 100))
     first = sweep.count()["count"][0]
-    monkeypatch.setattr("jjcat.predict.tracers.Tracing.trace_with", None)
+    monkeypatch.setattr("jjcat.integrator.tracers.Tracing.trace_with", None)
     assert sweep.count({"thin_sfr.eta": 5})["count"][0] != first
     with pytest.raises(jjcat.JjcatError, match="another Sweep"):
         sweep.count({"sun.z_pc": 5})
@@ -47,7 +47,7 @@ def test_a_step_that_was_interrupted_leaves_no_trace(monkeypatch):
     options, changes = {"stars": "rc", "distance_pc": (0, 500)}, {"amr.feh_sigma": 0.15, "amr.feh_points": 3}
     sweep = jjcat.Sweep(PAPER, **options)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("jjcat.predict.tracers.Tracing.trace_with", ctrl_c)
+        patch.setattr("jjcat.integrator.tracers.Tracing.trace_with", ctrl_c)
         sweep.count(changes)
     assert sweep.count(changes)["count"][0] == pytest.approx(
         jjcat.Sweep(PAPER | changes, **options).count()["count"][0]

@@ -37,7 +37,7 @@ def _dim(ratios: FloatArray, ln_teff: FloatArray, a_v: FloatArray, magnitudes: F
 
 @cache
 def _band_curves() -> dict[str, FloatArray]:
-    with np.load(shipped("dust/tables", ".npz")["band_curves"]) as archive:
+    with np.load(shipped("data/dust", ".npz")["band_curves"]) as archive:
         return dict(zip(archive["bands"].tolist(), archive["extinction"]))
 
 

@@ -1,0 +1,1 @@
+"""The reconstruction of the age-metallicity relation from observed red clump stars."""

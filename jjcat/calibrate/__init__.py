@@ -1,1 +1,0 @@
-"""Fit to observed stars: z-weights, and the reconstruction of the age-metallicity relation."""

@@ -1,0 +1,1 @@
+"""Expected numbers of stars: integrated where that is known to be right, and drawn elsewhere."""

@@ -1,0 +1,176 @@
+"""Stars that are drawn once and keep their random numbers, so that they follow a change of the model smoothly.
+
+Each keeps its place, its kinematic group, its evolutionary state and its companion's. Its weight follows the density
+and the IMF. Its metallicity, light, extinction and velocity are made again by the sampler's own functions.
+"""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.disk.constants import TIME_STEP_GYR
+from jjcat.galaxy.component import Component
+from jjcat.galaxy.galaxy import Galaxy
+from jjcat.galaxy.patchiness import own_a_v
+from jjcat.galaxy.stars import Stars, log_ages_yr
+from jjcat.mock.pairs import Sources
+from jjcat.mock.pool import Pool
+from jjcat.mock.sampler import Lives
+from jjcat.mock.stars import BirthQuantiles, Births, births_of
+from jjcat.mock.streams import Streams
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import split_position
+from jjcat.observe.columns import Subjects, describe
+from jjcat.observe.crowding import source_density_deg2
+from jjcat.sky.directions import Sky
+from jjcat.sky.places import Places
+from jjcat.stellar.evolution.binaries import mass_bin
+from jjcat.stellar.evolution.steps import corners_of, mass_in_step
+from jjcat.survey.survey import Survey
+
+_MOST_ALIKE, _MOST_PEAKS, _MOST_AGES = 1024, 64, 1024
+
+
+def group_labels(component: Component) -> IntArray:
+    """Rising numbers that name the same groups in another model, even if that lacks some."""
+    populations, groups = component.populations, component.groups
+    is_age_bin = populations.age_width_gyr == TIME_STEP_GYR
+    age_bin = np.where(is_age_bin, populations.age_gyr // TIME_STEP_GYR, 0).astype(np.int64)
+    alike = populations.annulus * _MOST_AGES + age_bin
+    nth = np.arange(len(alike)) - np.searchsorted(alike, alike)
+    return np.asarray((alike * _MOST_ALIKE + nth)[groups.population] * _MOST_PEAKS + groups.peak + 1)
+
+
+class Kept(NamedTuple):
+    """What never changes of some stars of one component, and how they were `drawn` in the first model."""
+
+    drawn: Stars
+    label: IntArray
+    quantiles: BirthQuantiles
+    pixel: IntArray
+    direction: FloatArray  # by (star, axis)
+    distance_pc: FloatArray
+    dust_deviate: FloatArray
+    separation_au: FloatArray
+
+    @classmethod
+    def of(cls, component: Component, pool: Pool, lives: Lives) -> "Kept":
+        sources = lives.sources
+        site = lives.masses.site[sources.system]
+        return cls(
+            drawn=sources.stars,
+            label=group_labels(component)[pool.group[lives.sites.group[site]]],
+            quantiles=BirthQuantiles(*(values[site] for values in lives.births.quantiles)),
+            pixel=sources.pixel,
+            direction=sources.places.sky.vectors.T,
+            distance_pc=sources.places.distance_pc,
+            dust_deviate=sources.dust_deviate,
+            separation_au=sources.separation_au,
+        )
+
+
+class _Library(NamedTuple):
+    feh: FloatArray
+    log_age_yr: FloatArray
+    ln_mass: FloatArray
+    shares: FloatArray
+    imf_per_ln_mass: FloatArray
+
+
+@compiled
+def _fill_stars_per_state(
+    library: _Library, feh: FloatArray, log_age_yr: FloatArray, state: FloatArray, found: FloatArray
+) -> None:
+    """Per solar mass formed."""
+    for n in range(len(state)):
+        corners = corners_of(library.feh, library.log_age_yr, feh[n], log_age_yr[n])
+        step, along = split_position(state[n], library.ln_mass.shape[2])
+        found[n] = (
+            mass_in_step(library.ln_mass, library.imf_per_ln_mass, corners, step, along)[1] * library.shares[step]
+        )
+
+
+class _Pairs(NamedTuple):
+    """For each star, the range of the pairing table that gives it its companion; or, for a single star, any."""
+
+    own_bin: IntArray
+    first_edge: IntArray
+    last_edge: IntArray
+    is_single: FloatArray
+
+    @classmethod
+    def of(cls, galaxy: Galaxy, stars: Stars) -> "_Pairs":
+        log_age_yr = log_ages_yr(stars.age_gyr)
+
+        def bin_at(state: FloatArray) -> IntArray:
+            found = galaxy.grid.stars(stars.library_feh, log_age_yr, state, ["mass_initial"])
+            return mass_bin(np.log(found["mass_initial"]))
+
+        is_single = np.isnan(stars.companion_state)
+        first = bin_at(np.where(is_single, 0, stars.companion_state))
+        last = bin_at(np.where(is_single, galaxy.grid.paired_states - 1, stars.companion_state))
+        last = np.where(stars.state < galaxy.grid.paired_states, last, first - 1)  # the others have no companions
+        return cls(bin_at(stars.state), first, last + 1, is_single)
+
+    def chance(self, pairing: FloatArray) -> FloatArray:
+        paired = pairing[self.own_bin, self.last_edge] - pairing[self.own_bin, self.first_edge]
+        return np.asarray(np.maximum(np.where(self.is_single, 1 - paired, paired), 1e-7))
+
+
+class KeptStars:
+    """Those of one component. `seed` is that of their velocities and errors."""
+
+    def __init__(self, survey: Survey, name: str, kept: Kept, seed: int) -> None:
+        self.name = name
+        self.kept = kept
+        self.places = Places(survey.galaxy.frame, Sky(kept.direction.T.copy()), kept.distance_pc)
+        self._seed = seed
+        self._labels, self._which = np.unique(kept.label, return_inverse=True)
+        self._pairs = _Pairs.of(survey.galaxy, kept.drawn) if survey.galaxy.has_binaries else None
+        self._as_drawn: FloatArray | None = None
+        self._fixed: Columns = {}
+        if any(survey.crowding):
+            self._fixed["source_density_deg2"] = source_density_deg2(survey, self.places.sky)
+
+    def _density(self, galaxy: Galaxy, component: Component, group: IntArray, births: Births) -> FloatArray:
+        """The number of such stars, but for factors that no parameter changes."""
+        groups, grid = component.groups, galaxy.grid
+        relative, potential_km2s2 = component.density(
+            component.populations.annulus[groups.population[group]], self.places
+        )
+        thinning = np.exp(-potential_km2s2 * groups.inverse_variance_s2km2[group])
+        library = _Library(grid.feh, grid.log_age_yr, grid.ln_mass, grid.shares, galaxy.imf_per_ln_mass)
+        per_msun = np.empty(len(group))
+        _fill_stars_per_state(library, births.library_feh, births.log_age_yr, self.kept.drawn.state, per_msun)
+        paired = self._pairs.chance(galaxy.pairing) if self._pairs else 1
+        return np.asarray(groups.formed_msun_pc3[group] * relative * thinning * per_msun * paired)
+
+    def under(self, survey: Survey, names: Collection[str]) -> tuple[FloatArray, Columns]:
+        """Each star's weight in this survey's model, which is 1 in the first that is asked for, and its columns."""
+        galaxy, kept = survey.galaxy, self.kept
+        component = next(one for one in galaxy.all_components if one.name == self.name)
+        labels = group_labels(component)
+        nearest = np.minimum(np.searchsorted(labels, self._labels), len(labels) - 1)
+        group = nearest[self._which]
+        population = component.groups.population[group]
+        births = births_of(galaxy, component, population, self.places.r_kpc, kept.quantiles)
+        stars = kept.drawn._replace(
+            population_id=galaxy.stored_rows(component, population, births.feh),
+            sigma_w_kms=component.groups.sigma_w_kms[group],
+            age_gyr=births.age_gyr,
+            feh=births.feh,
+            library_feh=births.library_feh,
+        )
+        density = self._density(galaxy, component, group, births) * (labels[nearest] == self._labels)[self._which]
+        if self._as_drawn is None:
+            self._as_drawn = np.where(density > 0, density, np.inf)
+
+        dust, size = survey.dust, len(group)
+        a_v = self.places.remembered("a_v", dust, lambda: dust.a_v(self.places)) if dust else np.zeros(size, np.float32)
+        a_v = own_a_v(survey.patchiness, a_v, kept.dust_deviate)
+        sources = Sources.single(stars, kept.pixel, self.places, a_v, kept.dust_deviate, births.r_birth_kpc)
+        sources = sources._replace(separation_au=kept.separation_au)
+        subjects = Subjects(survey, component, sources, 0, Streams.of(0, 0, self._seed), dict(self._fixed))
+        return density / self._as_drawn, describe(subjects, names)

@@ -1,0 +1,171 @@
+"""Small elements of a selection's volume, none of which straddles a limit or a bin edge."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.galaxy.dust import Dust
+from jjcat.galaxy.galaxy import BAR_KPC, Galaxy
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, distinct, running_total
+from jjcat.sky.directions import Sky
+from jjcat.sky.places import Places
+from jjcat.survey.axes import Axis
+from jjcat.survey.survey import Survey
+
+BLOCK = 100_000  # elements are made and counted so many at a time
+
+
+class Runs(NamedTuple):
+    """A run is the elements of one place bin and one window that lie alike outside the solved disk, and inside the
+    bar. Those of run n are `order[starts[n] : starts[n + 1]]`, and its `place` is an index of the block's `bins`.
+    """
+
+    order: IntArray
+    starts: IntArray
+    place: IntArray
+    window: IntArray
+    is_unsolved: BoolArray
+    is_inner: BoolArray
+
+
+class Pieces(NamedTuple):
+    """For elements that are pieces of rays: their ends, their rays' dust, and their numbers."""
+
+    near_pc: FloatArray
+    far_pc: FloatArray
+    dust_sky: Sky
+    dust_scale: FloatArray
+    window: IntArray
+    ray: IntArray
+    shell: IntArray
+
+    def take(self, rows: IntArray) -> "Pieces":
+        return self._replace(**{name: values[rows] for name, values in self._asdict().items()})
+
+
+@dataclass(eq=False)
+class Elements:
+    """One block of them. `bins` are the place bins that occur. Those that lie in a `system` have a share of it
+    for their volume.
+    """
+
+    places: Places
+    volume_pc3: FloatArray
+    bins: IntArray
+    runs: Runs
+    pieces: Pieces | None
+    system: IntArray | None = None
+
+    @classmethod
+    def of(
+        cls, galaxy: Galaxy, places: Places, volume_pc3: FloatArray, bins: IntArray, pieces: Pieces | None = None
+    ) -> "Elements":
+        own_bins, place = distinct(bins)
+        windows, window = distinct(pieces.window if pieces else np.zeros(len(bins), np.int64))
+        flags = galaxy.is_unsolved(places) + 2 * (places.r_kpc < BAR_KPC)
+        keys, run = distinct(4 * (place * len(windows) + window) + flags)
+        runs = Runs(
+            order=np.argsort(run.astype(np.uint16) if len(keys) < 2**16 else run, kind="stable"),
+            starts=running_total(np.bincount(run, minlength=len(keys))),
+            place=keys // 4 // max(len(windows), 1),
+            window=windows[keys // 4 % max(len(windows), 1)],
+            is_unsolved=keys & 1 > 0,
+            is_inner=keys & 2 > 0,
+        )
+        return cls(places, volume_pc3, own_bins, runs, pieces)
+
+    def _a_v_at(self, dust: Dust | None, distance_pc: FloatArray) -> FloatArray:
+        assert dust and self.pieces  # dust is seen along rays
+        return self.pieces.dust_scale * dust.a_v(Places(self.places.frame, self.pieces.dust_sky, distance_pc))
+
+    def a_v(self, dust: Dust | None) -> FloatArray:
+        return self.places.remembered("a_v", dust, lambda: self._a_v_at(dust, self.places.distance_pc))
+
+    def a_v_depth(self, dust: Dust | None) -> FloatArray:
+        """The dust within each element, from that in its middle half: a dust map may end at its edge."""
+
+        def depth() -> FloatArray:
+            assert self.pieces
+            near_pc, far_pc = self.pieces.near_pc, self.pieces.far_pc
+            return 2 * (self._a_v_at(dust, (near_pc + 3 * far_pc) / 4) - self._a_v_at(dust, (3 * near_pc + far_pc) / 4))
+
+        return self.places.remembered("a_v_depth", dust, depth)
+
+
+@dataclass(frozen=True)
+class Space:
+    """`blocks` make the elements, about `size` in all. `labels` has each place bin's value on each axis.
+
+    A window is one set of a field's own limits; `windows` has them by quantity, as (low or high, window).
+    """
+
+    blocks: list[Callable[[], Elements]]
+    size: int
+    bins: int
+    labels: Columns
+    rays_per_bin: float = 1
+    windows: dict[str, FloatArray] = field(default_factory=dict)
+
+    def by(self, axes: Sequence[Axis]) -> "Space":
+        """With each of its bins parted by these coordinates, as `selected` parts them."""
+        shape = self.bins, *(axis.bins for axis in axes)
+        own_bin, *indices = np.indices(shape).reshape(len(shape), -1)
+        labels = {name: values[own_bin] for name, values in self.labels.items()}
+        labels |= {axis.name: axis.centres[index] for axis, index in zip(axes, indices)}
+        return replace(self, bins=math.prod(shape), labels=labels)
+
+    def kept(self) -> "Space":
+        """The same, with elements that are made only once."""
+        return replace(self, blocks=[cache(block) for block in self.blocks])
+
+    def only(self, flag: str) -> "Space":
+        """The elements that have `is_unsolved` or `is_inner` set."""
+
+        def flagged(block: Callable[[], Elements]) -> Elements:
+            elements = block()
+            runs = elements.runs
+            volume_pc3 = elements.volume_pc3.copy()
+            volume_pc3[runs.order[~np.repeat(getattr(runs, flag), np.diff(runs.starts))]] = 0
+            return replace(elements, volume_pc3=volume_pc3)
+
+        return replace(self, blocks=[partial(flagged, block) for block in self.blocks])
+
+
+def edges_of(survey: Survey, axes: Sequence[Axis], *more: tuple[str, FloatArray]) -> dict[str, FloatArray]:
+    """By coordinate: those of the selection's volume and of its bins."""
+    listing = [*survey.volume.edges(), *((axis.name, axis.edges) for axis in axes), *more]
+    return {name: np.unique(np.concatenate([v for n, v in listing if n == name])) for name, _ in listing}
+
+
+def surfaces_of(survey: Survey, axes: Sequence[Axis], rings_kpc: FloatArray) -> dict[str, FloatArray]:
+    """By coordinate, the values at which elements end. `rings_kpc` are radii at which the stars change sharply."""
+    radii_kpc = np.array([BAR_KPC, *survey.galaxy.solved_r_kpc, *rings_kpc])
+    top_pc = np.array([survey.galaxy.parameters.grid.z_max_pc])
+    return edges_of(survey, axes, ("r_kpc", radii_kpc), ("abs_z_pc", top_pc))
+
+
+def selected(
+    survey: Survey,
+    axes: Sequence[Axis],
+    places: Places,
+    volume_pc3: FloatArray,
+    bins: IntArray,
+    pieces: Pieces | None = None,
+) -> Elements:
+    """Those that lie in the selection's volume, and in a bin of each coordinate."""
+    volume_pc3 = volume_pc3 * survey.volume.weight(places)
+    for axis in axes:
+        index = axis.index(getattr(places, axis.name))
+        bins = bins * axis.bins + index
+        volume_pc3 = np.where(index >= 0, volume_pc3, 0)
+    if not volume_pc3.all():
+        kept = np.flatnonzero(volume_pc3)
+        places = places[kept]
+        volume_pc3 = volume_pc3[kept]
+        bins = bins[kept]
+        pieces = pieces.take(kept) if pieces else None
+    return Elements.of(survey.galaxy, places, volume_pc3, bins, pieces)

@@ -1,0 +1,134 @@
+"""A component's density in elements of volume, and the few isothermal sheets that stand for its many groups."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.galaxy.component import Component
+from jjcat.integrator.elements import Elements, Space
+from jjcat.integrator.zones import Zones
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import between_nodes, node_below
+
+_HEIGHT_POWER = 1.5  # a scale height goes as the dispersion near the plane, and as its square far above
+_LEAST_VOLUME_PC3 = 1e-14
+_MOST_SHEETS = 128
+_SAMPLED_BLOCKS = 8
+
+
+class ZoneVolumes(NamedTuple):
+    """By (inner or outer annulus, element): the zone, or -1 where it has no stars; the volume, weighted by the
+    zone's share and its density in the midplane; and the potential.
+    """
+
+    zone: IntArray
+    volume_pc3: FloatArray
+    potential_km2s2: FloatArray
+
+
+@compiled
+def _fill_annuli(radii_kpc: FloatArray, r_kpc: FloatArray, annulus: IntArray, to_outer: FloatArray) -> None:
+    for n in range(len(r_kpc)):
+        annulus[0, n], annulus[1, n], to_outer[n] = between_nodes(radii_kpc, r_kpc[n])
+
+
+@compiled
+def _fill_zones(zones: Zones, r_kpc: FloatArray, in_zones: ZoneVolumes) -> None:
+    zone, volume_pc3, potential_km2s2 = in_zones
+    for n in range(len(r_kpc)):
+        zone[0, n], zone[1, n] = zones.of_ring[node_below(zones.ring_edges_kpc[:-1], r_kpc[n])]
+        if zone[0, n] == zone[1, n] and potential_km2s2[0, n] == potential_km2s2[1, n]:
+            volume_pc3[0, n] += volume_pc3[1, n]
+            zone[1, n] = -1
+        for side in range(2):
+            if abs(volume_pc3[side, n]) < _LEAST_VOLUME_PC3:
+                zone[side, n] = -1
+
+
+def zone_volumes(component: Component, zones: Zones, elements: Elements) -> ZoneVolumes:
+    places = elements.places
+    if elements.system is not None:
+        zone = zones.of_ring[elements.system].T.copy()
+        return ZoneVolumes(zone, np.tile(elements.volume_pc3, (2, 1)), np.zeros(zone.shape, np.float32))
+    annulus, to_outer = np.empty((2, len(places)), np.int64), np.empty(len(places))
+    _fill_annuli(component.radii_kpc, places.r_kpc, annulus, to_outer)
+    inner, outer = component.density(annulus[0], places), component.density(annulus[1], places)
+    in_zones = ZoneVolumes(
+        zone=annulus,
+        volume_pc3=np.array([(1 - to_outer) * inner.relative, to_outer * outer.relative]) * elements.volume_pc3,
+        potential_km2s2=np.array([inner.potential_km2s2, outer.potential_km2s2], np.float32),
+    )
+    _fill_zones(zones, places.r_kpc, in_zones)
+    return in_zones
+
+
+def elements_by_zone(components: Sequence[Component], zones: Mapping[str, Zones], space: Space) -> list[FloatArray]:
+    """For each component. In a large space, this is an estimate from a few of its blocks."""
+    found: list[FloatArray] = [np.zeros(len(zones[component.name].annulus)) for component in components]
+    sampled = space.blocks[:: len(space.blocks) // _SAMPLED_BLOCKS + 1]
+    for block in sampled:
+        elements = block()
+        for component, own in zip(components, found):
+            zone = zone_volumes(component, zones[component.name], elements).zone
+            own += np.bincount(zone[zone >= 0], minlength=len(own)) * len(space.blocks) / len(sampled)
+    return found
+
+
+class Sheets(NamedTuple):
+    """`inverse_variance_s2km2` is by (annulus, sheet), from the hottest on. `formed_msun_pc3` is what each member
+    (a population or a group) puts in the midplane of each sheet of its annulus, and `spans` are the sheets it uses.
+    """
+
+    inverse_variance_s2km2: FloatArray
+    formed_msun_pc3: FloatArray
+    spans: IntArray
+
+
+@compiled
+def _share_out(
+    nodes: FloatArray, heights: FloatArray, member: IntArray, formed_msun_pc3: FloatArray, sheets: Sheets
+) -> None:
+    """Each group goes to the four nearest sheets, by Lagrange's cubic in the scale height."""
+    for group, height in enumerate(heights):
+        first = max(min(node_below(nodes, height) - 1, len(nodes) - 4), 0)
+        end = min(first + 4, len(nodes))
+        for sheet in range(first, end):
+            weight = formed_msun_pc3[group]
+            for other in range(first, end):
+                if other != sheet:
+                    weight *= (height - nodes[other]) / (nodes[sheet] - nodes[other])
+            sheets.formed_msun_pc3[member[group], sheet] += weight
+        span = sheets.spans[member[group]]
+        span[0], span[1] = min(span[0], first), max(span[1], end)
+
+
+def _ladder(inverse_variance: FloatArray, ln_sigma_step: float) -> FloatArray:
+    """Even in the logarithm; or the groups' own values, where those are no more."""
+    own = np.unique(inverse_variance.astype(np.float32)).astype(float)
+    steps = min(max(math.ceil(math.log(own[-1] / own[0]) / 2 / ln_sigma_step) + 1, 4), _MOST_SHEETS)
+    return own if len(own) <= steps else np.geomspace(own[0], own[-1], steps)
+
+
+def sheets_of(component: Component, first_groups: IntArray, has_tracers: BoolArray, ln_sigma_step: float) -> Sheets:
+    """`has_tracers` is by member. Each annulus' sheets span the dispersions of those members."""
+    groups = component.groups
+    inverse_variance = component.groups.inverse_variance_s2km2
+    member = np.repeat(np.arange(len(has_tracers)), np.diff(first_groups))
+    annulus = np.where(has_tracers[member], component.populations.annulus[groups.population], -1)
+    rows = {number: np.flatnonzero(annulus == number) for number in np.unique(annulus[annulus >= 0])}
+    ladders = {number: _ladder(inverse_variance[own], ln_sigma_step) for number, own in rows.items()}
+    width = max(map(len, ladders.values()), default=1)
+    sheets = Sheets(
+        inverse_variance_s2km2=np.ones((len(component.radii_kpc), width), np.float32),
+        formed_msun_pc3=np.zeros((len(has_tracers), width)),
+        spans=np.tile([width, 0], (len(has_tracers), 1)),
+    )
+    for number, own in rows.items():
+        sheets.inverse_variance_s2km2[number, : len(ladders[number])] = ladders[number]
+        # Negative, so that they rise as the sheets do.
+        nodes, heights = (-(values ** (-_HEIGHT_POWER / 2)) for values in (ladders[number], inverse_variance[own]))
+        _share_out(nodes, heights, member[own], groups.formed_msun_pc3[own], sheets)
+    return sheets

@@ -1,0 +1,149 @@
+"""Crowding (extension): Gaia's errors and completeness at each place, from the model's own density of sources
+and from the scanning law.
+
+The constants are those that `python -m validation.crowding` fits to DR3.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jjcat.galaxy.recent import recent
+from jjcat.integrator.counts import integral_of, usual_tracers
+from jjcat.integrator.plan import Plan
+from jjcat.integrator.rays import Rays
+from jjcat.integrator.systems import system_sums
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.sky.directions import Sky, to_galactic
+from jjcat.survey.axes import Axis
+from jjcat.survey.question import Question
+from jjcat.survey.survey import Survey
+
+_FAINTEST_MAG, _CROWDED_DEG2 = 20.0, 1e6
+# The density is counted on a grid, in blocks. Its rows lie further apart away from the plane, where it matters less.
+_BLOCK, _COLUMNS, _ROWS, _CORE_DEG = 24, 1080, 192, 10.0
+_SPARSE_DEG2, _FEW_NODES = 1e5, 6  # at that density, 2% of the sources of G = 20 are lost
+_LAST_STRETCHED = math.asinh(90 / _CORE_DEG)
+
+
+class Disturbance(NamedTuple):
+    """A source's grows as a `power` of the density, and has a log-normal `scatter` by how near its neighbours are.
+    It adds `to_stated` times itself to the stated errors, and `to_actual` times itself to the true ones.
+    """
+
+    power: float = 0.58
+    scatter: float = 1.78
+    to_stated: float = 0.07
+    to_actual: float = 0.4
+
+    def factors(self, density_deg2: FloatArray, normal: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """On the stated errors, and on the true ones. `normal` has a standard normal number for each source."""
+        own = (density_deg2 / _CROWDED_DEG2) ** self.power * np.exp(self.scatter * normal)
+        return 1 + self.to_stated * own, 1 + self.to_actual * own
+
+
+class Scanning(NamedTuple):
+    """Errors over PyGaia's sky average. They fall with ecliptic latitude, as Gaia passes more often."""
+
+    at_0_deg: float = 0.94
+    at_30_deg: float = 0.9
+    at_45_deg: float = 0.67
+    from_60_deg: float = 0.6
+
+    def factors(self, sky: Sky) -> FloatArray:
+        sine = np.abs(to_galactic("ecliptic")[:, 2] @ sky.vectors)
+        return np.asarray(np.interp(sine, np.sin(np.radians([0, 30, 45, 60])), self))
+
+
+class Loss(NamedTuple):
+    """A source is lost if any neighbour outshines it nearby. At G = 20, a share 1/e remains at `density_deg2`."""
+
+    density_deg2: float = 1.63e6
+    power: float = 1.41
+    dex_per_mag: float = 0.342
+
+    def completeness(self, density_deg2: FloatArray, gaia_g: FloatArray) -> FloatArray:
+        fainter = 10 ** np.minimum(self.dex_per_mag * (gaia_g - _FAINTEST_MAG), 10)
+        return np.asarray(np.exp(-((density_deg2 / self.density_deg2) ** self.power) * fainter))
+
+
+class _DensityGrid:
+    """Two threads may count the same block, and find the same values."""
+
+    def __init__(self) -> None:
+        self.ln_density = np.zeros((_ROWS, _COLUMNS), np.float32)
+        self._is_counted = np.zeros((_ROWS // _BLOCK, _COLUMNS // _BLOCK), bool)
+
+    def count_about(self, survey: Survey, row: IntArray, column: IntArray) -> None:
+        is_wanted = np.zeros_like(self._is_counted)
+        is_wanted[row // _BLOCK, column // _BLOCK] = True
+        for block in np.argwhere(is_wanted & ~self._is_counted):
+            rows, columns = (slice(_BLOCK * n, _BLOCK * (n + 1)) for n in block)
+            self.ln_density[rows, columns] = _ln_density_of_block(survey, rows.start, columns.start)
+            self._is_counted[tuple(block)] = True
+
+
+def _ln_density_of_block(survey: Survey, first_row: int, first_column: int) -> FloatArray:
+    """Return ln(sources per deg^2) by (row, column). Where they are too few to crowd, it is counted at fewer nodes."""
+
+    def counted(nodes: FloatArray) -> FloatArray:
+        rows, columns = np.meshgrid(first_row + nodes, first_column + nodes, indexing="ij")
+        b_deg = _CORE_DEG * np.sinh((2 * rows.ravel() / (_ROWS - 1) - 1) * _LAST_STRETCHED)
+        sky = Sky.at(columns.ravel() * 360 / _COLUMNS, np.clip(b_deg, -90, 90))
+        return np.asarray(np.log(np.maximum(_counted_deg2(survey, sky), 1)).reshape(rows.shape))
+
+    every_node, few_nodes = np.arange(_BLOCK, dtype=float), np.linspace(0, _BLOCK - 1, _FEW_NODES)
+    coarse = counted(few_nodes)
+    if coarse.max() > math.log(_SPARSE_DEG2):
+        return counted(every_node)
+    interpolation = np.array([np.interp(every_node, few_nodes, weights) for weights in np.eye(_FEW_NODES)])
+    return np.asarray(interpolation.T @ coarse @ interpolation)
+
+
+def _counted_deg2(survey: Survey, sky: Sky) -> FloatArray:
+    whole = survey.all_brighter_than("gaia_g", _FAINTEST_MAG)
+    plan = Plan(whole, Question({}), sky_axes=[], coordinates=[], light_axes=[], is_rough=True)
+    number = np.arange(len(sky))
+    rays = Rays.towards(sky, np.full(len(sky), math.radians(1) ** 2), number, {"ray": number})
+    return np.asarray(integral_of(plan, usual_tracers(plan), plan.along(rays)).cube.stars.reshape(len(sky), -1).sum(1))
+
+
+def _system_sources(survey: Survey) -> FloatArray:
+    """By system."""
+    axis = Axis("system", "system")
+    whole = survey.all_brighter_than("gaia_g", _FAINTEST_MAG)
+    sources = np.zeros(len(survey.galaxy.systems[0].radii_kpc))
+    for part in system_sums(Plan(whole, Question({}), sky_axes=[axis], coordinates=[], light_axes=[], is_rough=True)):
+        np.add.at(sources, part.rows[axis.name], part.sums[:, 0])
+    return sources
+
+
+def _in_systems_deg2(survey: Survey, sky: Sky) -> FloatArray:
+    """No grid is fine enough for a cluster, so each has its own profile."""
+    density_deg2 = np.zeros(len(sky))
+    if not (survey.galaxy.systems and len(sky)):
+        return density_deg2
+    shapes = survey.galaxy.systems[0].shapes
+    reach = np.linalg.norm(sky.vectors - sky.vectors[:, :1], axis=0).max()
+    apart = np.linalg.norm(shapes.centres.vectors - sky.vectors[:, :1], axis=0)
+    for system in np.flatnonzero(apart < reach + shapes.edge_rad):
+        cosine = np.einsum("i,ij->j", shapes.centres.vectors[:, system], sky.vectors)
+        if len(inside := np.flatnonzero(cosine > math.cos(shapes.edge_rad[system]))):
+            sources = recent(survey.galaxy, "sources of systems", lambda: _system_sources(survey))[system]
+            per_sr = sources * shapes.share_per_sr(np.full(len(inside), system), sky[inside])
+            density_deg2[inside] += per_sr * math.radians(1) ** 2
+    return density_deg2
+
+
+def source_density_deg2(survey: Survey, sky: Sky) -> FloatArray:
+    """Of all the model's sources with G < 20, behind its own dust, whatever the survey selects."""
+    south, to_north = np.divmod((np.arcsinh(sky.b / _CORE_DEG) / _LAST_STRETCHED + 1) * (_ROWS - 1) / 2, 1)
+    west, to_east = np.divmod(sky.l * _COLUMNS / 360, 1)
+    row = np.clip(south.astype(np.int64) + np.array([[0], [0], [1], [1]]), 0, _ROWS - 1)
+    column = (west.astype(np.int64) + np.array([[0], [1], [0], [1]])) % _COLUMNS
+    weights = np.repeat([1 - to_north, to_north], 2, axis=0) * np.tile([1 - to_east, to_east], (2, 1))
+    grid = recent(survey.galaxy, "source density", _DensityGrid)
+    grid.count_about(survey, row, column)
+    smooth_deg2 = np.exp((weights * grid.ln_density[row, column]).sum(axis=0))
+    return np.asarray(smooth_deg2 + _in_systems_deg2(survey, sky), np.float32)

@@ -1,0 +1,1 @@
+"""A mock on its way to a file or a folder."""

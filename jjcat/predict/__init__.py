@@ -1,1 +1,0 @@
-"""Expected counts, histograms and profiles."""

@@ -1,0 +1,1 @@
+"""The folders and pages that hold a run's tables and figures."""

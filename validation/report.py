@@ -1,0 +1,216 @@
+"""Fill docs/validation.md, and the closed loop of docs/fit.md: `python -m validation.report [preset] [loop]`."""
+
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import jjcat
+from docs.pages import DATA, DOCS, fill, table
+from jjcat.plots.sky_maps import RATIO_LOOK, draw_sky, ratio_bar, sky_comparison
+from jjcat.survey.observables import HEALPIX
+from validation import (
+    closed_loop,
+    gaia_sky,
+    real_dust,
+    real_dwarfs,
+    real_fields,
+    real_populations,
+    real_systems,
+    side_by_side,
+    sky,
+)
+
+SKY = DATA / "sky"
+_TRIALS = 10
+_GROUPS = {"high": "at abs(b) > 30°", "mid": "at 10° to 30°", "plane": "in the plane", "bulge": "in the bulge"}
+Rows = Iterator[tuple[str, str]]
+
+
+def _maps(counts: gaia_sky.Sky) -> None:
+    figure = Figure(figsize=(12, 6), layout="constrained")
+    for ax, n in zip(figure.subplots(2, 2, subplot_kw={"projection": "mollweide"}).flat, (0, 2, 4, 6)):
+        mesh = draw_sky(
+            ax,
+            HEALPIX["healpix4"],
+            counts.pixels,
+            np.where(counts.counts, counts.model / counts.observed, np.nan)[:, n],
+            **RATIO_LOOK,
+        )
+        ax.set_title(f"$G$ = {gaia_sky.BINS[n].replace('-', ' to ')}", fontsize="medium")
+    ratio_bar(mesh, figure.axes, "Model / Gaia")
+    figure.savefig(DOCS / "figures" / "residuals.png", dpi=90)
+
+
+def _front_page(model: jjcat.Model, fields: dict[str, list[real_fields.Field]]) -> None:
+    options = {"counts": "n_g17_18", "columns": {"healpix5": "pixel"}, "mag": "gaia_g:17:18"}
+    seen = model.compare(SKY / "gaia_counts_wide.csv", "healpix5", **options)
+    whole = model.count("healpix5", mag="gaia_g:17:18")
+    observed = np.full(len(whole), np.nan)
+    observed[seen["healpix5"]] = seen["observed"]
+
+    figure = Figure(figsize=(13, 6.4), layout="constrained")
+    above, below = figure.subfigures(2, 1, height_ratios=(1, 1.1))
+    sky_comparison(HEALPIX["healpix5"], np.array(whole["healpix5"]), observed, np.array(whole["count"]), figure=above)
+    for ax, title in zip(above.axes, ("Gaia DR3, $G$ = 17 to 18", "jjcat's milky-way")):
+        ax.set_title(title, fontsize="medium")
+    side_by_side.draw_fields(below, fields)
+    figure.savefig(DOCS / "figures" / "milky-way.png", dpi=110, bbox_inches="tight")
+
+
+def _span(values: Any, form: str) -> str:
+    return f"{np.min(values):{form}} to {np.max(values):{form}}"
+
+
+def _each(values: Any, form: str) -> str:
+    return ", ".join(f"{value:{form}}" for value in values)
+
+
+def _numbers(model: jjcat.Model, counts: gaia_sky.Sky) -> Rows:
+    yield "Gaia's counts, G = 12 to 20: misfit", f"{counts.misfit:.1%}"
+    yield "The same: pixels within 10%, by magnitude", _span(counts.within(0.1), ".0%")
+    observed, expected = gaia_sky.luminosity_function(model, SKY)
+    yield "Stars within 25 pc, M_G = 4 to 15: misfit", f"{np.abs(expected - observed).sum() / observed.sum():.1%}"
+    observed, expected = real_populations.white_dwarfs(model, DATA)
+    yield "White dwarfs within 100 pc, M_bol = 8 to 15.5: ratio", _span(expected / observed, ".2f")
+    sun = model.sql("FROM annuli WHERE is_solar")[0]
+    stars = sum(sun[f"sigma_{name}_msun_pc2"] for name in ("thin", "thick", "halo"))
+    yield "Stars and remnants at the Sun: Msun/pc², for 33.4 ± 3 with brown dwarfs", f"{stars:.1f}"
+
+
+def _fields(by_group: dict[str, list[real_fields.Field]]) -> Rows:
+    for group, where in _GROUPS.items():
+        scores = real_fields.mean_misplaced(by_group[group]).values()
+        yield (
+            f"Gaia's {len(by_group[group])} fields {where}: misplaced in colour, parallax, motion",
+            _each(scores, ".1%"),
+        )
+
+
+def _dust_and_bulge(model: jjcat.Model) -> Rows:
+    clusters = real_dust.cluster_misses(model, DATA)
+    near = np.median(clusters["miss"][clusters["dist50"] < 1000])
+    width = real_populations.width(clusters["miss"])
+    yield "Open clusters' A_V: median of ln(ratio) within 1 kpc, and the width of all", f"{near:+.2f}, {width:.2f}"
+    real, mock = real_dust.vvv_stars(model, DATA)
+    (real_ks, real_sigma), (ks, sigma) = real_dust.clump_ks(real), real_dust.clump_ks(mock)
+    yield (
+        "VVV's clump at (0, -2.5): miss in Ks, and ratio of the width",
+        f"{ks - real_ks:+.2f}, {sigma / real_sigma:.2f}",
+    )
+    yield "Its counts by half magnitude: ratio", _span(real_dust.vvv_counts(mock) / real_dust.vvv_counts(real), ".2f")
+    ogle = gaia_sky.ogle(model, SKY)
+    yield "OGLE's bulge counts: median miss", f"{np.median(abs(ogle['ratio'] - 1)):.0%}"
+    observed, expected = (gaia_sky.asymmetry(ogle, name) for name in ("sigma_i14_18_arcmin2", "model"))
+    yield f"Their asymmetry in l, for {observed:.2f}", f"{expected:.2f}"
+
+
+def _systems(model: jjcat.Model) -> Rows:
+    counts = [
+        real_systems.gaia_about(model, DATA, *region)
+        for name, region in real_systems.REGIONS.items()
+        if name != "Fornax"
+    ]
+    ratios = [expected.sum() / observed.sum() for observed, expected in counts]
+    yield "Gaia's counts at G = 16 to 19, within 3° and 9° of the LMC, and 4° of the SMC: ratio", _each(ratios, ".2f")
+
+
+def _dark(model: jjcat.Model, with_remnants: jjcat.Model) -> Rows:
+    observed, expected = real_systems.gaia_about(model, DATA, *real_systems.REGIONS["Fornax"])
+    yield "Gaia's counts in Fornax's pixels: ratio", f"{expected.sum() / observed.sum():.2f}"
+    ratio = real_systems.brown_dwarfs(model).sum() / real_systems.BROWN_DWARFS.sum()
+    yield "Brown dwarfs from 450 to 2100 K: ratio", f"{ratio:.2f}"
+    observed, expected = real_systems.microlensing(with_remnants, DATA)
+    depth, days, rate = (expected / observed).T
+    yield "OGLE's optical depth at abs(b) under 2°, to 3°, to 4.5° and to 7.5°: ratio", _each(depth, ".2f")
+    yield "Its mean time scale there: ratio", _each(days, ".2f")
+    yield "Its events per source and year there: ratio", _each(rate, ".2f")
+
+
+def _colours(model: jjcat.Model) -> Rows:
+    real, mock = real_dwarfs.nearby_colours(DATA, real_dwarfs.nearby_mock(model), np.arange(5, 15.0))
+    yield "BP - RP within 25 pc, M_G = 5 to 14: miss of the median", _span(mock.median - real.median, "+.2f")
+    yield "The same: ratio of the width", _span(mock.width / real.width, ".2f")
+    observed, drawn = real_dwarfs.locus(DATA, real_dwarfs.locus_mock(model))
+    u_g, *others = (np.abs(drawn[name] - observed[name]).max() for name in real_dwarfs.LOCUS_COLOURS)
+    yield "The SDSS-2MASS locus: largest miss from g - r to H - Ks, and in u - g", _each((max(others), u_g), ".2f")
+
+
+def _ages_and_motions(model: jjcat.Model) -> Rows:
+    real, mock = real_populations.kepler_giants(model, DATA)
+    yield (
+        f"Kepler's giants: median age in Gyr, for {np.median(real['age_gyr']):.1f}",
+        f"{np.median(mock['age_gyr']):.1f}",
+    )
+    (real_median, real_width), (median, width) = map(real_populations.feh_by_age, (real, mock))
+    yield "Their [Fe/H] in five bins of age: miss of the median", _span(median - real_median, "+.2f")
+    yield "The same: ratio of the width", _span(width / real_width, ".2f")
+    observed, expected = real_populations.apogee_medians(model, DATA)
+    yield "APOGEE's [M/H] in 12 zones: miss of the median", _span(expected - observed, "+.2f")
+    real, mock = real_populations.nearby_velocities(model, DATA)
+    ratios = [real_populations.width(mock[name]) / real_populations.width(real[name]) for name in "uvw"]
+    yield "U, V and W within 25 pc: ratio of the width", _each(ratios, ".2f")
+    observed, width, deviation = real_populations.clump_sigma_phi_kms(model, DATA)
+    words = "LAMOST's clump at R = 8 to 9 kpc, in the plane: v_phi's width and standard deviation, over its sigma_phi"
+    yield words, _each((width[0] / observed[0], deviation[0] / observed[0]), ".2f")
+    real, mock = sky.hipparcos(model, DATA / "surveys", 36)
+    ratios = [
+        len(mock) / 36 / len(real),
+        *(np.nanmedian(mock[name]) / np.nanmedian(real[name]) for name in ("pm", "parallax")),
+    ]
+    yield "Hipparcos, V < 7 at abs(b) > 30°: ratio of the number, median motion and parallax", _each(ratios, ".2f")
+
+
+def _not_fitted(model: jjcat.Model) -> Rows:
+    shares = real_dust.shares_about_clouds(model, DATA)
+    yield "Molecular clouds: share of the dust within 2/3 of their distance, and within 3/2", _each(shares, ".0%")
+    misses = real_dwarfs.stripe_82_misses(model, DATA)
+    yield "SDSS Stripe 82: largest miss in u - g, g - r and i - z, at given g - i", _each(misses, ".2f")
+    giants = real_populations.drawn(
+        model, 5e4, "radial_velocity", cone_deg=(1, -3.9, 0.2), mag="cousins_i:14:17", where="logg < 3.5"
+    )
+    yield "Giants in Baade's window: dispersion in km/s, for 100 to 130", f"{np.std(giants['radial_velocity']):.0f}"
+    midplane = model.sql("SELECT rho_midplane_msun_pc3 FROM annuli WHERE is_solar")[0][0]
+    yield "All matter in the midplane: Msun/pc³, for 0.097 ± 0.013", f"{midplane:.3f}"
+
+
+def preset(scratch: Path) -> None:
+    model = jjcat.build(scratch / "mw.duckdb", "milky-way", bands="sdss,vista")
+    counts = gaia_sky.gaia_sky(model, SKY)
+    fields = {group: real_fields.gaia_fields(model, DATA, group) for group in _GROUPS}
+    _maps(counts)
+    _front_page(model, fields)
+    side_by_side.draw(model, DATA, fields["high"]).savefig(DOCS / "figures" / "stars.png", dpi=100)
+    fitted = [*_numbers(model, counts), *_fields(fields), *_colours(model), *_ages_and_motions(model)]
+    fitted += [*_dust_and_bulge(model), *_systems(model)]
+    with_remnants = jjcat.build(scratch / "dark.duckdb", "milky-way", changes={"remnants.enabled": True})
+    tables = {
+        "fitted": table(("Fitted to", "`milky-way`"), fitted),
+        "unseen": table(("Not fitted to", "`milky-way`"), [*_not_fitted(model), *_dark(model, with_remnants)]),
+    }
+    fill("validation.md", tables)
+
+
+def loop(scratch: Path) -> None:
+    changed = closed_loop.TRUTH_OF_FIELDS
+    truth = jjcat.build(scratch / "truth.duckdb", "milky-way", changes=closed_loop.BASE_OF_FIELDS | changed)
+    pulls = np.array([closed_loop.field_pulls(truth, scratch, seed) for seed in range(1, _TRIALS + 1)])
+    rows = [
+        (f"`{key}`", value, (abs(own) < 1).sum(), (abs(own) < 2).sum(), f"{own.mean():+.1f}")
+        for (key, value), own in zip(changed.items(), pulls.T)
+    ]
+    header = "Parameter", "Truth", "Trials within one stated error", "Within two", "Mean miss, in errors"
+    fill("fit.md", {"loop": table(header, rows)})
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", jjcat.JjcatWarning)
+    for section in (preset, loop):
+        if section.__name__ in (sys.argv[1:] or [section.__name__]):
+            with tempfile.TemporaryDirectory() as folder:
+                section(Path(folder))

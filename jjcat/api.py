@@ -105,12 +105,13 @@ class Model:
         mean: str | None = None,
         per_deg2: bool = False,
         each_field: bool = False,
+        draws: float | None = None,
         **selection: Any,
     ) -> "Table":
         """Expected numbers in the column `count`; `by` takes EXPR or EXPR:LO:HI:STEP, or a list of them."""
         options, axes = parse_selection(selection), parse_axes(by)
         result = self._opened.run(
-            lambda database: count.count(database, options, axes, weight, mean, per_deg2, each_field)
+            lambda database: count.count(database, options, axes, weight, mean, per_deg2, each_field, draws)
         )
         return result.to_astropy()
 

@@ -80,6 +80,9 @@ def count(
     mean: Mean = None,
     per_deg2: Annotated[bool, option("--per-deg2", "", "Add the count over the sky area of each row.")] = False,
     each_field: Annotated[bool, option("--each-field", "", "Count each row of a list as if it were alone.")] = False,
+    draws: Annotated[
+        float | None, option("--draws", "N", "The most stars that a drawn count may use; 4e6 by default.")
+    ] = None,
     show_sql: ShowSql = False,
     form: Format = None,
     out: Out = None,
@@ -93,7 +96,7 @@ def count(
     from jjcat.tasks.count import count
 
     result = opened.run(
-        lambda database: count(database, selection, axes, weight, mean, per_deg2, each_field, is_last=True)
+        lambda database: count(database, selection, axes, weight, mean, per_deg2, each_field, draws, is_last=True)
     )
     output.give(result, show_sql)
 

@@ -1,102 +1,147 @@
-"""Counts by drawing stars, for the selections and axes that cannot be integrated."""
+"""Draw the stars of a count once, at a given rate in each stratum, and add them up."""
 
+from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.errors import JjcatError, warn
+from jjcat.count.strata import Strata
+from jjcat.errors import JjcatError
 from jjcat.galaxy.galaxy import BAR_KPC
-from jjcat.integrator.counts import rough_total
-from jjcat.integrator.plan import can_integrate
-from jjcat.integrator.windows import FIELD, FIELD_ROW
-from jjcat.mock.sampler import Batch, Sampler
+from jjcat.mock.sampler import Sampler
 from jjcat.mock.tiles import Tile, tiles_for
-from jjcat.numerics.arrays import Columns, FloatArray, concatenate
-from jjcat.numerics.workers import start_workers
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray, concatenate, take
+from jjcat.numerics.workers import mapped
+from jjcat.observe.columns import SPATIAL_INDEX
+from jjcat.observe.rows import Batch, batches
 from jjcat.sky.directions import Sky
-from jjcat.survey.axes import add_up, lay_out
+from jjcat.survey.axes import FIELD, FIELD_ROW, distinct_rows
 from jjcat.survey.expressions import columns_of
 from jjcat.survey.observables import HEALPIX
 from jjcat.survey.question import Question, Sums
 
-if TYPE_CHECKING:  # its readers of tables are slow to import
-    from jjcat.survey.fields import Fields
-
-_TILE_CANDIDATES = 600_000
-_PILOT_CANDIDATES = 100_000
-_STARS_WANTED, _MOST_CANDIDATES, _FEW_STARS = 1_000_000, 12_000_000, 100
-_MOST_VALUES = 20_000
-_SEED = 2**63  # beyond any mock's, so that an estimate is independent of all of them
+_TILE_CANDIDATES, _LEAST_TILES = 600_000, 4
+_PILOT_CANDIDATES, _FEW_ROWS = 100_000, 1000
+_MOST_VALUES = 20_000  # of an axis without bins, in one batch of stars
+_OF_SKY = (*HEALPIX, FIELD.name, FIELD_ROW.name)
+SEED = 2**63  # beyond any mock's, so that a count is independent of all of them
 
 
-def _pilot_rows(fraction: float, sampler: Sampler, tile: Tile) -> int:
-    return len(sampler.draw(tile, _SEED + 1, fraction, ["a_v"])["a_v"])
+class Pass(NamedTuple):
+    """One run of the sampler, through one slice or through all. It aims at these `rates` by pixel, and takes lower
+    ones if those would need more than so many `candidates`.
+    """
+
+    nth_slice: int | None
+    rates: FloatArray
+    candidates: float
+
+
+class Drawn(NamedTuple):
+    """The `sums` have a row for each bin in each `pixel` of the strata, which rests on so many drawn `stars`.
+
+    `rates` and `sites`, the number of places at which a star was tried, are by (pass, pixel).
+    """
+
+    sums: Sums
+    pixel: IntArray
+    stars: FloatArray
+    rates: FloatArray
+    sites: FloatArray
+
+
+def _counted(sampler: Sampler, batch: Batch) -> Iterator[tuple[Batch, FloatArray | float]]:
+    """Yield the stars, and the share of each that counts. With --each-field, they come once for each row."""
+    fields = sampler.survey.fields
+    if not (fields and fields.are_apart):
+        yield batch, 1.0
+        return
+    for star, row in fields.takers(Sky.at(batch.columns["l"], batch.columns["b"]), batch.columns):
+        own = batch.take(star)
+        yield own._replace(columns=own.columns | {FIELD_ROW.name: row + 1}), fields.fraction[row]
+
+
+def _binned(question: Question, values: Columns, size: int) -> tuple[Columns, IntArray]:
+    """Return the stars' values with each binned one at the centre of its bin, and the stars that lie in the bins."""
+    is_inside = np.ones(size, bool)
+    for axis in question.axes:
+        if axis.step:
+            index = axis.index(values[axis.name])
+            values[axis.name] = axis.centres[index]
+            is_inside &= index >= 0
+        elif axis.name not in _OF_SKY and size > _MOST_VALUES and len(np.unique(values[axis.name])) > _MOST_VALUES:
+            raise JjcatError(f"--by {axis.name} differs from star to star; give it bins, as in {axis.name}:LO:HI:STEP.")
+    return values, np.flatnonzero(is_inside)
+
+
+def _added_up(question: Question, strata: Strata, rates: FloatArray, batch: Batch, share: FloatArray | float) -> Drawn:
+    values, terms = question.answers(batch.stars, batch.columns)
+    pixel = strata.pixel_of(batch.columns[SPATIAL_INDEX])
+    terms *= (share / rates[pixel])[:, None]
+    values, inside = _binned(question, values, len(terms))
+    values, terms, pixel = take(values, inside), terms[inside], pixel[inside]
+    first, cell = distinct_rows([*values.values(), pixel], len(inside))
+    add_up = partial(np.bincount, cell, minlength=len(first))
+    sums = Sums(
+        rows=take(values, first),
+        sums=np.column_stack([add_up(term) for term in terms.T]).astype(float),
+        extrapolated=terms[batch.columns["extrapolated"][inside], 0].sum(),
+        inner=terms[batch.columns["r_kpc"][inside] < BAR_KPC, 0].sum(),
+        products=np.array([[add_up(one * other) for other in terms.T] for one in terms.T], float).T,
+    )
+    return Drawn(sums, pixel[first], add_up().astype(float), np.zeros(0), np.zeros(0))
+
+
+def _merged(parts: list[Drawn]) -> Drawn:
+    """Return the parts as one, with one row for each bin in each pixel."""
+    rows = concatenate([part.sums.rows for part in parts])
+    pixel = np.concatenate([part.pixel for part in parts])
+    first, cell = distinct_rows([*rows.values(), pixel], len(pixel))
+
+    def add_up(arrays: list[FloatArray]) -> FloatArray:
+        total = np.zeros((len(first), *arrays[0].shape[1:]))
+        np.add.at(total, cell, np.concatenate(arrays))
+        return total
+
+    _, sums, extrapolated, inner, products, _ = zip(*(part.sums for part in parts))
+    whole = Sums(take(rows, first), add_up(list(sums)), sum(extrapolated), sum(inner), add_up(list(products)))
+    return parts[0]._replace(sums=whole, pixel=pixel[first], stars=add_up([part.stars for part in parts]))
+
+
+def draw(strata: Strata, question: Question, passes: list[Pass], seed: int) -> Drawn:
+    """Return the sums of one draw. Each drawn star stands for as many real ones as its stratum's rate says."""
+    names = {"r_kpc", "extrapolated", SPATIAL_INDEX, *columns_of(question.expressions)} - {FIELD_ROW.name}
+    if (fields := strata.survey.fields) and fields.are_apart:
+        names |= {"l", "b", *fields.columns}
+
+    def planned(one: Pass) -> tuple[Sampler, list[Tile], FloatArray]:
+        chances = one.rates / one.rates.max()
+        sampler = Sampler(strata.thinned(one.nth_slice, chances))
+        largest = min(_TILE_CANDIDATES, max(one.candidates / _LEAST_TILES, _PILOT_CANDIDATES))
+        tiles, fraction = tiles_for(sampler.survey, sampler.stock, one.candidates, largest, one.rates.max())
+        return sampler, tiles, fraction * chances
+
+    def drawn(nth_pass: int, tile: Tile | None) -> Drawn:
+        sampler, _, rates = plans[nth_pass]
+        parts, sites = [], np.zeros((len(passes), strata.shape[1]))
+        for batch in batches(sampler, tile, seed + nth_pass, rates.max(), names):
+            parts += [_added_up(question, strata, rates, *counted) for counted in _counted(sampler, batch)]
+            sites[nth_pass] += np.bincount(strata.pixel_of(batch.tried_pixel), minlength=strata.shape[1])
+        return _merged(parts)._replace(sites=sites)
+
+    plans = list(mapped(planned, passes))
+    tasks = [(nth, tile) for nth, (_, tiles, _) in enumerate(plans) for tile in tiles]
+    parts = list(mapped(lambda task: drawn(*task), tasks)) or [drawn(0, None)]
+    sites = np.sum([part.sites for part in parts], axis=0)
+    return _merged(parts)._replace(rates=np.array([rates for _, _, rates in plans]), sites=sites)
 
 
 def expected_rows(sampler: Sampler) -> float:
-    """Of the whole mock, to a few per cent."""
-    return rough_total(sampler.survey) if can_integrate(sampler.survey) else _pilot(sampler)[0]
-
-
-def _pilot(sampler: Sampler) -> tuple[float, float]:
-    """The rows of the whole mock, from a small one, and the share of candidates that are kept."""
-    for least_tiles in (3, 30):  # few tiles are quick, but may be far wider than a small footprint
-        tiles, fraction = tiles_for(sampler.survey, sampler.stock, _PILOT_CANDIDATES, _PILOT_CANDIDATES / least_tiles)
-        with start_workers(sampler) as workers:
-            rows = sum(workers.map(partial(_pilot_rows, fraction), tiles))
-        if rows > 10 * _FEW_STARS:
+    """Return the number of rows of a whole mock to a few per cent, from a small one."""
+    for candidates in (_PILOT_CANDIDATES, 10 * _PILOT_CANDIDATES):
+        pilot = Pass(None, np.array([1.0]), candidates)
+        found = draw(Strata(sampler.survey, None, None), Question({}), [pilot], SEED - 1)
+        if found.stars.sum() > _FEW_ROWS or found.rates.min() == 1:
             break
-    return rows / fraction, rows / (sum(tile.size for tile in tiles) or 1)
-
-
-def _for_each_row(fields: "Fields", batch: Batch) -> Batch:
-    """A star comes once for each row of the list that takes it."""
-    star, row = fields.takers(Sky.at(batch.columns["l"], batch.columns["b"]), batch.columns)
-    stars, columns = batch.take(star)
-    return Batch(stars, columns | {FIELD_ROW.name: row + 1})
-
-
-def _tile_sums(question: Question, fraction: float, sampler: Sampler, tile: Tile | None) -> tuple[Sums, int]:
-    names = {"r_kpc", "extrapolated", *columns_of(question.expressions)}
-    fields = sampler.survey.fields
-    if fields and fields.are_apart:
-        names = names - {FIELD_ROW.name} | {"l", "b", *fields.columns}
-        batches = [_for_each_row(fields, batch) for batch in sampler.batches(tile, _SEED, fraction, names)]
-        shares = np.concatenate([fields.fraction[batch.columns[FIELD_ROW.name] - 1] for batch in batches])[:, None]
-    else:
-        batches, shares = list(sampler.batches(tile, _SEED, fraction, names)), np.ones(1)
-    answers = [question.answers(*batch) for batch in batches]
-    values = concatenate([values for values, _ in answers])
-    terms = np.vstack([terms for _, terms in answers]) * shares / fraction
-    for axis in question.axes:
-        if (
-            not axis.step
-            and axis.name not in (*HEALPIX, FIELD.name, FIELD_ROW.name)
-            and len(np.unique(values[axis.name])) > _MOST_VALUES
-        ):
-            raise JjcatError(f"--by {axis.name} differs from star to star; give it bins, as in {axis.name}:LO:HI:STEP.")
-    rows, cell = lay_out(list(question.axes), values, len(terms), with_empty=not question.axes)
-    sums = np.column_stack([add_up(rows, cell, term) for term in terms.T])
-    products = np.array([[add_up(rows, cell, first * second) for second in terms.T] for first in terms.T]).T
-    place = concatenate([{name: batch.columns[name] for name in ("r_kpc", "extrapolated")} for batch in batches])
-    counted: FloatArray = np.where(cell < len(sums), terms[:, 0], 0)
-    reach = counted[place["extrapolated"]].sum(), counted[place["r_kpc"] < BAR_KPC].sum()
-    return Sums({axis.name: rows[axis.name] for axis in question.axes}, sums, *reach, products), len(terms)
-
-
-def estimate(sampler: Sampler, question: Question) -> Sums:
-    """The seed is fixed, so the answer is always the same."""
-    efficiency = _pilot(sampler)[1]
-    candidates = min(_STARS_WANTED / (efficiency or 1e-9), _MOST_CANDIDATES)
-    tiles, fraction = tiles_for(sampler.survey, sampler.stock, candidates, _TILE_CANDIDATES)
-    with start_workers(sampler) as workers:
-        parts, stars = zip(*workers.map(partial(_tile_sums, question, fraction), tiles or [None]))
-    if tiles and sum(stars) < _FEW_STARS and fraction < 1:
-        warn(
-            f"Only {sum(stars)} of the stars that were drawn pass, and each stands for {1 / fraction:.3g}. Narrow the "
-            "selection by distance, place or magnitude, so that more do."
-        )
-    rows: Columns = concatenate([part.rows for part in parts])
-    _, sums, extrapolated, inner, products = zip(*parts)
-    return Sums(rows, np.vstack(sums), sum(extrapolated), sum(inner), np.vstack(products))
+    return float(found.sums.sums.sum())

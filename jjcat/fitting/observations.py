@@ -1,30 +1,32 @@
 """One observed table of a fit, or one field of it: its rows, the model's values in them, and how far they differ."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.special import xlogy
 
+from jjcat.count.recounter import Recounter
 from jjcat.errors import JjcatError, warn
 from jjcat.fitting.bins import Bins
 from jjcat.fitting.fit_file import Data
-from jjcat.fitting.integrated import POINTING, Integrated
+from jjcat.fitting.integrated import Integrated
 from jjcat.fitting.noise import read_errors
 from jjcat.fitting.observed_rows import binned_rows, is_binned
+from jjcat.fitting.pointings import POINTING, Pointings
 from jjcat.fitting.smooth_selection import FIXED
 from jjcat.fitting.weighted import MOST_STARS, Asked, Weighted, draw_sample
 from jjcat.fitting.weighted_sample import WeightedSample
 from jjcat.integrator.directions import is_direction
 from jjcat.numerics.arrays import FloatArray, IntArray, take
-from jjcat.survey.axes import colour_bands, distinct_rows, parse_axes
+from jjcat.survey.axes import FIELD, colour_bands, distinct_rows, parse_axes
 from jjcat.survey.observed import Observed
 from jjcat.survey.options import parse_selection
 from jjcat.survey.question import Question
 from jjcat.survey.survey import Source, prepare
 from jjcat.tables.read import UserTable
 from jjcat.tasks.compare import observed_counts
-from jjcat.tasks.sweep import Recounter
 
 # The parameters that change a star's own values or its light.
 OF_STARS = (
@@ -98,6 +100,7 @@ class Observations:
         self._errors = read_errors(
             data.errors, Observed(table, source.galaxy.frame, self.survey), stars, self.survey.available_columns
         )
+        self._pointings = Pointings.of(self.rows, table.path) if has_pointings else None
         self._bins = Bins(self.axes, self.rows, table.path)
         self._stratum = distinct_rows([self.rows[axis.name] for axis in self.strata], len(self))[1]
         self._recounter = None if data.errors or data.statistic else Recounter(source, self._selection, self._asked)
@@ -123,13 +126,10 @@ class Observations:
 
     def _needs_weighted_stars(self, free_keys: Collection[str]) -> bool:
         plan = self._recounter.plan if self._recounter else None
-        if POINTING in self.axes:
-            if not plan or self.survey.local_limits or plan.sky_axes:
-                raise JjcatError(
-                    f"The pointings of {self._path} take a selection that is integrated, not drawn, with the same "
-                    "limits everywhere."
-                )
-            return False
+        if self._pointings:
+            if self.survey.local_limits or self.survey.fields or self.data.statistic:
+                raise JjcatError(f"The pointings of {self._path} take counts with the same limits everywhere.")
+            return not plan
         is_few = _LEAST_OVERSAMPLING * self.rows["observed"].sum() < MOST_STARS
         return not plan or (is_few and any(map(self.is_stirred_by, free_keys)))
 
@@ -148,12 +148,19 @@ class Observations:
         if not self.is_weighted:
             assert self._recounter
             self._model = self._model or Integrated(
-                self._recounter, source, self._bins, self.rows, self._path, self.data.error_floor
+                self._recounter, source, self._bins, self._pointings, self.data.error_floor
             )
             return
         data = self.data
         resolver = source.resolver(self._selection)
         question = Question.of(resolver, self._asked, None, [sql for sql in (data.mean, data.dispersion) if sql])
+        survey = prepare(source, self._selection, noisy=data.errors)
+        scale: FloatArray | float = 1.0
+        if self._pointings:  # a weighted star lies in one row, so each pointing is scaled up from a circle of its own
+            circles = self._pointings.circles(may_overlap=False)
+            survey, question = survey.within(circles), question.with_axis(POINTING, FIELD.name)
+            question = replace(question, axes={axis: question.axes[axis] for axis in self.axes})
+            scale = (self._pointings.area_sr / circles.areas_sr)[self.rows[POINTING.name]]
         real_stars = np.full(len(self), _STARS_IN_MEASURED_ROW) if data.statistic else self.rows["observed"]
         asked = Asked(
             bins=self._bins,
@@ -162,12 +169,13 @@ class Observations:
             wanted=data.oversample * real_stars,
             statistic=data.statistic,
             value=next(iter(question.means), None),
+            scale=scale,
         )
         key = repr(
             (self._path.name, self.field, data.query, data.selection, data.errors, data.oversample, asked.strata)
         )
         if key not in samples:
-            samples[key] = draw_sample(prepare(source, self._selection, noisy=data.errors), self._errors, asked, key)
+            samples[key] = draw_sample(survey, self._errors, asked, key)
         self._model = Weighted(samples[key], asked)
         self._check_strata(self._model.stars_as_drawn)
 

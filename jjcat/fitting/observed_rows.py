@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from jjcat.errors import JjcatError, warn
-from jjcat.fitting.integrated import POINTING
+from jjcat.fitting.pointings import POINTING
 from jjcat.numerics.arrays import Columns
 from jjcat.sql.connections import evaluate, refuse_table_functions, told_apart
 from jjcat.survey.axes import Axis

@@ -8,8 +8,8 @@ import numpy as np
 
 from jjcat.fitting.ramps import ramp
 from jjcat.galaxy.stars import Stars
-from jjcat.mock.selecting import check_completeness
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, as_numbers
+from jjcat.observe.rows import check_completeness
 from jjcat.sky.directions import Sky
 from jjcat.sky.healpix import Pixels
 from jjcat.sql.syntax import as_sql, inequality_of, parse, quantity_of

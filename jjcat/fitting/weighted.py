@@ -39,6 +39,7 @@ class Asked(NamedTuple):
     wanted: FloatArray
     statistic: str | None
     value: Expression | None
+    scale: FloatArray | float = 1.0  # from the sample's sky to that of each row
 
 
 class _Places:
@@ -110,7 +111,10 @@ class Weighted:
         for ramp in (_NARROW_RAMP, _WIDE_RAMP):
             smooth = self._sums(sample.seen(sample.galaxy), ramp)
             factor = (sharp[0] + self.weight_of_one / 10) / np.maximum(smooth[0] + self.weight_of_one / 10, 1e-300)
-            self._corrections[ramp] = self._statistic(sharp) - self._statistic(smooth) if asked.value else factor
+            self._corrections[ramp] = (
+                self._statistic(sharp) - self._statistic(smooth) if asked.value else asked.scale * factor
+            )
+        self.weight_of_one = asked.scale * self.weight_of_one
 
     def _straddle(self, axis: Axis, values: FloatArray, ramp_in_bins: float) -> Straddle:
         if ramp_in_bins and axis.step and not self._asked.axes[axis].is_of(self.sample.selection.fixed):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.disk.bar import FEH_POINTS, BarShape, bar_msun_pc3, bar_populations, stretched_msun_pc3
-from jjcat.galaxy.component import Component, Density, Groups, Velocities
+from jjcat.galaxy.component import CENTRE_REFINEMENT, Component, Density, Groups, Velocities
 from jjcat.galaxy.populations import Relation
 from jjcat.galaxy.sheets import stored_populations
 from jjcat.galaxy.tables import Tables
@@ -17,6 +17,7 @@ from jjcat.sky.extents import Extents, Span, sine_range
 from jjcat.sky.places import Places
 
 _STREAMING_WIDTH_KPC = 0.4066
+_BULGE_WIDTH_PC = 392.0
 
 
 class Hot(NamedTuple):
@@ -86,6 +87,7 @@ class Bar(Component):
     def __init__(self, tables: Tables) -> None:
         self._bar, rows = tables.parameters.bar, tables.populations
         self._shape, self._angle_rad = BarShape.of(self._bar), math.radians(self._bar.angle_deg)
+        self.smallest_scale_pc = CENTRE_REFINEMENT * _BULGE_WIDTH_PC * min(self._shape.length, self._shape.width)
         ids, populations = stored_populations(tables, "bar", Relation.constant(0), 1.0, FEH_POINTS)
         self.stored_ids, self.radii_kpc, parts = ids, np.unique(rows["r_kpc"][ids]), bar_populations(self._bar)
         mean, sigma = (np.tile(parts[name], len(self.radii_kpc)) for name in ("feh_mean", "feh_sigma"))

@@ -10,6 +10,8 @@ from jjcat.numerics.arrays import Columns, FloatArray, IntArray
 from jjcat.sky.extents import Extents
 from jjcat.sky.places import Places
 
+CENTRE_REFINEMENT = 5  # the steps of a count are so many times finer within 2 kpc of the Galactic centre
+
 
 class Groups(NamedTuple):
     """The parts of the populations that have one vertical dispersion each, in the order of the populations.
@@ -69,6 +71,10 @@ class Component(ABC):
     groups: Groups
     stored_ids: IntArray | None = None
     slices = 1
+    # The shortest length over which its density changes by a factor e, apart from its fall with height above the
+    # midplane; near the Galactic centre, that times CENTRE_REFINEMENT. Counts integrate a component only if their
+    # steps resolve this length, and else draw its stars.
+    smallest_scale_pc = 0.0
     is_symmetric = False  # about both the axis and the plane, which makes integration quicker
     is_low_alpha = False  # which of the two sequences in [alpha/Fe] its stars lie on
     # How many tracers its luminosity functions need. Many, if they vary with age, or if no depth smooths them.

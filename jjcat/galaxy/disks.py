@@ -68,6 +68,7 @@ class Disk(Component):
             self.stored_ids, self.populations = stored_populations(tables, name, relation, feh_sigma, feh_points)
         self.groups = stored_groups(tables, self.stored_ids, self.slices)
         length_kpc, hole_kpc = getattr(parameters, name).scale_length_kpc, parameters.inner_hole.radius_kpc
+        self.smallest_scale_pc = 1000 * length_kpc
         self._shape = DiskShape(self.radii_kpc, length_kpc, hole_kpc, tables.derived(Potential.of))
         self._warp, self.is_symmetric = parameters.warp, not parameters.warp.slope
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.disk import radial
-from jjcat.galaxy.component import Component, Density, Groups, Velocities
+from jjcat.galaxy.component import CENTRE_REFINEMENT, Component, Density, Groups, Velocities
 from jjcat.galaxy.populations import Relation
 from jjcat.galaxy.sheets import stored_populations
 from jjcat.galaxy.tables import Tables
@@ -42,6 +42,7 @@ class PowerLawHalo(Component):
 
     def __init__(self, tables: Tables) -> None:
         self._parameters, halo, outer = tables.parameters, tables.parameters.halo, tables.parameters.extrapolation
+        self.smallest_scale_pc = CENTRE_REFINEMENT * 1000 * halo.core_kpc
         self._shape = HaloShape(
             halo.flattening, halo.core_kpc, outer.halo_break_kpc, halo.slope, outer.halo_outer_slope
         )

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.disk import radial
-from jjcat.galaxy.component import Component, Density, Velocities
+from jjcat.disk.radial import HALO_CORE_KPC
+from jjcat.galaxy.component import CENTRE_REFINEMENT, Component, Density, Velocities
 from jjcat.galaxy.populations import Relation
 from jjcat.galaxy.sheets import Potential, potential_km2s2, stored_groups, stored_populations
 from jjcat.galaxy.tables import Tables
@@ -56,6 +57,7 @@ def _halo_density(halo: SheetHaloShape, annulus: IntArray, r_kpc: FloatArray, z_
 
 class SheetHalo(Component):
     name = "halo"
+    smallest_scale_pc = CENTRE_REFINEMENT * 1000 * HALO_CORE_KPC
     is_symmetric = True
     tracer_share = 0.125
 

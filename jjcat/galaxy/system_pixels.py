@@ -7,29 +7,15 @@ import numpy as np
 
 from jjcat.galaxy.system_shapes import Shapes
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, rows_of
-from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import Cone, Footprint, Intersection
 from jjcat.sky.healpix import WHOLE_SKY, Pixels, children
 
 _FINEST_ORDER = 27
 
 
-class Regions(NamedTuple):
-    """Each is the part of a `system` that lies in a circle, such as a field of a list."""
-
-    system: IntArray
-    centres: Sky
-    radius_rad: FloatArray
-
-    @classmethod
-    def whole(cls, shapes: Shapes, system: IntArray) -> "Regions":
-        return cls(system, shapes.centres[system], shapes.edge_rad[system])
-
-
 class SystemPixels(NamedTuple):
-    """Each lies in one `region`. `most_per_sr` bounds the share of the system's stars in it."""
+    """Pixels that each meet one `system`. `most_per_sr` bounds the share of the system's stars in a steradian there."""
 
-    region: IntArray
     system: IntArray
     pixels: Pixels
     most_per_sr: FloatArray
@@ -37,28 +23,27 @@ class SystemPixels(NamedTuple):
 
 def system_pixels(
     shapes: Shapes,
-    regions: Regions,
+    systems: IntArray,
     footprint: Footprint,
     is_too_wide: Callable[[SystemPixels], BoolArray],
     within: Pixels = WHOLE_SKY,
 ) -> Iterator[SystemPixels]:
-    """Order by order."""
-    region, nth = np.divmod(np.arange(len(regions.system) * len(within.numbers)), len(within.numbers))
-    pixels = within[nth]
-    while len(region):
-        chord = np.linalg.norm(pixels.centres.vectors - regions.centres.vectors.take(region, axis=1), axis=0)
-        near = np.flatnonzero(chord <= regions.radius_rad[region] + pixels.radius_rad)
+    """Yield the pixels where these systems meet the footprint, order by order, once they are no longer too wide."""
+    system = np.repeat(systems, len(within.numbers))
+    pixels = within[np.tile(np.arange(len(within.numbers)), len(systems))]
+    while len(system):
+        chord = np.linalg.norm(pixels.centres.vectors - shapes.centres.vectors.take(system, axis=1), axis=0)
+        near = np.flatnonzero(chord <= shapes.edge_rad[system] + pixels.radius_rad)
         near = near[footprint.bound(pixels[near]) > 0] if len(near) else near
         if not len(near):
             return
-        region, pixels = region[near], pixels[near]
-        system = regions.system[region]
-        found = SystemPixels(region, system, pixels, shapes.most_per_sr(system, pixels.centres, pixels.radius_rad))
+        system, pixels = system[near], pixels[near]
+        found = SystemPixels(system, pixels, shapes.most_per_sr(system, pixels.centres, pixels.radius_rad))
         found = rows_of(found, np.flatnonzero(found.most_per_sr))
         is_parted = is_too_wide(found) & (pixels.order < _FINEST_ORDER)
         if not is_parted.all():
             yield rows_of(found, np.flatnonzero(~is_parted))
-        region = np.repeat(found.region[is_parted], 4)
+        system = np.repeat(found.system[is_parted], 4)
         pixels = Pixels(children(found.pixels.numbers[is_parted], 1).ravel(), pixels.order + 1)
 
 
@@ -71,5 +56,5 @@ def systems_in(shapes: Shapes, system: IntArray, footprint: Intersection) -> Int
     def is_too_wide(found: SystemPixels) -> BoolArray:
         return np.asarray(found.pixels.radius_rad > shapes.edge_rad[found.system] / 4)
 
-    reached = (found.system for found in system_pixels(shapes, Regions.whole(shapes, system), footprint, is_too_wide))
+    reached = (found.system for found in system_pixels(shapes, system, footprint, is_too_wide))
     return np.unique(np.concatenate([system[:0], *reached]))

@@ -1,1 +1,1 @@
-"""The integrator, which adds up the smooth Galaxy's luminosity functions over a volume."""
+"""The integrator, which counts the smooth Galaxy: tracers say which stars there are, and volume elements where."""

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.integrator.elements import Elements, Space
-from jjcat.integrator.galactocentric import gauss_nodes
 from jjcat.integrator.integral import Integral
 from jjcat.integrator.magnitudes import Magnitudes
+from jjcat.integrator.quadrature import gauss_nodes
 from jjcat.integrator.tolerance import FEH_STEP, Spacing
 from jjcat.integrator.tracers import Tracing
 from jjcat.integrator.zones import Radii

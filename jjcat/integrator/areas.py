@@ -7,9 +7,9 @@ import numpy as np
 
 from jjcat.errors import JjcatError
 from jjcat.integrator.directions import Directions, directions, is_direction, labelled
-from jjcat.integrator.windows import FIELD, FIELD_ROW, FieldSky
+from jjcat.integrator.field_points import field_directions, field_labels
 from jjcat.numerics.arrays import Columns, FloatArray, concatenate, take
-from jjcat.survey.axes import Axis, distinct_rows
+from jjcat.survey.axes import FIELD, FIELD_ROW, Axis, distinct_rows
 from jjcat.survey.observables import HEALPIX
 from jjcat.survey.survey import Survey
 from jjcat.survey.volume import Volume
@@ -31,15 +31,15 @@ def sky_areas(survey: Survey, axes: Sequence[Axis]) -> tuple[Columns, FloatArray
     """The bins that the footprint reaches, and their areas in sr. `axes` are directions, or those of a field list."""
     survey = replace(survey, volume=Volume((), ()))
     on_sky = list(filter(is_direction, axes))
-    field_sky = FieldSky(survey, survey.fields) if survey.fields else None
-    if field_sky:
-        batches = field_sky.directions(on_sky)
+    if fields := survey.fields:
+        rows = field_labels(fields, np.arange(len(fields.names)))
+        results = distinct_rows([rows[axis.name] for axis in axes if axis in (FIELD, FIELD_ROW)], len(fields.names))[1]
+        batches = field_directions(survey, fields, on_sky, results=results)
     else:
         batches = directions(survey, on_sky, has_patchy_dust=False, has_edges=False)
     none = {axis.name: np.zeros(0, np.int64) for axis in axes} | {"area_sr": np.zeros(0)}
     found = concatenate(list(map(_summed, batches)) or [none])
-    if field_sky:
-        found = take(found, field_sky.adds_area(by_name=FIELD in axes, by_row=FIELD_ROW in axes)[found["cover"]])
-        found |= field_sky.labels(found["row"])
+    if fields:
+        found |= field_labels(fields, found["row"])
     bins, labels = labelled(found, axes, len(found["area_sr"]))
     return labels, np.bincount(bins, found["area_sr"]).astype(float)

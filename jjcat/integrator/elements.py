@@ -10,7 +10,8 @@ import numpy as np
 
 from jjcat.galaxy.dust import Dust
 from jjcat.galaxy.galaxy import BAR_KPC, Galaxy
-from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, distinct, running_total
+from jjcat.integrator.magnitudes import NO_WINDOWS
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, distinct, rows_of, running_total
 from jjcat.sky.directions import Sky
 from jjcat.sky.places import Places
 from jjcat.survey.axes import Axis
@@ -33,32 +34,22 @@ class Runs(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """For elements that are pieces of rays: their ends, their rays' dust, and their numbers."""
+    """What elements that are pieces of rays have from their rays: the dust, and the window of magnitudes."""
 
-    near_pc: FloatArray
-    far_pc: FloatArray
     dust_sky: Sky
     dust_scale: FloatArray
     window: IntArray
-    ray: IntArray
-    shell: IntArray
-
-    def take(self, rows: IntArray) -> "Pieces":
-        return self._replace(**{name: values[rows] for name, values in self._asdict().items()})
 
 
 @dataclass(eq=False)
 class Elements:
-    """One block of them. `bins` are the place bins that occur. Those that lie in a `system` have a share of it
-    for their volume.
-    """
+    """One block of volume elements. `bins` are the place bins that occur in it."""
 
     places: Places
     volume_pc3: FloatArray
     bins: IntArray
     runs: Runs
     pieces: Pieces | None
-    system: IntArray | None = None
 
     @classmethod
     def of(
@@ -78,37 +69,27 @@ class Elements:
         )
         return cls(places, volume_pc3, own_bins, runs, pieces)
 
-    def _a_v_at(self, dust: Dust | None, distance_pc: FloatArray) -> FloatArray:
-        assert dust and self.pieces  # dust is seen along rays
-        return self.pieces.dust_scale * dust.a_v(Places(self.places.frame, self.pieces.dust_sky, distance_pc))
-
     def a_v(self, dust: Dust | None) -> FloatArray:
-        return self.places.remembered("a_v", dust, lambda: self._a_v_at(dust, self.places.distance_pc))
+        def along_rays() -> FloatArray:
+            assert dust and self.pieces
+            places = Places(self.places.frame, self.pieces.dust_sky, self.places.distance_pc)
+            return self.pieces.dust_scale * dust.a_v(places)
 
-    def a_v_depth(self, dust: Dust | None) -> FloatArray:
-        """The dust within each element, from that in its middle half: a dust map may end at its edge."""
-
-        def depth() -> FloatArray:
-            assert self.pieces
-            near_pc, far_pc = self.pieces.near_pc, self.pieces.far_pc
-            return 2 * (self._a_v_at(dust, (near_pc + 3 * far_pc) / 4) - self._a_v_at(dust, (3 * near_pc + far_pc) / 4))
-
-        return self.places.remembered("a_v_depth", dust, depth)
+        return self.places.remembered("a_v", dust, along_rays)
 
 
 @dataclass(frozen=True)
 class Space:
     """`blocks` make the elements, about `size` in all. `labels` has each place bin's value on each axis.
 
-    A window is one set of a field's own limits; `windows` has them by quantity, as (low or high, window).
+    A window is a field's own range of magnitudes. `windows_mag` is by (window, bright or faint).
     """
 
     blocks: list[Callable[[], Elements]]
     size: int
     bins: int
     labels: Columns
-    rays_per_bin: float = 1
-    windows: dict[str, FloatArray] = field(default_factory=dict)
+    windows_mag: FloatArray = field(default_factory=NO_WINDOWS.copy)
 
     def by(self, axes: Sequence[Axis]) -> "Space":
         """With each of its bins parted by these coordinates, as `selected` parts them."""
@@ -141,6 +122,23 @@ def edges_of(survey: Survey, axes: Sequence[Axis], *more: tuple[str, FloatArray]
     return {name: np.unique(np.concatenate([v for n, v in listing if n == name])) for name, _ in listing}
 
 
+def cutting_coordinates(survey: Survey, axes: Sequence[Axis]) -> set[str]:
+    """Return the coordinates that have a limit or a bin edge within the distance that the selection reaches."""
+    sun = survey.galaxy.frame
+    far_pc = survey.volume.span("distance_pc", (0, np.inf))[1]
+    along_pc = survey.volume.span("cylinder_pc", (0, far_pc))[1]
+    reach = {
+        "distance_pc": (0, np.inf),
+        "cylinder_pc": (0, far_pc),
+        "r_kpc": (max(sun.r_pc - along_pc, 0) / 1000, (sun.r_pc + along_pc) / 1000),
+        "phi_deg": (-np.inf, np.inf),
+        "z_pc": (sun.z_pc - far_pc, sun.z_pc + far_pc),
+        "abs_z_pc": (0, abs(sun.z_pc) + far_pc),
+    }
+    edges = edges_of(survey, axes)
+    return {name for name, values in edges.items() if ((values > reach[name][0]) & (values < reach[name][1])).any()}
+
+
 def surfaces_of(survey: Survey, axes: Sequence[Axis], rings_kpc: FloatArray) -> dict[str, FloatArray]:
     """By coordinate, the values at which elements end. `rings_kpc` are radii at which the stars change sharply."""
     radii_kpc = np.array([BAR_KPC, *survey.galaxy.solved_r_kpc, *rings_kpc])
@@ -167,5 +165,5 @@ def selected(
         places = places[kept]
         volume_pc3 = volume_pc3[kept]
         bins = bins[kept]
-        pieces = pieces.take(kept) if pieces else None
+        pieces = rows_of(pieces, kept) if pieces else None
     return Elements.of(survey.galaxy, places, volume_pc3, bins, pieces)

@@ -13,7 +13,6 @@ from jjcat.integrator.tracers import Traced, Tracers
 from jjcat.integrator.zones import Radii, Zones, zones_of
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, expand
 from jjcat.survey.conditions import Conditions
-from jjcat.survey.question import Question
 from jjcat.survey.survey import Survey
 
 
@@ -43,13 +42,7 @@ def exposure_table(survey: Survey) -> Columns:
             tracers[component.name] = _one_for_each(component, own, component.stored_ids, formed_msun_pc2)
     traced = Traced(tracers, zones, len(formed_msun_pc2), {}, 1, Resolving.of(0, (0, 0), False), by_group=False)
 
-    plan = Plan(
-        survey=replace(survey, conditions=Conditions(), cuts=()),
-        question=Question({}),
-        sky_axes=[],
-        coordinates=[],
-        light_axes=[],
-    )
+    plan = Plan(replace(survey, conditions=Conditions(), cuts=()))
     # Each population is a result of its own, however far above its scale height.
     space = plan.space()
     spacing = plan.spacing._replace(ln_sigma=Spacing().ln_sigma / 4)

@@ -6,27 +6,25 @@ reference temperature as distance does. What other stars lose beside that is in 
 
 import math
 import threading
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jjcat.galaxy.component import Component
-from jjcat.galaxy.patchiness import LEAST_DEVIATE, MOST_DEVIATE, deviates
+from jjcat.galaxy.patchiness import LEAST_DEVIATE, MOST_DEVIATE, a_v_scatter, deviates
 from jjcat.galaxy.sheets import falling
 from jjcat.integrator.elements import Elements, Runs
-from jjcat.integrator.magnitudes import LN_TEFF, REFERENCE_TEFF, Magnitudes, dust_quantiles, teff_nodes
+from jjcat.integrator.magnitudes import Magnitudes
 from jjcat.integrator.sheets import Sheets, ZoneVolumes, sheets_of, zone_volumes
-from jjcat.integrator.tally import Tally, tracer_columns
 from jjcat.integrator.tolerance import LINEAR_STEP, Spacing
 from jjcat.integrator.tracers import Traced
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import split_position
 from jjcat.numerics.workers import mapped
-from jjcat.survey.axes import Axis
 
 _A_V = np.linspace(0, 10, 201) ** 2
+_LN_TEFF = np.arange(math.log(2500), math.log(100_000), 0.005)  # at which the extinction is looked up
 _USUAL_TEFFS = np.array([3200.0, 3800, 6000, 10_000, 30_000])
 _MOST_IN_ZONE = 2.0**24
 _ENDLESS = 1e9  # a position beyond any grid
@@ -40,9 +38,9 @@ class Dimming(NamedTuple):
 
     @classmethod
     def of(cls, magnitudes: Magnitudes, teff: FloatArray, a_v: FloatArray, unit_mag: float = 1) -> "Dimming":
-        mean, scatter = magnitudes.patchy_lost_mag(magnitudes.bands[0], teff, a_v)
-        beside = mean - magnitudes.lost_mag(magnitudes.bands[0], REFERENCE_TEFF, a_v)
-        return cls(beside.astype(float) / unit_mag, scatter.astype(float) / unit_mag)
+        scatter = a_v_scatter(magnitudes.survey.patchiness, a_v)
+        less, more = (magnitudes.dimming_mag(a_v + sign * scatter, teff).astype(float) for sign in (-1, 1))
+        return cls(((less + more) / 2 - magnitudes.dimming_mag(a_v)) / unit_mag, (more - less) / 2 / unit_mag)
 
 
 def dust_nodes(magnitudes: Magnitudes) -> FloatArray:
@@ -100,6 +98,16 @@ def _accumulate(table: FloatArray) -> None:
             brighter, row = by_magnitude[magnitude - 1], by_magnitude[magnitude]
             for n in range(len(row)):
                 row[n] += brighter[n]
+
+
+class Tally(NamedTuple):
+    """The stars of one block of elements. `stars` is by (place bin, column, magnitude bin), where a column is one of
+    the `sums` in one replica of one star bin. `by_run` has the first sum of each run of elements.
+    """
+
+    stars: FloatArray
+    by_run: FloatArray
+    sums: int
 
 
 class Shifts(NamedTuple):
@@ -250,25 +258,30 @@ class LuminosityFunctions:
         self._sheets = sheets_of(component, first_groups, has_tracers, spacing.ln_sigma)
 
         position: FloatArray = np.zeros(len(tracers.bin), np.float32)
-        if magnitudes.bands:
-            position = tracers.columns[f"abs_{magnitudes.bands[0]}"] / np.float32(self._step_mag)
+        if magnitudes.band:
+            position = tracers.columns[f"abs_{magnitudes.band}"] / np.float32(self._step_mag)
         self._a_v = dust_nodes(magnitudes)
         self._dimming = Dimming(*np.zeros((2, 1, 1)))  # by (A_V, Teff), in steps of the grid
         teff_node: IntArray = np.zeros(len(tracers.bin), np.int32)
         dust_deviates: FloatArray = np.zeros((len(tracers.bin), 1), np.float32)
         if magnitudes.has_dust:
-            self._dimming = Dimming.of(magnitudes, np.exp(LN_TEFF), self._a_v[:, None], self._step_mag)
-            teff_node = teff_nodes(tracers.columns["teff"])
+            self._dimming = Dimming.of(magnitudes, np.exp(_LN_TEFF), self._a_v[:, None], self._step_mag)
+            steps = (np.log(tracers.columns["teff"]) - _LN_TEFF[0]) / (_LN_TEFF[1] - _LN_TEFF[0])
+            teff_node = np.clip(steps + 0.5, 0, len(_LN_TEFF) - 1).astype(np.int32)
         if magnitudes.has_dust and magnitudes.survey.patchiness:
-            quantile = dust_quantiles(tracers.place * _MOST_IN_ZONE + tracers.zone)  # whichever other zones are traced
+            # Any run of tracers gets evenly spread quantiles, whichever other zones are traced.
+            quantile = ((tracers.place * _MOST_IN_ZONE + tracers.zone) * math.sqrt(2) % 1).astype(np.float32)
             dust_deviates = deviates(np.column_stack([quantile, 1 - quantile]))  # whose noise cancels
         least, most = (self._dimming.mean + end * self._dimming.scatter for end in (LEAST_DEVIATE, MOST_DEVIATE))
-        self._brightest = math.floor(float(position.min()) + least.min()) - bool(magnitudes.bands)
-        size = math.ceil(float(position.max()) + most.max()) - self._brightest + 1 + bool(magnitudes.bands)
+        self._brightest = math.floor(float(position.min()) + least.min()) - bool(magnitudes.band)
+        size = math.ceil(float(position.max()) + most.max()) - self._brightest + 1 + bool(magnitudes.band)
+        own_bin = np.full(traced.bins, -1, np.int32)
+        own_bin[bins] = np.arange(len(bins))
+        self._sums = traced.sums
         self._entries = Entries(
             zone=tracers.zone,
             member=tracers.member,
-            column=tracer_columns(traced, tracers, bins, replicas),
+            column=(own_bin[tracers.bin] * replicas + (tracers.place * replicas).astype(np.int32)) * traced.sums,
             terms_per_msun=tracers.terms_per_msun,
             chances=tracers.chances,
             position=position - self._brightest,
@@ -311,7 +324,7 @@ class LuminosityFunctions:
         places = elements.places
         none = np.zeros(len(elements.places))
         terms = self._resolving.at(places)
-        if not magnitudes.bands:
+        if not magnitudes.band:
             return Shifts(none, none, terms), edges
         modulus = places.modulus
         dust = none
@@ -319,7 +332,7 @@ class LuminosityFunctions:
             a_v = elements.a_v(magnitudes.survey.dust)
             dust, modulus = places.remembered(
                 "dimming",
-                (magnitudes.survey.dust, magnitudes.survey.galaxy.extinction, magnitudes.bands),
+                (magnitudes.survey.dust, magnitudes.survey.galaxy.extinction, magnitudes.band),
                 lambda: np.array(
                     [np.interp(a_v, self._a_v, np.arange(len(self._a_v))), modulus + magnitudes.dimming_mag(a_v)]
                 ),
@@ -334,9 +347,11 @@ class LuminosityFunctions:
         first = math.floor(min(position.min(initial=last), last))
         return Shifts(dust, position - first, terms), np.where(np.abs(edges) < _ENDLESS, edges - first, edges)
 
-    def count(self, elements: Elements, magnitudes: Magnitudes, limits: FloatArray, tally: Tally) -> None:
-        """`limits` are by (window, quantity, low or high)."""
-        shifts, edges = self._shifts(elements, magnitudes, _edges(magnitudes.axes, limits))
+    def count(self, elements: Elements, magnitudes: Magnitudes, limits_mag: FloatArray) -> Tally:
+        """Return the stars in these elements. `limits_mag` are by (window, bright or faint)."""
+        shifts, edges = self._shifts(elements, magnitudes, _edges_mag(magnitudes, limits_mag))
+        stars = np.zeros((len(elements.bins), self._shape[2], magnitudes.bins))
+        tally = Tally(stars, np.zeros(len(elements.runs.place)), self._sums)
         is_seen = np.isfinite(shifts.modulus)
         moduli = int(shifts.modulus.max(initial=0, where=is_seen)) + 2
         nodes = min(int(shifts.dust.max(initial=0, where=is_seen)) + 2, len(self._a_v))
@@ -360,10 +375,12 @@ class LuminosityFunctions:
             np.zeros((edges.shape[1], table.shape[3])),
             tally,
         )
+        return tally
 
 
-def _edges(axes: Sequence[Axis], limits: FloatArray) -> FloatArray:
-    """By (window, edge): those of the bins in magnitude, within each window's limits."""
-    if not limits.shape[1]:
-        return np.tile([-_ENDLESS, _ENDLESS], (len(limits), 1))
-    return np.asarray(np.clip(axes[0].edges if axes else [-np.inf, np.inf], limits[:, 0, :1], limits[:, 0, 1:]))
+def _edges_mag(magnitudes: Magnitudes, limits_mag: FloatArray) -> FloatArray:
+    """Return the edges of the magnitude bins within each window's limits, by (window, edge)."""
+    if not magnitudes.band:
+        return np.tile([-_ENDLESS, _ENDLESS], (len(limits_mag), 1))
+    edges_mag = magnitudes.axis.edges if magnitudes.axis else [-np.inf, np.inf]
+    return np.asarray(np.clip(edges_mag, limits_mag[:, :1], limits_mag[:, 1:]))

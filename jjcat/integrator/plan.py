@@ -1,52 +1,47 @@
 """Plan a count: sort out its axes, and lay out its tracers and its space."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from jjcat.integrator.directions import is_direction, towards_volume
-from jjcat.integrator.elements import Space, edges_of
-from jjcat.integrator.galactocentric import about_the_centre
-from jjcat.integrator.magnitudes import Magnitudes, quantity_of
+from jjcat.integrator.elements import Space, cutting_coordinates, edges_of
+from jjcat.integrator.magnitudes import Magnitudes
+from jjcat.integrator.quadrature import about_the_centre, about_the_sun
 from jjcat.integrator.rays import Gathering, Rays, sight_lines
 from jjcat.integrator.sharpness import Sharpness
 from jjcat.integrator.shells import along_rays
 from jjcat.integrator.tolerance import ROUGH, Spacing
 from jjcat.integrator.tracers import Tracing
-from jjcat.integrator.windows import FIELD, FIELD_ROW
 from jjcat.integrator.zones import Radii, ring_edges_kpc
 from jjcat.numerics.arrays import FloatArray
-from jjcat.sky import healpix
-from jjcat.sql.syntax import column_name
-from jjcat.survey.axes import Axis, check_cells, colour_bands
-from jjcat.survey.expressions import Resolver
-from jjcat.survey.observables import HEALPIX
+from jjcat.survey.axes import Axis
 from jjcat.survey.question import Question
 from jjcat.survey.survey import Survey
-from jjcat.survey.volume import COORDINATES
 
-_IN_EVERY_DIRECTION = ("component", "stored_age_gyr")  # nearly all of whose values each pixel has
 _NARROWEST_RING_KPC = 0.015  # more rings would leave each too few tracers
+_WIDEST_CYLINDER_PC = 2000  # the nodes about the Sun are too few for more of the Galaxy
 _ABOUT_SUN_KPC = 0.01 * 2 ** np.arange(4)  # most samples crowd about the Sun
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The axes of a count, by what they read. `question` has those of the stars alone."""
+    """A count's axes, sorted by what they read. `question` has those that read the stars' own values."""
 
     survey: Survey
-    question: Question
-    sky_axes: list[Axis]
-    coordinates: list[Axis]
-    light_axes: list[Axis]
+    question: Question = field(default_factory=lambda: Question({}))
+    sky_axes: list[Axis] = field(default_factory=list)
+    coordinates: list[Axis] = field(default_factory=list)
+    band: str | None = None
+    band_axis: Axis | None = None
     is_rough: bool = False  # good to a few per cent
     coarseness: int = 1  # a factor on its steps
 
     @cached_property
     def magnitudes(self) -> Magnitudes:
-        return Magnitudes.of(self.survey, self.light_axes)
+        return Magnitudes(self.survey, self.band, self.band_axis)
 
     @cached_property
     def tracing(self) -> Tracing:
@@ -54,18 +49,41 @@ class Plan:
         in_step = any(axis.name == "r_kpc" and axis.step < 0.25 for axis in self.coordinates)
         survey = self.survey
         takes_all = not (any(survey.conditions) or self._edges) and survey.components == survey.galaxy.components
-        asks_light_alone = takes_all and bool(self.magnitudes.bands) and not self.question.expressions
+        asks_light_alone = takes_all and bool(self.band) and not self.question.expressions
         return Tracing(survey, self.question, self.magnitudes.columns, in_step, asks_light_alone)
 
     @cached_property
     def _edges(self) -> dict[str, FloatArray]:
-        """Those of the volume and of its bins, by coordinate."""
-        return edges_of(self.survey, self.coordinates)
+        """The limits and bin edges in each coordinate that cuts the volume."""
+        edges = edges_of(self.survey, self.coordinates)
+        return {name: edges[name] for name in sorted(cutting_coordinates(self.survey, self.coordinates))}
+
+    @cached_property
+    def _quadrature(self) -> Callable[[Survey, list[Axis], FloatArray], Space] | None:
+        """The rule whose coordinates follow every edge, for a count that needs no sight lines and has such a rule."""
+        if self.band or self.survey.footprint.parts or self.sky_axes:
+            return None
+        beside_height = self._edges.keys() - {"z_pc", "abs_z_pc"}
+        if beside_height <= {"r_kpc", "phi_deg"}:
+            return about_the_centre
+        is_narrow = self.survey.volume.span("cylinder_pc", (0, np.inf))[1] <= _WIDEST_CYLINDER_PC
+        return about_the_sun if beside_height == {"cylinder_pc"} and is_narrow else None
+
+    @cached_property
+    def _sharpness(self) -> Sharpness:
+        crosses_rays = not self._quadrature and bool(self._edges.keys() - {"distance_pc"})
+        return Sharpness(self.tracing, self.magnitudes, self.coordinates, crosses_rays)
+
+    @property
+    def is_resolved(self) -> bool:
+        """Whether the steps follow every edge. They miss one that runs across the rays; and the peaks of the
+        luminosity function, where its bins see them at one distance.
+        """
+        return not (self._sharpness.crosses_rays or (self._sharpness.has_thin_shells and self.magnitudes.has_bins))
 
     @cached_property
     def spacing(self) -> Spacing:
-        sharpness = Sharpness(self.survey, self.question, self.tracing, self.magnitudes, self.coordinates, self._edges)
-        return ROUGH if self.is_rough else sharpness.spacing().coarser(self.coarseness)
+        return ROUGH if self.is_rough else self._sharpness.spacing().coarser(self.coarseness)
 
     @cached_property
     def radii(self) -> Radii:
@@ -95,64 +113,6 @@ class Plan:
         return along_rays(self.survey, rays, self.coordinates, self._rings_kpc, self.magnitudes, self.spacing.shell_mag)
 
     def space(self) -> Space:
-        is_seen = self.magnitudes.quantities or self.survey.footprint.parts or self.sky_axes
-        if is_seen or self._edges.keys() & {"distance_pc", "cylinder_pc"}:
-            return self.along(self.rays())
-        return about_the_centre(self.survey, self.coordinates, self._rings_kpc)
-
-
-def can_integrate(survey: Survey) -> bool:
-    """Not if it needs whole mock stars: for their motions, their errors, a completeness or a depth map."""
-    has_depth_map = any(limit is not survey.fields for limit in survey.local_limits)
-    return not (survey.reads_finished_rows or has_depth_map)
-
-
-def _population_values(survey: Survey, name: str) -> int:
-    """Return how many values a column has among the selected populations of the smooth Galaxy."""
-    galaxy, values = survey.galaxy, set()
-    for one in survey.components:
-        ids = galaxy.population_ids[one.name][survey.conditions.allowed_populations(galaxy, one)]
-        values |= set(galaxy.populations[name][ids].tolist())
-    return len(values)
-
-
-def _check_size(survey: Survey, question: Question) -> None:
-    """Refuse a histogram whose bins, pixels and fields make too many cells, before any work is done."""
-    on_sky, of_stars = [1.0], [1]
-    for axis in (axis for axis in question.axes if not axis.step):
-        if axis in (FIELD, FIELD_ROW) and survey.fields:
-            on_sky.append(len(survey.fields.names if axis == FIELD_ROW else np.unique(survey.fields.names)))
-        elif axis.name in HEALPIX and survey.components:  # which fill the sky, as systems do not
-            area_sr = min([survey.footprint.area_sr, *(box.area_sr for box in towards_volume(survey))])
-            on_sky.append(area_sr / healpix.area_sr(HEALPIX[axis.name].order))
-        elif (name := column_name(question.axes[axis].tree)) in _IN_EVERY_DIRECTION:
-            of_stars.append(_population_values(survey, str(name)))
-    check_cells(max(on_sky) * max(of_stars) * math.prod(axis.bins for axis in question.axes if axis.step))
-
-
-def plan_of(survey: Survey, question: Question, resolver: Resolver) -> Plan | None:
-    """None where the selection or the question cannot be integrated."""
-    galaxy = survey.galaxy
-    _check_size(survey, question)
-    if not can_integrate(survey) or not all(value.is_of(galaxy.star_names) for value in question.summed):
-        return None
-    lit = [band for band in galaxy.bands if not survey.dust or galaxy.extinction.covers(band)]
-    star_axes = {}
-    sky_axes = []
-    coordinates = []
-    light_axes = dict[str, Axis]()
-    for axis, value in question.axes.items():
-        bands = colour_bands(axis, galaxy.bands)
-        if value.is_of(galaxy.star_names):
-            star_axes[axis] = value
-        elif bands and not survey.dust:
-            star_axes[axis] = resolver.read(f"abs_{bands[0]} - abs_{bands[1]}", "--by")
-        elif is_direction(axis) or (axis in (FIELD, FIELD_ROW) and survey.fields):
-            sky_axes.append(axis)
-        elif axis.step and axis.name in COORDINATES:
-            coordinates.append(axis)
-        elif axis.step and (axis.name in lit or colour_bands(axis, lit)) and quantity_of(axis) not in light_axes:
-            light_axes[quantity_of(axis)] = axis
-        else:
-            return None
-    return Plan(survey, replace(question, axes=star_axes), sky_axes, coordinates, list(light_axes.values()))
+        if self._quadrature:
+            return self._quadrature(self.survey, self.coordinates, self._rings_kpc)
+        return self.along(self.rays())

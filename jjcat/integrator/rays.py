@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.integrator.directions import Directions, directions, is_direction, labelled
-from jjcat.integrator.magnitudes import Magnitudes
-from jjcat.integrator.tolerance import ROUGH, Spacing
-from jjcat.integrator.windows import FieldSky
+from jjcat.integrator.directions import Directions, directions, is_direction, labelled, towards_volume
+from jjcat.integrator.field_points import field_directions, field_labels
+from jjcat.integrator.magnitudes import NO_WINDOWS, Magnitudes
+from jjcat.integrator.tolerance import Spacing
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, concatenate, running_total, take
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.workers import mapped
 from jjcat.sky.directions import Sky
+from jjcat.sky.footprints import Intersection
 from jjcat.sky.places import Places
 from jjcat.survey.axes import Axis, distinct_rows
 from jjcat.survey.survey import Survey
@@ -21,13 +22,13 @@ from jjcat.survey.survey import Survey
 _DEPTH_PC = 8000.0  # at which directions are compared: that of the bulge
 _DISK_HEIGHT_PC, _BULGE_PC = 100.0, 1000.0
 _PROBES_PC = np.array([400.0, 1500.0, 4000.0, 10_000.0])
+_RAYS_ACROSS_EDGES = 4000
 _OPAQUE_MAG = 3.0  # behind much more dust than this, a count is that of the stars in front
-COLOUR_SHARPNESS = 3.5  # the turn-off's edge is sharp in colour; from where counts over the bar converge
 
 
 @dataclass(frozen=True)
 class Rays:
-    """`labels` has each bin's value on each axis, and `windows` the limits of each window (see `Space`).
+    """`labels` has each bin's value on each axis, and `windows_mag` the limits of each window (see `Space`).
 
     A ray points at the middle of its patch. Its dust is that towards one point of the patch, scaled to their mean.
     """
@@ -39,7 +40,7 @@ class Rays:
     dust_sky: Sky
     dust_scale: FloatArray
     window: IntArray
-    windows: dict[str, FloatArray] = field(default_factory=dict)
+    windows_mag: FloatArray = field(default_factory=NO_WINDOWS.copy)
 
     @classmethod
     def towards(cls, sky: Sky, solid_angle_sr: FloatArray, bins: IntArray, labels: Columns) -> "Rays":
@@ -202,10 +203,11 @@ class Gathering:
         along, across = self._geometry(sky)
         traits = [trait / self.spacing.longitude for trait in along]
         traits += [trait / self.spacing.latitude for trait in across]
+        if self.edges.keys() - {"distance_pc"}:  # which run across the rays, so that only many rays can follow them
+            area_sr = Intersection((*self.survey.footprint.parts, *towards_volume(self.survey))).area_sr
+            traits += list(sky.vectors / np.sqrt(area_sr / _RAYS_ACROSS_EDGES))
         for probed in a_v:
-            reddening_mag = self.magnitudes.reddening_mag(probed)
-            shift_mag = np.maximum(self.magnitudes.dimming_mag(probed), COLOUR_SHARPNESS * reddening_mag)
-            dimming = _OPAQUE_MAG * np.arcsinh(shift_mag / _OPAQUE_MAG)
+            dimming = _OPAQUE_MAG * np.arcsinh(self.magnitudes.dimming_mag(probed) / _OPAQUE_MAG)
             traits.append(dimming / (self.spacing.dust_mag * len(a_v) ** 0.5))
         return np.stack(traits, axis=1, dtype=np.float32)
 
@@ -232,24 +234,30 @@ class Gathering:
 
 
 def sight_lines(gathering: Gathering, axes: Sequence[Axis]) -> Rays:
-    """`axes` are directions, or those of a field list."""
-    survey = gathering.survey
+    """Return the rays through a footprint. `axes` are directions, or those of a field list."""
+    survey, fields = gathering.survey, gathering.survey.fields
     on_sky = list(filter(is_direction, axes))
     is_patchy = bool(gathering.magnitudes.has_dust and survey.dust and not survey.dust.is_smooth)
-    follows_dust = is_patchy and gathering.spacing != ROUGH
     has_edges = bool(gathering.edges.keys() - {"distance_pc"})
-    field_sky = FieldSky(survey, survey.fields) if survey.fields else None
-    batches = field_sky.directions(on_sky) if field_sky else directions(survey, on_sky, follows_dust, has_edges)
+    if fields:
+        batches = field_directions(survey, fields, on_sky, is_cut=has_edges)
+    else:
+        batches = directions(survey, on_sky, is_patchy, has_edges)
     found = gathering.all_rays(batches)
     if not found:
         none = np.zeros(0, np.int64)
-        keys = {axis.name: none for axis in axes} | (field_sky.labels(none) if field_sky else {})
-        labels = labelled(keys, axes, 0)[1]
-        return Rays.towards(Sky(np.zeros((3, 0))), np.zeros(0), none, labels)
+        keys = {axis.name: none for axis in axes} | (field_labels(fields, none) if fields else {})
+        return Rays.towards(Sky(np.zeros((3, 0))), np.zeros(0), none, labelled(keys, axes, 0)[1])
 
-    found, windows = field_sky.in_windows(found) if field_sky else (found, {})
-    found.setdefault("window", np.zeros(len(found["middle"]), np.int64))
-    bins, labels = labelled(found, axes, len(found["window"]))
+    windows_mag, window = NO_WINDOWS, np.zeros(len(found["middle"]), np.int64)
+    if fields:
+        found |= field_labels(fields, found["row"])
+        found["solid_angle_sr"] *= fields.fraction[found["row"]]
+    if fields and fields.limits:
+        windows_mag, window = np.unique(
+            gathering.magnitudes.field_limits_mag[found["row"]], axis=0, return_inverse=True
+        )
+    bins, labels = labelled(found, axes, len(window))
     rays = Rays(
         sky=Sky(found["middle"].T),
         solid_angle_sr=found["solid_angle_sr"],
@@ -257,7 +265,7 @@ def sight_lines(gathering: Gathering, axes: Sequence[Axis]) -> Rays:
         labels=labels,
         dust_sky=Sky(found["dust_sky"].T),
         dust_scale=found["dust_scale"],
-        window=found["window"],
-        windows=windows,
+        window=window.ravel(),
+        windows_mag=windows_mag,
     )
     return rays.take(np.argsort(bins, kind="stable"))

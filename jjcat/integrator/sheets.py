@@ -1,13 +1,12 @@
 """A component's density in elements of volume, and the few isothermal sheets that stand for its many groups."""
 
 import math
-from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jjcat.galaxy.component import Component
-from jjcat.integrator.elements import Elements, Space
+from jjcat.integrator.elements import Elements
 from jjcat.integrator.zones import Zones
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
@@ -16,7 +15,6 @@ from jjcat.numerics.interpolation import between_nodes, node_below
 _HEIGHT_POWER = 1.5  # a scale height goes as the dispersion near the plane, and as its square far above
 _LEAST_VOLUME_PC3 = 1e-14
 _MOST_SHEETS = 128
-_SAMPLED_BLOCKS = 8
 
 
 class ZoneVolumes(NamedTuple):
@@ -50,9 +48,6 @@ def _fill_zones(zones: Zones, r_kpc: FloatArray, in_zones: ZoneVolumes) -> None:
 
 def zone_volumes(component: Component, zones: Zones, elements: Elements) -> ZoneVolumes:
     places = elements.places
-    if elements.system is not None:
-        zone = zones.of_ring[elements.system].T.copy()
-        return ZoneVolumes(zone, np.tile(elements.volume_pc3, (2, 1)), np.zeros(zone.shape, np.float32))
     annulus, to_outer = np.empty((2, len(places)), np.int64), np.empty(len(places))
     _fill_annuli(component.radii_kpc, places.r_kpc, annulus, to_outer)
     inner, outer = component.density(annulus[0], places), component.density(annulus[1], places)
@@ -65,16 +60,9 @@ def zone_volumes(component: Component, zones: Zones, elements: Elements) -> Zone
     return in_zones
 
 
-def elements_by_zone(components: Sequence[Component], zones: Mapping[str, Zones], space: Space) -> list[FloatArray]:
-    """For each component. In a large space, this is an estimate from a few of its blocks."""
-    found: list[FloatArray] = [np.zeros(len(zones[component.name].annulus)) for component in components]
-    sampled = space.blocks[:: len(space.blocks) // _SAMPLED_BLOCKS + 1]
-    for block in sampled:
-        elements = block()
-        for component, own in zip(components, found):
-            zone = zone_volumes(component, zones[component.name], elements).zone
-            own += np.bincount(zone[zone >= 0], minlength=len(own)) * len(space.blocks) / len(sampled)
-    return found
+def reached_zones(component: Component, zones: Zones, elements: Elements) -> BoolArray:
+    """Tell for each zone whether any of these elements takes stars from it."""
+    return np.isin(np.arange(len(zones.annulus)), zone_volumes(component, zones, elements).zone)
 
 
 class Sheets(NamedTuple):

@@ -30,7 +30,6 @@ _DARK_MAG = 12.0  # behind much more dust than this, too few stars are seen to n
 
 class Cuts(NamedTuple):
     ray: IntArray
-    shell: IntArray
     near_pc: FloatArray
     far_pc: FloatArray
 
@@ -72,7 +71,7 @@ def _cut_rays(core_pc: float, nodes_pc: FloatArray, marks: Marks, cuts: Cuts) ->
                     far_pc = crossings_pc[ray, crossing]
                     crossing += 1
                 if far_pc > near_pc:
-                    cuts.ray[pieces], cuts.shell[pieces] = ray, shell
+                    cuts.ray[pieces] = ray
                     cuts.near_pc[pieces], cuts.far_pc[pieces] = near_pc, far_pc
                     near_pc = far_pc
                     pieces += 1
@@ -136,7 +135,7 @@ def along_rays(
         crossings = np.vstack([crossings_pc(frame, own.sky, name, values) for name, values in surfaces.items()])
         depths = depths_mag(own) / shell_mag
         most = int((depths[:, -1] - depths[:, 0]).sum()) + len(own.sky) * (len(crossings) + 3)
-        cuts = Cuts(np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most), np.empty(most))
+        cuts = Cuts(np.empty(most, np.int64), np.empty(most), np.empty(most))
         marks = Marks(
             depths=depths,
             phases=1 - number * GOLDEN % 1,  # neighbours are cut at different depths, so their errors average out
@@ -149,20 +148,15 @@ def along_rays(
         _fill_middles(cuts, distance_pc, volume_per_sr)
 
         pieced = own.take(cuts.ray)
-        pieces = Pieces(
-            cuts.near_pc, cuts.far_pc, pieced.dust_sky, pieced.dust_scale, pieced.window, number[cuts.ray], cuts.shell
-        )
+        pieces = Pieces(pieced.dust_sky, pieced.dust_scale, pieced.window)
         places = Places(frame, pieced.sky, distance_pc)
         return selected(survey, axes, places, volume_per_sr * pieced.solid_angle_sr, pieced.bin, pieces)
 
     per_ray = int(_MAG_PER_LN * np.ptp(stretched) / shell_mag) + sum(map(len, surfaces.values()))
-    # An element is much work where its stars are counted one by one, so even a few rays are shared among the cores.
-    per_block = min(BLOCK // per_ray, len(rays.sky) // 8 if magnitudes.has_colours else BLOCK) + 1
     return Space(
-        blocks=[partial(block, part) for part in blocks(len(rays.sky), per_block)],
+        blocks=[partial(block, part) for part in blocks(len(rays.sky), BLOCK // per_ray + 1)],
         size=len(rays.sky) * per_ray,
         bins=rays.bins,
         labels=rays.labels,
-        rays_per_bin=len(rays.sky) / max(rays.bins, 1),
-        windows=rays.windows,
+        windows_mag=rays.windows_mag,
     ).by(axes)

@@ -3,10 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from jjcat.numerics.arrays import FloatArray
-
 TOLERANCE = 0.01
 
 # Stars, dispersions, directions and distances are each sampled in steps, and each may use a quarter of the tolerance.
@@ -58,9 +54,3 @@ ROUGH = Spacing(
     latitude=4 * MIDPOINT_STEP,
     dust_mag=6 * MIDPOINT_STEP,
 )
-
-
-def misses_tolerance(values: FloatArray, errors: FloatArray, are_numbers: bool) -> bool:
-    """Whether any bin does. An error that is lost in the Poisson noise of a number of stars is no miss."""
-    allowed = np.maximum(TOLERANCE * values, np.sqrt(values) / 3 if are_numbers else 0)
-    return bool((errors > allowed).any())

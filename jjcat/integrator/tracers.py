@@ -4,7 +4,7 @@ They have their own values, so any SQL can cut and bin them. They know nothing o
 dynamics, so one set serves many counts.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -30,7 +30,6 @@ from jjcat.survey.survey import Survey
 
 _LEAST_PASSING = 0.5  # of the points of a plain count; a narrower cut gets more points
 MOST_TRACERS = 4_000_000
-_DEPTHS_MAG = np.array([-1, 1, 3, 5, 8, np.inf])  # absolute magnitudes, down to which a zone may be traced
 
 
 class Tracers(NamedTuple):
@@ -48,22 +47,10 @@ class Tracers(NamedTuple):
     columns: Columns
 
 
-class Faintest(NamedTuple):
-    """The faintest value of an absolute magnitude at which a field can see a star, by component and zone."""
-
-    column: str
-    by_zone: dict[str, FloatArray]
-
-    @property
-    def depths(self) -> dict[str, IntArray]:
-        """The zones of one depth share the steps that they trace."""
-        return {name: np.searchsorted(_DEPTHS_MAG, mag) for name, mag in self.by_zone.items()}
-
-
 @dataclass(frozen=True, eq=False)
 class Traced:
     """The tracers of all components that have any. `labels` has each of the `bins`' values on each axis, and `points`
-    how many were asked for in each zone. No zone has tracers beyond its `faintest_mag`, where that is given.
+    how many were asked for in each zone.
     """
 
     tracers: dict[str, Tracers]
@@ -74,7 +61,6 @@ class Traced:
     resolving: Resolving
     by_group: bool
     points: dict[str, FloatArray] = field(default_factory=dict)
-    faintest_mag: "Faintest | None" = None
 
     def first_groups(self, component: Component) -> IntArray:
         """Where the kinematic groups of each member start."""
@@ -163,23 +149,6 @@ class Tracing:
     def _isochrones(self) -> Isochrones:
         galaxy, allowed = self.survey.galaxy, self._allowed_steps
         return recent(galaxy, ("isochrones", np.packbits(allowed).tobytes()), lambda: Isochrones.of(galaxy, allowed))
-
-    def _by_depth(
-        self, points: dict[str, FloatArray], faintest: Faintest | None
-    ) -> Iterator[tuple[Isochrones | None, dict[str, FloatArray]]]:
-        """The points of the zones that are seen about equally deep, with the steps that are bright enough there."""
-        if not self.needs_states:
-            yield None, points
-            return
-        ends_mag = self.survey.galaxy.range_of(faintest.column) if faintest else None
-        if not (faintest and ends_mag):
-            yield self._isochrones, points
-            return
-        depths = faintest.depths
-        for depth in np.unique(np.concatenate(list(depths.values()))):
-            is_bright = ends_mag[0] <= _DEPTHS_MAG[depth]
-            isochrones = Isochrones.of(self.survey.galaxy, self._allowed_steps & is_bright)
-            yield isochrones, {name: own * (depths[name] == depth) for name, own in points.items()}
 
     def _is_traced(self, component: Component) -> BoolArray:
         """By population: whether any of its stars may pass."""
@@ -273,17 +242,15 @@ class Tracing:
         radii = radii._replace(tells_annuli_apart=self.tells_annuli_apart)
         return {component.name: zones_of(component, radii) for component in self.survey.components}
 
-    def trace_with(
-        self, zones: dict[str, Zones], points: dict[str, FloatArray], faintest: Faintest | None = None
-    ) -> Traced:
-        """With about so many `points` in each zone of each component."""
+    def trace_with(self, zones: dict[str, Zones], points: dict[str, FloatArray]) -> Traced:
+        """Return the tracers that pass, out of about so many `points` in each zone of each component."""
         galaxy = self.survey.galaxy
+        isochrones = self._isochrones if self.needs_states else None
         tasks = (
             (one, zones[one.name], batch, isochrones)
-            for isochrones, own in self._by_depth(points, faintest)
             for one in self.survey.components
             for batch in lattice.lattice(
-                one.populations, zones[one.name], self._is_traced(one), own[one.name], self.in_step
+                one.populations, zones[one.name], self._is_traced(one), points[one.name], self.in_step
             )
         )
         found = list(mapped(lambda task: (task[0].name, *self._batch(*task)), tasks))
@@ -309,7 +276,6 @@ class Tracing:
             resolving=self.resolving,
             by_group="sigma_w_kms" in self.names,
             points=points,
-            faintest_mag=faintest,
         )
 
     def usual_points(self, zones: dict[str, Zones], wanted: float) -> dict[str, FloatArray]:

@@ -131,7 +131,7 @@ def _limits(survey: Survey, band: str | None, brightest_mag: FloatArray, occurs:
         brightest_mag = np.minimum(brightest_mag, _FAINTEST_LIMIT_MAG)
     occurring_mag = brightest_mag[occurs] if occurs.any() else np.zeros(1)
     range_mag = float(np.ptp(occurring_mag))
-    groups = sum(len(component.groups.population) for component in survey.components)
+    groups = sum(len(component.groups.population) for component in survey.galaxy.components)
     step_mag = max(_LIMIT_STEP_MAG, range_mag * groups / _MOST_VALUES)
     first_mag = float(occurring_mag.min()) - step_mag / 2
     limits = int(range_mag / step_mag) + 3

@@ -96,17 +96,14 @@ def _pool_of(survey: Survey, component: Component, stars: BrightestFirst) -> Poo
 
 
 def stock_of(survey: Survey) -> Stock:
-    """It is kept for the next field."""
+    """Return the tables for a survey's components. The model keeps them for the next field."""
     band = deepest_band(survey)
-
-    def make() -> Stock:
-        limits, stars = brightest_first(survey, band)
-        pools = dict(
-            mapped(lambda one: (one.name, _pool_of(survey, one, stars)), [*survey.components, *survey.galaxy.systems])
-        )
-        return Stock(band, limits, stars, {name: pool for name, pool in pools.items() if pool.total_pc3.any()})
-
     conditions = tuple(condition.sql for condition in survey.conditions)
-    key = "stock", survey.component_names, conditions, band, bool(survey.resolution_arcsec)
+    key = "stock", conditions, band, bool(survey.resolution_arcsec)
     has_query = any(condition.stored for condition in survey.conditions)  # whose answer may change
-    return recent(survey.galaxy, None if has_query else key, make)
+    kept = recent(survey.galaxy, None if has_query else key, lambda: Stock(band, *brightest_first(survey, band), {}))
+    components = [*survey.components, *(survey.galaxy.systems if len(survey.systems_in_view) else ())]
+    missing = [one for one in components if one.name not in kept.pools]
+    kept.pools.update(mapped(lambda one: (one.name, _pool_of(survey, one, kept.brightest_first)), missing))
+    pools = {one.name: kept.pools[one.name] for one in components}
+    return kept._replace(pools={name: pool for name, pool in pools.items() if pool.total_pc3.any()})

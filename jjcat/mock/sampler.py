@@ -1,38 +1,27 @@
 """The stars of one tile. A Sampler holds no connection, so it can be sent to another machine."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from jjcat.galaxy.component import Component
-from jjcat.galaxy.stars import Stars
 from jjcat.galaxy.systems import Systems
 from jjcat.mock.cells import fitted_envelopes
 from jjcat.mock.envelope import Envelope
 from jjcat.mock.pairs import Sources, pair_up
 from jjcat.mock.places import draw_places, draw_rows
 from jjcat.mock.pool import Stock, stock_of
-from jjcat.mock.selecting import detect, select
+from jjcat.mock.selecting import select
 from jjcat.mock.sites import Sites, behind_dust, draw_classes, draw_groups
 from jjcat.mock.stars import Births, Masses, as_stars, draw_births, draw_masses
 from jjcat.mock.streams import Streams
 from jjcat.mock.systems import draw_in_systems
 from jjcat.mock.tiles import Tile
-from jjcat.numerics.arrays import Columns, IntArray, concatenate, joined, rows_of, take
+from jjcat.numerics.arrays import IntArray, joined
 from jjcat.numerics.lazy import lazy
-from jjcat.observe.columns import Subjects, describe
 from jjcat.sky.healpix import Pixels
-from jjcat.survey.expressions import columns_of
 from jjcat.survey.survey import Survey
-
-
-class Batch(NamedTuple):
-    stars: Stars
-    columns: Columns
-
-    def take(self, rows: IntArray) -> "Batch":
-        return Batch(rows_of(self.stars, rows), take(self.columns, rows))
 
 
 class Lives(NamedTuple):
@@ -52,7 +41,7 @@ class Sampler:
     def stock(self) -> Stock:
         return stock_of(self.survey)
 
-    def _draw_lives(
+    def draw_lives(
         self, component: Component, envelope: Envelope, rows: IntArray, tile: Tile, random: Streams
     ) -> Lives:
         """The life of a star, for one candidate from each of these rows of the envelope. Each step drops those that
@@ -83,33 +72,4 @@ class Sampler:
         by_name = {component.name: component for component in self.survey.galaxy.all_components}
         for name, envelope in self.envelopes(tile, fraction).items():
             for rows in draw_rows(envelope, fraction, random.places):
-                yield by_name[name], self._draw_lives(by_name[name], envelope, rows, tile, random)
-
-    def _sources(self, tile: Tile | None, fraction: float, random: Streams) -> Iterator[tuple[Component, Sources]]:
-        """At least one batch, so that the columns have their types."""
-        is_empty = True
-        for component, lives in self.lives(tile, fraction, random) if tile else ():
-            is_empty = False
-            yield component, lives.sources
-        if is_empty:
-            for component in self.survey.galaxy.components:
-                yield component, Sources.none(self.survey.galaxy)
-
-    def batches(self, tile: Tile | None, seed: int, fraction: float, names: Collection[str]) -> Iterator[Batch]:
-        """The tile's rows, which depend only on the model, selection, seed and fraction. No tile gives no rows."""
-        survey = self.survey
-        random = Streams.of(tile.order, tile.pixel, seed) if tile else Streams.of(0, 0, seed)
-        wanted = {*names, *columns_of([*survey.conditions.of_mock, *survey.completeness])}
-        rows_before = 0
-        for component, sources in self._sources(tile, fraction, random):
-            batch = Batch(
-                sources.stars, describe(Subjects(survey, component, sources, rows_before, random, {}), wanted)
-            )
-            rows_before += len(sources.pixel)
-            if survey.reads_finished_rows:
-                batch = batch.take(detect(survey, sources, batch.columns, random.detection))
-            yield batch
-
-    def draw(self, tile: Tile | None, seed: int, fraction: float, names: Collection[str]) -> Columns:
-        parts = self.batches(tile, seed, fraction, names)
-        return concatenate([{name: part.columns[name] for name in names} for part in parts])
+                yield by_name[name], self.draw_lives(by_name[name], envelope, rows, tile, random)

@@ -1,12 +1,10 @@
-"""Which sources a survey keeps: first by their light and their place, and last by any of their columns."""
+"""Which sources a survey keeps by their light, their place and their own values."""
 
 import numpy as np
 
-from jjcat.errors import JjcatError
-from jjcat.galaxy.stars import Stars
-from jjcat.mock.pairs import Sources, Systems, companions_beside, drawn_through_first_star, side_by_side
-from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, as_numbers, rows_of, take
-from jjcat.survey.expressions import all_hold, columns_of, values_of
+from jjcat.mock.pairs import Sources, Systems, companions_beside, side_by_side
+from jjcat.numerics.arrays import BoolArray, rows_of
+from jjcat.survey.expressions import all_hold, columns_of
 from jjcat.survey.survey import Survey
 
 
@@ -45,24 +43,3 @@ def select(survey: Survey, systems: Systems, tile_order: int, random: np.random.
         is_kept[added.system[~follows]] = False
         added = rows_of(added, np.flatnonzero(follows))
     return side_by_side(systems, np.flatnonzero(is_kept), added)
-
-
-def check_completeness(chance: FloatArray) -> None:
-    is_wrong = ~((chance >= 0) & (chance <= 1))
-    if is_wrong.any():
-        raise JjcatError(
-            f"--completeness gives {chance[is_wrong][0]:g} for some stars. Keep it between 0 and 1, "
-            "with least(), greatest() or coalesce()."
-        )
-
-
-def detect(survey: Survey, sources: Sources, columns: Columns, random: np.random.Generator) -> IntArray:
-    """The rows that pass the conditions on a mock's columns, and then the completeness."""
-    kept = np.flatnonzero(all_hold(survey.conditions.of_mock, sources.stars, columns))
-    for completeness in survey.completeness:
-        stars: Stars = rows_of(sources.stars, kept)
-        read = take({name: columns[name] for name in completeness.columns}, kept)
-        chance = as_numbers(values_of([completeness], stars, read)[0])
-        check_completeness(chance)
-        kept = kept[random.random(len(chance)) < chance]
-    return kept[drawn_through_first_star(sources.system[kept], sources.is_added[kept])]

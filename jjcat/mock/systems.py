@@ -3,14 +3,14 @@
 import numpy as np
 
 from jjcat.galaxy.component import Density
-from jjcat.galaxy.system_pixels import Regions, SystemPixels, system_pixels
+from jjcat.galaxy.system_pixels import SystemPixels, system_pixels
 from jjcat.galaxy.systems import Systems
 from jjcat.mock.brightness import limit_indices
 from jjcat.mock.envelope import Envelope, dust_strata, faintest_mag, reach_of, sky_share
 from jjcat.mock.places import Candidates, draw_directions, keep_selected
 from jjcat.mock.pool import Pool, Stock
 from jjcat.mock.sites import Likely
-from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, joined, rows_of
+from jjcat.numerics.arrays import BoolArray, IntArray, joined, rows_of
 from jjcat.sky.extents import Cells
 from jjcat.sky.healpix import Pixels, area_sr
 from jjcat.sky.places import Places, moduli
@@ -19,8 +19,8 @@ from jjcat.survey.survey import Survey
 _PARTING_COST = 30  # to part a pixel pays if it wastes so many candidates; this decides the rows that a seed gives
 
 
-def _envelope(survey: Survey, stock: Stock, pool: Pool, component: Systems, found: SystemPixels) -> Envelope:
-    """Its `density` is per steradian."""
+def pixel_envelope(survey: Survey, stock: Stock, pool: Pool, component: Systems, found: SystemPixels) -> Envelope:
+    """Return an envelope with a row for each of these pixels. Its `density` is per steradian."""
     shapes, row = component.shapes, np.arange(len(found.system))
     cells = Cells(found.pixels, row, rows_of(shapes.distance_range_pc, found.system))
     reach = reach_of(survey, stock, cells, rows_of(shapes.extents(survey.galaxy.frame), found.system))
@@ -46,18 +46,20 @@ def _parts(survey: Survey, stock: Stock, component: Systems, within: Pixels, fra
     undimmed = limit_indices(
         stock.limits, limit_mag, moduli(shapes.distance_range_pc.low[system]), np.zeros(len(system))
     )
-    stars: FloatArray = fraction * pool.total_pc3[undimmed, system]
-    system, stars = system[stars > 0], stars[stars > 0]
+    stars = np.zeros(len(shapes.edge_rad))  # the most that each system may give
+    stars[system] = fraction * pool.total_pc3[undimmed, system]
+    system = np.flatnonzero(stars)
 
     def is_too_wide(found: SystemPixels) -> BoolArray:
         wasted_per_sr = found.most_per_sr - shapes.share_per_sr(found.system, found.pixels.centres)
         # The dust and the limits vary within a pixel too.
         wasted_per_sr += found.most_per_sr / 20
-        is_wasteful = stars[found.region] * wasted_per_sr * area_sr(found.pixels.order) > _PARTING_COST
+        wasted_per_sr *= survey.footprint.bound(found.pixels)
+        is_wasteful = stars[found.system] * wasted_per_sr * area_sr(found.pixels.order) > _PARTING_COST
         return np.asarray(is_wasteful | (found.pixels.radius_rad > shapes.edge_rad[found.system]))
 
-    levels = system_pixels(shapes, Regions.whole(shapes, system), survey.footprint, is_too_wide, within)
-    return [_envelope(survey, stock, pool, component, found) for found in levels]
+    levels = system_pixels(shapes, system, survey.footprint, is_too_wide, within)
+    return [pixel_envelope(survey, stock, pool, component, found) for found in levels]
 
 
 def draw_in_systems(

@@ -75,15 +75,17 @@ def tiles_of(survey: Survey, stock: Stock, fraction: float, largest: float, rows
     return sorted(tiles, key=lambda tile: tile.pixel << 2 * (_FINEST_TILES - tile.order))
 
 
-def tiles_for(survey: Survey, stock: Stock, candidates: float, largest: float) -> tuple[list[Tile], float]:
-    """The tiles and the fraction that give about so many candidates, however small the selection."""
+def tiles_for(
+    survey: Survey, stock: Stock, candidates: float, largest: float, most_fraction: float = math.inf
+) -> tuple[list[Tile], float]:
+    """Return the tiles and the fraction that give about so many candidates, or fewer at `most_fraction`."""
     planned = most_candidates(survey, stock, WHOLE_SKY)
     fraction = 1.0
     tiles: list[Tile] = []
-    for _ in range(10 if planned else 0):  # finer cells tighten the bound, which asks for a higher fraction
-        fraction *= candidates / planned
+    for _ in range(10 if planned else 0):  # finer cells tighten the bound, which allows a higher fraction
+        fraction = min(fraction * candidates / planned, most_fraction)
         tiles = tiles_of(survey, stock, fraction, largest)
         planned = sum(tile.size for tile in tiles)
-        if not planned or planned > 0.7 * candidates:
+        if not planned or planned > 0.7 * candidates or fraction == most_fraction:
             break
-    return tiles, fraction
+    return tiles, fraction if tiles else most_fraction

@@ -5,25 +5,31 @@ The constants are those that `python -m validation.crowding` fits to DR3.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from jjcat.galaxy.recent import recent
+from jjcat.galaxy.system_pixels import SystemPixels
 from jjcat.integrator.counts import integral_of, usual_tracers
 from jjcat.integrator.plan import Plan
 from jjcat.integrator.rays import Rays
-from jjcat.integrator.systems import system_sums
-from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.mock.sampler import Sampler
+from jjcat.mock.streams import Streams
+from jjcat.mock.systems import pixel_envelope
+from jjcat.mock.tiles import Tile
+from jjcat.numerics.arrays import FloatArray, IntArray, blocks
+from jjcat.sky import healpix
 from jjcat.sky.directions import Sky, to_galactic
-from jjcat.survey.axes import Axis
-from jjcat.survey.question import Question
 from jjcat.survey.survey import Survey
+from jjcat.systems.rows import SYSTEM_COMPONENTS
 
 _FAINTEST_MAG, _CROWDED_DEG2 = 20.0, 1e6
 # The density is counted on a grid, in blocks. Its rows lie further apart away from the plane, where it matters less.
 _BLOCK, _COLUMNS, _ROWS, _CORE_DEG = 24, 1080, 192, 10.0
 _SPARSE_DEG2, _FEW_NODES = 1e5, 6  # at that density, 2% of the sources of G = 20 are lost
+_CENTRE_ORDER, _CANDIDATES_IF_CROWDED, _CANDIDATES_IF_SPARSE = 20, 1500, 50  # for the centre of each system
 _LAST_STRETCHED = math.asinh(90 / _CORE_DEG)
 
 
@@ -103,20 +109,31 @@ def _ln_density_of_block(survey: Survey, first_row: int, first_column: int) -> F
 
 def _counted_deg2(survey: Survey, sky: Sky) -> FloatArray:
     whole = survey.all_brighter_than("gaia_g", _FAINTEST_MAG)
-    plan = Plan(whole, Question({}), sky_axes=[], coordinates=[], light_axes=[], is_rough=True)
+    plan = Plan(whole, band="gaia_g", is_rough=True)
     number = np.arange(len(sky))
     rays = Rays.towards(sky, np.full(len(sky), math.radians(1) ** 2), number, {"ray": number})
     return np.asarray(integral_of(plan, usual_tracers(plan), plan.along(rays)).cube.stars.reshape(len(sky), -1).sum(1))
 
 
 def _system_sources(survey: Survey) -> FloatArray:
-    """By system."""
-    axis = Axis("system", "system")
-    whole = survey.all_brighter_than("gaia_g", _FAINTEST_MAG)
-    sources = np.zeros(len(survey.galaxy.systems[0].radii_kpc))
-    for part in system_sums(Plan(whole, Question({}), sky_axes=[axis], coordinates=[], light_axes=[], is_rough=True)):
-        np.add.at(sources, part.rows[axis.name], part.sums[:, 0])
-    return sources
+    """Return the number of sources in each system, from stars that are drawn along the sight line to its centre."""
+    whole = replace(survey.all_brighter_than("gaia_g", _FAINTEST_MAG), component_names=frozenset(SYSTEM_COMPONENTS))
+    sampler, shapes = Sampler(whole), survey.galaxy.systems[0].shapes
+    system = np.arange(len(shapes.edge_rad))
+    pixels = healpix.Pixels(healpix.pixels_of(shapes.centres, _CENTRE_ORDER, "icrs"), _CENTRE_ORDER)
+    centres = SystemPixels(system, pixels, shapes.most_per_sr(system, pixels.centres, pixels.radius_rad))
+    sources_per_sr = np.zeros(len(system))
+    for component in (one for one in survey.galaxy.systems if one.name in sampler.stock.pools):
+        envelope = pixel_envelope(whole, sampler.stock, sampler.stock.pools[component.name], component, centres)
+        most_per_sr = envelope.candidates / healpix.area_sr(_CENTRE_ORDER)
+        is_crowded = most_per_sr * math.radians(1) ** 2 > _SPARSE_DEG2
+        candidates = np.where(is_crowded, _CANDIDATES_IF_CROWDED, _CANDIDATES_IF_SPARSE)
+        rows, random = np.repeat(system, candidates * (most_per_sr > 0)), Streams.of(0, 0, 0)
+        for part in blocks(len(rows), 200_000):
+            stars = sampler.draw_lives(component, envelope, rows[part], Tile(0, 0, 0), random).sources.stars
+            found = np.bincount(survey.galaxy.annuli[stars.population_id], minlength=len(system))
+            sources_per_sr += most_per_sr * found / candidates
+    return sources_per_sr / shapes.share_per_sr(system, pixels.centres)
 
 
 def _in_systems_deg2(survey: Survey, sky: Sky) -> FloatArray:

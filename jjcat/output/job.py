@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
+from jjcat.count.drawn import expected_rows
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike
 from jjcat.galaxy.galaxy import BAR_KPC
@@ -18,6 +19,7 @@ from jjcat.mock.sampler import Sampler
 from jjcat.mock.tiles import TILE_ROWS, Tile, is_small, tiles_of
 from jjcat.numerics.arrays import Columns, blocks, concatenate, take
 from jjcat.numerics.workers import Workers, in_background
+from jjcat.observe.rows import batches as batches_of
 from jjcat.output.outputs import Output, output_columns
 from jjcat.sql.connections import texts_in
 from jjcat.tables.result import Result
@@ -72,7 +74,7 @@ class Recipe:
     def batches(self, tile: Tile | None) -> Iterator[tuple[Columns, Tally]]:
         """The tile's rows, a few at a time."""
         names = {"r_kpc", "extrapolated"}.union(*(output.needs for output in self.outputs))
-        for batch in self.sampler.batches(tile, self.seed, self.fraction, names):
+        for batch in batches_of(self.sampler, tile, self.seed, self.fraction, names):
             r_kpc = batch.columns["r_kpc"]
             tally = Tally(len(r_kpc), int(batch.columns["extrapolated"].sum()), int((r_kpc < BAR_KPC).sum()))
             yield output_columns(self.outputs, batch), tally
@@ -153,8 +155,6 @@ class Job:
 
     def plan(self, room: Room) -> list[Tile]:
         """The tiles, once a count has shown that the mock fits."""
-        from jjcat.count.drawn import expected_rows
-
         rows = expected_rows(self.recipe.sampler) * self.recipe.fraction
         self._announce(rows, room)
         return self._tiles(rows)

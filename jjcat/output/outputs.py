@@ -9,8 +9,9 @@ import numpy as np
 
 from jjcat.columns import Meaning, meaning
 from jjcat.errors import JjcatError, unknown, warn
-from jjcat.mock.sampler import Batch, Sampler
+from jjcat.mock.sampler import Sampler
 from jjcat.numerics.arrays import Columns
+from jjcat.observe.rows import Batch, batches
 from jjcat.sql.connections import QUOTED_TEXT, refuse_alike_in_case, texts_in
 from jjcat.sql.syntax import column_name
 from jjcat.stellar.photometry.bands import bands_named
@@ -77,8 +78,8 @@ def computed(sampler: Sampler, resolver: Resolver, name: str, sql: str, option: 
         raise JjcatError(f"{option}: {unknown('mock column', column, sampler.survey.available_columns)}")
     if (source := column_name(expression.tree)) in expression.columns:
         return Output(name, str(source))
-    no_rows = next(sampler.batches(None, 0, 1, expression.columns))
-    dtype = values_of([expression], *no_rows)[0].dtype
+    no_rows = next(batches(sampler, None, 0, 1, expression.columns))
+    dtype = values_of([expression], no_rows.stars, no_rows.columns)[0].dtype
     sql_type = "FLOAT" if dtype == np.float32 else _SQL_TYPES.get(dtype.kind, "VARCHAR")
     width = 0
     if sql_type == "VARCHAR":

@@ -17,11 +17,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jjcat.errors import JjcatError
-from jjcat.mock import hats
 from jjcat.mock.tiles import Tile
 from jjcat.numerics.arrays import take
 from jjcat.numerics.workers import Workers, stop_if_abandoned
 from jjcat.observe.columns import SPATIAL_INDEX
+from jjcat.output import hats
 from jjcat.output.job import Job, Recipe, Room, Tally
 from jjcat.tables.partitions import FORMAT_VERSION, MANIFEST, UNFINISHED, partition_path, read_manifest
 from jjcat.tables.result import to_arrow

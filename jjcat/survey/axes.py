@@ -54,6 +54,10 @@ class Axis:
         return np.where(inside, np.minimum(position, self.bins - 1), -1).astype(np.intp)
 
 
+FIELD = Axis("field", "field")
+FIELD_ROW = Axis("field_row", "field_row")  # the axis of --each-field
+
+
 def parse_axis(given: Any) -> Axis:
     """EXPR, EXPR:LO:HI:STEP, or those four as a tuple."""
     if not isinstance(given, str):

@@ -1,9 +1,10 @@
 """A survey's list of circular fields, each row with its own limits and sampled fraction."""
 
 import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import permutations
+from itertools import permutations, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ _END = re.compile(r"^(min|max)|(?<!arc)(min|max)$")
 _LIMIT = re.compile(r"lim(it(ing)?)?|depth|faint(est)?|bright(est)?|\b(min|max|m5|cut|lo|hi|low|high|lower|upper)\b")
 _OF_MAGNITUDES = re.compile(r"(mag|magnitude|colou?r|abs|five|5|sig(ma)?|0|coadd(ed)?|[ugrizybvjhk]|ks|bp|rp|w[1-4])+")
 _POSSIBLE_LIMITS_MAG = (-2, 35)
+_MOST_NEIGHBOURS = 30_000_000  # pairs of rows that lie near enough to overlap
+_OVERLAPS_IN_LAYER = 16
 
 
 def _chord(angle_rad: FloatArray | float) -> FloatArray:
@@ -37,11 +40,10 @@ def _tree(sky: Sky) -> Any:
 
 
 class Overlaps(NamedTuple):
-    """Each `row` shares sky with a `better` one, and may lie wholly within it."""
+    """Each `row` shares sky with a `better` one."""
 
     row: IntArray
     better: IntArray
-    is_within: BoolArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,36 +64,72 @@ class Fields:
         """By row, with 0 for the best."""
         return np.argsort(np.argsort(-self.fraction, kind="stable"))
 
-    @cached_property
-    def _by_size(self) -> list[tuple[IntArray, Any]]:
-        """Rows of like radius, and a tree of their centres. One wide field must not widen the search for all."""
-        size = np.floor(np.log2(self.radius_rad))
-        classes = [np.flatnonzero(size == one) for one in np.unique(size)]
-        return [(rows, _tree(self.centres[rows])) for rows in classes]
-
-    def pairs(self, sky: Sky, margin_rad: float = 0.0) -> tuple[IntArray, IntArray]:
-        """Each (direction, row) for which the direction lies in the row's field."""
-        directions, found = _tree(sky), []
-        for rows, centres in self._by_size:
-            chord = _chord(self.radius_rad[rows] + margin_rad) + 1e-15
-            near = directions.sparse_distance_matrix(centres, chord.max(), output_type="ndarray")
-            near = near[near["v"] <= chord[near["j"]]]
-            found.append(np.array([near["i"], rows[near["j"]]]))
-        direction, row = np.hstack(found)
-        return direction, row
+    def _by_size(self, rows: IntArray) -> list[tuple[IntArray, Any]]:
+        """Return rows of like radius, each with a tree of their centres. One wide field must not widen all searches."""
+        size = np.floor(np.log2(self.radius_rad[rows]))
+        return [(rows[size == one], _tree(self.centres[rows[size == one]])) for one in np.unique(size)]
 
     @cached_property
-    def overlaps(self) -> Overlaps:
+    def _touching(self) -> Overlaps:
+        classes = self._by_size(np.arange(len(self.names)))
         found = [np.zeros((2, 0), np.int64)]
-        for rows, _ in () if self.are_apart else self._by_size:
-            own, other = self.pairs(self.centres[rows], self.radius_rad[rows].max())
-            found.append(np.array([rows[own], other])[:, self.ranks[other] < self.ranks[rows[own]]])
-        row, better = np.hstack(found)
-        chord = np.linalg.norm(self.centres[row].vectors - self.centres[better].vectors, axis=0)
-        apart_rad = 2 * np.arcsin(np.minimum(chord / 2, 1))
-        touches = apart_rad < (self.radius_rad[row] + self.radius_rad[better]) * (1 - 1e-9)
-        is_within = apart_rad + self.radius_rad[row] <= self.radius_rad[better] * (1 + 1e-9)
-        return Overlaps(row[touches], better[touches], is_within[touches])
+        for (rows, centres), (others, other_centres) in product(classes, repeat=2):
+            reach = _chord(self.radius_rad[rows].max() + self.radius_rad[others].max())
+            if centres.count_neighbors(other_centres, reach) > _MOST_NEIGHBOURS:
+                raise JjcatError(
+                    f"More than {_MOST_NEIGHBOURS // 2:,} pairs of fields overlap, which is the limit. Leave out the "
+                    "repeated visits, or pass their MOC as the footprint."
+                )
+            near = centres.sparse_distance_matrix(other_centres, reach, output_type="ndarray")
+            row, better = rows[near["i"]], others[near["j"]]
+            touches = near["v"] < _chord(self.radius_rad[row] + self.radius_rad[better]) * (1 - 1e-9)
+            found.append(np.array([row, better])[:, touches & (self.ranks[better] < self.ranks[row])])
+        return Overlaps(*np.hstack(found))
+
+    @property
+    def overlaps(self) -> Overlaps:
+        return Overlaps(*np.zeros((2, 0), np.int64)) if self.are_apart else self._touching
+
+    @cached_property
+    def _layers(self) -> list[list[tuple[IntArray, Any]]]:
+        """The rows in layers, each in classes of size. No row lies in an earlier layer than a better one that it
+        overlaps, and few rows of one layer overlap. So a search of dithered fields can stop at the first that takes
+        a star, and needs little memory.
+        """
+        row, better = self._touching
+        betters = np.bincount(row, minlength=len(self.names))
+        depth = np.zeros(len(self.names), np.int64)  # the length of the longest chain of ever better overlapping rows
+        if betters.max() > _OVERLAPS_IN_LAYER:
+            better_of_row = np.split(better[np.argsort(row, kind="stable")], np.cumsum(betters))
+            for own in np.argsort(self.ranks):
+                depth[own] = depth[better_of_row[own]].max(initial=-1) + 1
+        layer = depth * (betters.max() // _OVERLAPS_IN_LAYER + 1) // (depth.max() + 1)
+        return [self._by_size(np.flatnonzero(layer == one)) for one in np.unique(layer)]
+
+    def _pairs(self, sky: Sky, is_open: BoolArray, margin_rad: float = 0.0) -> Iterator[tuple[IntArray, IntArray]]:
+        """Yield each (direction, row) for which the direction lies in the row's field, layer by layer. The caller
+        clears `is_open` for the directions that need no further layer.
+        """
+        asked, directions = np.zeros(0, np.int64), None
+        for layer in self._layers:
+            if directions is None or is_open.sum() < len(asked):
+                directions = _tree(sky[asked := np.flatnonzero(is_open)])
+            for rows, centres in layer:
+                chord = _chord(self.radius_rad[rows] + margin_rad) + 1e-15
+                near = directions.sparse_distance_matrix(centres, chord.max(), output_type="ndarray")
+                near = near[near["v"] <= chord[near["j"]]]
+                yield asked[near["i"]], rows[near["j"]]
+
+    def first_rows(
+        self, sky: Sky, takes: Callable[[IntArray, IntArray], BoolArray] | None = None, margin_rad: float = 0.0
+    ) -> IntArray:
+        """Return the best row whose field holds each direction, or -1. `takes(direction, row)` may rule pairs out."""
+        rank, is_open = np.full(len(sky), len(self.names)), np.ones(len(sky), bool)
+        for direction, row in self._pairs(sky, is_open, margin_rad):
+            taken = takes(direction, row) if takes else slice(None)
+            np.minimum.at(rank, direction[taken], self.ranks[row[taken]])
+            is_open[direction[taken]] = False
+        return np.asarray(np.append(np.argsort(self.ranks), -1)[rank])
 
     @property
     def areas_sr(self) -> FloatArray:
@@ -102,38 +140,42 @@ class Fields:
         return float(self.areas_sr.sum())
 
     def weight(self, sky: Sky) -> FloatArray:
-        return np.asarray(np.bincount(self.pairs(sky)[0], minlength=len(sky)) > 0, float)
+        return np.asarray(self.first_rows(sky) >= 0, float)
 
     def bound(self, pixels: Pixels) -> FloatArray:
-        return np.asarray(
-            np.bincount(self.pairs(pixels.centres, pixels.radius_rad)[0], minlength=len(pixels.numbers)) > 0, float
-        )
+        return np.asarray(self.first_rows(pixels.centres, margin_rad=pixels.radius_rad) >= 0, float)
 
     def points(self, count: int) -> tuple[Sky, FloatArray]:
         counts = np.maximum(count * self.areas_sr / self.area_sr, 16).astype(np.int64)
         sky, row = points_in_circles(self.centres, self.radius_rad, counts)
-        overlaps = np.maximum(np.bincount(self.pairs(sky)[0], minlength=len(sky)), 1)
-        return sky, (self.areas_sr / counts)[row] / overlaps
+        return sky, (self.areas_sr / counts)[row] * (self.first_rows(sky) == row)
 
     @property
     def columns(self) -> list[str]:
         return [name for quantity in self.limits for name in quantity.split("-")]
 
-    def takers(self, sky: Sky, stars: Columns) -> tuple[IntArray, IntArray]:
-        """Each (star, row) for which the star lies in the row's field and limits."""
-        star, row = self.pairs(sky)
+    def _passes(self, stars: Columns, star: IntArray, row: IntArray) -> BoolArray:
+        """Tell for each (star, row) whether the star lies within the row's limits."""
+        passes = np.ones(len(star), bool)
         for quantity, (low, high) in self.limits.items():
             values = measured(quantity, stars)[star]
-            passes = (values >= low[row]) & (values < high[row])
-            star, row = star[passes], row[passes]
-        return star, row
+            passes &= (values >= low[row]) & (values < high[row])
+        return passes
+
+    def takers(self, sky: Sky, stars: Columns) -> Iterator[tuple[IntArray, IntArray]]:
+        """Yield each (star, row) for which the star lies in the row's field and limits, in parts."""
+        for star, row in self._pairs(sky, np.ones(len(sky), bool)):
+            passes = self._passes(stars, star, row)
+            yield star[passes], row[passes]
 
     def best_rows(self, sky: Sky, stars: Columns) -> IntArray:
-        """The best row that takes each star; -1 if none does."""
-        star, row = self.takers(sky, stars)
-        best = np.full(len(sky), len(self.fraction))
-        np.minimum.at(best, star, self.ranks[row])
-        return np.asarray(np.append(np.argsort(self.ranks), -1)[best])
+        """Return the best row that takes each star, or -1."""
+        is_possible = np.ones(len(sky), bool)  # a star beyond all limits would be tried against every layer
+        for quantity, (low, high) in self.limits.items():
+            is_possible &= (measured(quantity, stars) >= low.min()) & (measured(quantity, stars) < high.max())
+        asked, best = np.flatnonzero(is_possible), np.full(len(sky), -1)
+        best[asked] = self.first_rows(sky[asked], lambda star, row: self._passes(stars, asked[star], row))
+        return best
 
     def chance(self, sky: Sky, stars: Columns) -> FloatArray:
         """Rows that are counted apart each apply their own fraction later."""
@@ -143,9 +185,11 @@ class Fields:
     def faintest(self, band: str, pixels: Pixels) -> FloatArray:
         if band not in self.limits:
             return np.full(len(pixels.numbers), np.inf)
-        cell, row = self.pairs(pixels.centres, pixels.radius_rad)
-        faintest = np.full(len(pixels.numbers), -np.inf)
-        np.maximum.at(faintest, cell, np.where(self.fraction > 0, self.limits[band][1], -np.inf)[row])
+        limits_mag = np.where(self.fraction > 0, self.limits[band][1], -np.inf)
+        faintest, is_open = np.full(len(pixels.numbers), -np.inf), np.ones(len(pixels.numbers), bool)
+        for cell, row in self._pairs(pixels.centres, is_open, pixels.radius_rad):
+            np.maximum.at(faintest, cell, limits_mag[row])
+            is_open &= faintest < limits_mag.max()
         return faintest
 
     def table(self) -> Columns:

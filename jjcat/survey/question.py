@@ -1,7 +1,7 @@
 """What a count asks: its axes, and what each star counts for."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from jjcat.errors import unknown
 from jjcat.galaxy.galaxy import STORED_AS_WELL, Galaxy
 from jjcat.galaxy.stars import Stars
 from jjcat.numerics.arrays import Columns, FloatArray, as_numbers
+from jjcat.sql.syntax import parse
 from jjcat.survey.axes import Axis
 from jjcat.survey.expressions import Expression, Resolver, values_of
 
@@ -66,6 +67,12 @@ class Question:
             tuple(resolver.read(f"{sql}::DOUBLE", "--mean") for sql in means),
         )
 
+    def with_axis(self, axis: Axis, column: str) -> "Question":
+        """Return the same question with a first axis that reads a column which users' SQL does not know."""
+        return replace(
+            self, axes={axis: Expression(axis.sql, parse(axis.sql), "--by", frozenset([column]))} | self.axes
+        )
+
     @property
     def expressions(self) -> list[Expression]:
         return [*self.axes.values(), *self.summed]
@@ -87,7 +94,8 @@ class Question:
 class Sums(NamedTuple):
     """`rows` have a value on each axis, and `sums` is by (row, sum). The two shares are of the first sum.
 
-    Where they have an error, `products` holds their covariances, by (row, sum, sum).
+    Where they have an error, `products` holds their covariances, by (row, sum, sum). Where they were drawn,
+    `one_star` tells for each row of a table how many real stars one drawn star stands for.
     """
 
     rows: Columns
@@ -95,3 +103,4 @@ class Sums(NamedTuple):
     extrapolated: float
     inner: float
     products: FloatArray | None = None
+    one_star: Callable[[Columns], FloatArray] | None = None

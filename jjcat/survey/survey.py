@@ -65,10 +65,7 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`cuts` on apparent magnitudes and colours hold everywhere; `local_limits` differ across the sky.
-
-    The smooth Galaxy and the systems are counted apart. A survey that `is_of_systems` has only those as components.
-    """
+    """`cuts` on apparent magnitudes and colours hold everywhere; `local_limits` differ across the sky."""
 
     selection: Selection
     galaxy: Galaxy
@@ -85,7 +82,6 @@ class Survey:
     errors: Errors
     crowding: Crowding
     limited_bands: tuple[str, ...] = ()  # those of its magnitude limits, apart from any in --where
-    is_of_systems: bool = False
 
     @property
     def resolution_arcsec(self) -> float:
@@ -136,8 +132,7 @@ class Survey:
 
     @property
     def components(self) -> list[Component]:
-        if self.is_of_systems:
-            return list(self.galaxy.systems)
+        """The selected components of the smooth Galaxy. Clusters and satellites are in `systems_in_view`."""
         return [component for component in self.galaxy.components if component.name in self.component_names]
 
     @cached_property
@@ -153,10 +148,11 @@ class Survey:
         rows = np.flatnonzero(is_wanted)
         return systems_in(shapes, rows, self.footprint) if self.footprint.parts else rows
 
-    def of_systems(self) -> "Survey":
-        survey = replace(self, is_of_systems=True)
-        vars(survey)["systems_in_view"] = self.systems_in_view
-        return survey
+    def within(self, fields: "Fields") -> "Survey":
+        """Return the same survey with this list of fields in place of its own, if it has one."""
+        parts = tuple(part for part in self.footprint.parts if part is not self.fields)
+        limits = tuple(fields if limit is self.fields else limit for limit in self.local_limits)
+        return replace(self, fields=fields, footprint=Intersection((*parts, fields)), local_limits=limits)
 
     @property
     def named_bands(self) -> list[str]:
@@ -199,9 +195,6 @@ class Survey:
     def distance_range_pc(self) -> Range:
         """No selected star lies outside it."""
         span, sun = self.volume.span, self.galaxy.frame
-        if self.is_of_systems:
-            near_pc, far_pc = (ends[self.systems_in_view] for ends in self.galaxy.systems[0].shapes.distance_range_pc)
-            return span("distance_pc", (float(near_pc.min()), float(far_pc.max())))
         along_pc = span("cylinder_pc", (0, 1000 * span("r_kpc", (0, np.inf))[1] + sun.r_pc))[1]
         height_pc = span("abs_z_pc", (0, max(np.abs(span("z_pc", (-np.inf, np.inf))))))[1]
         return span("distance_pc", (0, min(_FARTHEST_PC, float(np.hypot(along_pc, height_pc + abs(sun.z_pc))))))

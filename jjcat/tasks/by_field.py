@@ -7,13 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jjcat.errors import JjcatError, warn
-from jjcat.integrator.windows import FIELD, FIELD_ROW
 from jjcat.numerics.arrays import Columns, concatenate
-from jjcat.sky.footprints import Intersection
-from jjcat.sql.syntax import parse
-from jjcat.survey.axes import Axis
-from jjcat.survey.expressions import Expression
-from jjcat.survey.question import Question, Sums
+from jjcat.survey.axes import FIELD, FIELD_ROW, Axis
+from jjcat.survey.question import Sums
 from jjcat.survey.survey import Survey
 
 if TYPE_CHECKING:  # its readers of tables are slow to import
@@ -24,19 +20,7 @@ def apart(survey: Survey) -> Survey:
     """The same survey, with rows that take no stars from each other."""
     if not survey.fields:
         raise JjcatError("--each-field needs a list of fields or targets; give one with --footprint.")
-    shared = survey.fields
-    fields = replace(survey.fields, are_apart=True)
-    return replace(
-        survey,
-        fields=fields,
-        footprint=Intersection(tuple(fields if part is shared else part for part in survey.footprint.parts)),
-        local_limits=tuple(fields if limit is shared else limit for limit in survey.local_limits),
-    )
-
-
-def with_row_axis(question: Question) -> Question:
-    row = Expression(FIELD_ROW.sql, parse(FIELD_ROW.sql), "--each-field", frozenset([FIELD_ROW.name]))
-    return replace(question, axes={FIELD_ROW: row} | question.axes)
+    return survey.within(replace(survey.fields, are_apart=True))
 
 
 def with_names(fields: "Fields", table: Columns) -> Columns:
@@ -44,7 +28,7 @@ def with_names(fields: "Fields", table: Columns) -> Columns:
 
 
 def warn_of_overlaps(fields: "Fields") -> None:
-    row, better, _ = fields.overlaps
+    row, better = fields.overlaps
     takes_stars = fields.names[row] != fields.names[better]
     for low, high in fields.limits.values():
         takes_stars &= (low[row] < high[better]) & (low[better] < high[row])

@@ -7,39 +7,25 @@ from typing import Any
 import numpy as np
 
 from jjcat.columns import MEANINGS, Meaning, meaning
+from jjcat.count.answer import answer, tabulated
+from jjcat.count.rates import DEFAULT_DRAWS
 from jjcat.errors import JjcatError, warn
 from jjcat.integrator.areas import OF_THE_SKY, check_area_is_known, sky_areas
-from jjcat.integrator.counts import integrate
 from jjcat.integrator.directions import is_direction
-from jjcat.integrator.plan import plan_of
-from jjcat.integrator.windows import FIELD, FIELD_ROW
 from jjcat.numerics.arrays import Columns, FloatArray, concatenate
 from jjcat.sql.connections import names_in
 from jjcat.store.database import Database
-from jjcat.survey.axes import Axis, add_up, distinct_rows, lay_out, parse_axis
-from jjcat.survey.expressions import Resolver, columns_of
-from jjcat.survey.limits import Cut
+from jjcat.survey.axes import FIELD, FIELD_ROW, Axis, distinct_rows, parse_axis
+from jjcat.survey.expressions import columns_of
 from jjcat.survey.observables import GAIA_MEASURED, GALACTIC_MOTIONS
 from jjcat.survey.options import Selection, describe, last, warn_of_no_effect
-from jjcat.survey.question import Question, Sums, choose_weight
+from jjcat.survey.question import Question, choose_weight
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tasks import by_field
 from jjcat.tasks.shown_sql import sql_on_mock
 
-
-def answer(survey: Survey, question: Question, resolver: Resolver, is_last: bool = False) -> Sums:
-    if plan := plan_of(survey, question, resolver):
-        return integrate(plan, is_last)
-    from jjcat.count.drawn import estimate
-    from jjcat.mock.sampler import Sampler
-
-    # No star beyond a magnitude axis need be drawn.
-    faint_ends = [
-        Cut(axis.name, -np.inf, axis.high) for axis in question.axes if axis.step and axis.name in survey.galaxy.bands
-    ]
-    known = [cut for cut in faint_ends if not survey.dust or survey.galaxy.extinction.covers(cut.quantity)]
-    return estimate(Sampler(replace(survey, cuts=(*survey.cuts, *known))), question)
+_LEAST_DRAWS, _MOST_DRAWS = 10_000, 10_000_000_000
 
 
 def mean_meaning(of: Axis, bands: list[str], names: Collection[str]) -> dict[str, Meaning]:
@@ -51,29 +37,6 @@ def mean_meaning(of: Axis, bands: list[str], names: Collection[str]) -> dict[str
         f"mean_{of.name}_error": Meaning(known.unit, "stat.error", f"Standard error of the mean: {known.description}"),
     }
     return {name: found for name, found in meanings.items() if name in names}
-
-
-def tabulated(axes: Sequence[Axis], sums: Sums, total: str, mean: str | None = None) -> Columns:
-    """Every bin with its total and its mean; with their errors, where those are known."""
-    table, cell = lay_out(axes, sums.rows, len(sums.sums))
-    bins = dict(table)
-
-    def added(values: FloatArray) -> FloatArray:
-        return add_up(bins, cell, values)
-
-    table[total] = added(sums.sums[:, 0])
-    if sums.products is not None:
-        table[f"{total}_error"] = np.sqrt(added(sums.products[:, 0, 0]))
-    if mean:
-        known = added(sums.sums[:, 2])
-        known[known <= 0] = np.nan
-        table[f"mean_{mean}"] = value = added(sums.sums[:, 1]) / known
-        if sums.products is not None:
-            squares, crossed, weights = (added(sums.products[:, i, j]) for i, j in ((1, 1), (1, 2), (2, 2)))
-            table[f"mean_{mean}_error"] = (
-                np.sqrt(np.maximum(squares - 2 * value * crossed + value**2 * weights, 0)) / known
-            )
-    return table
 
 
 def _area_deg2(survey: Survey, axes: Sequence[Axis], table: Columns, size: int) -> FloatArray:
@@ -100,9 +63,12 @@ def count(
     mean: str | None = None,
     per_deg2: bool = False,
     each_field: bool = False,
+    draws: float | None = None,
     is_last: bool = False,
 ) -> Result:
-    """`is_last` says that no further count of this model will follow."""
+    """Return the table of `jjcat count`. `is_last` says that no further count of this model will follow."""
+    if draws is not None and not _LEAST_DRAWS <= draws <= _MOST_DRAWS:
+        raise JjcatError(f"--draws takes a number of stars from {_LEAST_DRAWS:,} to {_MOST_DRAWS:,}.")
     if per_deg2 and weight.lower() != "number":
         raise JjcatError("--per-deg2 divides numbers of stars, so it cannot go with --weight.")
     source = Source.read(database)
@@ -112,7 +78,7 @@ def count(
     if each_field:
         survey = by_field.apart(survey)
         axes = [FIELD_ROW, *(axis for axis in axes if axis != FIELD)]
-    result = count_survey(database, survey, axes, weight, mean, is_last)
+    result = count_survey(database, survey, axes, weight, mean, int(draws or DEFAULT_DRAWS), is_last)
     if per_deg2:
         area_deg2 = _area_deg2(survey, axes, result.columns, len(result))
         result.columns["count_per_deg2"] = result.columns["count"] / np.where(area_deg2 > 0, area_deg2, np.nan)
@@ -139,6 +105,7 @@ def count_survey(
     axes: Sequence[Axis],
     weight: str = "number",
     mean: str | None = None,
+    draws: int = DEFAULT_DRAWS,
     is_last: bool = False,
     needs_dust: bool = False,
 ) -> Result:
@@ -152,7 +119,8 @@ def count_survey(
     asked_axes = axes[1:] if each_field else axes
     question = Question.of(resolver, asked_axes, counted, [of.sql] if of else [])
     _warn_of_idle(survey, question, needs_dust)
-    sums = answer(survey, by_field.with_row_axis(question) if each_field else question, resolver, is_last)
+    with_rows = question.with_axis(FIELD_ROW, FIELD_ROW.name) if each_field else question
+    sums = answer(survey, with_rows, resolver, draws, is_last)
     if survey.fields and {FIELD, FIELD_ROW} & set(axes):
         by_field.warn_of_overlaps(survey.fields)
         sums = by_field.with_every_field(survey.fields, axes, sums)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jjcat.count.answer import answer
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.integrator.annuli import Heights, Structure
 from jjcat.numerics.arrays import Columns
@@ -19,7 +20,7 @@ from jjcat.survey.question import Question, choose_weight
 from jjcat.survey.survey import Source, prepare
 from jjcat.systems.rows import SYSTEM_COMPONENTS
 from jjcat.tables.result import Result
-from jjcat.tasks.count import answer, count_survey, mean_meaning
+from jjcat.tasks.count import count_survey, mean_meaning
 from jjcat.tasks.kinds import KINDS
 from jjcat.tasks.shown_sql import sql_on_assemblies
 

@@ -132,7 +132,7 @@ def _sample(
     layout = _layout(settings, path)
     earlier = None
     if folder:
-        from jjcat.mock import partitioned
+        from jjcat.output import partitioned
 
         earlier = partitioned.earlier_run(folder, settings.overwrite, settings.resume)
     source = Source.read(database)

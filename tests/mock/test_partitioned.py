@@ -5,7 +5,8 @@ import duckdb
 import pytest
 
 import jjcat
-from jjcat.mock import partitioned, tiles
+from jjcat.mock import tiles
+from jjcat.output import partitioned
 
 MOCK = {"mag": "gaia_g::10", "seed": 5, "columns": "source_id,gaia_g,ra,dec"}
 DIGEST = "SELECT count(*), count(DISTINCT source_id), bit_xor(hash(source_id, gaia_g, ra)) FROM stars"

@@ -1,0 +1,130 @@
+"""Draw a count in rounds, each of which tells the rates that the next one needs, until its bins are good enough.
+
+Only the last round gives the answer. A rate that was chosen from the stars it is applied to would bias their sum.
+"""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jjcat.count.drawn import SEED, Drawn, Pass, draw
+from jjcat.count.strata import Strata
+from jjcat.errors import warn
+from jjcat.integrator.tolerance import TOLERANCE
+from jjcat.numerics.arrays import Columns, FloatArray, concatenate
+from jjcat.survey.axes import distinct_rows
+from jjcat.survey.question import Question, Sums
+from jjcat.survey.survey import Survey
+
+DEFAULT_DRAWS = 4_000_000
+_ROUND_SHARES = (0.05, 0.1, 0.85)  # of the draws; the first round is a pilot with that many candidates
+_LARGEST_PILOT = 200_000
+_HIGHEST_RATE = 9.001  # at which the error of every bin is a third of its Poisson noise
+_TOTAL_TOLERANCE = TOLERANCE / 3
+_MARGIN = 1.25  # on a rate, for the noise of the round that it was chosen from
+_SITES_PER_DRAW, _CANDIDATES_PER_DRAW = 3, 6  # so many that give no row cost as much as one row
+_PASS_DRAWS = 30_000  # to plan one more pass takes as long as to draw so many stars
+_FEW_STARS = 100
+
+
+def allowed_variance(total: ArrayLike, poisson_variance: ArrayLike) -> FloatArray:
+    """Return the variance at which a bin is within the tolerance, or within a third of its Poisson noise."""
+    return np.asarray(np.maximum(np.multiply(TOLERANCE, total) ** 2, np.divide(poisson_variance, 9)))
+
+
+class _Round:
+    """What one draw tells of the bins and of the strata. The `integrated` part of the count adds to its bins."""
+
+    def __init__(self, strata: Strata, question: Question, drawn: Drawn, integrated: Sums | None) -> None:
+        assert drawn.sums.products is not None
+        self.drawn = drawn
+        self._shape = strata.shape
+        self.rates = np.broadcast_to(drawn.rates, strata.shape)
+        self._stratum = strata.slice_of(drawn.sums.rows, len(drawn.pixel)), drawn.pixel
+        self.stars = self._by_stratum(drawn.stars)
+
+        parts = [drawn.sums, *([integrated] if integrated else [])]
+        values = np.concatenate([part.sums[:, 0] for part in parts])
+        rows = concatenate([part.rows for part in parts])
+        first, cell = distinct_rows(list(rows.values()), len(values))
+        own_cell, others = cell[: len(drawn.pixel)], slice(len(drawn.pixel), None)
+        variance = drawn.sums.products[:, 0, 0]
+        # The Poisson variance of the drawn part is its variance at a rate of 1.
+        poisson = np.bincount(own_cell, variance * self.rates[self._stratum], len(first))
+        of_integrated = np.bincount(cell[others], values[others], len(first)) * (question.weight is None)
+        allowed = np.maximum(allowed_variance(np.bincount(cell, values, len(first)), poisson + of_integrated), 1e-300)
+        allowed_in_all = max((_TOTAL_TOLERANCE * values.sum()) ** 2, (poisson + of_integrated).sum() / 9, 1e-300)
+
+        # A bin may also hide stars of which none was drawn.
+        least = np.where(self.stars > 0, 0, _HIGHEST_RATE)
+        if integrated and question.weight is None:
+            least = np.zeros(strata.shape)
+            slices = strata.slice_of(rows, len(values))[others]
+            np.maximum.at(least, slices, np.maximum(allowed[cell[others], None], 1) ** -0.5)
+        elif integrated:
+            least = np.zeros(strata.shape)
+        self.is_good = bool(
+            (np.bincount(own_cell, variance, len(first)) <= allowed).all()
+            and variance.sum() <= allowed_in_all
+            and (self.rates >= least).all()
+        )
+        needed = np.maximum(least, poisson.sum() / allowed_in_all)
+        np.maximum.at(needed, self._stratum, (poisson / allowed)[own_cell])
+        self.needed_rates = np.clip(_MARGIN * needed, 1e-12, _HIGHEST_RATE)
+
+    def _by_stratum(self, values: FloatArray) -> FloatArray:
+        total = np.zeros(self._shape)
+        np.add.at(total, self._stratum, values)
+        return total
+
+    def draws_per_rate(self) -> FloatArray:
+        """Return the work of drawing each stratum at a rate of 1, as a number of drawn stars."""
+        # A stratum in which no star was drawn may yet have some, unless its whole slice has hardly any.
+        stars = self.stars + np.minimum((self.stars.sum(axis=1, keepdims=True) + 1) / self._shape[1], 0.5)
+        shares = stars / stars.sum(axis=0) if len(self.drawn.sites) == 1 else 1
+        return np.asarray(np.maximum(stars, shares * self.drawn.sites / _SITES_PER_DRAW) / self.rates)
+
+
+def _evenly_capped(wanted: FloatArray, budget: float) -> FloatArray:
+    """Return what is wanted, with the largest values cut down to one level at which all add up to the budget."""
+    rising = np.sort(wanted, axis=None)
+    levels = (budget - (np.cumsum(rising) - rising)) / np.arange(len(rising), 0, -1)
+    return np.asarray(np.minimum(wanted, levels.max()))
+
+
+def _next_passes(last: _Round, budget: float) -> list[Pass]:
+    """Return the passes that bring each stratum to its needed rate, or else give all the same number of draws."""
+    per_rate = last.draws_per_rate()
+    rates = _evenly_capped(last.needed_rates * per_rate, budget) / per_rate
+    draws = (rates * per_rate).sum(axis=1)
+    affordable = min(draws.sum() + _PASS_DRAWS * (len(rates) - 1), budget)
+    if (rates.max(axis=0) * per_rate).sum() <= 1.001 * affordable:
+        return [Pass(None, rates.max(axis=0), _CANDIDATES_PER_DRAW * budget)]
+    spare = (budget - draws.sum() / 2) / len(rates)
+    return [Pass(nth, own, _CANDIDATES_PER_DRAW * (draws[nth] / 2 + spare)) for nth, own in enumerate(rates)]
+
+
+def _one_star(strata: Strata, weights: FloatArray, table: Columns) -> FloatArray:
+    size = len(next(iter(table.values()), [None]))
+    return np.asarray(weights[strata.slice_of(table, size)])
+
+
+def drawn_sums(survey: Survey, question: Question, integrated: Sums | None, draws: int) -> Sums:
+    """Return the drawn part of a count, from at most so many stars. The seeds are fixed, so it is always the same."""
+    strata = Strata.of(survey, list(question.axes))
+    pilot = Pass(None, np.full(strata.shape[1], 1e12), min(_ROUND_SHARES[0] * draws, _LARGEST_PILOT))
+    last = _Round(strata, question, draw(strata, question, [pilot], SEED), integrated)
+    for nth, share in enumerate(_ROUND_SHARES[1:], start=1):
+        if not last.is_good:
+            found = draw(strata, question, _next_passes(last, share * draws), SEED + 100 * nth)
+            last = _Round(strata, question, found, integrated)
+    if integrated or question.weight:
+        return last.drawn.sums
+    weights = np.median(1 / last.rates, axis=1)
+    if last.stars.sum() < _FEW_STARS and weights.max() > 1:
+        warn(
+            f"Only {last.stars.sum():.0f} of the stars that were drawn pass, and each stands for {weights.max():.3g}. "
+            "Narrow the selection by distance, place or magnitude, or raise --draws."
+        )
+    return last.drawn.sums._replace(one_star=partial(_one_star, strata, weights))

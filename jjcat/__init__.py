@@ -10,20 +10,9 @@ from jjcat.errors import JjcatError, JjcatWarning
 from jjcat.version import __version__
 
 if TYPE_CHECKING:
-    from jjcat.api import (
-        Likelihood,
-        Model,
-        Sweep,
-        build,
-        clear_cache,
-        fit,
-        fit_amr,
-        import_dust,
-        import_isochrones,
-        isochrone,
-        open,
-        query_mock,
-    )
+    from jjcat.api.files import build, clear_cache, import_dust, import_isochrones, isochrone, open, query_mock
+    from jjcat.api.fits import Likelihood, Sweep, fit, fit_amr
+    from jjcat.api.model import Model
     from jjcat.parameters.load import load_parameters
     from jjcat.parameters.sections import Parameters
 
@@ -46,14 +35,15 @@ __all__ = [
     "open",
     "query_mock",
 ]
-_HOMES = {"load_parameters": "jjcat.parameters.load", "Parameters": "jjcat.parameters.sections"}
+_HOMES = ("api.model", "api.files", "api.fits", "parameters.load")
 
 
 def __getattr__(name: str) -> Any:
     # On first use, so that `jjcat --help` need not wait for NumPy and DuckDB.
     if name not in __all__:
         raise AttributeError(f"module 'jjcat' has no attribute '{name}'")
-    return getattr(import_module(_HOMES.get(name, "jjcat.api")), name)
+    homes = (import_module(f"jjcat.{home}") for home in _HOMES)
+    return next(getattr(home, name) for home in homes if hasattr(home, name))
 
 
 def __dir__() -> list[str]:

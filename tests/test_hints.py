@@ -11,6 +11,7 @@ from jjcat.columns import MEANINGS
 from jjcat.hints import suggestion
 from jjcat.parameters.load import flatten
 from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS, choose_bands
+from jjcat.survey.options import Selection
 from jjcat.survey.regions import read_pixel_map
 from jjcat.tables.read import read_table
 
@@ -112,7 +113,7 @@ def test_what_is_not_guessed(name, value, mapping, words):
 def test_a_multi_order_map(tmp_path):
     # The first base pixel in quarters, and the other eleven whole.
     Table({"UNIQ": [*range(16, 20), *range(5, 16)], "M10": np.arange(15.0)}).write(tmp_path / "m.fits")
-    found = read_pixel_map(tmp_path / "m.fits", {"gaia_m10_frame": ["icrs"]}, "gaia_m10")
+    found = read_pixel_map(tmp_path / "m.fits", Selection(gaia_m10_frame="icrs"), "gaia_m10")
     assert found.of_pixels(np.arange(48)).tolist() == [0, 1, 2, 3, *np.repeat(np.arange(4, 15), 4)]
 
 

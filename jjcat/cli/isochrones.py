@@ -17,7 +17,7 @@ from jjcat.cli.shared import (
     read_parameters,
     say,
 )
-from jjcat.survey.options import parse_names
+from jjcat.survey.option_values import parse_names
 
 app = new_app("List, import and show isochrone libraries.")
 

@@ -20,7 +20,7 @@ from jjcat.cli.shared import (
     read_parameters,
     say,
 )
-from jjcat.survey.options import parse_names
+from jjcat.survey.option_values import parse_names
 from jjcat.writing import write_whole_text
 
 

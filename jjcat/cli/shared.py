@@ -145,7 +145,7 @@ def open_database(path: str, *outputs: str | None, selection: Selection | None =
     """With a selection, it is for a question about stars."""
     from jjcat.store.presets import Opened
 
-    opened = Opened(path, mentioned=repr(selection))
+    opened = Opened(path, selection.bands if selection else ())
     for output in filter(None, outputs):
         opened.database.refuse_as_output(Path(output).expanduser())
     if selection is not None:

@@ -75,10 +75,10 @@ def _binned(question: Question, values: Columns, size: int) -> tuple[Columns, In
     return values, np.flatnonzero(is_inside)
 
 
-def _added_up(question: Question, strata: Strata, rates: FloatArray, batch: Batch, share: FloatArray | float) -> Drawn:
+def added_up(question: Question, batch: Batch, weight: FloatArray, pixel: IntArray) -> Drawn:
+    """Return the sums of some stars, each of which stands for `weight` real ones and lies in a stratum's `pixel`."""
     values, terms = question.answers(batch.stars, batch.columns)
-    pixel = strata.pixel_of(batch.columns[SPATIAL_INDEX])
-    terms *= (share / rates[pixel])[:, None]
+    terms *= weight[:, None]
     values, inside = _binned(question, values, len(terms))
     values, terms, pixel = take(values, inside), terms[inside], pixel[inside]
     first, cell = distinct_rows([*values.values(), pixel], len(inside))
@@ -126,7 +126,9 @@ def draw(strata: Strata, question: Question, passes: list[Pass], seed: int) -> D
         sampler, _, rates = plans[nth_pass]
         parts, sites = [], np.zeros((len(passes), strata.shape[1]))
         for batch in batches(sampler, tile, seed + nth_pass, rates.max(), names):
-            parts += [_added_up(question, strata, rates, *counted) for counted in _counted(sampler, batch)]
+            for own, share in _counted(sampler, batch):
+                pixel = strata.pixel_of(own.columns[SPATIAL_INDEX])
+                parts.append(added_up(question, own, share / rates[pixel], pixel))
             sites[nth_pass] += np.bincount(strata.pixel_of(batch.tried_pixel), minlength=strata.shape[1])
         return _merged(parts)._replace(sites=sites)
 

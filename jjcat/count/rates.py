@@ -20,7 +20,7 @@ from jjcat.survey.survey import Survey
 DEFAULT_DRAWS = 4_000_000
 _ROUND_SHARES = (0.05, 0.1, 0.85)  # of the draws; the first round is a pilot with that many candidates
 _LARGEST_PILOT = 200_000
-_HIGHEST_RATE = 9.001  # at which the error of every bin is a third of its Poisson noise
+HIGHEST_RATE = 9.001  # at which the error of every bin is a third of its Poisson noise
 _TOTAL_TOLERANCE = TOLERANCE / 3
 _MARGIN = 1.25  # on a rate, for the noise of the round that it was chosen from
 _SITES_PER_DRAW, _CANDIDATES_PER_DRAW = 3, 6  # so many that give no row cost as much as one row
@@ -57,7 +57,7 @@ class _Round:
         allowed_in_all = max((_TOTAL_TOLERANCE * values.sum()) ** 2, (poisson + of_integrated).sum() / 9, 1e-300)
 
         # A bin may also hide stars of which none was drawn.
-        least = np.where(self.stars > 0, 0, _HIGHEST_RATE)
+        least = np.where(self.stars > 0, 0, HIGHEST_RATE)
         if integrated and question.weight is None:
             least = np.zeros(strata.shape)
             slices = strata.slice_of(rows, len(values))[others]
@@ -71,7 +71,7 @@ class _Round:
         )
         needed = np.maximum(least, poisson.sum() / allowed_in_all)
         np.maximum.at(needed, self._stratum, (poisson / allowed)[own_cell])
-        self.needed_rates = np.clip(_MARGIN * needed, 1e-12, _HIGHEST_RATE)
+        self.needed_rates = np.clip(_MARGIN * needed, 1e-12, HIGHEST_RATE)
 
     def _by_stratum(self, values: FloatArray) -> FloatArray:
         total = np.zeros(self._shape)

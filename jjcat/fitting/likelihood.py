@@ -13,6 +13,7 @@ from jjcat.fitting.field_lists import each_field
 from jjcat.fitting.fit_file import Data, FitFile
 from jjcat.fitting.observations import Observations
 from jjcat.fitting.observed_rows import read_observed
+from jjcat.fitting.sweep import Models, reached_annuli_kpc
 from jjcat.fitting.weighted_sample import WeightedSample
 from jjcat.numerics.arrays import FloatArray
 from jjcat.numerics.workers import mapped
@@ -20,7 +21,6 @@ from jjcat.parameters.load import change
 from jjcat.parameters.sections import Parameters
 from jjcat.survey.survey import Source
 from jjcat.tables.read import UserTable
-from jjcat.tasks.sweep import Models, reached_annuli_kpc
 
 # These change where the stars are drawn, or which pairs are one source.
 _VIEWPOINT = ("sun.r_kpc", "sun.z_pc", "grid.", "binaries.resolution_arcsec", "assemblies.")

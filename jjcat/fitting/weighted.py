@@ -101,7 +101,7 @@ class Weighted:
         if not len(sample):
             return
         sample.names |= columns_of(self._expressions)
-        seen = sample.sharply_seen()
+        seen = sample.sharply_seen(sample.galaxy)
         sharp = self._sums(seen, ramp_in_bins=0)
         self.stars_as_drawn = sharp[0]
         squares = self._sums(seen._replace(weight=seen.weight**2), ramp_in_bins=0)[0]

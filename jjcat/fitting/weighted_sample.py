@@ -122,9 +122,9 @@ class WeightedSample:
         self._last = galaxy, len(self.names), seen
         return seen
 
-    def sharply_seen(self) -> Seen:
-        """As they were drawn, and with the selection's own cuts in place of ramps."""
-        seen = self.seen(self.galaxy)
+    def sharply_seen(self, galaxy: Galaxy) -> Seen:
+        """Return the stars in a model, with the selection's own cuts in place of ramps."""
+        seen = self.seen(galaxy)
         return seen._replace(chance=self.selection.chance(self.drawn, self._sky, seen.columns, smoothly=False))
 
     @property

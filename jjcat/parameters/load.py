@@ -202,10 +202,20 @@ def _warn_of_idle_changes(before: Parameters, after: Parameters) -> None:
 def load_parameters(
     source: Parameters | PathLike | Mapping[str, Any] | None = None, changes: Mapping[str, Any] | None = None
 ) -> Parameters:
-    """Return the parameters of a preset, of a TOML or jjmodel file, or by default of `milky-way`.
+    """Read and check the parameters of a model.
 
-    A mapping as `source` holds changes to `milky-way`, or to the preset that its key `preset` names. A file that names
-    no preset holds changes to TM1. `changes` go on top, by dotted key: `{"thin.scale_length_kpc": 3}`.
+    Parameters
+    ----------
+    source : str, path, mapping or jjcat.Parameters, optional
+        A preset's name, or a TOML or jjmodel file; by default "milky-way". A file that names no preset holds changes
+        to TM1. A mapping holds changes to "milky-way", or to the preset that its key `preset` names.
+    changes : mapping, optional
+        New values on top of those, by dotted key, as in `{"thin.scale_length_kpc": 3}`.
+
+    Returns
+    -------
+    jjcat.Parameters
+        They are frozen.
     """
     if isinstance(source, Parameters):
         base = source

@@ -132,6 +132,6 @@ def figure(
         return PAPER[kind](database)
     if kind not in KINDS:
         raise unknown("figure", kind, [*KINDS, *PAPER, "overview"])
-    if kind in _AT_THE_SUN and request.at_r_kpc is None and "r_kpc" not in request.selection:
+    if kind in _AT_THE_SUN and request.at_r_kpc is None and not request.selection.r_kpc:
         request = replace(request, at_r_kpc="sun")
     return _draw(profile(database, kind, request), ax, value, log)

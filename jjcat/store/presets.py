@@ -1,8 +1,7 @@
 """A preset's name stands for a database, which is built in the user's cache and gains the bands that are asked for."""
 
 import os
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
@@ -80,12 +79,12 @@ def _built(preset: str, bands: tuple[str, ...], is_damaged: bool = False) -> Dat
 
 
 class Opened:
-    """A database by its file or its preset. A new preset is built with any bands in the text `mentioned`."""
+    """A database, by its file or its preset. A new preset is built at once with those of these `bands` that ship."""
 
-    def __init__(self, path: PathLike, mentioned: str = "") -> None:
+    def __init__(self, path: PathLike, bands: Iterable[str] = ()) -> None:
         if preset := preset_named(path):
-            bands = set(re.findall(r"\w+", mentioned)).intersection(MAGNITUDE_SYSTEMS).difference(DEFAULT_BANDS)
-            self.database = _if_whole(preset) or _built(preset, surveys_of(sorted(bands)))
+            further = set(bands).intersection(MAGNITUDE_SYSTEMS).difference(DEFAULT_BANDS)
+            self.database = _if_whole(preset) or _built(preset, surveys_of(sorted(further)))
             return
         text = os.fspath(path)
         if not Path(text).expanduser().exists() and "/" not in text and not Path(text).suffix.strip(".0123456789"):

@@ -16,7 +16,7 @@ from jjcat.sql.intervals import Interval, may_hold
 from jjcat.sql.syntax import as_sql, inequality_of, operands, quantity_of
 from jjcat.survey.equalities import known_label, with_labels
 from jjcat.survey.expressions import Expression, all_hold
-from jjcat.survey.options import EVERYTHING
+from jjcat.survey.option_values import EVERYTHING
 
 # The selection option that each column of a place amounts to, and the range of its values.
 _OPTION_OF = {

@@ -10,14 +10,15 @@ from jjcat.galaxy.dust import Cube, Dust, Function
 from jjcat.galaxy.galaxy import Galaxy
 from jjcat.numerics.arrays import FloatArray, blocks
 from jjcat.parameters.extensions import ExtinctionLaw
-from jjcat.survey.options import BUILT_IN_DUST, Range, Selection, is_file, last
+from jjcat.survey.option_values import BUILT_IN_DUST, Range
+from jjcat.survey.options import Selection
 from jjcat.survey.regions import read_pixel_map
 from jjcat.tables.maps import map_header
 
 
 def _moduli_and_scale(path: str, selection: Selection) -> tuple[Range | None, float | None]:
     """A cube of `jjcat dust import` states them. Its values can still be scaled."""
-    moduli, scale = last(selection, "dust_moduli"), last(selection, "dust_scale")
+    moduli, scale = selection.dust_moduli, selection.dust_scale
     header = map_header(path)
     if not {"DM_FIRST", "DM_LAST", "AV_SCALE"} <= set(header):
         return moduli, scale
@@ -69,23 +70,23 @@ def _read_cube(path: str, selection: Selection, law: ExtinctionLaw, farthest_pc:
 def dust_name(selection: Selection, galaxy: Galaxy) -> str | None:
     """Which of the model's own dust it is; None for the user's."""
     default = galaxy.parameters.dust.default
-    choice = last(selection, "dust", default)
+    choice = selection.dust or default
     if choice == "auto":
         return "layer" if default == "none" else default
     return str(choice) if choice in BUILT_IN_DUST else None
 
 
 def choose_dust(selection: Selection, galaxy: Galaxy, farthest_pc: float) -> Dust | None:
-    if "dust_scale" in selection and not any(is_file("dust", value) for value in selection.get("dust", [])):
+    if selection.dust_scale and not selection.dust_file:
         raise JjcatError(
             "--dust-scale converts the values of a cube, and --dust names none. To scale the model's own dust, build "
             "it with another dust_layer.a_v_mag_per_kpc or dust_map.a_v_per_ebv."
         )
     if name := dust_name(selection, galaxy):
         return galaxy.dust(name)
-    choice = last(selection, "dust")
+    choice = selection.dust
     return (
         Function(choice)
         if callable(choice)
-        else _read_cube(choice, selection, galaxy.parameters.extinction, farthest_pc)
+        else _read_cube(str(choice), selection, galaxy.parameters.extinction, farthest_pc)
     )

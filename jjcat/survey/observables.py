@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from jjcat.sky.healpix import Grid
 from jjcat.survey.depths import READY_DEPTHS, Depth
-from jjcat.survey.options import Selection, last
+from jjcat.survey.options import Selection
 
 if TYPE_CHECKING:
     from jjcat.galaxy.galaxy import Galaxy
@@ -46,9 +46,9 @@ class Errors(NamedTuple):
 
     @classmethod
     def of(cls, selection: Selection) -> "Errors":
-        names = last(selection, "errors", "none").split(",")
+        names = (selection.errors or "none").split(",")
         depths = {band: depth for name in names for band, depth in READY_DEPTHS.get(name, {}).items()}
-        depths |= {band: Depth(magnitude) for band, magnitude in selection.get("depth", [])}
+        depths |= {band: Depth(magnitude) for band, magnitude in selection.depth}
         return cls(next((name.removeprefix("gaia-") for name in names if name.startswith("gaia-")), None), depths)
 
     @property

@@ -12,7 +12,8 @@ from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import Box, Cone, Coverage, Footprint, Intersection, WeightMap
 from jjcat.sky.maps import Listed, PixelMap
 from jjcat.survey.in_memory import InMemory
-from jjcat.survey.options import Range, Selection, last, warn_of_no_effect
+from jjcat.survey.option_values import Range
+from jjcat.survey.options import Selection
 from jjcat.tables.maps import read_map
 from jjcat.tables.mocs import footprint_format, ranges_of, read_moc
 
@@ -23,20 +24,20 @@ if TYPE_CHECKING:
 def _boxes(selection: Selection) -> list[Footprint]:
     """Latitude and longitude limits as one box where they make one, so that its area is exact."""
     bands: list[Range] = [(-90, 90)]
-    limits = [[ends] for ends in selection.get("lat_deg", [])]
-    limits += [[(-high, -low), (low, high)] for low, high in selection.get("abs_lat_deg", [])]
+    limits = [[ends] for ends in selection.lat_deg]
+    limits += [[(-high, -low), (low, high)] for low, high in selection.abs_lat_deg]
     for allowed in limits:
         bands = [
             (max(a[0], b[0]), min(a[1], b[1])) for a in bands for b in allowed if max(a[0], b[0]) < min(a[1], b[1])
         ]
     if not bands:
         return [Coverage(np.zeros(0, np.int64), np.zeros(0, np.int64), "icrs")]
-    return [Box(lon, tuple(bands)) for lon in selection.get("lon_deg", [(0, 360)] if limits else [])]
+    return [Box(lon, tuple(bands)) for lon in selection.lon_deg or ([(0, 360)] if limits else [])]
 
 
 def read_pixel_map(path: PathLike, selection: Selection, option: str, is_cube: bool = False) -> PixelMap:
     """The options `<option>_frame` and `<option>_ordering` give what the file leaves unsaid."""
-    stated = last(selection, f"{option}_frame"), last(selection, f"{option}_ordering")
+    stated = getattr(selection, f"{option}_frame"), getattr(selection, f"{option}_ordering")
     file = read_map(path, "--" + option.replace("_", "-"), *stated, is_cube)
     if file.pixels is None:
         return PixelMap(
@@ -73,14 +74,14 @@ def _read_fields(source: Any, selection: Selection, bands: list[str]) -> "Fields
     from jjcat.survey.fields import read_fields
     from jjcat.tables.read import read_table
 
-    table = read_table(source, dict(selection.get("footprint_column", [])), "--footprint-column")
-    return read_fields(table, bands, last(selection, "field_radius_deg"))
+    table = read_table(source, dict(selection.footprint_column), "--footprint-column")
+    return read_fields(table, bands, selection.field_radius_deg)
 
 
 def _read_part(given: str | InMemory, selection: Selection, bands: list[str]) -> tuple["Footprint | Fields", str]:
     """Return a footprint, and of which kind it is: a map, a MOC, DS9 regions or fields."""
     if isinstance(given, InMemory) and given.is_moc:
-        return Coverage(*ranges_of(given.value), last(selection, "footprint_frame", "icrs")), "moc"
+        return Coverage(*ranges_of(given.value), selection.footprint_frame or "icrs"), "moc"
     if isinstance(given, InMemory):
         return _read_fields(given.value, selection, bands), "fields"
     kind = footprint_format(path := existing(given))
@@ -89,7 +90,7 @@ def _read_part(given: str | InMemory, selection: Selection, bands: list[str]) ->
     if kind == "map":
         return _read_weights(path, selection), kind
     if kind.startswith("moc"):
-        return Coverage(*read_moc(path, kind, last(selection, "footprint_frame"))), "moc"
+        return Coverage(*read_moc(path, kind, selection.footprint_frame)), "moc"
     if kind == "fields":
         return _read_fields(path, selection, bands), kind
     from jjcat.survey.fields import read_fields
@@ -97,18 +98,18 @@ def _read_part(given: str | InMemory, selection: Selection, bands: list[str]) ->
     from jjcat.tables.read import UserTable
 
     if circles := ds9.as_field_list(regions := ds9.read_regions(path)):
-        return read_fields(UserTable(path, circles), bands, last(selection, "field_radius_deg")), kind
+        return read_fields(UserTable(path, circles), bands, selection.field_radius_deg), kind
     return Coverage(*ranges_of(ds9.as_moc(regions)), "icrs"), kind
 
 
 def read_footprint(selection: Selection, bands: list[str]) -> tuple[Intersection, "list[Fields]"]:
     """The selection's part of the sky, and the field lists among its parts."""
     parts, field_lists = _boxes(selection), []
-    for name, frame in (("cone_deg", "galactic"), ("cone_icrs_deg", "icrs")):
-        for lon, lat, radius in selection.get(name, []):
+    for cones, frame in ((selection.cone_deg, "galactic"), (selection.cone_icrs_deg, "icrs")):
+        for lon, lat, radius in cones:
             parts.append(Cone(Sky.at(np.array([lon]), np.array([lat]), frame).vectors[:, 0], float(np.radians(radius))))
     kinds = set()
-    for given in selection.get("footprint", []):
+    for given in selection.footprint:
         part, kind = _read_part(given, selection, bands)
         if not part.area_sr:
             raise JjcatError(f"The footprint {given} is empty: it covers no part of the sky.")
@@ -119,7 +120,7 @@ def read_footprint(selection: Selection, bands: list[str]) -> tuple[Intersection
             field_lists.append(cast("Fields", part))
     for name, served in (("frame", {"map", "moc"}), ("ordering", {"map"}), ("column", {"fields"})):
         if kinds and not kinds & served:
-            warn_of_no_effect(selection, f"footprint_{name}", "on this kind of footprint")
+            selection.warn_of_no_effect(f"footprint_{name}", "on this kind of footprint")
     if not field_lists:
-        warn_of_no_effect(selection, "field_radius_deg", "without a list of fields as --footprint")
+        selection.warn_of_no_effect("field_radius_deg", "without a list of fields as --footprint")
     return Intersection((*parts, *field_lists)), field_lists

@@ -1,7 +1,6 @@
 """A selection made ready for one model: all that counting and sampling need to know about it."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -32,7 +31,7 @@ from jjcat.survey.expressions import Expression, Resolver, columns_of
 from jjcat.survey.instruments import Crowding, resolution_arcsec
 from jjcat.survey.limits import HIGHEST_M10, Cut, GaiaCompleteness, Limit, LimitMap
 from jjcat.survey.observables import Errors
-from jjcat.survey.options import OPTIONS, Selection, is_file, last, warn_of_no_effect
+from jjcat.survey.options import OPTIONS, Selection
 from jjcat.survey.regions import read_footprint, read_pixel_map, without_blanks
 from jjcat.survey.volume import COORDINATES, Volume, ZWeights
 from jjcat.systems.rows import SYSTEM_COMPONENTS
@@ -59,7 +58,7 @@ class Source(NamedTuple):
 
     def resolver(self, selection: Selection, as_stored: Sequence[str] = ()) -> Resolver:
         galaxy = self.galaxy
-        names = observables.default_columns(galaxy, galaxy.bands, "footprint" in selection, Errors.of(selection))
+        names = observables.default_columns(galaxy, galaxy.bands, bool(selection.footprint), Errors.of(selection))
         return Resolver(galaxy, self.database, [*names, *observables.further_columns(galaxy)], as_stored)
 
 
@@ -108,7 +107,7 @@ class Survey:
 
     def all_brighter_than(self, band: str, faintest_mag: float) -> "Survey":
         """The model's whole sky behind its own dust, with nothing left of this selection."""
-        selection = {"dust": ["auto"]}
+        selection = Selection(dust="auto")
         return Survey(
             selection=selection,
             galaxy=self.galaxy,
@@ -128,7 +127,7 @@ class Survey:
 
     def resolving_all(self) -> "Survey":
         """For the Galaxy's own structure, which has no observer."""
-        return replace(self, selection=self.selection | {"resolution_arcsec": [0.0]})
+        return replace(self, selection=replace(self.selection, resolution_arcsec=0.0))
 
     @property
     def components(self) -> list[Component]:
@@ -233,17 +232,17 @@ def _limit_map(selection: Selection, band: str, path: str) -> LimitMap:
 
 
 def _volume(selection: Selection, galaxy: Galaxy) -> Volume:
-    ranges = [(name, ends) for name in COORDINATES for ends in selection.get(name, [])]
-    if not last(selection, "extrapolate", True):
+    ranges = [(name, ends) for name in COORDINATES for ends in getattr(selection, name)]
+    if selection.extrapolate is False:
         ranges += [("r_kpc", galaxy.solved_r_kpc), ("abs_z_pc", (0, galaxy.parameters.grid.z_max_pc))]
-    tables = tuple(map(ZWeights.read, selection.get("z_weights", [])))
+    tables = tuple(map(ZWeights.read, selection.z_weights))
     for table in tables:
         ranges += [("r_kpc", (table.r_edges_kpc[0], table.r_edges_kpc[-1])), ("abs_z_pc", (0, table.z_edges_pc[-1]))]
     return Volume(tuple(ranges), tables)
 
 
 def _component_names(selection: Selection, galaxy: Galaxy) -> frozenset[str]:
-    lists = selection.get("component", [])
+    lists = selection.component
     for name in (name for names in lists for name in names):
         if name not in (known := (*COMPONENTS, *SYSTEM_COMPONENTS)):
             raise JjcatError(f"--component {name}: choose from {', '.join(known)}.")
@@ -254,13 +253,13 @@ def _component_names(selection: Selection, galaxy: Galaxy) -> frozenset[str]:
 
 def _asked(source: Source, selection: Selection) -> Iterator[tuple[Tree, str]]:
     """Each condition of the selection, with the option that gave it."""
-    for name in dict.fromkeys(selection.get("stars", [])):
+    for name in dict.fromkeys(selection.stars):
         if name != "all" and name not in source.selections:
             raise unknown("named selection", name, ["all", *source.selections])
         if name != "all":
             warn_of_selection(name, lambda section: getattr(source.galaxy.parameters, section).enabled)
             yield where_of(source.selections[name]), f"--stars {name}"
-    for text in selection.get("where", []):
+    for text in selection.where:
         yield parse(expression(text, "--where")), "--where"
 
 
@@ -268,7 +267,7 @@ def _sort_conditions(
     source: Source, selection: Selection, resolver: Resolver, noisy: Collection[str]
 ) -> tuple[Conditions, Selection]:
     """The conditions, and the selection with those added that an option can state."""
-    conditions, options = Conditions(), copy(selection)
+    conditions, options = Conditions(), selection
     for tree, flag in _asked(source, selection):
         parts = [resolver.resolve(part, flag) for part in conjuncts(tree)]
         for part in parts:
@@ -276,7 +275,7 @@ def _sort_conditions(
                 resolver.check(part, must_be_condition=len(parts) == 1)
             option = as_option(part, source.galaxy.bands, Errors.of(selection).gaia is not None)
             if option and (option[0] in ("mag", "color") or part.columns.isdisjoint(noisy)):
-                options[option[0]] = [*options.get(option[0], []), option[1]]
+                options = options.with_value(*option)
             else:
                 conditions.add(part, source.galaxy)
     return conditions, options
@@ -295,12 +294,17 @@ def check_band(galaxy: Galaxy, band: str, has_dust: bool, also: Sequence[str] = 
 
 
 def _warn_of_idle(selection: Selection, galaxy: Galaxy) -> None:
-    for owner, files in (("footprint", "a"), ("mag_map", "a"), ("dust", "a cube as"), ("gaia_m10", "a map as")):
-        if not any(owner == "mag_map" or is_file(owner, value) for value in selection.get(owner, [])):
+    for owner, files, has_file in (
+        ("footprint", "a", any(isinstance(one, str) for one in selection.footprint)),
+        ("mag_map", "a", bool(selection.mag_map)),
+        ("dust", "a cube as", bool(selection.dust_file)),
+        ("gaia_m10", "a map as", isinstance(selection.gaia_m10, str)),
+    ):
+        if not has_file:
             for name in (name for name in OPTIONS if name.startswith(f"{owner}_")):
-                warn_of_no_effect(selection, name, f"without {files} {OPTIONS[owner].flag}")
+                selection.warn_of_no_effect(name, f"without {files} {OPTIONS[owner].flag}")
     if not galaxy.has_binaries:
-        warn_of_no_effect(selection, "resolution_arcsec", "on a model without binaries")
+        selection.warn_of_no_effect("resolution_arcsec", "on a model without binaries")
 
 
 def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = (), noisy: Collection[str] = ()) -> Survey:
@@ -312,15 +316,15 @@ def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = (),
     if field_lists:
         conditions = conditions.with_field_names(np.char.decode(field_lists[-1].names, "utf-8").tolist())
     dust = choose_dust(selection, galaxy, volume.span("distance_pc", (0, np.inf))[1])
-    cuts = [Cut(*cut) for name in ("mag", "color") for cut in options.get(name, [])]
+    cuts = [Cut(*cut) for cut in (*options.mag, *options.color)]
     local_limits: list[Limit] = [fields for fields in field_lists if fields.limits or fields.fraction.min() < 1]
-    local_limits += [_limit_map(selection, band, path) for band, path in selection.get("mag_map", [])]
-    local_limits += [_gaia_completeness(selection, m10) for m10 in selection.get("gaia_m10", [])[-1:]]
+    local_limits += [_limit_map(selection, band, path) for band, path in selection.mag_map]
+    local_limits += [] if selection.gaia_m10 is None else [_gaia_completeness(selection, selection.gaia_m10)]
 
     used = [name for limit in (*cuts, *local_limits) for name in limit.columns if name.removeprefix("abs_") == name]
     used += [name for cut in cuts for name in cut.columns] + errors.bands
-    completeness = list(selection.get("completeness", []))
-    limited_bands = [band for band, *_ in selection.get("mag", [])]
+    completeness = list(selection.completeness)
+    limited_bands = [band for band, *_ in selection.mag]
     limited_bands += [name for limit in local_limits for name in limit.columns if not name.startswith("abs_")]
     crowding = Crowding.of(selection, errors, limited_bands)
     if crowding.drops_lost:

@@ -34,9 +34,9 @@ def _evaluated(sql: str, columns: Columns, option: str, passes: BoolArray) -> An
 
 def _passes_stars(observed: Observed, survey: Survey, unapplied: list[str], passes: BoolArray) -> BoolArray:
     passes = passes.copy()
-    if "component" in survey.selection and observed.table.has("component"):
+    if survey.selection.component and observed.table.has("component"):
         passes &= np.isin(np.char.lower(observed.table.text("component")), list(survey.component_names))
-    elif "component" in survey.selection:
+    elif survey.selection.component:
         unapplied.append("--component")
     # An option applies whole or not at all: half of a named selection would be another one.
     for option in dict.fromkeys(condition.option for condition in survey.conditions if condition.option != "--color"):

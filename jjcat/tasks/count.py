@@ -18,7 +18,7 @@ from jjcat.store.database import Database
 from jjcat.survey.axes import FIELD, FIELD_ROW, Axis, distinct_rows, parse_axis
 from jjcat.survey.expressions import columns_of
 from jjcat.survey.observables import GAIA_MEASURED, GALACTIC_MOTIONS
-from jjcat.survey.options import Selection, describe, last, warn_of_no_effect
+from jjcat.survey.options import Selection
 from jjcat.survey.question import Question, choose_weight
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
@@ -72,7 +72,7 @@ def count(
     if per_deg2 and weight.lower() != "number":
         raise JjcatError("--per-deg2 divides numbers of stars, so it cannot go with --weight.")
     source = Source.read(database)
-    if "mag" in selection:
+    if selection.mag:
         source.galaxy.prepare_isochrones()
     survey = prepare(source, selection)
     if each_field:
@@ -93,10 +93,10 @@ def _warn_of_idle(survey: Survey, question: Question, needs_dust: bool) -> None:
         *((*GAIA_MEASURED, *GALACTIC_MOTIONS, "l", "b") if survey.errors.gaia else ()),
     }:
         for name in ("errors", "depth") if survey.errors.bands and not survey.crowding.drops_lost else ():
-            warn_of_no_effect(survey.selection, name, "on a count that reads no observed column")
+            survey.selection.warn_of_no_effect(name, "on a count that reads no observed column")
     is_dimmed = needs_dust or survey.limits or read & {*survey.galaxy.bands, *survey.errors.columns, "a_v"}
-    if last(survey.selection, "dust", "none") != "none" and not is_dimmed:
-        warn_of_no_effect(survey.selection, "dust", "on a count that reads no apparent magnitude")
+    if survey.selection.dust not in (None, "none") and not is_dimmed:
+        survey.selection.warn_of_no_effect("dust", "on a count that reads no apparent magnitude")
 
 
 def count_survey(
@@ -136,6 +136,6 @@ def count_survey(
     asked: dict[str, Any] = {"by": [axis.text for axis in asked_axes], "weight": weight}
     asked |= {"each_field": True} if each_field else {}
     sql = sql_on_mock(survey, question, counted.total, of.name if of else None) if not each_field else None
-    meta = {"selection": describe(survey.selection)} | asked | shares | {"sql": sql} | database.provenance()
+    meta = {"selection": survey.selection.described()} | asked | shares | {"sql": sql} | database.provenance()
     result = Result.described(table, database.bands, meta)
     return replace(result, meanings=result.meanings | (mean_meaning(of, database.bands, table) if of else {}))

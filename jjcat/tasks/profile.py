@@ -15,7 +15,8 @@ from jjcat.store.database import Database
 from jjcat.store.queries import shipped_queries
 from jjcat.store.rebuild import Rebuild
 from jjcat.survey.axes import Axis, check_cells, distinct_rows, parse_axes, parse_axis
-from jjcat.survey.options import OPTIONS, Selection, describe, parse_names, parse_numbers, parse_selection
+from jjcat.survey.option_values import parse_names, parse_numbers
+from jjcat.survey.options import OPTIONS, Selection, parse_selection
 from jjcat.survey.question import Question, choose_weight
 from jjcat.survey.survey import Source, prepare
 from jjcat.systems.rows import SYSTEM_COMPONENTS
@@ -30,7 +31,7 @@ _LEAST_OUTSIDE = 0.005  # a smaller share could be the noise of the two counts
 
 @dataclass(frozen=True)
 class Request:
-    selection: Selection = field(default_factory=dict)
+    selection: Selection = field(default_factory=Selection)
     by: Any = ()
     weight: str = "number"
     mean: str | None = None
@@ -48,7 +49,7 @@ class Request:
 
     def refuse_all_but(self, kind: str, settings: set[str], options: set[str]) -> None:
         """An option that a kind ignored would give a wrong number without a word."""
-        idle = [OPTIONS[name].flag for name in self.selection if name not in options]
+        idle = [OPTIONS[name].flag for name in self.selection.given if name not in options]
         hint = " It works per annulus; for a volume or a survey use `count` with --by or --mean." if idle else ""
         for name, default in vars(Request()).items():
             value = getattr(self, name)
@@ -68,7 +69,7 @@ def _bands(database: Database, request: Request, defaults: list[str]) -> list[st
 
 
 def _radius_conditions(database: Database, request: Request) -> list[str]:
-    conditions = [f"r_kpc BETWEEN {low!r} AND {min(high, 1e9)!r}" for low, high in request.selection.get("r_kpc", [])]
+    conditions = [f"r_kpc BETWEEN {low!r} AND {min(high, 1e9)!r}" for low, high in request.selection.r_kpc]
     if request.at_r_kpc is not None:
         annuli = database.fetch("SELECT r_kpc FROM annuli")["r_kpc"]
         wanted = parse_numbers(request.at_r_kpc, "kpc", "--at-r", {"sun": database.parameters.sun.r_kpc})
@@ -89,9 +90,7 @@ def _stored(database: Database, kind: str, request: Request) -> Result:
         {"r_kpc", "component"} & set(columns),
     )
     conditions = _radius_conditions(database, request)
-    conditions += [
-        f"component IN ({', '.join(map(quote_text, names))})" for names in request.selection.get("component", [])
-    ]
+    conditions += [f"component IN ({', '.join(map(quote_text, names))})" for names in request.selection.component]
     query = f"SELECT * FROM (\n{query})\nWHERE {' AND '.join(conditions)}" if conditions else query
     axes = [
         *KINDS[kind].axes,
@@ -107,7 +106,7 @@ def _heights(kind: str, request: Request, axes: list[Axis], z_max_pc: float) -> 
     if not all(heights.bins and heights.bins.step for heights in given):
         raise JjcatError("Give heights in bins, as in --by z_pc:0:2000:50, or as a list with --at-z.")
     for name in _HEIGHT_AXES:
-        for low, high in request.selection.get(name, []):
+        for low, high in getattr(request.selection, name):
             low, high = (end if np.isfinite(end) else float(np.sign(end) * z_max_pc) for end in (low, high))
             given.append(Heights(Axis(name, name, low, high, abs(high - low) or 1)))
     if request.at_z_pc is not None:
@@ -132,9 +131,7 @@ def _of_annuli(database: Database, kind: str, request: Request) -> Result:
     own = {"mean": {"mean", "weight"}, "face-on": {"bands"}, "edge-on": {"bands"}}.get(kind, {"weight"})
     settings = {"by", "at_r_kpc", *own, *(() if kind in ("surface-density", "face-on") else ("at_z_pc",))}
     request.refuse_all_but(kind, settings, {"stars", "component", "where", "r_kpc", "extrapolate", *_HEIGHT_AXES})
-    if named := [
-        name for names in request.selection.get("component", []) for name in names if name in SYSTEM_COMPONENTS
-    ]:
+    if named := [name for names in request.selection.component for name in names if name in SYSTEM_COMPONENTS]:
         raise JjcatError(
             f"The profile {kind} is of the disk's annuli, which lack the component {named[0]}. Use `count`."
         )
@@ -157,10 +154,10 @@ def _of_annuli(database: Database, kind: str, request: Request) -> Result:
     # Each star lies on its annulus, so that is its radius.
     source, weight = Source.read(database), choose_weight(request.weight, Source.read(database).galaxy)
     source = source._replace(galaxy=source.galaxy.unwarped())  # heights count from the annulus' own midplane
-    of_stars = {name: values for name, values in request.selection.items() if name in ("stars", "component", "where")}
+    of_stars = Selection(request.selection.stars, request.selection.component, request.selection.where, dust="none")
     survey, resolver = (
-        prepare(source, of_stars | {"dust": ["none"]}, as_stored=["r_kpc"]),
-        source.resolver({}, as_stored=["r_kpc"]),
+        prepare(source, of_stars, as_stored=["r_kpc"]),
+        source.resolver(Selection(), as_stored=["r_kpc"]),
     )
     question = Question.of(resolver, axes, weight, [of.sql] if kind == "mean" else [])
     if not survey.is_of_stars or not all(one.is_of(source.galaxy.star_names) for one in question.expressions):
@@ -230,7 +227,7 @@ def _histogram(database: Database, kind: str, request: Request) -> Result:
     given = {axis.name: axis for axis in parse_axes(request.by)}
     own = [parse_axis(text.format(*bands)) for text in KINDS[kind].axes]
     if kind == "distances" and np.isfinite(
-        farthest_pc := min(high for _, high in request.selection.get("distance_pc", [(0, np.inf)]))
+        farthest_pc := min(high for _, high in request.selection.distance_pc or [(0, np.inf)])
     ):
         own = [replace(own[0], high=farthest_pc, step=farthest_pc / 50)]
     own = [given.pop(axis.name) if axis.name in given and given[axis.name].step else axis for axis in own]
@@ -273,5 +270,5 @@ def profile(database: Database, kind: str, request: Request) -> Result:
     result = {"stored": _stored, "annuli": _of_annuli, "histogram": _histogram}[KINDS[kind].family](
         database, kind, request
     )
-    result.meta |= {"kind": kind, "selection": describe(request.selection)} | database.provenance()
+    result.meta |= {"kind": kind, "selection": request.selection.described()} | database.provenance()
     return result

@@ -58,13 +58,13 @@ def _selection_tables(database: Database, selection: Selection, query: str) -> d
     from jjcat.sky.footprints import pixel_table
     from jjcat.survey.survey import Source, prepare
 
-    survey, names, tables = prepare(Source.read(database), {"dust": ["none"]} | selection), names_in(query), {}
+    survey, names, tables = prepare(Source.read(database), Selection(dust="none").then(selection)), names_in(query), {}
     if (
         survey.cuts
         or survey.intrinsic_colours
         or survey.dust
         or survey.completeness
-        or {"stars", "component", "where"} & set(selection)
+        or {"stars", "component", "where"} & set(selection.given)
         or ("exposure" in names and survey.limits)
     ):
         raise JjcatError(
@@ -79,7 +79,7 @@ def _selection_tables(database: Database, selection: Selection, query: str) -> d
         tables["fields"] = survey.fields.table()
     if "z_weights" in names and survey.volume.z_weights:
         tables["z_weights"] = survey.volume.z_weights[-1].rows
-    if selection and not tables:
+    if selection.given and not tables:
         raise JjcatError(
             "The selection would have no effect: join `exposure`, `pixels`, `fields` or `z_weights` in the query."
         )
@@ -111,7 +111,7 @@ def query_model(database: Database, query: str, values: Values, selection: Selec
     _warn_of_other_spellings(query)
     for name in names_in(query) & set(database.selections):
         warn_of_selection(name, lambda section: database.metadata["parameters"].get(section, {}).get("enabled", False))
-    needs_tables = selection or re.search(r"\b(from|join)\s+exposure\b", query, re.IGNORECASE)
+    needs_tables = selection.given or re.search(r"\b(from|join)\s+exposure\b", query, re.IGNORECASE)
     tables = _selection_tables(database, selection, query) if needs_tables else {}
     try:
         columns = run(database.unsealed, query, "The query", values, tables)

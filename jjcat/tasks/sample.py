@@ -17,7 +17,8 @@ from jjcat.output.job import Job, Progress, Recipe
 from jjcat.output.outputs import Output, Wanted, choose_outputs, chosen_bands, distinct_outputs
 from jjcat.store.database import Database
 from jjcat.store.rebuild import band_of
-from jjcat.survey.options import FILE_OPTIONS, Selection, describe, is_file, parse_names
+from jjcat.survey.option_values import parse_names
+from jjcat.survey.options import Selection
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
 from jjcat.tables.write import format_of
@@ -50,9 +51,8 @@ class Settings:
 
 
 def _file_checksums(selection: Selection) -> dict[str, str]:
-    paths = [value for name in FILE_OPTIONS for value in selection.get(name, []) if is_file(name, value)]
     checksums = {}
-    for path in (*paths, *(path for _, path in selection.get("mag_map", []))):
+    for path in selection.files:
         with Path(path).expanduser().open("rb") as stream:
             checksums[path] = hashlib.file_digest(stream, "sha256").hexdigest()
     return checksums
@@ -98,7 +98,7 @@ def _meta(database: Database, survey: Survey, outputs: list[Output]) -> dict[str
     """Without the bands that a preset has gained for other commands."""
     unasked = set(survey.galaxy.rebuild.gained).difference(_bands_read(outputs), survey.named_bands)
     systems = {band: system for band, system in database.magnitude_systems.items() if band not in unasked}
-    selected = {"selection": describe(survey.selection), "files": _file_checksums(survey.selection)}
+    selected = {"selection": survey.selection.described(), "files": _file_checksums(survey.selection)}
     return selected | database.provenance() | {"magnitude_systems": systems, "bands": list(systems)}
 
 

@@ -66,12 +66,12 @@ def sql_on_assemblies(
 ) -> str | None:
     """Return the query for a profile's stars in the stored rows of these `annuli`, or None if those lack a column."""
     selection = survey.selection
-    conditions = [annuli, *(expression(text, "--where") for text in selection.get("where", []))]
-    conditions += [f"component IN ({', '.join(map(quote_text, names))})" for names in selection.get("component", [])]
+    conditions = [annuli, *(expression(text, "--where") for text in selection.where)]
+    conditions += [f"component IN ({', '.join(map(quote_text, names))})" for names in selection.component]
     per_pc2 = f"n_pc2 * {weight.of_one_star}"
     totals = {weight.per_pc2: f"sum({per_pc2})"}
     totals |= {f"mean_{mean.name}": f"weighted_avg({mean.sql}::DOUBLE, {per_pc2})"} if mean else {}
-    named = [name for name in selection.get("stars", []) if name != "all"]
+    named = [name for name in selection.stars if name != "all"]
     by = {axis: axis.sql for axis in (Axis("r_kpc", "r_kpc"), *axes)}
     query = _grouped(by, totals, quote_name(named[-1]) if named else "assemblies", conditions)
     try:

@@ -1,11 +1,13 @@
 """omega_z(R, |z|): the observed over the modelled distribution in height (Sysoliatina & Just 2022, Sect. 4.2.3)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.store.database import Database
 from jjcat.survey.axes import parse_axes
-from jjcat.survey.options import Selection, parse_selection
+from jjcat.survey.options import Selection
 from jjcat.tables.read import UserTable
 from jjcat.tables.result import Result
 from jjcat.tasks.compare import compare
@@ -20,13 +22,13 @@ def z_weights(
         radii, heights = parse_axes([f"r_kpc:{r_bins_kpc}", f"abs_z_pc:0:{database.parameters.grid.z_max_pc}:{dz_pc}"])
     except JjcatError as error:
         raise JjcatError(f"--r-bins takes LO:HI:STEP in kpc, and --dz a height above 0. ({error})") from None
-    selection = parse_selection({"stars": "rc", "component": "thin"}) | selection
+    selection = replace(selection, stars=selection.stars or ("rc",), component=selection.component or (["thin"],))
     compared = compare(
         database,
         table,
         selection,
         [radii, heights],
-        ["--component", *(f"--stars {name}" for name in selection["stars"])],
+        ["--component", *(f"--stars {name}" for name in selection.stars)],
     )
     rows = compared.columns
     seen, weight = (np.nan_to_num(rows[name]).reshape(radii.bins, -1) for name in ("observed", "ratio"))

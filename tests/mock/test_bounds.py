@@ -10,6 +10,7 @@ from jjcat.mock.places import draw_places
 from jjcat.sky import healpix
 from jjcat.sky.extents import Cells, Span, cell_extents
 from jjcat.sky.places import Places
+from jjcat.survey.options import Selection
 from jjcat.survey.survey import Source, prepare
 from tests.helpers import assert_poisson, total
 
@@ -40,7 +41,7 @@ def test_no_place_lies_outside_its_cells_extents(coarse, order):
 @pytest.mark.parametrize("order", [0, 3, 7])
 @pytest.mark.parametrize("name", ["layer", "map"])
 def test_no_place_has_less_dust_than_its_cell(milky_way, name, order):
-    survey = prepare(Source.read(milky_way._database), {"dust": [name]})
+    survey = prepare(Source.read(milky_way._database), Selection(dust=name))
     cells, places = cells_and_places(survey.galaxy.frame, order, size=50_000)
     least, own = survey.dust.least_a_v(cells), survey.dust.a_v(places)
     assert (least <= own).all()

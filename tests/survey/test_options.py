@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 import jjcat
 from jjcat.survey.axes import parse_axes
-from jjcat.survey.options import OPTIONS, describe, parse_range, parse_selection
+from jjcat.survey.option_values import parse_range
+from jjcat.survey.options import OPTIONS, parse_selection
 from tests.helpers import total
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
@@ -38,7 +39,7 @@ def test_any_text_parses_or_names_its_option(name, text):
     except jjcat.JjcatError as error:
         assert str(error).startswith(OPTIONS[name].flag)
     else:
-        assert parse_selection(describe(selection)) == selection
+        assert parse_selection(selection.described()) == selection
 
 
 @settings(max_examples=300)

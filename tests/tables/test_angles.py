@@ -18,7 +18,7 @@ B1950, ICRS_DEG = ("12:26:33.28", "+02:19:43.2"), (187.27792, 2.05239)
 
 
 def cone(text):
-    return parse_selection({"cone_icrs_deg": text})["cone_icrs_deg"][0]
+    return parse_selection({"cone_icrs_deg": text}).cone_icrs_deg[0]
 
 
 def position(tmp_path, text, **mapping):
@@ -67,7 +67,7 @@ def test_bad_cones(text):
 
 def test_a_right_ascension_is_no_galactic_longitude():
     with pytest.warns(jjcat.JjcatWarning, match="--cone-icrs"):
-        assert parse_selection({"cone_deg": "08:30:00,1,1"})["cone_deg"][0][0] == 8.5
+        assert parse_selection({"cone_deg": "08:30:00,1,1"}).cone_deg[0][0] == 8.5
     with pytest.raises(jjcat.JjcatError, match="hours"):
         parse_selection({"cone_deg": "08h30m,1,1"})
 
@@ -121,7 +121,7 @@ def test_angles_in_pieces(tmp_path, text):
 
 def region(tmp_path, text):
     (tmp_path / "r.reg").write_text(f"# Region file format: DS9\n{text}\n")
-    return read_footprint({"footprint": [str(tmp_path / "r.reg")]}, [])[0]
+    return read_footprint(parse_selection({"footprint": tmp_path / "r.reg"}), [])[0]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Counts for one model after another, without a file."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from jjcat.count.recounter import OF_LIBRARY, Recounter
 from jjcat.disk.radial import annulus_radii_kpc
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike
+from jjcat.fitting.reweighting import Reweighting
 from jjcat.galaxy.galaxy import Galaxy, Light
 from jjcat.galaxy.tables import Tables
 from jjcat.numerics.arrays import FloatArray, Range
@@ -85,12 +87,14 @@ class Sweeper:
         self._base, self._axes, self._has_reported = base, axes, False
         self._models = Models(isochrones, bands)
         self._library = self._models.library(base)[0]
-        unbounded = {name: values for name, values in selection.items() if name != "extrapolate"}
         at_sun = self._models.source(base, np.zeros(0))
-        self._r_kpc = reached_annuli_kpc(base, [prepare(at_sun, unbounded).r_range_kpc])
+        self._r_kpc = reached_annuli_kpc(base, [prepare(at_sun, replace(selection, extrapolate=None)).r_range_kpc])
         source = self._models.source(base, self._r_kpc)
         self._library.report_coverage(source.galaxy.tables.populations, accept_edges)
-        self._recounter = Recounter(source, selection, axes)
+        self._recounter = recounter = Recounter(source, selection, axes)
+        survey, question = recounter.survey, recounter.question
+        has_query = any(one.stored for one in (*survey.conditions, *survey.completeness, *question.expressions))
+        self._reweighting = None if recounter.plan or has_query else Reweighting(survey, question)
 
     def count(self, changes: Mapping[str, Any]) -> Result:
         parameters = load_parameters(self._base, changes)
@@ -98,10 +102,11 @@ class Sweeper:
             raise JjcatError(
                 f"One Sweep keeps the parameters of [{moved[0]}] fixed; make another Sweep to change them."
             )
-        sums = self._recounter.sums(self._models.source(parameters, self._r_kpc))
+        source = self._models.source(parameters, self._r_kpc)
+        sums = (self._reweighting and self._reweighting.sums(source.galaxy)) or self._recounter.sums(source)
         table = tabulated(self._axes, sums, "count")
         shares = report_reach(
-            self._recounter.survey.galaxy,
+            source.galaxy,
             table["count"].sum(),
             sums.extrapolated,
             sums.inner,

@@ -11,11 +11,11 @@ from pathlib import Path
 import jjcat
 from docs.pages import DOCS, fill, table
 from jjcat.cli import app, dust, isochrones, main
-from jjcat.columns import meaning
+from jjcat.columns import OF_PAIRS, ON_REQUEST, STANDARD, meaning
 from jjcat.galaxy.stars import PAIR_NAMES
 from jjcat.parameters.jjmodel import KEYS
 from jjcat.store.queries import shipped_queries
-from jjcat.survey.observables import GAIA_OBSERVED, HELIOCENTRIC, OF_PAIRS, ON_REQUEST, STANDARD
+from jjcat.survey.observables import GAIA_OBSERVED
 from jjcat.survey.options import OPTIONS
 from jjcat.systems.rows import NUMBERS, TEXTS
 
@@ -97,9 +97,7 @@ def sections(model: jjcat.Model) -> dict[str, dict[str, str]]:
         + ".",
         _columns("The other relations", others),
         _columns("Mocks", [*STANDARD, "BAND", "field"]),
-        _columns(
-            "Mocks, on request with `--columns`", [*ON_REQUEST, *HELIOCENTRIC, "abs_BAND", "healpix5", "healpix5_gal"]
-        ),
+        _columns("Mocks, on request with `--columns`", [*ON_REQUEST, "abs_BAND", "healpix5", "healpix5_gal"]),
         _columns("Mocks of `milky-way`", ["alpha_fe", "r_birth_kpc", "host", *OF_PAIRS]),
         _columns("The tables `systems` and `system_populations`", _OF_SYSTEMS),
         _columns("The same, on request", ["is_db", *(name for name in PAIR_NAMES if name not in OF_PAIRS)]),

@@ -1,4 +1,4 @@
-"""The one description of every column, for the database, file headers and docs."""
+"""The one table of columns: what each holds, and which of them mocks have. Headers and docs are made from it."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -8,33 +8,81 @@ class Meaning(NamedTuple):
     unit: str
     ucd: str
     description: str
+    formula: str = ""
 
     @property
     def comment(self) -> str:
         return f"{self.description} [{self.unit or 'no unit'}]"
 
 
-# name | unit | UCD | description
-_TABLE = """
+# name | unit | UCD | description, and for a mock's column that follows from others | its SQL formula
+_IN_EVERY_MOCK = """
+source_id | | meta.id;meta.main | Unique number; source_id // 2^35 is the nested ICRS HEALPix pixel of order 12
+l | deg | pos.galactic.lon | Galactic longitude
+b | deg | pos.galactic.lat | Galactic latitude
+ra | deg | pos.eq.ra;meta.main | Right ascension, ICRS
+dec | deg | pos.eq.dec;meta.main | Declination, ICRS
+distance_pc | pc | pos.distance | True distance from the Sun
+parallax | mas | pos.parallax.trig | Parallax
+pmra | mas/yr | pos.pm;pos.eq.ra | Proper motion in right ascension, times cos(dec)
+pmdec | mas/yr | pos.pm;pos.eq.dec | Proper motion in declination
+radial_velocity | km/s | spect.dopplerVeloc.opt | Heliocentric radial velocity
+r_kpc | kpc | pos.cylindrical.r;pos.galactocentric | Galactocentric cylindrical radius
+phi_deg | deg | pos.posAng;pos.galactocentric | Galactocentric azimuth, 0 at the Sun, rising with the rotation
+z_pc | pc | pos.cartesian.z | Height above the Galactic plane
+v_r_kms | km/s | phys.veloc;pos.galactocentric | Galactocentric radial velocity, outward
+v_phi_kms | km/s | phys.veloc;pos.galactocentric | Azimuthal velocity, positive with the rotation
+v_z_kms | km/s | phys.veloc;pos.cartesian.z | Vertical velocity W, towards the north Galactic pole
+component | | meta.code.class | thin, thick, halo, bar, lmc, smc, satellite or cluster
+age_gyr | Gyr | time.age | Age
+feh | | phys.abund.Fe | Metallicity [Fe/H], in dex
+mass_initial | solMass | phys.mass | Initial mass
+mass | solMass | phys.mass | Present mass
+teff | K | phys.temperature.effective | Effective temperature
+logg | | phys.gravity | log10 of the surface gravity in cm/s2
+log_l | | phys.luminosity | log10 of the luminosity in solar units
+phase | | meta.code.class | 0 brown dwarf, 1 main sequence, 2 subgiant, 3 red giant, 4 core helium burning, 7 AGB, \
+10 white dwarf, 11 neutron star, 12 black hole
+a_v | mag | phys.absorption.gal;em.opt.V | Extinction A_V towards the star
+extrapolated | | meta.code | True outside the solved radii and heights
+"""
+_OF_PAIRS = """
+is_binary | | meta.code.multip | True for a star that has a companion, whether or not the two are resolved
+is_blended | | meta.code.multip | True for an unresolved pair: both stars' light, and the brighter one's other values
+mass_ratio | | phys.mass;arith.ratio | The lower initial mass of a pair over the higher
+separation_au | AU | pos.distance | Separation of a pair, projected on the sky
+system_id | | meta.id.parent | The same for both rows of a resolved pair
+"""
+_ON_REQUEST = """
+pm_l | mas/yr | pos.pm;pos.galactic.lon | Proper motion in Galactic longitude, times cos(b)
+pm_b | mas/yr | pos.pm;pos.galactic.lat | Proper motion in Galactic latitude
+x_pc | pc | pos.cartesian.x;pos.galactocentric | Galactocentric x, which is negative at the Sun
+y_pc | pc | pos.cartesian.y;pos.galactocentric | Galactocentric y, along the rotation at the Sun
+abs_z_pc | pc | pos.cartesian.z | Distance from the Galactic plane | abs(z_pc)
+cylinder_pc | pc | pos.distance | Distance from the Sun along the plane
+mh | | phys.abund.Z | Total metallicity [M/H] of the star's isochrone, in dex
+sigma_w_kms | km/s | phys.veloc.dispersion | Vertical velocity dispersion
+is_red_clump | | meta.code | True from the giant-branch tip to the AGB, as the separation routine finds them
+is_filled | | meta.code | True where the pack restores stars that its source lacks
+population_id | | meta.id | Number of the population: one age and metallicity at one radius
+is_off_grid | | meta.code | True where the age or metallicity lies off the library, whose edge was used
+u_kms | km/s | phys.veloc;pos.heliocentric | Velocity U relative to the Sun, towards the centre
+v_kms | km/s | phys.veloc;pos.heliocentric | Velocity V relative to the Sun, along the rotation
+w_kms | km/s | phys.veloc | Vertical velocity: of a star, W relative to the Sun; in a profile, its absolute value
+"""
+_OTHERS = """
 key | | meta.id | Name of the entry
 value | | meta.note | Its value, as JSON
 name | | meta.id | Name of the selection, or of the system
 description | | meta.note | What the selection holds
 query | | meta.note | The SELECT that defines the selection
-r_kpc | kpc | pos.cylindrical.r;pos.galactocentric | Galactocentric cylindrical radius
 is_solar | | meta.code | True for the annulus of the Sun
 h_thin_pc | pc | phys.size | Half-thickness of the thin disk: surface density over twice the midplane density
 sigma_e_kms | km/s | phys.veloc.dispersion | W dispersion of the thin disk at an age of 13 Gyr
 rho_midplane_msun_pc3 | solMass/pc3 | phys.density | Midplane density of all matter
 vc_kms | km/s | phys.veloc.rotat | Circular speed
-x_pc | pc | pos.cartesian.x;pos.galactocentric | Galactocentric x, which is negative at the Sun
-y_pc | pc | pos.cartesian.y;pos.galactocentric | Galactocentric y, along the rotation at the Sun
-z_pc | pc | pos.cartesian.z | Height above the Galactic plane
-abs_z_pc | pc | pos.cartesian.z | Distance from the Galactic plane
 phi_km2s2 | km2/s2 | phys.energy | Vertical potential, zero in the plane
 kz_km2s2_pc | km2/(s2 pc) | phys.acceleration | Vertical force towards the plane, per unit mass
-population_id | | meta.id | Number of the population: one age and metallicity at one radius
-component | | meta.code.class | thin, thick, halo, bar, lmc, smc, satellite or cluster
 host | | meta.id.parent | The cluster or satellite that a star belongs to; empty for the others
 system_row | | meta.record | The system's row in the table systems, from 0
 profile | | meta.code.class | How a system's surface density falls: plummer, exponential or gaussian
@@ -55,19 +103,14 @@ total_mass_msun | solMass | phys.mass | Present mass of the system's stars, brow
 mass_formed_msun | solMass | phys.mass | Mass turned into stars
 feh_sigma | | stat.stdev;phys.abund.Fe | Gaussian scatter in [Fe/H], in dex
 filled_in | | meta.note | The columns whose values are typical ones, since none were given
-age_gyr | Gyr | time.age | Age
 age_width_gyr | Gyr | time.interval | Width of the age bin that the population stands for
-feh | | phys.abund.Fe | Metallicity [Fe/H], in dex
-mh | | phys.abund.Z | Total metallicity [M/H] of the star's isochrone, in dex
 feh_width | | phys.abund.Fe | Width of the [Fe/H] range that the population stands for, in dex
 mass_formed_msun_pc2 | solMass/pc2 | phys.columnDensity | Mass turned into stars, within z_max
 surviving_fraction | | phys.mass;arith.ratio | g: the share of the mass formed that is still in stars and remnants
 isochrone_id | | meta.id | Number of the interpolated isochrone
 library | | meta.id | Isochrone library that gave the stars
-is_off_grid | | meta.code | True where the age or metallicity lies off the library, whose edge was used
 peak | | meta.id | Number of the star-formation peak, from 0; NULL for the part that follows the AVR
 fraction | | meta.number;arith.ratio | Share of the whole
-sigma_w_kms | km/s | phys.veloc.dispersion | Vertical velocity dispersion
 h_pc | pc | phys.size | Scale height: surface density within z_max over twice the midplane density
 log_age_yr | | time.age | log10 of the age in years
 point_id | | meta.id | Number of the isochrone point
@@ -80,35 +123,18 @@ n_lighter_per_msun | 1/solMass | meta.number | Stars born lighter than this, per
 sfr_msun_pc2_gyr | solMass/(pc2 Gyr) | phys.SFR | Star-formation rate
 surface_msun_pc2 | solMass/pc2 | phys.columnDensity | Surface density within z_max, remnants included
 midplane_msun_pc3 | solMass/pc3 | phys.density | Midplane density, remnants included
-u_kms | km/s | phys.veloc;pos.heliocentric | Velocity U relative to the Sun, towards the centre
-v_kms | km/s | phys.veloc;pos.heliocentric | Velocity V relative to the Sun, along the rotation
-w_kms | km/s | phys.veloc | Vertical velocity: of a star, W relative to the Sun; in a profile, its absolute value
 f_per_kms | s/km | stat.probability | Share of the stars per unit of abs(W)
 x_kpc | kpc | pos.distance;pos.galactocentric | Projected distance from the centre, along the plane
 cumulative | | meta.number;arith.ratio | Share of the whole up to the end of this bin
 ratio | | meta.number;arith.ratio | Observed over expected
 residual | | stat.fit.residual | Observed less expected, over the square root of expected
-mass_initial | solMass | phys.mass | Initial mass
-mass | solMass | phys.mass | Present mass
-log_l | | phys.luminosity | log10 of the luminosity in solar units
-teff | K | phys.temperature.effective | Effective temperature
-logg | | phys.gravity | log10 of the surface gravity in cm/s2
-phase | | meta.code.class | 0 brown dwarf, 1 main sequence, 2 subgiant, 3 red giant, 4 core helium burning, 7 AGB, \
-10 white dwarf, 11 neutron star, 12 black hole
-is_red_clump | | meta.code | True from the giant-branch tip to the AGB, as the separation routine finds them
 is_db | | meta.code | True for a white dwarf with a helium atmosphere
 alpha_fe | | phys.abund | [alpha/Fe], in dex, which follows [Fe/H] and the component
 r_birth_kpc | kpc | pos.cylindrical.r;pos.galactocentric | Radius at which a disk star was born; NaN for other stars
-is_binary | | meta.code.multip | True for a star that has a companion, whether or not the two are resolved
-is_blended | | meta.code.multip | True for an unresolved pair: both stars' light, and the brighter one's other values
-mass_ratio | | phys.mass;arith.ratio | The lower initial mass of a pair over the higher
-separation_au | AU | pos.distance | Separation of a pair, projected on the sky
-system_id | | meta.id.parent | The same for both rows of a resolved pair
 companion_mass | solMass | phys.mass | Present mass of the companion
 companion_teff | K | phys.temperature.effective | Effective temperature of the companion
 companion_log_l | | phys.luminosity | log10 of the companion's luminosity in solar units
 companion_phase | | meta.code.class | The companion's phase; 0 for a single star
-is_filled | | meta.code | True where the pack restores stars that its source lacks
 n_pc2 | 1/pc2 | phys.columnDensity | Stars per unit area of the disk, within z_max
 n_pc3 | 1/pc3 | src.density | Stars per unit volume
 per_pc | 1/pc | phys.density;arith.ratio | Volume density over surface density
@@ -128,24 +154,6 @@ luminosity_lsun_pc3 | solLum/pc3 | phys.luminosity | Bolometric luminosity per u
 light | | phys.luminosity | Luminosity in the band, in stars of absolute magnitude 0
 light_pc2 | 1/pc2 | phys.luminosity | Luminosity in the band per unit area, in stars of absolute magnitude 0
 light_pc3 | 1/pc3 | phys.luminosity | Luminosity in the band per unit volume, in stars of absolute magnitude 0
-source_id | | meta.id;meta.main | Unique number; source_id // 2^35 is the nested ICRS HEALPix pixel of order 12
-l | deg | pos.galactic.lon | Galactic longitude
-b | deg | pos.galactic.lat | Galactic latitude
-ra | deg | pos.eq.ra;meta.main | Right ascension, ICRS
-dec | deg | pos.eq.dec;meta.main | Declination, ICRS
-distance_pc | pc | pos.distance | True distance from the Sun
-parallax | mas | pos.parallax.trig | Parallax
-pmra | mas/yr | pos.pm;pos.eq.ra | Proper motion in right ascension, times cos(dec)
-pmdec | mas/yr | pos.pm;pos.eq.dec | Proper motion in declination
-pm_l | mas/yr | pos.pm;pos.galactic.lon | Proper motion in Galactic longitude, times cos(b)
-pm_b | mas/yr | pos.pm;pos.galactic.lat | Proper motion in Galactic latitude
-radial_velocity | km/s | spect.dopplerVeloc.opt | Heliocentric radial velocity
-phi_deg | deg | pos.posAng;pos.galactocentric | Galactocentric azimuth, 0 at the Sun, rising with the rotation
-v_r_kms | km/s | phys.veloc;pos.galactocentric | Galactocentric radial velocity, outward
-v_phi_kms | km/s | phys.veloc;pos.galactocentric | Azimuthal velocity, positive with the rotation
-v_z_kms | km/s | phys.veloc;pos.cartesian.z | Vertical velocity W, towards the north Galactic pole
-a_v | mag | phys.absorption.gal;em.opt.V | Extinction A_V towards the star
-extrapolated | | meta.code | True outside the solved radii and heights
 field_row | | meta.record | The field's row in its list, from 1
 field | | meta.id;obs.field | Name of the survey field
 phot_g_mean_mag | mag | phot.mag;em.opt | Observed Gaia G magnitude
@@ -160,7 +168,6 @@ parallax_over_error | | stat.snr | Observed parallax over its error
 bp_rp | mag | phot.color | Observed Gaia BP - RP colour
 bp_g | mag | phot.color | Observed Gaia BP - G colour
 g_rp | mag | phot.color | Observed Gaia G - RP colour
-cylinder_pc | pc | pos.distance | Distance from the Sun along the plane
 _healpix_29 | | pos.healpix | Nested ICRS HEALPix pixel of order 29 of the true position
 area_pc2 | pc2 | phys.area | Effective area of the selection: n_pc2 times this is a number of stars
 r_min_kpc | kpc | pos.cylindrical.r;stat.min | Inner edge of the radial bin
@@ -197,7 +204,12 @@ _MATTER = {
 }
 
 
-def _all_meanings() -> dict[str, Meaning]:
+def _read(table: str) -> dict[str, Meaning]:
+    rows = ([part.strip() for part in line.split("|")] for line in table.strip().splitlines())
+    return {name: Meaning(*rest) for name, *rest in rows}
+
+
+def _further_meanings() -> dict[str, Meaning]:
     meanings = {}
     for key, matter in _MATTER.items():
         meanings[f"h_{key}_pc"] = Meaning("pc", "phys.size", f"Scale height of {matter}")
@@ -207,13 +219,11 @@ def _all_meanings() -> dict[str, Meaning]:
     for order in range(13):
         meanings[f"healpix{order}"] = Meaning("", "pos.healpix", f"Nested ICRS HEALPix pixel of order {order}")
         meanings[f"healpix{order}_gal"] = Meaning("", "pos.healpix", f"Nested Galactic HEALPix pixel of order {order}")
-    for line in _TABLE.strip().splitlines():
-        name, *rest = (part.strip() for part in line.split("|"))
-        meanings[name] = Meaning(*rest)
-    return meanings
+    return meanings | _read(_OTHERS)
 
 
-MEANINGS = _all_meanings()
+STANDARD, OF_PAIRS, ON_REQUEST = _read(_IN_EVERY_MOCK), _read(_OF_PAIRS), _read(_ON_REQUEST)
+MEANINGS = _further_meanings() | STANDARD | OF_PAIRS | ON_REQUEST
 _SUFFIXES = {"_error": "Standard error", "_true": "True value", "_min": "Lower bin edge", "_max": "Upper bin edge"}
 
 

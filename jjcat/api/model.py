@@ -435,8 +435,8 @@ class Model:
         astropy.table.Table
             The weights omega_z(R, |z|), as the selection option `z_weights` takes them.
         """
+        from jjcat.fitting.z_weights import z_weights
         from jjcat.tables.read import read_table
-        from jjcat.tasks.z_weights import z_weights
 
         bins = r_bins_kpc, parse_numbers(dz_pc, "pc", "--dz")[0]
         table, options = read_table(observed, columns), parse_selection(selection)

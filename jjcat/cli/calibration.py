@@ -76,8 +76,8 @@ def z_weights(
 
     The model is the thin disk's red clump, unless --stars or --component says otherwise.
     """
+    from jjcat.fitting.z_weights import z_weights
     from jjcat.tables.read import read_table
-    from jjcat.tasks.z_weights import z_weights
 
     output = Output(out, form, overwrite)
     opened = open_database(db, out)

@@ -54,7 +54,9 @@ def _check_size(survey: Survey, question: Question) -> None:
 def _needs_whole_stars(survey: Survey, question: Question) -> bool:
     """Tell whether the count reads motions, errors or a map of limits, or shares stars out among fields."""
     has_limit_map = any(limit is not survey.fields for limit in survey.local_limits)
-    has_overlaps = bool(survey.fields and len(survey.fields.overlaps.row))
+    fields = survey.fields
+    # A row may be left with a sliver of its field, or with a part of its limits.
+    has_overlaps = bool(fields and len(fields.overlaps.row) and (fields.limits or FIELD in question.axes))
     sums_rows = not all(value.is_of(survey.galaxy.star_names) for value in question.summed)
     return survey.reads_finished_rows or has_limit_map or has_overlaps or sums_rows
 

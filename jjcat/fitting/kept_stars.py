@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.disk.constants import TIME_STEP_GYR
+from jjcat.galaxy.births import BirthQuantiles, born, imf_weights
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.patchiness import own_a_v
@@ -17,17 +18,13 @@ from jjcat.galaxy.stars import Stars, log_ages_yr
 from jjcat.mock.pairs import Sources
 from jjcat.mock.pool import Pool
 from jjcat.mock.sampler import Lives
-from jjcat.mock.stars import BirthQuantiles, Births, births_of
 from jjcat.mock.streams import Streams
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray
-from jjcat.numerics.compiled import compiled
-from jjcat.numerics.interpolation import split_position
 from jjcat.observe.columns import Subjects, describe
 from jjcat.observe.crowding import source_density_deg2
 from jjcat.sky.directions import Sky
 from jjcat.sky.places import Places
 from jjcat.stellar.evolution.binaries import mass_bin
-from jjcat.stellar.evolution.steps import corners_of, mass_in_step
 from jjcat.survey.survey import Survey
 
 _MOST_ALIKE, _MOST_PEAKS, _MOST_AGES = 1024, 64, 1024
@@ -62,33 +59,12 @@ class Kept(NamedTuple):
         return cls(
             drawn=sources.stars,
             label=group_labels(component)[pool.group[lives.sites.group[site]]],
-            quantiles=BirthQuantiles(*(values[site] for values in lives.births.quantiles)),
+            quantiles=BirthQuantiles(*(values[site] for values in lives.quantiles)),
             pixel=sources.pixel,
             direction=sources.places.sky.vectors.T,
             distance_pc=sources.places.distance_pc,
             dust_deviate=sources.dust_deviate,
             separation_au=sources.separation_au,
-        )
-
-
-class _Library(NamedTuple):
-    feh: FloatArray
-    log_age_yr: FloatArray
-    ln_mass: FloatArray
-    shares: FloatArray
-    imf_per_ln_mass: FloatArray
-
-
-@compiled
-def _fill_stars_per_state(
-    library: _Library, feh: FloatArray, log_age_yr: FloatArray, state: FloatArray, found: FloatArray
-) -> None:
-    """Per solar mass formed."""
-    for n in range(len(state)):
-        corners = corners_of(library.feh, library.log_age_yr, feh[n], log_age_yr[n])
-        step, along = split_position(state[n], library.ln_mass.shape[2])
-        found[n] = (
-            mass_in_step(library.ln_mass, library.imf_per_ln_mass, corners, step, along)[1] * library.shares[step]
         )
 
 
@@ -134,16 +110,14 @@ class KeptStars:
         if any(survey.crowding):
             self._fixed["source_density_deg2"] = source_density_deg2(survey, self.places.sky)
 
-    def _density(self, galaxy: Galaxy, component: Component, group: IntArray, births: Births) -> FloatArray:
+    def _density(self, galaxy: Galaxy, component: Component, group: IntArray, stars: Stars) -> FloatArray:
         """The number of such stars, but for factors that no parameter changes."""
-        groups, grid = component.groups, galaxy.grid
+        groups = component.groups
         relative, potential_km2s2 = component.density(
             component.populations.annulus[groups.population[group]], self.places
         )
         thinning = np.exp(-potential_km2s2 * groups.inverse_variance_s2km2[group])
-        library = _Library(grid.feh, grid.log_age_yr, grid.ln_mass, grid.shares, galaxy.imf_per_ln_mass)
-        per_msun = np.empty(len(group))
-        _fill_stars_per_state(library, births.library_feh, births.log_age_yr, self.kept.drawn.state, per_msun)
+        per_msun = imf_weights(galaxy, stars)[1]
         paired = self._pairs.chance(galaxy.pairing) if self._pairs else 1
         return np.asarray(groups.formed_msun_pc3[group] * relative * thinning * per_msun * paired)
 
@@ -155,22 +129,20 @@ class KeptStars:
         nearest = np.minimum(np.searchsorted(labels, self._labels), len(labels) - 1)
         group = nearest[self._which]
         population = component.groups.population[group]
-        births = births_of(galaxy, component, population, self.places.r_kpc, kept.quantiles)
-        stars = kept.drawn._replace(
-            population_id=galaxy.stored_rows(component, population, births.feh),
+        stars = born(galaxy, component, population, self.places.r_kpc, kept.quantiles)._replace(
             sigma_w_kms=component.groups.sigma_w_kms[group],
-            age_gyr=births.age_gyr,
-            feh=births.feh,
-            library_feh=births.library_feh,
+            **{
+                name: getattr(kept.drawn, name) for name in ("state", "alpha_quantile", "companion_state", "is_blended")
+            },
         )
-        density = self._density(galaxy, component, group, births) * (labels[nearest] == self._labels)[self._which]
+        density = self._density(galaxy, component, group, stars) * (labels[nearest] == self._labels)[self._which]
         if self._as_drawn is None:
             self._as_drawn = np.where(density > 0, density, np.inf)
 
         dust, size = survey.dust, len(group)
         a_v = self.places.remembered("a_v", dust, lambda: dust.a_v(self.places)) if dust else np.zeros(size, np.float32)
         a_v = own_a_v(survey.patchiness, a_v, kept.dust_deviate)
-        sources = Sources.single(stars, kept.pixel, self.places, a_v, kept.dust_deviate, births.r_birth_kpc)
+        sources = Sources.single(stars, kept.pixel, self.places, a_v, kept.dust_deviate)
         sources = sources._replace(separation_au=kept.separation_au)
         subjects = Subjects(survey, component, sources, 0, Streams.of(0, 0, self._seed), dict(self._fixed))
         return density / self._as_drawn, describe(subjects, names)

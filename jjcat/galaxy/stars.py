@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ PAIR_NAMES = ("is_binary", "is_blended", "mass_ratio", *_OF_COMPANION, "companio
 
 
 class Stars(NamedTuple):
-    """All that sets the columns of some stars, apart from their places and motions.
+    """The one record of some stars: all that sets their columns, apart from their places and motions.
 
     `library_feh` is that of a star's isochrone. `companion_state` is NaN for a single star. One that
     `is_blended` has its companion's light added to its own.
@@ -29,6 +29,7 @@ class Stars(NamedTuple):
     population_id: IntArray
     sigma_w_kms: FloatArray
     age_gyr: FloatArray
+    r_birth_kpc: FloatArray
     feh: FloatArray
     library_feh: FloatArray
     state: FloatArray
@@ -37,30 +38,14 @@ class Stars(NamedTuple):
     is_blended: BoolArray
 
     @classmethod
-    def single(
-        cls,
-        population_id: IntArray,
-        *,
-        sigma_w_kms: FloatArray,
-        age_gyr: FloatArray,
-        feh: FloatArray,
-        library_feh: FloatArray,
-        state: FloatArray,
-        alpha_quantile: FloatArray,
-    ) -> "Stars":
-        companion_state = np.full(len(state), np.nan)
-        is_blended = np.zeros(len(state), bool)
-        return cls(
-            population_id, sigma_w_kms, age_gyr, feh, library_feh, state, alpha_quantile, companion_state, is_blended
-        )
-
-    @classmethod
     def blank(cls, population_id: IntArray) -> "Stars":
-        """Where only the population matters."""
-        none = np.zeros(len(population_id))
-        return cls.single(
-            population_id, sigma_w_kms=none, age_gyr=none, feh=none, library_feh=none, state=none, alpha_quantile=none
+        """Return single stars of which only the population is known. Their other fields share one array of zeros."""
+        size = len(population_id)
+        known = dict(
+            population_id=population_id, companion_state=np.full(size, np.nan), is_blended=np.zeros(size, bool)
         )
+        values: dict[str, Any] = dict.fromkeys(cls._fields, np.zeros(size)) | known
+        return cls(**values)
 
     def take(self, rows: IntArray) -> "Stars":
         return rows_of(self, rows)

@@ -10,15 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jjcat.galaxy.births import BirthQuantiles, InitialMasses, born
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.galaxy import Galaxy
-from jjcat.galaxy.populations import Populations, own_age_gyr, own_birth_kpc, own_feh
+from jjcat.galaxy.populations import Populations
+from jjcat.galaxy.stars import Stars, log_ages_yr
 from jjcat.integrator.zones import Zones
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
-from jjcat.numerics.interpolation import mix, node_below
+from jjcat.numerics.interpolation import node_below
 from jjcat.numerics.sobol import BITS, DIMENSIONS, sobol_points
-from jjcat.stellar.evolution.steps import corners_of, mass_in_step
+from jjcat.stellar.evolution.steps import corners_of
 
 QUARTERS = 4  # each quarter of a zone's points covers it alone, so their scatter tells the error
 AGE, STATE, FEH, COMPANION, RADIUS, ALPHA, ATMOSPHERE, SCATTER = range(DIMENSIONS)  # the first are the most even
@@ -119,35 +121,18 @@ def no_points() -> Points:
     return Points(integers, integers, numbers, numbers, np.zeros((DIMENSIONS, 0)))
 
 
-@compiled
-def _along_slope(first: float, last: float, uniform: float) -> float:
-    """Between 0 and 1, with a density that runs linearly from `first` to `last`."""
-    return uniform * (first + last) / (first + math.sqrt(first**2 + uniform * (last**2 - first**2)) + 1e-300)
-
-
-@compiled
-def _fill_ages_and_fehs(
-    populations: Populations, zones: Zones, points: Points, age_gyr: FloatArray, feh: FloatArray
-) -> None:
-    follows_birth = populations.relation.diffusion.sigma_kpc > 0 and len(populations.relation.r_kpc) > 1
-    for n, population in enumerate(points.population):
-        zone = points.zone[n]
-        outwards = _along_slope(zones.shares[zone, 0], zones.shares[zone, 1], points.uniform[RADIUS, n])
-        r_kpc = mix(zones.r_kpc[zone, 0], zones.r_kpc[zone, 1], outwards)
-        age_gyr[n] = own_age_gyr(populations, population, points.uniform[AGE, n])
-        birth_kpc = r_kpc
-        # A population of one age spends the most even dimension on its metallicity.
-        scatter = points.uniform[FEH if populations.age_width_gyr[population] > 0 else AGE, n]
-        if follows_birth:
-            birth_kpc = own_birth_kpc(populations, r_kpc, age_gyr[n], scatter)
-            scatter = points.uniform[SCATTER, n]
-        feh[n] = own_feh(populations, population, birth_kpc, age_gyr[n], scatter)
-
-
-def ages_and_fehs(component: Component, zones: Zones, points: Points) -> tuple[FloatArray, FloatArray]:
-    age_gyr, feh = np.empty((2, len(points.zone)))
-    _fill_ages_and_fehs(component.populations, zones, points, age_gyr, feh)
-    return age_gyr, feh
+def born_at(galaxy: Galaxy, component: Component, zones: Zones, points: Points) -> Stars:
+    """Return the star of each point, with its age and its metallicity."""
+    populations, uniform = component.populations, points.uniform
+    # A zone's share of the stars runs linearly from its inner to its outer radius.
+    (inner_kpc, outer_kpc), (inner, outer) = zones.r_kpc[points.zone].T, zones.shares[points.zone].T
+    root = np.sqrt(inner**2 + uniform[RADIUS] * (outer**2 - inner**2))
+    r_kpc = inner_kpc + (outer_kpc - inner_kpc) * uniform[RADIUS] * (inner + outer) / (inner + root + 1e-300)
+    # The most even dimension that is free goes to whatever moves the metallicity most.
+    evenest = np.where(populations.age_width_gyr[points.population] > 0, uniform[FEH], uniform[AGE])
+    follows_birth = populations.have_migrated and len(populations.relation.r_kpc) > 1
+    quantiles = BirthQuantiles(uniform[AGE].copy(), evenest, uniform[SCATTER].copy() if follows_birth else evenest)
+    return born(galaxy, component, points.population, r_kpc, quantiles)._replace(alpha_quantile=uniform[ALPHA])
 
 
 def _importance(galaxy: Galaxy, allowed: BoolArray) -> FloatArray:
@@ -170,60 +155,35 @@ def _importance(galaxy: Galaxy, allowed: BoolArray) -> FloatArray:
     return np.asarray(at_extremes + 2 * between + share(holds_stars.astype(np.float32)))
 
 
-class Isochrones(NamedTuple):
-    """The library. `running` is by (patch, state): the importance of a patch's steps before each state."""
-
-    feh: FloatArray
-    log_age_yr: FloatArray
-    ln_mass: FloatArray
-    shares: FloatArray
-    imf_per_ln_mass: FloatArray
-    running: FloatArray
-
-    @classmethod
-    def of(cls, galaxy: Galaxy, allowed: BoolArray) -> "Isochrones":
-        """`allowed` is by (patch, step)."""
-        grid = galaxy.grid
-        importance = _importance(galaxy, allowed)
-        running = np.zeros((len(importance), grid.states))
-        np.cumsum(importance, axis=1, dtype=float, out=running[:, 1:])
-        return cls(
-            feh=grid.feh,
-            log_age_yr=grid.log_age_yr,
-            ln_mass=grid.ln_mass,
-            shares=grid.shares,
-            imf_per_ln_mass=galaxy.imf_per_ln_mass,
-            running=running,
-        )
-
-
-class States(NamedTuple):
-    """`stars_per_msun` is what each would stand for, were it the only point of its population."""
-
-    state: FloatArray
-    ln_mass: FloatArray
-    stars_per_msun: FloatArray
+def running_importance(galaxy: Galaxy, allowed: BoolArray) -> FloatArray:
+    """Return by (patch, state) the importance of a patch's `allowed` steps before each state."""
+    importance = _importance(galaxy, allowed)
+    running = np.zeros((len(importance), galaxy.grid.states))
+    np.cumsum(importance, axis=1, dtype=float, out=running[:, 1:])
+    return running
 
 
 @compiled
 def _fill_states(
-    isochrones: Isochrones, age_gyr: FloatArray, feh: FloatArray, uniform: FloatArray, found: States
+    library: InitialMasses,
+    importance: FloatArray,
+    feh: FloatArray,
+    log_age_yr: FloatArray,
+    uniform: FloatArray,
+    found: FloatArray,
 ) -> None:
+    state, states_each = found
     for n in range(len(uniform)):
-        corners = corners_of(isochrones.feh, isochrones.log_age_yr, feh[n], math.log10(age_gyr[n]) + 9)
-        running = isochrones.running[corners.patch]
+        running = importance[corners_of(library.feh, library.log_age_yr, feh[n], log_age_yr[n]).patch]
         if running[-1] > 0:
             wanted = uniform[n] * running[-1]
             step = node_below(running, wanted)
-            chance = running[step + 1] - running[step]
-            along = (wanted - running[step]) / chance
-            ln_mass, per_msun = mass_in_step(isochrones.ln_mass, isochrones.imf_per_ln_mass, corners, step, along)
-            found.state[n] = step + along
-            found.ln_mass[n] = ln_mass
-            found.stars_per_msun[n] = per_msun * isochrones.shares[step] * running[-1] / chance
+            state[n] = step + (wanted - running[step]) / (running[step + 1] - running[step])
+            states_each[n] = running[-1] / (running[step + 1] - running[step])
 
 
-def states_of(isochrones: Isochrones, age_gyr: FloatArray, feh: FloatArray, points: Points) -> States:
-    found = States(*np.zeros((3, len(feh))))
-    _fill_states(isochrones, age_gyr, feh, points.uniform[STATE], found)
-    return found
+def with_states(galaxy: Galaxy, importance: FloatArray, stars: Stars, points: Points) -> tuple[Stars, FloatArray]:
+    """Give each star a state by importance sampling. Also return the range of states that each stands for."""
+    found, log_age_yr = np.zeros((2, len(points.zone))), log_ages_yr(stars.age_gyr)
+    _fill_states(InitialMasses.of(galaxy), importance, stars.library_feh, log_age_yr, points.uniform[STATE], found)
+    return stars._replace(state=found[0]), found[1]

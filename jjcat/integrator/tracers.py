@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.disk.imf import number_below
+from jjcat.galaxy.births import imf_weights
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.recent import recent
-from jjcat.galaxy.stars import PAIR_NAMES, Stars
+from jjcat.galaxy.stars import PAIR_NAMES, Stars, log_ages_yr
 from jjcat.integrator import lattice
-from jjcat.integrator.lattice import Isochrones, Points, States
+from jjcat.integrator.lattice import Points
 from jjcat.integrator.resolving import Resolving
 from jjcat.integrator.tolerance import Spacing
 from jjcat.integrator.zones import Radii, Zones, zones_of
@@ -146,67 +147,61 @@ class Tracing:
         return conditions.allowed_steps(self.survey.galaxy)
 
     @cached_property
-    def _isochrones(self) -> Isochrones:
+    def _importance(self) -> FloatArray:
         galaxy, allowed = self.survey.galaxy, self._allowed_steps
-        return recent(galaxy, ("isochrones", np.packbits(allowed).tobytes()), lambda: Isochrones.of(galaxy, allowed))
+        return recent(galaxy, np.packbits(allowed).tobytes(), lambda: lattice.running_importance(galaxy, allowed))
 
     def _is_traced(self, component: Component) -> BoolArray:
         """By population: whether any of its stars may pass."""
         galaxy = self.survey.galaxy
         allowed = self.survey.conditions.allowed_populations(galaxy, component)
         if self.needs_states and self.survey.conditions.of_star:
-            most, which = galaxy.steps.most_within(galaxy.patches_of(component), self._isochrones.running[:, -1])
+            most, which = galaxy.steps.most_within(galaxy.patches_of(component), self._importance[:, -1])
             allowed &= most[which, 0] > 0
         return allowed
 
-    def _states(self, isochrones: Isochrones | None, age_gyr: FloatArray, feh: FloatArray, points: Points) -> States:
-        if isochrones:
-            return lattice.states_of(isochrones, age_gyr, feh, points)
-        # One tracer then stands for its whole isochrone.
-        galaxy = self.survey.galaxy
-        log_age_yr = np.log10(age_gyr) + 9
-        stars_per_msun = np.zeros(len(feh))
-        for states in galaxy.grid.mass_spans:
-            ends = (galaxy.grid.stars(feh, log_age_yr, np.full(len(feh), s), ["mass_initial"]) for s in states)
-            lightest, heaviest = (
-                number_below(galaxy.parameters.imf, end["mass_initial"], galaxy.grid.lightest_msun) for end in ends
-            )
-            stars_per_msun += heaviest - lightest
-        return States(np.zeros(len(feh)), np.zeros(len(feh)), stars_per_msun)
+    def _stars_per_msun(self, stars: Stars) -> FloatArray:
+        """Return the number of stars on the whole isochrone of each of these, per solar mass formed."""
+        grid, imf = self.survey.galaxy.grid, self.survey.galaxy.parameters.imf
+
+        def lighter(state: float) -> FloatArray:
+            states = np.full(len(stars.state), state)
+            found = grid.stars(stars.library_feh, log_ages_yr(stars.age_gyr), states, ["mass_initial"])
+            return number_below(imf, found["mass_initial"], grid.lightest_msun)
+
+        return np.asarray(np.sum([lighter(last) - lighter(first) for first, last in grid.mass_spans], axis=0))
 
     def _batch(
-        self, component: Component, zones: Zones, points: Points, isochrones: Isochrones | None
+        self, component: Component, zones: Zones, points: Points, importance: FloatArray | None
     ) -> tuple[Tracers, Columns]:
-        """The tracers that pass, and the values on the axes of each of their bins."""
-        galaxy = self.survey.galaxy
-        age_gyr, feh = lattice.ages_and_fehs(component, zones, points)
-        library_feh = galaxy.library_feh(component, feh)
-        states = self._states(isochrones, age_gyr, library_feh, points)
+        """Return the tracers that pass, and the values on the axes of each of their bins.
 
-        point = np.flatnonzero(states.stars_per_msun)
+        Without the `importance` of the states, one tracer stands for its whole isochrone.
+        """
+        galaxy = self.survey.galaxy
+        stars = lattice.born_at(galaxy, component, zones, points)
+        if importance is None:
+            ln_mass, stars_per_msun = stars.state, self._stars_per_msun(stars)
+        else:
+            stars, states_each = lattice.with_states(galaxy, importance, stars, points)
+            ln_mass, per_state = imf_weights(galaxy, stars)
+            stars_per_msun = per_state * states_each
+
+        point = np.flatnonzero(stars_per_msun)
         member = points.population[point]
-        sigma_w_kms = np.zeros(len(point))
         if "sigma_w_kms" in self.names:
             first = _first_groups(component)
             copy, nth = expand(np.diff(first)[member])
-            point = point[copy]
-            member = first[member[copy]] + nth
-            sigma_w_kms = component.groups.sigma_w_kms[member]
-        stars = Stars.single(
-            galaxy.stored_rows(component, points.population[point], feh[point]),
-            sigma_w_kms=sigma_w_kms,
-            age_gyr=age_gyr[point],
-            feh=feh[point],
-            library_feh=library_feh[point],
-            state=states.state[point],
-            alpha_quantile=points.uniform[lattice.ALPHA, point],
-        )
+            point, member = point[copy], first[member[copy]] + nth
+            stars = stars.take(point)._replace(sigma_w_kms=component.groups.sigma_w_kms[member])
+        else:
+            stars = stars.take(point)
 
         star: IntArray = np.arange(len(point))
         chances: FloatArray = np.ones((len(point), 1), np.float32)
         if self._has_pairs:
             uniform = points.uniform[lattice.COMPANION, point], points.uniform[lattice.ATMOSPHERE, point]
-            star, stars, chances = self.resolving.sources(galaxy, stars, states.ln_mass[point], uniform)
+            star, stars, chances = self.resolving.sources(galaxy, stars, ln_mass[point], uniform)
         columns = galaxy.star_columns(stars, self.names)
         if self.survey.conditions.of_star:
             passed = np.flatnonzero(all_hold(self.survey.conditions.of_star, stars, columns))
@@ -232,7 +227,7 @@ class Tracing:
             member=member[star].astype(np.int32),
             place=points.place[point].astype(np.float32),
             bin=bins,
-            terms_per_msun=terms[inside] * (states.stars_per_msun * points.share)[point, None],
+            terms_per_msun=terms[inside] * (stars_per_msun * points.share)[point, None],
             chances=chances[inside],
             columns={name: columns[name][inside] for name in self.kept},
         )
@@ -245,9 +240,9 @@ class Tracing:
     def trace_with(self, zones: dict[str, Zones], points: dict[str, FloatArray]) -> Traced:
         """Return the tracers that pass, out of about so many `points` in each zone of each component."""
         galaxy = self.survey.galaxy
-        isochrones = self._isochrones if self.needs_states else None
+        importance = self._importance if self.needs_states else None
         tasks = (
-            (one, zones[one.name], batch, isochrones)
+            (one, zones[one.name], batch, importance)
             for one in self.survey.components
             for batch in lattice.lattice(
                 one.populations, zones[one.name], self._is_traced(one), points[one.name], self.in_step

@@ -11,7 +11,7 @@ import numpy as np
 
 from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.stars import Stars
-from jjcat.mock.stars import Drawn
+from jjcat.mock.stars import Masses
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, rows_of
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky, cos_sin
@@ -33,45 +33,25 @@ class Sources(NamedTuple):
     places: Places
     a_v: FloatArray
     dust_deviate: FloatArray
-    r_birth_kpc: FloatArray
     system: IntArray
     is_added: BoolArray
     separation_au: FloatArray
 
     @classmethod
-    def single(
-        cls,
-        stars: Stars,
-        pixel: IntArray,
-        places: Places,
-        a_v: FloatArray,
-        dust_deviate: FloatArray,
-        r_birth_kpc: FloatArray,
-    ) -> "Sources":
+    def single(cls, stars: Stars, pixel: IntArray, places: Places, a_v: FloatArray, deviate: FloatArray) -> "Sources":
         size = len(pixel)
-        return cls(
-            stars,
-            pixel,
-            places,
-            a_v,
-            dust_deviate,
-            r_birth_kpc,
-            system=np.arange(size),
-            is_added=np.zeros(size, bool),
-            separation_au=np.full(size, np.nan, np.float32),
-        )
+        no_separation = np.full(size, np.nan, np.float32)
+        return cls(stars, pixel, places, a_v, deviate, np.arange(size), np.zeros(size, bool), no_separation)
 
     @classmethod
     def none(cls, galaxy: Galaxy) -> "Sources":
         integers = np.zeros(0, np.int64)
         nowhere = Places(galaxy.frame, Sky(np.zeros((3, 0))), np.zeros(0))
         none = np.zeros(0, np.float32)
-        return cls.single(
-            Stars.blank(integers), integers, nowhere, a_v=none, dust_deviate=none, r_birth_kpc=np.zeros(0)
-        )
+        return cls.single(Stars.blank(integers), integers, nowhere, none, none)
 
 
-class Systems(NamedTuple):
+class Paired(NamedTuple):
     """The stars that were `drawn`, of which each `leads` unless it has a more luminous companion."""
 
     drawn: Sources
@@ -82,16 +62,16 @@ class Systems(NamedTuple):
         return np.asarray(~np.isnan(self.drawn.separation_au) & ~self.drawn.stars.is_blended)
 
 
-def pair_up(survey: Survey, drawn: Drawn, random: np.random.Generator) -> Systems:
-    sources = Sources.single(drawn.stars, drawn.pixel, drawn.places, drawn.a_v, drawn.dust_deviate, drawn.r_birth_kpc)
-    size = len(drawn.pixel)
+def pair_up(survey: Survey, sources: Sources, masses: Masses, random: np.random.Generator) -> Paired:
+    """Give single stars their companions, and blend those pairs that the survey cannot resolve."""
+    size = len(sources.pixel)
     if not survey.galaxy.has_binaries:
-        return Systems(sources, leads=np.ones(size, bool))
-    companions = survey.galaxy.companions(drawn.stars, drawn.ln_mass, drawn.pairing, random.random(size))
+        return Paired(sources, leads=np.ones(size, bool))
+    companions = survey.galaxy.companions(sources.stars, masses.ln_mass, masses.pairing, random.random(size))
     apart_au = separation_au(companions, random.random(size))
-    is_blended = apart_au <= survey.resolution_arcsec * drawn.places.distance_pc
-    stars = drawn.stars._replace(companion_state=companions.state, is_blended=is_blended)
-    return Systems(sources._replace(stars=stars, separation_au=apart_au), companions.leads)
+    is_blended = apart_au <= survey.resolution_arcsec * sources.places.distance_pc
+    stars = sources.stars._replace(companion_state=companions.state, is_blended=is_blended)
+    return Paired(sources._replace(stars=stars, separation_au=apart_au), companions.leads)
 
 
 def _move_aside(sources: Sources, tile_order: int, random: np.random.Generator) -> None:
@@ -124,11 +104,11 @@ def companions_beside(drawn: Sources, rows: IntArray, tile_order: int, random: n
     return added
 
 
-def side_by_side(systems: Systems, kept: IntArray, added: Sources) -> Sources:
+def side_by_side(paired: Paired, kept: IntArray, added: Sources) -> Sources:
     """The kept ones of the drawn stars, with the added ones next to them. A pair's more luminous star comes first."""
     system = np.sort(np.concatenate([kept, added.system]), kind="stable")
-    sources = rows_of(systems.drawn, system)
-    rows = np.searchsorted(system, added.system) + systems.leads[added.system]
+    sources = rows_of(paired.drawn, system)
+    rows = np.searchsorted(system, added.system) + paired.leads[added.system]
     sources.stars.state[rows] = added.stars.state
     sources.stars.companion_state[rows] = added.stars.companion_state
     sources.pixel[rows] = added.pixel

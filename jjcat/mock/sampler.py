@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jjcat.galaxy.births import BirthQuantiles, born
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.systems import Systems
 from jjcat.mock.cells import fitted_envelopes
@@ -14,7 +15,7 @@ from jjcat.mock.places import draw_places, draw_rows
 from jjcat.mock.pool import Stock, stock_of
 from jjcat.mock.selecting import select
 from jjcat.mock.sites import Sites, behind_dust, draw_classes, draw_groups
-from jjcat.mock.stars import Births, Masses, as_stars, draw_births, draw_masses
+from jjcat.mock.stars import Masses, draw_masses, draw_quantiles
 from jjcat.mock.streams import Streams
 from jjcat.mock.systems import draw_in_systems
 from jjcat.mock.tiles import Tile
@@ -28,7 +29,7 @@ class Lives(NamedTuple):
     """A batch of sources, with the steps that led to them. A source's `system` is its star's place in `masses`."""
 
     sites: Sites
-    births: Births
+    quantiles: BirthQuantiles
     masses: Masses
     sources: Sources
 
@@ -50,17 +51,26 @@ class Sampler:
         survey, stock = self.survey, self.stock
         pool = stock.pools[component.name]
         if isinstance(component, Systems):
-            likely = draw_in_systems(survey, component, envelope, rows, random.places)
+            classed = draw_in_systems(survey, component, envelope, rows, random.places)
         else:
             candidates = draw_places(survey, envelope, rows, random.places)
-            likely = draw_classes(component, pool, envelope, candidates, random.places)
-        dimmed = behind_dust(survey, stock, pool, envelope, likely, random.places)
-        sites = draw_groups(pool, likely, dimmed, random.places)
-        births = draw_births(survey.galaxy, component, pool, sites, random.stars)
-        masses = draw_masses(survey.galaxy, stock, sites, births, random.stars)
-        stars = as_stars(survey.galaxy, component, pool, sites, births, masses, random.stars)
-        systems = pair_up(survey, stars, random.pairs)
-        return Lives(sites, births, masses, select(survey, systems, tile.order, random.limits))
+            classed = draw_classes(component, pool, envelope, candidates, random.places)
+        dimmed = behind_dust(survey, stock, pool, envelope, classed, random.places)
+        sites = draw_groups(pool, classed, dimmed, random.places)
+        quantiles = draw_quantiles(component, len(sites.group), random.stars)
+        stars = born(survey.galaxy, component, pool.population[sites.group], sites.places.r_kpc, quantiles)
+        masses = draw_masses(survey.galaxy, stock, sites, stars, random.stars)
+        kept = masses.site
+        stars = stars.take(kept)._replace(
+            state=masses.state,
+            sigma_w_kms=pool.sigma_w_kms[sites.group[kept]],
+            alpha_quantile=random.stars.random(len(kept)),
+        )
+        sources = Sources.single(
+            stars, sites.pixel[kept], sites.places[kept], sites.a_v[kept], sites.dust_deviate[kept]
+        )
+        paired = pair_up(survey, sources, masses, random.pairs)
+        return Lives(sites, quantiles, masses, select(survey, paired, tile.order, random.limits))
 
     def envelopes(self, tile: Tile, fraction: float) -> dict[str, Envelope]:
         """By component."""

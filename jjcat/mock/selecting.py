@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jjcat.mock.pairs import Sources, Systems, companions_beside, side_by_side
+from jjcat.mock.pairs import Paired, Sources, companions_beside, side_by_side
 from jjcat.numerics.arrays import BoolArray, rows_of
 from jjcat.survey.expressions import all_hold, columns_of
 from jjcat.survey.survey import Survey
@@ -30,16 +30,16 @@ def _selected_companions(survey: Survey, added: Sources, random: np.random.Gener
     return rows_of(added, np.flatnonzero(_passes(survey, added, random)))
 
 
-def select(survey: Survey, systems: Systems, tile_order: int, random: np.random.Generator) -> Sources:
+def select(survey: Survey, paired: Paired, tile_order: int, random: np.random.Generator) -> Sources:
     """The drawn stars that pass, and their resolved companions that do."""
-    drawn = systems.drawn
-    is_kept = _passes(survey, drawn, random) & (systems.leads | ~drawn.stars.is_blended)
-    resolved = np.flatnonzero(is_kept & systems.is_resolved)
+    drawn = paired.drawn
+    is_kept = _passes(survey, drawn, random) & (paired.leads | ~drawn.stars.is_blended)
+    resolved = np.flatnonzero(is_kept & paired.is_resolved)
     if not len(resolved):
         return rows_of(drawn, np.flatnonzero(is_kept))
     added = _selected_companions(survey, companions_beside(drawn, resolved, tile_order, random), random)
     if not survey.reads_finished_rows:  # or else a more luminous companion may yet be dropped
-        follows = systems.leads[added.system]
+        follows = paired.leads[added.system]
         is_kept[added.system[~follows]] = False
         added = rows_of(added, np.flatnonzero(follows))
-    return side_by_side(systems, np.flatnonzero(is_kept), added)
+    return side_by_side(paired, np.flatnonzero(is_kept), added)

@@ -1,4 +1,14 @@
-"""Which candidates stay: each with the chance that its place gives it, the true density over the envelope's."""
+"""Accept candidates by their places. This is rejection sampling: each is accepted with the chance density / bound.
+
+That chance has three factors, which are applied in turn so that most candidates fail before the costly ones:
+
+1. The density of the hottest group in the candidate's dispersion class, over the envelope's bound on it.
+2. The stars that can be seen through the dust at its place, over those that can be seen anywhere in its cell.
+3. The fall of its own group's density with height, over that of the hottest group.
+
+The first and the third share one uniform number, which is kept as `least_falloff`: the candidate is accepted if its
+group's density over that in the midplane exceeds this.
+"""
 
 from typing import NamedTuple
 
@@ -35,7 +45,7 @@ class Sites(NamedTuple):
 
 @compiled
 def _pick(running: FloatArray, uniform: float) -> int:
-    """An index, by the weights that `running` adds up."""
+    """Return an index, drawn by the weights that `running` adds up."""
     wanted = np.float32(uniform * running[-1] * _BELOW_ONE)
     below = np.int32(0)
     for n in range(len(running)):  # the processor compares many at once
@@ -43,14 +53,12 @@ def _pick(running: FloatArray, uniform: float) -> int:
     return min(int(below), len(running) - 1)
 
 
-class Odds(NamedTuple):
-    """For each `candidate` that may stay: its class as annulus * classes + class, and the thinning with height that its
-    group must beat.
-    """
+class _Survivors(NamedTuple):
+    """The candidates that pass the first factor. A class is numbered annulus * classes + class."""
 
     candidate: IntArray
     dispersion_class: IntArray
-    least_thinning: FloatArray
+    least_falloff: FloatArray
 
 
 @compiled
@@ -62,9 +70,9 @@ def _pick_classes(
     r_kpc: FloatArray,
     density: Density,
     uniform: FloatArray,
-    found: Odds,
+    found: _Survivors,
 ) -> int:
-    """`uniform` has two numbers for each candidate. Returns how many the hottest group of their class would keep."""
+    """Give each candidate a class from two `uniform` numbers, and return how many pass the first factor."""
     staying = 0
     for n, own in enumerate(row):
         annulus = envelope.annulus[own]
@@ -73,39 +81,39 @@ def _pick_classes(
         least_km2s2 = np.float32(envelope.density.potential_km2s2[own])
         bound = envelope.density.relative[own] * falling(least_km2s2 * hottest_s2km2)
         in_midplane = annulus_share(radii_kpc, annulus, r_kpc[n]) * density.relative[n]
-        least_thinning = uniform[n, 1] * bound / in_midplane
+        least_falloff = uniform[n, 1] * bound / in_midplane
         found.candidate[staying] = n
         found.dispersion_class[staying] = annulus * pool.hottest_s2km2.shape[1] + nth
-        found.least_thinning[staying] = least_thinning
-        staying += least_thinning < falling(np.float32(density.potential_km2s2[n]) * hottest_s2km2)
+        found.least_falloff[staying] = least_falloff
+        staying += least_falloff < falling(np.float32(density.potential_km2s2[n]) * hottest_s2km2)
     return staying
 
 
-class Likely(NamedTuple):
-    """The candidates that the hottest group of their class would keep, each with its odds as in `Odds`."""
+class Classed(NamedTuple):
+    """The candidates that have passed the first factor, each with its dispersion class."""
 
     candidates: Candidates
     dispersion_class: IntArray
-    least_thinning: FloatArray
+    least_falloff: FloatArray
     potential_km2s2: FloatArray
 
 
 def draw_classes(
     component: Component, pool: Pool, envelope: Envelope, candidates: Candidates, random: np.random.Generator
-) -> Likely:
+) -> Classed:
     row, _, places = candidates
     size = len(row)
     density = component.density(envelope.annulus[row], places)
-    odds = Odds(
-        candidate=np.empty(size, np.int64), dispersion_class=np.empty(size, np.int64), least_thinning=np.empty(size)
+    survivors = _Survivors(
+        candidate=np.empty(size, np.int64), dispersion_class=np.empty(size, np.int64), least_falloff=np.empty(size)
     )
     uniform = random.random((size, 2))
-    remaining = _pick_classes(pool, component.radii_kpc, envelope, row, places.r_kpc, density, uniform, odds)
-    staying = odds.candidate[:remaining]
-    return Likely(
+    remaining = _pick_classes(pool, component.radii_kpc, envelope, row, places.r_kpc, density, uniform, survivors)
+    staying = survivors.candidate[:remaining]
+    return Classed(
         candidates=rows_of(candidates, staying),
-        dispersion_class=odds.dispersion_class[:remaining],
-        least_thinning=odds.least_thinning[:remaining],
+        dispersion_class=survivors.dispersion_class[:remaining],
+        least_falloff=survivors.least_falloff[:remaining],
         potential_km2s2=density.potential_km2s2[staying],
     )
 
@@ -129,7 +137,7 @@ def _pick_strata(
     quantile: FloatArray,
     limit_index: IntArray,
 ) -> None:
-    """Gives each candidate a quantile in A_V. Each stratum is as likely as the stars that reach its limit."""
+    """Gives each candidate a quantile in A_V. Each stratum is as classed as the stars that reach its limit."""
     for n in range(len(uniform)):
         total_pc3 = pool.total_pc3[:, classes[n]]
         in_all_pc3 = 0.0
@@ -146,17 +154,17 @@ def _pick_strata(
 
 
 def behind_dust(
-    survey: Survey, stock: Stock, pool: Pool, envelope: Envelope, likely: Likely, random: np.random.Generator
+    survey: Survey, stock: Stock, pool: Pool, envelope: Envelope, classed: Classed, random: np.random.Generator
 ) -> Dimmed:
-    """Each gets its extinction, and so the faintest star that could be seen there."""
-    row, _, places = likely.candidates
+    """Give each candidate its extinction, and so the faintest star that could be seen at its place."""
+    row, _, places = classed.candidates
     by_stratum = envelope.reach.limit_index.take(row, axis=0)
     of_cell = by_stratum[:, 0].astype(np.int64)
     dust_deviate: FloatArray = np.zeros(len(row), np.float32)
     if survey.patchiness:
         uniform = random.random(len(row))
         quantile = np.empty(len(row))
-        _pick_strata(pool, likely.dispersion_class, dust_strata(survey), by_stratum, uniform, quantile, of_cell)
+        _pick_strata(pool, classed.dispersion_class, dust_strata(survey), by_stratum, uniform, quantile, of_cell)
         dust_deviate = deviates(quantile.astype(np.float32))
     a_v = survey.a_v(places, dust_deviate)
     of_place = limit_indices(stock.limits, envelope.reach.apparent_mag[row], places.modulus, a_v)
@@ -167,13 +175,13 @@ def behind_dust(
 def _pick_groups(
     pool: Pool,
     classes: IntArray,
-    least_thinning: FloatArray,
+    least_falloff: FloatArray,
     potential_km2s2: FloatArray,
     dimmed: Dimmed,
     uniform: FloatArray,
     group: IntArray,
 ) -> None:
-    """A candidate that does not stay gets the group -1."""
+    """Apply the second and the third factor. A candidate that fails gets the group -1."""
     for n, own in enumerate(classes):
         limit_index = dimmed.limit_index[n]
         drawn_pc3 = uniform[n] * pool.total_pc3[dimmed.cell_limit_index[n], own]
@@ -182,21 +190,21 @@ def _pick_groups(
             first, end = pool.first_group[own], pool.first_group[own + 1]
             share = drawn_pc3 / pool.total_pc3[limit_index, own]
             picked = first + _pick(pool.running_pc3[limit_index, first:end], share)
-            thinning = falling(np.float32(potential_km2s2[n]) * pool.inverse_variance_s2km2[picked])
-            group[n] = picked if least_thinning[n] < thinning else -1
+            falloff = falling(np.float32(potential_km2s2[n]) * pool.inverse_variance_s2km2[picked])
+            group[n] = picked if least_falloff[n] < falloff else -1
 
 
-def draw_groups(pool: Pool, likely: Likely, dimmed: Dimmed, random: np.random.Generator) -> Sites:
-    """Each candidate gets a kinematic group of its class, and stays by that group's stars within its own limit."""
+def draw_groups(pool: Pool, classed: Classed, dimmed: Dimmed, random: np.random.Generator) -> Sites:
+    """Give each candidate a kinematic group of its class, and return those that are accepted."""
     group = np.empty(len(dimmed.a_v), np.int64)
     uniform = random.random(len(group))
-    _pick_groups(pool, likely.dispersion_class, likely.least_thinning, likely.potential_km2s2, dimmed, uniform, group)
+    _pick_groups(pool, classed.dispersion_class, classed.least_falloff, classed.potential_km2s2, dimmed, uniform, group)
     staying = np.flatnonzero(group >= 0)
     group = group[staying]
     limit_index = dimmed.limit_index[staying]
     return Sites(
-        pixel=likely.candidates.pixel[staying],
-        places=likely.candidates.places[staying],
+        pixel=classed.candidates.pixel[staying],
+        places=classed.candidates.places[staying],
         a_v=dimmed.a_v[staying],
         dust_deviate=dimmed.dust_deviate[staying],
         group=group,

@@ -9,7 +9,7 @@ from jjcat.mock.brightness import limit_indices
 from jjcat.mock.envelope import Envelope, dust_strata, faintest_mag, reach_of, sky_share
 from jjcat.mock.places import Candidates, draw_directions, keep_selected
 from jjcat.mock.pool import Pool, Stock
-from jjcat.mock.sites import Likely
+from jjcat.mock.sites import Classed
 from jjcat.numerics.arrays import BoolArray, IntArray, joined, rows_of
 from jjcat.sky.extents import Cells
 from jjcat.sky.healpix import Pixels, area_sr
@@ -64,7 +64,7 @@ def _parts(survey: Survey, stock: Stock, component: Systems, within: Pixels, fra
 
 def draw_in_systems(
     survey: Survey, component: Systems, envelope: Envelope, row: IntArray, random: np.random.Generator
-) -> Likely:
+) -> Classed:
     """One candidate from each of these rows of the envelope. It stays by the surface density at its place."""
     shapes = component.shapes
     pixel, sky, _ = draw_directions(survey, envelope, row, random)
@@ -77,4 +77,4 @@ def draw_in_systems(
         survey, envelope, Candidates(row, pixel, Places(survey.galaxy.frame, sky, distance_pc)), random
     )
     none = np.zeros(len(candidates.row))
-    return Likely(candidates, envelope.annulus[candidates.row], least_thinning=none, potential_km2s2=none)
+    return Classed(candidates, envelope.annulus[candidates.row], least_falloff=none, potential_km2s2=none)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jjcat.columns import MEANINGS
 from jjcat.galaxy.component import Component, Velocities
 from jjcat.galaxy.systems import Systems
 from jjcat.mock.pairs import Sources, first_of_system
@@ -13,6 +14,7 @@ from jjcat.numerics.arrays import Columns, IntArray
 from jjcat.observe import crowding, gaia
 from jjcat.observe.motions import relative_to_sun, seen_from_sun
 from jjcat.sky.healpix import FINEST_ORDER, GAIA_SHIFT, Grid, pixels_of
+from jjcat.sql.connections import evaluate, names_in
 from jjcat.stellar.evolution.remnants import KICK_KMS
 from jjcat.survey.observables import (
     GAIA_BANDS,
@@ -75,7 +77,7 @@ def _birth_radii(subjects: Subjects, names: list[str]) -> Columns:
         return {"r_birth_kpc": np.full(len(r_kpc), np.nan, np.float32)}
     diffusion = populations.relation.diffusion
     proportion = r_kpc / np.clip(r_kpc, diffusion.inner_kpc, diffusion.outer_kpc)
-    return {"r_birth_kpc": (subjects.sources.r_birth_kpc * proportion).astype(np.float32)}
+    return {"r_birth_kpc": (subjects.sources.stars.r_birth_kpc * proportion).astype(np.float32)}
 
 
 def _pixels(subjects: Subjects, names: list[str]) -> Columns:
@@ -173,6 +175,16 @@ def _with_noise(subjects: Subjects, names: list[str]) -> Columns:
     return columns
 
 
+def _read_by_formulas(names: list[str]) -> set[str]:
+    return {read for name in names for read in names_in(MEANINGS[name].formula) if read in MEANINGS}
+
+
+def _by_formula(subjects: Subjects, names: list[str]) -> Columns:
+    listing = ", ".join(f"{MEANINGS[name].formula} AS {name}" for name in names)
+    read = {name: subjects.columns[name] for name in _read_by_formulas(names)}
+    return evaluate(f"SELECT {listing} FROM rows", read, ", ".join(names))
+
+
 class Group(NamedTuple):
     """`make` gives at least the wanted ones of its `names`. `needs` gives the earlier columns that it reads."""
 
@@ -191,7 +203,7 @@ def _groups(survey: Survey) -> list[Group]:
     return [
         Group(survey.galaxy.star_names, _of_star),
         Group(("l", "b", "ra", "dec"), _directions),
-        Group(("r_kpc", "phi_deg", "x_pc", "y_pc", "z_pc", "abs_z_pc", "cylinder_pc"), _coordinates),
+        Group(("r_kpc", "phi_deg", "x_pc", "y_pc", "z_pc", "cylinder_pc"), _coordinates),
         Group(("distance_pc", "parallax", "a_v", "separation_au"), _along_sight_line),
         Group(("mh",), _total_metallicity),
         Group(("extrapolated",), _extrapolated),
@@ -207,6 +219,7 @@ def _groups(survey: Survey) -> list[Group]:
         Group(by_gaia, _as_gaia_sees, needs=lambda _: (*GAIA_MEASURED, *GAIA_BANDS, "teff", "logg", *crowded)),
         Group(GALACTIC_MOTIONS, _galactic_motions, needs=lambda _: ("pmra", "pmdec")),
         Group(noisy, _with_noise, needs=lambda _: errors.depths),
+        Group([name for name, known in MEANINGS.items() if known.formula], _by_formula, needs=_read_by_formulas),
     ]
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from jjcat.columns import OF_PAIRS, ON_REQUEST, STANDARD
 from jjcat.sky.healpix import Grid
 from jjcat.survey.depths import READY_DEPTHS, Depth
 from jjcat.survey.options import Selection
@@ -10,17 +11,7 @@ from jjcat.survey.options import Selection
 if TYPE_CHECKING:
     from jjcat.galaxy.galaxy import Galaxy
 
-STANDARD = (
-    *("source_id", "l", "b", "ra", "dec", "distance_pc", "parallax", "pmra", "pmdec", "radial_velocity"),
-    *("r_kpc", "phi_deg", "z_pc", "v_r_kms", "v_phi_kms", "v_z_kms", "component", "age_gyr", "feh"),
-    *("mass_initial", "mass", "teff", "logg", "log_l", "phase", "a_v", "extrapolated"),
-)
-OF_PAIRS = ("is_binary", "is_blended", "mass_ratio", "separation_au", "system_id")
 GALACTIC_MOTIONS = ("pm_l", "pm_b")
-ON_REQUEST = (
-    *(*GALACTIC_MOTIONS, "x_pc", "y_pc", "abs_z_pc", "cylinder_pc", "mh", "sigma_w_kms"),
-    *("is_red_clump", "is_filled", "population_id", "is_off_grid"),
-)
 MOTIONS = ("pmra", "pmdec", "radial_velocity", "v_r_kms", "v_phi_kms", "v_z_kms")
 HELIOCENTRIC = ("u_kms", "v_kms", "w_kms")
 OF_CROWDING = ("source_density_deg2", "crowding_completeness")
@@ -72,4 +63,4 @@ def default_columns(galaxy: "Galaxy", bands: Sequence[str], has_fields: bool, er
 def further_columns(galaxy: "Galaxy") -> list[str]:
     optional = [name for name in galaxy.star_names if name in ("alpha_fe", "is_db") or name.startswith("companion_")]
     optional += OF_CROWDING if "gaia_g" in galaxy.bands else ()
-    return [*ON_REQUEST, *HELIOCENTRIC, *optional, *(f"abs_{band}" for band in galaxy.bands), *HEALPIX]
+    return [*ON_REQUEST, *optional, *(f"abs_{band}" for band in galaxy.bands), *HEALPIX]

@@ -191,7 +191,7 @@ class Selection:
     @property
     def bands(self) -> set[str]:
         """The bands of its limits and depths, and each word of its SQL that may name another."""
-        names = [name for name, *_ in (*self.mag, *self.color, *self.mag_map, *self.depth, *self.footprint_column)]
+        names = [str(one[0]) for one in (*self.mag, *self.color, *self.mag_map, *self.depth, *self.footprint_column)]
         words = re.findall(r"\w+", " ".join([*names, *self.where, *self.completeness]).lower())
         return {re.sub(r"^abs_|_(min|max|observed|error)$", "", word) for word in words}
 

@@ -29,7 +29,7 @@ class Result:
         from astropy.table import Table
 
         table = Table({name: as_unicode(values) for name, values in self.columns.items()}, meta=self.meta, copy=False)
-        for name, (unit, ucd, description) in self.meanings.items():
+        for name, (unit, ucd, description, _) in self.meanings.items():
             column = table[name]
             column.description = description
             column.unit = unit if unit and column.dtype.kind in "fiu" else None

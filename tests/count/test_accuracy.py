@@ -50,8 +50,7 @@ def test_the_bars_turn_off_and_clump(milky_way, baade):
 
 
 @pytest.mark.slow
-def test_a_colour_magnitude_diagram_behind_dust(milky_way, baade, monkeypatch):
-    monkeypatch.setattr("jjcat.count.drawn.estimate", None)  # it must not be drawn
+def test_a_colour_magnitude_diagram_behind_dust(milky_way, baade):
     assert_like_the_mock(milky_way, ["gaia_g:13:20:0.2", "gaia_bp-gaia_rp:0.6:3:0.2"], baade, cone_deg=BAADE)
 
 

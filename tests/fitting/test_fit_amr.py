@@ -5,10 +5,10 @@ from scipy.integrate import quad
 from scipy.special import ndtr
 
 import jjcat
+from jjcat.amr import reconstruct
 from jjcat.amr.samples import Bin
 from jjcat.amr.tails import find_tail, smoothed_line
 from jjcat.disk.amr import thin_feh
-from jjcat.fitting import reconstruct
 from tests import referee
 from validation import sky
 

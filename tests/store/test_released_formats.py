@@ -53,7 +53,9 @@ def test_components_and_fit_file(stored):
     if "fit" not in recorded:
         pytest.skip("the first release had neither a bar nor fit files")
     with jjcat.open(folder / "model.duckdb") as model:
-        assert dict(model.count("component").iterrows()) == pytest.approx(recorded["components"], rel=0.01)
+        assert dict(model.count("component").iterrows("component", "count")) == pytest.approx(
+            recorded["components"], rel=0.01
+        )
     best, error = recorded["fit"]
     assert jjcat.fit(folder / "fit.toml")[1]["values"]["best"][0] == pytest.approx(best, abs=error)
 

@@ -75,7 +75,7 @@ def test_the_limits_of_a_condition(coarse):
     "by", ["healpix12", ["healpix7_gal", "gaia_g:0:20:1"], ["healpix9", "pmra:0:1:1"], ["healpix8", "component"]]
 )
 def test_too_large_a_histogram_is_refused_before_any_work(coarse, by, monkeypatch):
-    monkeypatch.delattr("jjcat.tasks.count.integrate")
-    monkeypatch.delattr("jjcat.count.drawn.estimate")
+    monkeypatch.delattr("jjcat.count.answer.integrate")
+    monkeypatch.delattr("jjcat.count.answer.drawn_sums")
     with pytest.raises(jjcat.JjcatError, match="the limit is 2,000,000"):
         coarse.count(by, mag="gaia_g::20")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jjcat.count.rates import DEFAULT_DRAWS, allowed_variance, drawn_sums
+from jjcat.count.rates import SIGMAS_BESIDE_INTEGRAL, allowed_variance, drawn_sums
 from jjcat.count.routing import route
 from jjcat.integrator.counts import integrate
 from jjcat.integrator.tolerance import TOLERANCE
@@ -18,7 +18,7 @@ _TYPICAL_ERROR = TOLERANCE / 3  # of an integral
 
 
 def answer(
-    survey: Survey, question: Question, resolver: Resolver, draws: int = DEFAULT_DRAWS, is_last: bool = False
+    survey: Survey, question: Question, resolver: Resolver, draws: int | None = None, is_last: bool = False
 ) -> Sums:
     """Return the sums that a question asks for. `is_last` says that no further count of this model will follow."""
     plan, drawn = route(survey, question, resolver)
@@ -34,7 +34,7 @@ def together(question: Question, integrated: Sums, drawn: Sums | None) -> Sums:
     typical = _TYPICAL_ERROR * integrated.sums
     products = typical[:, :, None] * typical[:, None, :] if integrated.products is None else integrated.products
     found = integrated._replace(products=products)
-    variances = products[:, 0, 0]
+    variances = products[:, 0, 0] * (integrated.products is not None)
     if drawn:
         assert drawn.products is not None
         found = Sums(
@@ -44,7 +44,7 @@ def together(question: Question, integrated: Sums, drawn: Sums | None) -> Sums:
             inner=integrated.inner + drawn.inner,
             products=np.vstack([products, drawn.products]),
         )
-        variances = np.append(variances, 3**2 * drawn.products[:, 0, 0])  # its noise may well reach three errors
+        variances = np.append(variances, SIGMAS_BESIDE_INTEGRAL**2 * drawn.products[:, 0, 0])
     cell = distinct_rows(list(found.rows.values()), len(found.sums))[1]
     totals = np.bincount(cell, found.sums[:, 0]).astype(float)
     misses = np.bincount(cell, variances) > allowed_variance(totals, 0 if question.weight else totals)

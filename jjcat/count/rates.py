@@ -17,13 +17,15 @@ from jjcat.survey.axes import distinct_rows
 from jjcat.survey.question import Question, Sums
 from jjcat.survey.survey import Survey
 
-DEFAULT_DRAWS = 4_000_000
+DEFAULT_DRAWS, _DRAWS_BESIDE_INTEGRAL = 4_000_000, 1_000_000
 _ROUND_SHARES = (0.05, 0.1, 0.85)  # of the draws; the first round is a pilot with that many candidates
 _LARGEST_PILOT = 200_000
 HIGHEST_RATE = 9.001  # at which the error of every bin is a third of its Poisson noise
 _TOTAL_TOLERANCE = TOLERANCE / 3
 _MARGIN = 1.25  # on a rate, for the noise of the round that it was chosen from
-_SITES_PER_DRAW, _CANDIDATES_PER_DRAW = 3, 6  # so many that give no row cost as much as one row
+_SITES_PER_DRAW = 3  # so many that give no row cost as much as one row
+_CANDIDATES_PER_DRAW = 100  # in a pass's plan, whose bound is far too high; this only guards against a runaway
+SIGMAS_BESIDE_INTEGRAL = 3  # a drawn part that is within the tolerance by so many errors leaves a count without any
 _PASS_DRAWS = 30_000  # to plan one more pass takes as long as to draw so many stars
 _FEW_STARS = 100
 
@@ -56,14 +58,17 @@ class _Round:
         allowed = np.maximum(allowed_variance(np.bincount(cell, values, len(first)), poisson + of_integrated), 1e-300)
         allowed_in_all = max((_TOTAL_TOLERANCE * values.sum()) ** 2, (poisson + of_integrated).sum() / 9, 1e-300)
 
-        # A bin may also hide stars of which none was drawn.
+        highest_rate = HIGHEST_RATE
+        if integrated:
+            allowed, highest_rate = allowed / SIGMAS_BESIDE_INTEGRAL**2, HIGHEST_RATE * SIGMAS_BESIDE_INTEGRAL**2
+
+        # A stratum in which few stars were drawn may hide some. One such star must not spoil an integrated bin.
         least = np.where(self.stars > 0, 0, HIGHEST_RATE)
-        if integrated and question.weight is None:
-            least = np.zeros(strata.shape)
-            slices = strata.slice_of(rows, len(values))[others]
-            np.maximum.at(least, slices, np.maximum(allowed[cell[others], None], 1) ** -0.5)
-        elif integrated:
-            least = np.zeros(strata.shape)
+        if integrated:
+            by_slice = np.zeros(strata.shape[0])
+            rates = np.maximum(allowed[cell[others]], 1) ** -0.5 * (question.weight is None)
+            np.maximum.at(by_slice, strata.slice_of(rows, len(values))[others], rates)
+            least = by_slice[:, None] * (self.stars < _FEW_STARS)
         self.is_good = bool(
             (np.bincount(own_cell, variance, len(first)) <= allowed).all()
             and variance.sum() <= allowed_in_all
@@ -71,7 +76,7 @@ class _Round:
         )
         needed = np.maximum(least, poisson.sum() / allowed_in_all)
         np.maximum.at(needed, self._stratum, (poisson / allowed)[own_cell])
-        self.needed_rates = np.clip(_MARGIN * needed, 1e-12, HIGHEST_RATE)
+        self.needed_rates = np.minimum(np.maximum(_MARGIN * needed, self.rates), highest_rate)
 
     def _by_stratum(self, values: FloatArray) -> FloatArray:
         total = np.zeros(self._shape)
@@ -110,10 +115,13 @@ def _one_star(strata: Strata, weights: FloatArray, table: Columns) -> FloatArray
     return np.asarray(weights[strata.slice_of(table, size)])
 
 
-def drawn_sums(survey: Survey, question: Question, integrated: Sums | None, draws: int) -> Sums:
+def drawn_sums(survey: Survey, question: Question, integrated: Sums | None, draws: int | None = None) -> Sums:
     """Return the drawn part of a count, from at most so many stars. The seeds are fixed, so it is always the same."""
     strata = Strata.of(survey, list(question.axes))
-    pilot = Pass(None, np.full(strata.shape[1], 1e12), min(_ROUND_SHARES[0] * draws, _LARGEST_PILOT))
+    draws = draws or (_DRAWS_BESIDE_INTEGRAL if integrated else DEFAULT_DRAWS)
+    # A pilot that is the whole count is as exact as its candidates allow, however few the real stars are.
+    rates = np.full(strata.shape[1], HIGHEST_RATE * SIGMAS_BESIDE_INTEGRAL**2 if integrated else 1e12)
+    pilot = Pass(None, rates, min(_ROUND_SHARES[0] * draws, _LARGEST_PILOT))
     last = _Round(strata, question, draw(strata, question, [pilot], SEED), integrated)
     for nth, share in enumerate(_ROUND_SHARES[1:], start=1):
         if not last.is_good:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jjcat.count.answer import together
-from jjcat.count.rates import DEFAULT_DRAWS, drawn_sums
+from jjcat.count.rates import drawn_sums
 from jjcat.count.routing import RESOLVED_PC, route
 from jjcat.galaxy.galaxy import Galaxy
 from jjcat.integrator.counts import integral_of, tracers_like, usual_tracers
@@ -82,7 +82,7 @@ class Recounter:
         return survey.of_model(galaxy), is_same
 
     def _draw_systems(self, survey: Survey, integrated: Sums) -> Sums:
-        return drawn_sums(survey, self.question, integrated, DEFAULT_DRAWS)
+        return drawn_sums(survey, self.question, integrated)
 
     def sums(
         self,
@@ -96,7 +96,7 @@ class Recounter:
         survey, has_same_tracers = self._survey_of(source)
         smooth = frozenset(one.name for one in survey.components)
         if not self.plan or any(one.smallest_scale_pc < RESOLVED_PC for one in survey.components):
-            return drawn_sums(survey, self.question, None, DEFAULT_DRAWS)
+            return drawn_sums(survey, self.question, None)
         plan = replace(self.plan, survey=survey)
         if not space:
             space = self._space = self._space or plan.space().kept()

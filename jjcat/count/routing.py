@@ -18,6 +18,7 @@ from jjcat.survey.survey import Survey
 from jjcat.survey.volume import COORDINATES
 
 RESOLVED_PC = 750.0  # the integrator's steps resolve a component whose smallest scale is at least this
+_DITHERS = 4  # overlaps per field, beyond which most rows are slivers
 _IN_EVERY_DIRECTION = ("component", "stored_age_gyr")  # nearly all of whose values each pixel has
 
 
@@ -56,7 +57,8 @@ def _needs_whole_stars(survey: Survey, question: Question) -> bool:
     has_limit_map = any(limit is not survey.fields for limit in survey.local_limits)
     fields = survey.fields
     # A row may be left with a sliver of its field, or with a part of its limits.
-    has_overlaps = bool(fields and len(fields.overlaps.row) and (fields.limits or FIELD in question.axes))
+    overlaps_per_row = len(fields.overlaps.row) / len(fields.names) if fields else 0
+    has_overlaps = overlaps_per_row > (0 if fields and (fields.limits or FIELD in question.axes) else _DITHERS)
     sums_rows = not all(value.is_of(survey.galaxy.star_names) for value in question.summed)
     return survey.reads_finished_rows or has_limit_map or has_overlaps or sums_rows
 

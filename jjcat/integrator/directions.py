@@ -18,6 +18,8 @@ from jjcat.survey.survey import Survey
 
 BATCH = 2**17
 MOST_POINTS = 2**18  # of a lattice; they give the area within any edge to better than 0.1%
+_BINNED_POINTS, _POINTS_IN_BIN = 2**21, 1000
+_FRAMES = {"galactic": ("l", "b"), "icrs": ("ra", "dec")}
 _LEAST_POINTS, _POINT_SR = 64, math.radians(0.02) ** 2  # finer than any map of the dust
 _SLOPE_CORE = 0.001  # rows are evenly spaced inside this tan(b), and logarithmic outside
 _LEAST_PIXELS = 16_000  # so many follow the edge of any footprint
@@ -154,20 +156,63 @@ def _on_grid(boxes: list[Box], axes: Sequence[Axis], has_patchy_dust: bool, has_
     is_row = np.all([np.ones(len(lat)), *(Box(lats_deg=box.lats_deg).weight(Sky.at(0 * lat, lat)) for box in boxes)], 0)
     equator = Sky.at((lon[1:] + lon[:-1]) / 2, 0 * lon[1:])
     columns = np.flatnonzero(np.all([np.ones(len(equator)), *(Box(box.lon_deg).weight(equator) for box in boxes)], 0))
-    for part in blocks(int(is_row.sum()), BATCH // max(len(columns), 1) + 1):
-        row, column = (index.ravel() for index in np.meshgrid(np.flatnonzero(is_row)[part], columns, indexing="ij"))
+    return _in_cells(lon, columns, sine, np.flatnonzero(is_row), "galactic", has_edges)
+
+
+def _in_cells(
+    lon: FloatArray, columns: IntArray, sine: FloatArray, rows: IntArray, frame: str, is_staggered: bool
+) -> Iterator[Directions]:
+    """Yield a point in each cell of these columns and rows of a grid, whose edges are in lon and in sin(lat)."""
+    for part in blocks(len(rows), BATCH // max(len(columns), 1) + 1):
+        row, column = (index.ravel() for index in np.meshgrid(rows[part], columns, indexing="ij"))
         # Each row is shifted within its cells, so that together they see all longitudes.
         along = 0.01 + 0.98 * ((row * GOLDEN + 0.5) % 1)
-        # Where an edge in the volume may run between two rows, the columns see all latitudes too.
-        up = 0.01 + 0.98 * ((column * GOLDEN + 0.5) % 1) if has_edges else 0.5
+        # Where an edge may run between two rows, the columns see all latitudes too.
+        up = 0.01 + 0.98 * ((column * GOLDEN + 0.5) % 1) if is_staggered else 0.5
         lat_deg = np.degrees(np.arcsin(sine[row] + up * np.diff(sine)[row]))
-        sky = Sky.at(lon[column] + along * np.diff(lon)[column], lat_deg)
+        sky = Sky.at(lon[column] + along * np.diff(lon)[column], lat_deg, frame)
         yield Directions(sky, np.diff(sine)[row] * np.radians(np.diff(lon))[column], {})
+
+
+def _frame_of(axes: Sequence[Axis]) -> str | None:
+    """Return the frame in which all these axes are bins of a longitude or a latitude, if there is one."""
+    return next((frame for frame, names in _FRAMES.items() if {axis.name for axis in axes} <= set(names)), None)
+
+
+def _in_bins(footprint: Intersection, axes: Sequence[Axis], frame: str) -> Iterator[Directions]:
+    """Yield points on a grid that follows the bins, so that each bin inside the footprint has its exact area."""
+    edges = {axis.name: axis.edges for axis in axes}
+    lon = edges.get(_FRAMES[frame][0], np.linspace(0, 360, 361))
+    lat = np.unique(np.clip(edges.get(_FRAMES[frame][1], np.linspace(-90, 90, 181)), -90, 90))
+    parts = math.ceil(math.sqrt(_BINNED_POINTS / (len(lon) * len(lat))))
+    lon, sine = _within(lon, parts), np.sin(np.radians(_within(lat, parts)))
+    for points in _in_cells(lon, np.arange(len(lon) - 1), sine, np.arange(len(sine) - 1), frame, is_staggered=True):
+        yield replace(points, solid_angle_sr=points.solid_angle_sr * footprint.weight(points.sky))
+
+
+def _is_on_grid(parts: Sequence[Footprint], axes: Sequence[Axis]) -> bool:
+    return all(isinstance(part, Box) for part in parts) and _frame_of(axes) == "galactic"
+
+
+def _fills_bins(footprint: Intersection, axes: Sequence[Axis], points: int) -> bool:
+    """Tell whether a lattice of so many points over a footprint gives each bin its area to a fraction of 1%."""
+    width_deg = math.degrees(math.sqrt(footprint.area_sr))
+    return points * math.prod(min(axis.step / (width_deg or 1), 1) for axis in axes) >= _POINTS_IN_BIN
+
+
+def resolves_bins(survey: Survey, axes: Sequence[Axis]) -> bool:
+    """Tell whether the points follow the edges of these bins on the sky, or else are many in each bin."""
+    axes, footprint = list(filter(is_direction, axes)), survey.footprint
+    if not all(axis.step for axis in axes):
+        return not any(axis.step for axis in axes)
+    if _is_on_grid(footprint.parts, axes) or (not footprint.parts and _frame_of(axes)):
+        return True
+    return _fills_bins(footprint, axes, MOST_POINTS if survey.fields else _BINNED_POINTS)
 
 
 def _on_lattice(parts: Sequence[Footprint], axes: Sequence[Axis]) -> Iterator[Directions]:
     footprint = Intersection(tuple(parts))
-    count = MOST_POINTS * (8 if axes else 1)
+    count = _BINNED_POINTS if axes else MOST_POINTS
     if len(parts) == 1 and isinstance(parts[0], Cone) and not axes:
         count = int(lattice_size(footprint.area_sr))
     yield Directions(*footprint.points(count), {})
@@ -179,8 +224,10 @@ def directions(survey: Survey, axes: Sequence[Axis], has_patchy_dust: bool, has_
     boxes = [part for part in parts if isinstance(part, Box)]
     if not all(axis.step for axis in axes):
         batches = _in_pixels(survey.footprint, axes, has_patchy_dust or has_edges)
-    elif len(boxes) == len(parts) and not {"ra", "dec"} & {axis.name for axis in axes}:
+    elif _is_on_grid(parts, axes):
         batches = _on_grid(boxes, axes, has_patchy_dust, has_edges)
+    elif (frame := _frame_of(axes)) and not (parts and _fills_bins(Intersection(parts), axes, _BINNED_POINTS)):
+        batches = _in_bins(Intersection(parts), axes, frame)
     else:
         batches = _on_lattice(parts, axes)
     return (batch.binned(axes) for batch in batches)

@@ -124,10 +124,11 @@ def no_points() -> Points:
 def born_at(galaxy: Galaxy, component: Component, zones: Zones, points: Points) -> Stars:
     """Return the star of each point, with its age and its metallicity."""
     populations, uniform = component.populations, points.uniform
-    # A zone's share of the stars runs linearly from its inner to its outer radius.
-    (inner_kpc, outer_kpc), (inner, outer) = zones.r_kpc[points.zone].T, zones.shares[points.zone].T
-    root = np.sqrt(inner**2 + uniform[RADIUS] * (outer**2 - inner**2))
-    r_kpc = inner_kpc + (outer_kpc - inner_kpc) * uniform[RADIUS] * (inner + outer) / (inner + root + 1e-300)
+    r_kpc = zones.r_kpc[:, 0].take(points.zone)
+    if np.diff(zones.r_kpc).any():  # a zone's share of the stars runs linearly from its inner to its outer radius
+        inner, outer = zones.shares.take(points.zone, axis=0).T
+        root = np.sqrt(inner**2 + uniform[RADIUS] * (outer**2 - inner**2))
+        r_kpc += np.diff(zones.r_kpc).take(points.zone) * uniform[RADIUS] * (inner + outer) / (inner + root + 1e-300)
     # The most even dimension that is free goes to whatever moves the metallicity most.
     evenest = np.where(populations.age_width_gyr[points.population] > 0, uniform[FEH], uniform[AGE])
     follows_birth = populations.have_migrated and len(populations.relation.r_kpc) > 1

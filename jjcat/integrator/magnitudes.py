@@ -58,10 +58,15 @@ class Magnitudes:
         return float(limits_mag[np.isfinite(limits_mag)].min(initial=np.inf))
 
     @property
+    def narrowest_mag(self) -> float:
+        """The width of the narrowest bin or window."""
+        widths_mag = np.diff(self.limits_mag(self.field_limits_mag))
+        return min(float(widths_mag.min()), self.axis.step if self.axis else np.inf)
+
+    @property
     def has_bins(self) -> bool:
         """Whether any range of magnitudes is narrow enough to see the peaks of a luminosity function."""
-        bright_mag, faint_mag = self.limits_mag(self.field_limits_mag).T
-        return bool(self.axis or (faint_mag < bright_mag + _WIDE_MAG).any())
+        return bool(self.axis) or self.narrowest_mag < _WIDE_MAG
 
     def dimming_mag(self, a_v: FloatArray, teff: FloatArray | float = REFERENCE_TEFF) -> FloatArray:
         """Return what dust adds to the magnitude of a star, by default to that of the reference star."""

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from jjcat.integrator.directions import resolves_bins
 from jjcat.integrator.elements import Space, cutting_coordinates, edges_of
 from jjcat.integrator.magnitudes import Magnitudes
 from jjcat.integrator.quadrature import about_the_centre, about_the_sun
@@ -76,10 +77,11 @@ class Plan:
 
     @property
     def is_resolved(self) -> bool:
-        """Whether the steps follow every edge. They miss one that runs across the rays; and the peaks of the
-        luminosity function, where its bins see them at one distance.
+        """Whether the steps follow every edge. They miss one that runs across the rays, small bins on the sky of an
+        odd footprint, and the peaks of the luminosity function where its bins see them at one distance.
         """
-        return not (self._sharpness.crosses_rays or (self._sharpness.has_thin_shells and self.magnitudes.has_bins))
+        sees_peaks = self._sharpness.has_thin_shells and self.magnitudes.has_bins
+        return not (self._sharpness.crosses_rays or sees_peaks) and resolves_bins(self.survey, self.sky_axes)
 
     @cached_property
     def spacing(self) -> Spacing:

@@ -11,6 +11,7 @@ from jjcat.survey.axes import Axis
 
 _ALOFT = ("distance_pc", "z_pc", "abs_z_pc")
 _SMALL_FIELD_SR, _WIDE_FIELD_SR = 0.005, 0.2
+_BIN_OF_PLAIN_TRACERS_MAG = 0.4  # a narrower bin holds too few of a plain count's tracers
 _BRIGHT_MAG = 15.0  # a count to a brighter limit rests on rare stars
 
 
@@ -50,7 +51,7 @@ class Sharpness:
         if self._has_star_bins or any(axis.name == "r_kpc" for axis in self.coordinates):
             return 4
         if self.magnitudes.has_bins:
-            return 8
+            return min(max(_BIN_OF_PLAIN_TRACERS_MAG / max(self.magnitudes.narrowest_mag, 1e-3), 2), 8)
         return 2 if self.magnitudes.brightest_edge_mag < _BRIGHT_MAG else 1
 
     def _feh_step(self) -> float | None:

@@ -16,6 +16,7 @@ TILE_ROWS = 250_000
 _MOST_CANDIDATES_PER_ROW = 16  # a tile of a choosier selection has fewer rows
 _FEW_CANDIDATES = 800_000
 _PLANNED_SHARE = 0.02  # the plan's cells are as coarse as those of a mock of this share of the stars
+_PLANNED_CANDIDATES = 100_000  # cells that suit fewer bound the whole sky thousands of times too high
 _FINEST_TILES = 12  # the order of source_id, whose lower bits count the rows of a tile
 
 
@@ -41,9 +42,9 @@ class _Patches(NamedTuple):
         return np.bincount(nth, self.candidates * (pixels[nth] == ancestor) * counts, len(pixels)).astype(float)
 
 
-def _patches(survey: Survey, stock: Stock, fraction: float) -> _Patches:
+def _patches(survey: Survey, stock: Stock, fraction: float, share: float) -> _Patches:
     parts = [_Patches(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
-    for by_component in fitted_envelopes(survey, stock, WHOLE_SKY, _PLANNED_SHARE * fraction):
+    for by_component in fitted_envelopes(survey, stock, WHOLE_SKY, share * fraction):
         for envelope in by_component.values():
             first_pixel, first, which = np.unique(envelope.reach.first_pixel, return_index=True, return_inverse=True)
             order = FINEST_ORDER - envelope.reach.pixel_bits[first] // 2
@@ -56,9 +57,11 @@ def is_small(survey: Survey, stock: Stock, fraction: float) -> bool:
     return fraction * most_candidates(survey, stock, WHOLE_SKY) <= _FEW_CANDIDATES
 
 
-def tiles_of(survey: Survey, stock: Stock, fraction: float, largest: float, rows: float = math.inf) -> list[Tile]:
-    """In the order of the nested curve. `rows` are those expected in the whole mock."""
-    patches = _patches(survey, stock, fraction)
+def tiles_of(
+    survey: Survey, stock: Stock, fraction: float, largest: float, rows: float = math.inf, share: float = _PLANNED_SHARE
+) -> list[Tile]:
+    """Return the tiles in the order of the nested curve. `rows` are those expected in the whole mock."""
+    patches = _patches(survey, stock, fraction, share)
     rows_per_candidate = np.clip(rows / (patches.candidates.sum() or 1), 1 / _MOST_CANDIDATES_PER_ROW, 1)
     tiles = []
     pixels = WHOLE_SKY.numbers
@@ -79,13 +82,14 @@ def tiles_for(
     survey: Survey, stock: Stock, candidates: float, largest: float, most_fraction: float = math.inf
 ) -> tuple[list[Tile], float]:
     """Return the tiles and the fraction that give about so many candidates, or fewer at `most_fraction`."""
+    share = min(_PLANNED_CANDIDATES / candidates, 1)
     planned = most_candidates(survey, stock, WHOLE_SKY)
     fraction = 1.0
     tiles: list[Tile] = []
     for _ in range(10 if planned else 0):  # finer cells tighten the bound, which allows a higher fraction
         fraction = min(fraction * candidates / planned, most_fraction)
-        tiles = tiles_of(survey, stock, fraction, largest)
+        tiles = tiles_of(survey, stock, fraction, largest, share=share)
         planned = sum(tile.size for tile in tiles)
-        if not planned or planned > 0.7 * candidates or fraction == most_fraction:
+        if not planned or planned > 0.5 * candidates or fraction == most_fraction:
             break
     return tiles, fraction if tiles else most_fraction

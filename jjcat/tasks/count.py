@@ -8,7 +8,6 @@ import numpy as np
 
 from jjcat.columns import MEANINGS, Meaning, meaning
 from jjcat.count.answer import answer, tabulated
-from jjcat.count.rates import DEFAULT_DRAWS
 from jjcat.errors import JjcatError, warn
 from jjcat.integrator.areas import OF_THE_SKY, check_area_is_known, sky_areas
 from jjcat.integrator.directions import is_direction
@@ -78,7 +77,7 @@ def count(
     if each_field:
         survey = by_field.apart(survey)
         axes = [FIELD_ROW, *(axis for axis in axes if axis != FIELD)]
-    result = count_survey(database, survey, axes, weight, mean, int(draws or DEFAULT_DRAWS), is_last)
+    result = count_survey(database, survey, axes, weight, mean, int(draws) if draws else None, is_last)
     if per_deg2:
         area_deg2 = _area_deg2(survey, axes, result.columns, len(result))
         result.columns["count_per_deg2"] = result.columns["count"] / np.where(area_deg2 > 0, area_deg2, np.nan)
@@ -105,7 +104,7 @@ def count_survey(
     axes: Sequence[Axis],
     weight: str = "number",
     mean: str | None = None,
-    draws: int = DEFAULT_DRAWS,
+    draws: int | None = None,
     is_last: bool = False,
     needs_dust: bool = False,
 ) -> Result:

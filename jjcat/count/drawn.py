@@ -10,7 +10,7 @@ from jjcat.count.strata import Strata
 from jjcat.errors import JjcatError
 from jjcat.galaxy.galaxy import BAR_KPC
 from jjcat.mock.sampler import Sampler
-from jjcat.mock.tiles import Tile, tiles_for
+from jjcat.mock.tiles import Tile, some_tiles, tiles_for
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, concatenate, take
 from jjcat.numerics.workers import mapped
 from jjcat.observe.columns import SPATIAL_INDEX
@@ -21,7 +21,9 @@ from jjcat.survey.expressions import columns_of
 from jjcat.survey.observables import HEALPIX
 from jjcat.survey.question import Question, Sums
 
-_TILE_CANDIDATES, _LEAST_TILES = 600_000, 4
+_TILE_DRAWS, _PLANNED_DRAWS = 300_000, 1000
+_SITES_PER_DRAW = 3  # so many that give no row cost as much as one row
+_CANDIDATES_PER_DRAW = 30  # some 10 do, but a higher rate has finer cells, which waste fewer
 _PILOT_CANDIDATES, _FEW_ROWS = 100_000, 1000
 _MOST_VALUES = 20_000  # of an axis without bins, in one batch of stars
 _OF_SKY = (*HEALPIX, FIELD.name, FIELD_ROW.name)
@@ -29,26 +31,27 @@ SEED = 2**63  # beyond any mock's, so that a count is independent of all of them
 
 
 class Pass(NamedTuple):
-    """One run of the sampler, through one slice or through all. It aims at these `rates` by pixel, and takes lower
-    ones if those would need more than so many `candidates`.
+    """One run of the sampler, through one slice or through all, at these `rates` by pixel. Its `work` is the number
+    of draws that it is expected to cost. A pilot knows no cost yet: it lowers its rates to so many candidates.
     """
 
     nth_slice: int | None
     rates: FloatArray
-    candidates: float
+    work: float
+    is_pilot: bool = False
 
 
 class Drawn(NamedTuple):
     """The `sums` have a row for each bin in each `pixel` of the strata, which rests on so many drawn `stars`.
 
-    `rates` and `sites`, the number of places at which a star was tried, are by (pass, pixel).
+    `rates` and `waste`, the cost in draws of the candidates that were tried, are by (pass, pixel).
     """
 
     sums: Sums
     pixel: IntArray
     stars: FloatArray
     rates: FloatArray
-    sites: FloatArray
+    waste: FloatArray
 
 
 def _counted(sampler: Sampler, batch: Batch) -> Iterator[tuple[Batch, FloatArray | float]]:
@@ -118,31 +121,41 @@ def draw(strata: Strata, question: Question, passes: list[Pass], seed: int) -> D
     def planned(one: Pass) -> tuple[Sampler, list[Tile], FloatArray]:
         chances = one.rates / one.rates.max()
         sampler = Sampler(strata.thinned(one.nth_slice, chances))
-        largest = min(_TILE_CANDIDATES, max(one.candidates / _LEAST_TILES, _PILOT_CANDIDATES))
-        tiles, fraction = tiles_for(sampler.survey, sampler.stock, one.candidates, largest, one.rates.max())
+        survey, stock, fraction = sampler.survey, sampler.stock, one.rates.max()
+        if one.is_pilot:
+            share = min(_PILOT_CANDIDATES / one.work, 1)
+            tiles, fraction = tiles_for(survey, stock, one.work, max(one.work / 4, _PILOT_CANDIDATES), fraction, share)
+        else:
+            share = min(_PLANNED_DRAWS / one.work, 1)
+            tiles = some_tiles(survey, stock, share * fraction, max(one.work / _TILE_DRAWS, 2 / len(passes), 1))
         return sampler, tiles, fraction * chances
 
     def drawn(nth_pass: int, tile: Tile | None) -> Drawn:
         sampler, _, rates = plans[nth_pass]
-        parts, sites = [], np.zeros((len(passes), strata.shape[1]))
+        parts, sites, candidates = [], np.zeros(strata.shape[1]), 0
         for batch in batches(sampler, tile, seed + nth_pass, rates.max(), names):
             for own, share in _counted(sampler, batch):
                 pixel = strata.pixel_of(own.columns[SPATIAL_INDEX])
                 parts.append(added_up(question, own, share / rates[pixel], pixel))
-            sites[nth_pass] += np.bincount(strata.pixel_of(batch.tried_pixel), minlength=strata.shape[1])
-        return _merged(parts)._replace(sites=sites)
+            sites += np.bincount(strata.pixel_of(batch.tried_pixel), minlength=len(sites))
+            candidates += batch.candidates
+        # The candidates are taken to lie where the sites do, or where the rates are high.
+        shares = (sites + rates / rates.sum()) / (sites.sum() + 1)
+        waste = np.zeros((len(passes), len(sites)))
+        waste[nth_pass] = sites / _SITES_PER_DRAW + shares * candidates / _CANDIDATES_PER_DRAW
+        return _merged(parts)._replace(waste=waste)
 
     plans = list(mapped(planned, passes))
     tasks = [(nth, tile) for nth, (_, tiles, _) in enumerate(plans) for tile in tiles]
     parts = list(mapped(lambda task: drawn(*task), tasks)) or [drawn(0, None)]
-    sites = np.sum([part.sites for part in parts], axis=0)
-    return _merged(parts)._replace(rates=np.array([rates for _, _, rates in plans]), sites=sites)
+    waste = np.sum([part.waste for part in parts], axis=0)
+    return _merged(parts)._replace(rates=np.array([rates for _, _, rates in plans]), waste=waste)
 
 
 def expected_rows(sampler: Sampler) -> float:
     """Return the number of rows of a whole mock to a few per cent, from a small one."""
     for candidates in (_PILOT_CANDIDATES, 10 * _PILOT_CANDIDATES):
-        pilot = Pass(None, np.array([1.0]), candidates)
+        pilot = Pass(None, np.array([1.0]), candidates, is_pilot=True)
         found = draw(Strata(sampler.survey, None, None), Question({}), [pilot], SEED - 1)
         if found.stars.sum() > _FEW_ROWS or found.rates.min() == 1:
             break

@@ -23,8 +23,6 @@ _LARGEST_PILOT = 200_000
 HIGHEST_RATE = 9.001  # at which the error of every bin is a third of its Poisson noise
 _TOTAL_TOLERANCE = TOLERANCE / 3
 _MARGIN = 1.25  # on a rate, for the noise of the round that it was chosen from
-_SITES_PER_DRAW = 3  # so many that give no row cost as much as one row
-_CANDIDATES_PER_DRAW = 100  # in a pass's plan, whose bound is far too high; this only guards against a runaway
 SIGMAS_BESIDE_INTEGRAL = 3  # a drawn part that is within the tolerance by so many errors leaves a count without any
 _PASS_DRAWS = 30_000  # to plan one more pass takes as long as to draw so many stars
 _FEW_STARS = 100
@@ -87,8 +85,8 @@ class _Round:
         """Return the work of drawing each stratum at a rate of 1, as a number of drawn stars."""
         # A stratum in which no star was drawn may yet have some, unless its whole slice has hardly any.
         stars = self.stars + np.minimum((self.stars.sum(axis=1, keepdims=True) + 1) / self._shape[1], 0.5)
-        shares = stars / stars.sum(axis=0) if len(self.drawn.sites) == 1 else 1
-        return np.asarray(np.maximum(stars, shares * self.drawn.sites / _SITES_PER_DRAW) / self.rates)
+        shares = stars / stars.sum(axis=0) if len(self.drawn.waste) == 1 else 1
+        return np.asarray(np.maximum(stars, shares * self.drawn.waste) / self.rates)
 
 
 def _evenly_capped(wanted: FloatArray, budget: float) -> FloatArray:
@@ -104,10 +102,9 @@ def _next_passes(last: _Round, budget: float) -> list[Pass]:
     rates = _evenly_capped(last.needed_rates * per_rate, budget) / per_rate
     draws = (rates * per_rate).sum(axis=1)
     affordable = min(draws.sum() + _PASS_DRAWS * (len(rates) - 1), budget)
-    if (rates.max(axis=0) * per_rate).sum() <= 1.001 * affordable:
-        return [Pass(None, rates.max(axis=0), _CANDIDATES_PER_DRAW * budget)]
-    spare = (budget - draws.sum() / 2) / len(rates)
-    return [Pass(nth, own, _CANDIDATES_PER_DRAW * (draws[nth] / 2 + spare)) for nth, own in enumerate(rates)]
+    if (in_one_pass := (rates.max(axis=0) * per_rate).sum()) <= 1.001 * affordable:
+        return [Pass(None, rates.max(axis=0), in_one_pass)]
+    return [Pass(nth, own, draws[nth]) for nth, own in enumerate(rates)]
 
 
 def _one_star(strata: Strata, weights: FloatArray, table: Columns) -> FloatArray:
@@ -121,7 +118,7 @@ def drawn_sums(survey: Survey, question: Question, integrated: Sums | None, draw
     draws = draws or (_DRAWS_BESIDE_INTEGRAL if integrated else DEFAULT_DRAWS)
     # A pilot that is the whole count is as exact as its candidates allow, however few the real stars are.
     rates = np.full(strata.shape[1], HIGHEST_RATE * SIGMAS_BESIDE_INTEGRAL**2 if integrated else 1e12)
-    pilot = Pass(None, rates, min(_ROUND_SHARES[0] * draws, _LARGEST_PILOT))
+    pilot = Pass(None, rates, min(_ROUND_SHARES[0] * draws, _LARGEST_PILOT), is_pilot=True)
     last = _Round(strata, question, draw(strata, question, [pilot], SEED), integrated)
     for nth, share in enumerate(_ROUND_SHARES[1:], start=1):
         if not last.is_good:

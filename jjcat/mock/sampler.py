@@ -28,6 +28,7 @@ from jjcat.survey.survey import Survey
 class Lives(NamedTuple):
     """A batch of sources, with the steps that led to them. A source's `system` is its star's place in `masses`."""
 
+    candidates: int
     sites: Sites
     quantiles: BirthQuantiles
     masses: Masses
@@ -70,7 +71,7 @@ class Sampler:
             stars, sites.pixel[kept], sites.places[kept], sites.a_v[kept], sites.dust_deviate[kept]
         )
         paired = pair_up(survey, sources, masses, random.pairs)
-        return Lives(sites, quantiles, masses, select(survey, paired, tile.order, random.limits))
+        return Lives(len(rows), sites, quantiles, masses, select(survey, paired, tile.order, random.limits))
 
     def envelopes(self, tile: Tile, fraction: float) -> dict[str, Envelope]:
         """By component."""

@@ -16,7 +16,6 @@ TILE_ROWS = 250_000
 _MOST_CANDIDATES_PER_ROW = 16  # a tile of a choosier selection has fewer rows
 _FEW_CANDIDATES = 800_000
 _PLANNED_SHARE = 0.02  # the plan's cells are as coarse as those of a mock of this share of the stars
-_PLANNED_CANDIDATES = 100_000  # cells that suit fewer bound the whole sky thousands of times too high
 _FINEST_TILES = 12  # the order of source_id, whose lower bits count the rows of a tile
 
 
@@ -57,12 +56,8 @@ def is_small(survey: Survey, stock: Stock, fraction: float) -> bool:
     return fraction * most_candidates(survey, stock, WHOLE_SKY) <= _FEW_CANDIDATES
 
 
-def tiles_of(
-    survey: Survey, stock: Stock, fraction: float, largest: float, rows: float = math.inf, share: float = _PLANNED_SHARE
-) -> list[Tile]:
-    """Return the tiles in the order of the nested curve. `rows` are those expected in the whole mock."""
-    patches = _patches(survey, stock, fraction, share)
-    rows_per_candidate = np.clip(rows / (patches.candidates.sum() or 1), 1 / _MOST_CANDIDATES_PER_ROW, 1)
+def _tiled(patches: _Patches, largest: float, rows_per_candidate: float = 1.0) -> list[Tile]:
+    """Return tiles of at most the `largest` size, in the order of the nested curve."""
     tiles = []
     pixels = WHOLE_SKY.numbers
     from_larger: FloatArray = np.zeros(len(pixels))
@@ -78,18 +73,37 @@ def tiles_of(
     return sorted(tiles, key=lambda tile: tile.pixel << 2 * (_FINEST_TILES - tile.order))
 
 
+def tiles_of(survey: Survey, stock: Stock, fraction: float, largest: float, rows: float = math.inf) -> list[Tile]:
+    """Return the tiles of a mock. `rows` are those expected in all of it."""
+    patches = _patches(survey, stock, fraction, _PLANNED_SHARE)
+    return _tiled(patches, largest, np.clip(rows / (patches.candidates.sum() or 1), 1 / _MOST_CANDIDATES_PER_ROW, 1))
+
+
+def some_tiles(survey: Survey, stock: Stock, fraction: float, number: float) -> list[Tile]:
+    """Return at least so many tiles, from cells that suit a mock of this fraction."""
+    patches = _patches(survey, stock, fraction, 1)
+    return _tiled(patches, patches.candidates.sum() / number)
+
+
 def tiles_for(
-    survey: Survey, stock: Stock, candidates: float, largest: float, most_fraction: float = math.inf
+    survey: Survey,
+    stock: Stock,
+    candidates: float,
+    largest: float,
+    most_fraction: float = math.inf,
+    share: float = _PLANNED_SHARE,
 ) -> tuple[list[Tile], float]:
-    """Return the tiles and the fraction that give about so many candidates, or fewer at `most_fraction`."""
-    share = min(_PLANNED_CANDIDATES / candidates, 1)
+    """Return the tiles and the fraction that give about so many candidates, or fewer at `most_fraction`.
+
+    The plan's cells suit a mock of that `share` of the fraction. Coarser cells are quicker, but bound more loosely.
+    """
     planned = most_candidates(survey, stock, WHOLE_SKY)
     fraction = 1.0
     tiles: list[Tile] = []
     for _ in range(10 if planned else 0):  # finer cells tighten the bound, which allows a higher fraction
         fraction = min(fraction * candidates / planned, most_fraction)
-        tiles = tiles_of(survey, stock, fraction, largest, share=share)
+        tiles = _tiled(_patches(survey, stock, fraction, share), largest)
         planned = sum(tile.size for tile in tiles)
-        if not planned or planned > 0.5 * candidates or fraction == most_fraction:
+        if not planned or planned > 0.7 * candidates or fraction == most_fraction:
             break
     return tiles, fraction if tiles else most_fraction

@@ -19,10 +19,11 @@ from jjcat.survey.survey import Survey
 
 
 class Batch(NamedTuple):
-    """Some rows. `tried_pixel` has the pixel of every site at which a star was tried for them, which is their cost."""
+    """Some rows, and what they cost: the number of `candidates`, and the pixel of each at which a star was tried."""
 
     stars: Stars
     columns: Columns
+    candidates: int
     tried_pixel: IntArray
 
     def take(self, rows: IntArray) -> "Batch":
@@ -52,14 +53,14 @@ def _detected(survey: Survey, sources: Sources, columns: Columns, random: np.ran
 
 def _sources(
     sampler: Sampler, tile: Tile | None, fraction: float, random: Streams
-) -> Iterator[tuple[Component, Sources, IntArray]]:
+) -> Iterator[tuple[Component, Sources, int, IntArray]]:
     """Yield at least one batch of sources, so that the columns have their types."""
     is_empty = True
     for component, lives in sampler.lives(tile, fraction, random) if tile else ():
         is_empty = False
-        yield component, lives.sources, lives.sites.pixel
+        yield component, lives.sources, lives.candidates, lives.sites.pixel
     for component in sampler.survey.galaxy.components if is_empty else ():
-        yield component, Sources.none(sampler.survey.galaxy), np.zeros(0, np.int64)
+        yield component, Sources.none(sampler.survey.galaxy), 0, np.zeros(0, np.int64)
 
 
 def batches(sampler: Sampler, tile: Tile | None, seed: int, fraction: float, names: Collection[str]) -> Iterator[Batch]:
@@ -68,8 +69,8 @@ def batches(sampler: Sampler, tile: Tile | None, seed: int, fraction: float, nam
     random = Streams.of(tile.order, tile.pixel, seed) if tile else Streams.of(0, 0, seed)
     wanted = {*names, *columns_of([*survey.conditions.of_mock, *survey.completeness])}
     rows_before = 0
-    for component, sources, tried_pixel in _sources(sampler, tile, fraction, random):
+    for component, sources, candidates, tried_pixel in _sources(sampler, tile, fraction, random):
         columns = describe(Subjects(survey, component, sources, rows_before, random, {}), wanted)
-        batch = Batch(sources.stars, columns, tried_pixel)
+        batch = Batch(sources.stars, columns, candidates, tried_pixel)
         rows_before += len(sources.pixel)
         yield batch.take(_detected(survey, sources, columns, random.detection)) if survey.reads_finished_rows else batch

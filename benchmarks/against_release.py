@@ -15,10 +15,13 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from benchmarks.speed import IN_RAM, MOCKS, write_targets
 from docs.pages import DOCS
 
 LAST_RELEASE, TURNS = "f0e4003", 5
+_LONG_S = 20  # work that takes the release so long gets one turn
 _MAIN = "from jjcat.cli import main; main()"
 _FURTHER_CONES = """
 import time, warnings, numpy as np, jjcat
@@ -30,6 +33,14 @@ for number, cone in enumerate(cones):
     model.{call}cone_deg=cone, mag="gaia_g::20")
 print((time.perf_counter() - start) / 10)
 """
+_FIRST_COMMAND = f"""
+import os, subprocess, sys, tempfile, time
+with tempfile.TemporaryDirectory() as cache:
+    start, words = time.perf_counter(), f"sample milky-way {{cache}}/a.fits {MOCKS["a small cone"]}".split()
+    subprocess.run([sys.executable, "-c", "{_MAIN}", *words], env=os.environ | {{"JJCAT_CACHE": cache}}, check=True)
+    print(time.perf_counter() - start)
+"""
+_HESS = "--by gaia_g:10:20:0.2 --by gaia_bp-gaia_rp:0:4:0.2"
 _MOCK = IN_RAM / f"jjcat-benchmark-{os.getpid()}.fits"
 _FORMS, _ROWS = ("fits", "csv", "dat", "vot"), "--seed 1 --cone 60,10,0.85 --mag gaia_g::20"
 _CONE = "count mw.duckdb --cone 60,10,0.1 --mag gaia_g::20"
@@ -44,11 +55,16 @@ class Work(NamedTuple):
 
 
 WORK = [
+    Work("first command", _FIRST_COMMAND),
     Work("count: each further cone", _FURTHER_CONES.format(call="count(")),
     Work("count: a cone in the disk", _CONE),
     Work("count: a cone in the bulge", "count mw.duckdb --cone 1,-3.9,0.1 --mag gaia_g::20"),
     Work("count: a cone near the pole", "count mw.duckdb --cone 10,70,0.1 --mag gaia_g::20"),
-    Work("count: a cone by magnitude", "count mw.duckdb --cone 60,10,0.1 --by gaia_g:10:20:0.5"),
+    Work("count: a cone by magnitude", "count mw.duckdb --cone 60,10,0.1 --by gaia_g:10:20:0.2"),
+    Work("count: a cone's Hess diagram", f"count mw.duckdb --cone 60,30,1 {_HESS}"),
+    Work("count: the sky", "count mw.duckdb --mag gaia_g::20"),
+    Work("count: the sky's Hess diagram", f"count mw.duckdb {_HESS}"),
+    Work("count: 200 dithered fields", "count mw.duckdb --footprint ../dithers.csv --mag gaia_g::20"),
     Work(
         "count: 10,000 targets, over one cone",
         "count mw.duckdb --footprint ../targets.csv --field-radius 1arcmin --each-field --mag gaia_g::20",
@@ -98,13 +114,15 @@ def _set_up(scratch: Path, commit: str, own_presets: bool) -> None:
         preset = (source if own_presets else scratch / "source") / "jjcat/parameters/presets/milky-way.toml"
         _cost(scratch / name, f"build mw.duckdb --params {shlex.quote(str(preset))}")
     write_targets(scratch / "targets.csv")
+    dithers = np.random.default_rng(0).uniform((56, -34, 1.75), (64, -26, 1.75), (200, 3))
+    np.savetxt(scratch / "dithers.csv", dithers, "%.4f", ",", header="ra,dec,radius_deg", comments="")
 
 
 def _row(scratch: Path, work: Work) -> tuple[str, ...]:
-    turns = [
-        (_cost(scratch / "released", work.released or work.text), _cost(scratch / "today", work.text))
-        for _ in range(1 + TURNS)
-    ][1:]  # the first fills the cache of compiled code
+    turns: list[tuple[Cost, Cost]] = []
+    while len(turns) < 2 or (len(turns) <= TURNS and turns[-1][0].seconds < _LONG_S):
+        turns.append((_cost(scratch / "released", work.released or work.text), _cost(scratch / "today", work.text)))
+    del turns[0]  # which fills the cache of compiled code
     seconds = (statistics.median(cost.seconds for cost in costs) for costs in zip(*turns))
     ratio = statistics.median(today.seconds / released.seconds for released, today in turns)
     memory_gb = max(today.memory_gb for _, today in turns)

@@ -6,6 +6,7 @@ from astropy.table import Table
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 PAPER = {"preset": "tm1", "dust.default": "none"}  # the published model, to which most tests make small changes
+DWARFS = "mass_initial BETWEEN 0.2 AND 0.5"  # which all still live
 
 
 def reference(model, name):
@@ -14,6 +15,11 @@ def reference(model, name):
 
 def total(model, **selection):
     return float(model.count(**selection)["count"][0])
+
+
+def dwarfs_per_msun(model):
+    imf = model.sql("FROM imf")
+    return np.diff(np.interp([0.2, 0.5], imf["mass_initial"], imf["n_lighter_per_msun"]))[0]
 
 
 def assert_poisson(drawn, expected, slack=0.01):

@@ -149,6 +149,10 @@ class Referee:
             r_pc = np.hypot(t * (stars["x_pc"] + R_SUN_PC) - R_SUN_PC, t * stars["y_pc"])
             z_pc = Z_SUN_PC + t * (stars["z_pc"] - Z_SUN_PC)
             a_v += 0.7 * np.exp((R_SUN_PC - r_pc) / 3000 - np.abs(z_pc) / 110) * dt * stars["distance_pc"] / 1000
+        return self.behind(stars, bands, a_v)
+
+    def behind(self, stars, bands, a_v):
+        """Apparent magnitudes, behind so much dust."""
         seen = {"a_v": a_v}
         for band in bands:
             law = {name: values[self.extinction["band"] == band] for name, values in self.extinction.items()}

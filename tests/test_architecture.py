@@ -1,10 +1,17 @@
 import ast
+import inspect
 import os
 import re
 import subprocess
 import sys
+from dataclasses import fields
+
+import numpy as np
 
 import jjcat
+from jjcat import columns
+from jjcat.api.arguments import SelectionOptions
+from jjcat.survey.options import Selection
 from tests.helpers import ROOT
 
 # A module may import from its own layer and from those before it.
@@ -80,4 +87,22 @@ def test_the_public_names_are_documented():
     names = [*jjcat.__all__, *(name for name in vars(jjcat.Model) if name[0] != "_")]
     assert [name for name in names if f".{name}" not in manual] == [] and all(
         getattr(jjcat, name) for name in jjcat.__all__
+    )
+
+
+def test_an_editor_knows_every_option_and_help_shows_it():
+    assert set(SelectionOptions.__annotations__) == {field.name for field in fields(Selection)}
+    for method in (jjcat.Model.count, jjcat.Model.sample, jjcat.Model.profile):
+        assert set(SelectionOptions.__annotations__) <= set(inspect.signature(method).parameters)
+        assert "cone_icrs_deg" in method.__doc__ and "Returns" in method.__doc__
+
+
+def test_a_new_column_takes_one_row_of_the_table_of_columns(coarse, monkeypatch):
+    radius = columns.Meaning("solRad", "phys.size.radius", "Radius", "10 ^ (log_l / 2) * (5772 / teff) ^ 2")
+    for table in (columns.ON_REQUEST, columns.MEANINGS):
+        monkeypatch.setitem(table, "size_rsun", radius)
+    stars = coarse.sample(seed=1, distance_pc=(0, 20), columns="size_rsun,log_l,teff", where="size_rsun > 0.5")
+    assert stars["size_rsun"].unit == "solRad" and len(stars) > 100 and stars["size_rsun"].min() > 0.5
+    assert np.allclose(
+        10 ** stars["log_l"], stars["size_rsun"].value ** 2 * (stars["teff"].value / 5772) ** 4, rtol=1e-4
     )

@@ -40,7 +40,7 @@ class Clump:
         return np.asarray(one.slices / np.maximum(self.n_pc3.sum(axis=0), 1e-300))
 
     def ages(self, one: Bin, weighting: str) -> FloatArray:
-        """The share of the bin's stars at each age."""
+        """Return the share of the bin's stars at each age."""
         per_slice = self.n_pc3 if weighting == "stars" else self.n_pc3 / np.maximum(self.n_pc3.sum(axis=0), 1e-300)
         stars = per_slice @ self.z_weights(one)
         if not stars.any():
@@ -60,7 +60,7 @@ class ClumpModel:
         self._per_msun = RegularGridInterpolator((_FEH, _LOG_AGE_YR), per_msun, bounds_error=False, fill_value=0)
 
     def in_bins(self, parameters: Parameters, bins: list[Bin]) -> list[Clump]:
-        """The model solved at each bin's mean radius."""
+        """Return the red clump of the model, solved at each bin's mean radius."""
         disk = self._library.solve(parameters, np.array([one.r_kpc for one in bins]))
         populations, groups, vertical = disk.populations, disk.kinematic_groups, disk.vertical
         feh, formed_msun_pc2 = populations["feh"], populations["mass_formed_msun_pc2"]

@@ -65,7 +65,9 @@ def _with_laws(start: Parameters, trends: Trends, thick: list[Raw]) -> Parameter
 
 
 def _as_published(start: Parameters) -> Parameters:
-    """The reconstruction takes one metallicity for each age and radius, on scaled-solar isochrones."""
+    """Return the parameters as the reconstruction needs them: one metallicity for each age and radius, on scaled-solar
+    isochrones.
+    """
     if not (start.migration.sigma_kpc or start.alpha_fe.in_isochrones):
         return start
     warn("The reconstruction has no migration and no [alpha/Fe] in its isochrones, and so neither has its result.")

@@ -37,7 +37,9 @@ Values = dict[str, FloatArray | float]
 
 
 def _points(raws: list[Raw]) -> Columns:
-    """`r_kpc` and `share` are by (radius within the bin, point), padded with shares of 0."""
+    """Return the points of the raw relations. `r_kpc` and `share` are by (radius within the bin, point), padded with
+    shares of 0.
+    """
     parts, width = [], max(len(raw.bin.radii_kpc) for raw in raws)
     for raw in raws:
         # Neighbouring quantiles share their noise, so each bin counts as ten points however many it has.
@@ -170,7 +172,7 @@ def polish(trends: Trends, raws: list[Raw], grids: int) -> tuple[float, Trends]:
 
 
 def _step(raws: list[Raw], trends: Trends, step: int) -> Columns:
-    """Each bin's own values of one step's parameters, with those of the earlier steps on their trends."""
+    """Fit each bin's own values of one step's parameters, with those of the earlier steps on their trends."""
     settled = [name for names in _STEPS[:step] for name in names]
     fits = [
         _fit_bin(_thin_misfit, _THIN, raw, {name: trends.at(np.array(raw.bin.r_kpc))[name] for name in settled})
@@ -195,7 +197,9 @@ def _step_by_step(raws: list[Raw], trends: Trends) -> Trends:
 
 
 def fit_thin(raws: list[Raw], span_kpc: Range, edges_kpc: FloatArray, grids: int) -> tuple[Trends, Columns]:
-    """The law, and each bin's own parameters. The breaks start at the paper's, and may move to any bin edge."""
+    """Return the thin disk's law, and each bin's own parameters. The breaks start at the paper's, and may move to any
+    bin edge.
+    """
     trends = _step_by_step(raws, Trends(span_kpc, AmrDoubleTanh().breaks_kpc, _END_RANGES[1]))
     inner_edges = edges_kpc[
         (edges_kpc > max(edges_kpc.min(), span_kpc[0] + 0.9)) & (edges_kpc < min(edges_kpc.max(), span_kpc[1] - 0.9))

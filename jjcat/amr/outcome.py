@@ -50,7 +50,7 @@ class Outcome:
     about: dict[str, Any]
 
     def cumulative(self, number: int, clump: Clump, with_scatter: bool = True) -> FloatArray:
-        """A model's share of the bin's stars below each metallicity of FEH_GRID."""
+        """Return a model's share of the bin's stars below each metallicity of FEH_GRID."""
         sigma_dex = max(self.tails[number].sigma_dex * with_scatter, 1e-3)
         return np.asarray(
             ndtr((FEH_GRID[:, None] - clump.feh) / sigma_dex)

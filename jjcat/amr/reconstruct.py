@@ -28,14 +28,16 @@ class Raw:
 
     @property
     def present_feh(self) -> float:
-        """Where the distribution would end: no star is richer than those that form today."""
+        """The metallicity at which the distribution would end, since no star is richer than those that form today."""
         shares = self.bin.shares
         return float(
             self.feh[-1] + (1 - shares[-1]) * (self.feh[-1] - np.interp(shares[-1] - 0.1, shares, self.feh)) / 0.1
         )
 
     def at_all_ages(self) -> FloatArray:
-        """Level towards the present, and on the slope of its oldest fifth towards the beginning."""
+        """Return the relation at every age: level towards the present, and on the slope of its oldest fifth towards the
+        beginning.
+        """
         fifth = max(len(self.feh) // 5, 1)
         slope = (self.feh[fifth] - self.feh[0]) / max(self.age_gyr[0] - self.age_gyr[fifth], 1e-3)
         first_feh = max(self.feh[0] - slope * (PRESENT_GYR - self.age_gyr[0]), LOWEST_FEH + 1e-3)
@@ -44,7 +46,7 @@ class Raw:
 
 
 def ages_at(shares: FloatArray, ages: FloatArray) -> FloatArray:
-    """The ages that such shares of the stars exceed."""
+    """Return the ages that these shares of the stars exceed."""
     return np.interp(shares, running_total(ages[::-1]), PRESENT_GYR - TIME_STEP_GYR * np.arange(len(ages) + 1))
 
 
@@ -68,12 +70,12 @@ def with_relations(parameters: Parameters, bins: list[Bin], relations: list[Floa
 
 
 def _change_dex(one: Bin, clump: Clump, feh: FloatArray, weighting: str) -> float:
-    """Weighted by the stars: at ages without a clump the relation is free to differ."""
+    """Return how much the relation has changed, weighted by the stars. At ages without a clump it is free to differ."""
     return float(np.sqrt(clump.ages(one, weighting) @ (feh - clump.feh) ** 2))
 
 
 def _settled(one: Bin, tail: Tail, clump: Clump, weighting: str) -> FloatArray:
-    """The relation that gives back its own clump in a fixed disk. That takes many steps, but cheap ones."""
+    """Return the relation that gives back its own clump in a fixed disk. That takes many steps, but cheap ones."""
     for _ in range(_MOST_STEPS):
         feh = match(one, tail, clump, weighting).at_all_ages()
         if _change_dex(one, clump, feh, weighting) < TOLERANCE_DEX / 20:
@@ -85,7 +87,7 @@ def _settled(one: Bin, tail: Tail, clump: Clump, weighting: str) -> FloatArray:
 def reconstruct(
     parameters: Parameters, model: ClumpModel, bins: list[Bin], tails: list[Tail], weighting: str
 ) -> tuple[list[Raw], list[Clump], int]:
-    """The raw relations, the model that they give, and how often the disk was solved."""
+    """Return the raw relations, the model that they give, and how often the disk was solved."""
     for done in range(1, MAX_PASSES + 1):
         clumps = model.in_bins(parameters, bins)
         relations = [_settled(*parts, weighting) for parts in zip(bins, tails, clumps)]

@@ -151,7 +151,9 @@ def _quantile_bins(table: UserTable, names: list[str]) -> list[Bin]:
 
 
 def _redrawn(one: Bin, random: np.random.Generator) -> Bin:
-    """The quantiles of as many stars drawn anew: each moves by as much as the same quantile of uniform numbers does."""
+    """Return the bin as if its stars were drawn anew. Each quantile moves by as much as that of uniform
+    numbers does.
+    """
     drawn = np.quantile(random.random(min(one.stars, 10**6)), one.shares)
     return replace(one, feh=np.sort(one.feh + (drawn - one.shares) * np.gradient(one.feh, one.shares)))
 

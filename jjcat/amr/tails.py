@@ -12,7 +12,7 @@ _TRIAL_SIGMAS_DEX = np.arange(1, 301)[:, None] / 1000
 
 
 def smoothed_line(share: FloatArray, width: FloatArray | float) -> FloatArray:
-    """A line that is cut off at 0 and 1, convolved with a Gaussian; both in units of the share."""
+    """Return a line that is cut off at 0 and 1, convolved with a Gaussian. Both are in units of the share."""
 
     def ramp(x: FloatArray) -> FloatArray:
         return np.asarray(x * ndtr(x / width) + width * np.exp(-0.5 * (x / width) ** 2) / np.sqrt(2 * np.pi))

@@ -121,13 +121,13 @@ def draw(strata: Strata, question: Question, passes: list[Pass], seed: int) -> D
     def planned(one: Pass) -> tuple[Sampler, list[Tile], FloatArray]:
         chances = one.rates / one.rates.max()
         sampler = Sampler(strata.thinned(one.nth_slice, chances))
-        survey, stock, fraction = sampler.survey, sampler.stock, one.rates.max()
+        survey, tables, fraction = sampler.survey, sampler.tables, one.rates.max()
         if one.is_pilot:
             share = min(_PILOT_CANDIDATES / one.work, 1)
-            tiles, fraction = tiles_for(survey, stock, one.work, max(one.work / 4, _PILOT_CANDIDATES), fraction, share)
+            tiles, fraction = tiles_for(survey, tables, one.work, max(one.work / 4, _PILOT_CANDIDATES), fraction, share)
         else:
             share = min(_PLANNED_DRAWS / one.work, 1)
-            tiles = some_tiles(survey, stock, share * fraction, max(one.work / _TILE_DRAWS, 2 / len(passes), 1))
+            tiles = some_tiles(survey, tables, share * fraction, max(one.work / _TILE_DRAWS, 2 / len(passes), 1))
         return sampler, tiles, fraction * chances
 
     def drawn(nth_pass: int, tile: Tile | None) -> Drawn:

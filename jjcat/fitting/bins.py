@@ -34,7 +34,7 @@ class Bins:
             raise JjcatError(f"{path} has rows for the same bin. Name the axis that parts them in `by`.")
 
     def _cells(self, rows: Columns, path: Path) -> tuple[IntArray, IntArray]:
-        """Each pair of a row and a cell that it covers."""
+        """Return each pair of a row and a cell that it covers."""
         row = np.arange(self._size)
         cell = np.zeros(self._size, np.int64)
         for axis, size in zip(self.axes, self.shape):
@@ -49,7 +49,7 @@ class Bins:
         return row, cell
 
     def index(self, axis: Axis, values: Any) -> IntArray:
-        """Along one axis; -1 outside."""
+        """Return each value's cell along one axis, or -1 outside the grid."""
         if axis.step:
             return axis.index(values)
         known = self.values[axis.name]
@@ -60,12 +60,12 @@ class Bins:
         return np.bincount(self._row, by_cell.ravel()[self._cell], self._size).astype(float)
 
     def in_cells(self, by_row: FloatArray) -> FloatArray:
-        """Each row's value, shared out evenly, in the shape of the grid."""
+        """Return each row's value, shared out evenly among its cells, in the shape of the grid."""
         each = by_row[self._row] / np.bincount(self._row)[self._row]
         return np.bincount(self._cell, each, math.prod(self.shape)).astype(float).reshape(self.shape)
 
     def add_up(self, values: Columns, weight: FloatArray) -> FloatArray:
-        """By row, from things that have a value on each axis."""
+        """Return each row's sum of the weights, from things that have a value on each axis."""
         cell = np.zeros(len(weight), np.int64)
         inside = np.ones(len(weight), bool)
         for axis, size in zip(self.axes, self.shape):

@@ -42,7 +42,7 @@ def _filled(template: Any, key: str, field: Mapping[str, Any], table: UserTable)
 
 
 def each_field(data: Data, fields: UserTable) -> Iterator[tuple[str, Data]]:
-    """Its name, and the block for it alone."""
+    """Yield each field's name, and the data block for that field alone."""
     if not len(fields):
         raise JjcatError(
             f"{fields.path} lists no field{', or `fields_query` leaves none' if data.fields_query else ''}."

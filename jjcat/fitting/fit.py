@@ -26,7 +26,9 @@ class Fitted:
 
 
 def _information(jacobian: Jacobian) -> FloatArray:
-    """Noise in the slopes looks like information, and scatters the best point besides. So of a measured H with the
+    """Return the inverse covariance, allowing for noise in the slopes.
+
+    Such noise looks like information, and scatters the best point besides. So for a measured information H with the
     noise N, the inverse covariance is (H - N) H^-1 (H - N).
     """
     measured = jacobian.measured.T @ jacobian.measured
@@ -35,7 +37,9 @@ def _information(jacobian: Jacobian) -> FloatArray:
 
 
 def _covariance(jacobian: Jacobian, misfit: float) -> FloatArray:
-    """Of the shares. It grows with the misfit per degree of freedom, and no error exceeds the bounds' range."""
+    """Return the covariance of the parameters, each as a share of the range between its bounds. It grows with the
+    misfit per degree of freedom, and no error exceeds that range.
+    """
     bins, free = jacobian.measured.shape
     telling_bins = np.count_nonzero(np.abs(jacobian.measured).max(axis=1) > 1e-3)
     scale = max(misfit / max(telling_bins - free, 1), 1) if bins > free else 1
@@ -59,7 +63,7 @@ def _rows(one: Observations, expected: FloatArray) -> Columns:
 
 
 def _residual_table(name: str, fields: list[tuple[Observations, FloatArray]], bands: list[str]) -> Result:
-    """With a warning if the fit is far worse than the errors allow."""
+    """Return an observed table beside the model, and warn if the fit is far worse than the errors allow."""
     first = fields[0][0]
     data = first.data
     rows = concatenate([_rows(one, expected) for one, expected in fields])
@@ -95,7 +99,7 @@ def _tables(likelihood: Likelihood, best: Point, best_values: FloatArray, covari
 
 
 def fit(likelihood: Likelihood, improved: Progress) -> Fitted:
-    """`improved` gets each new best model as it is found."""
+    """Fit the free parameters. `improved` is called with each new best model as it is found."""
     search = Search(likelihood, improved)
     jacobian = search.run()
     best = search.best

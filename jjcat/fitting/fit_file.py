@@ -63,7 +63,7 @@ class Data(Section):
 
     @property
     def statistic(self) -> str | None:
-        """None for counts."""
+        """The name of what the table measures in each bin, or None if it holds counts."""
         return "mean" if self.mean else "dispersion" if self.dispersion else None
 
 

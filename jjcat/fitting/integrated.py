@@ -82,7 +82,7 @@ class Integrated:
         return self._systems or self._draw_systems(survey, integrated)
 
     def expected(self, source: Source, roughly: bool, wide_ramps: bool) -> FloatArray:
-        """Rough counts are good only for ratios, in which their errors cancel."""
+        """Return the model's count in each row. Rough counts are good only for ratios, in which their errors cancel."""
         recounter, space = self._rough if roughly else self._exact
         sums = recounter.sums(source, space, self._last_systems if roughly else self._draw_systems)
         return self._bins.add_up(sums.rows, sums.sums[:, 0])

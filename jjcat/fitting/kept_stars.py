@@ -16,8 +16,8 @@ from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.patchiness import own_a_v
 from jjcat.galaxy.stars import Stars, log_ages_yr
 from jjcat.mock.pairs import Sources
-from jjcat.mock.pool import Pool
 from jjcat.mock.sampler import Lives
+from jjcat.mock.star_tables import GroupTable
 from jjcat.mock.streams import Streams
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray
 from jjcat.observe.columns import Subjects, describe
@@ -31,7 +31,7 @@ _MOST_ALIKE, _MOST_PEAKS, _MOST_AGES = 1024, 64, 1024
 
 
 def group_labels(component: Component) -> IntArray:
-    """Rising numbers that name the same groups in another model, even if that lacks some."""
+    """Return rising numbers that name the same groups in another model, even if that model lacks some."""
     populations, groups = component.populations, component.groups
     is_age_bin = populations.age_width_gyr == TIME_STEP_GYR
     age_bin = np.where(is_age_bin, populations.age_gyr // TIME_STEP_GYR, 0).astype(np.int64)
@@ -53,12 +53,12 @@ class Kept(NamedTuple):
     separation_au: FloatArray
 
     @classmethod
-    def of(cls, component: Component, pool: Pool, lives: Lives) -> "Kept":
+    def of(cls, component: Component, table: GroupTable, lives: Lives) -> "Kept":
         sources = lives.sources
         site = lives.masses.site[sources.system]
         return cls(
             drawn=sources.stars,
-            label=group_labels(component)[pool.group[lives.sites.group[site]]],
+            label=group_labels(component)[table.group[lives.sites.group[site]]],
             quantiles=BirthQuantiles(*(values[site] for values in lives.quantiles)),
             pixel=sources.pixel,
             direction=sources.places.sky.vectors.T,
@@ -111,7 +111,7 @@ class KeptStars:
             self._fixed["source_density_deg2"] = source_density_deg2(survey, self.places.sky)
 
     def _density(self, galaxy: Galaxy, component: Component, group: IntArray, stars: Stars) -> FloatArray:
-        """The number of such stars, but for factors that no parameter changes."""
+        """Return the model's density of stars like these, but for factors that no parameter changes."""
         groups = component.groups
         relative, potential_km2s2 = component.density(
             component.populations.annulus[groups.population[group]], self.places
@@ -122,7 +122,9 @@ class KeptStars:
         return np.asarray(groups.formed_msun_pc3[group] * relative * thinning * per_msun * paired)
 
     def under(self, survey: Survey, names: Collection[str]) -> tuple[FloatArray, Columns]:
-        """Each star's weight in this survey's model, which is 1 in the first that is asked for, and its columns."""
+        """Return each star's weight and columns in this survey's model. The weights are 1 in the first model that is
+        asked for.
+        """
         galaxy, kept = survey.galaxy, self.kept
         component = next(one for one in galaxy.all_components if one.name == self.name)
         labels = group_labels(component)

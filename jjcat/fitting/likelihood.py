@@ -27,7 +27,7 @@ _VIEWPOINT = ("sun.r_kpc", "sun.z_pc", "grid.", "binaries.resolution_arcsec", "a
 
 
 def _tables(file: FitFile) -> Iterator[tuple[str, str | None, Data, UserTable]]:
-    """Each block's name, and for each of its fields that one's name, settings and table."""
+    """Yield each block's name, and for each of its fields that field's name, settings and table."""
     for name, block in file.data.items():
         fields = (
             each_field(block, read_observed(block.fields, block.fields_query, {})) if block.fields else [(None, block)]
@@ -56,7 +56,9 @@ class Likelihood:
             one.check_reach(expected)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Another process makes its own from the files, once. It draws the same stars, and gives the same values."""
+        """Have another process make its own likelihood from the files, once. It draws the same stars, and gives the
+        same values.
+        """
         return _restored, (_Recipe(self._identity, self.file),)
 
     def _observe_from(self, values: FloatArray) -> None:
@@ -68,7 +70,7 @@ class Likelihood:
         self.draw_from(values)
 
     def draw_from(self, values: FloatArray) -> Source:
-        """The weighted stars are best near these values. Returns their model."""
+        """Draw the weighted stars from the model with these values, near which they are best, and return that model."""
         source = self._models.source(self.parameters(values), self._r_kpc)
         self._samples: dict[str, WeightedSample] = {}
         for one in self.observations:
@@ -79,7 +81,9 @@ class Likelihood:
         return change(self.file.start, dict(zip(self.keys, map(float, values), strict=True)))
 
     def expected(self, values: FloatArray, roughly: bool = False, wide_ramps: bool = False) -> list[FloatArray]:
-        """`wide_ramps` suit a search, which draws its stars again wherever it ends."""
+        """Return the model's values in each table. `wide_ramps` suit a search, which draws its stars again wherever it
+        ends.
+        """
         if (values[self.moves_viewpoint] != self._viewpoint).any():
             self._observe_from(values)
         source = self._models.source(self.parameters(values), self._r_kpc)
@@ -92,7 +96,7 @@ class Likelihood:
         return [by_table[one] for one in self.observations]
 
     def imbalances(self) -> list[FloatArray]:
-        """For each table: the noise of the last model's counts."""
+        """Return the noise of the last model's counts in each table."""
         return list(mapped(Observations.imbalance, self.observations))
 
     def residuals(self, expected: list[FloatArray]) -> FloatArray:
@@ -110,7 +114,7 @@ class Likelihood:
         return any(sample.is_strained for sample in self._samples.values())
 
     def __call__(self, values: FloatArray) -> float:
-        """ln L, with any priors; minus infinity outside the bounds, or where the model has no solution."""
+        """Return ln L with any priors, or minus infinity outside the bounds and where the model has no solution."""
         if not ((values >= self.low) & (values <= self.high)).all():
             return -np.inf
         try:

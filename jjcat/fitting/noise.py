@@ -67,7 +67,9 @@ def _of_column(name: str, stated: ErrorColumn, observed: Observed, rows: IntArra
 def read_errors(
     stated: Mapping[str, float | str | ErrorColumn], observed: Observed, rows: IntArray | None, known: list[str]
 ) -> dict[str, Error]:
-    """`rows` are the table's selected stars, and `known` the columns of a mock."""
+    """Return the error of each observed column. `rows` are the table's selected stars, and `known` the columns of a
+    mock.
+    """
     errors = {}
     for name, given in stated.items():
         if isinstance(given, ErrorColumn):

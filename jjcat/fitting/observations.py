@@ -56,9 +56,9 @@ def _as_residuals(data: Data, squares: FloatArray, sign: FloatArray) -> FloatArr
 
 
 def residuals_of(data: Data, observed: FloatArray, expected: FloatArray) -> FloatArray:
-    """Their squares add up to -2 ln L, less that of a perfect model.
+    """Return residuals whose squares add up to -2 ln L, less that of a perfect model.
 
-    The counts are Poisson, about a mean that scatters by the share `error_floor`: that is a negative binomial.
+    The counts are Poisson, about a mean that scatters by the share `error_floor`. That is a negative binomial.
     """
     expected = expected + _LEAST_EXPECTED
     deviance = xlogy(observed, observed / expected)
@@ -111,7 +111,7 @@ class Observations:
         return len(self.rows["observed"])
 
     def _read_rows(self, table: UserTable) -> IntArray | None:
-        """Returns the selected rows of a table of stars."""
+        """Read the table's bins and values, and return the selected rows if it is a table of stars."""
         stars = None
         if is_binned(table) or self.data.statistic:
             self.rows = binned_rows(table, self.axes, self.survey.galaxy.bands, bool(self.data.statistic))
@@ -134,8 +134,8 @@ class Observations:
         return not plan or (is_few and any(map(self.is_stirred_by, free_keys)))
 
     def is_stirred_by(self, key: str) -> bool:
-        """Whether a parameter carries stars through bins of a colour or of their own values, which no depth along the
-        line of sight smooths.
+        """Tell whether a parameter carries stars through bins of a colour or of their own values, which no depth along
+        the line of sight smooths.
         """
         bands = self.survey.galaxy.bands
         sharp = [axis for axis in self._asked if axis.step and axis.name not in (*FIXED, *bands)]
@@ -144,7 +144,7 @@ class Observations:
         return bool(sharp) and key.startswith(OF_STARS)
 
     def start_from(self, source: Source, samples: dict[str, WeightedSample]) -> None:
-        """Weighted stars are drawn from this model, unless `samples` has those of the same selection."""
+        """Draw this table's weighted stars from a model, unless `samples` has those of the same selection."""
         if not self.is_weighted:
             assert self._recounter
             self._model = self._model or Integrated(
@@ -184,20 +184,24 @@ class Observations:
         return self._model.sample if isinstance(self._model, Weighted) else None
 
     def expected(self, source: Source, roughly: bool = False, wide_ramps: bool = False) -> FloatArray:
-        """The model's value in each row, before any scaling. Rough ones are good only for their change."""
+        """Return the model's value in each row, before any scaling. Rough values are good only for their change."""
         assert self._model
         return self._model.expected(source, roughly, wide_ramps)
 
     def unit_of_change(self, before: FloatArray, after: FloatArray) -> FloatArray | float:
-        """In it, a count changes by nearly ln(after / before), but by little where a bin loses its only star."""
+        """Return the unit in which a count changes by nearly ln(after / before), but by little where a bin loses its
+        only star.
+        """
         return 1.0 if self.data.statistic else (after + before + 1e-9) / 2
 
     def imbalance(self) -> FloatArray:
-        """The noise of the last model's counts, if they come from weighted stars."""
+        """Return the noise of the last model's counts, if they come from weighted stars."""
         return self._model.imbalance() if isinstance(self._model, Weighted) else np.zeros(len(self))
 
     def changed(self, expected: FloatArray, change: FloatArray) -> FloatArray:
-        """A count soon rises no faster than linearly, since a sparse bin's slope is mostly noise."""
+        """Return the values after a change. A count soon rises no faster than linearly, since a sparse bin's slope is
+        mostly noise.
+        """
         if self.data.statistic:
             return expected + change
         return np.asarray(expected * (np.exp(np.minimum(change, 0.5)) * (1 + np.maximum(change - 0.5, 0))))
@@ -206,7 +210,9 @@ class Observations:
         return np.asarray(np.bincount(self._stratum, values)[self._stratum])
 
     def _scale(self, expected: FloatArray) -> FloatArray | float:
-        """Where only the shape is fitted, each stratum of the model has as many stars as are observed."""
+        """Return the factor on the model. Where only the shape is fitted, it gives each stratum as many stars as are
+        observed.
+        """
         if not self.data.is_shape_only:
             return 1.0
         return self._by_stratum(self.rows["observed"]) / np.maximum(self._by_stratum(expected), 1e-300)
@@ -216,7 +222,9 @@ class Observations:
         return np.asarray(self.rows["observed_error"] ** 2 + (self.data.error_floor * self.rows["observed"]) ** 2)
 
     def as_compared(self, expected: FloatArray) -> FloatArray:
-        """The shape of a measured value is its differences within each stratum."""
+        """Return the model's values as they are compared. The shape of a measured value is its differences within each
+        stratum.
+        """
         if not self.data.statistic:
             return expected * self._scale(expected)
         offset = self._by_stratum((self.rows["observed"] - expected) / self._variance) / self._by_stratum(
@@ -254,7 +262,9 @@ class Observations:
             )
 
     def check_reach(self, expected: FloatArray) -> None:
-        """A few stars may lie where the model has too few to count, as a pair of white dwarfs does."""
+        """Check that the model has stars where the table does. A few may lie where it has too few to count, as a pair
+        of white dwarfs does.
+        """
         if self.data.statistic:
             return
         self._check_strata(expected)

@@ -50,7 +50,7 @@ def _measurements(table: UserTable) -> Columns:
 
 
 def binned_rows(table: UserTable, axes: list[Axis], bands: list[str], is_measured: bool) -> Columns:
-    """From a table that has its bins as `jjcat count` writes them."""
+    """Read the bins and the values of a table that names its bins as `jjcat count` does."""
     table.check_mapping(bands, [*(axis.name for axis in axes), "observed", "observed_error"])
     rows = _measurements(table) if is_measured else _counts(table)
     for axis in axes:

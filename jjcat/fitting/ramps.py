@@ -12,7 +12,7 @@ from jjcat.survey.axes import Axis
 
 
 def ramp(beyond: FloatArray, width: float) -> FloatArray:
-    """Rises from 0 to 1 across the width, with no kink. For NaN it is 0."""
+    """Return a function that rises from 0 to 1 across the width, with no kink. It is 0 for NaN."""
     along = np.fmin(np.fmax(beyond / np.float32(width) + np.float32(0.5), 0), 1)
     return np.asarray(along * along * (3 - 2 * along))
 
@@ -25,7 +25,7 @@ class Straddle(NamedTuple):
 
     @classmethod
     def within(cls, index: IntArray) -> "Straddle":
-        """Of stars that lie wholly in their bins."""
+        """Return the straddle of stars that lie wholly in their bins."""
         return cls(index, np.ones(len(index), np.float32))
 
     @classmethod
@@ -39,7 +39,10 @@ class Straddle(NamedTuple):
 
 @compiled
 def _add_up(upper: IntArray, share: FloatArray, shape: IntArray, terms: FloatArray, sums: FloatArray) -> None:
-    """`upper` and `share` are by (axis, star), `terms` by (sum, star), and `sums` by (sum, cell)."""
+    """Add each star's terms to the cells that it straddles.
+
+    `upper` and `share` are by (axis, star), `terms` by (sum, star), and `sums` by (sum, cell).
+    """
     for star in range(terms.shape[1]):
         for corner in range(1 << len(shape)):
             cell = 0
@@ -58,7 +61,7 @@ def _add_up(upper: IntArray, share: FloatArray, shape: IntArray, terms: FloatArr
 
 
 def add_up(straddles: Sequence[Straddle], shape: Sequence[int], terms: FloatArray) -> FloatArray:
-    """By (sum, cell), from `terms` by (sum, star)."""
+    """Return the sums by (sum, cell), from `terms` by (sum, star)."""
     by_axis = len(shape), terms.shape[1]
     upper = np.array([one.upper for one in straddles], np.int64).reshape(by_axis)
     share = np.array([one.share for one in straddles], np.float32).reshape(by_axis)

@@ -43,5 +43,5 @@ class Reweighting:
         if sample.is_strained:
             return None
         kept = np.flatnonzero(seen.weight * seen.chance)
-        stars = Batch(sample.drawn, seen.columns, kept[:0]).take(kept)
+        stars = Batch(sample.drawn, seen.columns, 0, kept[:0]).take(kept)
         return added_up(self._question, stars, (seen.weight * seen.chance)[kept], np.zeros_like(kept)).sums

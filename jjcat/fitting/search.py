@@ -32,7 +32,7 @@ class Point(NamedTuple):
 
     @property
     def misfit(self) -> float:
-        """-2 ln L."""
+        """The value of -2 ln L."""
         return float(self.residuals @ self.residuals)
 
 
@@ -54,7 +54,7 @@ class Jacobian(NamedTuple):
 
 
 def _step_sizes(likelihood: Likelihood) -> FloatArray:
-    """With a warning of the parameters in which the likelihood is not smooth."""
+    """Return each parameter's step for its slope, and warn of those in which the likelihood is not smooth."""
     integrated = [one for one in likelihood.observations if not one.is_weighted]
     is_noisy = np.array([any(one.is_stirred_by(key) for one in integrated) for key in likelihood.our_keys])
     is_noisy |= likelihood.moves_viewpoint & (len(integrated) < len(likelihood.observations))
@@ -95,7 +95,9 @@ class Search:
         self._improved(self._likelihood.parameters(self.values(self.best.shares)), message)
 
     def _stepped(self, which: int) -> tuple[float, list[FloatArray]]:
-        """Towards the middle of the bounds, or else the other way."""
+        """Step one parameter towards the middle of its bounds, or else the other way. Return the step and the model's
+        values.
+        """
         shares, size = self.best.shares, self._step_sizes[which]
         for step in (size, -size) if shares[which] < 0.5 else (-size, size):
             if 0 <= shares[which] + step <= 1:
@@ -107,7 +109,7 @@ class Search:
         )
 
     def measure_slopes(self) -> Slopes:
-        """From steps in a rougher, quicker integration."""
+        """Measure the slopes of the model's values by finite steps, in a rougher and quicker integration."""
         tables = self._likelihood.observations
         before = self._likelihood.expected(self.values(self.best.shares), roughly=True, wide_ramps=True)
         imbalance_before = self._likelihood.imbalances()
@@ -124,13 +126,13 @@ class Search:
         return Slopes(self.best.shares, slopes, noise)
 
     def _stand_in(self, slopes: list[FloatArray], shares: FloatArray) -> FloatArray:
-        """The residuals near the best point."""
+        """Return the residuals of the linear model about the best point."""
         tables = zip(self._likelihood.observations, self.best.expected, slopes)
         move = shares - self.best.shares
         return self._residuals(shares, [one.changed(expected, own @ move) for one, expected, own in tables])
 
     def _promising(self, slopes: Slopes, reach: float) -> tuple[FloatArray, float]:
-        """The stand-in's best point within reach, and what it gains there."""
+        """Return the linear model's best point within reach, and what it gains there."""
         start = self.best.shares
         bounds = np.maximum(start - reach, 0), np.minimum(start + reach, 1)
         found = least_squares(
@@ -139,7 +141,7 @@ class Search:
         return found.x, self.best.misfit - 2 * found.cost
 
     def _gain_at(self, shares: FloatArray) -> float:
-        """A better point becomes the best."""
+        """Return how much better the model is at a point, and make it the best point if it gains."""
         try:
             point = self._point(shares)
         except JjcatError:  # no model there
@@ -164,7 +166,7 @@ class Search:
         return float(np.abs(shares - self.best.shares).max())
 
     def _descend(self, slopes: Slopes) -> Slopes:
-        """A trust-region search, until no step within reach promises a gain. Returns the last slopes."""
+        """Search by trust regions until no step within reach promises a gain, and return the last slopes."""
         reach = _FIRST_REACH
         before_new_slopes = np.inf
         for _ in range(_MOST_TRIALS):
@@ -194,7 +196,7 @@ class Search:
         return slopes
 
     def run(self) -> Jacobian:
-        """Returns that at the best point."""
+        """Search for the best point, and return the Jacobian there."""
         slopes = self._descend(self.measure_slopes())
         # The noise of weighted stars grows with the way from where they were drawn, which holds a fit back.
         for _ in range(_LAST_DRAWS if any(one.is_weighted for one in self._likelihood.observations) else 0):

@@ -112,7 +112,9 @@ class SmoothSelection:
 
     @property
     def wider(self) -> Survey:
-        """It leaves the conditions on a star's place for the caller."""
+        """The survey with a margin about each of its limits. It leaves the conditions on a star's place to
+        the caller.
+        """
         survey = self._survey
         of_star = [one for one in self.once if one.is_of(survey.galaxy.star_names)]
         of_star += [
@@ -132,7 +134,7 @@ class SmoothSelection:
 
     @property
     def columns(self) -> set[str]:
-        """Those that `chance` reads."""
+        """The columns that `chance` reads."""
         expressions = [*(one.value for one in self._thresholds), *self._sharp, *self._survey.completeness]
         return columns_of(expressions) | {name for limit in self._survey.limits for name in limit.columns}
 
@@ -149,14 +151,14 @@ class SmoothSelection:
         return insides
 
     def is_on_rim(self, stars: Stars, columns: Columns) -> BoolArray:
-        """Whether each lies near the end of a margin."""
+        """Tell whether each star lies near the outer end of a margin."""
         is_on_rim = np.zeros(len(stars.state), bool)
         for depth, margin in self._insides(stars, columns):
             is_on_rim |= depth < -_RIM_IN_MARGINS * margin if margin else False
         return is_on_rim
 
     def chance(self, stars: Stars, sky: Sky, columns: Columns, smoothly: bool) -> FloatArray:
-        """That each star is selected. The first stars that it sees set the widths of the ramps."""
+        """Return the chance that each star is selected. The first stars that are passed set the widths of the ramps."""
         chance = all_hold(self._sharp, stars, columns).astype(np.float32)
         insides = self._insides(stars, columns)
         self._widths = self._widths or [_ramp_width(inside) for inside in insides]

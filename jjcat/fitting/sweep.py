@@ -59,7 +59,7 @@ class Models:
         return self._prepared(of_library)[0], self._lit(of_library, parameters.extinction)
 
     def source(self, parameters: Parameters, r_kpc: FloatArray | None = None) -> Source:
-        """On the model's own grid, or at these radii and the Sun's."""
+        """Solve a model on its own grid, or at these radii and the Sun's."""
         library, light = self.library(parameters)
         disk = library.solve(parameters, r_kpc)
         catalogue = catalogue_of(own_rows(()), library, disk)
@@ -68,7 +68,7 @@ class Models:
 
 
 def reached_annuli_kpc(parameters: Parameters, ranges_kpc: Sequence[Range]) -> FloatArray:
-    """Only the annuli that hold selected stars need solving."""
+    """Return the radii of the annuli that hold selected stars, which are the only ones that need solving."""
     radii_kpc = annulus_radii_kpc(parameters)
     first, last = np.searchsorted(radii_kpc, [np.min(ranges_kpc), np.max(ranges_kpc)])
     return radii_kpc[max(first - 1, 0) : last + 1]

@@ -54,7 +54,7 @@ class _Places:
         self.columns = columns_of(self._axes.values())
 
     def of(self, stars: Stars, columns: Columns) -> IntArray:
-        """Each star's; -1 if it has none."""
+        """Return the index of each star's stratum, or -1 if it has none."""
         place = np.zeros(len(stars.state), np.int64)
         values = dict(zip(self._axes, values_of(list(self._axes.values()), stars, columns)))
         for axis, size in zip(self._bins.axes, self._bins.shape):
@@ -68,7 +68,9 @@ class _Places:
 
 
 def draw_sample(survey: Survey, errors: Mapping[str, Error], asked: Asked, name: str) -> WeightedSample:
-    """A small sample first tells how large a share of the model each place needs. `name` picks the seed."""
+    """Draw the weighted stars of a selection. A pilot first tells how large a share of the model each place needs, and
+    `name` picks the seed.
+    """
     seed = _FIRST_SEED + 2 * zlib.crc32(name.encode())
     places = _Places(asked, errors)
     for candidates in _PILOT_CANDIDATES:
@@ -122,7 +124,7 @@ class Weighted:
         return Straddle.within(self._asked.bins.index(axis, values))
 
     def _sums(self, seen: Seen, ramp_in_bins: float) -> list[FloatArray]:
-        """By row: the stars; and for a statistic the sums of their values, and of the squares of those."""
+        """Return each row's stars, and for a statistic also the sums of their values and of the squares of those."""
         asked = self._asked
         values = values_of(self._expressions, self.sample.drawn, seen.columns)
         terms = (seen.weight * seen.chance)[None]
@@ -142,8 +144,9 @@ class Weighted:
         return np.asarray(self._statistic(sums) + correction if self._asked.value else sums[0] * correction)
 
     def imbalance(self) -> FloatArray:
-        """In the last model, on wide ramps: the count of one half of the stars less that of the other. It has the
-        noise of their sum, and none of its signal. That of a statistic is slight, and is left out.
+        """Return the count of one half of the stars less that of the other, in the last model and on wide ramps.
+
+        It has the noise of their sum, and none of its signal. That of a statistic is slight, and is left out.
         """
         if self._asked.value:
             return np.zeros(len(self._asked.wanted))

@@ -55,7 +55,7 @@ class WeightedSample:
         self._last: tuple[Galaxy, int, Seen] | None = None
 
         sampler = Sampler(self.selection.wider)
-        tiles = tiles_of(sampler.survey, sampler.stock, fraction, _TILE_CANDIDATES)
+        tiles = tiles_of(sampler.survey, sampler.tables, fraction, _TILE_CANDIDATES)
         batches = [
             one for some in mapped(lambda tile: self._draw(sampler, tile, fraction, thinning), tiles) for one in some
         ]
@@ -77,7 +77,9 @@ class WeightedSample:
     def _draw(
         self, sampler: Sampler, tile: Tile, fraction: float, thinning: Thinning
     ) -> list[tuple[str, Kept, FloatArray]]:
-        """In batches: the component, its stars, and the chance that each had of being kept."""
+        """Draw a tile, and return batches of a component's name, its stars, and the chance that each had of
+        being kept.
+        """
         random = Streams.of(tile.order, tile.pixel, self._seed)
         names = {*thinning.columns, *columns_of(self.selection.once)}
         batches = []
@@ -86,7 +88,7 @@ class WeightedSample:
             columns = describe(Subjects(sampler.survey, component, lives.sources, 0, random, {}), names)
             chance = thinning.chance(stars, columns) * all_hold(self.selection.once, stars, columns)
             rows = np.flatnonzero(random.detection.random(len(chance)) < chance)
-            kept = Kept.of(component, sampler.stock.pools[component.name], lives)
+            kept = Kept.of(component, sampler.tables.groups[component.name], lives)
             if not sampler.survey.patchiness:  # the sampler then draws none, but the next model may need them
                 quantile = random.patches.random(len(lives.masses.site), np.float32)[lives.sources.system]
                 kept = kept._replace(dust_deviate=deviates(quantile))
@@ -94,7 +96,7 @@ class WeightedSample:
         return batches
 
     def _start(self) -> None:
-        """All that is settled in the model that the stars were drawn from."""
+        """Work out all that is settled in the model that the stars were drawn from."""
         self.drawn: Stars = joined([part.kept.drawn for part in self._parts])
         self._sky = Sky(np.hstack([part.places.sky.vectors for part in self._parts]))
         self._noise: dict[str, Noise] = {}
@@ -145,6 +147,6 @@ class WeightedSample:
 
 
 def fraction_for(survey: Survey, noisy: Collection[str], candidates: float) -> float:
-    """That of a sample which takes about so many candidates to draw."""
+    """Return the fraction of the stars at which a sample takes about so many candidates to draw."""
     sampler = Sampler(SmoothSelection(survey, noisy).wider)
-    return tiles_for(sampler.survey, sampler.stock, candidates, candidates / 8)[1]
+    return tiles_for(sampler.survey, sampler.tables, candidates, candidates / 8)[1]

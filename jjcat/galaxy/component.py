@@ -81,7 +81,7 @@ class Component(ABC):
     tracer_share = 1.0
 
     def unstored_rows(self) -> Columns:
-        """What it knows of its populations, where the database has no rows for them."""
+        """Return what the component knows of its populations, where the database has no rows for them."""
         populations = self.populations
         return {
             "component": np.full(len(populations.annulus), self.name),
@@ -92,11 +92,11 @@ class Component(ABC):
 
     @abstractmethod
     def density(self, annulus: IntArray, places: Places) -> Density:
-        """Of the groups of the given annulus, at each place."""
+        """Return the density of the groups of the given annulus, at each place."""
 
     @abstractmethod
     def bound(self, annulus: IntArray, cells: Extents) -> Density:
-        """No place in each cell has a higher `relative`, or a lower potential."""
+        """Return a bound for each cell, in which no place has a higher `relative` density or a lower potential."""
 
     @abstractmethod
     def velocities(
@@ -107,4 +107,4 @@ class Component(ABC):
         sigma_w_kms: FloatArray,
         random: np.random.Generator,
     ) -> Velocities:
-        """Drawn for one star at each place."""
+        """Draw the velocity of one star at each place."""

@@ -61,7 +61,7 @@ class Heights:
         return Nodes(np.append(nodes.z_pc, -nodes.z_pc), np.tile(nodes.weight, 2), np.tile(nodes.layer, 2))
 
     def column(self) -> Nodes:
-        """For the stars per unit area in each bin, or per unit volume at each exact height."""
+        """The nodes for the stars per unit area in each bin, or per unit volume at each exact height."""
         if not self.bins:
             return Nodes(np.array(self.exact_pc, float), np.ones(len(self.exact_pc)), np.arange(len(self.exact_pc)))
         steps_pc = 10 * np.sinh(np.linspace(-8, 8, 81))
@@ -73,7 +73,7 @@ class Heights:
         return nodes._replace(weight=nodes.weight / np.bincount(nodes.layer, nodes.weight)[nodes.layer])
 
     def falloff(self) -> Nodes:
-        """For the same sums as `column`, of the density's fall with distance from the plane."""
+        """The nodes for the same sums as `column`, but of the density's fall with distance from the plane."""
         if not self.bins:
             z_pc, _, layer = self.column()
             away_pc = np.clip(z_pc, -1, 1)
@@ -116,7 +116,7 @@ class Structure:
     def _sums(
         self, layers: Sequence[Nodes], means: Sequence[str] = (), more: Sequence[Axis] = (), edge_on: bool = False
     ) -> tuple[Columns, list[FloatArray]]:
-        """The rows that have stars, and for each of `layers` the sums by (row, sum)."""
+        """Return the rows that have stars, and for each of `layers` the sums by (row, sum)."""
         question = Question.of(self.resolver, [*self.axes, *more], self.weight, means)
         tracing = Tracing(self.survey.resolving_all(), question, in_step=True)
         radii = Radii(np.column_stack([self.r_kpc] * 2), edges_kpc=np.append(self.r_kpc - 1e-6, self.r_kpc + 1e-6))
@@ -176,7 +176,9 @@ class Structure:
         return rows | {"w_kms": np.tile(speeds.centres, len(first)), "f_per_kms": f_per_kms.ravel()}
 
     def brightness(self, bands: Sequence[str], edge_on: bool) -> Columns:
-        """Edge-on, the radii are those at which the sight lines pass the centre."""
+        """Return the surface brightness in each band. Edge-on, the radii are those at which the sight lines pass the
+        centre.
+        """
         nodes = self.heights.density() if edge_on else self.heights.column()
         by_number = replace(self, weight=self.weight._replace(sql=None))
         rows, (sums,) = by_number._sums([nodes], [f"(10 ^ (-0.4 * abs_{band}))" for band in bands], edge_on=edge_on)

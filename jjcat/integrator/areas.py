@@ -28,7 +28,9 @@ def _summed(points: Directions) -> Columns:
 
 
 def sky_areas(survey: Survey, axes: Sequence[Axis]) -> tuple[Columns, FloatArray]:
-    """The bins that the footprint reaches, and their areas in sr. `axes` are directions, or those of a field list."""
+    """Return the bins that the footprint reaches, and their areas in sr. `axes` are directions, or those of a field
+    list.
+    """
     survey = replace(survey, volume=Volume((), ()))
     on_sky = list(filter(is_direction, axes))
     if fields := survey.fields:

@@ -29,7 +29,9 @@ _PER_LATITUDE = 0.03  # above the plane, they change over this part of the latit
 
 @dataclass(frozen=True)
 class Directions:
-    """`keys` has each one's bin on each axis, and whatever else sets it apart from its neighbours."""
+    """Points on the sky. `keys` has each one's bin on each axis, and whatever else sets it apart from its
+    neighbours.
+    """
 
     sky: Sky
     solid_angle_sr: FloatArray
@@ -39,7 +41,7 @@ class Directions:
         return Directions(self.sky[rows], self.solid_angle_sr[rows], take(self.keys, rows))
 
     def binned(self, axes: Sequence[Axis]) -> "Directions":
-        """Those that have any area, and lie in a bin of each axis."""
+        """Return the points that have any area and lie in a bin of each axis, with their bins among the keys."""
         indices = {axis.name: self._index(axis) for axis in axes}
         is_inside = np.all([self.solid_angle_sr > 0, *(index >= 0 for index in indices.values())], axis=0)
         binned = replace(self, keys=indices | self.keys)
@@ -58,19 +60,21 @@ def is_direction(axis: Axis) -> bool:
 
 
 def labelled(keys: Columns, axes: Sequence[Axis], size: int) -> tuple[IntArray, Columns]:
-    """Each one's bin, and each bin's value on each axis."""
+    """Return each point's bin, and each bin's value on each axis."""
     first, bins = distinct_rows([keys[axis.name] for axis in axes], size)
     indices = {axis: keys[axis.name][first] for axis in axes}
     return bins, {axis.name: axis.centres[index] if axis.step else index for axis, index in indices.items()}
 
 
 def lattice_size(area_sr: FloatArray | float) -> IntArray:
-    """For a circle that no edge cuts."""
+    """Return the number of points for a circle of this area that no edge cuts."""
     return np.asarray(np.clip(np.asarray(area_sr) / _POINT_SR, _LEAST_POINTS, MOST_POINTS), np.int64)
 
 
 def _fine_pixels(footprint: Intersection, grid: healpix.Grid, widest_deg: float) -> Iterator[tuple[IntArray, int]]:
-    """Pixels that cover the footprint, and their order. They nest in the grid's, and are finer towards the plane."""
+    """Yield pixels that cover the footprint, with their order. They nest in the grid's, and are finer towards the
+    plane.
+    """
     numbers: IntArray = np.arange(12)
     has_enough = False
     for order in range(healpix.FINEST_ORDER - 2):
@@ -87,7 +91,7 @@ def _fine_pixels(footprint: Intersection, grid: healpix.Grid, widest_deg: float)
 
 
 def _in_pixels(footprint: Intersection, axes: Sequence[Axis], is_fine: bool) -> Iterator[Directions]:
-    """The centres of pixels that nest in the axes' own, so that each of those has its exact area."""
+    """Yield the centres of pixels that nest in the axes' own, so that each of those has its exact area."""
     grids = {axis.name: HEALPIX[axis.name] for axis in axes if not axis.step}
     grid = max(grids.values())
     if any(own.frame != grid.frame for own in grids.values()):
@@ -107,7 +111,7 @@ def _in_pixels(footprint: Intersection, axes: Sequence[Axis], is_fine: bool) -> 
 
 
 def towards_volume(survey: Survey) -> tuple[Box, ...]:
-    """A box about a volume that lies to one side of the Sun, so that a small far one gets all the rays."""
+    """Return a box on the sky about a volume that lies to one side of the Sun, so that no rays are spent beside it."""
     span = survey.volume.span
     far_pc = 1000 * EDGE_KPC
     azimuths = [ends for name, ends in survey.volume.ranges if name == "phi_deg"]
@@ -131,12 +135,14 @@ def towards_volume(survey: Survey) -> tuple[Box, ...]:
 
 
 def _within(edges: FloatArray, parts: int) -> FloatArray:
-    """The edges, with each gap between them in so many parts."""
+    """Return the edges, with each gap between them divided into so many parts."""
     return np.interp(np.arange((len(edges) - 1) * parts + 1) / parts, np.arange(len(edges)), edges)
 
 
 def _on_grid(boxes: list[Box], axes: Sequence[Axis], has_patchy_dust: bool, has_edges: bool) -> Iterator[Directions]:
-    """One point in each cell of a grid that follows every edge in l and b, so that each bin has its exact area."""
+    """Yield one point in each cell of a grid that follows every edge in l and b, so that each bin has its
+    exact area.
+    """
     step_deg = _DUST_DEG if has_patchy_dust or has_edges else 4 * _DUST_DEG
     slopes = _SLOPE_CORE * np.sinh(np.linspace(-15, 15, 601))
     lons = [np.arange(0, 360 + step_deg, step_deg)]
@@ -219,7 +225,9 @@ def _on_lattice(parts: Sequence[Footprint], axes: Sequence[Axis]) -> Iterator[Di
 
 
 def directions(survey: Survey, axes: Sequence[Axis], has_patchy_dust: bool, has_edges: bool) -> Iterator[Directions]:
-    """In batches, for a footprint without a list of fields. Patchy dust and edges in the volume need fine ones."""
+    """Yield batches of points that cover a footprint without a list of fields. Patchy dust and edges in the volume need
+    finer ones.
+    """
     parts = (*survey.footprint.parts, *towards_volume(survey))
     boxes = [part for part in parts if isinstance(part, Box)]
     if not all(axis.step for axis in axes):

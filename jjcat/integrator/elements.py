@@ -92,7 +92,7 @@ class Space:
     windows_mag: FloatArray = field(default_factory=NO_WINDOWS.copy)
 
     def by(self, axes: Sequence[Axis]) -> "Space":
-        """With each of its bins parted by these coordinates, as `selected` parts them."""
+        """Return this space with each bin divided by these coordinates, numbered as `selected` numbers them."""
         shape = self.bins, *(axis.bins for axis in axes)
         own_bin, *indices = np.indices(shape).reshape(len(shape), -1)
         labels = {name: values[own_bin] for name, values in self.labels.items()}
@@ -100,11 +100,11 @@ class Space:
         return replace(self, bins=math.prod(shape), labels=labels)
 
     def kept(self) -> "Space":
-        """The same, with elements that are made only once."""
+        """Return the same space, with elements that are made only once."""
         return replace(self, blocks=[cache(block) for block in self.blocks])
 
     def only(self, flag: str) -> "Space":
-        """The elements that have `is_unsolved` or `is_inner` set."""
+        """Return the space of those elements that have the flag `is_unsolved` or `is_inner` set."""
 
         def flagged(block: Callable[[], Elements]) -> Elements:
             elements = block()
@@ -117,7 +117,7 @@ class Space:
 
 
 def edges_of(survey: Survey, axes: Sequence[Axis], *more: tuple[str, FloatArray]) -> dict[str, FloatArray]:
-    """By coordinate: those of the selection's volume and of its bins."""
+    """Return the limits of the selection's volume and the edges of its bins, by coordinate."""
     listing = [*survey.volume.edges(), *((axis.name, axis.edges) for axis in axes), *more]
     return {name: np.unique(np.concatenate([v for n, v in listing if n == name])) for name, _ in listing}
 
@@ -140,7 +140,9 @@ def cutting_coordinates(survey: Survey, axes: Sequence[Axis]) -> set[str]:
 
 
 def surfaces_of(survey: Survey, axes: Sequence[Axis], rings_kpc: FloatArray) -> dict[str, FloatArray]:
-    """By coordinate, the values at which elements end. `rings_kpc` are radii at which the stars change sharply."""
+    """Return the values at which elements end, by coordinate. `rings_kpc` are radii at which the stars change
+    sharply.
+    """
     radii_kpc = np.array([BAR_KPC, *survey.galaxy.solved_r_kpc, *rings_kpc])
     top_pc = np.array([survey.galaxy.parameters.grid.z_max_pc])
     return edges_of(survey, axes, ("r_kpc", radii_kpc), ("abs_z_pc", top_pc))
@@ -154,7 +156,7 @@ def selected(
     bins: IntArray,
     pieces: Pieces | None = None,
 ) -> Elements:
-    """Those that lie in the selection's volume, and in a bin of each coordinate."""
+    """Return the elements that lie in the selection's volume, and in a bin of each axis."""
     volume_pc3 = volume_pc3 * survey.volume.weight(places)
     for axis in axes:
         index = axis.index(getattr(places, axis.name))

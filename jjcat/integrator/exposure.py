@@ -17,7 +17,9 @@ from jjcat.survey.survey import Survey
 
 
 def _one_for_each(component: Component, zones: Zones, ids: IntArray, formed_msun_pc2: FloatArray) -> Tracers:
-    """One tracer for each population in each zone, which counts for the area that holds its mass."""
+    """Return one tracer for each population in each zone, weighted so that its count is the area that holds
+    its mass.
+    """
     first = np.searchsorted(component.populations.annulus, np.arange(len(component.radii_kpc) + 1))
     zone, nth = expand(np.diff(first)[zones.annulus])
     population = first[zones.annulus[zone]] + nth
@@ -33,7 +35,7 @@ def _one_for_each(component: Component, zones: Zones, ids: IntArray, formed_msun
 
 
 def exposure_table(survey: Survey) -> Columns:
-    """One row per population: n_pc2 times area_pc2 is a number of stars."""
+    """Return a row for each stored population, in which area_pc2 times an assembly's n_pc2 is a number of stars."""
     formed_msun_pc2 = survey.galaxy.tables.populations["mass_formed_msun_pc2"]
     zones, tracers = {}, {}
     for component in survey.components:

@@ -94,7 +94,7 @@ class Integral:
 
     @cached_property
     def _tables(self) -> list[LuminosityFunctions]:
-        """One for each component that has tracers. The model keeps them for its next count."""
+        """The luminosity functions of each component that has tracers. The model keeps them for its next count."""
         magnitudes, spacing, tracers = self.magnitudes, self.spacing, self.traced.tracers
         components = [one for one in magnitudes.survey.components if one.name in tracers]
         of_light = magnitudes.band, magnitudes.has_dust, magnitudes.survey.patchiness, spacing.magnitude

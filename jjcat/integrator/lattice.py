@@ -44,14 +44,14 @@ class Points(NamedTuple):
 
 
 def _apportioned(needs: FloatArray, points: int) -> IntArray:
-    """At least one for each, in every quarter."""
+    """Return a share of the points for each need, with at least one point for each in every quarter of the lattice."""
     spare = points // QUARTERS - len(needs)
     running = np.round(spare * np.cumsum(needs) / needs.sum()).astype(np.int64)
     return np.asarray(QUARTERS * (1 + np.diff(running, prepend=0)))
 
 
 def _rising(values: IntArray) -> IntArray:
-    """The order of a block of Sobol's points, of which one lies in each even part of the range."""
+    """Return the order that sorts a block of Sobol points, of which one lies in each even part of the range."""
     order = np.empty(len(values), np.int64)
     order[values // np.int64(2**BITS // len(values))] = np.arange(len(values))
     return order
@@ -82,13 +82,17 @@ def _is_near_sun(component: Component, zones: Zones, sun_kpc: float) -> BoolArra
 
 
 def points_for_light(component: Component, zones: Zones, sun_kpc: float, wanted: float) -> FloatArray:
-    """By zone, for a count that asks only how bright its stars are. A field may take them from any zone."""
+    """Return each zone's number of tracers, for a count that asks only how bright its stars are. A field may take its
+    stars from any zone.
+    """
     each = min(wanted * component.tracer_share / max(len(zones.annulus), 1), _MOST_IN_ZONE)
     return np.asarray(each * (1 + _is_near_sun(component, zones, sun_kpc) * (each < _FEW_IN_ZONE)))
 
 
 def points_for_stars(component: Component, zones: Zones, sun_kpc: float, wanted: float, in_step: bool) -> FloatArray:
-    """By zone, for a count that cuts or bins its stars. Those are mostly near, and may be of any one component."""
+    """Return each zone's number of tracers, for a count that cuts or bins its stars' own values. Those stars are mostly
+    near, and may be of any one component.
+    """
     needs = np.where(_is_near_sun(component, zones, sun_kpc) & (not in_step), _NEAR_SUN_GAIN, 1)
     populations = np.bincount(component.populations.annulus).max()
     variety = np.clip(math.sqrt(populations / _USUAL_POPULATIONS), 1 / 4, 2)
@@ -98,7 +102,9 @@ def points_for_stars(component: Component, zones: Zones, sun_kpc: float, wanted:
 def lattice(
     populations: Populations, zones: Zones, is_traced: BoolArray, wanted: FloatArray, in_step: bool
 ) -> Iterator[Points]:
-    """In batches, about `wanted` in each zone. With `in_step` all zones have the same, so no noise shows between."""
+    """Yield batches of quasi-Monte Carlo points, about `wanted` in each zone. With `in_step` all zones have the same
+    points, so that no noise shows between them.
+    """
     waiting: list[Points] = []
     for zone, annulus in enumerate(zones.annulus):
         members = np.flatnonzero(is_traced & (populations.annulus == annulus))
@@ -137,10 +143,10 @@ def born_at(galaxy: Galaxy, component: Component, zones: Zones, points: Points) 
 
 
 def _importance(galaxy: Galaxy, allowed: BoolArray) -> FloatArray:
-    """By (patch, step): each step's part in a typical count.
+    """Return each step's weight for importance sampling, by (patch, step), which is its part in a typical count.
 
-    A survey that sees through the Galaxy counts all stars alike, and one that does not counts each as L^1.5. Most
-    lie between the two. An even share is left for questions about rare stars.
+    A survey that sees through the Galaxy counts all stars alike, and one that does not counts each as L^1.5. Most lie
+    between the two. An even share is left for questions about rare stars.
     """
     steps = galaxy.steps
     holds_stars = allowed & (steps.widest_ln_mass > 0)

@@ -44,7 +44,7 @@ class Dimming(NamedTuple):
 
 
 def dust_nodes(magnitudes: Magnitudes) -> FloatArray:
-    """Values of A_V so close that no star moves by more than a step against the reference star."""
+    """Return values of A_V that are so close that no star moves by more than a step against the reference star."""
     if not magnitudes.has_dust:
         return np.zeros(1)
     beside = np.vstack(Dimming.of(magnitudes, _USUAL_TEFFS[:, None], _A_V))
@@ -71,7 +71,7 @@ class Entries(NamedTuple):
 
 @compiled
 def _enter(entries: Entries, sheets: Sheets, n: int, share: float, cells: FloatArray) -> None:
-    """`cells` are by (column, term of the resolving, sheet)."""
+    """Add a share of tracer `n` to `cells`, which are by (column, term of the resolving, sheet)."""
     member = entries.member[n]
     for total in range(entries.terms_per_msun.shape[1]):
         cell = cells[entries.column[n] + total]
@@ -83,7 +83,10 @@ def _enter(entries: Entries, sheets: Sheets, n: int, share: float, cells: FloatA
 
 @compiled
 def _fill_table(entries: Entries, sheets: Sheets, dimming: Dimming, table: FloatArray) -> None:
-    """`table` is by (zone, absolute magnitude, column, term of the resolving, sheet), and `dimming` by Teff."""
+    """Add each tracer to the table at its dimmed magnitude.
+
+    `table` is by (zone, absolute magnitude, column, term of the resolving, sheet), and `dimming` by Teff.
+    """
     for n, teff in enumerate(entries.teff_node):
         if 0 <= entries.column[n] < table.shape[2]:
             for deviate in entries.dust_deviates[n]:
@@ -131,7 +134,7 @@ class Exposure(NamedTuple):
 
 @compiled
 def _expose(exposure: Exposure, dust: int, zone: int, modulus: int, weight: float, used: int) -> int:
-    """Adds a share of the element to one slot, and returns the number of slots now used."""
+    """Add a share of the element to one slot, and return the number of slots that are now used."""
     if exposure.slots[dust, zone, modulus] == 0:
         exposure.keys[used, 0] = dust
         exposure.keys[used, 1] = zone
@@ -187,7 +190,9 @@ def _dot(first: FloatArray, second: FloatArray) -> float:
 
 @compiled
 def _count_and_clear(exposure: Exposure, used: int, table: FloatArray, edges: FloatArray, brighter: FloatArray) -> None:
-    """Adds the stars brighter than each edge, by (edge, column). An edge less a modulus is an index of the table."""
+    """Add the stars brighter than each edge to `brighter`, by (edge, column), and empty the slots. An edge less a
+    distance modulus is an index of the table.
+    """
     for slot in range(used):
         dust, zone, modulus = exposure.keys[slot]
         volume_pc3 = exposure.volume_pc3[slot]
@@ -297,7 +302,7 @@ class LuminosityFunctions:
 
     @property
     def values(self) -> int:
-        """In the table for one A_V."""
+        """The number of values in the table for one A_V."""
         return math.prod(self._shape)
 
     def _table_at(self, dust_node: int) -> FloatArray:
@@ -308,7 +313,9 @@ class LuminosityFunctions:
         return table
 
     def _tables_up_to(self, dust_nodes: int) -> FloatArray:
-        """By (A_V, zone, absolute magnitude, column, sheet). Most fields need only the first few values of A_V."""
+        """Return the tables by (A_V, zone, absolute magnitude, column, sheet), filled for the first so many values of
+        A_V. Most fields need only a few.
+        """
         with self._lock:
             if not len(self._tables):  # zeros take no memory until they are written to
                 self._tables = np.zeros((len(self._a_v), *self._shape), np.float32)
@@ -320,7 +327,9 @@ class LuminosityFunctions:
         return self._tables.reshape(len(self._a_v), *self._shape[:3], -1)
 
     def _shifts(self, elements: Elements, magnitudes: Magnitudes, edges: FloatArray) -> tuple[Shifts, FloatArray]:
-        """Also the edges on the same grid, which begins at the nearest element."""
+        """Return each element's place on the grids of A_V and modulus, and the edges on the second, which begins at the
+        nearest element.
+        """
         places = elements.places
         none = np.zeros(len(elements.places))
         terms = self._resolving.at(places)

@@ -103,7 +103,7 @@ class Plan:
 
     @property
     def _rings_kpc(self) -> FloatArray:
-        """Where the stars change so sharply with radius that no element may straddle it."""
+        """The radii at which the stars change so sharply that no element may straddle them."""
         components = self.survey.components if self.tracing.follows_feh else []
         edges = [ring_edges_kpc(one, self.radii)[0] for one in components if len(one.populations.relation.r_kpc) > 1]
         return np.unique(np.concatenate([np.zeros(1), *edges]))[1:-1]

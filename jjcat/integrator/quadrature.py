@@ -16,7 +16,9 @@ _AZIMUTHS = 72  # enough for a bar, or for a cloud of half a kiloparsec
 
 
 def gauss_nodes(low: float, high: float, *edges: FloatArray, order: int = 3) -> tuple[FloatArray, FloatArray]:
-    """Nodes and weights between `low` and `high`, so many between any two neighbouring edges."""
+    """Return Gaussian nodes and weights from `low` to `high`, with `order` of them between any two
+    neighbouring edges.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(order)
     ends = np.unique(np.clip(np.concatenate([[low, high], *edges]), low, max(low, high)))
     half = np.diff(ends)[:, None] / 2

@@ -55,7 +55,7 @@ class Rays:
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def thinned(self, step: int) -> "Rays":
-        """Every so many of each bin and window stand for all of it."""
+        """Return one in every `step` rays of each bin and window, with the solid angles of those that are left out."""
         _, group = distinct_rows([self.bin, self.window], len(self.bin))
         order = np.argsort(group, kind="stable")
         nth = np.arange(len(order)) - np.searchsorted(group[order], group[order])
@@ -65,7 +65,9 @@ class Rays:
 
 
 class Patches(NamedTuple):
-    """Those of patch n are `order[starts[n] : starts[n + 1]]`, and `nearest[n]` is the one most like their mean."""
+    """Patches of points. Patch n has `order[starts[n] : starts[n + 1]]`, of which `nearest[n]` is most like
+    their mean.
+    """
 
     order: IntArray
     starts: IntArray
@@ -92,7 +94,7 @@ def _moments(
 
 @compiled
 def _part_at(values: FloatArray, value: float, members: IntArray) -> int:
-    """Moves those below the value to the front, and returns their number."""
+    """Move the members below the value to the front, and return their number."""
     below = 0
     for n in range(len(members)):
         if values[members[n]] < value:
@@ -116,9 +118,9 @@ def _nearest(traits: FloatArray, members: IntArray, mean: FloatArray) -> int:
 
 @compiled
 def _split(traits: FloatArray, weights: FloatArray, ends: IntArray, moments: FloatArray, patches: Patches) -> int:
-    """Halves each group along the trait that varies most, until the traits vary as over a step of 1 or less.
+    """Halve each group of points along the trait that varies most, until all traits vary as over a step of 1 or less.
 
-    `ends[start]` is the end of the group that begins at `start`. Returns the number of patches.
+    `ends[start]` is the end of the group that begins at `start`. Return the number of patches.
     """
     start = 0
     count = 0
@@ -163,13 +165,13 @@ class Gathering:
     edges: dict[str, FloatArray]
 
     def _nearest_edge_pc(self) -> float:
-        """Above or below the Sun."""
+        """Return the distance from the Sun to the nearest limit in height, above or below it."""
         abs_z_pc = self.edges.get("abs_z_pc", np.zeros(0))
         z_pc = np.concatenate([self.edges.get("z_pc", np.zeros(0)), abs_z_pc[abs_z_pc > 0], -abs_z_pc[abs_z_pc > 0]])
         return float(np.abs(z_pc - self.survey.galaxy.frame.z_pc).min(initial=np.inf))
 
     def _probed_a_v(self, sky: Sky) -> FloatArray:
-        """By (probe, direction)."""
+        """Return A_V at a few distances in each direction, by (distance, direction)."""
         survey = self.survey
         near_pc, far_pc = self.survey.distance_range_pc
         if not (survey.dust and self.magnitudes.has_dust and near_pc < far_pc):
@@ -179,7 +181,7 @@ class Gathering:
         return np.array([survey.dust.a_v(Places(survey.galaxy.frame, sky, np.full(len(sky), d))) for d in probes_pc])
 
     def _geometry(self, sky: Sky) -> tuple[list[FloatArray], list[FloatArray]]:
-        """What ln(count) changes with: along a circle of latitude, and across it."""
+        """Return the quantities that ln(count) changes with along a circle of latitude, and those across it."""
         deepest_pc = min(self.survey.distance_range_pc[1], _DEPTH_PC)
         x, y, z = self.survey.galaxy.frame.directions(sky).astype(np.float32)
         cos_lat = np.maximum(np.hypot(x, y), 1e-9)
@@ -199,7 +201,9 @@ class Gathering:
         return [2 * x / cos_lat, 2 * y / cos_lat, aside], [height, length]
 
     def _traits(self, sky: Sky, a_v: FloatArray) -> FloatArray:
-        """By (direction, trait), in steps. A count changes with none of them faster than `Spacing` allows."""
+        """Return all that a count changes with, by (direction, trait), each in units of the step that
+        `Spacing` allows.
+        """
         along, across = self._geometry(sky)
         traits = [trait / self.spacing.longitude for trait in along]
         traits += [trait / self.spacing.latitude for trait in across]

@@ -29,7 +29,9 @@ _BLENDED, _BESIDE, _SINGLE = range(3)  # the ways in which a star may be seen
 def _fill_chances(
     ln_primary_msun: FloatArray, by_mass: FloatArray, companions: Companions, paired: FloatArray, chances: FloatArray
 ) -> None:
-    """`chances` is by (way, star, term). With only two ways, a single star counts as one beside its companion."""
+    """Fill the chances that each star is seen single, beside its companion or blended, by (way, star, term). With only
+    two ways, a single star counts as one beside its companion.
+    """
     for star in range(len(paired)):
         lighter, heavier, to_heavier = between_nodes(ln_primary_msun, companions.ln_primary_msun[star])
         for term in range(len(by_mass)):
@@ -71,7 +73,7 @@ class Resolving(NamedTuple):
         return cls(np.array(by_mass), ln_distance_pc, np.array(by_distance), tells_pairs)
 
     def at(self, places: Places) -> FloatArray:
-        """By (place, term)."""
+        """Return the terms of the series in distance at each place, by (place, term)."""
 
         def terms() -> FloatArray:
             found = np.ones((len(places), len(self.by_distance)), np.float32)
@@ -85,9 +87,10 @@ class Resolving(NamedTuple):
     def sources(
         self, galaxy: Galaxy, stars: Stars, ln_mass: FloatArray, uniform: Sequence[FloatArray]
     ) -> tuple[IntArray, Stars, FloatArray]:
-        """Each star may be seen single, beside its companion, or as the brighter one of a blend.
+        """Return the sources that these stars may be seen as: single, beside a companion, or the brighter one of a
+        blend.
 
-        Returns the star that each such source comes from, the sources, and their chances by (source, term).
+        The result has the star that each source comes from, the sources, and their chances by (source, term).
         """
         paired = galaxy.pairing[mass_bin(ln_mass), -1]
         companions = galaxy.companions(stars, ln_mass, uniform[0] * paired, uniform[1])

@@ -91,7 +91,7 @@ class Sharpness:
             (self.has_thin_shells, Refinement(magnitude=2, shell_mag=4 if band else 1)),
             (self._is_steep_in_sigma, Refinement(ln_sigma=3, shell_mag=2)),
             (self.tracing.follows_feh, Refinement(longitude=2)),
-            (self.crosses_rays, Refinement(longitude=4, latitude=4)),
+            (self.crosses_rays, Refinement(shell_mag=4, longitude=4, latitude=4)),
             # The errors of a narrow field's few rays do not average out, and more rays cost little.
             (area_sr < _WIDE_FIELD_SR, Refinement(longitude=2, latitude=2)),
             (area_sr < _SMALL_FIELD_SR, Refinement(dust_mag=4 if sees_peaks else 2)),

@@ -79,7 +79,7 @@ class Sheets(NamedTuple):
 def _share_out(
     nodes: FloatArray, heights: FloatArray, member: IntArray, formed_msun_pc3: FloatArray, sheets: Sheets
 ) -> None:
-    """Each group goes to the four nearest sheets, by Lagrange's cubic in the scale height."""
+    """Share each group's mass among the four nearest sheets, by cubic interpolation in the scale height."""
     for group, height in enumerate(heights):
         first = max(min(node_below(nodes, height) - 1, len(nodes) - 4), 0)
         end = min(first + 4, len(nodes))
@@ -94,14 +94,16 @@ def _share_out(
 
 
 def _ladder(inverse_variance: FloatArray, ln_sigma_step: float) -> FloatArray:
-    """Even in the logarithm; or the groups' own values, where those are no more."""
+    """Return inverse variances that are evenly spaced in their logarithm, or the groups' own where those are
+    no more.
+    """
     own = np.unique(inverse_variance.astype(np.float32)).astype(float)
     steps = min(max(math.ceil(math.log(own[-1] / own[0]) / 2 / ln_sigma_step) + 1, 4), _MOST_SHEETS)
     return own if len(own) <= steps else np.geomspace(own[0], own[-1], steps)
 
 
 def sheets_of(component: Component, first_groups: IntArray, has_tracers: BoolArray, ln_sigma_step: float) -> Sheets:
-    """`has_tracers` is by member. Each annulus' sheets span the dispersions of those members."""
+    """Return the sheets of each annulus, which span the dispersions of those members that have tracers."""
     groups = component.groups
     inverse_variance = component.groups.inverse_variance_s2km2
     member = np.repeat(np.arange(len(has_tracers)), np.diff(first_groups))

@@ -45,8 +45,10 @@ class Marks(NamedTuple):
 
 @compiled
 def _cut_rays(core_pc: float, nodes_pc: FloatArray, marks: Marks, cuts: Cuts) -> int:
-    """Cuts each ray at its own rising crossings, and wherever its depth, in shells, passes its phase plus a whole
-    number. The nodes are even in asinh(distance / core). Returns the number of pieces.
+    """Cut each ray into pieces, and return their number.
+
+    A ray is cut at its own crossings, which are sorted, and wherever its depth in shells passes its phase plus a whole
+    number. The nodes are even in asinh(distance / core).
     """
     first = math.asinh(nodes_pc[0] / core_pc)
     per_node = (math.asinh(nodes_pc[-1] / core_pc) - first) / (len(nodes_pc) - 1)
@@ -81,7 +83,9 @@ def _cut_rays(core_pc: float, nodes_pc: FloatArray, marks: Marks, cuts: Cuts) ->
 
 @compiled
 def _fill_middles(cuts: Cuts, distance_pc: FloatArray, volume_per_sr: FloatArray) -> None:
-    """The distance is that at which the sum over shells is the midpoint rule in its logarithm, and the volume exact."""
+    """Fill each piece's exact volume, and the distance at which the sum over pieces is the midpoint rule in
+    ln(distance).
+    """
     for n in range(len(distance_pc)):
         near_pc = cuts.near_pc[n]
         far_pc = cuts.far_pc[n]
@@ -93,13 +97,15 @@ def _fill_middles(cuts: Cuts, distance_pc: FloatArray, volume_per_sr: FloatArray
 
 
 def _core_pc(survey: Survey, magnitudes: Magnitudes) -> float:
-    """Within it the density changes little, and even the faint dwarfs are brighter than every limit."""
+    """Return the distance within which the density changes little, and even faint dwarfs are brighter than
+    every limit.
+    """
     faint_dwarfs_pc = 10 ** (1 + min(magnitudes.brightest_edge_mag - _FAINT_DWARF_MAG, 10) / 5)
     return min(_CORE_PC, survey.distance_range_pc[1] / 10, max(faint_dwarfs_pc, _LEAST_CORE_PC))
 
 
 def _past_the_centre_mag(frame: SolarFrame, sky: Sky, nodes_pc: FloatArray) -> FloatArray:
-    """By (ray, node): a depth that rises fastest where the ray is nearest to the centre."""
+    """Return a depth by (ray, node) that rises fastest where the ray is nearest to the Galactic centre."""
     nearest_at_pc = frame.r_pc * sky.vectors[0][:, None]
     miss_pc = np.sqrt(np.maximum(frame.r_pc**2 - nearest_at_pc**2, 0) + _CUSP_PC**2)
     return np.asarray(_CENTRE_MAG * np.arcsinh((nodes_pc - nearest_at_pc) / miss_pc))
@@ -108,7 +114,7 @@ def _past_the_centre_mag(frame: SolarFrame, sky: Sky, nodes_pc: FloatArray) -> F
 def along_rays(
     survey: Survey, rays: Rays, axes: Sequence[Axis], rings_kpc: FloatArray, magnitudes: Magnitudes, shell_mag: float
 ) -> Space:
-    """`axes` are coordinates."""
+    """Return the elements along these rays, binned by the coordinates in `axes`."""
     frame = survey.galaxy.frame
     near_pc, far_pc = survey.distance_range_pc
     if near_pc >= far_pc:
@@ -119,7 +125,7 @@ def along_rays(
     nodes_pc = np.concatenate([[near_pc], core_pc * np.sinh(stretched[1:-1]), [far_pc]])
 
     def depths_mag(own: Rays) -> FloatArray:
-        """By (ray, node)."""
+        """Return the depth in which the shells are evenly spaced, by (ray, node)."""
         depths = _MAG_PER_LN * stretched + _past_the_centre_mag(frame, own.sky, nodes_pc)
         if survey.dust and magnitudes.has_dust:
             inside_pc = np.clip(nodes_pc, near_pc + 1e-6 * (far_pc - near_pc), far_pc - 1e-6 * (far_pc - near_pc))

@@ -34,7 +34,7 @@ class Spacing(NamedTuple):
     dust_mag: float = MIDPOINT_STEP  # across that patch
 
     def coarser(self, factor: int) -> "Spacing":
-        """With steps so many times as long, and errors that grow as the square of that."""
+        """Return steps that are so many times as long. The errors grow as the square of that factor."""
         linear = ("magnitude", "shell_mag", "longitude", "latitude", "dust_mag")
         return self._replace(
             tracers=self.tracers / factor**2,

@@ -64,7 +64,7 @@ class Traced:
     points: dict[str, FloatArray] = field(default_factory=dict)
 
     def first_groups(self, component: Component) -> IntArray:
-        """Where the kinematic groups of each member start."""
+        """Return the index of each member's first kinematic group."""
         if self.by_group:
             return np.arange(len(component.groups.population) + 1)
         return _first_groups(component)
@@ -129,7 +129,9 @@ class Tracing:
         return of_assemblies or self._has_pairs or not self.names.isdisjoint(self.survey.galaxy.grid.names)
 
     def key(self, radii: Radii, wanted: float) -> Hashable | None:
-        """All that the tracers of one model depend on; None if that includes a query, whose answer may change."""
+        """Return all that the tracers of one model depend on, or None if that includes a query, whose answer may
+        change.
+        """
         survey, question = self.survey, self.question
         if any(one.stored for one in (*survey.conditions, *question.expressions)):
             return None
@@ -141,7 +143,9 @@ class Tracing:
 
     @cached_property
     def _allowed_steps(self) -> BoolArray:
-        """No points are spent on steps that lie outside the conditions, or outside the bins."""
+        """Mark the steps of the isochrones that may meet the conditions and lie in the bins. The others get
+        no points.
+        """
         in_bins = [_in_bins(axis, value) for axis, value in self.question.axes.items() if axis.step]
         conditions = replace(self.survey.conditions, of_star=[*self.survey.conditions.of_star, *in_bins])
         return conditions.allowed_steps(self.survey.galaxy)
@@ -152,7 +156,7 @@ class Tracing:
         return recent(galaxy, np.packbits(allowed).tobytes(), lambda: lattice.running_importance(galaxy, allowed))
 
     def _is_traced(self, component: Component) -> BoolArray:
-        """By population: whether any of its stars may pass."""
+        """Tell for each population whether any of its stars may pass."""
         galaxy = self.survey.galaxy
         allowed = self.survey.conditions.allowed_populations(galaxy, component)
         if self.needs_states and self.survey.conditions.of_star:
@@ -284,7 +288,7 @@ class Tracing:
         }
 
     def trace(self, radii: Radii, wanted: float) -> Traced:
-        """With about so many points for each component, or more if few of them pass."""
+        """Return about `wanted` tracers for each component, or more if few of them pass."""
         zones = self.zones(radii)
         points = self.usual_points(zones, wanted)
         traced = self.trace_with(zones, points)

@@ -47,14 +47,14 @@ def _jumps_kpc(relation: Relation) -> FloatArray:
 
 
 def _feh_travelled(relation: Relation) -> FloatArray:
-    """How far the metallicity of a typical age has changed up to each radius of the relation, jumps aside."""
+    """Return how far the metallicity of a typical age has changed up to each radius of the relation, jumps aside."""
     steps = np.quantile(np.abs(np.diff(relation.feh, axis=0)), 0.75, axis=1)
     return np.append(0, np.cumsum(steps * (np.diff(relation.r_kpc) >= _JUMP_KPC)))
 
 
 def ring_edges_kpc(component: Component, radii: Radii) -> tuple[FloatArray, bool]:
-    """Also whether the tracers are to be spread over each ring. Else they lie on its edges, which is right to first
-    order in the metallicity.
+    """Return the edges of the rings, and whether the tracers are to be spread over each ring. Otherwise they lie on its
+    edges, which is right to first order in the metallicity.
     """
     annuli_kpc = component.radii_kpc
     relation = component.populations.relation
@@ -72,7 +72,7 @@ def ring_edges_kpc(component: Component, radii: Radii) -> tuple[FloatArray, bool
 
 
 def _are_annuli_alike(component: Component) -> bool:
-    """Whether all hold the same mixture of stars, as those of the bar do."""
+    """Tell whether all annuli hold the same mixture of stars, as those of the bar do."""
     annuli = len(component.radii_kpc)
     populations, groups = component.populations, component.groups
     if len(populations.relation.r_kpc) > 1 or np.ptp(np.bincount(populations.annulus, minlength=annuli)):
@@ -92,7 +92,9 @@ def zones_of(component: Component, radii: Radii) -> Zones:
     inner, outer, _ = bracket(annuli_kpc, ends_kpc.mean(axis=1))
 
     def shares_at(r_kpc: FloatArray) -> FloatArray:
-        """From (ring, radius) to (ring, inner or outer, radius)."""
+        """Return the shares of each ring's inner and outer annulus at radii by (ring, radius), by (ring, annulus,
+        radius).
+        """
         to_outer = np.interp(r_kpc, annuli_kpc, np.arange(len(annuli_kpc))) - inner[:, None]
         return np.stack([1 - to_outer, to_outer], axis=1)
 

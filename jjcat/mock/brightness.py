@@ -46,7 +46,7 @@ def _fill_limit_indices(limits: Limits, undimmed_mag: FloatArray, a_v: FloatArra
 
 
 def limit_indices(limits: Limits, apparent_mag: FloatArray, modulus: FloatArray, a_v: FloatArray) -> IntArray:
-    """No star that lies as far, behind as much dust, and beyond this limit appears so bright."""
+    """Return the index of the faintest absolute magnitude that can appear so bright at each distance and A_V."""
     found = np.empty(len(modulus), np.int64)
     _fill_limit_indices(limits, apparent_mag - modulus, a_v.astype(np.float32, copy=False), found)
     return found
@@ -69,7 +69,7 @@ class BrightestFirst(NamedTuple):
 
 @compiled
 def _add_up(ln_mass: FloatArray, per_ln_mass: FloatArray, limit_index: IntArray, stars: BrightestFirst) -> None:
-    """`per_ln_mass` is by (patch, step), and `limit_index` by (patch, slice)."""
+    """Fill the running sums of `stars`. `per_ln_mass` is by (patch, step), and `limit_index` by (patch, slice)."""
     metallicities, ages, states = ln_mass.shape
     for patch, order in enumerate(stars.order):
         reaching = stars.reaching[patch]
@@ -93,7 +93,7 @@ def _add_up(ln_mass: FloatArray, per_ln_mass: FloatArray, limit_index: IntArray,
 
 
 def deepest_band(survey: Survey) -> str | None:
-    """The one whose faint limit leaves the fewest stars."""
+    """Return the band whose faint limit leaves the fewest stars, or None if the survey has no faint limit."""
     grid = survey.galaxy.grid
     dwarf = dict(zip(grid.names, grid.values[np.abs(grid.feh).argmin(), np.abs(grid.log_age_yr - 9.6).argmin(), 150]))
     moduli = {
@@ -126,7 +126,9 @@ def _least_per_a_v(survey: Survey, band: str | None, limit_index: IntArray, limi
 
 
 def _limits(survey: Survey, band: str | None, brightest_mag: FloatArray, occurs: BoolArray) -> tuple[Limits, IntArray]:
-    """Also the first limit that each slice reaches; for one that never `occurs`, that is beyond the last."""
+    """Return the grid of limits, and the first limit that each slice reaches. A slice that never `occurs`
+    reaches none.
+    """
     if survey.galaxy.grid.branches:  # a star may always be taken for brighter than it is
         brightest_mag = np.minimum(brightest_mag, _FAINTEST_LIMIT_MAG)
     occurring_mag = brightest_mag[occurs] if occurs.any() else np.zeros(1)
@@ -140,7 +142,10 @@ def _limits(survey: Survey, band: str | None, brightest_mag: FloatArray, occurs:
 
 
 def brightest_first(survey: Survey, band: str | None) -> tuple[Limits, BrightestFirst]:
-    """Without the steps in which no star can meet the survey's conditions. With no band, all are equally bright."""
+    """Sort the library's stars by their brightness in a band, or without a band take all as equally bright.
+
+    Steps in which no star can meet the survey's conditions are left out.
+    """
     galaxy = survey.galaxy
     slices = _slices(survey, band)
     is_allowed = survey.conditions.allowed_steps(galaxy) & (galaxy.steps.widest_ln_mass > 0)

@@ -1,4 +1,6 @@
-"""Part some sky into cells: finely where an envelope would else waste many candidates, and coarsely elsewhere."""
+"""Divide some sky into cells: finely where an envelope would otherwise waste many candidates, and coarsely
+elsewhere.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.mock.envelope import Envelope, envelopes
-from jjcat.mock.pool import Stock
+from jjcat.mock.star_tables import StarTables
 from jjcat.mock.systems import system_envelopes
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, blocks, expand, rows_of
 from jjcat.sky import healpix
@@ -26,7 +28,7 @@ _QUICK_FRACTION = 1e-3
 
 
 def _covering(cover: Cover, pixels: Pixels) -> Pixels:
-    """A few pixels that hold the cover's part in these."""
+    """Return a few pixels that hold the part of the cover that lies in the given ones."""
     while True:
         pixels = Pixels(pixels.numbers[cover.parts(pixels).many > 0], pixels.order)
         if not 0 < len(pixels.numbers) < _LEAST_PIXELS or pixels.order >= _FINEST_ORDER:
@@ -46,28 +48,30 @@ class _Round(NamedTuple):
         return sum(self.candidates.values(), np.zeros(len(self.cells.which)))
 
 
-def _bounded(survey: Survey, stock: Stock, cells: Cells, is_wanted: dict[str, BoolArray], fraction: float) -> _Round:
+def _bounded(
+    survey: Survey, tables: StarTables, cells: Cells, is_wanted: dict[str, BoolArray], fraction: float
+) -> _Round:
     size = len(cells.which)
-    found = envelopes(survey, stock, cells, is_wanted) if size else {}
+    found = envelopes(survey, tables, cells, is_wanted) if size else {}
     candidates = {name: fraction * np.bincount(own.cell, own.candidates, size) for name, own in found.items()}
     return _Round(cells, found, candidates)
 
 
-def _first_round(survey: Survey, stock: Stock, pixels: Pixels, fraction: float) -> _Round:
+def _first_round(survey: Survey, tables: StarTables, pixels: Pixels, fraction: float) -> _Round:
     near_pc, far_pc = survey.distance_range_pc
     edges_pc = np.unique(np.clip(_SHELL_EDGES_PC, near_pc, max(far_pc, near_pc)))
     cells = Cells.of(_covering(survey.footprint.cover, pixels), Span(edges_pc[:-1], edges_pc[1:]))
-    return _bounded(survey, stock, cells, dict.fromkeys(stock.pools, np.ones(len(cells.which), bool)), fraction)
+    return _bounded(survey, tables, cells, dict.fromkeys(tables.groups, np.ones(len(cells.which), bool)), fraction)
 
 
-def most_candidates(survey: Survey, stock: Stock, pixels: Pixels) -> float:
-    """A quick bound, which may be far too high."""
-    in_systems = sum(one.candidates.sum() for one in system_envelopes(survey, stock, pixels, _QUICK_FRACTION).values())
-    return float(_first_round(survey, stock, pixels, fraction=1).all_candidates.sum() + in_systems)
+def most_candidates(survey: Survey, tables: StarTables, pixels: Pixels) -> float:
+    """Return a quick upper bound on the candidates in these pixels, which may be far too high."""
+    in_systems = sum(one.candidates.sum() for one in system_envelopes(survey, tables, pixels, _QUICK_FRACTION).values())
+    return float(_first_round(survey, tables, pixels, fraction=1).all_candidates.sum() + in_systems)
 
 
 def _parts(coarse: _Round, rows: IntArray) -> tuple[Cells, IntArray]:
-    """The quarters on the sky of these cells, sliced into thinner shells; and the cell that each part comes from.
+    """Return the quarters on the sky of these cells, sliced into thinner shells, and the cell that each comes from.
 
     n slices waste an n-th as many candidates for their depth, but none gains by being much thinner than it is wide.
     """
@@ -85,10 +89,12 @@ def _parts(coarse: _Round, rows: IntArray) -> tuple[Cells, IntArray]:
 
 
 def _refined(
-    survey: Survey, stock: Stock, coarse: _Round, fraction: float, saving: FloatArray | float = _FIRST_SAVING
+    survey: Survey, tables: StarTables, coarse: _Round, fraction: float, saving: FloatArray | float = _FIRST_SAVING
 ) -> Iterator[dict[str, Envelope]]:
-    """A cell is parted while the share of its candidates that this is `saving` pays for the parts. That share is about
-    half of what the last parting saved. A component with few candidates keeps the coarser cell.
+    """Yield the envelopes of these cells, after dividing each for as long as that saves more time than it costs.
+
+    `saving` is the share of its candidates that dividing a cell is expected to save, which is about half of what the
+    last division saved. A component with few candidates keeps the coarser cell.
     """
     pays = (coarse.all_candidates * saving > 4 * _CELL_COST) & (coarse.cells.pixels.order < _FINEST_ORDER)
     is_parted = {name: pays & (own * saving > _CELL_COST) for name, own in coarse.candidates.items()}
@@ -101,12 +107,16 @@ def _refined(
     for block in blocks(len(rows), _PARTED_AT_ONCE):
         cells, parent = _parts(coarse, rows[block])
         is_wanted = {name: own[parent] for name, own in is_parted.items() if own[parent].any()}
-        finer = _bounded(survey, stock, cells, is_wanted, fraction)
+        finer = _bounded(survey, tables, cells, is_wanted, fraction)
         saved = 1 - np.bincount(parent, finer.all_candidates)[parent] / before[parent]
-        yield from _refined(survey, stock, finer, fraction, np.maximum(saved / 2, _LEAST_SAVING))
+        yield from _refined(survey, tables, finer, fraction, np.maximum(saved / 2, _LEAST_SAVING))
 
 
-def fitted_envelopes(survey: Survey, stock: Stock, pixels: Pixels, fraction: float) -> Iterator[dict[str, Envelope]]:
-    """In parts, each by component, with cells that suit a mock of that fraction of the stars."""
-    yield from _refined(survey, stock, _first_round(survey, stock, pixels, fraction), fraction)
-    yield system_envelopes(survey, stock, pixels, fraction)
+def fitted_envelopes(
+    survey: Survey, tables: StarTables, pixels: Pixels, fraction: float
+) -> Iterator[dict[str, Envelope]]:
+    """Yield the envelopes of some sky in parts, by component, with cells that suit a mock of that fraction of the
+    stars.
+    """
+    yield from _refined(survey, tables, _first_round(survey, tables, pixels, fraction), fraction)
+    yield system_envelopes(survey, tables, pixels, fraction)

@@ -9,7 +9,7 @@ from jjcat.galaxy.component import Component, Density
 from jjcat.galaxy.patchiness import deviates, own_a_v
 from jjcat.galaxy.sheets import falling
 from jjcat.mock.brightness import limit_indices
-from jjcat.mock.pool import Pool, Stock
+from jjcat.mock.star_tables import GroupTable, StarTables
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, expand, rows_of
 from jjcat.numerics.compiled import compiled
 from jjcat.sky.covers import Parts
@@ -23,7 +23,7 @@ _PATCHY_STRATA, _ONE_STRATUM = np.array([0, 0.08, 0.27, 0.5, 0.7, 0.87, 1]), np.
 
 
 def dust_strata(survey: Survey) -> FloatArray:
-    """Their edges."""
+    """Return the edges of the strata in a star's quantile of A_V."""
     return _PATCHY_STRATA if survey.patchiness else _ONE_STRATUM
 
 
@@ -44,9 +44,9 @@ class Reach(NamedTuple):
 
 
 class Envelope(NamedTuple):
-    """One component's, with a row for each annulus that has stars in a cell.
+    """The bound on one component's stars, with a row for each annulus that has stars in a cell.
 
-    `running_candidates` adds up the expected numbers over the dispersion classes, by (row, class).
+    `running_candidates` adds up the expected numbers of candidates over the dispersion classes, by (row, class).
     """
 
     cell: IntArray
@@ -60,27 +60,27 @@ class Envelope(NamedTuple):
         return self.running_candidates[:, -1]
 
 
-def faintest_mag(survey: Survey, stock: Stock, pixels: Pixels) -> FloatArray:
-    """In the stock's band: no star in each pixel is fainter."""
-    if not stock.band:
+def faintest_mag(survey: Survey, tables: StarTables, pixels: Pixels) -> FloatArray:
+    """Return the faintest magnitude that is selected in each pixel, in the band of the tables."""
+    if not tables.band:
         return np.full(len(pixels.numbers), np.inf)
-    return np.asarray(np.min([limit.faintest(stock.band, pixels) for limit in survey.limits], axis=0), float)
+    return np.asarray(np.min([limit.faintest(tables.band, pixels) for limit in survey.limits], axis=0), float)
 
 
 def sky_share(survey: Survey, reach: Reach, order: int) -> FloatArray:
-    """The part of each cell in which candidates come, times its highest weight."""
+    """Return the share of each cell in which candidates are drawn, times the highest weight in it."""
     covered_share = reach.parts.many / 4.0 ** max(survey.footprint.cover.order - order, 0)
     return np.asarray(covered_share * reach.sky_weight * reach.volume_weight)
 
 
-def reach_of(survey: Survey, stock: Stock, cells: Cells, extents: Extents) -> Reach:
+def reach_of(survey: Survey, tables: StarTables, cells: Cells, extents: Extents) -> Reach:
     pixels = cells.pixels
     pixel_bits = 2 * (FINEST_ORDER - pixels.order)
-    apparent_mag = faintest_mag(survey, stock, pixels)[cells.which]
-    a_v = survey.dust.least_a_v(cells) if stock.band and survey.dust else np.zeros(len(cells.which))
+    apparent_mag = faintest_mag(survey, tables, pixels)[cells.which]
+    a_v = survey.dust.least_a_v(cells) if tables.band and survey.dust else np.zeros(len(cells.which))
     modulus = moduli(cells.distance_pc.low)
     by_stratum = own_a_v(survey.patchiness, a_v[None], deviates(dust_strata(survey)[:-1, None]))
-    limit_index = [limit_indices(stock.limits, apparent_mag, modulus, least_a_v) for least_a_v in by_stratum]
+    limit_index = [limit_indices(tables.limits, apparent_mag, modulus, least_a_v) for least_a_v in by_stratum]
     return Reach(
         first_pixel=pixels.numbers[cells.which] << pixel_bits,
         pixel_bits=np.full(len(cells.which), pixel_bits),
@@ -95,22 +95,24 @@ def reach_of(survey: Survey, stock: Stock, cells: Cells, extents: Extents) -> Re
 
 @compiled
 def annulus_share(radii_kpc: FloatArray, annulus: int, r_kpc: float) -> float:
-    """An annulus' part in the stars at a radius: 1 at its own, falling linearly to 0 at its neighbours'."""
+    """Return an annulus's share of the stars at a radius: 1 at its own, falling linearly to 0 at its neighbours'."""
     beyond_kpc = r_kpc - radii_kpc[annulus]
     neighbour = max(min(annulus + 2 * (beyond_kpc > 0) - 1, len(radii_kpc) - 1), 0)
     return 1.0 if neighbour == annulus else max(1 - beyond_kpc / (radii_kpc[neighbour] - radii_kpc[annulus]), 0.0)
 
 
 @compiled
-def _fill_midplane(pool: Pool, annulus: int, limit_index: IntArray, strata: FloatArray, found_pc3: FloatArray) -> None:
-    """By class: the stars per pc^3 that reach their limits."""
+def _fill_midplane(
+    table: GroupTable, annulus: int, limit_index: IntArray, strata: FloatArray, found_pc3: FloatArray
+) -> None:
+    """Fill `found_pc3` with each dispersion class's midplane density of the stars that reach their limits."""
     for nth in range(len(found_pc3)):
         found_pc3[nth] = 0
     first = 0
     for stratum, limit in enumerate(limit_index):
         if stratum + 1 == len(limit_index) or limit_index[stratum + 1] != limit:
             share = np.float32(strata[stratum + 1] - strata[first])
-            total_pc3 = pool.total_pc3[limit, annulus * len(found_pc3) :]
+            total_pc3 = table.total_pc3[limit, annulus * len(found_pc3) :]
             for nth in range(len(found_pc3)):
                 found_pc3[nth] += share * total_pc3[nth]
             first = stratum + 1
@@ -118,16 +120,16 @@ def _fill_midplane(pool: Pool, annulus: int, limit_index: IntArray, strata: Floa
 
 @compiled
 def _fill(
-    pool: Pool, radii_kpc: FloatArray, strata: FloatArray, r_kpc: Span, volume_pc3: FloatArray, found: Envelope
+    table: GroupTable, radii_kpc: FloatArray, strata: FloatArray, r_kpc: Span, volume_pc3: FloatArray, found: Envelope
 ) -> None:
     for row, annulus in enumerate(found.annulus):
         nearest_kpc = min(max(radii_kpc[annulus], r_kpc.low[row]), r_kpc.high[row])
         found.density.relative[row] *= annulus_share(radii_kpc, annulus, nearest_kpc)
         weighted_pc3 = np.float32(found.density.relative[row] * volume_pc3[found.cell[row]])
         potential_km2s2 = np.float32(found.density.potential_km2s2[row])
-        hottest_s2km2 = pool.hottest_s2km2[annulus]
+        hottest_s2km2 = table.hottest_s2km2[annulus]
         running = found.running_candidates[row]
-        _fill_midplane(pool, annulus, found.reach.limit_index[row], strata, running)
+        _fill_midplane(table, annulus, found.reach.limit_index[row], strata, running)
         for nth in range(len(running)):
             running[nth] = running[nth] * weighted_pc3 * falling(potential_km2s2 * hottest_s2km2[nth])
         for nth in range(1, len(running)):
@@ -135,7 +137,7 @@ def _fill(
 
 
 def _envelope(
-    component: Component, pool: Pool, strata: FloatArray, reach: Reach, extents: Extents, volume_pc3: FloatArray
+    component: Component, table: GroupTable, strata: FloatArray, reach: Reach, extents: Extents, volume_pc3: FloatArray
 ) -> Envelope:
     radii_kpc = component.radii_kpc
     inner = np.maximum(np.searchsorted(radii_kpc, extents.r_kpc.low, "right") - 1, 0)
@@ -153,22 +155,24 @@ def _envelope(
         reach=rows_of(reach, cell),
         annulus=annulus,
         density=component.bound(annulus, extents._replace(r_kpc=own_kpc)),
-        running_candidates=np.empty((len(cell), pool.hottest_s2km2.shape[1]), np.float32),
+        running_candidates=np.empty((len(cell), table.hottest_s2km2.shape[1]), np.float32),
     )
-    _fill(pool, radii_kpc, strata, own_kpc, volume_pc3, found)
+    _fill(table, radii_kpc, strata, own_kpc, volume_pc3, found)
     return found
 
 
-def envelopes(survey: Survey, stock: Stock, cells: Cells, is_wanted: Mapping[str, BoolArray]) -> dict[str, Envelope]:
-    """By component, each in those of the cells in which it `is_wanted`."""
+def envelopes(
+    survey: Survey, tables: StarTables, cells: Cells, is_wanted: Mapping[str, BoolArray]
+) -> dict[str, Envelope]:
+    """Return each component's envelope in those of the cells in which it `is_wanted`."""
     extents = cell_extents(survey.galaxy.frame, cells)
-    reach = reach_of(survey, stock, cells, extents)
+    reach = reach_of(survey, tables, cells, extents)
     volume_pc3 = cells.volume_pc3 * sky_share(survey, reach, cells.pixels.order)
     volume_pc3 *= reach.limit_index[:, 0] > 0
     strata = dust_strata(survey)
     extents = survey.volume.narrowed(extents)
     return {
-        one.name: _envelope(one, stock.pools[one.name], strata, reach, extents, volume_pc3 * is_wanted[one.name])
+        one.name: _envelope(one, tables.groups[one.name], strata, reach, extents, volume_pc3 * is_wanted[one.name])
         for one in survey.components
         if one.name in is_wanted
     }

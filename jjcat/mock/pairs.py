@@ -75,7 +75,7 @@ def pair_up(survey: Survey, sources: Sources, masses: Masses, random: np.random.
 
 
 def _move_aside(sources: Sources, tile_order: int, random: np.random.Generator) -> None:
-    """Each by its separation, in any direction in which it stays in the tile, and so in the tile's file."""
+    """Move each source by its separation, in a random direction that keeps it in the tile and so in the tile's file."""
     vectors = sources.places.sky.vectors
     finer_bits = 2 * (healpix.FINEST_ORDER - tile_order)
     rows = np.arange(len(sources.pixel))
@@ -96,7 +96,7 @@ def _move_aside(sources: Sources, tile_order: int, random: np.random.Generator) 
 
 
 def companions_beside(drawn: Sources, rows: IntArray, tile_order: int, random: np.random.Generator) -> Sources:
-    """Of these stars, whose pairs are resolved. They still have the A_V of the stars that were drawn."""
+    """Return the companions of these drawn stars, whose pairs are resolved. They still have the drawn stars' A_V."""
     added = rows_of(drawn, rows)
     stars = added.stars._replace(state=added.stars.companion_state, companion_state=added.stars.state)
     added = added._replace(stars=stars, is_added=np.ones(len(rows), bool))
@@ -105,7 +105,7 @@ def companions_beside(drawn: Sources, rows: IntArray, tile_order: int, random: n
 
 
 def side_by_side(paired: Paired, kept: IntArray, added: Sources) -> Sources:
-    """The kept ones of the drawn stars, with the added ones next to them. A pair's more luminous star comes first."""
+    """Return the `kept` drawn stars with their `added` companions next to them, the more luminous of a pair first."""
     system = np.sort(np.concatenate([kept, added.system]), kind="stable")
     sources = rows_of(paired.drawn, system)
     rows = np.searchsorted(system, added.system) + paired.leads[added.system]
@@ -119,10 +119,10 @@ def side_by_side(paired: Paired, kept: IntArray, added: Sources) -> Sources:
 
 
 def first_of_system(system: IntArray) -> IntArray:
-    """For each row, the first one of its system."""
+    """Return for each row the first row of its single star or pair."""
     return np.asarray(np.arange(len(system)) - np.append(False, system[1:] == system[:-1])[: len(system)])
 
 
 def drawn_through_first_star(system: IntArray, is_added: BoolArray) -> BoolArray:
-    """For each row, whether the first one of its system is the star that was drawn."""
+    """Tell for each row whether the first row of its pair is the star that was drawn."""
     return np.asarray(~is_added[first_of_system(system)])

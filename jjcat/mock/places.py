@@ -1,4 +1,4 @@
-"""Candidates for stars, evenly within the cells of an envelope."""
+"""Draw the places of candidates, evenly within the cells of an envelope."""
 
 import math
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ _CANDIDATES_AT_ONCE = 200_000  # this decides the rows that a seed gives
 
 
 class Candidates(NamedTuple):
-    """Each has its `row` of the envelope, and its `pixel` of the finest order."""
+    """Places that may become stars. Each has its `row` of the envelope, and its `pixel` of the finest order."""
 
     row: IntArray
     pixel: IntArray
@@ -28,7 +28,7 @@ class Candidates(NamedTuple):
 
 
 def draw_rows(envelope: Envelope, fraction: float, random: np.random.Generator) -> Iterator[IntArray]:
-    """A Poisson number of candidates for each row of the envelope, in batches."""
+    """Yield the envelope's row of each candidate, in batches. Each row gets a Poisson number of candidates."""
     before = running_total(random.poisson(fraction * envelope.candidates.astype(float)))
     for first in range(0, before[-1], _CANDIDATES_AT_ONCE):
         yield np.repeat(np.arange(len(before) - 1), np.diff(np.clip(before, first, first + _CANDIDATES_AT_ONCE)))
@@ -36,8 +36,10 @@ def draw_rows(envelope: Envelope, fraction: float, random: np.random.Generator) 
 
 @compiled
 def _distance_pc(near_pc: float, far_pc: float, term_quantile: float, depth_quantile: float) -> float:
-    """Evenly in the volume of a shell, which grows as (near + depth * t)^2: a constant, a term in t and one in t^2.
-    So t is a uniform number, or its square or cube root.
+    """Return a distance that is uniform in the volume of a shell.
+
+    The volume grows as (near + depth * t)^2, which is a constant, a term in t and a term in t^2. So t is a uniform
+    number, or its square or cube root.
     """
     depth_pc = far_pc - near_pc
     term = term_quantile * (near_pc * (near_pc + depth_pc) + depth_pc**2 / 3)
@@ -51,7 +53,7 @@ def _distance_pc(near_pc: float, far_pc: float, term_quantile: float, depth_quan
 def _spread(
     cover: Cover, reach: Reach, row: IntArray, pixel: IntArray, uniform: FloatArray, distance_pc: FloatArray
 ) -> None:
-    """Turns three uniform numbers, and the random bits in `pixel`, into a distance and a pixel."""
+    """Turn three uniform numbers, and the random bits in `pixel`, into each candidate's distance and pixel."""
     for n, own in enumerate(row):
         term_quantile, depth_quantile, part_quantile = uniform[n, 0], uniform[n, 1], uniform[n, 2]
         near_pc, far_pc = reach.distance_pc.low[own], reach.distance_pc.high[own]
@@ -65,7 +67,7 @@ def _spread(
 def draw_directions(
     survey: Survey, envelope: Envelope, row: IntArray, random: np.random.Generator
 ) -> tuple[IntArray, Sky, FloatArray]:
-    """Evenly within each cell: a pixel of the finest order, its direction, and a distance."""
+    """Return a pixel of the finest order, its direction and a distance, drawn evenly within each row's cell."""
     pixel = random.integers(2**62, size=len(row))
     distance_pc = np.empty(len(row))
     _spread(survey.footprint.cover, envelope.reach, row, pixel, random.random((len(row), 3)), distance_pc)
@@ -75,7 +77,7 @@ def draw_directions(
 def keep_selected(
     survey: Survey, envelope: Envelope, candidates: Candidates, random: np.random.Generator
 ) -> Candidates:
-    """Those that the footprint and the volume take."""
+    """Return the candidates that the footprint and the volume accept."""
     if not (survey.footprint.parts or survey.volume.ranges):
         return candidates
     row, _, places = candidates

@@ -1,4 +1,4 @@
-"""The stars of one tile. A Sampler holds no connection, so it can be sent to another machine."""
+"""Draw the stars of one tile. A Sampler holds no connection, so it can be sent to another machine."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,9 +12,9 @@ from jjcat.mock.cells import fitted_envelopes
 from jjcat.mock.envelope import Envelope
 from jjcat.mock.pairs import Sources, pair_up
 from jjcat.mock.places import draw_places, draw_rows
-from jjcat.mock.pool import Stock, stock_of
 from jjcat.mock.selecting import select
 from jjcat.mock.sites import Sites, behind_dust, draw_classes, draw_groups
+from jjcat.mock.star_tables import StarTables, star_tables
 from jjcat.mock.stars import Masses, draw_masses, draw_quantiles
 from jjcat.mock.streams import Streams
 from jjcat.mock.systems import draw_in_systems
@@ -40,31 +40,33 @@ class Sampler:
         self.survey = survey
 
     @lazy
-    def stock(self) -> Stock:
-        return stock_of(self.survey)
+    def tables(self) -> StarTables:
+        return star_tables(self.survey)
 
     def draw_lives(
         self, component: Component, envelope: Envelope, rows: IntArray, tile: Tile, random: Streams
     ) -> Lives:
-        """The life of a star, for one candidate from each of these rows of the envelope. Each step drops those that
-        the one before drew too generously, so that what remains is an exact draw from the model.
+        """Follow one candidate from each of these rows of the envelope through the life of a star.
+
+        This is rejection sampling. Each step drops those that the one before drew too generously, so that what remains
+        is an exact draw from the model.
         """
-        survey, stock = self.survey, self.stock
-        pool = stock.pools[component.name]
+        survey, tables = self.survey, self.tables
+        table = tables.groups[component.name]
         if isinstance(component, Systems):
             classed = draw_in_systems(survey, component, envelope, rows, random.places)
         else:
             candidates = draw_places(survey, envelope, rows, random.places)
-            classed = draw_classes(component, pool, envelope, candidates, random.places)
-        dimmed = behind_dust(survey, stock, pool, envelope, classed, random.places)
-        sites = draw_groups(pool, classed, dimmed, random.places)
+            classed = draw_classes(component, table, envelope, candidates, random.places)
+        dimmed = behind_dust(survey, tables, table, envelope, classed, random.places)
+        sites = draw_groups(table, classed, dimmed, random.places)
         quantiles = draw_quantiles(component, len(sites.group), random.stars)
-        stars = born(survey.galaxy, component, pool.population[sites.group], sites.places.r_kpc, quantiles)
-        masses = draw_masses(survey.galaxy, stock, sites, stars, random.stars)
+        stars = born(survey.galaxy, component, table.population[sites.group], sites.places.r_kpc, quantiles)
+        masses = draw_masses(survey.galaxy, tables, sites, stars, random.stars)
         kept = masses.site
         stars = stars.take(kept)._replace(
             state=masses.state,
-            sigma_w_kms=pool.sigma_w_kms[sites.group[kept]],
+            sigma_w_kms=table.sigma_w_kms[sites.group[kept]],
             alpha_quantile=random.stars.random(len(kept)),
         )
         sources = Sources.single(
@@ -74,12 +76,13 @@ class Sampler:
         return Lives(len(rows), sites, quantiles, masses, select(survey, paired, tile.order, random.limits))
 
     def envelopes(self, tile: Tile, fraction: float) -> dict[str, Envelope]:
-        """By component."""
-        parts = list(fitted_envelopes(self.survey, self.stock, Pixels(np.array([tile.pixel]), tile.order), fraction))
+        """Return each component's envelope in a tile."""
+        parts = list(fitted_envelopes(self.survey, self.tables, Pixels(np.array([tile.pixel]), tile.order), fraction))
         names = dict.fromkeys(name for part in parts for name in part)
         return {name: joined([part[name] for part in parts if name in part]) for name in names}
 
     def lives(self, tile: Tile, fraction: float, random: Streams) -> Iterator[tuple[Component, Lives]]:
+        """Yield the sources of a tile in batches, each with its component."""
         by_name = {component.name: component for component in self.survey.galaxy.all_components}
         for name, envelope in self.envelopes(tile, fraction).items():
             for rows in draw_rows(envelope, fraction, random.places):

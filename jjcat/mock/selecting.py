@@ -1,4 +1,4 @@
-"""Which sources a survey keeps by their light, their place and their own values."""
+"""Choose the sources that a survey keeps by their light, their place and their own values."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from jjcat.survey.survey import Survey
 
 
 def _passes(survey: Survey, sources: Sources, random: np.random.Generator) -> BoolArray:
-    """The conditions on stars, and the limits. Only the columns that these read are made."""
+    """Tell which sources meet the conditions on stars and the magnitude limits."""
     names = columns_of(survey.conditions.of_star) | {f"abs_{band}" for band in survey.limit_bands}
     columns = survey.galaxy.star_columns(sources.stars, names | {"teff"} if survey.limits else names)
     passes = all_hold(survey.conditions.of_star, sources.stars, columns)
@@ -21,7 +21,7 @@ def _passes(survey: Survey, sources: Sources, random: np.random.Generator) -> Bo
 
 
 def _selected_companions(survey: Survey, added: Sources, random: np.random.Generator) -> Sources:
-    """They lie beside the stars that were drawn, so the footprint and the dust may differ."""
+    """Return the companions that pass. They lie beside the drawn stars, so their footprint and dust may differ."""
     if survey.footprint.parts:
         is_taken = random.random(len(added.pixel)) < survey.footprint.weight(added.places.sky)
         added = rows_of(added, np.flatnonzero(is_taken))
@@ -31,7 +31,7 @@ def _selected_companions(survey: Survey, added: Sources, random: np.random.Gener
 
 
 def select(survey: Survey, paired: Paired, tile_order: int, random: np.random.Generator) -> Sources:
-    """The drawn stars that pass, and their resolved companions that do."""
+    """Return the drawn stars that pass, and those of their resolved companions that do."""
     drawn = paired.drawn
     is_kept = _passes(survey, drawn, random) & (paired.leads | ~drawn.stars.is_blended)
     resolved = np.flatnonzero(is_kept & paired.is_resolved)

@@ -20,7 +20,7 @@ from jjcat.galaxy.sheets import falling
 from jjcat.mock.brightness import limit_indices
 from jjcat.mock.envelope import Envelope, annulus_share, dust_strata
 from jjcat.mock.places import Candidates
-from jjcat.mock.pool import Pool, Stock
+from jjcat.mock.star_tables import GroupTable, StarTables
 from jjcat.numerics.arrays import FloatArray, IntArray, rows_of
 from jjcat.numerics.compiled import compiled
 from jjcat.sky.places import Places
@@ -30,7 +30,7 @@ _BELOW_ONE = 1 - 2e-7  # also in single precision
 
 
 class Sites(NamedTuple):
-    """Places that may have a star of a `group` of the pool. Each stands for `most_per_msun` stars per solar mass
+    """Places that may have a star of a `group` of the table. Each stands for `most_per_msun` stars per solar mass
     formed, of which only those within its limit can be seen.
     """
 
@@ -63,7 +63,7 @@ class _Survivors(NamedTuple):
 
 @compiled
 def _pick_classes(
-    pool: Pool,
+    table: GroupTable,
     radii_kpc: FloatArray,
     envelope: Envelope,
     row: IntArray,
@@ -77,13 +77,13 @@ def _pick_classes(
     for n, own in enumerate(row):
         annulus = envelope.annulus[own]
         nth = _pick(envelope.running_candidates[own], uniform[n, 0])
-        hottest_s2km2 = pool.hottest_s2km2[annulus, nth]
+        hottest_s2km2 = table.hottest_s2km2[annulus, nth]
         least_km2s2 = np.float32(envelope.density.potential_km2s2[own])
         bound = envelope.density.relative[own] * falling(least_km2s2 * hottest_s2km2)
         in_midplane = annulus_share(radii_kpc, annulus, r_kpc[n]) * density.relative[n]
         least_falloff = uniform[n, 1] * bound / in_midplane
         found.candidate[staying] = n
-        found.dispersion_class[staying] = annulus * pool.hottest_s2km2.shape[1] + nth
+        found.dispersion_class[staying] = annulus * table.hottest_s2km2.shape[1] + nth
         found.least_falloff[staying] = least_falloff
         staying += least_falloff < falling(np.float32(density.potential_km2s2[n]) * hottest_s2km2)
     return staying
@@ -99,7 +99,7 @@ class Classed(NamedTuple):
 
 
 def draw_classes(
-    component: Component, pool: Pool, envelope: Envelope, candidates: Candidates, random: np.random.Generator
+    component: Component, table: GroupTable, envelope: Envelope, candidates: Candidates, random: np.random.Generator
 ) -> Classed:
     row, _, places = candidates
     size = len(row)
@@ -108,7 +108,7 @@ def draw_classes(
         candidate=np.empty(size, np.int64), dispersion_class=np.empty(size, np.int64), least_falloff=np.empty(size)
     )
     uniform = random.random((size, 2))
-    remaining = _pick_classes(pool, component.radii_kpc, envelope, row, places.r_kpc, density, uniform, survivors)
+    remaining = _pick_classes(table, component.radii_kpc, envelope, row, places.r_kpc, density, uniform, survivors)
     staying = survivors.candidate[:remaining]
     return Classed(
         candidates=rows_of(candidates, staying),
@@ -129,7 +129,7 @@ class Dimmed(NamedTuple):
 
 @compiled
 def _pick_strata(
-    pool: Pool,
+    table: GroupTable,
     classes: IntArray,
     strata: FloatArray,
     limits: IntArray,
@@ -137,9 +137,9 @@ def _pick_strata(
     quantile: FloatArray,
     limit_index: IntArray,
 ) -> None:
-    """Gives each candidate a quantile in A_V. Each stratum is as classed as the stars that reach its limit."""
+    """Draw each candidate's quantile of A_V. A stratum is picked in proportion to the stars that reach its limit."""
     for n in range(len(uniform)):
-        total_pc3 = pool.total_pc3[:, classes[n]]
+        total_pc3 = table.total_pc3[:, classes[n]]
         in_all_pc3 = 0.0
         for stratum in range(limits.shape[1]):
             in_all_pc3 += (strata[stratum + 1] - strata[stratum]) * total_pc3[limits[n, stratum]]
@@ -154,7 +154,12 @@ def _pick_strata(
 
 
 def behind_dust(
-    survey: Survey, stock: Stock, pool: Pool, envelope: Envelope, classed: Classed, random: np.random.Generator
+    survey: Survey,
+    tables: StarTables,
+    table: GroupTable,
+    envelope: Envelope,
+    classed: Classed,
+    random: np.random.Generator,
 ) -> Dimmed:
     """Give each candidate its extinction, and so the faintest star that could be seen at its place."""
     row, _, places = classed.candidates
@@ -164,16 +169,16 @@ def behind_dust(
     if survey.patchiness:
         uniform = random.random(len(row))
         quantile = np.empty(len(row))
-        _pick_strata(pool, classed.dispersion_class, dust_strata(survey), by_stratum, uniform, quantile, of_cell)
+        _pick_strata(table, classed.dispersion_class, dust_strata(survey), by_stratum, uniform, quantile, of_cell)
         dust_deviate = deviates(quantile.astype(np.float32))
     a_v = survey.a_v(places, dust_deviate)
-    of_place = limit_indices(stock.limits, envelope.reach.apparent_mag[row], places.modulus, a_v)
+    of_place = limit_indices(tables.limits, envelope.reach.apparent_mag[row], places.modulus, a_v)
     return Dimmed(a_v, dust_deviate, cell_limit_index=of_cell, limit_index=np.minimum(of_place, of_cell))
 
 
 @compiled
 def _pick_groups(
-    pool: Pool,
+    table: GroupTable,
     classes: IntArray,
     least_falloff: FloatArray,
     potential_km2s2: FloatArray,
@@ -184,21 +189,23 @@ def _pick_groups(
     """Apply the second and the third factor. A candidate that fails gets the group -1."""
     for n, own in enumerate(classes):
         limit_index = dimmed.limit_index[n]
-        drawn_pc3 = uniform[n] * pool.total_pc3[dimmed.cell_limit_index[n], own]
+        drawn_pc3 = uniform[n] * table.total_pc3[dimmed.cell_limit_index[n], own]
         group[n] = -1
-        if drawn_pc3 < pool.total_pc3[limit_index, own]:  # or else its star lies beyond the place's limit
-            first, end = pool.first_group[own], pool.first_group[own + 1]
-            share = drawn_pc3 / pool.total_pc3[limit_index, own]
-            picked = first + _pick(pool.running_pc3[limit_index, first:end], share)
-            falloff = falling(np.float32(potential_km2s2[n]) * pool.inverse_variance_s2km2[picked])
+        if drawn_pc3 < table.total_pc3[limit_index, own]:  # or else its star lies beyond the place's limit
+            first, end = table.first_group[own], table.first_group[own + 1]
+            share = drawn_pc3 / table.total_pc3[limit_index, own]
+            picked = first + _pick(table.running_pc3[limit_index, first:end], share)
+            falloff = falling(np.float32(potential_km2s2[n]) * table.inverse_variance_s2km2[picked])
             group[n] = picked if least_falloff[n] < falloff else -1
 
 
-def draw_groups(pool: Pool, classed: Classed, dimmed: Dimmed, random: np.random.Generator) -> Sites:
+def draw_groups(table: GroupTable, classed: Classed, dimmed: Dimmed, random: np.random.Generator) -> Sites:
     """Give each candidate a kinematic group of its class, and return those that are accepted."""
     group = np.empty(len(dimmed.a_v), np.int64)
     uniform = random.random(len(group))
-    _pick_groups(pool, classed.dispersion_class, classed.least_falloff, classed.potential_km2s2, dimmed, uniform, group)
+    _pick_groups(
+        table, classed.dispersion_class, classed.least_falloff, classed.potential_km2s2, dimmed, uniform, group
+    )
     staying = np.flatnonzero(group >= 0)
     group = group[staying]
     limit_index = dimmed.limit_index[staying]
@@ -209,5 +216,5 @@ def draw_groups(pool: Pool, classed: Classed, dimmed: Dimmed, random: np.random.
         dust_deviate=dimmed.dust_deviate[staying],
         group=group,
         limit_index=limit_index,
-        most_per_msun=pool.most_per_msun[limit_index, pool.isochrones[group]],
+        most_per_msun=table.most_per_msun[limit_index, table.isochrones[group]],
     )

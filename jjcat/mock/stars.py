@@ -10,8 +10,8 @@ from jjcat.galaxy.component import Component
 from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.stars import Stars, log_ages_yr
 from jjcat.mock.brightness import BrightestFirst
-from jjcat.mock.pool import Stock
 from jjcat.mock.sites import Sites
+from jjcat.mock.star_tables import StarTables
 from jjcat.numerics.arrays import FloatArray, IntArray, rows_of
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import mix, node_below
@@ -36,8 +36,10 @@ class Masses(NamedTuple):
 
 @compiled
 def _slice_at(stars: BrightestFirst, corners: Corners, limit_index: int, per_msun: float) -> tuple[int, float]:
-    """The slice at which an isochrone's weights add up to so much, and how far along it they do; or -1, if those
-    within the limit are too few. An isochrone's weights are a mixture of its corners', which are taken in turn.
+    """Return the slice at which an isochrone's weights add up to `per_msun`, and how far along it they do.
+
+    The slice is -1 if the stars within the limit are too few. An isochrone's weights are a mixture of those of its four
+    corners in the library, which are taken in turn.
     """
     reaching = stars.reaching[corners.patch, limit_index]
     for corner in range(4):
@@ -82,7 +84,7 @@ def _fill_masses(
     return kept
 
 
-def draw_masses(galaxy: Galaxy, stock: Stock, sites: Sites, stars: Stars, random: np.random.Generator) -> Masses:
+def draw_masses(galaxy: Galaxy, tables: StarTables, sites: Sites, stars: Stars, random: np.random.Generator) -> Masses:
     """Draw a mass from the IMF on each star's own isochrone, and return those that may reach their sites' limits."""
     size = len(sites.group)
     found = Masses(site=np.empty(size, np.int64), state=np.empty(size), ln_mass=np.empty(size), pairing=np.empty(size))
@@ -90,7 +92,7 @@ def draw_masses(galaxy: Galaxy, stock: Stock, sites: Sites, stars: Stars, random
     isochrone = stars.library_feh, log_ages_yr(stars.age_gyr)
     kept = _fill_masses(
         InitialMasses.of(galaxy),
-        stock.brightest_first,
+        tables.brightest_first,
         *isochrone,
         sites.limit_index,
         sites.most_per_msun,

@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Streams(NamedTuple):
-    """Each step has its own, so that the stars do not depend on the columns that are asked for."""
+    """One generator for each step, so that the stars do not depend on the columns that are asked for."""
 
     places: np.random.Generator
     stars: np.random.Generator

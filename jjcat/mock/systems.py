@@ -8,8 +8,8 @@ from jjcat.galaxy.systems import Systems
 from jjcat.mock.brightness import limit_indices
 from jjcat.mock.envelope import Envelope, dust_strata, faintest_mag, reach_of, sky_share
 from jjcat.mock.places import Candidates, draw_directions, keep_selected
-from jjcat.mock.pool import Pool, Stock
 from jjcat.mock.sites import Classed
+from jjcat.mock.star_tables import GroupTable, StarTables
 from jjcat.numerics.arrays import BoolArray, IntArray, joined, rows_of
 from jjcat.sky.extents import Cells
 from jjcat.sky.healpix import Pixels, area_sr
@@ -19,35 +19,37 @@ from jjcat.survey.survey import Survey
 _PARTING_COST = 30  # to part a pixel pays if it wastes so many candidates; this decides the rows that a seed gives
 
 
-def pixel_envelope(survey: Survey, stock: Stock, pool: Pool, component: Systems, found: SystemPixels) -> Envelope:
+def pixel_envelope(
+    survey: Survey, tables: StarTables, table: GroupTable, component: Systems, found: SystemPixels
+) -> Envelope:
     """Return an envelope with a row for each of these pixels. Its `density` is per steradian."""
     shapes, row = component.shapes, np.arange(len(found.system))
     cells = Cells(found.pixels, row, rows_of(shapes.distance_range_pc, found.system))
-    reach = reach_of(survey, stock, cells, rows_of(shapes.extents(survey.galaxy.frame), found.system))
-    stars = pool.total_pc3[reach.limit_index, found.system[:, None]] @ np.diff(dust_strata(survey))
+    reach = reach_of(survey, tables, cells, rows_of(shapes.extents(survey.galaxy.frame), found.system))
+    stars = table.total_pc3[reach.limit_index, found.system[:, None]] @ np.diff(dust_strata(survey))
     share = found.most_per_sr * area_sr(found.pixels.order) * sky_share(survey, reach, found.pixels.order)
     density = Density(found.most_per_sr, np.zeros(len(row)))
     return Envelope(row, reach, found.system, density, (share * stars)[:, None])
 
 
-def system_envelopes(survey: Survey, stock: Stock, within: Pixels, fraction: float) -> dict[str, Envelope]:
-    """By component, for those that have any stars in these pixels."""
+def system_envelopes(survey: Survey, tables: StarTables, within: Pixels, fraction: float) -> dict[str, Envelope]:
+    """Return the envelope of each component of systems that has any stars in these pixels."""
     envelopes = {}
     for component in survey.galaxy.systems if len(survey.systems_in_view) else ():
-        if component.name in stock.pools and (parts := _parts(survey, stock, component, within, fraction)):
+        if component.name in tables.groups and (parts := _parts(survey, tables, component, within, fraction)):
             envelopes[component.name] = joined(parts)
     return envelopes
 
 
-def _parts(survey: Survey, stock: Stock, component: Systems, within: Pixels, fraction: float) -> list[Envelope]:
-    pool, shapes = stock.pools[component.name], component.shapes
+def _parts(survey: Survey, tables: StarTables, component: Systems, within: Pixels, fraction: float) -> list[Envelope]:
+    table, shapes = tables.groups[component.name], component.shapes
     system = survey.systems_in_view
-    limit_mag = np.full(len(system), faintest_mag(survey, stock, within).max())
+    limit_mag = np.full(len(system), faintest_mag(survey, tables, within).max())
     undimmed = limit_indices(
-        stock.limits, limit_mag, moduli(shapes.distance_range_pc.low[system]), np.zeros(len(system))
+        tables.limits, limit_mag, moduli(shapes.distance_range_pc.low[system]), np.zeros(len(system))
     )
     stars = np.zeros(len(shapes.edge_rad))  # the most that each system may give
-    stars[system] = fraction * pool.total_pc3[undimmed, system]
+    stars[system] = fraction * table.total_pc3[undimmed, system]
     system = np.flatnonzero(stars)
 
     def is_too_wide(found: SystemPixels) -> BoolArray:
@@ -59,13 +61,13 @@ def _parts(survey: Survey, stock: Stock, component: Systems, within: Pixels, fra
         return np.asarray(is_wasteful | (found.pixels.radius_rad > shapes.edge_rad[found.system]))
 
     levels = system_pixels(shapes, system, survey.footprint, is_too_wide, within)
-    return [pixel_envelope(survey, stock, pool, component, found) for found in levels]
+    return [pixel_envelope(survey, tables, table, component, found) for found in levels]
 
 
 def draw_in_systems(
     survey: Survey, component: Systems, envelope: Envelope, row: IntArray, random: np.random.Generator
 ) -> Classed:
-    """One candidate from each of these rows of the envelope. It stays by the surface density at its place."""
+    """Draw a candidate from each of these rows of the envelope, and accept it by the surface density at its place."""
     shapes = component.shapes
     pixel, sky, _ = draw_directions(survey, envelope, row, random)
     share_per_sr = shapes.share_per_sr(envelope.annulus[row], sky)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.mock.cells import fitted_envelopes, most_candidates
-from jjcat.mock.pool import Stock
+from jjcat.mock.star_tables import StarTables
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, joined
 from jjcat.sky.healpix import FINEST_ORDER, WHOLE_SKY, children
 from jjcat.survey.survey import Survey
@@ -20,7 +20,9 @@ _FINEST_TILES = 12  # the order of source_id, whose lower bits count the rows of
 
 
 class Tile(NamedTuple):
-    """`size` is about the number of its rows; or of its candidates, if it was planned without a count."""
+    """A pixel that is drawn as one task. `size` is about the number of its rows, or without a count of its
+    candidates.
+    """
 
     order: int
     pixel: int
@@ -35,15 +37,17 @@ class _Patches(NamedTuple):
     candidates: FloatArray
 
     def within(self, pixels: IntArray, order: int, counts: BoolArray) -> FloatArray:
-        """The candidates in each of these sorted pixels, from the patches that count. None of those is larger."""
+        """Return the candidates in each of these sorted pixels, from those patches that `counts` marks. None of them is
+        larger than a pixel.
+        """
         ancestor = self.first_pixel >> 2 * (FINEST_ORDER - order)
         nth = np.minimum(np.searchsorted(pixels, ancestor), len(pixels) - 1)
         return np.bincount(nth, self.candidates * (pixels[nth] == ancestor) * counts, len(pixels)).astype(float)
 
 
-def _patches(survey: Survey, stock: Stock, fraction: float, share: float) -> _Patches:
+def _patches(survey: Survey, tables: StarTables, fraction: float, share: float) -> _Patches:
     parts = [_Patches(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
-    for by_component in fitted_envelopes(survey, stock, WHOLE_SKY, share * fraction):
+    for by_component in fitted_envelopes(survey, tables, WHOLE_SKY, share * fraction):
         for envelope in by_component.values():
             first_pixel, first, which = np.unique(envelope.reach.first_pixel, return_index=True, return_inverse=True)
             order = FINEST_ORDER - envelope.reach.pixel_bits[first] // 2
@@ -51,9 +55,9 @@ def _patches(survey: Survey, stock: Stock, fraction: float, share: float) -> _Pa
     return joined(parts)
 
 
-def is_small(survey: Survey, stock: Stock, fraction: float) -> bool:
-    """Whether the whole mock is quicker to draw than to count."""
-    return fraction * most_candidates(survey, stock, WHOLE_SKY) <= _FEW_CANDIDATES
+def is_small(survey: Survey, tables: StarTables, fraction: float) -> bool:
+    """Tell whether the whole mock is quicker to draw than to count."""
+    return fraction * most_candidates(survey, tables, WHOLE_SKY) <= _FEW_CANDIDATES
 
 
 def _tiled(patches: _Patches, largest: float, rows_per_candidate: float = 1.0) -> list[Tile]:
@@ -73,21 +77,21 @@ def _tiled(patches: _Patches, largest: float, rows_per_candidate: float = 1.0) -
     return sorted(tiles, key=lambda tile: tile.pixel << 2 * (_FINEST_TILES - tile.order))
 
 
-def tiles_of(survey: Survey, stock: Stock, fraction: float, largest: float, rows: float = math.inf) -> list[Tile]:
+def tiles_of(survey: Survey, tables: StarTables, fraction: float, largest: float, rows: float = math.inf) -> list[Tile]:
     """Return the tiles of a mock. `rows` are those expected in all of it."""
-    patches = _patches(survey, stock, fraction, _PLANNED_SHARE)
+    patches = _patches(survey, tables, fraction, _PLANNED_SHARE)
     return _tiled(patches, largest, np.clip(rows / (patches.candidates.sum() or 1), 1 / _MOST_CANDIDATES_PER_ROW, 1))
 
 
-def some_tiles(survey: Survey, stock: Stock, fraction: float, number: float) -> list[Tile]:
+def some_tiles(survey: Survey, tables: StarTables, fraction: float, number: float) -> list[Tile]:
     """Return at least so many tiles, from cells that suit a mock of this fraction."""
-    patches = _patches(survey, stock, fraction, 1)
+    patches = _patches(survey, tables, fraction, 1)
     return _tiled(patches, patches.candidates.sum() / number)
 
 
 def tiles_for(
     survey: Survey,
-    stock: Stock,
+    tables: StarTables,
     candidates: float,
     largest: float,
     most_fraction: float = math.inf,
@@ -97,12 +101,12 @@ def tiles_for(
 
     The plan's cells suit a mock of that `share` of the fraction. Coarser cells are quicker, but bound more loosely.
     """
-    planned = most_candidates(survey, stock, WHOLE_SKY)
+    planned = most_candidates(survey, tables, WHOLE_SKY)
     fraction = 1.0
     tiles: list[Tile] = []
     for _ in range(10 if planned else 0):  # finer cells tighten the bound, which allows a higher fraction
         fraction = min(fraction * candidates / planned, most_fraction)
-        tiles = _tiled(_patches(survey, stock, fraction, share), largest)
+        tiles = _tiled(_patches(survey, tables, fraction, share), largest)
         planned = sum(tile.size for tile in tiles)
         if not planned or planned > 0.7 * candidates or fraction == most_fraction:
             break

@@ -71,7 +71,7 @@ def _extrapolated(subjects: Subjects, names: list[str]) -> Columns:
 
 
 def _birth_radii(subjects: Subjects, names: list[str]) -> Columns:
-    """Stars beyond the solved radii have the history of those at the edge, in proportion."""
+    """Return the radii of birth. Stars beyond the solved radii have the history of those at the edge, in proportion."""
     populations, r_kpc = subjects.component.populations, subjects.sources.places.r_kpc
     if not populations.have_migrated:
         return {"r_birth_kpc": np.full(len(r_kpc), np.nan, np.float32)}
@@ -137,7 +137,9 @@ def _galactic_motions(subjects: Subjects, names: list[str]) -> Columns:
 
 
 def _source_density(subjects: Subjects, names: list[str]) -> Columns:
-    """A fit keeps that of the model that its stars were drawn from."""
+    """Return the density of Gaia's sources about each star. A fit keeps that of the model that its stars were drawn
+    from.
+    """
     if "source_density_deg2" in subjects.columns:
         return {}
     return {"source_density_deg2": crowding.source_density_deg2(subjects.survey, subjects.sources.places.sky)}
@@ -167,7 +169,9 @@ def _as_gaia_sees(subjects: Subjects, names: list[str]) -> Columns:
 
 
 def _with_noise(subjects: Subjects, names: list[str]) -> Columns:
-    """All bands, so that the noise in one does not depend on whether another is wanted."""
+    """Add noise to all bands that have a depth, so that the noise in one does not depend on whether another
+    is wanted.
+    """
     columns = {}
     for band, depth in subjects.survey.errors.depths.items():
         observed = depth.observe(subjects.columns[band], subjects.random.photometry)
@@ -194,7 +198,7 @@ class Group(NamedTuple):
 
 
 def _groups(survey: Survey) -> list[Group]:
-    """In the order in which they are made. Gaia's errors replace the true values."""
+    """Return the groups of columns in the order in which they are made. Gaia's errors replace the true values."""
     fields = survey.fields
     errors = survey.errors
     noisy = [name for name in errors.columns if name not in GAIA_OBSERVED]
@@ -224,7 +228,7 @@ def _groups(survey: Survey) -> list[Group]:
 
 
 def describe(subjects: Subjects, names: Collection[str]) -> Columns:
-    """The named columns."""
+    """Return the named columns of some sources, making only the groups that they need."""
     wanted = set(names)
     steps: list[tuple[Group, list[str]]] = []
     for group in reversed(_groups(subjects.survey)):

@@ -44,7 +44,9 @@ class Disturbance(NamedTuple):
     to_actual: float = 0.4
 
     def factors(self, density_deg2: FloatArray, normal: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """On the stated errors, and on the true ones. `normal` has a standard normal number for each source."""
+        """Return the factors on the stated errors and on the true ones. `normal` has a standard normal number for each
+        source.
+        """
         own = (density_deg2 / _CROWDED_DEG2) ** self.power * np.exp(self.scatter * normal)
         return 1 + self.to_stated * own, 1 + self.to_actual * own
 
@@ -123,8 +125,8 @@ def _system_sources(survey: Survey) -> FloatArray:
     pixels = healpix.Pixels(healpix.pixels_of(shapes.centres, _CENTRE_ORDER, "icrs"), _CENTRE_ORDER)
     centres = SystemPixels(system, pixels, shapes.most_per_sr(system, pixels.centres, pixels.radius_rad))
     sources_per_sr = np.zeros(len(system))
-    for component in (one for one in survey.galaxy.systems if one.name in sampler.stock.pools):
-        envelope = pixel_envelope(whole, sampler.stock, sampler.stock.pools[component.name], component, centres)
+    for component in (one for one in survey.galaxy.systems if one.name in sampler.tables.groups):
+        envelope = pixel_envelope(whole, sampler.tables, sampler.tables.groups[component.name], component, centres)
         most_per_sr = envelope.candidates / healpix.area_sr(_CENTRE_ORDER)
         is_crowded = most_per_sr * math.radians(1) ** 2 > _SPARSE_DEG2
         candidates = np.where(is_crowded, _CANDIDATES_IF_CROWDED, _CANDIDATES_IF_SPARSE)
@@ -137,7 +139,9 @@ def _system_sources(survey: Survey) -> FloatArray:
 
 
 def _in_systems_deg2(survey: Survey, sky: Sky) -> FloatArray:
-    """No grid is fine enough for a cluster, so each has its own profile."""
+    """Return the density of sources in clusters and satellites, each from its own profile, since no grid is fine
+    enough.
+    """
     density_deg2 = np.zeros(len(sky))
     if not (survey.galaxy.systems and len(sky)):
         return density_deg2
@@ -154,7 +158,7 @@ def _in_systems_deg2(survey: Survey, sky: Sky) -> FloatArray:
 
 
 def source_density_deg2(survey: Survey, sky: Sky) -> FloatArray:
-    """Of all the model's sources with G < 20, behind its own dust, whatever the survey selects."""
+    """Return the density of all the model's sources with G < 20, behind its own dust, whatever the survey selects."""
     south, to_north = np.divmod((np.arcsinh(sky.b / _CORE_DEG) / _LAST_STRETCHED + 1) * (_ROWS - 1) / 2, 1)
     west, to_east = np.divmod(sky.l * _COLUMNS / 360, 1)
     row = np.clip(south.astype(np.int64) + np.array([[0], [0], [1], [1]]), 0, _ROWS - 1)

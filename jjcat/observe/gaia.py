@@ -24,15 +24,19 @@ def _magnitude_errors(band: str, release: str) -> FloatArray:
 
 
 def _magnitude_error(band: str, true: FloatArray, release: str) -> FloatArray:
-    """Past PyGaia's range the sky dominates, so the error of the flux stays the same."""
+    """Return the error of a magnitude. Past PyGaia's range the sky dominates, so the error of the flux stays
+    the same.
+    """
     within = np.interp(true, _MAGNITUDES, _magnitude_errors(band, release))
     return np.asarray(within * 10 ** (0.4 * np.clip(true - _FAINTEST_MAG, 0, 20)))
 
 
 @cache
 def _thresholded_bp() -> tuple[FloatArray, FloatArray]:
-    """True magnitudes, and the mean ones of DR3, which left out all transits under 1 electron a second (Riello et al.
-    2021, Sect. 8.1). What remains of their noise is a truncated Gaussian.
+    """Return true BP magnitudes, and the mean ones that DR3 has for them.
+
+    DR3 left out all transits under 1 electron a second (Riello et al. 2021, Sect. 8.1). What remains of their noise is
+    a truncated Gaussian.
     """
     true = np.linspace(18, 30, 601)
     flux = 10 ** (0.4 * (_BP_ZERO_POINT_MAG - true))
@@ -66,7 +70,7 @@ class ErrorFactors(NamedTuple):
 def observe(
     random: np.random.Generator, stars: Columns, release: str, has_bp_threshold: bool, factors: ErrorFactors
 ) -> Columns:
-    """The columns that change or appear. What Gaia would not measure is NaN, as it is null in the archive."""
+    """Return the columns that Gaia changes or adds. What it would not measure is NaN, as it is null in the archive."""
     from pygaia.errors import astrometric
 
     g = np.where(stars["gaia_g"] <= _FAINTEST_MAG, stars["gaia_g"], np.nan).astype(float)

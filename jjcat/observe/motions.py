@@ -16,7 +16,7 @@ from jjcat.survey.observables import HELIOCENTRIC, MOTIONS
 def _from_sun_kms(
     x_pc: float, y_pc: float, v_r: float, v_phi: float, v_z: float, sun_kms: FloatArray
 ) -> tuple[float, float, float]:
-    """Along the Galactocentric axes."""
+    """Return a star's velocity relative to the Sun, along the Galactocentric axes."""
     r_pc = math.sqrt(x_pc * x_pc + y_pc * y_pc)
     v_x = (v_r * x_pc + v_phi * y_pc) / r_pc
     v_y = (v_r * y_pc - v_phi * x_pc) / r_pc
@@ -31,7 +31,7 @@ def _fill_from_sun(x_pc: FloatArray, y_pc: FloatArray, sun_kms: FloatArray, velo
 
 
 def relative_to_sun(places: Places, velocities: Velocities, sun_kms: FloatArray) -> Columns:
-    """U, V and W, along the axes of Galactic coordinates."""
+    """Return U, V and W, which are the velocities relative to the Sun along the axes of Galactic coordinates."""
     velocities_kms = np.array(velocities, float)
     _fill_from_sun(places.x_pc, places.y_pc, sun_kms, velocities_kms)
     return dict(zip(HELIOCENTRIC, rotate(places.frame.tilt.T, velocities_kms).astype(np.float32)))
@@ -46,7 +46,7 @@ def _project(
     to_icrs: FloatArray,
     motions: FloatArray,
 ) -> None:
-    """From the last three of MOTIONS, the first three."""
+    """Fill the proper motions and the radial velocity, which are the first three of MOTIONS, from the last three."""
     for n in range(len(distance_pc)):
         x_pc, y_pc = from_centre_pc[0][n], from_centre_pc[1][n]
         u, v, w = _from_sun_kms(x_pc, y_pc, motions[3, n], motions[4, n], motions[5, n], sun_kms)

@@ -26,13 +26,15 @@ _MAP_ORDER, _EVEN_BITS = 7, 0x5555555555555555
 
 
 def _on_edge(pixels: IntArray, levels: int) -> IntArray:
-    """The rows whose pixel touches the edge of its ancestor so many levels up."""
+    """Return the rows whose pixel touches the edge of its ancestor so many levels up."""
     axes = (np.int64((_EVEN_BITS & (4**levels - 1)) << axis) for axis in (0, 1))
     return np.flatnonzero(np.any([(pixels & bits == 0) | (pixels & bits == bits) for bits in axes], axis=0))
 
 
 def _tiles_of(pixels: IntArray, filled: list[Pixel]) -> IntArray:
-    """By (order or number, pixel): the partition that holds each, or else the largest tile that has no stars."""
+    """Return the order and the number of the partition that holds each pixel, or else of the largest tile without
+    stars.
+    """
     orders, numbers = np.array(filled).T
     tiles, is_open = np.zeros((2, len(pixels)), np.int64), np.ones(len(pixels), bool)
     for order in range(orders.max() + 1):
@@ -44,7 +46,9 @@ def _tiles_of(pixels: IntArray, filled: list[Pixel]) -> IntArray:
 
 
 def _survey_partition(folder: Path, filled: list[Pixel], _: Any, own: Pixel) -> tuple[IntArray, IntArray]:
-    """Writes its rows in the margins of its neighbours, and returns its pixels of the sky map with their counts."""
+    """Write a partition's rows into the margins of its neighbours, and return its pixels of the sky map with their
+    counts.
+    """
     file, counted = pq.ParquetFile(partition_path(folder, *own)), []
     for group in range(file.num_row_groups):
         stop_if_abandoned()
@@ -101,7 +105,7 @@ def _write_sky_map(folder: Path, counts: IntArray) -> None:
 
 
 def write_catalogue(folder: Path, schema: Any, filled: list[Pixel], name: str, builder: str, workers: Workers) -> None:
-    """Adds `FILES` and the margin to a folder whose partitions are all there."""
+    """Add `FILES` and the margin to a folder whose partitions are all there."""
     for part in (_PIECES, _MARGIN):
         shutil.rmtree(folder / part, ignore_errors=True)
     counts = np.zeros(12 * 4**_MAP_ORDER, np.int64)
@@ -123,7 +127,7 @@ def write_catalogue(folder: Path, schema: Any, filled: list[Pixel], name: str, b
 
 
 def margin_of(folder: Path) -> Path:
-    """It lies beside the catalogue, as HATS has it. Inside, a reader of all Parquet files would count rows twice."""
+    """Return the margin's folder. It lies beside the catalogue, since inside it a reader would count its rows twice."""
     return folder.resolve().with_name(f"{folder.resolve().name}_{_MARGIN}")
 
 

@@ -72,7 +72,7 @@ class Recipe:
     fraction: float
 
     def batches(self, tile: Tile | None) -> Iterator[tuple[Columns, Tally]]:
-        """The tile's rows, a few at a time."""
+        """Yield the tile's rows, a few at a time."""
         names = {"r_kpc", "extrapolated"}.union(*(output.needs for output in self.outputs))
         for batch in batches_of(self.sampler, tile, self.seed, self.fraction, names):
             r_kpc = batch.columns["r_kpc"]
@@ -128,7 +128,7 @@ class Job:
         return Result(self.recipe.draw(None)[0], {name: one for name, one in meanings.items() if one}, self.meta)
 
     def _announce(self, rows: float, room: Room) -> None:
-        """Refuses a mock that would not fit."""
+        """Say how large the mock will be, and refuse one that would not fit."""
         size_bytes = rows * sum(column.itemsize for column in self.template.columns.values())
         file_bytes = size_bytes * room.size_factor
         too_big = f"The mock would have about {rows:.3g} rows and {file_bytes / 1e9:,.1f} GB, but"
@@ -145,16 +145,16 @@ class Job:
 
     @cached_property
     def _is_small(self) -> bool:
-        return is_small(self.recipe.sampler.survey, self.recipe.sampler.stock, self.recipe.fraction)
+        return is_small(self.recipe.sampler.survey, self.recipe.sampler.tables, self.recipe.fraction)
 
     def _tiles(self, rows: float = math.inf) -> list[Tile]:
-        """A small mock has the same ones, whether it was counted or not."""
+        """Return the mock's tiles. A small mock has the same ones whether it was counted first or not."""
         sampler = self.recipe.sampler
         largest = math.inf if self._is_small else TILE_ROWS
-        return tiles_of(sampler.survey, sampler.stock, self.recipe.fraction, largest, rows)
+        return tiles_of(sampler.survey, sampler.tables, self.recipe.fraction, largest, rows)
 
     def plan(self, room: Room) -> list[Tile]:
-        """The tiles, once a count has shown that the mock fits."""
+        """Return the tiles, once a count has shown that the mock fits."""
         rows = expected_rows(self.recipe.sampler) * self.recipe.fraction
         self._announce(rows, room)
         return self._tiles(rows)
@@ -168,7 +168,7 @@ class Job:
             yield outcome
 
     def _batches(self, workers: Workers, form: Format, room: Room) -> Iterator[Any]:
-        """The mock is known to fit before this returns."""
+        """Return an iterator over the mock's batches, after checking that the mock fits."""
         in_background(lambda: self.template)  # while the sampler makes its tables
         row_number = self.layout.row_number if self.layout else None  # which no worker can know
         encode = partial(_encoded, IN_MEMORY if row_number else form, self.chunk_rows)

@@ -54,7 +54,7 @@ class Layout(BaseModel):
         return self.takes_other_bands or band in self.band_names
 
     def _usual_bands(self, survey: Survey) -> list[str]:
-        """Its own and the selection's. Of its own, a built database may lack some."""
+        """Return the layout's bands, as far as the database has them, and those of the selection."""
         galaxy = survey.galaxy
         own = [name.lower() for name in self.bands]
         named = list(filter(self._takes, survey.named_bands))
@@ -65,7 +65,7 @@ class Layout(BaseModel):
         return chosen_bands(survey, [*own, *named])
 
     def _in_band(self, sql: str, band: str) -> str:
-        """{band} may be a part of a column's name, as in abs_{band}."""
+        """Put a band in place of {band}, which may be a part of a column's name, as in abs_{band}."""
 
         def column(found: re.Match[str]) -> str:
             name = quote_name(found[0].replace(_BAND, band))
@@ -77,7 +77,9 @@ class Layout(BaseModel):
     def outputs(
         self, sampler: Sampler, resolver: Resolver, bands: Sequence[str], systems: dict[str, str]
     ) -> list[Output]:
-        """With these bands, or else its usual ones. `systems` are AB or Vega, by band."""
+        """Return the layout's columns with these bands, or else with its usual ones. `systems` are AB or
+        Vega, by band.
+        """
         survey = sampler.survey
         bands = bands or self._usual_bands(survey)
         for band in bands:
@@ -95,7 +97,9 @@ class Layout(BaseModel):
         return [computed(sampler, resolver, name, sql, f"{name} of the layout {self.name}") for name, sql in columns]
 
     def margins(self, survey: Survey, fraction: float) -> Margins:
-        """A mock of a fraction of the stars stands for that fraction of the area."""
+        """Return the text above and below the table. A mock of a fraction of the stars stands for that fraction of the
+        area.
+        """
         text = "".join([*self.lines_above, *self.lines_below])
         facts = {}
         if self.area_deg2 or "{area_deg2}" in text:
@@ -118,7 +122,7 @@ class Layout(BaseModel):
 
 
 def _first_possible(choices: list[str], survey: Survey) -> str:
-    """The first that reads no column which this model lacks, or else the last."""
+    """Return the first choice that reads no column which this model lacks, or else the last."""
     lacking = set(MEANINGS).difference(survey.available_columns)
     return next((sql for sql in choices if lacking.isdisjoint(names_in(sql))), "".join(choices[-1:]))
 

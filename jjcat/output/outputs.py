@@ -48,7 +48,7 @@ class Output(NamedTuple):
 
 
 def _split(text: str) -> Iterator[str]:
-    """At the commas outside quotes and brackets."""
+    """Split a text at the commas that lie outside quotes and brackets."""
     depth = start = 0
     for piece in _PIECE.finditer(text):
         depth += (piece[0] in "([{") - (piece[0] in ")]}")
@@ -59,7 +59,7 @@ def _split(text: str) -> Iterator[str]:
 
 
 def _entries(wanted: Wanted) -> Iterator[tuple[str, str | None]]:
-    """Each name, with its SQL if it has any."""
+    """Yield the name of each wanted column, with its SQL if it has any."""
     if isinstance(wanted, Mapping):
         yield from wanted.items()
         return
@@ -91,7 +91,7 @@ def computed(sampler: Sampler, resolver: Resolver, name: str, sql: str, option: 
 
 
 def chosen_bands(survey: Survey, names: Sequence[str]) -> list[str]:
-    """By their own names or their surveys'. A survey gives those that a built database has of it."""
+    """Return the bands that have these names, or belong to these surveys as far as the database has them."""
     galaxy = survey.galaxy
     bands = []
     for name in names:
@@ -104,7 +104,9 @@ def chosen_bands(survey: Survey, names: Sequence[str]) -> list[str]:
 
 
 def choose_outputs(sampler: Sampler, resolver: Resolver, wanted: Wanted, bands: Sequence[str]) -> list[Output]:
-    """`default` stands for the default columns, with these bands if there are any; and a survey for its bands."""
+    """Return the wanted columns. `default` stands for the default ones, with these bands if any, and a survey for its
+    bands.
+    """
     survey = sampler.survey
     entries = list(_entries(wanted))
     outputs = []
@@ -125,7 +127,7 @@ def choose_outputs(sampler: Sampler, resolver: Resolver, wanted: Wanted, bands: 
 
 
 def distinct_outputs(survey: Survey, outputs: Sequence[Output]) -> list[Output]:
-    """Each once, with a warning of those that will be blank."""
+    """Return each column once, and warn of those that will be blank."""
     by_name: dict[str, Output] = {}
     for output in outputs:
         if (first := by_name.setdefault(output.name, output)).source != output.source:
@@ -142,7 +144,7 @@ def distinct_outputs(survey: Survey, outputs: Sequence[Output]) -> list[Output]:
 
 
 def _as_column(output: Output, values: Any) -> Any:
-    """Of one type in every batch, and with no mask."""
+    """Return the values as an array that has the same type in every batch, and no mask."""
     if output.width:
         text = np.char.encode(np.ma.filled(values, "").astype(str), "utf-8")
         if text.itemsize > output.width:

@@ -51,7 +51,7 @@ def _partitions(tiles: list[Tile], order: int = 0) -> Iterator[Partition]:
 
 
 def _tally_on_disk(path: Path, run_id: str) -> Tally | None:
-    """None unless the file is whole, and from this run."""
+    """Return the tally of a partition's file, or None unless the file is whole and from this run."""
     try:
         written = pq.read_metadata(path).metadata
         return Tally(**json.loads(written[b"jjcat_tally"])) if written[b"jjcat_run"].decode() == run_id else None
@@ -66,7 +66,9 @@ def _checksum(value: Any) -> str:
 def _write_partition(
     folder: Path, run_id: str, schema: Any, chunk_rows: int | None, recipe: Recipe, partition: Partition
 ) -> tuple[int, Tally]:
-    """Its rows. A partition that is already whole stays, and an empty one leaves no file."""
+    """Write a partition, and return its rows and its tally. One that is already whole stays, and an empty one leaves no
+    file.
+    """
     if not folder.is_dir():
         raise JjcatError(f"A worker cannot see {folder}; write to a file system that all workers share.")
     path = partition_path(folder, partition.order, partition.pixel)
@@ -97,7 +99,7 @@ def _foreign_files(folder: Path) -> list[Path]:
 
 
 def earlier_run(folder: Path, overwrite: bool, resume: bool) -> dict[str, Any] | None:
-    """What the run to be resumed was begun with. Refuses a folder that may not be written."""
+    """Return what the run to be resumed was begun with. Refuse a folder that may not be written."""
     if overwrite and resume:
         raise JjcatError("--resume and --overwrite exclude each other.")
     found = next((place for place in (folder / UNFINISHED, folder) if (place / MANIFEST).is_file()), None)
@@ -134,7 +136,7 @@ def _begin(folder: Path, run: dict[str, Any], earlier: dict[str, Any] | None) ->
 
 
 def _keep_only_own(folder: Path, run_id: str, filled: list[Partition]) -> None:
-    """The workers of a run that was killed may still have been writing."""
+    """Delete the files that are not from this run, which the workers of a killed run may still have been writing."""
     own = {partition_path(folder / UNFINISHED, partition.order, partition.pixel) for partition in filled}
     for path in (folder / UNFINISHED / "dataset").rglob("*"):
         if path.is_file() and path not in own:

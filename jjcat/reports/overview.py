@@ -89,7 +89,7 @@ def _profile(kind: str, options: dict[str, Any], database: Database) -> Figure:
 
 
 def _sections(parameters: Parameters) -> dict[str, dict[str, Callable[[Database], Figure]]]:
-    """By heading and caption. A model of the disk alone has no sky worth showing."""
+    """Return the figures by heading and caption. A model of the disk alone has no sky worth showing."""
     sections: dict[str, dict[str, Callable[[Database], Figure]]] = {}
     has_dust = parameters.dust.default != "none"
     is_galaxy = has_dust or parameters.bar.mass_msun > 0

@@ -11,6 +11,7 @@ from jjcat.disk.solve import Disk
 from jjcat.numerics.arrays import Columns, blocks
 from jjcat.numerics.workers import mapped
 from jjcat.parameters.sections import Imf
+from jjcat.resources import shipped
 from jjcat.sql.connections import Connection, quote_name, quote_text
 from jjcat.stellar.evolution.assemblies import SharedIsochrones, population_points, shared_isochrones
 from jjcat.stellar.evolution.grid import StateGrid
@@ -99,9 +100,10 @@ def fill(connection: Connection, disk: Disk, library: Library, catalogue: Catalo
     }.items():
         _insert(connection, table, to_arrow(rows))
     _insert_points(connection, library, shared, parameters.imf)
-    for table, rows in zip(("systems", "system_populations"), catalogue):
-        if rows:
-            connection.from_arrow(to_arrow(rows).__arrow_c_stream__()).create(table)
+    if catalogue.systems:
+        connection.execute(shipped("schema", ".sql")["systems"].read_text(encoding="utf-8"))
+        _insert(connection, "systems", to_arrow(catalogue.systems))
+        _insert(connection, "system_populations", to_arrow(catalogue.populations))
     return {
         "schema_version": max(schema_scripts()),
         "jjcat_version": __version__,

@@ -45,5 +45,6 @@ def warn_of_selection(name: str, is_enabled: Callable[[str], bool]) -> None:
 
 
 def schema_scripts() -> dict[int, str]:
-    """The script that takes a database to each schema version from the one before."""
-    return {int(name[:3]): path.read_text(encoding="utf-8") for name, path in shipped("schema", ".sql").items()}
+    """Return the script that takes a database to each schema version from the one before."""
+    numbered = {name[:3]: path for name, path in shipped("schema", ".sql").items() if name[:3].isdecimal()}
+    return {int(number): path.read_text(encoding="utf-8") for number, path in numbered.items()}

@@ -90,6 +90,21 @@ def test_the_command_writes_what_build_takes(cli, files, tmp_path):
     )
 
 
+@pytest.mark.parametrize("colour", [None, "gaia_bp-gaia_rp:1.2:"], ids=["integrated", "weighted"])
+def test_pointings_have_the_counts_of_their_cones(coarse, files, colour):
+    """Two of them overlap, and each is counted as if it were alone."""
+    pointings, selection = [(40, 5), (40.1, 5), (200, 30)], {"dust": "layer"} | ({"color": colour} if colour else {})
+    cones = [coarse.count("gaia_g:14:18:2", cone_deg=(*one, "1deg2"), **selection)["count"] for one in pointings]
+    rows = [
+        f"{l},{b},1,{14 + 2 * n},{16 + 2 * n},{cone[n]:.0f}" for (l, b), cone in zip(pointings, cones) for n in range(2)
+    ]
+    lines = ["[set]", "grid.dr_kpc = 2", "[free]", "thin.surface_density_msun_pc2 = [20, 40]", "[[data]]"]
+    lines += ['file = "counts.csv"', 'by = "gaia_g:14:18:2"', *(f'selection.{k} = "{v}"' for k, v in selection.items())]
+    counts = "\n".join(["l,b,area_deg2,gaia_g_min,gaia_g_max,observed", *rows])
+    found = Likelihood(read_fit_file(files("\n".join(lines), counts))).at_start[0]
+    assert_poisson(found, np.ravel(cones))
+
+
 def test_a_parameter_at_its_bound_is_named(files):
     with pytest.warns(jjcat.JjcatWarning, match="thin.surface_density_msun_pc2 ends at its upper bound"):
         jjcat.fit(files(counts=COUNTS.replace("00\n", "000\n")))

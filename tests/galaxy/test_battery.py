@@ -11,9 +11,8 @@ from jjcat.sky import healpix
 from jjcat.sky.extents import Cells, Span, cell_extents
 from jjcat.sky.places import Places
 from tests.galaxy import cloud
-from tests.helpers import assert_poisson, total
+from tests.helpers import DWARFS, assert_poisson, dwarfs_per_msun, total
 
-DWARFS = "mass_initial BETWEEN 0.2 AND 0.5"  # which all still live
 SOLAR_RING = {"r_kpc": (8.16, 8.18), "abs_z_pc": (0, 2000)}
 NEAR_THE_SUN = {"cylinder_pc": (0, 300), "abs_z_pc": (0, 150)}
 
@@ -129,10 +128,8 @@ def test_the_bound_holds(case, order):
 
 
 def test_the_density_integrates_to_its_mass(case):
-    imf = case.model.sql("FROM imf")
-    per_msun = np.diff(np.interp([0.2, 0.5], imf["mass_initial"], imf["n_lighter_per_msun"]))[0]
     found = total(case.model, component=case.name, where=DWARFS, **case.volume)
-    assert found / per_msun == pytest.approx(case.formed_msun, rel=0.01)
+    assert found / dwarfs_per_msun(case.model) == pytest.approx(case.formed_msun, rel=0.01)
 
 
 @pytest.mark.parametrize(

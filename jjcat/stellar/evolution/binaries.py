@@ -110,7 +110,7 @@ class Seekers(NamedTuple):
     wants_db: BoolArray  # should the companion be a white dwarf
 
 
-class _Library(NamedTuple):
+class _Isochrones(NamedTuple):
     """The living stars of each (patch, bin of mass) lie between two states."""
 
     feh: FloatArray
@@ -139,7 +139,7 @@ def _pick_masses(pairing: FloatArray, last_state: int, stars: Seekers, paired: I
 
 
 @compiled
-def _evolve(library: _Library, stars: Seekers, paired: IntArray, ln_masses: FloatArray, found: Companions) -> None:
+def _evolve(library: _Isochrones, stars: Seekers, paired: IntArray, ln_masses: FloatArray, found: Companions) -> None:
     """Each companion is on its star's isochrone: alive, or else a white dwarf."""
     for n, ln_mass in zip(paired, ln_masses):
         corners = corners_of(library.feh, library.log_age_yr, stars.feh[n], stars.log_age_yr[n])
@@ -163,13 +163,13 @@ def _states_up_to(bins: IntArray) -> IntArray:
     return np.bincount(flat.ravel(), minlength=_BINS * len(bins)).reshape(-1, _BINS).cumsum(axis=1, dtype=np.int16)
 
 
-def _library(steps: Steps) -> _Library:
+def _library(steps: Steps) -> _Isochrones:
     lightest, heaviest = (ends[:, :LIVING_STATES] for ends in steps.ln_mass_range)
     # By (patch, bin): the states that are surely lighter than all of it, and those that may be no heavier.
     lighter = np.pad(_states_up_to(mass_bin(np.maximum.accumulate(heaviest, axis=1)))[:, :-1], ((0, 0), (1, 0)))
     no_heavier = _states_up_to(mass_bin(np.minimum.accumulate(lightest[:, ::-1], axis=1)))
     grid = steps.grid
-    return _Library(
+    return _Isochrones(
         feh=grid.feh,
         log_age_yr=grid.log_age_yr,
         ln_mass=grid.ln_mass,
@@ -180,7 +180,7 @@ def _library(steps: Steps) -> _Library:
     )
 
 
-_libraries: WeakKeyDictionary[Steps, _Library] = WeakKeyDictionary()
+_libraries: WeakKeyDictionary[Steps, _Isochrones] = WeakKeyDictionary()
 
 
 def companions_of(steps: Steps, pairing: FloatArray, stars: Seekers) -> Companions:

@@ -1,4 +1,4 @@
-"""All the stars that a survey may draw, in tables that do not depend on its field."""
+"""Tables of the stars that a survey may draw. They do not depend on its field, so a model makes them only once."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from jjcat.survey.survey import Survey
 _LN_SIGMA_STEP = 0.08  # the width of a dispersion class
 
 
-class Pool(NamedTuple):
+class GroupTable(NamedTuple):
     """One component's groups, in the order of their annuli and then of their dispersion classes. The groups of a class
     are drawn as if all were as hot as its hottest.
 
@@ -35,32 +35,34 @@ class Pool(NamedTuple):
     total_pc3: FloatArray  # by (limit, annulus * classes + class)
 
 
-class Stock(NamedTuple):
-    """`limits` are in the `band` whose limit cuts deepest. `pools` are by component, for those that have any stars."""
+class StarTables(NamedTuple):
+    """All tables of one survey. The `limits` are in the `band` whose limit cuts deepest, and `groups` has a table
+    for each component that has any stars.
+    """
 
     band: str | None
     limits: Limits
     brightest_first: BrightestFirst
-    pools: dict[str, Pool]
+    groups: dict[str, GroupTable]
 
 
 @compiled
-def _add_up(pool: Pool, formed_msun_pc3: FloatArray) -> None:
-    for limit, most_per_msun in enumerate(pool.most_per_msun):
-        running_pc3 = pool.running_pc3[limit]
+def _add_up(table: GroupTable, formed_msun_pc3: FloatArray) -> None:
+    for limit, most_per_msun in enumerate(table.most_per_msun):
+        running_pc3 = table.running_pc3[limit]
         for group in range(len(running_pc3)):
-            running_pc3[group] = formed_msun_pc3[group] * most_per_msun[pool.isochrones[group]]
-        for nth in range(len(pool.first_group) - 1):
-            in_class_pc3 = running_pc3[pool.first_group[nth] : pool.first_group[nth + 1]]
+            running_pc3[group] = formed_msun_pc3[group] * most_per_msun[table.isochrones[group]]
+        for nth in range(len(table.first_group) - 1):
+            in_class_pc3 = running_pc3[table.first_group[nth] : table.first_group[nth + 1]]
             total_pc3 = 0.0
             for group in range(len(in_class_pc3)):
                 total_pc3 += in_class_pc3[group]
                 in_class_pc3[group] = total_pc3
-            pool.total_pc3[limit, nth] = total_pc3
+            table.total_pc3[limit, nth] = total_pc3
 
 
 def _dispersion_classes(component: Component) -> tuple[IntArray, FloatArray]:
-    """Each group's annulus * classes + class, and the least inverse variance by (annulus, class)."""
+    """Return each group's annulus * classes + class, and the least inverse variance by (annulus, class)."""
     inverse_variance = component.groups.inverse_variance_s2km2
     annulus = component.populations.annulus[component.groups.population]
     in_annulus = np.full(len(component.radii_kpc), np.inf)
@@ -71,7 +73,7 @@ def _dispersion_classes(component: Component) -> tuple[IntArray, FloatArray]:
     return annulus * in_class.shape[1] + nth, in_class
 
 
-def _pool_of(survey: Survey, component: Component, stars: BrightestFirst) -> Pool:
+def _group_table(survey: Survey, component: Component, stars: BrightestFirst) -> GroupTable:
     steps = survey.galaxy.steps
     groups = component.groups
     most_per_msun, isochrones = steps.most_within(survey.galaxy.patches_of(component), stars.most_per_msun)
@@ -79,7 +81,7 @@ def _pool_of(survey: Survey, component: Component, stars: BrightestFirst) -> Poo
     dispersion_class, hottest_s2km2 = _dispersion_classes(component)
     allowed = np.flatnonzero(survey.conditions.allowed_populations(survey.galaxy, component)[groups.population])
     order = allowed[np.argsort(dispersion_class[allowed], kind="stable")]
-    pool = Pool(
+    table = GroupTable(
         group=order,
         population=groups.population[order].astype(np.int64),
         sigma_w_kms=groups.sigma_w_kms[order],
@@ -91,19 +93,21 @@ def _pool_of(survey: Survey, component: Component, stars: BrightestFirst) -> Poo
         running_pc3=np.empty((limits, len(order)), np.float32),
         total_pc3=np.empty((limits, hottest_s2km2.size), np.float32),
     )
-    _add_up(pool, groups.formed_msun_pc3[order])
-    return pool
+    _add_up(table, groups.formed_msun_pc3[order])
+    return table
 
 
-def stock_of(survey: Survey) -> Stock:
+def star_tables(survey: Survey) -> StarTables:
     """Return the tables for a survey's components. The model keeps them for the next field."""
     band = deepest_band(survey)
     conditions = tuple(condition.sql for condition in survey.conditions)
-    key = "stock", conditions, band, bool(survey.resolution_arcsec)
+    key = "star tables", conditions, band, bool(survey.resolution_arcsec)
     has_query = any(condition.stored for condition in survey.conditions)  # whose answer may change
-    kept = recent(survey.galaxy, None if has_query else key, lambda: Stock(band, *brightest_first(survey, band), {}))
+    kept = recent(
+        survey.galaxy, None if has_query else key, lambda: StarTables(band, *brightest_first(survey, band), {})
+    )
     components = [*survey.components, *(survey.galaxy.systems if len(survey.systems_in_view) else ())]
-    missing = [one for one in components if one.name not in kept.pools]
-    kept.pools.update(mapped(lambda one: (one.name, _pool_of(survey, one, kept.brightest_first)), missing))
-    pools = {one.name: kept.pools[one.name] for one in components}
-    return kept._replace(pools={name: pool for name, pool in pools.items() if pool.total_pc3.any()})
+    missing = [one for one in components if one.name not in kept.groups]
+    kept.groups.update(mapped(lambda one: (one.name, _group_table(survey, one, kept.brightest_first)), missing))
+    groups = {one.name: kept.groups[one.name] for one in components}
+    return kept._replace(groups={name: table for name, table in groups.items() if table.total_pc3.any()})

@@ -17,6 +17,10 @@ def total(model, **selection):
     return float(model.count(**selection)["count"][0])
 
 
+def errors_of(counts):
+    return np.ma.filled(counts["count_error"], 0) if "count_error" in counts.colnames else np.zeros(len(counts))
+
+
 def dwarfs_per_msun(model):
     imf = model.sql("FROM imf")
     return np.diff(np.interp([0.2, 0.5], imf["mass_initial"], imf["n_lighter_per_msun"]))[0]

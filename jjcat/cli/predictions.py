@@ -67,7 +67,7 @@ def sql(
         asked = text
         result = open_database(db, out).run(lambda database: query.query_model(database, asked, bound, selection))
         return output.give(result, show_sql)
-    if selection or name:
+    if selection.given or name:
         raise JjcatError(f"{db} is a mock; the selection options and the examples are for a model. Cut with WHERE.")
     output.give(query.query_mock(db, text, bound), show_sql)
 

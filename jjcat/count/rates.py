@@ -57,6 +57,9 @@ class _Round:
         allowed_in_all = max((_TOTAL_TOLERANCE * values.sum()) ** 2, (poisson + of_integrated).sum() / 9, 1e-300)
 
         highest_rate = HIGHEST_RATE
+        if question.weight:  # a few giants make the Poisson noise of a cluster's light large, but not its mean unknown
+            allowed_in_all = min(allowed_in_all, max((TOLERANCE * values.sum()) ** 2, 1e-300))
+            highest_rate = np.inf
         if integrated:
             allowed, highest_rate = allowed / SIGMAS_BESIDE_INTEGRAL**2, HIGHEST_RATE * SIGMAS_BESIDE_INTEGRAL**2
 

@@ -9,7 +9,7 @@ import jjcat
 from jjcat.galaxy.component import Component, Density, Groups, Velocities
 from jjcat.galaxy.galaxy import COMPONENTS
 from jjcat.galaxy.populations import Populations
-from tests.helpers import DWARFS, assert_poisson, dwarfs_per_msun, total
+from tests.helpers import DWARFS, assert_poisson, dwarfs_per_msun, errors_of, total
 
 COLUMNS = "l,b,ra,dec,r_kpc,phi_deg,z_pc,gaia_g,gaia_bp,gaia_rp"
 OMEGA_CEN, TUC_47 = (201.697, -47.48), (6.024, -72.081)
@@ -23,10 +23,6 @@ def mock_of(model, seed, rows, **selection):
     parts = [model.sample(seed=100 * seed + n, fraction=fraction, columns=COLUMNS, **selection) for n in range(mocks)]
     stars = {name: np.concatenate([np.asarray(part[name], float) for part in parts]) for name in COLUMNS.split(",")}
     return stars | {"gaia_bp-gaia_rp": stars["gaia_bp"] - stars["gaia_rp"]}, mocks * fraction
-
-
-def errors_of(counts):
-    return np.asarray(counts["count_error"]) if "count_error" in counts.colnames else np.zeros(len(counts))
 
 
 def assert_like(counts, drawn, skies):

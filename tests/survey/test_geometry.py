@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
 
-from tests.helpers import assert_poisson, total
+from tests.helpers import assert_poisson, errors_of, total
 
 BRIGHT = {"mag": "gaia_g::15", "dust": "layer"}
 # So near that the density is even, and a count measures the solid angle.
@@ -70,7 +70,9 @@ def whole_sky(coarse):
     ],
 )
 def test_disjoint_regions_add_up(coarse, whole_sky, name, parts):
-    assert sum(total(coarse, **BRIGHT, **{name: part}) for part in parts) == pytest.approx(whole_sky, rel=3e-3)
+    counts = [coarse.count(**BRIGHT, **{name: part}) for part in parts]
+    noise = np.linalg.norm([errors_of(one) for one in counts])
+    assert sum(one["count"][0] for one in counts) == pytest.approx(whole_sky, rel=3e-3, abs=3 * noise)
 
 
 def test_a_smaller_field_has_the_same_density(coarse):

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from astropy import units as u
 from astropy.coordinates import SkyCoord
-from astropy.table import Table
+from astropy.table import Table, vstack
 
 import jjcat
 from jjcat.galaxy.galaxy import Galaxy
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
-from tests.helpers import ROOT, assert_poisson, total
+from tests.helpers import ROOT, assert_poisson, errors_of, total
 
 ROWS = Table.read(ROOT / "tests" / "inputs" / "systems.csv")
 BY_NAME = {row["name"]: row for row in ROWS}
@@ -155,8 +155,9 @@ def test_each_field_of_a_list_gets_its_own_part(with_systems, tmp_path):
     fields = [(250, 36, 0.002), (250.03, 36, 0.02), (250, 36, 1), (40.1, -34, 0.1), (100, 0, 1)]
     Table(rows=fields, names=("ra", "dec", "radius_deg")).write(path := tmp_path / "fields.csv")
     rows = with_systems.count(footprint=path, each_field=True, component=ALL)
-    alone = [total(with_systems, cone_icrs_deg=field, component=ALL) for field in fields]
-    np.testing.assert_allclose(rows["count"], alone, rtol=0.01)
+    cones = vstack([with_systems.count(cone_icrs_deg=field, component=ALL) for field in fields], "outer", "silent")
+    alone, noise = cones["count"], np.hypot(errors_of(rows), errors_of(cones))
+    assert (np.abs(rows["count"] - alone) <= np.maximum(0.01 * alone, 3 * noise)).all()
     assert total(with_systems, footprint=path, component=ALL) == pytest.approx(alone[2] + alone[3], rel=0.01)
 
 

@@ -18,7 +18,11 @@ def total(model, **selection):
 
 
 def errors_of(counts):
-    return np.ma.filled(counts["count_error"], 0) if "count_error" in counts.colnames else np.zeros(len(counts))
+    return (
+        np.asarray(np.ma.filled(counts["count_error"], 0))
+        if "count_error" in counts.colnames
+        else np.zeros(len(counts))
+    )
 
 
 def dwarfs_per_msun(model):
@@ -26,11 +30,11 @@ def dwarfs_per_msun(model):
     return np.diff(np.interp([0.2, 0.5], imf["mass_initial"], imf["n_lighter_per_msun"]))[0]
 
 
-def assert_poisson(drawn, expected, slack=0.01):
-    """Within four standard deviations plus a share."""
+def assert_poisson(drawn, expected, slack=0.01, error=0):
+    """Within four standard deviations plus a share. `error` is that of an expected number that was drawn."""
     drawn, expected = np.asarray(drawn, float), np.asarray(expected, float)
     assert expected.sum() > 100, "too few stars to tell"
-    np.testing.assert_array_less(np.abs(drawn - expected), 4 * np.sqrt(expected + 1) + slack * expected)
+    np.testing.assert_array_less(np.abs(drawn - expected), 4 * np.sqrt(expected + 1 + error**2) + slack * expected)
 
 
 def assert_miss(misses, goal, known=None):

@@ -4,14 +4,13 @@ import os
 import re
 import subprocess
 import sys
-from dataclasses import fields
 
 import numpy as np
 
 import jjcat
 from jjcat import columns
 from jjcat.api.arguments import SelectionOptions
-from jjcat.survey.options import Selection
+from jjcat.survey.options import OPTIONS
 from tests.helpers import ROOT
 
 # A module may import from its own layer and from those before it.
@@ -91,7 +90,7 @@ def test_the_public_names_are_documented():
 
 
 def test_an_editor_knows_every_option_and_help_shows_it():
-    assert set(SelectionOptions.__annotations__) == {field.name for field in fields(Selection)}
+    assert set(SelectionOptions.__annotations__) == {"survey", *OPTIONS}
     for method in (jjcat.Model.count, jjcat.Model.sample, jjcat.Model.profile):
         assert set(SelectionOptions.__annotations__) <= set(inspect.signature(method).parameters)
         assert "cone_icrs_deg" in method.__doc__ and "Returns" in method.__doc__

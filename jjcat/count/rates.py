@@ -18,8 +18,8 @@ from jjcat.survey.question import Question, Sums
 from jjcat.survey.survey import Survey
 
 DEFAULT_DRAWS, _DRAWS_BESIDE_INTEGRAL = 4_000_000, 1_000_000
-_ROUND_SHARES = (0.05, 0.1, 0.85)  # of the draws; the first round is a pilot with that many candidates
-_LARGEST_PILOT = 200_000
+_LARGEST_PILOT = 200_000  # in candidates, of which few become stars
+_ROUND_SHARES = (0.15, 0.8)  # of the draws, in the rounds after the pilot
 HIGHEST_RATE = 9.001  # at which the error of every bin is a third of its Poisson noise
 _TOTAL_TOLERANCE = TOLERANCE / 3
 _MARGIN = 1.25  # on a rate, for the noise of the round that it was chosen from
@@ -39,7 +39,7 @@ class _Round:
     def __init__(self, strata: Strata, question: Question, drawn: Drawn, integrated: Sums | None) -> None:
         assert drawn.sums.products is not None
         self.drawn = drawn
-        self._shape = strata.shape
+        self._shape, self._covered = strata.shape, strata.covered
         self.rates = np.broadcast_to(drawn.rates, strata.shape)
         self._stratum = strata.slice_of(drawn.sums.rows, len(drawn.pixel)), drawn.pixel
         self.stars = self._by_stratum(drawn.stars)
@@ -89,7 +89,7 @@ class _Round:
         # A stratum in which no star was drawn may yet have some, unless its whole slice has hardly any.
         stars = self.stars + np.minimum((self.stars.sum(axis=1, keepdims=True) + 1) / self._shape[1], 0.5)
         shares = stars / stars.sum(axis=0) if len(self.drawn.waste) == 1 else 1
-        return np.asarray(np.maximum(stars, shares * self.drawn.waste) / self.rates)
+        return np.asarray(np.maximum(stars, shares * self.drawn.waste) / self.rates / self._covered)
 
 
 def _evenly_capped(wanted: FloatArray, budget: float) -> FloatArray:
@@ -117,13 +117,13 @@ def _one_star(strata: Strata, weights: FloatArray, table: Columns) -> FloatArray
 
 def drawn_sums(survey: Survey, question: Question, integrated: Sums | None, draws: int | None = None) -> Sums:
     """Return the drawn part of a count, from at most so many stars. The seeds are fixed, so it is always the same."""
-    strata = Strata.of(survey, list(question.axes))
     draws = draws or (_DRAWS_BESIDE_INTEGRAL if integrated else DEFAULT_DRAWS)
+    strata = Strata.of(survey, list(question.axes), draws)
     # A pilot that is the whole count is as exact as its candidates allow, however few the real stars are.
     rates = np.full(strata.shape[1], HIGHEST_RATE * SIGMAS_BESIDE_INTEGRAL**2 if integrated else 1e12)
-    pilot = Pass(None, rates, min(_ROUND_SHARES[0] * draws, _LARGEST_PILOT), is_pilot=True)
+    pilot = Pass(None, rates, min(draws, _LARGEST_PILOT), is_pilot=True)
     last = _Round(strata, question, draw(strata, question, [pilot], SEED), integrated)
-    for nth, share in enumerate(_ROUND_SHARES[1:], start=1):
+    for nth, share in enumerate(_ROUND_SHARES, start=1):
         if not last.is_good:
             found = draw(strata, question, _next_passes(last, share * draws), SEED + 100 * nth)
             last = _Round(strata, question, found, integrated)

@@ -6,20 +6,23 @@ A stratum is a slice of one axis in one pixel of the sky. Its rate is the number
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from jjcat.integrator.directions import is_direction
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray
 from jjcat.sky.footprints import Box, Intersection, WeightMap
-from jjcat.sky.healpix import FINEST_ORDER, Pixels, children
+from jjcat.sky.healpix import FINEST_ORDER, Pixels, centres, children
 from jjcat.sky.maps import Listed, PixelMap
 from jjcat.survey.axes import FIELD, FIELD_ROW, Axis
 from jjcat.survey.limits import Cut
+from jjcat.survey.observables import HEALPIX
 from jjcat.survey.survey import Survey
 from jjcat.survey.volume import COORDINATES
 
 _MOST_PIXELS, _FINEST_PIXELS = 3072, 20
+_DRAWS_IN_PIXEL = 300  # with fewer, the pilots would tell its rate too poorly
 _MOST_SLICES, _THINNEST_SLICE_MAG = 6, 2.0
 _ASTROMETRY_DEG = 1e-4  # no error in a star's position carries it further into a bin
 
@@ -46,13 +49,15 @@ def _between(survey: Survey, axis: Axis, low: float, high: float) -> Survey:
     return survey
 
 
-def _pixels(footprint: Intersection) -> Pixels:
-    """Return a few thousand pixels of one order that cover a footprint."""
+def _pixels(footprint: Intersection, axes: Sequence[Axis], most: float) -> Pixels:
+    """Return the most pixels that cover a footprint, or else the axes' own, since one rate suits all of a bin best."""
+    grids = [HEALPIX.get(axis.name) for axis in axes]
+    finest = max(grid.order if grid and grid.frame == "icrs" else _FINEST_PIXELS for grid in grids)
     order = footprint.cover.order
     numbers: IntArray = footprint.cover.first_pixel >> 2 * (FINEST_ORDER - order)
-    while len(numbers) > _MOST_PIXELS:
+    while len(numbers) > most or order > finest:
         numbers, order = np.unique(numbers >> 2).astype(np.int64), order - 1
-    while 0 < 4 * len(numbers) <= _MOST_PIXELS and order < _FINEST_PIXELS:
+    while 0 < 4 * len(numbers) <= most and order < finest:
         numbers, order = children(numbers, 1).ravel(), order + 1
     return Pixels(numbers, order)
 
@@ -68,20 +73,23 @@ class Strata:
     pixels: Pixels | None
     axis: Axis | None
     edges: Sequence[float] | Sequence[str] = ()
+    has_bins_on_sky: bool = False
 
     @classmethod
-    def of(cls, survey: Survey, axes: Sequence[Axis]) -> "Strata":
+    def of(cls, survey: Survey, axes: Sequence[Axis], draws: float = math.inf) -> "Strata":
         for axis in (axis for axis in axes if axis.step):
             survey = _between(survey, axis, axis.low, axis.high)
-        on_sky = any(is_direction(axis) or axis.name in (FIELD.name, FIELD_ROW.name, "host") for axis in axes)
-        pixels = _pixels(survey.footprint) if on_sky and len(survey.footprint.cover.first_pixel) else None
+        on_sky = [axis for axis in axes if is_direction(axis) or axis.name in (FIELD.name, FIELD_ROW.name, "host")]
+        most = min(draws / _DRAWS_IN_PIXEL, _MOST_PIXELS)
+        pixels = _pixels(survey.footprint, on_sky, most) if on_sky and len(survey.footprint.cover.first_pixel) else None
+        whole = cls(survey, pixels, None, has_bins_on_sky=any(axis.step for axis in on_sky))
         bands = [axis for axis in axes if axis.step and _is_band(survey, axis)]
         for axis in (*bands, *(axis for axis in axes if axis.step and axis.name in COORDINATES)):
             bins_in_slice = max(axis.bins / _MOST_SLICES, _THINNEST_SLICE_MAG / axis.step if bands else 1)
-            return cls(survey, pixels, axis, [*axis.edges[: -1 : math.ceil(bins_in_slice)], axis.high])
+            return replace(whole, axis=axis, edges=[*axis.edges[: -1 : math.ceil(bins_in_slice)], axis.high])
         if survey.component_names and (component := Axis("component", "component")) in axes:
-            return cls(survey, pixels, component, sorted(survey.component_names))
-        return cls(survey, pixels, None)
+            return replace(whole, axis=component, edges=sorted(survey.component_names))
+        return whole
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -95,6 +103,18 @@ class Strata:
             return np.zeros(size, np.int64)
         values = rows[self.axis.name] if self.axis.step else rows[self.axis.name].astype(str)
         return np.asarray(np.clip(np.searchsorted(self.edges, values, "right") - 1, 0, self.shape[0] - 1))
+
+    @cached_property
+    def covered(self) -> FloatArray | float:
+        """The share of each pixel that the footprint covers, relative to the best covered, if a bin may span several.
+
+        A sliver is drawn at the rate of a whole pixel. At a higher one, its many stars would feign a small error.
+        """
+        if not (self.pixels and self.has_bins_on_sky):
+            return 1.0
+        probes = centres(children(self.pixels.numbers, 2).ravel(), self.pixels.order + 2, "icrs")
+        shares = self.survey.footprint.weight(probes).reshape(-1, 16).mean(axis=1) + 0.01
+        return np.asarray(shares / shares.max())
 
     def pixel_of(self, finest_pixel: IntArray) -> IntArray:
         """Return which of the strata's pixels holds each pixel of the finest order."""

@@ -45,8 +45,8 @@ def test_count_in_each_format(cli, coarse):
     expected = total(coarse, stars="rc", extrapolate=False, mag=["gaia_g::12", "tmass_j:5:"], **box)
     found = (
         json.loads(cli(*command, "--format", "json").out)[0]["count"],
-        cli(*command, "--format", "csv").out.split()[1],
-        cli(*command).out.split()[-1],
+        cli(*command, "--format", "csv").out.split()[1].split(",")[0],
+        cli(*command).out.splitlines()[-1].split()[0],
     )
     assert list(map(float, found)) == pytest.approx([expected] * 3, rel=1e-5)
     assert cli(*command, "-o", "c.fits").status == 0 and cli(*command, "-o", "c.fits").is_refused("--overwrite")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jjcat
-from tests.helpers import assert_poisson, total
+from tests.helpers import assert_poisson, errors_of, total
 
 BAADE = (1, -3.9, 0.3)
 # For each band: the range of its faint limits, and a colour with the range of its bins.
@@ -30,7 +30,7 @@ def assert_like_the_mock(model, axes, stars, **selection):
     names = [axis.split(":")[0] for axis in axes]
     edges = [np.unique([*counts[f"{name}_min"], counts[f"{name}_max"].max()]) for name in names]
     drawn, _ = np.histogramdd([values_of(stars, name) for name in names], edges)
-    assert_poisson(drawn.ravel(), counts["count"])
+    assert_poisson(drawn.ravel(), counts["count"], error=errors_of(counts))
     assert_poisson(drawn.sum(), counts["count"].sum(), slack=0.005)
     return counts
 

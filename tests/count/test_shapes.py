@@ -28,10 +28,8 @@ def mock_of(model, seed, rows, **selection):
 def assert_like(counts, drawn, skies):
     """Within 1% and four times the noise of both, bin by bin and in all."""
     expected, error = skies * np.asarray(counts["count"]), skies * errors_of(counts)
-    assert expected.sum() > 300, "too few stars to tell"
-    np.testing.assert_array_less(np.abs(drawn - expected), 0.01 * expected + 4 * np.sqrt(expected + 1 + error**2))
-    noise = np.sqrt(expected.sum() + (error**2).sum())
-    assert np.sum(drawn) == pytest.approx(expected.sum(), abs=0.01 * expected.sum() + 4 * noise)
+    assert_poisson(drawn, expected, error=error)
+    assert_poisson(np.sum(drawn), expected.sum(), error=np.linalg.norm(error))
 
 
 def between(stars, name, low, high):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.integrator.directions import is_direction, towards_volume
+from jjcat.integrator.field_points import has_slivers
 from jjcat.integrator.plan import Plan
 from jjcat.sky import healpix
 from jjcat.sql.syntax import column_name
@@ -52,15 +53,20 @@ def _check_size(survey: Survey, question: Question) -> None:
     check_cells(max(on_sky) * max(of_stars) * math.prod(axis.bins for axis in question.axes if axis.step))
 
 
+def _has_fine_overlaps(survey: Survey, question: Question) -> bool:
+    """Tell whether overlapping fields leave some row only a sliver of its field, or a part of its limits."""
+    if not (fields := survey.fields) or not len(fields.overlaps.row):
+        return False
+    if fields.limits or len(fields.overlaps.row) > _DITHERS * len(fields.names):
+        return True
+    return FIELD in question.axes and has_slivers(survey, fields)
+
+
 def _needs_whole_stars(survey: Survey, question: Question) -> bool:
     """Tell whether the count reads motions, errors or a map of limits, or shares stars out among fields."""
     has_limit_map = any(limit is not survey.fields for limit in survey.local_limits)
-    fields = survey.fields
-    # A row may be left with a sliver of its field, or with a part of its limits.
-    overlaps_per_row = len(fields.overlaps.row) / len(fields.names) if fields else 0
-    has_overlaps = overlaps_per_row > (0 if fields and (fields.limits or FIELD in question.axes) else _DITHERS)
     sums_rows = not all(value.is_of(survey.galaxy.star_names) for value in question.summed)
-    return survey.reads_finished_rows or has_limit_map or has_overlaps or sums_rows
+    return survey.reads_finished_rows or has_limit_map or sums_rows or _has_fine_overlaps(survey, question)
 
 
 def _plan(survey: Survey, question: Question, resolver: Resolver) -> Plan | None:

@@ -18,7 +18,7 @@ from jjcat.survey.survey import Survey
 
 BATCH = 2**17
 MOST_POINTS = 2**18  # of a lattice; they give the area within any edge to better than 0.1%
-_BINNED_POINTS, _POINTS_IN_BIN = 2**21, 1000
+_BINNED_POINTS, POINTS_IN_BIN = 2**21, 1000
 _FRAMES = {"galactic": ("l", "b"), "icrs": ("ra", "dec")}
 _LEAST_POINTS, _POINT_SR = 64, math.radians(0.02) ** 2  # finer than any map of the dust
 _SLOPE_CORE = 0.001  # rows are evenly spaced inside this tan(b), and logarithmic outside
@@ -203,7 +203,7 @@ def _is_on_grid(parts: Sequence[Footprint], axes: Sequence[Axis]) -> bool:
 def _fills_bins(footprint: Intersection, axes: Sequence[Axis], points: int) -> bool:
     """Tell whether a lattice of so many points over a footprint gives each bin its area to a fraction of 1%."""
     width_deg = math.degrees(math.sqrt(footprint.area_sr))
-    return points * math.prod(min(axis.step / (width_deg or 1), 1) for axis in axes) >= _POINTS_IN_BIN
+    return points * math.prod(min(axis.step / (width_deg or 1), 1) for axis in axes) >= POINTS_IN_BIN
 
 
 def resolves_bins(survey: Survey, axes: Sequence[Axis]) -> bool:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jjcat.integrator.directions import BATCH, MOST_POINTS, Directions, lattice_size
+from jjcat.integrator.directions import BATCH, MOST_POINTS, POINTS_IN_BIN, Directions, lattice_size
 from jjcat.numerics.arrays import BoolArray, Columns, IntArray, running_total
 from jjcat.sky.footprints import Intersection, points_in_circles
 from jjcat.survey.axes import FIELD, FIELD_ROW, Axis
@@ -59,3 +59,9 @@ def field_directions(
         solid_angle_sr = (fields.areas_sr / counts)[rows][circle] * others.weight(sky)
         points = Directions(sky, solid_angle_sr, {"row": rows[circle]}).binned(axes)
         yield _not_hidden(fields, points, results) if len(fields.overlaps.row) else points
+
+
+def has_slivers(survey: Survey, fields: "Fields") -> bool:
+    """Tell whether the fields that overlap a row leave it too few points to give its area."""
+    rows = np.concatenate([points.keys["row"] for points in field_directions(survey, fields, [])])
+    return bool((np.bincount(rows, minlength=len(fields.names))[fields.overlaps.row] < POINTS_IN_BIN).any())

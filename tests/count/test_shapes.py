@@ -151,6 +151,18 @@ def test_small_bins_on_the_sky(milky_way):
     assert_like(counts, drawn.ravel(), skies)
 
 
+@pytest.mark.parametrize(("apart_deg", "is_drawn"), [(0.5, False), (0.01, True)])
+def test_what_an_overlap_leaves_of_a_field(coarse, tmp_path, apart_deg, is_drawn):
+    """The second of two equal circles keeps a crescent. That is integrated, unless it is a sliver."""
+    (tmp_path / "fields.csv").write_text(f"name,l,b,radius_deg\nA,90,60,1\nB,90,{60 + apart_deg},1\n")
+    counts = coarse.count(footprint=tmp_path / "fields.csv", distance_pc=(0, 300), by="field")
+    half = apart_deg / 2
+    crescent = 1 - 2 / np.pi * (np.arccos(half) - half * np.sqrt(1 - half**2))
+    expected = crescent * total(coarse, cone_deg=(90, 60 + apart_deg, 1), distance_pc=(0, 300))
+    assert ("count_error" in counts.colnames) == is_drawn
+    assert counts["count"][1] == pytest.approx(expected, abs=0.005 * expected + 3 * errors_of(counts)[1])
+
+
 def test_dithered_fields(milky_way, tmp_path):
     """Their union is counted once, and so is each star of their mock."""
     random = np.random.default_rng(1)

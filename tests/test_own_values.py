@@ -57,6 +57,7 @@ def slice_of(stars, column, start, share):
     return f"{column} BETWEEN {low} AND {high}", *counted(stars, (values >= low) & (values <= high))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "dust"), [(c, "layer") for c in (*COLUMNS, "a_v")] + [(c, "none") for c in COLUMNS[8:11]]
 )
@@ -161,6 +162,7 @@ def test_count_error_is_the_miss_from_the_halos_gaussian(tm1):
     assert np.sqrt(np.mean((rows["count_error"] / expected) ** 2)) == pytest.approx(miss, rel=0.4)
 
 
+@pytest.mark.slow
 def test_the_far_halo(tm1, referee):
     stars = drawn(referee, 1_000_000, populations={"components": ["halo"]}, distance_pc=(0, 50_000), sin_b=(0.5, 1))
     north = {"component": "halo", "distance_pc": (0, 50_000), "lat_deg": (30, 90)}
@@ -233,6 +235,7 @@ def test_a_histogram_states_what_lies_outside_its_bins(coarse):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "where",
     [

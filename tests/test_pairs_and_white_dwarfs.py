@@ -39,6 +39,7 @@ def refereed(paired):
     return referee_pairs.sources(referee, random, stars, 0.7)
 
 
+@pytest.mark.slow
 def test_counts_and_mocks_against_the_referee(paired, refereed):
     for name, (selection, passes) in CASES.items():
         by_system = (refereed["weight"] * passes(refereed)).sum(axis=1)

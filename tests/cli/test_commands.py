@@ -77,6 +77,7 @@ def test_values_stay_text(cli, coarse):
     assert cli("sql", coarse.path, "DROP TABLE annuli").is_refused("read-only")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "question",
     [

@@ -21,6 +21,7 @@ def assert_quiet_end(process):
     assert status == 130 and "Traceback" not in err and "Error" not in err, err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("after_s", [0, 0.2])
 def test_build(tmp_path, after_s):
     process = start("build", tmp_path / "m.duckdb", "--preset", "tm1", "--set", "grid.dr_kpc=0.1")
@@ -29,6 +30,7 @@ def test_build(tmp_path, after_s):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "begun", "left"),
     [("m.fits", ".*.partial", []), ("m.duckdb", ".*.partial", []), ("hats", "**/.Npix*.partial", ["hats"])],

@@ -127,6 +127,7 @@ def test_a_killed_client_resumes(coarse, whole, cluster, tmp_path):
     assert digest(tmp_path / "hats") == whole
 
 
+@pytest.mark.slow
 def test_a_second_run_is_refused_until_the_first_is_dead(cli, coarse, tmp_path):
     second = ("sample", coarse.path, tmp_path / "hats", "--distance", "0:50", "--overwrite")
     with start("sample", coarse.path, tmp_path / "hats", "--mag", "gaia_g::14", "--columns", "distance_pc") as first:

@@ -37,6 +37,7 @@ def test_per_deg2_divides_by_each_rows_own_area(coarse, tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_compare_draws_sky_maps_of_stars_and_of_counts(coarse, cli, tmp_path):
     coarse.sample(tmp_path / "stars.fits", seed=1, mag="gaia_g::8", columns="ra,dec,gaia_g")
     options = ["--mag", "gaia_g::8", "--by", "healpix1"]

@@ -15,6 +15,7 @@ def stars_in_field(coarse):
     return total(coarse, **FIELD)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [name for name, kind in KINDS.items() if kind.family == "histogram"])
 def test_histograms_add_up_to_the_count(coarse, stars_in_field, kind):
     rows = coarse.profile(kind, **FIELD)
@@ -37,6 +38,7 @@ def test_thin_slices_of_a_cylinder_match_the_density(built):
     np.testing.assert_allclose(slices["count"], density["n_pc3"] * np.pi * 30**2 * 50, rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("weight", "sql"), [("number", "1"), ("mass", "mass"), ("light", "10 ^ log_l")])
 def test_densities_integrate_to_the_surface_density(coarse, built, weight, sql):
     expected = built("fine", FINE).sql(f"SELECT sum(n_pc2 * {sql}) FROM k_dwarfs WHERE r_kpc = 6")[0][0]
@@ -46,6 +48,7 @@ def test_densities_integrate_to_the_surface_density(coarse, built, weight, sql):
     assert 2 * 50 * coarse.profile("density", **options).columns[-1].sum() == pytest.approx(surface, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_moments_agree_with_a_mock(coarse):
     options = {"stars": "g_dwarfs", "abs_z_pc": (200, 500)}
     stars = coarse.sample(seed=1, r_kpc=(9.95, 10.05), fraction=0.1, **options)
@@ -130,6 +133,7 @@ def test_young_populations_peak_further_out(tm1):
     assert peaks_kpc[:4].min() > 6 and peaks_kpc[8:].max() < 5
 
 
+@pytest.mark.slow
 def test_a_and_f_stars_are_colder_than_dwarfs_and_the_clump(tm1):
     a, f, g, k, rc = (
         tm1.profile("w-distribution", stars=name, at_r_kpc="sun", at_z_pc=0)["f_per_kms"][0]

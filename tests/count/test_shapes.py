@@ -143,6 +143,7 @@ def test_any_cut_and_any_bins(milky_way, seed):
     assert_like(counts, np.histogram(kept, 12, (first, first + 12 * step))[0], skies)
 
 
+@pytest.mark.slow
 def test_small_bins_on_the_sky(milky_way):
     field = {"cone_icrs_deg": (280, -20, 0.2), "mag": "gaia_g::20"}
     stars, skies = mock_of(milky_way, 1, 100_000, **field)
@@ -177,6 +178,7 @@ def test_dithered_fields(milky_way, tmp_path):
     assert_poisson(len(milky_way.sample(seed=1, columns="l", **selection)), counts["count"][0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "volume",
     [{"cone_deg": (180, 0, 1), "phi_deg": (0.2, 1)}, {"lon_deg": (0, 90), "r_kpc": (0, 1)}],

@@ -90,6 +90,7 @@ def test_the_command_writes_what_build_takes(cli, files, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("colour", [None, "gaia_bp-gaia_rp:1.2:"], ids=["integrated", "weighted"])
 def test_pointings_have_the_counts_of_their_cones(coarse, files, colour):
     """Two of them overlap, and each is counted as if it were alone."""
@@ -183,6 +184,7 @@ def test_a_file_keeps_running_when_its_preset_has_changed(files, start):
     assert "the fit starts at the bound" in said and "amr_gradient.feh has no effect" in said
 
 
+@pytest.mark.slow
 def test_an_earlier_fit_stays_whole_until_the_new_one_is(files, tmp_path, monkeypatch):
     def contents():
         return {path.name: path.read_bytes() for path in out.iterdir()}

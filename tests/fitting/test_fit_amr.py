@@ -66,6 +66,7 @@ def test_closed_loop(tm1, data, tmp_path, factor, from_kpc, bins_tested):
         np.testing.assert_allclose(np.interp(ages_gyr, fitted["age_gyr"], fitted["feh"]), truth, atol=0.03, rtol=0)
 
 
+@pytest.mark.slow
 def test_slices_give_table_3(data):
     fitted, tables = jjcat.fit_amr(data(QUANTILES), positions=data(POSITIONS), weighting="slices", bootstrap=0)
     raw = tables["amr_raw"]
@@ -80,6 +81,7 @@ def test_slices_give_table_3(data):
             )
 
 
+@pytest.mark.slow
 def test_the_preset_is_what_its_command_gives(data):
     fitted, tables = jjcat.fit_amr(data(QUANTILES), positions=data(POSITIONS), params="tm1", bootstrap=5)
     radii_kpc, ages_gyr = np.arange(4, 14.1, 0.5), np.linspace(1, 12, 23)

@@ -87,6 +87,7 @@ def test_they_follow_the_model(small, fit_file, tmp_path, changes, by, selection
     assert (np.abs(likelihood.at_start[0] - counted) > 0.015 * counted + 4 * noise).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("oversample", "most"), [(5, 10), (40, 2)])
 def test_the_noise_of_weighted_stars_is_no_information(small, fit_file, tmp_path, oversample, most):
     """N stars cannot tell a dispersion to better than 1 / sqrt(2 N), however fine the bins."""

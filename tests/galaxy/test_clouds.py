@@ -131,6 +131,7 @@ def test_wang_and_chens_law_gives_their_table(built, tmp_path):
     np.testing.assert_allclose(per_a_v(model, list(table)), list(table.values()), rtol=0.04, atol=0.004)
 
 
+@pytest.mark.slow
 def test_steepening_and_a_sweep_over_the_law(coarse, built):
     steeper = built("steeper", coarse.parameters, changes={"extinction.steepening": 0.5})
     bands = ["johnson_v", "tmass_j", "tmass_ks"]

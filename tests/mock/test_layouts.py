@@ -60,6 +60,7 @@ def test_bad_columns(model, tmp_path, columns, words):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_plain_text_in_other_readers(model, tmp_path):
     few = FIELD | {"mag": "tmass_j::12"}
     stars = model.sample(**few)

@@ -9,6 +9,7 @@ from jjcat.plots.figures import PAPER
 from jjcat.tasks.kinds import KINDS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*KINDS, *PAPER])
 def test_every_kind_has_data_and_labels(coarse, kind):
     figure = coarse.plot(

@@ -41,6 +41,7 @@ def test_the_magnitudes_of_l5_and_of_a_t_dwarf(near):
     )
 
 
+@pytest.mark.slow
 def test_they_are_null_where_no_spectrum_reaches(dark, near):
     cool = near[(near["teff"] < 2200) & (near["phase"] == 0)]
     for band in ("lsst_u", "lsst_g", "wise_w3"):
@@ -68,6 +69,7 @@ def test_they_join_the_stars_without_a_gap_or_a_pile(milky_way):
     ).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "selection",
     [{"where": "phase = 0"}, {"where": "phase > 10"}, {"mag": "lsst_z::24"}, {"mag": "lsst_u::30"}, {}],
@@ -84,6 +86,7 @@ def test_remnants_are_off_by_default_and_leave_the_stars_alone(dark, milky_way):
     assert total(dark, where="phase <= 10", **NEAR) == pytest.approx(total(milky_way, **NEAR), rel=0.005)
 
 
+@pytest.mark.slow
 def test_remnants_are_dark_single_and_kicked(dark):
     stars = dark.sample(seed=1, distance_pc=(0, 200), where="phase > 10", errors="gaia-dr3")
     assert all(np.isnan(stars[name]).all() for name in ("teff", "log_l", "gaia_g", "phot_g_mean_mag"))

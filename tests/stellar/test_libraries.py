@@ -19,6 +19,7 @@ CORE_HELIUM_LABELS = {"parsec": (4, 5, 6), "mist": (3,), "basti": (4,)}
 pytestmark = pytest.mark.parametrize("name", list(CORE_HELIUM_LABELS))
 
 
+@pytest.mark.slow
 def test_separation_without_labels(name):
     pack, agreeing, in_box = load_pack(name), 0.0, 0.0
     for n in np.flatnonzero(pack.log_age_yr >= 8.7):
@@ -56,6 +57,7 @@ def leave_one_out(name, axis):
     return np.array(nodes), np.array(ratios)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axes", [("age",), ("feh",), ("age", "feh")], ids="+".join)
 def test_a_node_is_recovered_from_its_neighbours(name, axes):
     known = {("parsec", "feh"): 0.125, ("mist", "feh"): 0.165, ("mist", "age", "feh"): 0.125}
@@ -83,6 +85,7 @@ def test_the_sun(name):
     assert list(at_sun.values())[2:] == pytest.approx([4.81, 3.27, 4.65], abs=0.07)
 
 
+@pytest.mark.slow
 def test_stars_within_100_pc_agree(name, built):
     counts = [
         total(built("tm1" if other == "parsec" else other, isochrones=other), distance_pc=(0, 100))

@@ -48,6 +48,7 @@ def test_partitioned_mock(stored):
     assert list(jjcat.query_mock(folder / "mock", "SELECT count(*), max(source_id) FROM stars")[0]) == recorded["mock"]
 
 
+@pytest.mark.slow
 def test_components_and_fit_file(stored):
     folder, recorded = stored
     if "fit" not in recorded:

@@ -81,6 +81,7 @@ def test_a_smaller_field_has_the_same_density(coarse):
     assert_poisson(len(coarse.sample(seed=4, columns="l", **narrow)), total(coarse, **wide) / 100)
 
 
+@pytest.mark.slow
 def test_no_steps_in_radius(tm1):
     bins = tm1.count("r_kpc:3:15:0.02", stars="rc", abs_z_pc=(0, 100))
     is_break = np.isin(bins["r_kpc_max"][:-1], [6, 7.5, 9.7, 9.8])  # of the age-metallicity relation

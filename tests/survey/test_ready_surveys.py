@@ -15,6 +15,7 @@ def test_ivezics_errors():
     assert Depth(24.35, 1, 0.039).error_mag(np.array(22.0)) == pytest.approx(0.0256, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("survey", "band", "limit", "more"),
     [

@@ -24,6 +24,7 @@ def offsets_arcmin(stars, row):
     return radius * np.sin(angle), radius * np.cos(angle)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BY_NAME)
 def test_a_mock_gives_back_the_shape_and_the_light(with_systems, name):
     row = BY_NAME[name]
@@ -121,6 +122,7 @@ def test_counts_agree_with_mocks(with_systems, selection):
     assert_poisson(drawn, 4 * total(with_systems, component=ALL, **selection), slack=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "axis", ["healpix5", "l:0:360:3", "gaia_g:14:26:1", "distance_pc:2000:4000:200", "age_gyr:0:13:1"]
 )
@@ -151,6 +153,7 @@ def test_the_systems_add_to_the_smooth_galaxy(with_systems):
         with_systems.profile("density", component="cluster")
 
 
+@pytest.mark.slow
 def test_each_field_of_a_list_gets_its_own_part(with_systems, tmp_path):
     fields = [(250, 36, 0.002), (250.03, 36, 0.02), (250, 36, 1), (40.1, -34, 0.1), (100, 0, 1)]
     Table(rows=fields, names=("ra", "dec", "radius_deg")).write(path := tmp_path / "fields.csv")

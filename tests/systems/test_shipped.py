@@ -17,6 +17,7 @@ def test_gaias_counts(milky_way, data, region):
     assert expected.sum() == pytest.approx(observed.sum(), rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_clouds_have_their_light_and_motions(milky_way):
     for name, abs_v, pmra, pmdec in (("lmc", -18.08, 1.91, 0.229), ("smc", -16.79, 0.83, -1.21)):
         light = milky_way.count(component=name, weight="johnson_v")["light"][0]

@@ -33,6 +33,7 @@ def column(kind, values):
     return np.ma.array([filler if one is None else one for one in values], kind, mask=[one is None for one in values])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @settings(max_examples=40)
 @given(table=tables())

@@ -112,6 +112,7 @@ def test_coordinate_columns(tmp_path, frame, form):
         np.testing.assert_allclose(values, STARS[quantity], atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("separator", [",", "\t", " "])
 @pytest.mark.parametrize("flaw", ["", "# a remark", "ra dec Gmag", "1 2 oops", "1 2"])
 def test_a_large_file_is_read_as_a_small_one(tmp_path, separator, flaw):
@@ -159,6 +160,7 @@ def test_one_map_in_many_spellings(tmp_path, data, pack, is_ring, is_partial, fi
 FILES = sorted(path for path in (ROOT / "tests" / "inputs").iterdir() if not path.name.startswith(("cases", "iso")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", FILES, ids=[path.name for path in FILES])
 def test_damaged_files_are_read_or_refused(tmp_path, source):
     whole, random, refused = source.read_bytes(), np.random.default_rng(2), 0

@@ -93,6 +93,7 @@ def is_same(found, wanted, kind):
     return isinstance(found, str) and getattr(parse, "fromisoformat", parse)(found) == wanted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @settings(max_examples=40)
 @given(table=tables())
@@ -187,6 +188,7 @@ def test_field_names_that_fits_cannot_hold(coarse, cli, tmp_path):
         assert set(read_back(tmp_path / f"m.{suffix}")["field"]) == {"\u03c9 Cen"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["vot", "csv", "dat"])
 def test_stilts_reads_a_long_and_wide_table_as_it_was(tmp_path, suffix):
     """The rows fill several blocks, and the columns more than one byte of a VOTable's null flags."""

@@ -11,6 +11,7 @@ CHANGES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(len(CHANGES)))
 @pytest.mark.parametrize(
     "options",

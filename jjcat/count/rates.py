@@ -25,6 +25,7 @@ _TOTAL_TOLERANCE = TOLERANCE / 3
 _MARGIN = 1.25  # on a rate, for the noise of the round that it was chosen from
 SIGMAS_BESIDE_INTEGRAL = 3  # a drawn part that is within the tolerance by so many errors leaves a count without any
 _PASS_DRAWS = 30_000  # to plan one more pass takes as long as to draw so many stars
+_DEAREST_STAR = 4  # in draws; a stratum whose stars cost more may have none, and must not starve the others
 _FEW_STARS = 100
 
 
@@ -39,7 +40,7 @@ class _Round:
     def __init__(self, strata: Strata, question: Question, drawn: Drawn, integrated: Sums | None) -> None:
         assert drawn.sums.products is not None
         self.drawn = drawn
-        self._shape, self._covered = strata.shape, strata.covered
+        self._shape, self.covered = strata.shape, strata.covered
         self.rates = np.broadcast_to(drawn.rates, strata.shape)
         self._stratum = strata.slice_of(drawn.sums.rows, len(drawn.pixel)), drawn.pixel
         self.stars = self._by_stratum(drawn.stars)
@@ -84,25 +85,31 @@ class _Round:
         np.add.at(total, self._stratum, values)
         return total
 
-    def draws_per_rate(self) -> FloatArray:
-        """Return the work of drawing each stratum at a rate of 1, as a number of drawn stars."""
+    def costs(self) -> tuple[FloatArray, FloatArray]:
+        """Return the work of drawing each stratum at a rate of 1, and that of each of its stars. Both are in draws."""
         # A stratum in which no star was drawn may yet have some, unless its whole slice has hardly any.
         stars = self.stars + np.minimum((self.stars.sum(axis=1, keepdims=True) + 1) / self._shape[1], 0.5)
         shares = stars / stars.sum(axis=0) if len(self.drawn.waste) == 1 else 1
-        return np.asarray(np.maximum(stars, shares * self.drawn.waste) / self.rates / self._covered)
+        work = np.maximum(stars, shares * self.drawn.waste)
+        return work / self.rates, work / stars
 
 
-def _evenly_capped(wanted: FloatArray, budget: float) -> FloatArray:
-    """Return what is wanted, with the largest values cut down to one level at which all add up to the budget."""
-    rising = np.sort(wanted, axis=None)
-    levels = (budget - (np.cumsum(rising) - rising)) / np.arange(len(rising), 0, -1)
-    return np.asarray(np.minimum(wanted, levels.max()))
+def _capped(wanted: FloatArray, claims: FloatArray, budget: float) -> FloatArray:
+    """Return what is wanted, cut down to one multiple of the claims at which all add up to the budget."""
+    order = np.argsort(wanted / claims, axis=None)
+    rising = wanted.flat[order]
+    multiples = (budget - (np.cumsum(rising) - rising)) / np.cumsum(claims.flat[order[::-1]])[::-1]
+    return np.asarray(np.minimum(wanted, multiples.max() * claims))
 
 
 def _next_passes(last: _Round, budget: float) -> list[Pass]:
-    """Return the passes that bring each stratum to its needed rate, or else give all the same number of draws."""
-    per_rate = last.draws_per_rate()
-    rates = _evenly_capped(last.needed_rates * per_rate, budget) / per_rate
+    """Return the passes that bring each stratum to its needed rate, or else share out the budget.
+
+    The relative variances add up to least if a stratum's work goes with the square root of the cost of its stars.
+    """
+    per_rate, per_star = last.costs()
+    claims = last.covered * np.sqrt(np.minimum(per_star, _DEAREST_STAR))
+    rates = _capped(last.needed_rates * per_rate, claims, budget) / per_rate
     draws = (rates * per_rate).sum(axis=1)
     affordable = min(draws.sum() + _PASS_DRAWS * (len(rates) - 1), budget)
     if (in_one_pass := (rates.max(axis=0) * per_rate).sum()) <= 1.001 * affordable:

@@ -41,6 +41,7 @@ def test_the_extinction_anywhere(milky_way):
     assert abs(misses.mean()) < 0.003 and np.percentile(np.abs(misses), 99) < 0.03
 
 
+@pytest.mark.slow
 def test_a_field_behind_patchy_clouds(dusty):
     random = np.random.default_rng(1)
     places = Referee(dusty.path).places(random, 12_000, (0, 3000), (0, np.sin(np.radians(6))), (26, 34), power=2)

@@ -159,6 +159,7 @@ def test_velocities_have_their_stated_moments(case):
         assert (np.mean(stars[name]), np.std(stars[name])) == pytest.approx((mean_kms, sigma_kms), abs=error_kms), name
 
 
+@pytest.mark.slow
 def test_a_new_component_appears_everywhere(with_cloud):
     rows = with_cloud.count("component", z_pc=(1000, 1400))
     assert list(rows["component"]) == ["cloud", "halo", "thick", "thin"]

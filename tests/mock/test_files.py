@@ -15,6 +15,7 @@ NEAR = {"distance_pc": (0, 15), "seed": 0}
 SUFFIXES = ["fits", "parquet", "vot", "ecsv", "csv", "duckdb"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_each_format_holds_the_rows_and_answers_a_gaia_query(coarse, tmp_path, suffix):
     stars, path = coarse.sample(errors="gaia-dr3", **NEAR), tmp_path / f"mock's [1].{suffix}"

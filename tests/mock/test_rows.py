@@ -64,6 +64,7 @@ def test_round_trip_through_astropy(coarse, stars):
         np.testing.assert_allclose(stars[name], values, atol=tolerance, rtol=0, err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "population",
     [{"component": "thin", "where": f"abs(age_gyr - {age}) < 0.1"} for age in (0.2, 3, 9)]

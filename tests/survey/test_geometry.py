@@ -58,6 +58,7 @@ def whole_sky(coarse):
     return total(coarse, **BRIGHT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "parts"),
     [

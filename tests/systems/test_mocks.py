@@ -137,6 +137,7 @@ def test_bins_agree_with_mocks(with_systems, axis):
     assert_poisson(drawn, rows["count"], slack=0.02)
 
 
+@pytest.mark.slow
 def test_the_systems_add_to_the_smooth_galaxy(with_systems):
     cone = {"cone_icrs_deg": (250, 36, 0.2), "mag": "gaia_g::21"}
     rows = with_systems.count(["component", "host"], **cone)

@@ -154,6 +154,7 @@ def tool(name):
     return name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [

@@ -40,7 +40,7 @@ class _Round:
     def __init__(self, strata: Strata, question: Question, drawn: Drawn, integrated: Sums | None) -> None:
         assert drawn.sums.products is not None
         self.drawn = drawn
-        self._shape, self.covered = strata.shape, strata.covered
+        self._shape = strata.shape
         self.rates = np.broadcast_to(drawn.rates, strata.shape)
         self._stratum = strata.slice_of(drawn.sums.rows, len(drawn.pixel)), drawn.pixel
         self.stars = self._by_stratum(drawn.stars)
@@ -94,22 +94,27 @@ class _Round:
         return work / self.rates, work / stars
 
 
-def _capped(wanted: FloatArray, claims: FloatArray, budget: float) -> FloatArray:
-    """Return what is wanted, cut down to one multiple of the claims at which all add up to the budget."""
+def _shared_out(wanted: FloatArray, claims: FloatArray, budget: float) -> FloatArray:
+    """Share a budget of draws among the strata by their `claims`, but give none more than it has `wanted`.
+
+    This is water-filling. Each stratum gets the same multiple of its claim, and what the modest ones leave of that
+    raises the multiple for the others.
+    """
     order = np.argsort(wanted / claims, axis=None)
-    rising = wanted.flat[order]
-    multiples = (budget - (np.cumsum(rising) - rising)) / np.cumsum(claims.flat[order[::-1]])[::-1]
-    return np.asarray(np.minimum(wanted, multiples.max() * claims))
+    # Suppose, for each stratum in turn, that those before it get all that they want.
+    draws_left = budget - (np.cumsum(wanted.flat[order]) - wanted.flat[order])
+    claims_left = np.cumsum(claims.flat[order[::-1]])[::-1]
+    return np.asarray(np.minimum(wanted, (draws_left / claims_left).max() * claims))
 
 
-def _next_passes(last: _Round, budget: float) -> list[Pass]:
+def _next_passes(strata: Strata, last: _Round, budget: float) -> list[Pass]:
     """Return the passes that bring each stratum to its needed rate, or else share out the budget.
 
     The relative variances add up to least if a stratum's work goes with the square root of the cost of its stars.
     """
     per_rate, per_star = last.costs()
-    claims = last.covered * np.sqrt(np.minimum(per_star, _DEAREST_STAR))
-    rates = _capped(last.needed_rates * per_rate, claims, budget) / per_rate
+    claims = strata.covered * np.sqrt(np.minimum(per_star, _DEAREST_STAR))
+    rates = _shared_out(last.needed_rates * per_rate, claims, budget) / per_rate
     draws = (rates * per_rate).sum(axis=1)
     affordable = min(draws.sum() + _PASS_DRAWS * (len(rates) - 1), budget)
     if (in_one_pass := (rates.max(axis=0) * per_rate).sum()) <= 1.001 * affordable:
@@ -132,7 +137,7 @@ def drawn_sums(survey: Survey, question: Question, integrated: Sums | None, draw
     last = _Round(strata, question, draw(strata, question, [pilot], SEED), integrated)
     for nth, share in enumerate(_ROUND_SHARES, start=1):
         if not last.is_good:
-            found = draw(strata, question, _next_passes(last, share * draws), SEED + 100 * nth)
+            found = draw(strata, question, _next_passes(strata, last, share * draws), SEED + 100 * nth)
             last = _Round(strata, question, found, integrated)
     if integrated or question.weight:
         return last.drawn.sums

@@ -63,10 +63,10 @@ def _has_fine_overlaps(survey: Survey, question: Question) -> bool:
 
 
 def _needs_whole_stars(survey: Survey, question: Question) -> bool:
-    """Tell whether the count reads motions, errors or a map of limits, or shares stars out among fields."""
+    """Tell whether the count reads motions, errors or a map of limits."""
     has_limit_map = any(limit is not survey.fields for limit in survey.local_limits)
     sums_rows = not all(value.is_of(survey.galaxy.star_names) for value in question.summed)
-    return survey.reads_finished_rows or has_limit_map or sums_rows or _has_fine_overlaps(survey, question)
+    return survey.reads_finished_rows or has_limit_map or sums_rows
 
 
 def _plan(survey: Survey, question: Question, resolver: Resolver) -> Plan | None:
@@ -95,6 +95,8 @@ def _plan(survey: Survey, question: Question, resolver: Resolver) -> Plan | None
     if band and (
         len(quantities) > 1 or band not in lit or not all(value.is_of(["component"]) for value in star_axes.values())
     ):
+        return None
+    if _has_fine_overlaps(survey, question):  # the slowest test comes last
         return None
     plan = Plan(survey, replace(question, axes=star_axes), sky_axes, coordinates, band, next(iter(band_axes), None))
     return plan if plan.is_resolved else None

@@ -1,6 +1,7 @@
 """Put a count together from its integrated and its drawn part, and lay it out as a table."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,10 +18,21 @@ from jjcat.survey.survey import Survey
 _TYPICAL_ERROR = TOLERANCE / 3  # of an integral
 
 
+def _without_excluded(survey: Survey) -> Survey:
+    """Return the survey without the components that its conditions rule out, as if --component had said so."""
+    if not any(survey.conditions):
+        return survey
+    galaxy, allowed = survey.galaxy, survey.conditions.allowed_populations
+    ids = np.concatenate([galaxy.population_ids[one.name][allowed(galaxy, one)] for one in galaxy.all_components])
+    names = survey.component_names & set(np.unique(galaxy.populations["component"][ids]).astype(str).tolist())
+    return replace(survey, component_names=names) if names else survey
+
+
 def answer(
     survey: Survey, question: Question, resolver: Resolver, draws: int | None = None, is_last: bool = False
 ) -> Sums:
     """Return the sums that a question asks for. `is_last` says that no further count of this model will follow."""
+    survey = _without_excluded(survey)
     plan, drawn = route(survey, question, resolver)
     integral = integrate(plan, is_last) if plan else None
     if not integral or integral.is_too_large:

@@ -20,6 +20,14 @@ def test_another_spelling_is_understood(milky_way, where):
     )
 
 
+@pytest.mark.parametrize("names", [["cluster"], ["cluster", "thin"]])
+def test_a_condition_on_the_component_gives_the_options_count_and_error(milky_way, names):
+    found = milky_way.count(where=f"component IN ({', '.join(map(repr, names))})", **TUCANA)
+    expected = milky_way.count(component=",".join(names), **TUCANA)
+    assert found.colnames == expected.colnames
+    assert list(found[0]) == pytest.approx(list(expected[0]))
+
+
 @pytest.mark.parametrize(
     ("where", "words"),
     [("component = 'clustr'", "Did you mean 'cluster'"), ("host <> 'Fornx'", "'Fornax'"), ("host = 'M 31'", "systems")],

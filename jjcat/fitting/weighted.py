@@ -109,13 +109,15 @@ class Weighted:
         squares = self._sums(seen._replace(weight=seen.weight**2), ramp_in_bins=0)[0]
         usual_weight = squares.sum() / max(sharp[0].sum(), 1e-300)
         self.weight_of_one = np.divide(squares, sharp[0], out=np.full(len(squares), usual_weight), where=squares > 0)
-        self._corrections = {}
+        # By ramp, these turn the smooth values into the sharp ones: factors for counts, and offsets for statistics.
+        self._factors: dict[float, FloatArray] = {}
+        self._offsets: dict[float, FloatArray] = {}
         for ramp in (_NARROW_RAMP, _WIDE_RAMP):
             smooth = self._sums(sample.seen(sample.galaxy), ramp)
             factor = (sharp[0] + self.weight_of_one / 10) / np.maximum(smooth[0] + self.weight_of_one / 10, 1e-300)
-            self._corrections[ramp] = (
-                self._statistic(sharp) - self._statistic(smooth) if asked.value else asked.scale * factor
-            )
+            self._factors[ramp] = asked.scale * factor
+            if asked.value:
+                self._offsets[ramp] = self._statistic(sharp) - self._statistic(smooth)
         self.weight_of_one = asked.scale * self.weight_of_one
 
     def _straddle(self, axis: Axis, values: FloatArray, ramp_in_bins: float) -> Straddle:
@@ -140,8 +142,10 @@ class Weighted:
 
     def expected(self, source: Source, roughly: bool, wide_ramps: bool) -> FloatArray:
         ramp = _WIDE_RAMP if wide_ramps else _NARROW_RAMP
-        sums, correction = self._sums(self.sample.seen(source.galaxy), ramp), self._corrections[ramp]
-        return np.asarray(self._statistic(sums) + correction if self._asked.value else sums[0] * correction)
+        sums = self._sums(self.sample.seen(source.galaxy), ramp)
+        if self._asked.value:
+            return self._statistic(sums) + self._offsets[ramp]
+        return sums[0] * self._factors[ramp]
 
     def imbalance(self) -> FloatArray:
         """Return the count of one half of the stars less that of the other, in the last model and on wide ramps.
@@ -153,4 +157,4 @@ class Weighted:
         seen = self.sample.last_seen
         sign = 1 - 2 * (np.arange(len(seen.weight)) // _RUN_STARS % 2)
         sums = self._sums(seen._replace(weight=sign * seen.weight), _WIDE_RAMP)
-        return np.asarray(sums[0] * self._corrections[_WIDE_RAMP])
+        return np.asarray(sums[0] * self._factors[_WIDE_RAMP])

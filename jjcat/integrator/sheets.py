@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jjcat.galaxy.annuli import neighbouring_annuli
 from jjcat.galaxy.component import Component
 from jjcat.integrator.elements import Elements
 from jjcat.integrator.zones import Zones
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
-from jjcat.numerics.interpolation import between_nodes, node_below
+from jjcat.numerics.interpolation import node_below
 
 _HEIGHT_POWER = 1.5  # a scale height goes as the dispersion near the plane, and as its square far above
 _LEAST_VOLUME_PC3 = 1e-14
@@ -28,12 +29,6 @@ class ZoneVolumes(NamedTuple):
 
 
 @compiled
-def _fill_annuli(radii_kpc: FloatArray, r_kpc: FloatArray, annulus: IntArray, to_outer: FloatArray) -> None:
-    for n in range(len(r_kpc)):
-        annulus[0, n], annulus[1, n], to_outer[n] = between_nodes(radii_kpc, r_kpc[n])
-
-
-@compiled
 def _fill_zones(zones: Zones, r_kpc: FloatArray, in_zones: ZoneVolumes) -> None:
     zone, volume_pc3, potential_km2s2 = in_zones
     for n in range(len(r_kpc)):
@@ -48,12 +43,11 @@ def _fill_zones(zones: Zones, r_kpc: FloatArray, in_zones: ZoneVolumes) -> None:
 
 def zone_volumes(component: Component, zones: Zones, elements: Elements) -> ZoneVolumes:
     places = elements.places
-    annulus, to_outer = np.empty((2, len(places)), np.int64), np.empty(len(places))
-    _fill_annuli(component.radii_kpc, places.r_kpc, annulus, to_outer)
+    annulus, share = neighbouring_annuli(component.radii_kpc, places.r_kpc)
     inner, outer = component.density(annulus[0], places), component.density(annulus[1], places)
     in_zones = ZoneVolumes(
         zone=annulus,
-        volume_pc3=np.array([(1 - to_outer) * inner.relative, to_outer * outer.relative]) * elements.volume_pc3,
+        volume_pc3=share * [inner.relative, outer.relative] * elements.volume_pc3,
         potential_km2s2=np.array([inner.potential_km2s2, outer.potential_km2s2], np.float32),
     )
     _fill_zones(zones, places.r_kpc, in_zones)

@@ -7,13 +7,16 @@ A zone is the stars of one annulus at some radii, and each ring takes its stars 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
 
 from jjcat.disk.radial import EDGE_KPC
+from jjcat.galaxy.annuli import neighbouring_annuli
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.populations import Relation
 from jjcat.integrator.tolerance import LINEAR_STEP
-from jjcat.numerics.arrays import FloatArray, IntArray, bracket
+from jjcat.numerics.arrays import FloatArray, IntArray
 
+_ZONE = np.dtype([("annulus", np.int64), ("r_kpc", float, 2), ("shares", float, 2)])
 _LEAST_SHARE = 1e-6
 _JUMP_KPC = 2e-9  # the relation has a node on either side of a jump, closer than this
 _PLAIN_FEH_STEP = 0.5 * LINEAR_STEP  # no plain count changes faster than by a factor e in 0.5 dex
@@ -84,41 +87,41 @@ def _are_annuli_alike(component: Component) -> bool:
     return all(np.allclose(values, values[0], rtol=1e-6, atol=0) for values in by_annulus)
 
 
+def _shares_at(annuli_kpc: FloatArray, of_ring: IntArray, r_kpc: FloatArray) -> FloatArray:
+    """Return the shares of each ring's two annuli at its two radii, by (ring, inner or outer annulus, radius)."""
+    annulus, share = (values.reshape(2, -1, 1, 2) for values in neighbouring_annuli(annuli_kpc, r_kpc.ravel()))
+    return np.asarray((share * (annulus == of_ring[:, :, None])).sum(axis=0))
+
+
 def zones_of(component: Component, radii: Radii) -> Zones:
+    """Return the zones that hold a component's stars at the radii which a question reaches."""
     annuli_kpc = component.radii_kpc
     relation = component.populations.relation
     edges_kpc, is_spread = ring_edges_kpc(component, radii)
     ends_kpc = np.column_stack([edges_kpc[:-1], edges_kpc[1:]])
-    inner, outer, _ = bracket(annuli_kpc, ends_kpc.mean(axis=1))
+    annuli = neighbouring_annuli(annuli_kpc, ends_kpc.mean(axis=1))[0].T
 
-    def shares_at(r_kpc: FloatArray) -> FloatArray:
-        """Return the shares of each ring's inner and outer annulus at radii by (ring, radius), by (ring, annulus,
-        radius).
-        """
-        to_outer = np.interp(r_kpc, annuli_kpc, np.arange(len(annuli_kpc))) - inner[:, None]
-        return np.stack([1 - to_outer, to_outer], axis=1)
-
-    is_used = np.zeros((len(ends_kpc), 2), bool)
+    is_used = np.zeros(annuli.shape, bool)
     for low_kpc, high_kpc in radii.reached_kpc:
         is_reached = (ends_kpc[:, 1] > low_kpc) & (ends_kpc[:, 0] <= high_kpc)
-        is_used |= is_reached[:, None] & (shares_at(np.clip(ends_kpc, low_kpc, high_kpc)).max(axis=2) > _LEAST_SHARE)
+        shares = _shares_at(annuli_kpc, annuli, np.clip(ends_kpc, low_kpc, high_kpc))
+        is_used |= is_reached[:, None] & (shares.max(axis=2) > _LEAST_SHARE)
+    is_used[:, 1] &= len(annuli_kpc) > 1
 
-    # By (ring, inner or outer): the annulus, two radii and two shares. Zones that agree in all are one.
-    described = np.ones((len(ends_kpc), 2, 5))
-    if radii.tells_annuli_apart or not _are_annuli_alike(component):
-        described[..., 0] = np.column_stack([inner, outer])
-    else:
-        described[..., 0] = 0
+    # Each ring has an inner and an outer zone. Zones that agree in all their fields are one.
+    zones = np.ones(annuli.shape, _ZONE)
+    zones["annulus"] = annuli if radii.tells_annuli_apart or not _are_annuli_alike(component) else 0
     within_kpc = np.clip(ends_kpc, annuli_kpc[0], annuli_kpc[-1])
     within_kpc[:, 1] -= _JUMP_KPC * np.isin(within_kpc[:, 1], _jumps_kpc(relation))
     relation_feh = np.interp(within_kpc, relation.r_kpc, _feh_travelled(relation))
     # Where the metallicities do not change with radius, an annulus has the same stars in the rings on either side.
     spreads = is_spread & (relation_feh[:, 1] > relation_feh[:, 0])
-    described[spreads, :, 1:3] = within_kpc[spreads, None, :]
-    described[spreads, :, 3:5] = shares_at(ends_kpc)[spreads]
+    zones["r_kpc"][spreads] = within_kpc[spreads, None, :]
+    zones["shares"][spreads] = _shares_at(annuli_kpc, annuli, ends_kpc)[spreads]
     if len(relation.r_kpc) > 1:
-        described[~spreads, :, 1:3] = within_kpc[~spreads, :, None]
-    zones, which = np.unique(described[is_used], axis=0, return_inverse=True)
+        zones["r_kpc"][~spreads] = within_kpc[~spreads, :, None]
+    as_rows = structured_to_unstructured(zones[is_used])
+    _, first, which = np.unique(as_rows, return_index=True, return_inverse=True, axis=0)
     of_ring = np.full(is_used.shape, -1)
     of_ring[is_used] = which.ravel()
-    return Zones(edges_kpc, of_ring, zones[:, 0].astype(np.int64), zones[:, 1:3].copy(), zones[:, 3:5].copy())
+    return Zones(edges_kpc, of_ring, *(zones[is_used][first][name].copy() for name in ("annulus", "r_kpc", "shares")))

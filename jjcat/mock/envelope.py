@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jjcat.galaxy.annuli import annulus_share
 from jjcat.galaxy.component import Component, Density
 from jjcat.galaxy.patchiness import deviates, own_a_v
 from jjcat.galaxy.sheets import falling
@@ -91,14 +92,6 @@ def reach_of(survey: Survey, tables: StarTables, cells: Cells, extents: Extents)
         apparent_mag=apparent_mag,
         limit_index=np.stack(limit_index, axis=1, dtype=np.int16),
     )
-
-
-@compiled
-def annulus_share(radii_kpc: FloatArray, annulus: int, r_kpc: float) -> float:
-    """Return an annulus's share of the stars at a radius: 1 at its own, falling linearly to 0 at its neighbours'."""
-    beyond_kpc = r_kpc - radii_kpc[annulus]
-    neighbour = max(min(annulus + 2 * (beyond_kpc > 0) - 1, len(radii_kpc) - 1), 0)
-    return 1.0 if neighbour == annulus else max(1 - beyond_kpc / (radii_kpc[neighbour] - radii_kpc[annulus]), 0.0)
 
 
 @compiled

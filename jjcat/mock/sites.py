@@ -14,11 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jjcat.galaxy.annuli import annulus_share
 from jjcat.galaxy.component import Component, Density
 from jjcat.galaxy.patchiness import deviates
 from jjcat.galaxy.sheets import falling
 from jjcat.mock.brightness import limit_indices
-from jjcat.mock.envelope import Envelope, annulus_share, dust_strata
+from jjcat.mock.envelope import Envelope, dust_strata
 from jjcat.mock.places import Candidates
 from jjcat.mock.star_tables import GroupTable, StarTables
 from jjcat.numerics.arrays import FloatArray, IntArray, rows_of

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from jjcat.numerics.arrays import FloatArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.elementary import polynomial
@@ -77,3 +79,16 @@ def normal_quantile(share: float) -> float:
     x = t - (2.515517 + t * (0.802853 + t * 0.010328)) / (1 + t * (1.432788 + t * (0.189269 + t * 0.001308)))
     x += (math.erfc(x / math.sqrt(2)) / 2 - tail) * math.sqrt(2 * math.pi) * math.exp(x * x / 2)
     return x if share > 0.5 else -x
+
+
+@compiled
+def _fill_evenly(values: FloatArray, first: float, per_step: float, x: FloatArray, found: FloatArray) -> None:
+    for n in range(len(x)):
+        found[n] = math.nan if math.isnan(x[n]) else linear(values, (x[n] - first) * per_step)
+
+
+def interpolated_evenly(x: FloatArray, nodes: FloatArray, values: FloatArray) -> FloatArray:
+    """Return what `np.interp` does, for evenly spaced nodes, among which it need not search."""
+    found = np.empty(len(x))
+    _fill_evenly(values, nodes[0], 1 / (nodes[1] - nodes[0]), np.asarray(x, float), found)
+    return found

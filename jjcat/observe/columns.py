@@ -165,7 +165,7 @@ def _as_gaia_sees(subjects: Subjects, names: list[str]) -> Columns:
     if subjects.survey.crowding.blanks_lost:
         is_seen = subjects.random.crowding.random(len(stars["gaia_g"])) < stars["crowding_completeness"]
         stars = stars | {"gaia_g": np.where(is_seen, stars["gaia_g"], np.nan)}  # without which nothing is measured
-    return gaia.observe(subjects.random.gaia, stars, release, has_bp_threshold, factors)
+    return gaia.observe(subjects.random.gaia, stars, names, release, has_bp_threshold, factors)
 
 
 def _with_noise(subjects: Subjects, names: list[str]) -> Columns:

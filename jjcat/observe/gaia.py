@@ -1,34 +1,44 @@
 """Gaia's sky-averaged errors, from PyGaia, under the archive's column names."""
 
 import math
+from collections.abc import Collection
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.numerics.interpolation import interpolated_evenly
 from jjcat.sky.directions import Sky
 from jjcat.survey.observables import GAIA_MEASURED, GAIA_PHOTOMETRY
 
 _FAINTEST_MAG = 21.0
 # Of DR3's BP: the magnitude of 1 electron a second, and the usual number of transits (Riello et al. 2021).
 _BP_ZERO_POINT_MAG, _BP_TRANSITS = 25.3385, 40
-_MAGNITUDES = np.linspace(4, _FAINTEST_MAG, 341)
+_MAGNITUDES = np.linspace(4, _FAINTEST_MAG + 20, 3701)  # at which the errors are tabulated
+_ASTROMETRY = GAIA_MEASURED[:-1]
 
 
 @cache
 def _magnitude_errors(band: str, release: str) -> FloatArray:
+    """Return a table of a band's errors. Past PyGaia's range the sky dominates, so the flux's error stays the same."""
     from pygaia.errors.photometric import magnitude_uncertainty
 
-    return np.asarray(magnitude_uncertainty(band, _MAGNITUDES, release) / 1000, float).ravel()
+    within = np.ravel(magnitude_uncertainty(band, np.minimum(_MAGNITUDES, _FAINTEST_MAG), release)) / 1000
+    return np.asarray(within * 10 ** (0.4 * np.maximum(_MAGNITUDES - _FAINTEST_MAG, 0)), float)
 
 
 def _magnitude_error(band: str, true: FloatArray, release: str) -> FloatArray:
-    """Return the error of a magnitude. Past PyGaia's range the sky dominates, so the error of the flux stays
-    the same.
-    """
-    within = np.interp(true, _MAGNITUDES, _magnitude_errors(band, release))
-    return np.asarray(within * 10 ** (0.4 * np.clip(true - _FAINTEST_MAG, 0, 20)))
+    return interpolated_evenly(true, _MAGNITUDES, _magnitude_errors(band, release))
+
+
+@cache
+def _astrometric_errors(release: str) -> dict[str, FloatArray]:
+    """Return a table of each astrometric error, in mas or mas/yr."""
+    from pygaia.errors import astrometric
+
+    laws = astrometric.position_uncertainty, astrometric.parallax_uncertainty, astrometric.proper_motion_uncertainty
+    return dict(zip(_ASTROMETRY, np.vstack([law(_MAGNITUDES, release) for law in laws]) / 1000))
 
 
 @cache
@@ -67,39 +77,78 @@ class ErrorFactors(NamedTuple):
     actual: FloatArray | float = 1.0
 
 
-def observe(
-    random: np.random.Generator, stars: Columns, release: str, has_bp_threshold: bool, factors: ErrorFactors
-) -> Columns:
-    """Return the columns that Gaia changes or adds. What it would not measure is NaN, as it is null in the archive."""
-    from pygaia.errors import astrometric
+class Observer(NamedTuple):
+    """Gaia's view of some stars. `gaia_g` is NaN for those that it would not see, and `normal` has a standard normal
+    deviate of each star for each measured column and band.
+    """
 
-    g = np.where(stars["gaia_g"] <= _FAINTEST_MAG, stars["gaia_g"], np.nan).astype(float)
-    sigmas = [*astrometric.position_uncertainty(g, release), astrometric.parallax_uncertainty(g, release)]
-    sigmas = [sigma / 1000 for sigma in (*sigmas, *astrometric.proper_motion_uncertainty(g, release))]
-    errors = dict(zip(GAIA_MEASURED, (*sigmas, _radial_velocity_errors(stars, release))))
-    # The scatter beyond the stated errors is known only of the astrometry.
-    actual = dict.fromkeys(GAIA_MEASURED, factors.actual) | {"radial_velocity": factors.stated}
-    noise = {name: sigma * actual[name] * random.standard_normal(len(g)) for name, sigma in errors.items()}
-    errors = {name: sigma * factors.stated for name, sigma in errors.items()}
-    dec = stars["dec"] + np.nan_to_num(noise["dec"]) / 3.6e6
-    ra = stars["ra"] + np.nan_to_num(noise["ra"]) / 3.6e6 / np.cos(np.radians(stars["dec"]))
-    sky = Sky.at(ra, dec, "icrs")
-    seen: Columns = {name: (stars[name] + noise[name]).astype(stars[name].dtype) for name in GAIA_MEASURED[2:]}
-    seen |= {"ra": sky.ra, "dec": sky.dec, "l": sky.l, "b": sky.b}
-    for name, sigma in errors.items():
-        seen |= {f"{name}_error": sigma.astype(np.float32), f"{name}_true": stars[name]}
-    seen["parallax_over_error"] = (seen["parallax"] / errors["parallax"]).astype(np.float32)
-    for band in GAIA_PHOTOMETRY:
-        true = stars[f"gaia_{band}"] + 0 * g
-        if band == "bp" and has_bp_threshold:
-            true = np.minimum(true, np.interp(true, *_thresholded_bp()))
-        sigma = _magnitude_error(band, true, release)
-        sigma = np.where(sigma < 1, np.minimum(sigma * factors.stated, 1), np.nan).astype(np.float32)
-        seen[f"phot_{band}_mean_mag"] = (true + sigma * random.standard_normal(len(g))).astype(np.float32)
-        seen[f"phot_{band}_mean_mag_error"], seen[f"phot_{band}_mean_flux_over_error"] = (
-            sigma,
-            float(2.5 / np.log(10)) / sigma,
-        )
-    for first, second in (("bp", "rp"), ("bp", "g"), ("g", "rp")):
-        seen[f"{first}_{second}"] = seen[f"phot_{first}_mean_mag"] - seen[f"phot_{second}_mean_mag"]
-    return seen
+    stars: Columns
+    gaia_g: FloatArray
+    normal: Columns
+    release: str
+    factors: ErrorFactors
+
+    def _measure(self, name: str, sigma: FloatArray, actual: FloatArray | float) -> tuple[FloatArray, Columns]:
+        """Return a column's noise, and the columns of its stated error and its true value."""
+        stated = (sigma * self.factors.stated).astype(np.float32)
+        return sigma * actual * self.normal[name], {f"{name}_error": stated, f"{name}_true": self.stars[name]}
+
+    def _astrometric(self, name: str) -> tuple[FloatArray, Columns]:
+        sigma = interpolated_evenly(self.gaia_g, _MAGNITUDES, _astrometric_errors(self.release)[name])
+        return self._measure(name, sigma, self.factors.actual)
+
+    def position(self) -> Columns:
+        (east_mas, of_ra), (north_mas, of_dec) = self._astrometric("ra"), self._astrometric("dec")
+        ra, dec = self.stars["ra"], self.stars["dec"]
+        east_deg, north_deg = np.nan_to_num(east_mas) / 3.6e6, np.nan_to_num(north_mas) / 3.6e6
+        sky = Sky.at(ra + east_deg / np.cos(np.radians(dec)), dec + north_deg, "icrs")
+        return of_ra | of_dec | {"ra": sky.ra, "dec": sky.dec, "l": sky.l, "b": sky.b}
+
+    def parallax_and_motion(self) -> Columns:
+        seen: Columns = {}
+        for name in ("parallax", "pmra", "pmdec"):
+            noise, columns = self._astrometric(name)
+            seen |= columns | {name: (self.stars[name] + noise).astype(self.stars[name].dtype)}
+        return seen | {"parallax_over_error": (seen["parallax"] / seen["parallax_error"]).astype(np.float32)}
+
+    def radial_velocity(self) -> Columns:
+        """Return the radial velocity. A scatter beyond the stated errors is known only of the astrometry."""
+        sigma_kms = _radial_velocity_errors(self.stars, self.release)
+        noise, columns = self._measure("radial_velocity", sigma_kms, self.factors.stated)
+        return columns | {"radial_velocity": (self.stars["radial_velocity"] + noise).astype(np.float32)}
+
+    def photometry(self, has_bp_threshold: bool) -> Columns:
+        seen: Columns = {}
+        for band in GAIA_PHOTOMETRY:
+            true = self.stars[f"gaia_{band}"] + 0 * self.gaia_g
+            if band == "bp" and has_bp_threshold:
+                true = np.minimum(true, interpolated_evenly(true, *_thresholded_bp()))
+            sigma = _magnitude_error(band, true, self.release)
+            sigma = np.where(sigma < 1, np.minimum(sigma * self.factors.stated, 1), np.nan).astype(np.float32)
+            seen[f"phot_{band}_mean_mag"] = (true + sigma * self.normal[band]).astype(np.float32)
+            seen[f"phot_{band}_mean_mag_error"] = sigma
+            seen[f"phot_{band}_mean_flux_over_error"] = float(2.5 / np.log(10)) / sigma
+        for first, second in (("bp", "rp"), ("bp", "g"), ("g", "rp")):
+            seen[f"{first}_{second}"] = seen[f"phot_{first}_mean_mag"] - seen[f"phot_{second}_mean_mag"]
+        return seen
+
+
+def observe(
+    random: np.random.Generator,
+    stars: Columns,
+    names: Collection[str],
+    release: str,
+    has_bp_threshold: bool,
+    factors: ErrorFactors,
+) -> Columns:
+    """Return at least the named ones of the columns that Gaia changes or adds.
+
+    What it would not measure is NaN, as it is null in the archive. A star's noise does not depend on the names.
+    """
+    gaia_g = np.where(stars["gaia_g"] <= _FAINTEST_MAG, stars["gaia_g"], np.nan).astype(float)
+    normal: Columns = {name: random.standard_normal(len(gaia_g)) for name in (*GAIA_MEASURED, *GAIA_PHOTOMETRY)}
+    observer = Observer(stars, gaia_g, normal, release, factors)
+    measured = {name.removesuffix("_error").removesuffix("_true") for name in names}
+    seen = observer.parallax_and_motion() | observer.photometry(has_bp_threshold)
+    seen |= observer.position() if measured & {"ra", "dec", "l", "b"} else {}
+    return seen | (observer.radial_velocity() if "radial_velocity" in measured else {})

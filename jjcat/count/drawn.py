@@ -24,7 +24,7 @@ from jjcat.survey.question import Question, Sums
 _TILE_DRAWS, _PLANNED_DRAWS = 300_000, 1000
 _SITES_PER_DRAW = 3  # so many that give no row cost as much as one row
 _CANDIDATES_PER_DRAW = 30  # some 10 do, but a higher rate has finer cells, which waste fewer
-_PILOT_CANDIDATES, _FEW_ROWS = 100_000, 1000
+_PILOT_CANDIDATES, _FEW_ROWS = 100_000, 400
 _MOST_VALUES = 20_000  # of an axis without bins, in one batch of stars
 _OF_SKY = (*HEALPIX, FIELD.name, FIELD_ROW.name)
 SEED = 2**63  # beyond any mock's, so that a count is independent of all of them
@@ -153,7 +153,7 @@ def draw(strata: Strata, question: Question, passes: list[Pass], seed: int) -> D
 
 
 def expected_rows(sampler: Sampler) -> float:
-    """Return the number of rows of a whole mock to a few per cent, from a small one."""
+    """Return the number of rows of a whole mock to 5%, from a small one."""
     for candidates in (_PILOT_CANDIDATES, 10 * _PILOT_CANDIDATES):
         pilot = Pass(None, np.array([1.0]), candidates, is_pilot=True)
         found = draw(Strata(sampler.survey, None, None), Question({}), [pilot], SEED - 1)

@@ -101,8 +101,9 @@ def test_shown_sql_gives_the_count_from_a_mock(cli, paired, question):
 
 def test_sample_compare_and_plot(cli, coarse):
     run = cli("sample", coarse.path, "m.fits", "--distance", "0:30", "--seed", 0)
+    compiling = "Compiling jjcat's loops for this machine. Later runs will not need to.\n"
     assert (
-        "Expecting about 8," in run.err
+        run.err.removeprefix(compiling).startswith("Expecting about 8,")
         and f"Wrote {jjcat.query_mock('m.fits', 'SELECT count(*) FROM stars')[0][0]:,} stars" in run.err
     )
     for by in (["--by", "teff:2000:8000:500"], ["--by", "gaia_bp-gaia_rp:0:5:0.5", "--by", "abs_gaia_g:0:16:1"]):

@@ -45,6 +45,11 @@ def rewritten(tree: Any, rule: Callable[[Tree], Tree | None]) -> Any:
     return ("class" in tree and rule(tree)) or {key: rewritten(part, rule) for key, part in tree.items()}
 
 
+def column(name: str) -> Tree:
+    """Return the tree of a plain column, for which the parser need not start."""
+    return {"class": "COLUMN_REF", "type": "COLUMN_REF", "alias": "", "column_names": [name]}
+
+
 def column_name(tree: Tree) -> str | None:
     return str(tree["column_names"][-1]).lower() if tree["class"] == "COLUMN_REF" else None
 

@@ -16,7 +16,7 @@ from jjcat.galaxy.galaxy import STORED_AS_WELL, Galaxy
 from jjcat.galaxy.stars import Stars
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, running_total
 from jjcat.sql.connections import evaluate, expression, missing_column
-from jjcat.sql.syntax import Tree, as_sql, column_name, columns_in, parse, rewritten
+from jjcat.sql.syntax import Tree, as_sql, column, column_name, columns_in, parse, rewritten
 from jjcat.store.database import Database
 from jjcat.survey.equalities import known_label, refuse_exact_values, shipped_labels, with_labels
 from jjcat.survey.observables import HEALPIX
@@ -166,7 +166,7 @@ class Resolver:
             return None
 
         refuse_exact_values(tree, self._continuous, STORED_AS_WELL, option)
-        tree = with_labels(tree, lambda column, text: known_label(column, text, self._labels(column), option))
+        tree = with_labels(tree, lambda name, text: known_label(name, text, self._labels(name), option))
         tree = rewritten(tree, rule)
         return Expression(as_sql(tree), tree, option, columns_in(tree) & set(self._no_rows), stored)
 
@@ -189,4 +189,7 @@ class Resolver:
         return found
 
     def read(self, text: str, option: str) -> Expression:
+        """Return the user's text as an expression that is known to run."""
+        if text in self._galaxy.bands and text in self._mock_names:  # the usual axis, which needs no check
+            return Expression(text, column(text), option, frozenset([text]))
         return self.check(self.resolve(parse(expression(text, option)), option))

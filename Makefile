@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/ready
 export JJCAT_TEST_DATA ?= $(abspath ../shared/data)
 
-.PHONY: demo test test-slow test-oldest lint docs validation benchmarks packs dust systems preset lock
+.PHONY: demo test test-slow test-oldest lint docs validation benchmarks packs dust systems tracers preset lock
 
 demo: $(READY)
 	mkdir -p demo
@@ -53,6 +53,11 @@ systems: $(READY)
 	$(BIN)/pip download --quiet --no-deps --require-hashes --only-binary :all: --platform manylinux2014_x86_64 --python-version 3.11 \
 		-r recipes/systems/requirements.txt -d recipes/systems/sources
 	$(BIN)/python -m recipes.systems.recipe recipes/systems/sources
+
+tracers: $(READY)
+	$(BIN)/pip download --quiet --no-deps --require-hashes -r recipes/tracers/requirements.txt -d recipes/systems/sources
+	$(BIN)/python -m recipes.tracers.recipe
+	$(BIN)/python -m recipes.tracers.systems recipes/systems/sources
 
 # The fit's tables leave out the systems, and reach no brown dwarfs.
 preset: $(READY)

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from isochrones import cooling, dwarfs, repair, sources, spectra, substellar
+from isochrones import cooling, dwarfs, helium_burners, repair, sources, spectra, substellar
 from jjcat.stellar.libraries.isochrone import Isochrone, thinned, tidy
 from jjcat.stellar.libraries.pack import Pack
 from jjcat.stellar.photometry.bands import FURTHER_MIST_BANDS, MIST_BANDS
@@ -22,12 +22,12 @@ def _wanted(log_age_yr: float) -> bool:
     return LOG_AGE_RANGE[0] <= log_age_yr <= LOG_AGE_RANGE[1]
 
 
-def parsec(folder: Path) -> list[Isochrone]:
+def parsec(folder: Path, log_age_range: tuple[float, float] = LOG_AGE_RANGE) -> list[Isochrone]:
     native = sources.native_parsec(folder)
     metallicities = np.unique([feh for feh, _ in native])
     isochrones = []
     for (feh, log_age), rows, phase in sources.packaged_grid(folder, "parsec_v1.25.h5"):
-        if not _wanted(log_age):
+        if not log_age_range[0] <= log_age <= log_age_range[1]:
             continue
         # Rows with a fractional label are filler on the straight line between two phases.
         label = np.round(np.nan_to_num(phase)).astype(np.int8)
@@ -110,6 +110,7 @@ TABLES = {
     "narrow_bands": spectra.narrow_bands,
     "filters": spectra.filter_curves,
     "white_dwarfs": cooling.white_dwarfs,
+    "helium_burners": lambda folder: helium_burners.helium_burners(parsec(folder, helium_burners.LOG_AGE_RANGE)),
     "dwarfs": dwarfs.dwarfs,
     "brown_dwarfs": substellar.brown_dwarfs,
 }

@@ -33,7 +33,7 @@ z_pc | pc | pos.cartesian.z | Height above the Galactic plane
 v_r_kms | km/s | phys.veloc;pos.galactocentric | Galactocentric radial velocity, outward
 v_phi_kms | km/s | phys.veloc;pos.galactocentric | Azimuthal velocity, positive with the rotation
 v_z_kms | km/s | phys.veloc;pos.cartesian.z | Vertical velocity W, towards the north Galactic pole
-component | | meta.code.class | thin, thick, halo, bar, lmc, smc, satellite or cluster
+component | | meta.code.class | thin, thick, halo, bar, lmc, smc, satellite, cluster or stream
 age_gyr | Gyr | time.age | Age
 feh | | phys.abund.Fe | Metallicity [Fe/H], in dex
 mass_initial | solMass | phys.mass | Initial mass
@@ -63,6 +63,15 @@ cylinder_pc | pc | pos.distance | Distance from the Sun along the plane
 mh | | phys.abund.Z | Total metallicity [M/H] of the star's isochrone, in dex
 sigma_w_kms | km/s | phys.veloc.dispersion | Vertical velocity dispersion
 is_red_clump | | meta.code | True from the giant-branch tip to the AGB, as the separation routine finds them
+is_blue_straggler | | meta.code | True for a main-sequence star that has gained mass from a companion
+radius_rsun | solRad | phys.size.radius | Radius | 10 ^ (log_l / 2) * (5772 / teff) ^ 2
+nu_max_uhz | uHz | em.freq | Frequency of the strongest oscillations, scaled from the Sun's \
+| 3090 * 10 ^ (logg - 4.438) * sqrt(5772 / teff)
+delta_nu_uhz | uHz | em.freq | Large separation of the oscillations, scaled from the Sun's \
+| 135.1 * sqrt(mass) * 10 ^ (-0.75 * log_l) * (teff / 5772) ^ 3
+variable | | meta.code.class;src.var | rrab, rrc or cepheid; empty for other stars
+period_days | d | time.period.pulsation | Period of an RR Lyrae star or a Cepheid
+amplitude_mag | mag | src.var.amplitude;em.opt.V | Its amplitude in V, from the faintest to the brightest
 is_filled | | meta.code | True where the pack restores stars that its source lacks
 population_id | | meta.id | Number of the population: one age and metallicity at one radius
 is_off_grid | | meta.code | True where the age or metallicity lies off the library, whose edge was used
@@ -83,7 +92,7 @@ rho_midplane_msun_pc3 | solMass/pc3 | phys.density | Midplane density of all mat
 vc_kms | km/s | phys.veloc.rotat | Circular speed
 phi_km2s2 | km2/s2 | phys.energy | Vertical potential, zero in the plane
 kz_km2s2_pc | km2/(s2 pc) | phys.acceleration | Vertical force towards the plane, per unit mass
-host | | meta.id.parent | The cluster or satellite that a star belongs to; empty for the others
+host | | meta.id.parent | The cluster, satellite or stream that a star belongs to; empty for the others
 system_row | | meta.record | The system's row in the table systems, from 0
 profile | | meta.code.class | How a system's surface density falls: plummer, exponential or gaussian
 half_light_arcmin | arcmin | phys.angSize.smajAxis | Half-light radius along the major axis
@@ -116,6 +125,7 @@ log_age_yr | | time.age | log10 of the age in years
 point_id | | meta.id | Number of the isochrone point
 state_low | | meta.number | Evolutionary state at the light end of the mass interval
 state_high | | meta.number | Evolutionary state at the heavy end of the mass interval
+kind | | meta.code.class | Whose tracks these are: horizontal_branch, hot_subdwarfs or blue_stragglers
 states | | meta.note | Stellar parameters and magnitudes at each evolutionary state, as little-endian float32
 n_per_msun | 1/solMass | meta.number | Stars per solar mass formed
 dn_dm_per_msun2 | 1/solMass2 | phys.mass;stat.probability | Stars per unit of initial mass, per solar mass formed

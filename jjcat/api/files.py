@@ -26,6 +26,7 @@ def build(
     bands: Names = (),
     filters: Mapping[str, Any] | None = None,
     systems: "TableSource | Sequence[TableSource]" = (),
+    streams: "TableSource | Sequence[TableSource]" = (),
     accept_edges: bool = False,
     overwrite: bool = False,
 ) -> Model:
@@ -43,6 +44,8 @@ def build(
         Further bands by name. Each is a transmission curve: FILE, FILE:vega, a table or (table, "vega").
     systems : str, path, table or a list of them
         Your own clusters or satellites.
+    streams : str, path, table or a list of them
+        Your own stellar streams. The rows of one `name` are the knots of a track.
     isochrones : str or path
         "parsec", "mist", "basti", or an imported pack.
     bands : str or list of str
@@ -60,8 +63,10 @@ def build(
     from jjcat.store.create import create_database
 
     parameters = load_parameters(params, changes)
-    tables = systems if isinstance(systems, list | tuple) else [systems]
-    create_database(path, parameters, isochrones, parse_names(bands), filters or {}, tables, accept_edges, overwrite)
+    systems, streams = (given if isinstance(given, list | tuple) else [given] for given in (systems, streams))
+    create_database(
+        path, parameters, isochrones, parse_names(bands), filters or {}, systems, streams, accept_edges, overwrite
+    )
     note(f"Wrote {path}, which holds {model_name(parameters)}.")
     return Model(path)
 

@@ -56,6 +56,9 @@ def build(
     systems: Annotated[
         list[str] | None, option("--systems", "FILE", "A table of your own clusters or satellites. Repeatable.")
     ] = None,
+    streams: Annotated[
+        list[str] | None, option("--streams", "FILE", "A table of the knots of your own streams. Repeatable.")
+    ] = None,
     accept_edges: Annotated[
         bool, option("--accept-edges", "", "Use an imported pack's edge for the stars that lie off it.")
     ] = False,
@@ -66,7 +69,9 @@ def build(
     from jjcat.store.create import create_database
 
     parameters, curves = read_parameters(params, preset, settings), pairs(filters, "--filter")
-    create_database(db, parameters, isochrones, parse_names(bands), curves, systems or [], accept_edges, overwrite)
+    create_database(
+        db, parameters, isochrones, parse_names(bands), curves, systems or [], streams or [], accept_edges, overwrite
+    )
     say(f"Wrote {db}, which holds {model_name(parameters)}.")
 
 

@@ -14,12 +14,12 @@ from jjcat.integrator.counts import integral_of, tracers_like, usual_tracers
 from jjcat.integrator.elements import Space
 from jjcat.integrator.plan import Plan
 from jjcat.integrator.tracers import Traced
+from jjcat.stellar.evolution.library import OF_LIBRARY
 from jjcat.survey.axes import Axis
 from jjcat.survey.options import Selection
 from jjcat.survey.question import Question, Sums
 from jjcat.survey.survey import Source, Survey, prepare
 
-OF_LIBRARY = ("assemblies", "dwarfs", "white_dwarfs", "brown_dwarfs", "remnants")
 _PER_STAR = (*OF_LIBRARY, "imf", "binaries", "alpha_fe")
 _OF_SYSTEMS = (*_PER_STAR, "systems", "dust_map", "dust_layer", "warp", "extinction")  # all that their counts follow
 # These columns change with more than the populations' ages and metallicities.
@@ -94,7 +94,7 @@ class Recounter:
         and `draw_systems` that of the usual draw of clusters and satellites.
         """
         survey, has_same_tracers = self._survey_of(source)
-        smooth = frozenset(one.name for one in survey.components)
+        smooth = frozenset(one.label for one in survey.components)
         if not self.plan or any(one.smallest_scale_pc < RESOLVED_PC for one in survey.components):
             return drawn_sums(survey, self.question, None)
         plan = replace(self.plan, survey=survey)

@@ -105,7 +105,7 @@ def _plan(survey: Survey, question: Question, resolver: Resolver) -> Plan | None
 def route(survey: Survey, question: Question, resolver: Resolver) -> Route:
     """Divide a count between the integrator and the sampler. Clusters and satellites are always drawn."""
     _check_size(survey, question)
-    smooth = frozenset(one.name for one in survey.components if one.smallest_scale_pc >= RESOLVED_PC)
+    smooth = frozenset(one.label for one in survey.components if one.smallest_scale_pc >= RESOLVED_PC)
     plan = _plan(replace(survey, component_names=smooth), question, resolver)
     if not plan:
         return Route(None, survey)

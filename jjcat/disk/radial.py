@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from jjcat.disk.halo import halo_parts
 from jjcat.numerics.arrays import FloatArray
 from jjcat.parameters.sections import Parameters
 
 COMPONENTS = ("thin", "thick", "halo", "bar")  # those that hold stars
 EDGE_KPC = 250.0  # the halo ends here, near the virial radius
 HALO_CORE_KPC = 0.5  # the halo's power law would diverge at the centre
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
 def annulus_radii_kpc(parameters: Parameters) -> FloatArray:
@@ -17,20 +17,6 @@ def annulus_radii_kpc(parameters: Parameters) -> FloatArray:
     steps = 0 if grid.solar_only else int((grid.r_max_kpc - grid.r_min_kpc) / grid.dr_kpc + 1e-9) + 1
     radii = np.round(grid.r_min_kpc + grid.dr_kpc * np.arange(steps), 9)
     return np.sort(np.append(radii[np.abs(radii - r_sun_kpc) > 1e-6], r_sun_kpc))
-
-
-def halo_law(parameters: Parameters, spherical_r_kpc: FloatArray) -> FloatArray:
-    """The stellar halo's density, to a constant factor."""
-    ratio = spherical_r_kpc / parameters.extrapolation.halo_break_kpc
-    return np.asarray(ratio ** np.where(ratio < 1, parameters.halo.slope, parameters.extrapolation.halo_outer_slope))
-
-
-def halo_column_pc(parameters: Parameters, r_kpc: FloatArray) -> FloatArray:
-    """The integral of `halo_law` over the heights within z_max."""
-    halo, z_max_pc = parameters.halo, parameters.grid.z_max_pc
-    r_kpc = np.maximum(r_kpc, halo.core_kpc) if halo.law == "sheet" else r_kpc
-    m_kpc = np.hypot(r_kpc[:, None], (_NODES + 1) * z_max_pc / 2000 / halo.flattening)
-    return np.asarray(halo_law(parameters, np.maximum(m_kpc, halo.core_kpc)) @ _WEIGHTS * z_max_pc)
 
 
 def disk_law(parameters: Parameters, name: str, r_kpc: FloatArray) -> FloatArray:
@@ -64,8 +50,7 @@ def surface_densities_msun_pc2(parameters: Parameters, r_kpc: FloatArray, a_h_kp
     densities["dm"] = parameters.dark_matter.surface_density_msun_pc2 * column[:-1] / column[-1]
     for name in ("thin", "thick"):
         densities[name] = getattr(parameters, name).surface_density_msun_pc2 * disk_law(parameters, name, r_kpc)
-    column = halo_column_pc(parameters, np.append(r_kpc, r_sun_kpc))
-    densities["halo"] = parameters.halo.surface_density_msun_pc2 * column[:-1] / column[-1]
+    densities["halo"] = np.sum([part.surface_msun_pc2(parameters, r_kpc) for part in halo_parts(parameters)], axis=0)
     return densities
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from jjcat.disk import amr, bar, migration, radial, rotation, sfr
 from jjcat.disk.constants import AGE_GYR, TIME_STEP_GYR
+from jjcat.disk.halo import HaloPart, halo_parts
 from jjcat.disk.radial import COMPONENTS
 from jjcat.disk.spread import feh_spread, slices_of
 from jjcat.disk.vertical import AVR, PEAKS, SINGLE, Vertical, solve_vertical
@@ -16,7 +17,6 @@ from jjcat.parameters.sections import Parameters
 _NEGLIGIBLE_FRACTION = 1e-7  # a peak's far wings are left in the AVR part
 _LEAST_MSUN_PC2 = 1e-200  # so that no slice's mass rounds to 0
 _SLICES = {"thin": 6, "thick": 3}  # of the spread in [Fe/H] at one age, with migration
-_HALO_AGES = 4  # where it has more than one
 
 
 @dataclass(frozen=True)
@@ -104,17 +104,15 @@ def _chemistry(
     return {"surviving_fraction": surviving(AGE_GYR, _library_feh(parameters, component, feh))}, slices
 
 
-def _halo(parameters: Parameters, surface_msun_pc2: FloatArray, surviving: amr.Surviving) -> Columns:
-    halo = parameters.halo
-    ages = _HALO_AGES if halo.age_range_gyr else 1
-    width_gyr = halo.age_range_gyr / ages
-    age_gyr = halo.age_gyr + width_gyr * (np.arange(ages) - (ages - 1) / 2)
-    feh = np.full((len(surface_msun_pc2), ages), halo.feh)
+def _halo(parameters: Parameters, part: HaloPart, r_kpc: FloatArray, surviving: amr.Surviving) -> Columns:
+    age_gyr, own = part.age_gyr, part.metallicities
+    feh = np.full((len(r_kpc), len(age_gyr)), own.feh)
     g = surviving(age_gyr, _library_feh(parameters, "halo", feh))
-    formed_msun_pc2 = np.broadcast_to((surface_msun_pc2 / g.sum(axis=1))[:, None], g.shape)
+    formed_msun_pc2 = np.broadcast_to((part.surface_msun_pc2(parameters, r_kpc) / g.sum(axis=1))[:, None], g.shape)
     by_age = {"surviving_fraction": g, "mass_formed_msun_pc2": formed_msun_pc2}
-    slices = _gaussian_slices(feh, 0 * feh, halo.feh_sigma, halo.feh_points)
-    return _populations("halo", age_gyr, width_gyr, by_age, slices)
+    arrays = np.broadcast_arrays(own.shares, feh[..., None] + own.offsets, own.slice_widths)
+    slices = dict(zip(("share", "feh", "feh_width"), arrays))
+    return _populations("halo", age_gyr, part.age_range_gyr / len(age_gyr), by_age, slices)
 
 
 def _bar(parameters: Parameters, r_kpc: FloatArray, surviving: amr.Surviving) -> Columns:
@@ -195,7 +193,7 @@ def solve(parameters: Parameters, r_kpc: FloatArray | None = None, own_g: amr.Su
         [
             _populations("thin", AGE_GYR, TIME_STEP_GYR, thin, thin_slices),
             _populations("thick", AGE_GYR, TIME_STEP_GYR, thick, thick_slices),
-            _halo(parameters, surface["halo"], surviving),
+            *(_halo(parameters, part, r_kpc, surviving) for part in halo_parts(parameters)),
         ]
     )
     populations = take(populations, np.argsort(populations["annulus"], kind="stable"))

@@ -15,16 +15,17 @@ from jjcat.galaxy.component import Component
 from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.patchiness import own_a_v
 from jjcat.galaxy.stars import Stars, log_ages_yr
+from jjcat.mock.generators import Generators
 from jjcat.mock.pairs import Sources
 from jjcat.mock.sampler import Lives
 from jjcat.mock.star_tables import GroupTable
-from jjcat.mock.streams import Streams
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray
 from jjcat.observe.columns import Subjects, describe
 from jjcat.observe.crowding import source_density_deg2
 from jjcat.sky.directions import Sky
 from jjcat.sky.places import Places
-from jjcat.stellar.evolution.binaries import mass_bin
+from jjcat.stellar.evolution.binaries import mass_bin, pair_survival
+from jjcat.stellar.evolution.states import LIVING_STATES
 from jjcat.survey.survey import Survey
 
 _MOST_ALIKE, _MOST_PEAKS, _MOST_AGES = 1024, 64, 1024
@@ -74,6 +75,8 @@ class _Pairs(NamedTuple):
     own_bin: IntArray
     first_edge: IntArray
     last_edge: IntArray
+    dead_edge: IntArray  # from here on, the companions are white dwarfs
+    is_white_dwarf: IntArray
     is_single: FloatArray
 
     @classmethod
@@ -88,10 +91,16 @@ class _Pairs(NamedTuple):
         first = bin_at(np.where(is_single, 0, stars.companion_state))
         last = bin_at(np.where(is_single, galaxy.grid.paired_states - 1, stars.companion_state))
         last = np.where(stars.state < galaxy.grid.paired_states, last, first - 1)  # the others have no companions
-        return cls(bin_at(stars.state), first, last + 1, is_single)
+        dead = np.where(stars.companion_state >= LIVING_STATES, first, last + 1)
+        dead = np.where(is_single, np.clip(bin_at(np.full(len(first), LIVING_STATES - 1.0)), first, last + 1), dead)
+        return cls(bin_at(stars.state), first, last + 1, dead, (stars.state >= LIVING_STATES).astype(int), is_single)
 
-    def chance(self, pairing: FloatArray) -> FloatArray:
-        paired = pairing[self.own_bin, self.last_edge] - pairing[self.own_bin, self.first_edge]
+    def chance(self, galaxy: Galaxy) -> FloatArray:
+        first, dead, last = (
+            galaxy.pairing[self.own_bin, edge] for edge in (self.first_edge, self.dead_edge, self.last_edge)
+        )
+        with_living, with_dead = pair_survival(galaxy.grid.white_dwarfs)[self.is_white_dwarf].T
+        paired = with_living * (dead - first) + with_dead * (last - dead)
         return np.asarray(np.maximum(np.where(self.is_single, 1 - paired, paired), 1e-7))
 
 
@@ -118,7 +127,7 @@ class KeptStars:
         )
         thinning = np.exp(-potential_km2s2 * groups.inverse_variance_s2km2[group])
         per_msun = imf_weights(galaxy, stars)[1]
-        paired = self._pairs.chance(galaxy.pairing) if self._pairs else 1
+        paired = self._pairs.chance(galaxy) if self._pairs else 1
         return np.asarray(groups.formed_msun_pc3[group] * relative * thinning * per_msun * paired)
 
     def under(self, survey: Survey, names: Collection[str]) -> tuple[FloatArray, Columns]:
@@ -146,5 +155,5 @@ class KeptStars:
         a_v = own_a_v(survey.patchiness, a_v, kept.dust_deviate)
         sources = Sources.single(stars, kept.pixel, self.places, a_v, kept.dust_deviate)
         sources = sources._replace(separation_au=kept.separation_au)
-        subjects = Subjects(survey, component, sources, 0, Streams.of(0, 0, self._seed), dict(self._fixed))
+        subjects = Subjects(survey, component, sources, 0, Generators.of(0, 0, self._seed), dict(self._fixed))
         return density / self._as_drawn, describe(subjects, names)

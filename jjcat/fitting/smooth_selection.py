@@ -25,6 +25,7 @@ FIXED = frozenset(
         *("l", "b", "ra", "dec", "distance_pc", "r_kpc", "phi_deg", "z_pc", "abs_z_pc", "cylinder_pc", *HEALPIX),
         *("x_pc", "y_pc"),
         *("component", "phase", "is_red_clump", "is_db", "is_binary", "is_blended", "separation_au", "extrapolated"),
+        *("is_blue_straggler", "host"),
     )
 )
 # So far beyond a cut stars are drawn, since the fit may move them into it. A cut on another column waits for them.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jjcat.count.answer import tabulated
-from jjcat.count.recounter import OF_LIBRARY, Recounter
+from jjcat.count.recounter import Recounter
 from jjcat.disk.radial import annulus_radii_kpc
 from jjcat.errors import JjcatError
 from jjcat.files import PathLike
@@ -19,7 +19,7 @@ from jjcat.numerics.arrays import FloatArray, Range
 from jjcat.parameters.extensions import ExtinctionLaw
 from jjcat.parameters.load import load_parameters
 from jjcat.parameters.sections import Parameters
-from jjcat.stellar.evolution.library import Library, load_library
+from jjcat.stellar.evolution.library import OF_LIBRARY, Library, library_parameters, load_library
 from jjcat.stellar.evolution.steps import Steps
 from jjcat.stellar.photometry.extinction import Extinction
 from jjcat.stellar.photometry.extinction_laws import dust_curves, extinction_table
@@ -55,7 +55,7 @@ class Models:
         return Light(steps, extinction, Rebuild(bands=tuple(library.grid.bands)))
 
     def library(self, parameters: Parameters) -> tuple[Library, Light]:
-        of_library = Parameters(**{name: getattr(parameters, name) for name in OF_LIBRARY})
+        of_library = library_parameters(parameters)
         return self._prepared(of_library)[0], self._lit(of_library, parameters.extinction)
 
     def source(self, parameters: Parameters, r_kpc: FloatArray | None = None) -> Source:

@@ -11,8 +11,8 @@ from jjcat.fitting.smooth_selection import SmoothSelection
 from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.patchiness import deviates
 from jjcat.galaxy.stars import Stars
+from jjcat.mock.generators import Generators
 from jjcat.mock.sampler import Sampler
-from jjcat.mock.streams import Streams
 from jjcat.mock.tiles import Tile, tiles_for, tiles_of
 from jjcat.numerics.arrays import Columns, FloatArray, concatenate, joined, rows_of
 from jjcat.numerics.workers import mapped
@@ -80,7 +80,7 @@ class WeightedSample:
         """Draw a tile, and return batches of a component's name, its stars, and the chance that each had of
         being kept.
         """
-        random = Streams.of(tile.order, tile.pixel, self._seed)
+        random = Generators.of(tile.order, tile.pixel, self._seed)
         names = {*thinning.columns, *columns_of(self.selection.once)}
         batches = []
         for component, lives in sampler.lives(tile, fraction, random):

@@ -80,11 +80,16 @@ class Component(ABC):
     # How many tracers its luminosity functions need. Many, if they vary with age, or if no depth smooths them.
     tracer_share = 1.0
 
+    @property
+    def label(self) -> str:
+        """Its stars' value in the column `component`, which the parts of one component share."""
+        return self.name
+
     def unstored_rows(self) -> Columns:
         """Return what the component knows of its populations, where the database has no rows for them."""
         populations = self.populations
         return {
-            "component": np.full(len(populations.annulus), self.name),
+            "component": np.full(len(populations.annulus), self.label),
             "r_kpc": self.radii_kpc[populations.annulus],
             "age_gyr": populations.age_gyr,
             "age_width_gyr": populations.age_width_gyr,

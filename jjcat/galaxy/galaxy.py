@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from jjcat.disk.amr import high_alpha_library_feh
+from jjcat.disk.halo import halo_parts
 from jjcat.galaxy.bar import Bar
 from jjcat.galaxy.component import Component, slice_rows
 from jjcat.galaxy.disks import Disk
@@ -18,6 +19,7 @@ from jjcat.galaxy.sheet_halo import SheetHalo
 from jjcat.galaxy.stars import PAIR_NAMES, Stars, add_blended_light, alpha_fe, log_ages_yr, pair_columns
 from jjcat.galaxy.systems import system_components
 from jjcat.galaxy.tables import Tables, solar_frame
+from jjcat.galaxy.variables import OF_PULSATION, VARIABLE_NAMES, variable_columns
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, Range, concatenate
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.workers import in_background
@@ -30,12 +32,19 @@ from jjcat.stellar.photometry.extinction import Extinction
 from jjcat.store.database import Database
 from jjcat.store.rebuild import Rebuild
 
-# Each makes its component, or gives None where the model has none.
-COMPONENTS: dict[str, Callable[[Tables], Component | None]] = {
+
+def _halo(tables: Tables) -> list[Component]:
+    if tables.parameters.halo.law == "sheet":
+        return [SheetHalo(tables)]
+    return [PowerLawHalo(tables, nth) for nth in range(len(halo_parts(tables.parameters)))]
+
+
+# Each makes its component, or a list of its parts, which is empty where the model has none.
+COMPONENTS: dict[str, Callable[[Tables], Component | list[Component]]] = {
     "thin": partial(Disk, "thin"),
     "thick": partial(Disk, "thick"),
-    "halo": lambda tables: (SheetHalo if tables.parameters.halo.law == "sheet" else PowerLawHalo)(tables),
-    "bar": lambda tables: Bar(tables) if tables.parameters.bar.mass_msun else None,
+    "halo": _halo,
+    "bar": lambda tables: Bar(tables) if tables.parameters.bar.mass_msun else [],
 }
 BAR_KPC = 4.0
 _AS_STORED = ("component", "mass_formed_msun_pc2", "surviving_fraction", "age_width_gyr", "feh_width")
@@ -69,7 +78,8 @@ class Galaxy:
         self.steps, self.extinction, self.rebuild = light
         self.frame, self.grid = solar_frame(tables.parameters), light.steps.grid
         made = (make(tables) for make in COMPONENTS.values())
-        self.components = [component for component in made if component and len(component.populations.annulus)]
+        parts = (part for one in made for part in (one if isinstance(one, list) else [one]))
+        self.components = [part for part in parts if len(part.populations.annulus)]
         self.systems = system_components(tables)
         # Populations that the database lacks are numbered after its own.
         self.population_ids: dict[str, IntArray] = {}
@@ -103,7 +113,7 @@ class Galaxy:
     def component_names(self) -> frozenset[str]:
         """The values of the column `component`."""
         of_systems = self.tables.catalogue.systems.get("component", np.zeros(0)).tolist()
-        return frozenset([*(component.name for component in self.components), *of_systems])
+        return frozenset([*(component.label for component in self.components), *of_systems])
 
     @property
     def has_bar(self) -> bool:
@@ -213,7 +223,7 @@ class Galaxy:
     @property
     def state_names(self) -> list[str]:
         """The columns that depend on a star's mass."""
-        return [*self.grid.names, *(PAIR_NAMES if self.has_binaries else ())]
+        return [*self.grid.names, *VARIABLE_NAMES, *(PAIR_NAMES if self.has_binaries else ())]
 
     @property
     def star_names(self) -> list[str]:
@@ -241,7 +251,7 @@ class Galaxy:
             state=stars.state,
             ln_mass=ln_mass,
             pairing=pairing,
-            wants_db=atmosphere < self.grid.db_fraction,
+            wants_db=atmosphere < self.grid.white_dwarfs.db_fraction,
         )
         return companions_of(self.steps, self.pairing, seekers)
 
@@ -272,8 +282,11 @@ class Galaxy:
         if "alpha_fe" in names:
             columns["alpha_fe"] = alpha_fe(stars, self._is_low_alpha[stars.population_id], self.parameters.alpha_fe)
         if set(names) & set(self.state_names):
-            own = {*names, "mass_initial"} if "mass_ratio" in names else names
+            own = {*names, "mass_initial"} if "mass_ratio" in names else {*names}
+            asks_of_variables = not own.isdisjoint(VARIABLE_NAMES)
+            own |= {*OF_PULSATION} if asks_of_variables else set()
             columns |= self.grid.stars(stars.library_feh, log_ages_yr(stars.age_gyr), stars.state, own)
+            columns |= variable_columns(stars, columns) if asks_of_variables else {}
             add_blended_light(self.grid, stars, columns)
         if self.has_binaries and set(names) & set(PAIR_NAMES):
             columns |= pair_columns(self.grid, stars, columns, names)

@@ -17,12 +17,14 @@ _TIME_NODES = 513
 
 class Relation(NamedTuple):
     """[Fe/H] by (birth radius, time). The times are even in their square root, since the first stars change it
-    fastest. Without `diffusion`, stars are where they were born.
+    fastest. Without `diffusion`, stars are where they were born. The scatter about it is Gaussian, or
+    that of a leaky box, which has a metal-poor tail.
     """
 
     r_kpc: FloatArray
     feh: FloatArray
     diffusion: Diffusion = Diffusion()
+    is_leaky_box: bool = False
 
     @classmethod
     def of(cls, law: Callable[[FloatArray, FloatArray], FloatArray], r_kpc: FloatArray) -> "Relation":
@@ -37,7 +39,7 @@ class Relation(NamedTuple):
 
 class Populations(NamedTuple):
     """A population's stars spread evenly over its ages. A star's [Fe/H] is the relation's at its birth radius and its
-    age, plus `feh_offset`, plus a Gaussian scatter of which the population holds the part between two `quantiles`.
+    age, plus `feh_offset`, plus a scatter of which the population holds the part between two `quantiles`.
     """
 
     annulus: IntArray
@@ -83,6 +85,8 @@ def own_age_gyr(populations: Populations, population: int, uniform: float) -> fl
 def _feh_beside_relation(populations: Populations, population: int, uniform: float) -> float:
     offset, sigma = populations.feh_offset[population], populations.feh_sigma[population]
     low, high = populations.quantiles[population]
+    if populations.relation.is_leaky_box:
+        return float(offset + sigma * math.log(-math.log1p(-mix(low, high, uniform))))
     return float(offset + sigma * normal_quantile(mix(low, high, uniform)) if sigma > 0 else offset)
 
 

@@ -1,67 +1,91 @@
-"""The stellar halo as a flattened, broken power law, with a spherically aligned velocity ellipsoid (extension)."""
+"""A part of the stellar halo as a broken power law, with a spherically aligned velocity ellipsoid (extension)."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from jjcat.disk import radial
+from jjcat.disk.halo import HaloShape, halo_parts
 from jjcat.galaxy.component import CENTRE_REFINEMENT, Component, Density, Groups, Velocities
 from jjcat.galaxy.populations import Relation
-from jjcat.galaxy.sheets import stored_populations
+from jjcat.galaxy.sheets import sliced_populations
 from jjcat.galaxy.tables import Tables
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
-from jjcat.sky.extents import Extents
+from jjcat.sky.extents import Extents, sine_range
 from jjcat.sky.places import Places
 
+# The escape speed at the Sun is that of Deason et al. (2019), and falls as in an NFW halo of this scale radius.
+_SOLAR_ESCAPE_KMS, _SCALE_KPC = 528.0, 20.0
 
-class HaloShape(NamedTuple):
-    flattening: float
-    core_kpc: float
-    break_kpc: float
-    inner_slope: float
-    outer_slope: float
+
+def escape_speed_kms(spherical_r_kpc: FloatArray, sun_kpc: float) -> FloatArray:
+    """Return the escape speed. The model's own dark halo has none, as it is isothermal without end."""
+    x, at_sun = np.maximum(spherical_r_kpc, 1e-6) / _SCALE_KPC, sun_kpc / _SCALE_KPC
+    return np.asarray(_SOLAR_ESCAPE_KMS * np.sqrt(np.log1p(x) / x * at_sun / math.log1p(at_sun)))
 
 
 @compiled
-def _halo_density(halo: HaloShape, r_kpc: FloatArray, z_pc: FloatArray, found: FloatArray) -> None:
-    """Relative to that at the break, and level inside the core (Deason et al. 2011)."""
+def _halo_density(
+    halo: HaloShape, r_kpc: FloatArray, across_kpc: FloatArray, z_pc: FloatArray, found: FloatArray
+) -> None:
+    """Fill in the density relative to that at the break, at some distances `across` the long axis. It is level inside
+    the core (Deason et al. 2011).
+    """
     for n in range(len(found)):
         z_kpc = z_pc[n] / 1000
-        m_kpc2 = max(r_kpc[n] ** 2 + (z_kpc / halo.flattening) ** 2, halo.core_kpc**2)
+        in_plane_kpc2 = r_kpc[n] ** 2 + across_kpc[n] ** 2 * (1 / halo.axis_ratio**2 - 1)
+        m_kpc2 = max(in_plane_kpc2 + (z_kpc / halo.flattening) ** 2, halo.core_kpc**2)
         ln_ratio = math.log(m_kpc2 / halo.break_kpc**2) / 2
         is_inside = r_kpc[n] ** 2 + z_kpc**2 < radial.EDGE_KPC**2
         found[n] = math.exp(ln_ratio * (halo.inner_slope if ln_ratio < 0 else halo.outer_slope)) if is_inside else 0.0
 
 
 class PowerLawHalo(Component):
-    name = "halo"
-    is_symmetric = True
+    """The main part of the halo, or with `nth` = 1 its poor part."""
+
     tracer_share = 0.125
 
-    def __init__(self, tables: Tables) -> None:
-        self._parameters, halo, outer = tables.parameters, tables.parameters.halo, tables.parameters.extrapolation
-        self.smallest_scale_pc = CENTRE_REFINEMENT * 1000 * halo.core_kpc
-        self._shape = HaloShape(
-            halo.flattening, halo.core_kpc, outer.halo_break_kpc, halo.slope, outer.halo_outer_slope
-        )
-        ids, self.populations = stored_populations(
-            tables, "halo", Relation.constant(halo.feh), halo.feh_sigma, halo.feh_points
-        )
-        self.stored_ids, self.radii_kpc = ids, tables.annuli["r_kpc"]
-        column_pc = radial.halo_column_pc(tables.parameters, self.radii_kpc)[self.populations.annulus]
+    def __init__(self, tables: Tables, nth: int = 0) -> None:
+        self._parameters, self.radii_kpc = tables.parameters, tables.annuli["r_kpc"]
+        parts = halo_parts(tables.parameters)
+        self._part = part = parts[nth]
+        self.name = ("halo", "poor halo")[nth]
+        self.tracer_share /= len(parts)
+        self.is_symmetric = part.shape.axis_ratio == 1
+        self.smallest_scale_pc = CENTRE_REFINEMENT * 1000 * part.shape.core_kpc
+
+        # Each annulus stores the populations of one part after those of the other.
+        ids = np.flatnonzero(tables.populations["component"] == "halo")
+        of_part = np.repeat(np.arange(len(parts)), [one.populations for one in parts])
+        self.stored_ids = ids = ids[np.resize(of_part, len(ids)) == nth]
+        own = part.metallicities
+        relation = Relation.constant(own.feh)._replace(is_leaky_box=own.is_leaky_box)
+        self.populations = sliced_populations(tables, ids, relation, own.width, own.quantiles)
+        column_pc = part.shape.column_pc(self.radii_kpc, tables.parameters.grid.z_max_pc)[self.populations.annulus]
         self.groups = Groups.whole(tables.populations["mass_formed_msun_pc2"][ids] / column_pc)
 
+    @property
+    def label(self) -> str:
+        return "halo"
+
     def density(self, annulus: IntArray, places: Places) -> Density:
+        shape = self._part.shape
+
         def relative() -> FloatArray:
-            _halo_density(self._shape, places.r_kpc, places.z_pc, found := np.empty(len(places)))
+            angle_rad = math.radians(shape.angle_deg)
+            across_kpc = (places.y_pc * math.cos(angle_rad) + places.x_pc * math.sin(angle_rad)) / 1000
+            _halo_density(shape, places.r_kpc, across_kpc, places.z_pc, found := np.empty(len(places)))
             return found
 
-        return Density(places.remembered("halo", self._shape, relative), np.zeros(len(places)))
+        return Density(places.remembered(self.name, shape, relative), np.zeros(len(places)))
 
     def bound(self, annulus: IntArray, cells: Extents) -> Density:
-        _halo_density(self._shape, cells.r_kpc.low, cells.abs_z_pc.low, (found := Density.zeros(len(annulus))).relative)
+        across_kpc, found = cells.r_kpc.low, Density.zeros(len(annulus))
+        if not self.is_symmetric:
+            low, high = sine_range(cells.phi_deg, self._part.shape.angle_deg)
+            across_kpc = across_kpc * np.maximum(np.maximum(low, -high), 0)
+        _halo_density(self._part.shape, cells.r_kpc.low, across_kpc, cells.abs_z_pc.low, found.relative)
         return found
 
     def velocities(
@@ -73,8 +97,12 @@ class PowerLawHalo(Component):
         random: np.random.Generator,
     ) -> Velocities:
         law = self._parameters.kinematics
-        sigmas_kms = [[law.halo_sigma_r_kms], [law.halo_sigma_phi_kms], [self._parameters.halo.sigma_w_kms]]
-        outward, v_phi, northward = random.standard_normal((3, len(places)), np.float32) * np.array(sigmas_kms)
-        spherical_r_pc = np.sqrt((1000 * places.r_kpc) ** 2 + places.z_pc**2)
-        cos, sin = 1000 * places.r_kpc / spherical_r_pc, places.z_pc / spherical_r_pc
+        spherical_r_kpc = np.hypot(places.r_kpc, places.z_pc / 1000)
+        escape_kms = escape_speed_kms(spherical_r_kpc, self._parameters.sun.r_kpc)
+        drawn_kms = random.standard_normal((3, len(places)), np.float32) * np.array(self._part.sigmas_kms)[:, None]
+        drawn_kms *= np.minimum(escape_kms / _SOLAR_ESCAPE_KMS, 1) ** law.halo_fall
+        if law.halo_is_bound:  # which takes 1.5% from a star at half the escape speed, and lets none reach it
+            drawn_kms /= (1 + ((drawn_kms**2).sum(axis=0) / escape_kms**2) ** 2) ** 0.25
+        outward, v_phi, northward = drawn_kms
+        cos, sin = places.r_kpc / spherical_r_kpc, places.z_pc / 1000 / spherical_r_kpc
         return Velocities(outward * cos - northward * sin, v_phi, outward * sin + northward * cos)

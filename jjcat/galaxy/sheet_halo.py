@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.disk import radial
+from jjcat.disk.halo import halo_parts
 from jjcat.disk.radial import HALO_CORE_KPC
 from jjcat.galaxy.component import CENTRE_REFINEMENT, Component, Density, Velocities
 from jjcat.galaxy.populations import Relation
@@ -69,10 +70,8 @@ class SheetHalo(Component):
         )
         self.groups, self._kinematics = stored_groups(tables, self.stored_ids), parameters.kinematics
         ln_r = np.arange(0, np.log(radial.EDGE_KPC / radial.HALO_CORE_KPC) + _LN_R_STEP, _LN_R_STEP)
-        columns, outer = (
-            radial.halo_column_pc(parameters, radial.HALO_CORE_KPC * np.exp(ln_r)),
-            parameters.extrapolation,
-        )
+        r_kpc, outer = radial.HALO_CORE_KPC * np.exp(ln_r), parameters.extrapolation
+        columns = halo_parts(parameters)[0].shape.column_pc(r_kpc, parameters.grid.z_max_pc)
         self._shape = SheetHaloShape(
             self.radii_kpc,
             columns,

@@ -56,22 +56,28 @@ def falling(exponent: np.float32) -> np.float32:
     return one / y if exponent < _MOST_EXPONENT else np.float32(0)
 
 
-def stored_populations(
-    tables: Tables, name: str, relation: Relation, feh_sigma: float, feh_points: int
-) -> tuple[IntArray, Populations]:
-    """A component's rows of `populations`. Each age has `feh_points` of them, which share out the Gaussian scatter."""
-    ids = np.flatnonzero(tables.populations["component"] == name)
-    rows, edges = tables.populations, running_total(spread(feh_sigma, feh_points)[1])
-    point = np.arange(len(ids)) % (len(edges) - 1)
-    return ids, Populations(
+def sliced_populations(
+    tables: Tables, ids: IntArray, relation: Relation, feh_sigma: float, quantiles: FloatArray
+) -> Populations:
+    """Return some rows of `populations`. Those of each age share out the scatter in [Fe/H] between the `quantiles`."""
+    rows, point = tables.populations, np.arange(len(ids)) % (len(quantiles) - 1)
+    return Populations(
         annulus=np.searchsorted(tables.annuli["r_kpc"], rows["r_kpc"][ids]),
         age_gyr=rows["age_gyr"][ids],
         age_width_gyr=rows["age_width_gyr"][ids],
         feh_offset=np.zeros(len(ids)),
         feh_sigma=np.full(len(ids), float(feh_sigma)),
-        quantiles=np.column_stack([edges[point], edges[point + 1]]),
+        quantiles=np.column_stack([quantiles[point], quantiles[point + 1]]),
         relation=relation,
     )
+
+
+def stored_populations(
+    tables: Tables, name: str, relation: Relation, feh_sigma: float, feh_points: int
+) -> tuple[IntArray, Populations]:
+    """A component's rows of `populations`. Each age has `feh_points` of them, which share out the Gaussian scatter."""
+    ids = np.flatnonzero(tables.populations["component"] == name)
+    return ids, sliced_populations(tables, ids, relation, feh_sigma, running_total(spread(feh_sigma, feh_points)[1]))
 
 
 def joined_populations(

@@ -1,4 +1,4 @@
-"""The stars of clusters and satellites as a component, in which each system takes the part of an annulus."""
+"""Clusters, satellites and the pieces of streams as a component, in which each takes the part of an annulus."""
 
 import numpy as np
 
@@ -77,6 +77,18 @@ class Systems(Component):
         radius_pc = np.maximum(np.linalg.norm(forward_pc, axis=0), (shapes.scale_rad * shapes.distance_pc)[system])
         return np.asarray(systems["rotation_kms"][system] * forward_pc / radius_pc)
 
+    def _drift_kms(self, system: IntArray, places: Places, bulk_kms: FloatArray) -> FloatArray:
+        """Return how far a stream's velocity at each star differs from that at the centre of the star's piece."""
+        centres, host, own = self.shapes.centres.vectors, self._systems["host"], np.arange(bulk_kms.shape[1])
+        is_stream = self._systems["component"] == "stream"
+        is_near = np.linalg.norm(np.diff(centres), axis=0) < self.shapes.edge_rad[1:]
+        is_joined = is_stream[1:] & is_stream[:-1] & (host[1:] == host[:-1]) & is_near
+        before, after = own - np.append(False, is_joined), own + np.append(is_joined, False)
+        step = centres[:, after] - centres[:, before]
+        per_step = step / np.maximum((step * step).sum(axis=0), 1e-30)
+        along = ((places.sky.vectors - centres[:, system]) * per_step[:, system]).sum(axis=0)
+        return np.asarray(along * (bulk_kms[:, after] - bulk_kms[:, before])[:, system])
+
     def velocities(
         self,
         annulus: IntArray,
@@ -86,7 +98,10 @@ class Systems(Component):
         random: np.random.Generator,
     ) -> Velocities:
         own_kms = self._systems["dispersion_kms"][annulus] * random.standard_normal((3, len(places)))
-        from_sun_kms = self._bulk_kms()[:, annulus] + self._rotation_kms(annulus, places) + own_kms
+        bulk_kms = self._bulk_kms()
+        from_sun_kms = bulk_kms[:, annulus] + self._rotation_kms(annulus, places) + own_kms
+        if (self._systems["component"] == "stream").take(annulus).any():
+            from_sun_kms += self._drift_kms(annulus, places, bulk_kms)
         v_x, v_y, v_z = rotate(places.frame.tilt, from_sun_kms) + self._tables.sun.velocity_kms[:, None]
         cos, sin = places.x_pc / (1000 * places.r_kpc), places.y_pc / (1000 * places.r_kpc)
         return Velocities(v_x * cos + v_y * sin, v_x * sin - v_y * cos, v_z)

@@ -126,7 +126,7 @@ class Tracing:
     def needs_states(self) -> bool:
         expressions = [*self.survey.conditions.of_star, *self.question.expressions]
         of_assemblies = any(stored.finder for one in expressions for stored in one.stored.values())
-        return of_assemblies or self._has_pairs or not self.names.isdisjoint(self.survey.galaxy.grid.names)
+        return of_assemblies or self._has_pairs or not self.names.isdisjoint(self.survey.galaxy.state_names)
 
     def key(self, radii: Radii, wanted: float) -> Hashable | None:
         """Return all that the tracers of one model depend on, or None if that includes a query, whose answer may
@@ -173,7 +173,7 @@ class Tracing:
             found = grid.stars(stars.library_feh, log_ages_yr(stars.age_gyr), states, ["mass_initial"])
             return number_below(imf, found["mass_initial"], grid.lightest_msun)
 
-        return np.asarray(np.sum([lighter(last) - lighter(first) for first, last in grid.mass_spans], axis=0))
+        return np.asarray(sum(share * (lighter(last) - lighter(first)) for first, last, share in grid.mass_spans))
 
     def _batch(
         self, component: Component, zones: Zones, points: Points, importance: FloatArray | None

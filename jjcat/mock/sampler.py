@@ -10,13 +10,13 @@ from jjcat.galaxy.component import Component
 from jjcat.galaxy.systems import Systems
 from jjcat.mock.cells import fitted_envelopes
 from jjcat.mock.envelope import Envelope
+from jjcat.mock.generators import Generators
 from jjcat.mock.pairs import Sources, pair_up
 from jjcat.mock.places import draw_places, draw_rows
 from jjcat.mock.selecting import select
 from jjcat.mock.sites import Sites, behind_dust, draw_classes, draw_groups
 from jjcat.mock.star_tables import StarTables, star_tables
 from jjcat.mock.stars import Masses, draw_masses, draw_quantiles
-from jjcat.mock.streams import Streams
 from jjcat.mock.systems import draw_in_systems
 from jjcat.mock.tiles import Tile
 from jjcat.numerics.arrays import IntArray, joined
@@ -44,7 +44,7 @@ class Sampler:
         return star_tables(self.survey)
 
     def draw_lives(
-        self, component: Component, envelope: Envelope, rows: IntArray, tile: Tile, random: Streams
+        self, component: Component, envelope: Envelope, rows: IntArray, tile: Tile, random: Generators
     ) -> Lives:
         """Follow one candidate from each of these rows of the envelope through the life of a star.
 
@@ -81,7 +81,7 @@ class Sampler:
         names = dict.fromkeys(name for part in parts for name in part)
         return {name: joined([part[name] for part in parts if name in part]) for name in names}
 
-    def lives(self, tile: Tile, fraction: float, random: Streams) -> Iterator[tuple[Component, Lives]]:
+    def lives(self, tile: Tile, fraction: float, random: Generators) -> Iterator[tuple[Component, Lives]]:
         """Yield the sources of a tile in batches, each with its component."""
         by_name = {component.name: component for component in self.survey.galaxy.all_components}
         for name, envelope in self.envelopes(tile, fraction).items():

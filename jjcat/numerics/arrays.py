@@ -88,3 +88,8 @@ def as_numbers(values: Any, dtype: type = np.float64) -> FloatArray:
 def linear_weights(nodes: FloatArray, values: FloatArray) -> FloatArray:
     """By (value, node): the weights of a linear interpolation. Beyond the ends, their values hold."""
     return np.array([np.interp(values, nodes, one) for one in np.eye(len(nodes))], np.float32).T
+
+
+def faded(values: FloatArray, ends: tuple[float, float]) -> FloatArray:
+    """Return a weight that is 1 at the first of the two ends, and falls linearly to 0 at the second."""
+    return np.clip((values - ends[1]) / (ends[0] - ends[1]), 0, 1)

@@ -8,8 +8,8 @@ import numpy as np
 from jjcat.columns import MEANINGS
 from jjcat.galaxy.component import Component, Velocities
 from jjcat.galaxy.systems import Systems
+from jjcat.mock.generators import Generators
 from jjcat.mock.pairs import Sources, first_of_system
-from jjcat.mock.streams import Streams
 from jjcat.numerics.arrays import Columns, IntArray
 from jjcat.observe import crowding, gaia
 from jjcat.observe.motions import relative_to_sun, seen_from_sun
@@ -39,7 +39,7 @@ class Subjects(NamedTuple):
     component: Component
     sources: Sources
     rows_before: int
-    random: Streams
+    random: Generators
     columns: Columns
 
 

@@ -15,8 +15,8 @@ from jjcat.galaxy.system_pixels import SystemPixels
 from jjcat.integrator.counts import integral_of, usual_tracers
 from jjcat.integrator.plan import Plan
 from jjcat.integrator.rays import Rays
+from jjcat.mock.generators import Generators
 from jjcat.mock.sampler import Sampler
-from jjcat.mock.streams import Streams
 from jjcat.mock.systems import pixel_envelope
 from jjcat.mock.tiles import Tile
 from jjcat.numerics.arrays import FloatArray, IntArray, blocks
@@ -130,7 +130,7 @@ def _system_sources(survey: Survey) -> FloatArray:
         most_per_sr = envelope.candidates / healpix.area_sr(_CENTRE_ORDER)
         is_crowded = most_per_sr * math.radians(1) ** 2 > _SPARSE_DEG2
         candidates = np.where(is_crowded, _CANDIDATES_IF_CROWDED, _CANDIDATES_IF_SPARSE)
-        rows, random = np.repeat(system, candidates * (most_per_sr > 0)), Streams.of(0, 0, 0)
+        rows, random = np.repeat(system, candidates * (most_per_sr > 0)), Generators.of(0, 0, 0)
         for part in blocks(len(rows), 200_000):
             stars = sampler.draw_lives(component, envelope, rows[part], Tile(0, 0, 0), random).sources.stars
             found = np.bincount(survey.galaxy.annuli[stars.population_id], minlength=len(system))

@@ -8,9 +8,9 @@ import numpy as np
 from jjcat.errors import JjcatError
 from jjcat.galaxy.component import Component
 from jjcat.galaxy.stars import Stars
+from jjcat.mock.generators import Generators
 from jjcat.mock.pairs import Sources, drawn_through_first_star
 from jjcat.mock.sampler import Sampler
-from jjcat.mock.streams import Streams
 from jjcat.mock.tiles import Tile
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, as_numbers, rows_of, take
 from jjcat.observe.columns import Subjects, describe
@@ -52,7 +52,7 @@ def _detected(survey: Survey, sources: Sources, columns: Columns, random: np.ran
 
 
 def _sources(
-    sampler: Sampler, tile: Tile | None, fraction: float, random: Streams
+    sampler: Sampler, tile: Tile | None, fraction: float, random: Generators
 ) -> Iterator[tuple[Component, Sources, int, IntArray]]:
     """Yield at least one batch of sources, so that the columns have their types."""
     is_empty = True
@@ -66,7 +66,7 @@ def _sources(
 def batches(sampler: Sampler, tile: Tile | None, seed: int, fraction: float, names: Collection[str]) -> Iterator[Batch]:
     """Yield a tile's rows, which depend only on the model, selection, seed and fraction. No tile gives no rows."""
     survey = sampler.survey
-    random = Streams.of(tile.order, tile.pixel, seed) if tile else Streams.of(0, 0, seed)
+    random = Generators.of(tile.order, tile.pixel, seed) if tile else Generators.of(0, 0, seed)
     wanted = {*names, *columns_of([*survey.conditions.of_mock, *survey.completeness])}
     rows_before = 0
     for component, sources, candidates, tried_pixel in _sources(sampler, tile, fraction, random):

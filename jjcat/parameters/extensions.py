@@ -44,6 +44,27 @@ class Bar(Section):
         return self
 
 
+class PoorHalo(Section):
+    """A second part of the power-law halo: rounder, and with a tail of very metal-poor stars (extension)."""
+
+    fraction: float = number(0.0, "Its share of the halo's surface density at the Sun; 0 for none", 0, 0.95)
+    flattening: float = number(0.8, "Axis ratio of its power law", 0.2, 1.5)
+    slope: float = number(-3.0, "Its density goes as r to this power", -5, 0)
+    outer_slope: float = number(-4.0, "Likewise beyond the halo's break", -10, -2)
+    age_gyr: float = number(12.0, "Mean age of its stars", 5, 13)
+    age_range_gyr: float = number(2.0, "Their ages spread evenly over so long", 0, 8)
+    feh: float = number(-1.6, "Its most common [Fe/H], dex", -3, -0.5)
+    tail_slope: float = number(1.25, "Below that, its stars thin out by so many dex for each dex", 0.7, 3)
+    sigma_r_kms: float = number(130.0, "Radial dispersion at the Sun", 10, 400)
+    sigma_t_kms: float = number(100.0, "Dispersion along either other axis there", 10, 400)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.age_gyr + self.age_range_gyr / 2 > 13 + 1e-9:
+            raise ValueError("age_gyr and half of age_range_gyr may add up to 13 at most")
+        return self
+
+
 class Migration(Section):
     """Disk stars have wandered in radius, and have the [Fe/H] of the place where they were born (extension)."""
 
@@ -73,6 +94,44 @@ class WhiteDwarfs(Section):
 
     enabled: bool = Field(False, description="Make them stars of the catalogue")
     db_fraction: float = number(0.2, "Share with helium atmospheres", 0, 1)
+    lighter_msun: float = number(0.0, "Stars of 4.5 Msun leave one so much lighter than in clusters", 0, 0.2)
+    pair_survival: float = number(1.0, "Chance that a pair outlasts the birth of each white dwarf in it", 0, 1)
+    merged_fraction: float = number(0.0, "Share that have merged with a companion, and so are not there", 0, 0.6)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.pair_survival + self.merged_fraction > 1 + 1e-9:
+            raise ValueError("pair_survival and merged_fraction may add up to 1 at most, since a merger ends a pair")
+        return self
+
+
+class HorizontalBranch(Section):
+    """Old metal-poor giants each lose their own mass, which sets their colour as they burn helium (extension)."""
+
+    enabled: bool = Field(False, description="Replace the isochrones' own horizontal branch")
+    loss_msun: float = number(0.19, "Mean loss on the giant branch at [M/H] = -1.2", 0, 0.3)
+    loss_per_dex: float = number(0.095, "Its rise with [M/H], in Msun per dex", -0.1, 0.2)
+    scatter_msun: float = number(0.035, "Its dispersion from star to star", 0, 0.1)
+
+
+class ClosePairs(Section):
+    """The stars that close pairs become, for each single star of low mass that burns helium (extension)."""
+
+    blue_stragglers: float = number(0.0, "Their number, in populations over 5 Gyr; 0 for none", 0, 1)
+    hot_subdwarfs: float = number(0.0, "Their number; 0 for none", 0, 0.1)
+
+
+class BrightStars(Section):
+    """The colours of A stars and M giants as they are observed (extension)."""
+
+    a_star_cooling: float = number(0.0, "Rotation cools A and early F stars by so many dex", 0, 0.06)
+    m_giant_blue_mag: float = number(0.0, "M giants are so much brighter in the blue than their models", 0, 0.5)
+
+
+class MetalPoorStars(Section):
+    """Isochrones down to [M/H] = -3, which differ from a library's poorest as MIST's do (extension)."""
+
+    enabled: bool = Field(False, description="Add them; else poorer stars take the library's edge")
 
 
 class BrownDwarfs(Section):
@@ -91,6 +150,8 @@ class Systems(Section):
     """The Magellanic Clouds, the classical dwarfs and the globular clusters (extension)."""
 
     enabled: bool = Field(False, description="Add those that jjcat ships; `build --systems` adds your own")
+    metal_poor: bool = Field(False, description="Every globular has its published [Fe/H], and the Clouds ancient stars")
+    sagittarius_stream: bool = Field(False, description="Add the stream of the Sagittarius dwarf")
 
 
 class Binaries(Section):
@@ -123,6 +184,8 @@ class Kinematics(Section):
     thick_phi_factor: float = number(1.0, "Likewise the thick disk's", 0.3, 2)
     halo_sigma_r_kms: float = number(150.0, "Radial dispersion of the halo", 1, 400)
     halo_sigma_phi_kms: float = number(100.0, "Azimuthal dispersion of the halo", 1, 400)
+    halo_is_bound: bool = Field(False, description="No star of a power-law halo reaches the escape speed")
+    halo_fall: float = number(0.0, "Beyond the Sun, its dispersions go as the escape speed to this power", 0, 4)
     rotation: Literal["gaussian", "shu"] = Field(
         "gaussian", description="The disks' v_phi: gaussian about the asymmetric drift, or skewed as by shu"
     )

@@ -22,12 +22,19 @@ def _idle_parts(model: Parameters) -> Iterator[tuple[tuple[str, ...], str]]:
         yield ("imf.slopes", "imf.breaks_msun"), f"imf.law is {model.imf.law}"
     if model.halo.feh_points == 1:
         yield ("halo.feh_sigma",), "halo.feh_points is 1"
+    if model.halo.law == "sheet":
+        yield ("poor_halo.", "kinematics.halo_is_bound", "kinematics.halo_fall"), "halo.law is sheet"
+    if model.halo.axis_ratio == 1:
+        yield ("halo.angle_deg",), "halo.axis_ratio is 1"
     if model.dust_map.source != "clouds":
         yield ("dust_map.near_factor",), f"dust_map.source is {model.dust_map.source}"
     for section, switch, rest in (
         ("bar", "mass_msun", ()),
         ("warp", "slope", ()),
         ("migration", "sigma_kpc", ()),
+        ("poor_halo", "fraction", ()),
+        ("horizontal_branch", "enabled", ()),
+        ("systems", "enabled", ()),
         ("white_dwarfs", "enabled", ()),
         ("binaries", "enabled", ()),
         ("dwarfs", "empirical_colours", ("feh_response",)),

@@ -12,7 +12,9 @@ from jjcat.parameters.extensions import (
     Assemblies,
     Bar,
     Binaries,
+    BrightStars,
     BrownDwarfs,
+    ClosePairs,
     DefaultDust,
     DustLayer,
     DustMap,
@@ -20,9 +22,12 @@ from jjcat.parameters.extensions import (
     ExtinctionLaw,
     Extrapolation,
     Gaia,
+    HorizontalBranch,
     InnerHole,
     Kinematics,
+    MetalPoorStars,
     Migration,
+    PoorHalo,
     Remnants,
     Systems,
     Warp,
@@ -158,6 +163,8 @@ class Halo(Section):
         "sheet", description="sheet: isothermal in each annulus, as published; or power_law throughout (extension)"
     )
     flattening: float = number(1.0, "Axis ratio of the power law (extension)", 0.2, 1.5)
+    axis_ratio: float = number(1.0, "Its short axis in the plane over its long one (extension)", 0.4, 1)
+    angle_deg: float = number(0.0, "Azimuth of that long axis (extension)", -90, 90)
     core_kpc: float = number(0.5, "The density is level inside this radius (extension)", 0.1, 8)
     surface_density_msun_pc2: float = number(0.47, "Stars and remnants at the Sun", 0, 100)
     slope: float = number(-2.5, "Density goes as r to this power", -5, 0)
@@ -170,8 +177,8 @@ class Halo(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.law == "sheet" and (self.flattening, self.core_kpc) != (1, 0.5):
-            raise ValueError('flattening and core_kpc need law = "power_law"')
+        if self.law == "sheet" and (self.flattening, self.axis_ratio, self.core_kpc) != (1, 1, 0.5):
+            raise ValueError('flattening, axis_ratio and core_kpc need law = "power_law"')
         if self.age_gyr + self.age_range_gyr / 2 > 13 + 1e-9:
             raise ValueError("age_gyr and half of age_range_gyr may add up to 13 at most")
         return self
@@ -301,6 +308,7 @@ class Parameters(Section):
     thick_sfr: ThickSfr = ThickSfr()
     gas: Gas = Gas()
     halo: Halo = Halo()
+    poor_halo: PoorHalo = PoorHalo()
     dark_matter: DarkMatter = DarkMatter()
     imf: Imf = Imf()
     amr: Amr = Amr()
@@ -314,6 +322,10 @@ class Parameters(Section):
     warp: Warp = Warp()
     bar: Bar = Bar()
     dwarfs: Dwarfs = Dwarfs()
+    bright_stars: BrightStars = BrightStars()
+    metal_poor_stars: MetalPoorStars = MetalPoorStars()
+    horizontal_branch: HorizontalBranch = HorizontalBranch()
+    close_pairs: ClosePairs = ClosePairs()
     white_dwarfs: WhiteDwarfs = WhiteDwarfs()
     brown_dwarfs: BrownDwarfs = BrownDwarfs()
     remnants: Remnants = Remnants()

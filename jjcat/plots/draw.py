@@ -37,9 +37,11 @@ _MATTER = {
     "smc": "SMC",
     "satellite": "Other satellites",
     "cluster": "Clusters",
+    "stream": "Streams",
 }
 # No figure has both the gas and the systems, or both the bulge and the bar.
-_COLOUR_OF = {name: n for n, name in enumerate(_MATTER)} | {"bar": 7, "lmc": 3, "smc": 4, "satellite": 5, "cluster": 6}
+_COLOUR_OF = {name: n for n, name in enumerate(_MATTER)}
+_COLOUR_OF |= {"bar": 7, "lmc": 3, "smc": 4, "satellite": 5, "cluster": 6, "stream": 8}
 
 
 def numbers(values: Any) -> NDArray[np.float64]:

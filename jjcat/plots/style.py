@@ -13,7 +13,7 @@ from jjcat.tables.result import Result
 from jjcat.writing import atomic, check_target
 
 # Okabe & Ito's colours, which every kind of colour vision tells apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999", "#882255")
 DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)), (0, (1, 3)))
 COLOUR_MAP = "viridis"
 _SYMBOLS = {

@@ -60,6 +60,7 @@ def create_database(
     bands: tuple[str, ...],
     filters: Mapping[str, Any],
     systems: Sequence[Any],
+    streams: Sequence[Any],
     accept_edges: bool,
     overwrite: bool,
 ) -> None:
@@ -67,13 +68,14 @@ def create_database(
     if str(path).lower() in PRESETS:
         warn(f"In this folder, the new file will hide the preset {path}, which needs no build.")
     curves = [read_filter(name, source) for name, source in filters.items()]
-    own_systems = own_rows(systems)
+    own_systems = own_rows(systems, streams)
     library = load_library(isochrones, parameters, bands, curves)
     disk = library.solve(parameters)
     catalogue = catalogue_of(own_systems, library, disk)
     options = [] if isochrones == "parsec" else ["--isochrones", str(isochrones)]
     options += [word for name, source in filters.items() for word in ("--filter", f"{name}={_as_typed(source)}")]
     options += [word for source in systems for word in ("--systems", _as_typed(source))]
+    options += [word for source in streams for word in ("--streams", _as_typed(source))]
     about = {
         "off_grid_share": library.report_coverage(disk.populations, accept_edges),
         "build_options": [*options, "--accept-edges"] if accept_edges else options,

@@ -3,7 +3,7 @@
 import json
 import shutil
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from functools import cached_property, partial
 from pathlib import Path
@@ -181,24 +181,34 @@ class Database:
 
     def state_grid(self) -> "StateGrid":
         from jjcat.stellar.evolution.brown_dwarfs import BROWN_DWARFS
+        from jjcat.stellar.evolution.close_pairs import branch_of
         from jjcat.stellar.evolution.grid import StateGrid
         from jjcat.stellar.evolution.remnants import BLACK_HOLES, NEUTRON_STARS
         from jjcat.stellar.evolution.states import PHYSICAL
+        from jjcat.stellar.evolution.tracks import HORIZONTAL_BRANCH, MOMENTS
 
         feh, log_age_yr, values = self._nodes.result() if self._nodes else _read_nodes(self.sealed.cursor())
         values = values.reshape(len(feh), len(log_age_yr), -1, len(PHYSICAL) + len(self.bands))
         parameters = self.parameters
         branches = [BROWN_DWARFS] if parameters.brown_dwarfs.enabled else []
         branches += [NEUTRON_STARS, BLACK_HOLES] if parameters.remnants.enabled else []
-        return StateGrid(feh, log_age_yr, self.bands, values, parameters.white_dwarfs.db_fraction, tuple(branches))
+        tracks = {}
+        for kind in self.metadata.get("tracks", ()):
+            blobs = run(self.sealed, "FROM track_nodes WHERE kind = ? ORDER BY feh", "Reading the database", [kind])
+            tracks[kind] = _floats(blobs["states"]).reshape(len(feh), -1, MOMENTS, values.shape[-1])
+            branches += [] if kind == HORIZONTAL_BRANCH else [branch_of(kind, parameters.close_pairs)]
+        return StateGrid(feh, log_age_yr, self.bands, values, parameters.white_dwarfs, tuple(branches), tracks)
+
+
+def _floats(blobs: Iterable[bytes]) -> FloatArray:
+    return np.concatenate([np.frombuffer(blob, "<f4") for blob in blobs])
 
 
 def _read_nodes(cursor: Connection) -> tuple[FloatArray, FloatArray, FloatArray]:
     with cursor:
         nodes = run(cursor, "SELECT * FROM model.isochrone_nodes", "Reading the database")
     in_order = nodes["states"][np.lexsort((nodes["log_age_yr"], nodes["feh"]))]
-    values = np.concatenate([np.frombuffer(states, "<f4") for states in in_order])
-    return np.unique(nodes["feh"]), np.unique(nodes["log_age_yr"]), values
+    return np.unique(nodes["feh"]), np.unique(nodes["log_age_yr"]), _floats(in_order)
 
 
 def run(

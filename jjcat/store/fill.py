@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from jjcat.disk.imf import imf_table
 from jjcat.disk.solve import Disk
-from jjcat.numerics.arrays import Columns, blocks
+from jjcat.numerics.arrays import Columns, FloatArray, blocks
 from jjcat.numerics.workers import mapped
 from jjcat.parameters.sections import Imf
 from jjcat.resources import shipped
@@ -33,6 +33,7 @@ def _create_schema(connection: Connection, grid: StateGrid) -> None:
     steps = [
         tables,
         *(f"ALTER TABLE isochrone_points ADD COLUMN {quote_name('abs_' + band)} FLOAT" for band in grid.bands),
+        "ALTER TABLE isochrone_points ADD COLUMN is_blue_straggler BOOLEAN",
         *(["ALTER TABLE isochrone_points ADD COLUMN is_db BOOLEAN"] if grid.has_white_dwarfs else []),
         views,
     ]
@@ -66,11 +67,15 @@ def _insert_points(connection: Connection, library: Library, shared: SharedIsoch
         done += len(arrow)
 
 
+def _blobs(values: FloatArray, rows: int) -> Any:
+    states = np.ascontiguousarray(values, "<f4").reshape(rows, -1)
+    return states.view(f"V{states[0].nbytes}")[:, 0]
+
+
 def _library_rows(library: Library) -> Columns:
     grid = library.grid
     feh, log_age_yr = (axis.ravel() for axis in np.meshgrid(grid.feh, grid.log_age_yr, indexing="ij"))
-    states = np.ascontiguousarray(grid.values, "<f4").reshape(len(feh), -1)
-    return {"feh": feh, "log_age_yr": log_age_yr, "states": states.view(f"V{states[0].nbytes}")[:, 0]}
+    return {"feh": feh, "log_age_yr": log_age_yr, "states": _blobs(grid.values, len(feh))}
 
 
 def _population_rows(disk: Disk, library: Library, shared: SharedIsochrones) -> Columns:
@@ -100,6 +105,11 @@ def fill(connection: Connection, disk: Disk, library: Library, catalogue: Catalo
     }.items():
         _insert(connection, table, to_arrow(rows))
     _insert_points(connection, library, shared, parameters.imf)
+    if library.grid.tracks:
+        connection.execute(shipped("schema", ".sql")["tracks"].read_text(encoding="utf-8"))
+        for kind, values in library.grid.track_values.items():
+            rows = {"kind": np.full(len(values), kind), "feh": library.grid.feh, "states": _blobs(values, len(values))}
+            _insert(connection, "track_nodes", to_arrow(rows))
     if catalogue.systems:
         connection.execute(shipped("schema", ".sql")["systems"].read_text(encoding="utf-8"))
         _insert(connection, "systems", to_arrow(catalogue.systems))
@@ -113,6 +123,7 @@ def fill(connection: Connection, disk: Disk, library: Library, catalogue: Catalo
         "magnitude_systems": library.magnitude_systems,
         "dust_curves": dust_curves(library.bands, parameters.extinction),
         "a_h_kpc": disk.a_h_kpc,
+        "tracks": list(library.grid.track_values),
         "resolves_young_ages": True,
         "systems": len(catalogue.systems.get("name", ())),
     }

@@ -74,7 +74,7 @@ def _built(preset: str, bands: tuple[str, ...], is_damaged: bool = False) -> Dat
         from jjcat.store.create import create_database
 
         note(f"Building {preset}{' with ' + ', '.join(bands) if bands else ''} in {path.parent}, for later runs too.")
-        create_database(path, load_parameters(preset), "parsec", (*had, *bands), {}, (), False, overwrite=True)
+        create_database(path, load_parameters(preset), "parsec", (*had, *bands), {}, (), (), False, overwrite=True)
         return Database(path, preset)
 
 

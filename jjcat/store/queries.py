@@ -1,18 +1,29 @@
 """The SQL files that ship with jjcat."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from jjcat.errors import warn
 from jjcat.resources import shipped
 
+# For some named selections: the setting that they need, and what a model without it has.
+_NEEDS = {
+    "white_dwarfs": ("white_dwarfs.enabled=true", "no white dwarfs"),
+    "brown_dwarfs": ("brown_dwarfs.enabled=true", "no brown dwarfs"),
+    "blue_stragglers": ("close_pairs.blue_stragglers=0.5", "no blue stragglers"),
+    "hot_subdwarfs": ("close_pairs.hot_subdwarfs=0.008", "no hot subdwarfs from close pairs"),
+    "rr_lyrae": (
+        "horizontal_branch.enabled=true",
+        "no spread in mass loss, so the number of its rr_lyrae means little",
+    ),
+}
+
 
 @dataclass(frozen=True)
 class Query:
-    """A file's first comment line describes it, each `-- param NAME = VALUE` gives a default, and `-- warning:` lines
-    are for those who use it.
-    """
+    """A file's first comment line describes it, and each `-- param NAME = VALUE` gives a default."""
 
     text: str
 
@@ -24,10 +35,6 @@ class Query:
     def defaults(self) -> dict[str, float]:
         return {name: float(value) for name, value in re.findall(r"^-- param (\w+) = (\S+)$", self.text, re.MULTILINE)}
 
-    @property
-    def warning(self) -> str:
-        return " ".join(re.findall(r"^-- warning: (.*)$", self.text, re.MULTILINE))
-
 
 def shipped_queries(folder: str) -> dict[str, Query]:
     return {
@@ -35,13 +42,13 @@ def shipped_queries(folder: str) -> dict[str, Query]:
     }
 
 
-def warn_of_selection(name: str, is_enabled: Callable[[str], bool]) -> None:
-    """`is_enabled` tells that of a section of the model's parameters."""
-    if name in ("white_dwarfs", "brown_dwarfs") and not is_enabled(name):
-        kind = name.replace("_", " ")
-        warn(f"This model has no {kind}. Build it with --preset milky-way, or --set {name}.enabled=true.")
-    if warning := shipped_queries("selections").get(name, Query("")).warning:
-        warn(warning)
+def warn_of_selection(name: str, parameters: Mapping[str, Any]) -> None:
+    """Warn if a model lacks what a named selection needs. Its `parameters` are by section."""
+    if name in _NEEDS:
+        setting, lack = _NEEDS[name]
+        section, key = setting.split("=")[0].split(".")
+        if not parameters.get(section, {}).get(key):
+            warn(f"This model has {lack}. Build it with --preset milky-way, or --set {setting}.")
 
 
 def schema_scripts() -> dict[int, str]:

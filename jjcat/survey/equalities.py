@@ -6,7 +6,7 @@ from functools import cache
 from jjcat.errors import JjcatError, unknown
 from jjcat.sql.connections import quote_text
 from jjcat.sql.syntax import Tree, as_sql, column_name, columns_in, number_of, operands, parse, quantity_of, rewritten
-from jjcat.systems.rows import SYSTEM_COMPONENTS, plain_name, shipped_rows
+from jjcat.systems.rows import SAGITTARIUS_STREAM, SYSTEM_COMPONENTS, plain_name, shipped_rows
 
 _EQUAL = ("COMPARE_EQUAL", "COMPARE_IN", "COMPARE_NOT_DISTINCT_FROM")
 _UNEQUAL = ("COMPARE_NOTEQUAL", "COMPARE_NOT_IN", "COMPARE_DISTINCT_FROM")
@@ -41,7 +41,9 @@ def shipped_labels(column: str) -> list[str]:
     """Return the values that `host` or `component` has in the presets."""
     from jjcat.galaxy.galaxy import COMPONENTS  # which a query on stored tables does not otherwise need
 
-    return [*set(_shipped_hosts().values())] if column == "host" else [*COMPONENTS, *SYSTEM_COMPONENTS]
+    return (
+        [*set(_shipped_hosts().values()), SAGITTARIUS_STREAM] if column == "host" else [*COMPONENTS, *SYSTEM_COMPONENTS]
+    )
 
 
 def label_meant(column: str, typed: str, known: Collection[str]) -> str | None:

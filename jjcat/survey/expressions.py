@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jjcat.columns import MEANINGS
 from jjcat.errors import JjcatError, unknown
 from jjcat.galaxy.galaxy import STORED_AS_WELL, Galaxy
 from jjcat.galaxy.stars import Stars
+from jjcat.galaxy.variables import VARIABLES
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, running_total
 from jjcat.sql.connections import evaluate, expression, missing_column
 from jjcat.sql.syntax import Tree, as_sql, column, column_name, columns_in, parse, rewritten
@@ -139,6 +141,8 @@ class Resolver:
         galaxy = self._galaxy
         if column == "host" and galaxy.systems:
             return ["", *dict.fromkeys(galaxy.tables.catalogue.systems["host"].tolist())]
+        if column == "variable":
+            return ["", *VARIABLES]
         return shipped_labels(column) if column == "component" else None
 
     def _read_stored(self, sql: str, option: str) -> Stored:
@@ -161,6 +165,10 @@ class Resolver:
                 sql = name or as_sql(part)
                 stored[label := "_" + hashlib.sha256(sql.encode()).hexdigest()[:16]] = self._read_stored(sql, option)
                 return parse(label)
+            # A formula of a star's own values can be integrated and bounded as they are.
+            formula = MEANINGS[name].formula if name in MEANINGS else ""
+            if formula and columns_in(parse(formula)) <= set(self._galaxy.star_names):
+                return parse(formula)
             if name:
                 return part | {"column_names": [f"stored_{name}" if name in self._as_stored else name]}
             return None

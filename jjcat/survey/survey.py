@@ -13,7 +13,9 @@ from jjcat.galaxy.component import Component
 from jjcat.galaxy.dust import Dust
 from jjcat.galaxy.galaxy import BAR_KPC, COMPONENTS, Galaxy
 from jjcat.galaxy.patchiness import own_a_v
+from jjcat.galaxy.stars import Stars
 from jjcat.galaxy.system_pixels import systems_in
+from jjcat.galaxy.variables import VARIABLE_NAMES, no_variables, strips
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, Range
 from jjcat.sky.footprints import Intersection
 from jjcat.sky.maps import PixelMap
@@ -27,7 +29,7 @@ from jjcat.store.rebuild import band_of
 from jjcat.survey import observables
 from jjcat.survey.conditions import Conditions, as_option
 from jjcat.survey.dust import choose_dust, dust_name
-from jjcat.survey.expressions import Expression, Resolver, columns_of
+from jjcat.survey.expressions import Expression, Resolver, all_hold, columns_of
 from jjcat.survey.instruments import Crowding, resolution_arcsec
 from jjcat.survey.limits import HIGHEST_M10, Cut, GaiaCompleteness, Limit, LimitMap
 from jjcat.survey.observables import Errors
@@ -132,7 +134,7 @@ class Survey:
     @property
     def components(self) -> list[Component]:
         """The selected components of the smooth Galaxy. Clusters and satellites are in `systems_in_view`."""
-        return [component for component in self.galaxy.components if component.name in self.component_names]
+        return [component for component in self.galaxy.components if component.label in self.component_names]
 
     @cached_property
     def systems_in_view(self) -> IntArray:
@@ -257,10 +259,17 @@ def _asked(source: Source, selection: Selection) -> Iterator[tuple[Tree, str]]:
         if name != "all" and name not in source.selections:
             raise unknown("named selection", name, ["all", *source.selections])
         if name != "all":
-            warn_of_selection(name, lambda section: getattr(source.galaxy.parameters, section).enabled)
+            warn_of_selection(name, source.galaxy.parameters.model_dump())
             yield where_of(source.selections[name]), f"--stars {name}"
     for text in selection.where:
         yield parse(expression(text, "--where")), "--where"
+
+
+def _needs_pulsation(condition: Expression) -> bool:
+    """Tell whether a condition on the columns of variables holds for no other star."""
+    if not (condition.columns and condition.is_of(VARIABLE_NAMES)) or condition.stored:
+        return False
+    return not all_hold([condition], Stars.blank(np.zeros(1, np.int64)), no_variables(1))[0]
 
 
 def _sort_conditions(
@@ -278,6 +287,8 @@ def _sort_conditions(
                 options = options.with_value(*option)
             else:
                 conditions.add(part, source.galaxy)
+            if _needs_pulsation(part):  # the sampler cannot bound a period, but can skip all stars outside the strips
+                conditions.add(resolver.resolve(parse(" OR ".join(strips().values())), flag), source.galaxy)
     return conditions, options
 
 

@@ -65,15 +65,18 @@ def typical_values(rows: Columns, sun: Sun) -> Iterator[Typical]:
     words = f"satellite above a half-light radius of {_LARGEST_CLUSTER_PC:g} pc, and else cluster"
     yield Typical("component", np.where(is_wide, "satellite", "cluster"), words)
     is_cluster = rows["component"] == "cluster"
+    is_like_cluster = is_cluster | (rows["component"] == "stream")
     yield Typical("age_gyr", _OLD_GYR, f"{_OLD_GYR:g}")
 
     is_open_cluster = is_cluster & (rows["age_gyr"] < _OLDEST_OPEN_CLUSTER_GYR)
     log_l = np.fmax(0.4 * (SUN_ABS_V - rows["abs_v"]), np.log10(rows["total_mass_msun"] / 2))
     by_luminosity = -1.68 + 0.29 * (log_l - 6)  # Kirby et al. (2013)
-    feh = np.select([is_open_cluster, is_cluster], [0.0, _GLOBULAR_FEH], by_luminosity)
-    yield Typical("feh", feh, f"0 for an open cluster, {_GLOBULAR_FEH} for a globular, by luminosity for a galaxy")
-    words = f"0 for a cluster, {_SATELLITE_FEH_SIGMA} for a galaxy"
-    yield Typical("feh_sigma", np.where(is_cluster, 0, _SATELLITE_FEH_SIGMA), words)
+    feh = np.select([is_open_cluster, is_like_cluster], [0.0, _GLOBULAR_FEH], by_luminosity)
+    yield Typical(
+        "feh", feh, f"0 for an open cluster, {_GLOBULAR_FEH} for a globular or stream, by luminosity for a galaxy"
+    )
+    words = f"0 for a cluster or stream, {_SATELLITE_FEH_SIGMA} for a galaxy"
+    yield Typical("feh_sigma", np.where(is_like_cluster, 0, _SATELLITE_FEH_SIGMA), words)
     yield from _typical_motions(rows, is_open_cluster, sun)
 
 
@@ -84,7 +87,7 @@ def typical_dispersion(rows: Columns) -> Typical:
     virial_kms = np.sqrt(np.pi / 32 * G_PC_KMS2_MSUN * rows["total_mass_msun"] / _round_radius_pc(rows))
     values = np.maximum(virial_kms, _LEAST_SATELLITE_KMS * (rows["component"] != "cluster"))
     return Typical(
-        "dispersion_kms", values, f"from the stars' mass, and at least {_LEAST_SATELLITE_KMS:g} for a galaxy"
+        "dispersion_kms", values, f"from the stars' mass, and at least {_LEAST_SATELLITE_KMS:g} for a galaxy or stream"
     )
 
 

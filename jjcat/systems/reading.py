@@ -15,12 +15,13 @@ from jjcat.tables.read import UserTable, read_table
 
 # Ours: other names, best first, each with the unit that it has in the catalogue which uses it.
 _SYNONYMS = {
-    "name": "cluster system object id key",
+    "name": "stream cluster system object id key",
     "distance_pc": "dist50:pc",
     "distance_modulus": "modulus m-m m-m0 (m-m)0 dm",
     "radial_velocity": "vlos_systemic vlos",
     "half_light": "rhalf r_half rh r_h half_light_radius r_eff reff r50jpc:pc r50 rhalf_physical:pc",
     "edge": "rjpc:pc r_tidal tidal_radius",
+    "width": "sigma_phi2 width_phi2",
     "ellipticity": "ell ellip",
     "position_angle_deg": "position_angle pa",
     "dispersion_kms": "vlos_sigma dispersion velocity_dispersion sigma_v sigma",
@@ -30,6 +31,7 @@ _SYNONYMS = {
     "feh": "metallicity",
     "feh_sigma": "metallicity_spectroscopic_sigma",
 }
+_SIZES = ("half_light", "edge", "width")
 _APPARENT = ("m_V", "mV")  # which only their case tells from the absolute magnitude
 _FAINTEST_USUAL_ABS_V = 4.0
 _OF_LVDB = {"distance": "kpc", "rhalf": "arcmin", "age": "Gyr"}  # it states no units
@@ -59,7 +61,8 @@ def _column_for(table: UserTable, quantity: str) -> tuple[str, str] | None:
     return None
 
 
-def _mapping(table: UserTable) -> dict[str, str]:
+def column_mapping(table: UserTable, sizes: tuple[str, ...] = ("half_light", "edge")) -> dict[str, str]:
+    """Return the column of each quantity that has another name here. Of the _SIZES, only the `sizes` are read."""
     by_name = {names.normal(name): name for name in table.columns}
     implied = {}
     if {"rhalf", "m_v"} <= set(by_name):
@@ -70,10 +73,10 @@ def _mapping(table: UserTable) -> dict[str, str]:
         units = ", ".join(f"{name} is in {unit}" for name, unit in implied.items())
         warn(f"{table.path} has names of the Local Volume Database and no units, so {units}.")
     mapping = {}
-    for quantity in _SYNONYMS:
+    for quantity in (one for one in _SYNONYMS if one in sizes or one not in _SIZES):
         if found := _column_for(table, quantity):
             name, unit = found[0], found[1] or implied.get(found[0], "")
-            if quantity in ("half_light", "edge"):
+            if quantity in sizes:
                 if not unit:
                     raise JjcatError(
                         f"{table.path} does not state the unit of {name}. Name it {name}_arcmin or {name}_pc."
@@ -86,7 +89,9 @@ def _mapping(table: UserTable) -> dict[str, str]:
     return mapping
 
 
-def _refuse(table: UserTable, rows: Columns, is_wrong: BoolArray, cause: str, values: np.ndarray | None = None) -> None:
+def refuse_rows(
+    table: UserTable, rows: Columns, is_wrong: BoolArray, cause: str, values: np.ndarray | None = None
+) -> None:
     if is_wrong.any():
         row = int(is_wrong.argmax())
         more = f" So have {is_wrong.sum() - 1} more rows." if is_wrong.sum() > 1 else ""
@@ -127,10 +132,10 @@ def _texts(table: UserTable, rows: Columns) -> Columns:
     }
     if table.has("confirmed_galaxy") and "component" not in found:  # which is blank in its files of clusters
         found["component"] = np.where(np.isnan(table.number("confirmed_galaxy")), "cluster", "satellite").astype(object)
-    for name, known in (("component", SYSTEM_COMPONENTS), ("profile", PROFILES)):
+    for name, known in (("component", [one for one in SYSTEM_COMPONENTS if one != "stream"]), ("profile", PROFILES)):
         if name in found:
             cause = f"the {name} '{{}}'. Choose from {', '.join(known)}."
-            _refuse(table, rows, ~np.isin(found[name], ["", *known]), cause, found[name])
+            refuse_rows(table, rows, ~np.isin(found[name], ["", *known]), cause, found[name])
     return found
 
 
@@ -140,7 +145,7 @@ def _complete_rows(table: UserTable, rows: Columns, is_kept: BoolArray) -> BoolA
         "no name.": rows["name"] == "",
         "no place. Give ra and dec, or l and b.": ~np.isfinite(rows["ra"] + rows["dec"]),
     }.items():
-        _refuse(table, rows, is_wrong & is_kept, cause)
+        refuse_rows(table, rows, is_wrong & is_kept, cause)
     apparent = "".join(f" Its {name} is an apparent magnitude." for name in _APPARENT if name in table.columns)
     has_no_distance = np.isnan(rows["distance_pc"])
     lacking = {
@@ -150,17 +155,17 @@ def _complete_rows(table: UserTable, rows: Columns, is_kept: BoolArray) -> BoolA
     is_complete: BoolArray = is_kept & ~np.any(list(lacking.values()), axis=0)
     for cause, is_wrong in lacking.items():
         if not is_complete.any():
-            _refuse(table, rows, is_wrong & is_kept, cause)
+            refuse_rows(table, rows, is_wrong & is_kept, cause)
         elif len(left_out := rows["name"][is_wrong & is_kept]):
             warn(f"Left out of {table.path}: {', '.join(left_out)}, with {cause}")
         is_kept = is_kept & ~is_wrong
-    _refuse(
+    refuse_rows(
         table, rows, has_no_distance & is_complete, "no distance. Give distance_kpc, distance_pc or distance_modulus."
     )
     return is_complete
 
 
-def _check(table: UserTable, rows: Columns, is_kept: BoolArray) -> None:
+def check_values(table: UserTable, rows: Columns, is_kept: BoolArray) -> None:
     is_lower_case = table.read_as.get("abs_v") in ("m_v", "mv")
     if is_lower_case and np.median(np.nan_to_num(rows["abs_v"])) > _FAINTEST_USUAL_ABS_V:
         raise JjcatError(
@@ -170,14 +175,30 @@ def _check(table: UserTable, rows: Columns, is_kept: BoolArray) -> None:
         low, high = _LIMITS.get(name, (-1e6, 1e6))
         is_wrong = (rows[name] < low) | (rows[name] > high)
         size = "a size that is not positive: " if "arcmin" in name and (rows[name][is_wrong][:1] <= 0).any() else ""
-        _refuse(table, rows, is_wrong & is_kept, f"{size}{name} = {{:g}}, outside {low:g} to {high:g}.", rows[name])
-    _refuse(
+        refuse_rows(table, rows, is_wrong & is_kept, f"{size}{name} = {{:g}}, outside {low:g} to {high:g}.", rows[name])
+    refuse_rows(
         table,
         rows,
         is_kept & (rows["edge_arcmin"] <= rows["half_light_arcmin"]),
         "an edge inside its half-light radius.",
     )
-    _refuse(table, rows, is_kept & (rows["age_width_gyr"] > 2 * rows["age_gyr"]), "ages below 0: narrow age_width_gyr.")
+    refuse_rows(
+        table, rows, is_kept & (rows["age_width_gyr"] > 2 * rows["age_gyr"]), "ages below 0: narrow age_width_gyr."
+    )
+
+
+def read_values(table: UserTable) -> Columns:
+    """Return each row's name and numbers, and its `place` in the file."""
+    rows = blank_rows(len(table)) | {"name": table.text("name").astype(object)} | _directions(table) | _numbers(table)
+    return rows | {"place": np.array([table.place(row) for row in range(len(table))], object)}
+
+
+def warn_of_unread(table: UserTable) -> None:
+    """Name the columns that were not read, unless the table is a catalogue with many of its own."""
+    if len(table.columns) < len(NUMBERS) and not table.has("cst"):
+        read = {*table.read_as.values(), *table.loaded.pieces, *COLUMN_NAMES, *_APPARENT}
+        for name in sorted(set(table.columns) - read):
+            warn(f"The column {name} of {table.path} is not read. docs/systems.md lists those that are.")
 
 
 def read_systems(source: Any) -> Columns:
@@ -186,19 +207,14 @@ def read_systems(source: Any) -> Columns:
     if not len(table):
         raise JjcatError(f"{table.path} lists no system.")
     check_number_of_systems(len(table))
-    table.mapping = _mapping(table)
-    rows = blank_rows(len(table)) | {"name": table.text("name").astype(object)}
-    rows |= _directions(table) | _numbers(table) | _texts(table, rows)
-    rows["place"] = np.array([table.place(row) for row in range(len(table))], object)
+    table.mapping = column_mapping(table)
+    rows = read_values(table)
+    rows |= _texts(table, rows)
     is_real = table.number("confirmed_real") != 0 if table.has("confirmed_real") else np.ones(len(table), bool)
     is_kept = _complete_rows(table, rows, is_real)
-    _check(table, rows, is_kept)
+    check_values(table, rows, is_kept)
     table.report(read_elsewhere=table.mapping)
     if not is_real.all():
         note(f"Left out {', '.join(rows['name'][~is_real])}: confirmed_real is 0.")
-    if len(table.columns) < len(NUMBERS) and not table.has("cst"):  # typed, and so every column was meant
-        for name in sorted(
-            set(table.columns) - {*table.read_as.values(), *table.loaded.pieces, *COLUMN_NAMES, *_APPARENT}
-        ):
-            warn(f"The column {name} of {table.path} is not read. docs/systems.md lists those that are.")
+    warn_of_unread(table)
     return take(rows, is_kept)

@@ -3,7 +3,6 @@
 import csv
 import re
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from jjcat.errors import JjcatError
 from jjcat.numerics.arrays import Columns
 from jjcat.resources import shipped
 
-SYSTEM_COMPONENTS = ("lmc", "smc", "satellite", "cluster")
+SYSTEM_COMPONENTS = ("lmc", "smc", "satellite", "cluster", "stream")
 TEXTS = ("name", "host", "component", "profile")
 NUMBERS = (
     *("ra", "dec", "distance_pc", "pmra", "pmdec", "radial_velocity"),
@@ -19,6 +18,7 @@ NUMBERS = (
     *("inclination_deg", "node_deg", "rotation_kms", "dispersion_kms"),
     *("abs_v", "total_mass_msun", "age_gyr", "age_width_gyr", "feh", "feh_sigma"),
 )
+SAGITTARIUS_STREAM = "Sagittarius stream"
 MOST_SYSTEMS = 20_000
 ARCMIN_PER_RAD = 10_800 / np.pi
 _SHORTER = {"palomar": "pal", "djorgovski": "djorg", "ruprecht": "rup", "messier": "m", "terzan": "ter"}
@@ -26,7 +26,9 @@ _SHORTER = {"palomar": "pal", "djorgovski": "djorg", "ruprecht": "rup", "messier
 
 def check_number_of_systems(number: int) -> None:
     if number > MOST_SYSTEMS:
-        raise JjcatError(f"--systems gives {number:,} systems, and the limit is {MOST_SYSTEMS:,}; keep those you need.")
+        raise JjcatError(
+            f"There are {number:,} systems and pieces of streams, and the limit is {MOST_SYSTEMS:,}; keep fewer."
+        )
 
 
 def blank_rows(size: int) -> Columns:
@@ -39,8 +41,10 @@ def plain_name(name: str) -> str:
     return " ".join(str(int(word)) if word.isdecimal() else _SHORTER.get(word, word) for word in words) or name
 
 
-def _read_csv(path: Path) -> Columns:
-    with path.open(encoding="utf-8", newline="") as stream:
+@cache
+def shipped_table(name: str) -> Columns:
+    """Return one of the tables of data/systems."""
+    with shipped("data/systems", ".csv")[name].open(encoding="utf-8", newline="") as stream:
         names, *rows = csv.reader(stream)
     return {
         name: np.array(cells, object) if name in (*TEXTS, "aliases") else np.array([float(c or "nan") for c in cells])
@@ -48,14 +52,6 @@ def _read_csv(path: Path) -> Columns:
     }
 
 
-@cache
 def shipped_rows() -> Columns:
     """With their `aliases`, parted by semicolons."""
-    given = _read_csv(shipped("data/systems", ".csv")["systems"])
-    return blank_rows(len(given["name"])) | given
-
-
-@cache
-def shipped_histories() -> Columns:
-    """For the systems of several ages: each age's `share` of the mass formed."""
-    return _read_csv(shipped("data/systems", ".csv")["histories"])
+    return blank_rows(len(shipped_table("systems")["name"])) | shipped_table("systems")

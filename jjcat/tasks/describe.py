@@ -1,6 +1,7 @@
 """What a database or an isochrone library holds."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -84,6 +85,7 @@ def isochrone(
     from jjcat.disk.amr import high_alpha_library_feh
     from jjcat.stellar.evolution.assemblies import LONE_REFINEMENT, isochrone_points
     from jjcat.stellar.evolution.library import load_library
+    from jjcat.stellar.evolution.tracks import MOMENTS
     from jjcat.systems.light import is_high_alpha
 
     if not (0 < age_gyr <= 20 and abs(feh) < 6):
@@ -92,7 +94,12 @@ def isochrone(
     ages_gyr, fehs = np.array([age_gyr], float), np.array([feh], float)
     high_alpha = bool(is_high_alpha(ages_gyr)[0]) if high_alpha is None else high_alpha
     at = high_alpha_library_feh(parameters.alpha_fe, fehs) if high_alpha else fehs, np.log10(ages_gyr) + 9
-    points = isochrone_points(library.grid, *at, parameters.imf, LONE_REFINEMENT * refinement)
+    # An isochrone is a line. So it has no products of close pairs, and its horizontal branch is in the middle of life.
+    tracks = {kind: own[:, :, [MOMENTS // 2] * MOMENTS] for kind, own in library.grid.track_values.items()}
+    grid = replace(library.grid, track_values={kind: np.ascontiguousarray(own) for kind, own in tracks.items()})
+    points = isochrone_points(grid, *at, parameters.imf, LONE_REFINEMENT * refinement)
+    of_pairs = [first for branch, first, _ in grid.branch_states if branch.kind]
+    points = take(points, points["state_low"] < min(of_pairs, default=np.inf))
     labels: Columns = {
         "age_gyr": ages_gyr,
         "feh": fehs,
@@ -101,7 +108,15 @@ def isochrone(
     } | library.source_names(at[1])
     if labels["is_off_grid"][0]:
         warn(f"This age or metallicity lies off the {library.pack.name} isochrones, so their edge is shown.")
-    first = ["mass_initial", "mass", "log_l", "teff", "logg", *library.grid.labels, "is_filled"]
+    first = [
+        "mass_initial",
+        "mass",
+        "log_l",
+        "teff",
+        "logg",
+        *(name for name in grid.labels if name != "is_blue_straggler"),
+        "is_filled",
+    ]
     columns = {name: np.repeat(value, len(points["mass"])) for name, value in labels.items()}
     columns |= {name: points[name] for name in (*first, *(f"abs_{band}" for band in library.grid.bands), "n_per_msun")}
     # Brown dwarfs come first, so that the mass rises up to the end of the stars' lives.

@@ -110,7 +110,7 @@ def query_model(database: Database, query: str, values: Values, selection: Selec
     _warn_of_young_ages(database, query)
     _warn_of_other_spellings(query)
     for name in names_in(query) & set(database.selections):
-        warn_of_selection(name, lambda section: database.metadata["parameters"].get(section, {}).get("enabled", False))
+        warn_of_selection(name, database.metadata["parameters"])
     needs_tables = selection.given or re.search(r"\b(from|join)\s+exposure\b", query, re.IGNORECASE)
     tables = _selection_tables(database, selection, query) if needs_tables else {}
     try:

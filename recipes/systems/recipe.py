@@ -15,7 +15,7 @@ import numpy as np
 import jjcat
 from isochrones.sources import member
 from jjcat.systems.filling import SUN_ABS_V
-from jjcat.systems.rows import ARCMIN_PER_RAD, NUMBERS, TEXTS, shipped_histories, shipped_rows
+from jjcat.systems.rows import ARCMIN_PER_RAD, NUMBERS, TEXTS, shipped_table
 from recipes.systems import clouds
 
 Row = dict[str, Any]
@@ -75,15 +75,14 @@ def _dwarfs(galpy: Row, published: Row) -> Iterator[Row]:
         yield _motion(known) | row | ages | {"name": name, "component": "satellite", "profile": "plummer"}
 
 
-def _write(name: str, columns: tuple[str, ...], rows: list[Row]) -> None:
+def write_table(name: str, columns: tuple[str, ...], rows: list[Row]) -> None:
     with (_HERE.parents[1] / "data" / "systems" / f"{name}.csv").open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(columns)
         for row in rows:
             cells = (row.get(column, "") for column in columns)
             writer.writerow(cell if isinstance(cell, str) else f"{cell:.7g}" for cell in cells)
-    shipped_rows.cache_clear()
-    shipped_histories.cache_clear()
+    shipped_table.cache_clear()
 
 
 def main(folder: Path) -> None:
@@ -94,9 +93,9 @@ def main(folder: Path) -> None:
         row["host"] = row["name"]
         row["aliases"] = ";".join(filter(None, (row.get("aliases"), published["aliases"].get(row["name"]))))
     parts, histories = clouds.as_published(published["clouds"])
-    _write("histories", ("name", "age_gyr", "age_width_gyr", "feh", "feh_sigma", "share"), histories)
+    write_table("histories", ("name", "age_gyr", "age_width_gyr", "feh", "feh_sigma", "share"), histories)
     for fitted in (False, True):  # the fit needs a model that has them
-        _write("systems", (*TEXTS, *NUMBERS, "aliases"), [*(clouds.fitted(parts) if fitted else parts), *others])
+        write_table("systems", (*TEXTS, *NUMBERS, "aliases"), [*(clouds.fitted(parts) if fitted else parts), *others])
 
 
 if __name__ == "__main__":

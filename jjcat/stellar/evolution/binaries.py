@@ -14,6 +14,7 @@ from jjcat.disk.imf import MASS_LIMITS_MSUN, number_below
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import linear, mix, node_below, normal_quantile, split_position
+from jjcat.parameters.extensions import WhiteDwarfs
 from jjcat.parameters.sections import Imf
 from jjcat.stellar.evolution.states import COOLING, FIRST_DA, FIRST_DB, LIVING_STATES
 from jjcat.stellar.evolution.steps import Corners, Steps, at_state, corners_of
@@ -30,6 +31,7 @@ _LEAST_COMPANION_MSUN, _LEAST_A_STAR_MSUN, _LEAST_A_STAR_RATIO = 0.075, 1.6, 0.1
 
 _BINS, _COOLING_STEPS = 512, len(COOLING) - 1
 _LN_LIGHTEST, _LN_HEAVIEST = np.log(MASS_LIMITS_MSUN).tolist()
+_FATES_PER_PAIRING = 4099  # the finer digits of the number that picks a companion tell whether the pair survives
 _LN_BIN = (_LN_HEAVIEST - _LN_LIGHTEST) / _BINS
 
 
@@ -58,6 +60,14 @@ def pairing(imf: Imf, fraction_factor: float) -> FloatArray:
             pairs[:, n] *= stars[n] / companions
         pairs[n] = per_system[n] * max(stars[n] - companions, 0) / (1 + per_system[n, n])
     return np.pad(np.cumsum(pairs + pairs.T, axis=1) / stars[:, None], ((0, 0), (1, 0))).astype(np.float32)
+
+
+def pair_survival(law: WhiteDwarfs) -> FloatArray:
+    """Return the chance that a star still has its companion, by whether the star and the companion are white dwarfs.
+
+    The white dwarfs that are left after the mergers hold all the pairs that have survived.
+    """
+    return np.outer([1, law.pair_survival / (1 - law.merged_fraction)], [1, law.pair_survival])
 
 
 def mass_bin(ln_mass: FloatArray) -> IntArray:
@@ -120,6 +130,7 @@ class _Isochrones(NamedTuple):
     first_state: IntArray
     last_state: IntArray
     paired_states: int
+    survival: FloatArray
 
 
 @compiled
@@ -140,7 +151,7 @@ def _pick_masses(pairing: FloatArray, last_state: int, stars: Seekers, paired: I
 
 @compiled
 def _evolve(library: _Isochrones, stars: Seekers, paired: IntArray, ln_masses: FloatArray, found: Companions) -> None:
-    """Each companion is on its star's isochrone: alive, or else a white dwarf."""
+    """Each companion is on its star's isochrone: alive, or else a white dwarf. A pair may not survive that."""
     for n, ln_mass in zip(paired, ln_masses):
         corners = corners_of(library.feh, library.log_age_yr, stars.feh[n], stars.log_age_yr[n])
         in_bin = corners.patch, _bin_of(ln_mass)
@@ -150,7 +161,9 @@ def _evolve(library: _Isochrones, stars: Seekers, paired: IntArray, ln_masses: F
         if math.isnan(state) and library.paired_states > LIVING_STATES:
             newest = FIRST_DB if stars.wants_db[n] else FIRST_DA
             state = _state_of(library.ln_mass, corners, newest, newest + _COOLING_STEPS, ln_mass)
-        if not math.isnan(state):
+        survival = library.survival[int(stars.state[n] >= LIVING_STATES), int(state >= LIVING_STATES)]
+        fate = stars.pairing[n] * _FATES_PER_PAIRING
+        if not math.isnan(state) and fate - math.floor(fate) < survival:
             found.state[n] = state
             found.ln_primary_msun[n] = max(stars.ln_mass[n], ln_mass)
             own_log_l = _value_at(library.log_l, corners, stars.state[n])
@@ -177,6 +190,7 @@ def _library(steps: Steps) -> _Isochrones:
         first_state=np.maximum(lighter - 1, 0),
         last_state=np.minimum(no_heavier, LIVING_STATES - 1),
         paired_states=grid.paired_states,
+        survival=pair_survival(grid.white_dwarfs),
     )
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jjcat.numerics.arrays import FloatArray
+from jjcat.numerics.arrays import FloatArray, faded
 from jjcat.stellar.evolution.grid import StateGrid
 from jjcat.stellar.evolution.states import LIVING_STATES, PHYSICAL, STRETCH_STARTS
 from jjcat.stellar.photometry.corrections import Band, absolute_magnitudes
@@ -17,10 +17,6 @@ _EMPIRICAL_MSUN = np.array([0.08, 0.10, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7])
 _FIELD_LOG_AGE_YR = 9.6
 # Each correction is whole at the first value, and fades to nothing at the second.
 _TEFF_FADES_K, _RESPONSE_FADES_K, _SPECTRUM_FADES_LOGG = (4800, 5400), (2800, 4200), (4.0, 3.2)
-
-
-def _faded(values: FloatArray, ends: tuple[float, float]) -> FloatArray:
-    return np.clip((values - ends[1]) / (ends[0] - ends[1]), 0, 1)
 
 
 def with_empirical_masses(grid: StateGrid) -> StateGrid:
@@ -44,7 +40,7 @@ def _solar_log_teff(grid: StateGrid) -> FloatArray:
 
 def _lost_response(solar_log_teff: FloatArray, feh_response: float) -> FloatArray:
     """The share of its theoretical change with [Fe/H] that each star does not show."""
-    return np.asarray((1 - feh_response) * _faded(10**solar_log_teff, _RESPONSE_FADES_K))
+    return np.asarray((1 - feh_response) * faded(10**solar_log_teff, _RESPONSE_FADES_K))
 
 
 def with_empirical_temperatures(grid: StateGrid, feh_response: float) -> tuple[StateGrid, FloatArray]:
@@ -54,7 +50,7 @@ def with_empirical_temperatures(grid: StateGrid, feh_response: float) -> tuple[S
     """
     field = grid.isochrones(np.zeros(1), np.array([_FIELD_LOG_AGE_YR]))[0, :, _MAIN_SEQUENCE]
     observed_log_teff = np.interp(field[_LOG_L], dwarf_table()["log_l"], dwarf_table()["sequence_log_teff"])
-    too_cool = (observed_log_teff - field[_LOG_TEFF]) * _faded(10 ** field[_LOG_TEFF], _TEFF_FADES_K)
+    too_cool = (observed_log_teff - field[_LOG_TEFF]) * faded(10 ** field[_LOG_TEFF], _TEFF_FADES_K)
 
     values = grid.values.copy()
     solar_log_teff = _solar_log_teff(grid)
@@ -76,7 +72,7 @@ def with_empirical_spectra(grid: StateGrid, bands: list[Band], lost_response: Fl
     dwarfs[lost_response > 0] = cool
 
     living = values[:, :, :LIVING_STATES]
-    share = _faded(living[..., _LOGG], _SPECTRUM_FADES_LOGG)
+    share = faded(living[..., _LOGG], _SPECTRUM_FADES_LOGG)
     is_corrected = (share > 0) & (living[..., _LOG_TEFF] < dwarf_table()["log_teff"][-1])
     corrected = living[is_corrected]
     for column, band in enumerate(bands, len(PHYSICAL)):

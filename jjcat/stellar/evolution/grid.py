@@ -1,7 +1,7 @@
 """A library on a rectangular grid of metallicity, age and evolutionary state, and interpolation within it."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +12,15 @@ from jjcat.numerics.arrays import Columns, FloatArray, bracket
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import between_nodes, split_position
 from jjcat.numerics.workers import mapped
+from jjcat.parameters.extensions import WhiteDwarfs
 from jjcat.stellar.evolution.states import (
+    AGB_START,
     BLACK_HOLE,
     BROWN_DWARF,
     CORE_HELIUM,
     FIRST_DA,
     FIRST_DB,
+    GIANT_TIP,
     LIVING_STATES,
     PHASE_OF_STEP,
     PHYSICAL,
@@ -25,6 +28,7 @@ from jjcat.stellar.evolution.states import (
     Branch,
     align,
 )
+from jjcat.stellar.evolution.tracks import BLUE_STRAGGLERS, HORIZONTAL_BRANCH, Tracks, moments_of
 from jjcat.stellar.libraries.pack import Pack
 from jjcat.stellar.photometry.corrections import Band, absolute_magnitudes
 
@@ -33,6 +37,8 @@ _FINEST_LOG_AGE = 0.024
 _FINEST_FEH = 0.1
 
 _STORED = ("mass_initial", "mass", "log_l", "teff", "logg", "is_filled")  # what PHYSICAL stands for
+_MASS = _STORED.index("mass")
+_MOST_ROUNDED_UP = 1.05  # tables round the two masses differently, but a blue straggler has truly gained
 
 
 def as_star_value(name: str, stored: FloatArray) -> Any:
@@ -95,15 +101,16 @@ class StateGrid:
     """`values` has the axes (feh, log age, state, column); the columns are PHYSICAL and then `bands`.
 
     The states are those of living stars, then of any white dwarfs, and last those of the `branches`. Only these have
-    values that are NaN.
+    values that are NaN. `track_values` has the values of each kind of `tracks`.
     """
 
     feh: FloatArray
     log_age_yr: FloatArray
     bands: list[str]
     values: FloatArray
-    db_fraction: float = 0.0
+    white_dwarfs: WhiteDwarfs = field(default_factory=WhiteDwarfs)
     branches: tuple[Branch, ...] = ()
+    track_values: Mapping[str, FloatArray] = field(default_factory=dict)
 
     @property
     def states(self) -> int:
@@ -127,15 +134,27 @@ class StateGrid:
         return LIGHTEST_BROWN_DWARF_MSUN if self.has_phase(BROWN_DWARF) else MASS_LIMITS_MSUN[0]
 
     @property
-    def mass_spans(self) -> list[tuple[int, int]]:
-        """Pairs of states, whose ranges of initial mass together hold each star once."""
-        spans = [(0, self.paired_states - 1)]
-        first = self.paired_states
-        for branch in self.branches:
+    def branch_states(self) -> list[tuple[Branch, int, int]]:
+        """Each branch, with its first and its last state."""
+        ends = self.paired_states + np.cumsum([len(branch.phases) + 1 for branch in self.branches], dtype=int)
+        return [(one, end - 1 - len(one.phases), end - 1) for one, end in zip(self.branches, ends.tolist())]
+
+    @property
+    def mass_spans(self) -> list[tuple[int, int, float]]:
+        """Pairs of states whose ranges of initial mass hold all the stars, each with the share of them that it has."""
+        spans = [(0, LIVING_STATES - 1, 1.0)]
+        if self.has_white_dwarfs:
+            spans.append((FIRST_DA, FIRST_DB - 1, 1 - self.white_dwarfs.merged_fraction))
+        for branch, first, last in self.branch_states:
             if branch.phases[0] != BLACK_HOLE:  # which have the progenitors of the neutron stars
-                spans.append((first, first + len(branch.phases)))
-            first += len(branch.phases) + 1
+                spans.append((first, last, branch.shares[0] if branch.kind else 1.0))
         return spans
+
+    @cached_property
+    def tracks(self) -> list[Tracks]:
+        states = {branch.kind: (first, last) for branch, first, last in self.branch_states}
+        states[HORIZONTAL_BRANCH] = GIANT_TIP, AGB_START
+        return [Tracks(kind, *states[kind], values) for kind, values in self.track_values.items()]
 
     def with_branch(self, branch: Branch, values: FloatArray) -> "StateGrid":
         return replace(self, values=np.concatenate([self.values, values], axis=2), branches=(*self.branches, branch))
@@ -145,7 +164,8 @@ class StateGrid:
         """By step: the share of the stars of its masses that it holds. None lie between two branches."""
         shares = np.ones(self.paired_states - 1)
         if self.has_white_dwarfs:
-            shares[FIRST_DA:], shares[FIRST_DB:] = 1 - self.db_fraction, self.db_fraction
+            shares[FIRST_DA:], shares[FIRST_DB:] = 1 - self.white_dwarfs.db_fraction, self.white_dwarfs.db_fraction
+            shares[FIRST_DA:] *= 1 - self.white_dwarfs.merged_fraction
             shares[[FIRST_DA - 1, FIRST_DB - 1]] = 0
         return np.concatenate([shares, *((0, *branch.shares) for branch in self.branches)])
 
@@ -154,7 +174,12 @@ class StateGrid:
         """By step: the columns that do not change within one."""
         of_branches = (branch.phases[:1] + branch.phases for branch in self.branches)
         phase = np.concatenate([PHASE_OF_STEP[: self.paired_states - 1], *of_branches]).astype(np.int16)
-        labels: Columns = {"phase": phase, "is_red_clump": phase == CORE_HELIUM}
+        kinds = [""] * (self.paired_states - 1) + [one.kind for one in self.branches for _ in (0, *one.phases)]
+        labels: Columns = {
+            "phase": phase,
+            "is_red_clump": (phase == CORE_HELIUM) & (np.array(kinds) == ""),
+            "is_blue_straggler": np.array(kinds) == BLUE_STRAGGLERS,
+        }
         is_db = (np.arange(len(phase)) >= FIRST_DB) & (phase == WHITE_DWARF)
         return labels | ({"is_db": is_db} if self.has_white_dwarfs else {})
 
@@ -185,6 +210,36 @@ class StateGrid:
         """Those of a star's columns, as in `assemblies`."""
         return [*_STORED, *(f"abs_{band}" for band in self.bands), *self.labels]
 
+    def stored_values(
+        self, feh: FloatArray, log_age_yr: FloatArray, state: FloatArray, numbers: tuple[int, ...] | None = None
+    ) -> FloatArray:
+        """Return the isochrones' values by (column, star), in the columns of these numbers or else in all."""
+        values = self.values if numbers is None else self.columns(numbers)
+        found = np.empty((values.shape[-1], len(state)), np.float32)
+        if len(found):
+            _interpolate(self.feh, self.log_age_yr, values, feh, log_age_yr, np.asarray(state, float), found)
+        return found
+
+    def _move_to_tracks(
+        self, tracks: Tracks, numbers: tuple[int, ...], stars: tuple[FloatArray, ...], found: FloatArray
+    ) -> None:
+        """Put the values of their own tracks into `found`, for those stars that have one."""
+        feh, log_age_yr, state = stars
+        rows = np.flatnonzero((state > tracks.first_state) & (state < tracks.last_state))
+        weight = tracks.weight(feh[rows], log_age_yr[rows])
+        rows, weight = rows[weight > 0], weight[weight > 0]
+        if not len(rows):
+            return
+        feh, state = feh[rows], state[rows].astype(float)
+        ln_mass = self.stored_values(feh, log_age_yr[rows], state, (_MASS,))
+        track_numbers = np.arange(tracks.values.shape[1], dtype=float)
+        own = np.empty((tracks.values.shape[-1], len(rows)), np.float32)
+        position = tracks.positions(self.feh, feh, ln_mass[0])
+        _interpolate(self.feh, track_numbers, tracks.values, feh, position, moments_of(state), own)
+        for values, number in zip(found, numbers):
+            if number > _MASS:
+                values[rows] += weight * (own[number] - values[rows])
+
     def stars(
         self, feh: FloatArray, log_age_yr: FloatArray, state: FloatArray, names: Collection[str] | None = None
     ) -> Columns:
@@ -193,14 +248,14 @@ class StateGrid:
         wanted |= {"mass_initial"} if "mass" in wanted else set()
         stored = self.names[: self.values.shape[-1]]
         numbers = tuple(n for n, name in enumerate(stored) if name in wanted or len(wanted) > len(stored) / 2)
-        found = np.empty((len(numbers), len(state)), np.float32)
-        if numbers:
-            _interpolate(
-                self.feh, self.log_age_yr, self.columns(numbers), feh, log_age_yr, np.asarray(state, float), found
-            )
+        found = self.stored_values(feh, log_age_yr, state, numbers)
+        if any(n > _MASS for n in numbers):
+            for tracks in self.tracks:
+                self._move_to_tracks(tracks, numbers, (feh, log_age_yr, state), found)
         stars = {stored[n]: as_star_value(stored[n], values) for n, values in zip(numbers, found)}
         if "mass" in stars:
-            stars["mass"] = np.minimum(stars["mass"], stars["mass_initial"])  # tables round the two differently
+            is_rounded_up = stars["mass"] < _MOST_ROUNDED_UP * stars["mass_initial"]
+            np.minimum(stars["mass"], stars["mass_initial"], out=stars["mass"], where=is_rounded_up)
         if wanted & set(self.labels):
             step = np.minimum(state.astype(np.intp), self.states - 2)
             stars |= {name: values[step] for name, values in self.labels.items()}

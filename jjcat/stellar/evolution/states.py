@@ -16,6 +16,7 @@ _MAIN_SEQUENCE = np.concatenate([np.geomspace(160, 0.5, 150)[:-1], np.geomspace(
 _STEPS = (70, 110, 16, 60, 16, 60)
 BROWN_DWARF, MAIN_SEQUENCE, CORE_HELIUM, WHITE_DWARF, NEUTRON_STAR, BLACK_HOLE = 0, 1, 4, 10, 11, 12
 STRETCH_STARTS = np.cumsum([0, len(_MAIN_SEQUENCE) - 1, *_STEPS])
+TURN_OFF, GIANT_TIP, AGB_START = (int(STRETCH_STARTS[n]) for n in (1, 3, 6))
 LIVING_STATES = int(STRETCH_STARTS[-1]) + 1
 # White dwarfs follow, first as DA and then as DB. A state is a share of the way in log(lifetime) from the star that
 # has just died to the heaviest progenitor; it starts in fine steps, since young white dwarfs fade quickly.
@@ -29,10 +30,14 @@ PHYSICAL = ("ln_mass_initial", "ln_mass", "log_l", "log_teff", "logg", "is_fille
 
 
 class Branch(NamedTuple):
-    """Further states, whose stars are never paired. Each step has a phase, and holds a share of its masses' stars."""
+    """Further states, whose stars are never paired. Each step has a phase, and holds a share of its masses' stars.
+
+    The stars of a branch that has a `kind` lie on the tracks of that kind, and add to those of their initial masses.
+    """
 
     phases: tuple[int, ...]
     shares: tuple[float, ...]
+    kind: str = ""
 
     @classmethod
     def of(cls, phases: IntArray, shares: FloatArray | float = 1.0) -> "Branch":
@@ -69,3 +74,9 @@ def align(isochrone: Isochrone, bands: list[str]) -> FloatArray:
     table = np.column_stack(columns)
     lower = np.minimum(position.astype(int), len(table) - 2)
     return np.asarray(table[lower] + (position - lower)[:, None] * (table[lower + 1] - table[lower]))
+
+
+def main_sequence_states(ln_mass: FloatArray, ln_turn_off: FloatArray) -> FloatArray:
+    """Return the states of main-sequence stars, on isochrones whose turn-off lies at the given masses."""
+    below_turn_off = np.exp(-2 * ln_mass) - np.exp(-2 * ln_turn_off)
+    return np.asarray(np.interp(-below_turn_off, -_MAIN_SEQUENCE, np.arange(len(_MAIN_SEQUENCE))))

@@ -16,6 +16,7 @@ from jjcat.numerics.compiled import compiled
 from jjcat.numerics.interpolation import between_nodes
 from jjcat.parameters.sections import Imf
 from jjcat.stellar.evolution.grid import StateGrid, as_star_value
+from jjcat.stellar.evolution.tracks import Tracks
 
 _STELLAR_STEPS = 16384
 _LN_STEP = math.log(MASS_LIMITS_MSUN[1] / MASS_LIMITS_MSUN[0]) / _STELLAR_STEPS
@@ -115,8 +116,28 @@ class Steps:
         low, high = by_state
         return np.minimum(low[:, 1:], low[:, :-1]), np.maximum(high[:, 1:], high[:, :-1])
 
-    def _ends(self, values: FloatArray) -> Ends:
-        return self.over_steps(_over_patches(values))
+    def _ends(self, name: str, less: str | None = None) -> Ends:
+        """Return the range of a stored column in each (patch, step), or that of its difference from another."""
+        low, high = self.over_steps(_over_patches(self._stored(name) - (self._stored(less) if less else 0)))
+        for tracks in self.grid.tracks if name not in ("mass", "mass_initial") else ():
+            values = tracks.values[..., self.grid.names.index(name)]
+            self._widen(tracks, values - tracks.values[..., self.grid.names.index(less)] if less else values, low, high)
+        return low, high
+
+    def _widen(self, tracks: Tracks, values: FloatArray, low: FloatArray, high: FloatArray) -> None:
+        """Widen the ranges by (patch, step) to those of the stars that lie on these tracks."""
+        steps = slice(tracks.first_state, tracks.last_state)
+        oldest = _open_ended(self.grid.log_age_yr)[1]
+        for poorer, poorest in enumerate(_open_ended(self.grid.feh)[0]):
+            patches = poorer * self.shape[1] + np.flatnonzero(tracks.weight(np.full(len(oldest), poorest), oldest))
+            lightest, heaviest = (ends[patches, steps] for ends in self._ln_present_mass)
+            least, most = tracks.ends(values, poorer, (lightest, heaviest))
+            low[patches, steps] = np.minimum(low[patches, steps], least - _ROUNDING)
+            high[patches, steps] = np.maximum(high[patches, steps], most + _ROUNDING)
+
+    @cached_property
+    def _ln_present_mass(self) -> Ends:
+        return self._ends("mass")
 
     def range_of(self, name: str) -> tuple[FloatArray, FloatArray] | None:
         """The least and greatest value of a star's column, or of a colour `abs_A-abs_B`; None for other names."""
@@ -127,12 +148,12 @@ class Steps:
         elif name in self.grid.labels:
             low = high = self.grid.labels[name].astype(np.float32)
         elif name in self.grid.names:
-            stored = self._ends(self._stored(name))
-            if name == "mass":  # which is never above the initial mass
-                stored = np.minimum(stored[0], self._ends(self._ln_mass)[0]), stored[1]
+            stored = self._ends(name)
+            if name == "mass":  # which may be rounded down to the initial mass
+                stored = np.minimum(stored[0], self._ends("mass_initial")[0]), stored[1]
             low, high = (as_star_value(name, end).astype(np.float32) for end in stored)
         elif len(bands := name.split("-")) == 2 and all(b.startswith("abs_") and b in self.grid.names for b in bands):
-            low, high = self._ends(self._stored(bands[0]) - self._stored(bands[1]))
+            low, high = self._ends(*bands)
         else:
             return None
         return low, high

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.parameters.extensions import WhiteDwarfs
 from jjcat.resources import shipped
 from jjcat.stellar.evolution.grid import StateGrid
 from jjcat.stellar.evolution.states import COOLING, LIVING_STATES, PHYSICAL, STRETCH_STARTS
@@ -14,6 +15,8 @@ from jjcat.stellar.photometry.corrections import M_BOL_SUN, absolute_magnitudes,
 # Heavier stars leave no white dwarf. The lifetime is PARSEC's, and serves a library that has no isochrone so young.
 HEAVIEST_PROGENITOR_MSUN, _ITS_LOG_LIFETIME_YR = 8.2, 7.58
 _LN_HEAVIEST = np.log(HEAVIEST_PROGENITOR_MSUN)
+# The field's white dwarfs are lighter than the clusters' between the outer two initial masses, and most at the middle.
+_LIGHTER_MSUN = 2.0, 4.5, HEAVIEST_PROGENITOR_MSUN
 _COOLEST_TEMPLATE_K = 4500  # cooler dwarfs have molecular bands, which white dwarfs lack
 _BY_WAVELENGTH = (
     *("galex_fuv", "galex_nuv", *(f"sdss_{band}" for band in "ugriz"), "ps1_y"),
@@ -74,12 +77,13 @@ def _progenitors(log_age_yr: FloatArray, ln_dying: FloatArray) -> tuple[FloatArr
     return ln_initial, 10 ** log_age_yr[:, None] - 10**lived
 
 
-def with_white_dwarfs(grid: StateGrid, db_fraction: float) -> StateGrid:
+def with_white_dwarfs(grid: StateGrid, law: WhiteDwarfs) -> StateGrid:
     """Every isochrone gets the same progenitors twice: as DA, and as DB."""
     ln_dying = grid.values[:, :, LIVING_STATES - 1, 0].astype(float)
     by_feh = np.array([_progenitors(grid.log_age_yr, ln_mass) for ln_mass in ln_dying])
     ln_initial, cooling_yr = by_feh[:, 0].ravel(), by_feh[:, 1].ravel()
-    mass_msun = final_mass_msun(np.exp(np.minimum(ln_initial, _LN_HEAVIEST)))
+    initial_msun = np.exp(np.minimum(ln_initial, _LN_HEAVIEST))
+    mass_msun = final_mass_msun(initial_msun) - law.lighter_msun * np.interp(initial_msun, _LIGHTER_MSUN, [0, 1, 0])
     equations = {band: colour_equation(grid, band) for band in grid.bands if band not in _tables()["bands"]}
     branches = []
     for is_db in (False, True):
@@ -89,4 +93,4 @@ def with_white_dwarfs(grid: StateGrid, db_fraction: float) -> StateGrid:
         stars |= {"ln_mass_initial": ln_initial, "ln_mass": np.log(mass_msun), "is_filled": np.zeros(len(mass_msun))}
         columns = np.stack([stars[name] for name in (*PHYSICAL, *grid.bands)], axis=-1, dtype=np.float32)
         branches.append(columns.reshape(*ln_dying.shape, len(COOLING), -1))
-    return replace(grid, values=np.concatenate([grid.values, *branches], axis=2), db_fraction=db_fraction)
+    return replace(grid, values=np.concatenate([grid.values, *branches], axis=2), white_dwarfs=law)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Streams(NamedTuple):
+class Generators(NamedTuple):
     """One generator for each step, so that the stars do not depend on the columns that are asked for."""
 
     places: np.random.Generator
@@ -21,5 +21,5 @@ class Streams(NamedTuple):
     patches: np.random.Generator
 
     @classmethod
-    def of(cls, order: int, pixel: int, seed: int) -> "Streams":
+    def of(cls, order: int, pixel: int, seed: int) -> "Generators":
         return cls(*(np.random.Generator(np.random.SFC64([order, pixel, n, seed])) for n in range(len(cls._fields))))

@@ -1,0 +1,1 @@
+"""The fits of milky-way's rare stars: `make tracers`."""

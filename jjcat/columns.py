@@ -99,6 +99,8 @@ half_light_arcmin | arcmin | phys.angSize.smajAxis | Half-light radius along the
 half_light_pc | pc | phys.size.smajAxis | Half-light radius along the major axis
 edge_arcmin | arcmin | phys.angSize.smajAxis | Radius at which the system ends, along the major axis
 edge_pc | pc | phys.size.smajAxis | Radius at which the system ends, along the major axis
+width_arcmin | arcmin | phys.angSize | Width of a stream, as a Gaussian sigma
+width_pc | pc | phys.size | Width of a stream, as a Gaussian sigma
 scale_arcmin | arcmin | phys.angSize.smajAxis | Scale radius of the profile, which follows from the other two
 ellipticity | | src.ellipticity | 1 less the ratio of the axes on the sky
 position_angle_deg | deg | pos.posAng | Of the major axis, from north through east

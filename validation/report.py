@@ -22,6 +22,7 @@ from validation import (
     real_fields,
     real_populations,
     real_systems,
+    real_tracers,
     side_by_side,
     sky,
 )
@@ -166,6 +167,40 @@ def _ages_and_motions(model: jjcat.Model) -> Rows:
     yield "Hipparcos, V < 7 at abs(b) > 30°: ratio of the number, median motion and parallax", _each(ratios, ".2f")
 
 
+def _tracers(model: jjcat.Model) -> Rows:
+    observed, expected = real_tracers.halo_dispersions_kms(model, DATA)
+    yield "The halo's line-of-sight dispersion in six bins from 5 to 60 kpc: ratio", _span(expected / observed, ".2f")
+    yield "The same at 100 to 150 kpc: km/s, for 50 to 60", f"{real_tracers.outer_dispersion_kms(model):.0f}"
+    yield "Slope of its metal-poor tail: dex per dex, for 1.0 to 1.5", f"{real_tracers.tail_slope(model):.2f}"
+    real, mock = real_tracers.globular_stars(model, DATA)
+    real_tracers.draw_globulars(real, mock, DATA).savefig(DOCS / "figures" / "globulars.png", dpi=100)
+    observed, expected = map(real_tracers.blue_share, (real, mock))
+    yield f"Blue share of 33 globulars' horizontal branches, for {observed:.2f}", f"{expected:.2f}"
+    observed, expected = (np.mean(one["n_straggler"] / one["n_hb"]) for one in map(real_tracers.branches, (real, mock)))
+    yield f"Their bright blue stragglers per star of that branch, for {observed:.2f}", f"{expected:.2f}"
+    yield "The halo's hot stragglers per blue star of it, for 1 to 2", f"{real_tracers.stragglers_per_bhb(model):.2f}"
+    observed, expected = real_tracers.rr_lyrae_counts(model, DATA)
+    yield "RR Lyrae stars by magnitude, allowing for completeness: ratio", _span(expected / observed, ".2f")
+    mock = real_tracers.field_rr_lyrae(model)
+    yield f"Their mean [Fe/H], for {real_tracers.RR_LYRAE_FEH}", f"{np.mean(mock['feh']):.2f}"
+    observed, expected = real_tracers.rr_lyrae_periods_days(mock, DATA)
+    yield "Median periods of RRab and RRc: ratio", _each(expected / observed, ".2f")
+    in_lmc = model.count(stars="rr_lyrae", component="lmc")["count"][0]
+    yield "RR Lyrae stars in the LMC: ratio", f"{in_lmc / real_tracers.LMC_RR_LYRAE:.2f}"
+    observed, expected = real_tracers.cepheids(model, DATA)
+    yield "Cepheids within 2 kpc: ratio of the number, and of the median period", _each(expected / observed, ".2f")
+    subdwarfs = model.count(stars="hot_subdwarfs", distance_pc=(0, 500))["count"][0]
+    yield f"Hot subdwarfs within 500 pc, for {real_tracers.HOT_SUBDWARFS}", f"{subdwarfs:.0f}"
+    paired = real_tracers.paired_white_dwarfs(model)
+    yield f"White dwarfs with companions, for {real_tracers.PAIRED_WHITE_DWARFS:.0%}", f"{paired:.0%}"
+    observed, expected = real_tracers.heavy_white_dwarfs(model, DATA)
+    yield f"White dwarfs above 0.9 Msun, for {observed:.0%}", f"{expected:.0%}"
+    misplaced = real_tracers.misplaced(*real_tracers.hipparcos_colours(model, DATA))
+    yield "Hipparcos, V < 7: stars in the wrong bin of B - V, noise included", f"{misplaced:.1%}"
+    observed, expected = real_tracers.keplers_clump(model, DATA)
+    yield "Kepler's clump: ratio of the median nu_max and Delta nu", _each(expected / observed, ".2f")
+
+
 def _not_fitted(model: jjcat.Model) -> Rows:
     shares = real_dust.shares_about_clouds(model, DATA)
     yield "Molecular clouds: share of the dust within 2/3 of their distance, and within 3/2", _each(shares, ".0%")
@@ -191,6 +226,7 @@ def preset(scratch: Path) -> None:
     with_remnants = jjcat.build(scratch / "dark.duckdb", "milky-way", changes={"remnants.enabled": True})
     tables = {
         "fitted": table(("Fitted to", "`milky-way`"), fitted),
+        "tracers": table(("Rare stars", "`milky-way`"), _tracers(model)),
         "unseen": table(("Not fitted to", "`milky-way`"), [*_not_fitted(model), *_dark(model, with_remnants)]),
     }
     fill("validation.md", tables)

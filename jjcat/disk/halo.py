@@ -68,7 +68,10 @@ class Metallicities(NamedTuple):
 
 
 class HaloPart(NamedTuple):
-    """`sigmas_kms` are its dispersions at the Sun: outward, along the rotation, and along the meridian."""
+    """`sigmas_kms` are its dispersions at the Sun: outward, along the rotation, and along the meridian.
+
+    Further out, they go as the escape speed to the power `fall`.
+    """
 
     solar_msun_pc2: float
     shape: HaloShape
@@ -76,6 +79,7 @@ class HaloPart(NamedTuple):
     age_range_gyr: float
     metallicities: Metallicities
     sigmas_kms: tuple[float, float, float]
+    fall: float
 
     @property
     def age_gyr(self) -> FloatArray:
@@ -109,6 +113,7 @@ def halo_parts(parameters: Parameters) -> list[HaloPart]:
         age_range_gyr=halo.age_range_gyr,
         metallicities=Metallicities.gaussian(halo.feh, halo.feh_sigma, halo.feh_points),
         sigmas_kms=(motions.halo_sigma_r_kms, motions.halo_sigma_phi_kms, halo.sigma_w_kms),
+        fall=motions.halo_fall,
     )
     second = HaloPart(
         solar_msun_pc2=halo.surface_density_msun_pc2 * fraction,
@@ -117,5 +122,6 @@ def halo_parts(parameters: Parameters) -> list[HaloPart]:
         age_range_gyr=poor.age_range_gyr,
         metallicities=Metallicities.leaky_box(poor.feh, poor.tail_slope),
         sigmas_kms=(poor.sigma_r_kms, poor.sigma_t_kms, poor.sigma_t_kms),
+        fall=poor.fall,
     )
     return [main, second] if fraction else [main]

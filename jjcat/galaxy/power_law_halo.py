@@ -96,12 +96,12 @@ class PowerLawHalo(Component):
         sigma_w_kms: FloatArray,
         random: np.random.Generator,
     ) -> Velocities:
-        law = self._parameters.kinematics
         spherical_r_kpc = np.hypot(places.r_kpc, places.z_pc / 1000)
         escape_kms = escape_speed_kms(spherical_r_kpc, self._parameters.sun.r_kpc)
         drawn_kms = random.standard_normal((3, len(places)), np.float32) * np.array(self._part.sigmas_kms)[:, None]
-        drawn_kms *= np.minimum(escape_kms / _SOLAR_ESCAPE_KMS, 1) ** law.halo_fall
-        if law.halo_is_bound:  # which takes 1.5% from a star at half the escape speed, and lets none reach it
+        drawn_kms *= np.minimum(escape_kms / _SOLAR_ESCAPE_KMS, 1) ** self._part.fall
+        if self._parameters.kinematics.halo_is_bound:
+            # This takes 1.5% from a star at half the escape speed, and lets none reach it.
             drawn_kms /= (1 + ((drawn_kms**2).sum(axis=0) / escape_kms**2) ** 2) ** 0.25
         outward, v_phi, northward = drawn_kms
         cos, sin = places.r_kpc / spherical_r_kpc, places.z_pc / 1000 / spherical_r_kpc

@@ -57,6 +57,7 @@ class PoorHalo(Section):
     tail_slope: float = number(1.25, "Below that, its stars thin out by so many dex for each dex", 0.7, 3)
     sigma_r_kms: float = number(130.0, "Radial dispersion at the Sun", 10, 400)
     sigma_t_kms: float = number(100.0, "Dispersion along either other axis there", 10, 400)
+    fall: float = number(1.0, "Beyond the Sun, its dispersions go as the escape speed to this power", 0, 4)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

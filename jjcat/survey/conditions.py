@@ -18,6 +18,7 @@ from jjcat.survey.equalities import known_label, with_labels
 from jjcat.survey.expressions import Expression, all_hold
 from jjcat.survey.option_values import EVERYTHING
 
+IMPLIED = "The instability strips"  # the option of a condition that follows from the user's, and only saves work
 # The selection option that each column of a place amounts to, and the range of its values.
 _OPTION_OF = {
     **{name: (name, (0, math.inf)) for name in ("distance_pc", "r_kpc", "abs_z_pc", "cylinder_pc")},

@@ -118,7 +118,7 @@ class Observed:
             return lambda: getattr(self.sky, name)
         if name in (*COORDINATES, "x_pc", "y_pc") and name != "distance_pc" and has_sky and has_depth and not is_mapped:
             return lambda: getattr(Places(self._frame, self.sky, self._distance_pc), name)
-        if name in ("component", "library") and has(name):
+        if name in ("component", "library", "host", "variable") and has(name):
             return lambda: self.table.text(name)
         if name.startswith("is_") or name == "extrapolated":
             return (lambda: np.isin(np.char.lower(self.table.text(name)), ("true", "t", "1"))) if has(name) else None

@@ -27,7 +27,7 @@ from jjcat.store.database import Database
 from jjcat.store.queries import shipped_queries, warn_of_selection
 from jjcat.store.rebuild import band_of
 from jjcat.survey import observables
-from jjcat.survey.conditions import Conditions, as_option
+from jjcat.survey.conditions import IMPLIED, Conditions, as_option
 from jjcat.survey.dust import choose_dust, dust_name
 from jjcat.survey.expressions import Expression, Resolver, all_hold, columns_of
 from jjcat.survey.instruments import Crowding, resolution_arcsec
@@ -288,7 +288,7 @@ def _sort_conditions(
             else:
                 conditions.add(part, source.galaxy)
             if _needs_pulsation(part):  # the sampler cannot bound a period, but can skip all stars outside the strips
-                conditions.add(resolver.resolve(parse(" OR ".join(strips().values())), flag), source.galaxy)
+                conditions.add(resolver.resolve(parse(" OR ".join(strips().values())), IMPLIED), source.galaxy)
     return conditions, options
 
 

@@ -77,8 +77,9 @@ def _shipped(law: Systems) -> Columns:
     """Return the rows of the shipped clusters and satellites."""
     rows = shipped_rows()
     if law.metal_poor:
-        published = dict(zip(*shipped_table("globular_feh").values()))
-        rows["feh"] = np.array([published.get(name, feh) for name, feh in zip(rows["name"], rows["feh"])])
+        for column, table in (("feh", "globular_feh"), ("abs_v", "clouds_light")):
+            given = dict(zip(shipped_table(table)["name"], shipped_table(table)[column]))
+            rows[column] = np.array([given.get(name, value) for name, value in zip(rows["name"], rows[column])])
     return rows
 
 

@@ -15,6 +15,7 @@ from jjcat.sql.connections import evaluate, names_in
 from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 from jjcat.store.database import Database
 from jjcat.survey.axes import Axis, tabulate
+from jjcat.survey.conditions import IMPLIED
 from jjcat.survey.expressions import columns_of, in_turn
 from jjcat.survey.observables import HEALPIX
 from jjcat.survey.observed import Observed
@@ -39,7 +40,7 @@ def _passes_stars(observed: Observed, survey: Survey, unapplied: list[str], pass
     elif survey.selection.component:
         unapplied.append("--component")
     # An option applies whole or not at all: half of a named selection would be another one.
-    for option in dict.fromkeys(condition.option for condition in survey.conditions if condition.option != "--color"):
+    for option in dict.fromkeys(one.option for one in survey.conditions if one.option not in ("--color", IMPLIED)):
         conditions = [condition for condition in survey.conditions if condition.option == option]
         for together in [[one] for one in conditions] if option == "--where" else [conditions]:
             names = columns_of(together)

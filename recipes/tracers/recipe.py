@@ -7,13 +7,13 @@ import jjcat
 from jjcat.parameters.write import to_toml
 from jjcat.resources import PRESETS
 
+_HERE = Path(__file__).parent
+
 
 def main(names: list[str]) -> None:
     for name in names or ("stars", "halo"):
-        values = jjcat.fit(Path(__file__).with_name(f"{name}.toml"), f"recipes/milky-way/{name}", overwrite=True)[1][
-            "values"
-        ]
-        found = {key: float(f"{value:.4g}") for key, value in values.iterrows("parameter", "best")}
+        _, tables = jjcat.fit(_HERE / f"{name}.toml", _HERE / f"fit-{name}", overwrite=True)
+        found = {key: float(f"{value:.4g}") for key, value in tables["values"].iterrows("parameter", "best")}
         PRESETS["milky-way"].write_text(to_toml(jjcat.load_parameters("milky-way", found)), encoding="utf-8")
 
 

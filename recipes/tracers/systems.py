@@ -1,4 +1,4 @@
-"""Make the tables of the globulars' [Fe/H], the Clouds' ancient stars and the Sagittarius stream.
+"""Make the tables of the globulars' [Fe/H], the Clouds' light and ancient stars, and the Sagittarius stream.
 
 `python -m recipes.tracers.systems FOLDER_OF_PACKAGES` is the last part of `make tracers`.
 """
@@ -24,6 +24,7 @@ _HISTORY = ("name", "age_gyr", "age_width_gyr", "feh", "feh_sigma", "share")
 # Of each Cloud: OGLE's RR Lyrae stars (Soszyński et al. 2016), and the [Fe/H] of the stars that we give it for them.
 _ANCIENT = {"LMC": (39_082, -1.5), "SMC": (6_369, -1.7)}
 _TRIAL_SHARES = 0.02, 0.06
+_LEAST_SHARE = 0.01  # a Cloud has some ancient stars, even if its other old ones give RR Lyrae stars enough
 # The stream's radial velocity at rest in the Galaxy, in km/s by the angle from the dwarf: Belokurov et al. (2014) for
 # the trailing arm, and the mean of the two populations of Gibbons et al. (2017) for the leading one.
 _AT_REST_KMS = {-142.5: -127, -127.5: -151, -112.5: -130, -97.5: -99, -82.5: -59, -67.5: -8}
@@ -60,6 +61,13 @@ def _built(folder: str, **options: Any) -> jjcat.Model:
     return jjcat.build(Path(tempfile.mkdtemp(dir=folder)) / "model.duckdb", "milky-way", **options)
 
 
+def _clouds_light(folder: str) -> list[Row]:
+    """Return the light of the Clouds' parts. It was fitted as their mass, which holds while no white dwarfs merge."""
+    changes = {"systems.metal_poor": False, "white_dwarfs": {"merged_fraction": 0, "lighter_msun": 0}}
+    rows = _built(folder, changes=changes).sql("SELECT name, abs_v FROM systems WHERE component IN ('lmc', 'smc')")
+    return [{"name": str(name), "abs_v": round(abs_v, 3)} for name, abs_v in rows]
+
+
 def _fit_ancient(folder: str) -> None:
     """Find the share that gives each Cloud its RR Lyrae stars, whose number is linear in it."""
     counts = []
@@ -68,7 +76,8 @@ def _fit_ancient(folder: str) -> None:
         model = _built(folder, changes={"systems.sagittarius_stream": False})
         counts.append([model.count(stars="rr_lyrae", component=name.lower())["count"][0] for name in _ANCIENT])
     lines = (np.polyfit(own, _TRIAL_SHARES, 1) for own in np.transpose(counts))
-    _write_ancient({name: round(np.polyval(line, _ANCIENT[name][0]), 4) for name, line in zip(_ANCIENT, lines)})
+    shares = (max(np.polyval(line, stars), _LEAST_SHARE) for line, (stars, _) in zip(lines, _ANCIENT.values()))
+    _write_ancient({name: round(share, 4) for name, share in zip(_ANCIENT, shares)})
 
 
 def _track(folder: Path) -> tuple[Table, Any]:
@@ -118,6 +127,7 @@ def _fit_stream(knots: Table, angle_deg: Any, folder: str) -> None:
 def main(wheels: Path) -> None:
     write_table("globular_feh", ("name", "feh"), list(_globular_feh()))
     with tempfile.TemporaryDirectory() as folder:
+        write_table("clouds_light", ("name", "abs_v"), _clouds_light(folder))
         _fit_ancient(folder)
         _fit_stream(*_track(wheels), folder)
 

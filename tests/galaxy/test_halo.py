@@ -17,7 +17,7 @@ def model(built):
         "grid.dr_kpc": 2,
         "assemblies.refinement": 0.25,
         "halo": HALO,
-        "poor_halo": {"fraction": 0.3, "flattening": 1, "slope": -2, "feh": -1.6, "tail_slope": 1.2},
+        "poor_halo": {"fraction": 0.3, "flattening": 1, "slope": -2, "feh": -1.6, "tail_slope": 1.2, "fall": 2},
         "kinematics": {"halo_sigma_r_kms": 250, "halo_is_bound": True, "halo_fall": 2},
     }
     return built("two-halos", changes)

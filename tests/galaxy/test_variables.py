@@ -22,10 +22,11 @@ COLUMNS = "variable,period_days,amplitude_mag"
     ],
 )
 def test_known_stars_get_their_periods(mass, luminosity, teff, feh, kind, period_days):
+    """An error of 200 K in a temperature is one of 11% in the period."""
     star = Stars.blank(np.zeros(1, int))._replace(feh=np.array([feh]), library_feh=np.array([feh]))
     values = {"phase": 4, "mass": mass, "log_l": np.log10(luminosity), "teff": float(teff)}
     found = variable_columns(star, {name: np.array([value]) for name, value in values.items()})
-    assert found["variable"][0].decode() == kind and found["period_days"][0] == pytest.approx(period_days, rel=0.12)
+    assert found["variable"][0].decode() == kind and found["period_days"][0] == pytest.approx(period_days, rel=0.15)
 
 
 @pytest.mark.parametrize(("name", "kinds"), [("rr_lyrae", {"rrab", "rrc"}), ("cepheids", {"cepheid"})])

@@ -74,7 +74,7 @@ def test_a_branch_is_no_single_line(grid):
 
 def test_the_poorest_stars_differ_as_mists_do(grid):
     def giant_teff(one, feh):
-        track = one.isochrones(np.array([feh]), np.array([10.1]))[0, :, GIANT_TIP - 100 : GIANT_TIP]
+        track = one.isochrones(np.array([feh]), np.array([10.0]))[0, :, GIANT_TIP - 100 : GIANT_TIP]
         return 10 ** np.interp(2.5, track[2], track[3])
 
     ours, mists = (giant_teff(one, -3.0) - giant_teff(one, -2.0) for one in (grid, grid_of(library="mist")))

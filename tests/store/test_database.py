@@ -36,15 +36,15 @@ def test_plain_duckdb_finds_the_relations_and_comments(coarse):
         assert connection.execute("SELECT sum(n_pc3) FROM assemblies_at(100)").fetchone()[0] > 0
 
 
-def test_named_selections_are_the_published_cuts(coarse):
+def test_named_selections_are_the_stated_cuts(coarse):
     stars = coarse.sql("SELECT * FROM assemblies WHERE r_kpc = 8")
     log_l, log_teff = stars["log_l"], np.log10(stars["teff"])
     classes = star_classes(stars) | {
         "a_stars": (stars["teff"] > 7500) & (stars["teff"] < 10000),
         "rc": star_classes(stars)["rc_box"] & stars["is_red_clump"],
-        "cepheids": (np.abs(stars["mass"] - 12) < 8)
-        & (log_teff > 3.788 + 0.03 * log_l - 0.018 * log_l**2)
-        & (log_teff < 3.667 + 0.104 * log_l - 0.023 * log_l**2),
+        "cepheids": (stars["mass"] > np.where(stars["phase"] == 4, 3, 4))
+        & (stars["mass"] < 20)
+        & (np.abs(log_teff - 3.78 + 0.055 * (log_l - 3.2)) < 0.03),
     }
     for name in classes.keys() - {"giants"}:
         assert coarse.sql(f"SELECT sum(n_pc2) FROM {name} WHERE r_kpc = 8")[0][0] == pytest.approx(

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.numerics.arrays import Columns, FloatArray, faded
 from jjcat.parameters.extensions import HorizontalBranch
 from jjcat.resources import shipped
 from jjcat.stellar.evolution.grid import StateGrid
@@ -15,6 +15,8 @@ from jjcat.stellar.evolution.tracks import HORIZONTAL_BRANCH, horizontal_branch_
 from jjcat.stellar.photometry.corrections import Band
 
 _PIVOT_FEH, _LEVEL_BELOW_FEH = -1.2, -2.0  # no globular tells of the loss of poorer stars
+# Richer globulars have red branches, and oscillations show that richer giants lose no more than the libraries assume.
+_LOSS_FADES_FEH = -0.9, -0.4
 _PIVOT_MSUN = 0.82  # heavier stars climb the giant branch faster, and lose less in proportion
 _RAREST = 0.001  # the quantile at which the scatter is cut off
 
@@ -49,7 +51,7 @@ def with_horizontal_branch(grid: StateGrid, tracks: FloatArray, law: HorizontalB
     loss_msun = np.maximum(mean_msun + law.scatter_msun * deviate, 0) * _PIVOT_MSUN / initial_msun
     core_msun = np.exp(tracks[:, :1, :1, 1])
     ln_mass = np.log(np.maximum(initial_msun - loss_msun, core_msun))
-    weight = horizontal_branch_weight(feh, grid.log_age_yr[:, None])
+    weight = horizontal_branch_weight(feh, grid.log_age_yr[:, None]) * faded(feh, _LOSS_FADES_FEH)
     # The first and the last state are shared with the giants.
     branch[:, :, 1:-1, 1] += (weight * (ln_mass - branch[..., 1]))[:, :, 1:-1]
     return replace(grid, values=values, track_values={**grid.track_values, HORIZONTAL_BRANCH: tracks})

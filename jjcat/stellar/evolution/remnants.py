@@ -4,6 +4,7 @@ import numpy as np
 
 from jjcat.disk.imf import MASS_LIMITS_MSUN
 from jjcat.numerics.arrays import FloatArray
+from jjcat.parameters.extensions import WhiteDwarfs
 from jjcat.stellar.evolution.grid import StateGrid
 from jjcat.stellar.evolution.states import BLACK_HOLE, LIVING_STATES, NEUTRON_STAR, Branch
 from jjcat.stellar.evolution.white_dwarfs import HEAVIEST_PROGENITOR_MSUN, final_mass_msun
@@ -38,11 +39,12 @@ def black_hole_msun(initial_msun: FloatArray) -> FloatArray:
     return np.where(initial_msun < _HEAVY_BRANCH_MSUN, light_msun, 5.795 + 1.007e9 * initial_msun**-4.926)
 
 
-def mean_remnant_msun(initial_msun: FloatArray) -> FloatArray:
+def mean_remnant_msun(initial_msun: FloatArray, white_dwarfs: WhiteDwarfs) -> FloatArray:
     """Of any kind, white dwarfs too."""
     share = _neutron_star_share(initial_msun)
     collapsed_msun = share * _NEUTRON_STAR_MSUN + (1 - share) * black_hole_msun(initial_msun)
-    return np.where(initial_msun < HEAVIEST_PROGENITOR_MSUN, final_mass_msun(initial_msun), collapsed_msun)
+    dwarf_msun = (1 - white_dwarfs.merged_fraction) * final_mass_msun(initial_msun, white_dwarfs.lighter_msun)
+    return np.where(initial_msun < HEAVIEST_PROGENITOR_MSUN, dwarf_msun, collapsed_msun)
 
 
 def with_remnants(grid: StateGrid) -> StateGrid:

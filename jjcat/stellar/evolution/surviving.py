@@ -30,7 +30,7 @@ def _at_nodes(grid: StateGrid, imf: Imf) -> FloatArray:
     formed_below = np.interp(ln_initial, _LN_EDGES, running_total(stars * initial_msun))
     kept = np.minimum(np.exp(ln_present - ln_initial), 1)
     living = formed_below[..., 0] + (np.diff(formed_below) * (kept[..., 1:] + kept[..., :-1]) / 2).sum(axis=-1)
-    remnants_below = running_total(stars * mean_remnant_msun(initial_msun))
+    remnants_below = running_total(stars * mean_remnant_msun(initial_msun, grid.white_dwarfs))
     remnants = remnants_below[-1] - np.interp(ln_initial[..., -1], _LN_EDGES, remnants_below)
     return np.asarray(np.minimum(living + remnants + _brown_dwarfs_msun(imf), 1))
 

@@ -30,10 +30,11 @@ def _tables() -> Columns:
         return dict(archive)
 
 
-def final_mass_msun(initial_msun: FloatArray) -> FloatArray:
+def final_mass_msun(initial_msun: FloatArray, lighter_msun: float = 0.0) -> FloatArray:
     """The relation of Cummings et al. (2018) for PARSEC. Its three lines cross near 2.8 and 3.65 Msun."""
     light, middle, heavy = 0.0873 * initial_msun + 0.476, 0.181 * initial_msun + 0.210, 0.0835 * initial_msun + 0.565
-    return np.asarray(np.minimum(np.maximum(light, middle), heavy))
+    in_clusters_msun = np.minimum(np.maximum(light, middle), heavy)
+    return np.asarray(in_clusters_msun - lighter_msun * np.interp(initial_msun, _LIGHTER_MSUN, [0, 1, 0]))
 
 
 def cooled(is_db: bool, mass_msun: FloatArray, cooling_yr: FloatArray) -> Columns:
@@ -82,8 +83,7 @@ def with_white_dwarfs(grid: StateGrid, law: WhiteDwarfs) -> StateGrid:
     ln_dying = grid.values[:, :, LIVING_STATES - 1, 0].astype(float)
     by_feh = np.array([_progenitors(grid.log_age_yr, ln_mass) for ln_mass in ln_dying])
     ln_initial, cooling_yr = by_feh[:, 0].ravel(), by_feh[:, 1].ravel()
-    initial_msun = np.exp(np.minimum(ln_initial, _LN_HEAVIEST))
-    mass_msun = final_mass_msun(initial_msun) - law.lighter_msun * np.interp(initial_msun, _LIGHTER_MSUN, [0, 1, 0])
+    mass_msun = final_mass_msun(np.exp(np.minimum(ln_initial, _LN_HEAVIEST)), law.lighter_msun)
     equations = {band: colour_equation(grid, band) for band in grid.bands if band not in _tables()["bands"]}
     branches = []
     for is_db in (False, True):

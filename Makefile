@@ -59,11 +59,11 @@ tracers: $(READY)
 	$(BIN)/python -m recipes.tracers.recipe
 	$(BIN)/python -m recipes.tracers.systems recipes/systems/sources
 
-# The fit's tables leave out the systems, and reach no brown dwarfs.
+# The fit's tables leave out the systems, and reach no brown dwarfs and no nucleus. The point mass is then the black hole.
 preset: $(READY)
 	$(BIN)/jjcat fit recipes/milky-way.toml -o recipes/milky-way --overwrite
 	$(BIN)/jjcat init jjcat/parameters/presets/milky-way.toml --from recipes/milky-way/parameters.toml --overwrite \
-		--set systems.enabled=true --set brown_dwarfs.enabled=true
+		--set systems.enabled=true --set brown_dwarfs.enabled=true --set nucleus.enabled=true --set dark_matter.bulge_mass_msun=4.1e6
 
 # The newest versions that pyproject.toml allows.
 lock:

@@ -33,7 +33,7 @@ z_pc | pc | pos.cartesian.z | Height above the Galactic plane
 v_r_kms | km/s | phys.veloc;pos.galactocentric | Galactocentric radial velocity, outward
 v_phi_kms | km/s | phys.veloc;pos.galactocentric | Azimuthal velocity, positive with the rotation
 v_z_kms | km/s | phys.veloc;pos.cartesian.z | Vertical velocity W, towards the north Galactic pole
-component | | meta.code.class | thin, thick, halo, bar, lmc, smc, satellite, cluster or stream
+component | | meta.code.class | thin, thick, halo, bar, nucleus, lmc, smc, satellite, cluster or stream
 age_gyr | Gyr | time.age | Age
 feh | | phys.abund.Fe | Metallicity [Fe/H], in dex
 mass_initial | solMass | phys.mass | Initial mass
@@ -62,6 +62,7 @@ abs_z_pc | pc | pos.cartesian.z | Distance from the Galactic plane | abs(z_pc)
 cylinder_pc | pc | pos.distance | Distance from the Sun along the plane
 mh | | phys.abund.Z | Total metallicity [M/H] of the star's isochrone, in dex
 sigma_w_kms | km/s | phys.veloc.dispersion | Vertical velocity dispersion
+vc_kms | km/s | phys.veloc.rotat | Circular speed; of a star, that at its radius, up to 50 kpc
 is_red_clump | | meta.code | True from the giant-branch tip to the AGB, as the separation routine finds them
 is_blue_straggler | | meta.code | True for a main-sequence star that has gained mass from a companion
 radius_rsun | solRad | phys.size.radius | Radius | 10 ^ (log_l / 2) * (5772 / teff) ^ 2
@@ -89,7 +90,6 @@ is_solar | | meta.code | True for the annulus of the Sun
 h_thin_pc | pc | phys.size | Half-thickness of the thin disk: surface density over twice the midplane density
 sigma_e_kms | km/s | phys.veloc.dispersion | W dispersion of the thin disk at an age of 13 Gyr
 rho_midplane_msun_pc3 | solMass/pc3 | phys.density | Midplane density of all matter
-vc_kms | km/s | phys.veloc.rotat | Circular speed
 phi_km2s2 | km2/s2 | phys.energy | Vertical potential, zero in the plane
 kz_km2s2_pc | km2/(s2 pc) | phys.acceleration | Vertical force towards the plane, per unit mass
 host | | meta.id.parent | The cluster, satellite or stream that a star belongs to; empty for the others

@@ -3,6 +3,7 @@
 `sky` is the folder of their tables. This reads and scores them by itself, without the code of `jjcat fit`.
 """
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from astropy.table import Table
 
 from jjcat import Model
+from jjcat.sky import healpix
 
 _PIXEL_DEG2 = 3.3572
 # Each column's band, and the density per deg^2 above which crowding spoils it.
@@ -23,6 +25,13 @@ _COLUMNS = {
     },
 }
 BINS = [name.removeprefix("n_g").replace("_", "-") for name in _COLUMNS]
+
+REGIONS: dict[str, Callable[[Any, Any], Any]] = {
+    "all": lambda l, b: np.isfinite(l),
+    "abs(b) < 10° and abs(l) > 15°": lambda l, b: (abs(b) < 10) & (abs(l) > 15),
+    "abs(b) > 30°": lambda l, b: abs(b) > 30,
+    "abs(l) < 26° and abs(b) < 24°": lambda l, b: (abs(l) < 26) & (abs(b) < 24),
+}
 
 
 class Sky(NamedTuple):
@@ -42,6 +51,11 @@ class Sky(NamedTuple):
     def misfit(self) -> float:
         return float(np.abs(self.model - self.observed)[self.counts].sum() / self.observed[self.counts].sum())
 
+    def only(self, is_inside: Callable[[Any, Any], Any]) -> "Sky":
+        """The pixels whose centres pass a test of l, from -180 to 180, and b."""
+        centres = healpix.centres(self.pixels, 4, "icrs")
+        return self._replace(counts=self.counts & is_inside((centres.l + 180) % 360 - 180, centres.b)[:, None])
+
 
 def gaia_sky(model: Model, sky: Path, **dust: Any) -> Sky:
     table = Table.read(sky / "gaia_counts_wide.csv").group_by("pixel")
@@ -54,13 +68,13 @@ def gaia_sky(model: Model, sky: Path, **dust: Any) -> Sky:
     return Sky(pixels, observed.sum(axis=1), np.hstack(parts), is_good.reshape(observed.shape).all(axis=1))
 
 
-def ogle(model: Model, sky: Path) -> Table:
-    """The subfields at |b| > 2, with `ratio`: the model's stars with 14 < I < 18 over the observed."""
+def ogle(model: Model, sky: Path, abs_lat_deg: tuple[float, float] = (2, 90)) -> Table:
+    """The subfields at these latitudes, with `ratio`: the model's stars with 14 < I < 18 over the observed."""
     table = Table.read(sky / "ogle_bulge_counts.csv")
-    table = table[np.abs(table["b_deg"]) > 2]
+    table = table[(np.abs(table["b_deg"]) > abs_lat_deg[0]) & (np.abs(table["b_deg"]) <= abs_lat_deg[1])]
     box: dict[str, Any] = {"mag": "cousins_i:14:18", "lon_deg": (-9, 11), "lat_deg": (-17, 7), "per_deg2": True}
-    rows = model.count(["l:-9:11:0.25", "b:-17:7:0.25"], **box)
-    cell = ((table["l_deg"] + 189) % 360 - 180) // 0.25 * 96 + (table["b_deg"] + 17) // 0.25
+    rows = model.count(["l:-9:11:0.125", "b:-17:7:0.125"], **box)
+    cell = ((table["l_deg"] + 189) % 360 - 180) // 0.125 * 192 + (table["b_deg"] + 17) // 0.125
     table["l_deg"] = (table["l_deg"] + 180) % 360 - 180
     table["model"] = np.array(rows["count_per_deg2"])[np.array(cell, int)] / 3600
     table["ratio"] = table["model"] / table["sigma_i14_18_arcmin2"]

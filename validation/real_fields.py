@@ -56,10 +56,10 @@ def _cut(stars: Table, field: Any) -> Table:
     ]
 
 
-def gaia_fields(model: Model, data: Path, group: str) -> list[Field]:
-    """The group is high, mid, plane or bulge."""
+def gaia_fields(model: Model, data: Path, group: str, is_wanted: Any = lambda l, b: True) -> list[Field]:
+    """The group is high, mid, plane or bulge. `is_wanted` tests a field's l and b."""
     listing, fields = Table.read(data / "gaia_fields/fields.csv"), []
-    for field in listing[listing["group"] == group]:
+    for field in listing[(listing["group"] == group) & is_wanted(listing["l"], listing["b"])]:
         cone = field["ra"], field["dec"], field["radius_deg"]
         selection: dict[str, Any] = {"mag": f"gaia_g:11.9:{field['g_max'] + 0.05}", "errors": "gaia-dr3"}
         mocks = [model.sample(seed=seed, cone_icrs_deg=cone, columns=_COLUMNS, **selection) for seed in range(MOCKS)]

@@ -38,18 +38,36 @@ def brown_dwarfs(model):
     return 1000 * np.array(rows["count"]) / (4 / 3 * np.pi * 20**3)
 
 
+def _lensing_of_field(model, subfields):
+    """Return the optical depth, the time scale and the rate, as means over the sources of these subfields."""
+    found = [lensing(model, l, b, radius_deg=0.01, pairs=100_000) for l, b in subfields.iterrows("l_deg", "b_deg")]
+    depth, days, rate = np.array([(1e6 * one.optical_depth, one.mean_days, 1e6 * one.rate) for one in found]).T
+    return _means(depth, days, rate, subfields["n_i14_21"])
+
+
+def _means(depth, days, rate, sources):
+    return (
+        np.average(depth, weights=sources),
+        np.average(days, weights=sources * rate),
+        np.average(rate, weights=sources),
+    )
+
+
 def microlensing(model, data, every=1):
-    """OGLE's and the model's, by (bin of latitude, optical depth or time scale or rate). The model needs remnants."""
+    """OGLE's and the model's, by (bin of latitude, optical depth or time scale or rate). The model needs remnants.
+
+    A field counts if it has ten events. Dust decides where in it the sources lie, so the model is taken at every
+    fifth of its subfields.
+    """
     fields = Table.read(data / "populations" / "ogle_microlensing.csv")
+    subfields = Table.read(data / "sky" / "ogle_bulge_counts.csv")[::5]
     observed, expected = [], []
     for low_deg, high_deg in pairwise(LATITUDE_EDGES_DEG):
-        own = fields[(abs(fields["b"]) >= low_deg) & (abs(fields["b"]) < high_deg) & (fields["n_events"] > 0)][::every]
-        found = [lensing(model, field["l"], field["b"], pairs=500_000) for field in own]
-        sources = own["n_sources_million"]
-        for rows, depth, rate, days in (
-            (observed, own["tau"], own["rate"], own["t_e"]),
-            (expected, *np.array([(1e6 * one.optical_depth, 1e6 * one.rate, one.mean_days) for one in found]).T),
-        ):
-            mean_days = np.average(days, weights=sources * rate)
-            rows.append((np.average(depth, weights=sources), mean_days, np.average(rate, weights=sources)))
+        is_in_bin = (abs(fields["b"]) >= low_deg) & (abs(fields["b"]) < high_deg)
+        own = fields[is_in_bin & (fields["n_events"] >= 10)][::every]
+        found = [
+            _lensing_of_field(model, subfields[np.char.startswith(subfields["field"], name)]) for name in own["field"]
+        ]
+        observed.append(_means(own["tau"], own["t_e"], own["rate"], own["n_sources_million"]))
+        expected.append(_means(*np.transpose(found), own["n_sources_million"]))
     return np.array(observed), np.array(expected)

@@ -1,7 +1,6 @@
 """Put a count together from its integrated and its drawn part, and lay it out as a table."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -25,7 +24,7 @@ def _without_excluded(survey: Survey) -> Survey:
     galaxy, allowed = survey.galaxy, survey.conditions.allowed_populations
     ids = np.concatenate([galaxy.population_ids[one.name][allowed(galaxy, one)] for one in galaxy.all_components])
     names = survey.component_names & set(np.unique(galaxy.populations["component"][ids]).astype(str).tolist())
-    return replace(survey, component_names=names) if names else survey
+    return survey.only(names) if names else survey
 
 
 def answer(

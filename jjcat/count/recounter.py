@@ -8,7 +8,7 @@ import numpy as np
 
 from jjcat.count.answer import together
 from jjcat.count.rates import drawn_sums
-from jjcat.count.routing import RESOLVED_PC, route
+from jjcat.count.routing import route, smooth_labels
 from jjcat.galaxy.galaxy import Galaxy
 from jjcat.integrator.counts import integral_of, tracers_like, usual_tracers
 from jjcat.integrator.elements import Space
@@ -21,7 +21,8 @@ from jjcat.survey.question import Question, Sums
 from jjcat.survey.survey import Source, Survey, prepare
 
 _PER_STAR = (*OF_LIBRARY, "imf", "binaries", "alpha_fe")
-_OF_SYSTEMS = (*_PER_STAR, "systems", "dust_map", "dust_layer", "warp", "extinction")  # all that their counts follow
+# The counts of the systems and the nucleus follow these alone.
+_OF_SYSTEMS = (*_PER_STAR, "systems", "nucleus", "mass_loss", "dust_map", "dust_layer", "warp", "extinction")
 # These columns change with more than the populations' ages and metallicities.
 _NOT_PER_MASS = {"mass_formed_msun_pc2", "surviving_fraction", "sigma_w_kms"}
 
@@ -40,8 +41,13 @@ def _has_same_stars(first: Galaxy, second: Galaxy) -> bool:
     )
 
 
+def _is_smooth(survey: Survey) -> bool:
+    """Tell whether the integrator resolves all of the selected components that fill the sky."""
+    return smooth_labels(survey) == survey.component_names & survey.galaxy.wide_labels
+
+
 class Recounter:
-    """It keeps the selection's files and its volume elements; and its tracers and systems, while those hold.
+    """It keeps the selection's files and its volume elements; and its tracers, systems and nucleus, while those hold.
 
     Its `plan` is None unless it integrates the whole smooth Galaxy.
     """
@@ -61,9 +67,8 @@ class Recounter:
     def _ask(self, source: Source) -> None:
         resolver = source.resolver(self.survey.selection)
         self.question = Question.of(resolver, self._axes)
-        plan, drawn = route(self.survey, self.question, resolver)
-        is_whole = plan and not (drawn and drawn.components)
-        self.plan = replace(plan, coarseness=self._coarseness) if plan and is_whole else None
+        plan = route(self.survey, self.question, resolver).plan
+        self.plan = replace(plan, coarseness=self._coarseness) if plan and _is_smooth(self.survey) else None
 
     def coarser(self, source: Source, factor: int) -> "Recounter":
         """Return the same count in steps that are so many times as long."""
@@ -91,13 +96,13 @@ class Recounter:
         draw_systems: Callable[[Survey, Sums], Sums] | None = None,
     ) -> Sums:
         """Return the count of a model. `space` takes the place of the selection's own volume in the smooth Galaxy,
-        and `draw_systems` that of the usual draw of clusters and satellites.
+        and `draw_systems` that of the usual draw of clusters, satellites and the nucleus.
         """
         survey, has_same_tracers = self._survey_of(source)
-        smooth = frozenset(one.label for one in survey.components)
-        if not self.plan or any(one.smallest_scale_pc < RESOLVED_PC for one in survey.components):
+        if not self.plan or not _is_smooth(survey):
             return drawn_sums(survey, self.question, None)
-        plan = replace(self.plan, survey=survey)
+        wide = survey.galaxy.wide_labels
+        plan = replace(self.plan, survey=survey.only(wide))
         if not space:
             space = self._space = self._space or plan.space().kept()
         traced = self._traced or usual_tracers(plan)
@@ -107,10 +112,10 @@ class Recounter:
         self.survey, self._traced = survey, traced
         integrated = integral_of(plan, traced, space).sums()
 
-        systems = replace(survey, component_names=survey.component_names - smooth)
+        systems = survey.only(survey.component_names - wide)
         key = [getattr(survey.galaxy.parameters, name) for name in _OF_SYSTEMS]
         if not (self._of_systems and self._of_systems[0] == key):
-            if not len(systems.systems_in_view):
+            if not (systems.components or len(systems.systems_in_view)):
                 return together(self.question, integrated, None)
             self._of_systems = key, (draw_systems or self._draw_systems)(systems, integrated)
         return together(self.question, integrated, self._of_systems[1])

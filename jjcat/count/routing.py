@@ -45,7 +45,7 @@ def _check_size(survey: Survey, question: Question) -> None:
     for axis in (axis for axis in question.axes if not axis.step):
         if axis in (FIELD, FIELD_ROW) and survey.fields:
             on_sky.append(len(survey.fields.names if axis == FIELD_ROW else np.unique(survey.fields.names)))
-        elif axis.name in HEALPIX and survey.components:  # which fill the sky, as systems do not
+        elif axis.name in HEALPIX and survey.component_names & survey.galaxy.wide_labels:
             area_sr = min([survey.footprint.area_sr, *(box.area_sr for box in towards_volume(survey))])
             on_sky.append(area_sr / healpix.area_sr(HEALPIX[axis.name].order))
         elif (name := column_name(question.axes[axis].tree)) in _IN_EVERY_DIRECTION:
@@ -102,12 +102,18 @@ def _plan(survey: Survey, question: Question, resolver: Resolver) -> Plan | None
     return plan if plan.is_resolved else None
 
 
+def smooth_labels(survey: Survey) -> frozenset[str]:
+    """Return the labels of the selected components that the integrator resolves in all their parts."""
+    sharp = (one.label for one in survey.components if one.smallest_scale_pc < RESOLVED_PC)
+    return survey.component_names & survey.galaxy.wide_labels.difference(sharp)
+
+
 def route(survey: Survey, question: Question, resolver: Resolver) -> Route:
     """Divide a count between the integrator and the sampler. Clusters and satellites are always drawn."""
     _check_size(survey, question)
-    smooth = frozenset(one.label for one in survey.components if one.smallest_scale_pc >= RESOLVED_PC)
-    plan = _plan(replace(survey, component_names=smooth), question, resolver)
+    smooth = smooth_labels(survey)
+    plan = _plan(survey.only(smooth), question, resolver)
     if not plan:
         return Route(None, survey)
-    rest = replace(survey, component_names=survey.component_names - smooth)
+    rest = survey.only(survey.component_names - smooth)
     return Route(plan, rest if rest.components or len(rest.systems_in_view) else None)

@@ -114,9 +114,17 @@ def _columns_msun_pc2(bar: BarShape, r_kpc: FloatArray, top_kpc: float) -> tuple
     return z_kpc, mean_msun_pc3 * 2000 * top_kpc * root * weights
 
 
-def surface_density_msun_pc2(bar: Bar, r_kpc: FloatArray, z_max_pc: float) -> FloatArray:
-    """The mean over azimuth."""
-    return np.asarray(_columns_msun_pc2(BarShape.of(bar), r_kpc, z_max_pc / 1000)[1].sum(axis=1))
+def ln_rich_fall(bar: Bar, z_kpc: FloatArray) -> FloatArray:
+    """Return by how much ln(metal-rich stars / metal-poor stars) has fallen from the plane to these heights."""
+    return np.asarray((z_kpc / (bar.rich_height_kpc or math.inf)) ** 2 / 2)
+
+
+def formed_msun_pc2(bar: Bar, r_kpc: FloatArray, z_max_pc: float, surviving_fraction: FloatArray) -> FloatArray:
+    """Return the mass formed by (radius, one of the `bar_populations`), as a mean over azimuth."""
+    z_kpc, today_msun_pc2 = _columns_msun_pc2(BarShape.of(bar), r_kpc, z_max_pc / 1000)
+    parts = bar_populations(bar)
+    mixture = parts["share"] * np.exp(-ln_rich_fall(bar, z_kpc)[:, None] * parts["is_rich"])
+    return np.asarray(np.maximum(today_msun_pc2, 1e-32) @ (mixture / (mixture @ surviving_fraction)[:, None]))
 
 
 @lru_cache(maxsize=4)
@@ -144,7 +152,10 @@ def circular_speed_per_g(bar: Bar, r_kpc: FloatArray) -> FloatArray:
 
 
 def bar_populations(bar: Bar) -> Columns:
-    """Bins of a Gaussian in age, for each of two Gaussians in [Fe/H], each in FEH_POINTS parts. `share` sums to 1."""
+    """Bins of a Gaussian in age, for each of two Gaussians in [Fe/H], each in FEH_POINTS parts.
+
+    `share` is of the mass formed in the plane, and sums to 1.
+    """
     youngest_gyr, oldest_gyr = np.clip(bar.age_gyr + 3 * bar.age_sigma_gyr * np.array([-1, 1]), 0.1, PRESENT_GYR)
     edges_gyr = np.linspace(youngest_gyr, oldest_gyr, _AGE_BINS + 1)
     age_gyr = (edges_gyr[1:] + edges_gyr[:-1]) / 2
@@ -164,4 +175,4 @@ def bar_populations(bar: Bar) -> Columns:
         "feh_mean": mean,
         "feh_sigma": sigma,
     }
-    return ages | feh | {"share": share}
+    return ages | feh | {"share": share, "is_rich": gaussian == 1}

@@ -59,10 +59,26 @@ def gas_heights_pc(r_kpc: FloatArray) -> dict[str, FloatArray]:
     return {"h2": 23.2 * np.exp(0.1262 * r_kpc), "hi": 81.8 * np.exp(0.1191 * r_kpc)}
 
 
-def flare(parameters: Parameters, r_kpc: FloatArray) -> FloatArray:
-    """The thin disk's half-thickness over its solar value."""
+def _flaring_kpc(parameters: Parameters, r_kpc: FloatArray) -> FloatArray:
+    """Return how much of the way from the Sun to each radius lies in the flare."""
     thin = parameters.thin
-    flaring_kpc = thin.flare_start_kpc, max(thin.flare_start_kpc, thin.flare_end_kpc)
-    beyond_kpc = np.clip(r_kpc, *flaring_kpc) - np.clip(parameters.sun.r_kpc, *flaring_kpc)
+    ends_kpc = thin.flare_start_kpc, max(thin.flare_start_kpc, thin.flare_end_kpc)
+    return np.asarray(np.clip(r_kpc, *ends_kpc) - np.clip(parameters.sun.r_kpc, *ends_kpc))
+
+
+def thin_flare(parameters: Parameters, r_kpc: FloatArray) -> FloatArray:
+    """Return the thin disk's half-thickness over its solar value."""
+    thin = parameters.thin
     inside_kpc = np.maximum(parameters.sun.r_kpc - r_kpc, 0)
-    return np.asarray(np.exp(beyond_kpc / thin.flare_length_kpc - thin.taper_per_kpc * inside_kpc))
+    return np.asarray(np.exp(_flaring_kpc(parameters, r_kpc) / thin.flare_length_kpc - thin.taper_per_kpc * inside_kpc))
+
+
+def thick_flare(parameters: Parameters, r_kpc: FloatArray) -> FloatArray:
+    """Return the thick disk's scale height over its solar value."""
+    end_kpc = max(parameters.thin.flare_end_kpc, parameters.sun.r_kpc)
+    return np.asarray(np.exp(parameters.thick.flare_per_kpc * (np.minimum(r_kpc, end_kpc) - parameters.sun.r_kpc)))
+
+
+def heating_factor(parameters: Parameters, r_kpc: FloatArray) -> FloatArray:
+    """Return ln(sigma_e / the dispersion at birth) over what it is for stars that are born as cold as the gas."""
+    return np.asarray(np.exp(-parameters.thin.young_flare_per_kpc * np.maximum(_flaring_kpc(parameters, r_kpc), 0)))

@@ -6,6 +6,7 @@ from scipy.special import i0e, i1e, k0e, k1e
 from jjcat.disk.bar import circular_speed_per_g
 from jjcat.disk.constants import SGR_A_PROPER_MOTION_KMS_KPC
 from jjcat.disk.gravity import G_PC_KMS2_MSUN
+from jjcat.disk.nucleus import enclosed_msun
 from jjcat.disk.radial import disk_law, exponential_disks
 from jjcat.errors import JjcatError
 from jjcat.numerics.arrays import FloatArray
@@ -28,6 +29,8 @@ def _hollow_disk_km2s2(parameters: Parameters, name: str, r_kpc: FloatArray) -> 
 
 def _baryons_km2s2(parameters: Parameters, r_kpc: FloatArray) -> dict[str, FloatArray]:
     bulge_msun_kpc = parameters.dark_matter.bulge_mass_msun / r_kpc
+    if parameters.nucleus.enabled:
+        bulge_msun_kpc = bulge_msun_kpc + enclosed_msun(parameters.nucleus, 1000 * r_kpc) / r_kpc
     if parameters.bar.mass_msun:
         bulge_msun_kpc = bulge_msun_kpc + circular_speed_per_g(parameters.bar, r_kpc)
     squares: dict[str, FloatArray] = {"bulge": G_PC_KMS2_MSUN * bulge_msun_kpc / 1000}

@@ -117,14 +117,15 @@ def _halo(parameters: Parameters, part: HaloPart, r_kpc: FloatArray, surviving: 
 
 def _bar(parameters: Parameters, r_kpc: FloatArray, surviving: amr.Surviving) -> Columns:
     """Its mean over azimuth, in the annuli that have any of it. It is no sheet, and has no kinematic groups."""
-    surface_msun_pc2 = np.maximum(bar.surface_density_msun_pc2(parameters.bar, r_kpc, parameters.grid.z_max_pc), 1e-30)
     annuli = max(int(np.count_nonzero(r_kpc <= bar.END_KPC)), 1)
     parts = bar.bar_populations(parameters.bar)
     g = surviving(parts["age_gyr"], _library_feh(parameters, "bar", parts["feh"]))
     rows = {name: np.tile(values, annuli) for name, values in (parts | {"surviving_fraction": g}).items()}
     annulus = np.repeat(np.arange(annuli), len(g))
     return rows | {
-        "mass_formed_msun_pc2": surface_msun_pc2[annulus] * rows["share"] / (parts["share"] @ g),
+        "mass_formed_msun_pc2": bar.formed_msun_pc2(
+            parameters.bar, r_kpc[:annuli], parameters.grid.z_max_pc, g
+        ).ravel(),
         "annulus": annulus,
         "age_bin": np.searchsorted(AGE_GYR[:-1], rows["age_gyr"]),
         "component": np.full(len(annulus), COMPONENTS.index("bar")),

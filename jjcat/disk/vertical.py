@@ -41,9 +41,9 @@ class Vertical:
         )
 
 
-def avr_kms(age_gyr: FloatArray, sigma_e_kms: FloatArray, sigma_h2_kms: FloatArray, index: float) -> FloatArray:
-    """The power law that runs from the molecular gas at age 0 to sigma_e at 13 Gyr, by (annulus, age)."""
-    start = (sigma_h2_kms / sigma_e_kms)[:, None] ** (1 / index)  # tau0 / (13 + tau0)
+def avr_kms(age_gyr: FloatArray, sigma_e_kms: FloatArray, at_birth_kms: FloatArray, index: float) -> FloatArray:
+    """The power law that runs from the dispersion at birth to sigma_e at 13 Gyr, by (annulus, age)."""
+    start = (at_birth_kms / sigma_e_kms)[:, None] ** (1 / index)  # tau0 / (13 + tau0)
     return np.asarray(sigma_e_kms[:, None] * (start + (1 - start) * age_gyr / PRESENT_GYR) ** index)
 
 
@@ -56,10 +56,14 @@ def _own_peaks(parameters: Parameters) -> tuple[FloatArray, FloatArray]:
     return np.array([peak.age_gyr for peak in peaks]), np.array([peak.sigma_w_kms for peak in peaks])
 
 
-def _dispersions_kms(parameters: Parameters, free_kms: FloatArray, excess_km2s2: FloatArray | None) -> FloatArray:
+def _dispersions_kms(
+    parameters: Parameters, r_kpc: FloatArray, free_kms: FloatArray, excess_km2s2: FloatArray | None
+) -> FloatArray:
     """Every sheet's dispersion, from the four that are solved for: thick disk, H2, HI and sigma_e."""
     peak_age_gyr, solar_peak_kms = _own_peaks(parameters)
-    thin_kms = avr_kms(np.append(AGE_GYR, peak_age_gyr), free_kms[:, 3], free_kms[:, 1], parameters.thin.avr_index)
+    h2_kms, sigma_e_kms = free_kms[:, 1], free_kms[:, 3]
+    at_birth_kms = sigma_e_kms * (h2_kms / sigma_e_kms) ** radial.heating_factor(parameters, r_kpc)
+    thin_kms = avr_kms(np.append(AGE_GYR, peak_age_gyr), sigma_e_kms, at_birth_kms, parameters.thin.avr_index)
     peak_kms = thin_kms[:, len(AGE_GYR) :]
     peak_kms[:] = solar_peak_kms if excess_km2s2 is None else np.sqrt(peak_kms**2 + excess_km2s2)
     fixed_kms = np.tile([parameters.dark_matter.sigma_w_kms, parameters.halo.sigma_w_kms], (len(free_kms), 1))
@@ -84,7 +88,7 @@ def _iterate(
     phi_km2s2 = 0.015 * surface_msun_pc2.sum(axis=1)[:, None] * (np.hypot(grid.z_pc, 300) - 300)
     rough = True
     for iteration in range(MAX_ITERATIONS):
-        sigma_w_kms = _dispersions_kms(parameters, free_kms, excess_km2s2)
+        sigma_w_kms = _dispersions_kms(parameters, r_kpc, free_kms, excess_km2s2)
         response = respond(grid, phi_km2s2, surface_msun_pc2, sigma_w_kms, rough)
         state = Vertical(grid, surface_msun_pc2, sigma_w_kms, free_kms[:, 3], response)
         midplane = state.midplane_msun_pc3[:, THIN]
@@ -135,6 +139,6 @@ def solve_vertical(parameters: Parameters, r_kpc: FloatArray, surface_msun_pc2: 
     excess_km2s2 = _peak_excess_km2s2(parameters, sun)
     if solar.all():
         return sun
-    wanted_pc[~solar, 0] = sun.response.h_pc[0, 0]
-    wanted_pc[~solar, 3] = sun.h_thin_pc[0] * radial.flare(parameters, r_kpc[~solar])
+    wanted_pc[~solar, 0] = sun.response.h_pc[0, 0] * radial.thick_flare(parameters, r_kpc[~solar])
+    wanted_pc[~solar, 3] = sun.h_thin_pc[0] * radial.thin_flare(parameters, r_kpc[~solar])
     return _iterate(parameters, r_kpc, surface_msun_pc2, wanted_pc, excess_km2s2)

@@ -22,8 +22,8 @@ from jjcat.parameters.sections import Parameters
 from jjcat.survey.survey import Source
 from jjcat.tables.read import UserTable
 
-# These change where the stars are drawn, or which pairs are one source.
-_VIEWPOINT = ("sun.r_kpc", "sun.z_pc", "grid.", "binaries.resolution_arcsec", "assemblies.")
+# These change where the stars are drawn, which pairs are one source, or which stars are young.
+_VIEWPOINT = ("sun.r_kpc", "sun.z_pc", "grid.", "binaries.resolution_arcsec", "assemblies.", "young_disk.age_gyr")
 
 
 def _tables(file: FitFile) -> Iterator[tuple[str, str | None, Data, UserTable]]:

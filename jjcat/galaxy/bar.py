@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.disk.bar import FEH_POINTS, BarShape, bar_msun_pc3, bar_populations, stretched_msun_pc3
+from jjcat.disk.bar import FEH_POINTS, BarShape, bar_msun_pc3, bar_populations, ln_rich_fall, stretched_msun_pc3
 from jjcat.galaxy.component import CENTRE_REFINEMENT, Component, Density, Groups, Velocities
 from jjcat.galaxy.populations import Relation
 from jjcat.galaxy.sheets import stored_populations
@@ -18,6 +18,7 @@ from jjcat.sky.places import Places
 
 _STREAMING_WIDTH_KPC = 0.4066
 _BULGE_WIDTH_PC = 392.0
+_NO_STEEPNESS = 1e-7  # not 0, since the sheets are sorted by its logarithm
 
 
 class Hot(NamedTuple):
@@ -92,10 +93,20 @@ class Bar(Component):
         self.stored_ids, self.radii_kpc, parts = ids, np.unique(rows["r_kpc"][ids]), bar_populations(self._bar)
         mean, sigma = (np.tile(parts[name], len(self.radii_kpc)) for name in ("feh_mean", "feh_sigma"))
         self.populations = populations._replace(feh_offset=mean, feh_sigma=sigma)
-        # The density is that of today's mass, of which every annulus has the same mixture.
-        formed_msun_pc2 = rows["mass_formed_msun_pc2"][ids]
-        today_msun_pc2 = np.bincount(populations.annulus, formed_msun_pc2 * rows["surviving_fraction"][ids])
-        self.groups = Groups.whole(formed_msun_pc2 / today_msun_pc2[populations.annulus])
+        # The density is that of today's mass, of which every annulus has the same mixture in the plane. Above it the
+        # metal-rich stars thin out as a sheet would, and the metal-poor ones take their place.
+        today = parts["share"] * rows["surviving_fraction"][ids[: len(parts["share"])]]
+        self._rich_share = float(today @ parts["is_rich"] / today.sum())
+        steepness = np.where(parts["is_rich"] | (not self._bar.rich_height_kpc), 1, _NO_STEEPNESS)
+        formed, steepness = (
+            np.tile(values, len(self.radii_kpc)) for values in (parts["share"] / today.sum(), steepness)
+        )
+        self.groups = Groups.whole(formed)._replace(steepness=steepness)
+
+    def _mixed(self, today_msun_pc3: FloatArray, least_z_pc: FloatArray, most_z_pc: FloatArray) -> Density:
+        """Return the density of the groups for one of all stars, or their bound for a range of heights."""
+        lost = self._rich_share * -np.expm1(-ln_rich_fall(self._bar, most_z_pc / 1000))
+        return Density(today_msun_pc3 / (1 - lost), ln_rich_fall(self._bar, least_z_pc / 1000))
 
     def density(self, annulus: IntArray, places: Places) -> Density:
         def density_msun_pc3() -> FloatArray:
@@ -106,7 +117,7 @@ class Bar(Component):
             return found
 
         unscaled = places.remembered("bar", (self._shape[:3], self._angle_rad), density_msun_pc3)
-        return Density(self._shape.density * unscaled, np.zeros(len(places)))
+        return self._mixed(self._shape.density * unscaled, places.z_pc, places.z_pc)
 
     def bound(self, annulus: IntArray, cells: Extents) -> Density:
         def distances_kpc(angle_deg: float) -> Span:
@@ -115,15 +126,15 @@ class Bar(Component):
                 cells.r_kpc.low * np.maximum(np.maximum(low, -high), 0), cells.r_kpc.high * np.maximum(-low, high)
             )
 
-        found, angle_deg = Density.zeros(len(annulus)), self._bar.angle_deg
+        found, angle_deg = np.empty(len(annulus)), self._bar.angle_deg
         _bar_bound(
             self._shape,
             distances_kpc(angle_deg - 90),
             distances_kpc(angle_deg),
             cells.abs_z_pc.low / 1000,
-            found.relative,
+            found,
         )
-        return found
+        return self._mixed(found, *cells.abs_z_pc)
 
     def velocities(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 
 from jjcat.galaxy.populations import Populations
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray
-from jjcat.sky.extents import Extents
+from jjcat.sky.extents import Cells, Extents
 from jjcat.sky.places import Places
 
 CENTRE_REFINEMENT = 5  # the steps of a count are so many times finer within 2 kpc of the Galactic centre
@@ -17,12 +17,14 @@ class Groups(NamedTuple):
     """The parts of the populations that have one vertical dispersion each, in the order of the populations.
 
     `sigma_w_kms` is NaN for stars that are no isothermal sheet. `peak` is -1 for those of no star-formation peak.
+    Stars that are no sheet may have a `steepness` in place of 1 / sigma_w_kms^2, and otherwise that is 1.
     """
 
     population: IntArray
     formed_msun_pc3: FloatArray
     sigma_w_kms: FloatArray
     peak: IntArray
+    steepness: FloatArray | float = 1.0
 
     @classmethod
     def whole(cls, formed_msun_pc3: FloatArray) -> "Groups":
@@ -32,7 +34,7 @@ class Groups(NamedTuple):
 
     @property
     def inverse_variance_s2km2(self) -> FloatArray:
-        return np.asarray(np.nan_to_num(self.sigma_w_kms**-2.0, nan=1.0))
+        return np.where(np.isnan(self.sigma_w_kms), self.steepness, self.sigma_w_kms**-2.0)
 
 
 class Density(NamedTuple):
@@ -76,6 +78,9 @@ class Component(ABC):
     # steps resolve this length, and else draw its stars.
     smallest_scale_pc = 0.0
     is_symmetric = False  # about both the axis and the plane, which makes integration quicker
+    # A component that fills only a small part of the sky states some cells that hold all of it. A selection that
+    # misses them pays nothing for it, and one that meets them draws its stars.
+    cover: Cells | None = None
     is_low_alpha = False  # which of the two sequences in [alpha/Fe] its stars lie on
     # How many tracers its luminosity functions need. Many, if they vary with age, or if no depth smooths them.
     tracer_share = 1.0

@@ -1,8 +1,9 @@
 """`--dust map` (extension): the observed total in each direction, spread in distance by a layer and its clouds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _NOT_OF_SHAPE = ("a_v_per_ebv", "saturation", "dense_factor", "near_factor", "pa
 class Clouds(NamedTuple):
     """`ln_contrast` is that of the density against the layer's, by (l, `lat_deg`, `distance_pc`). The longitudes run
     evenly from -180 to 180. The totals are E(B-V), on grids: the observed one, and that of the layer with its clouds.
+    The layer has the table's own `warp`, or else the model's.
     """
 
     lat_deg: FloatArray
@@ -30,6 +32,19 @@ class Clouds(NamedTuple):
     ln_contrast: FloatArray
     total_ebv: FloatArray
     smooth_ebv: FloatArray
+    warp: Warp | None
+
+    @classmethod
+    def of(cls, table: Mapping[str, Any]) -> "Clouds":
+        """Unpack a table of `data/dust`."""
+        return cls(
+            lat_deg=table["lat_deg"],
+            distance_pc=table["distance_pc"],
+            ln_contrast=table["centi_ln_contrast"] / np.float32(100),
+            total_ebv=from_percent_steps(table["total_ebv_steps"]),
+            smooth_ebv=from_percent_steps(table["smooth_ebv_steps"]),
+            warp=Warp(**dict(zip(Warp.model_fields, table["warp"].tolist()))) if "warp" in table else None,
+        )
 
 
 def from_percent_steps(steps: FloatArray) -> FloatArray:
@@ -40,15 +55,12 @@ def from_percent_steps(steps: FloatArray) -> FloatArray:
 
 
 @cache
-def shipped_clouds() -> Clouds:
-    with np.load(shipped("data/dust", ".npz")["clouds"]) as archive:
-        return Clouds(
-            lat_deg=archive["lat_deg"],
-            distance_pc=archive["distance_pc"],
-            ln_contrast=archive["centi_ln_contrast"] / np.float32(100),
-            total_ebv=from_percent_steps(archive["total_ebv_steps"]),
-            smooth_ebv=from_percent_steps(archive["smooth_ebv_steps"]),
-        )
+def shipped_clouds(source: str) -> Clouds | None:
+    """Return the table of a `dust_map.source`, or None for the smooth layer, which has no clouds."""
+    if source == "sfd":
+        return None
+    with np.load(shipped("data/dust", ".npz")[source]) as archive:
+        return Clouds.of(archive)
 
 
 @cache
@@ -113,8 +125,7 @@ def along_distance(distance_pc: FloatArray) -> FloatArray:
 
 def _share_nearer(dust: DustMap, warp: Warp, frame: SolarFrame, nodes: Nodes) -> FloatArray:
     ln_density = ln_layer_density(dust, warp, frame, nodes)
-    if dust.source == "clouds":
-        clouds = shipped_clouds()
+    if clouds := shipped_clouds(dust.source):
         in_latitude = linear_weights(clouds.lat_deg, LATITUDES_DEG)
         ln_density += in_latitude @ clouds.ln_contrast[nodes.longitude] @ along_distance(clouds.distance_pc).T
     columns = integrated_mag(1.0, ln_density)
@@ -123,27 +134,34 @@ def _share_nearer(dust: DustMap, warp: Warp, frame: SolarFrame, nodes: Nodes) ->
 
 @lru_cache(maxsize=2)
 def _shares(shape: DustMap, warp: Warp, frame: SolarFrame) -> DustColumns:
-    columns = partial(_share_nearer, shape, warp, frame)
-    if shape.source == "clouds":
-        return DustColumns(frame, columns, longitudes=len(shipped_clouds().ln_contrast))
-    return DustColumns(frame, columns)
+    columns, clouds = partial(_share_nearer, shape, warp, frame), shipped_clouds(shape.source)
+    return DustColumns(frame, columns, len(clouds.ln_contrast)) if clouds else DustColumns(frame, columns)
 
 
 @lru_cache(maxsize=2)
 def _total_ebv(source: str, saturation: float, dense_factor: float) -> FloatArray:
     """A thick column's far-infrared glow is no linear measure of it."""
-    ebv = shipped_clouds().total_ebv if source == "clouds" else coarse_sfd_ebv()
+    ebv = clouds.total_ebv if (clouds := shipped_clouds(source)) else coarse_sfd_ebv()
     if saturation:
         ebv = ebv * (1 + ebv**2) ** (-saturation / 2)
-    return np.asarray(ebv * (dense_factor + (1 - dense_factor) / (1 + (ebv / _DENSE_EBV) ** 2)))
+    return (
+        ebv
+        if dense_factor == 1
+        else np.asarray(ebv * (dense_factor + (1 - dense_factor) / (1 + (ebv / _DENSE_EBV) ** 2)))
+    )
 
 
 @lru_cache(maxsize=2)
-def dust_map(dust: DustMap, warp: Warp, frame: SolarFrame) -> SkyMap:
-    shape = dust.model_copy(update=dict.fromkeys(_NOT_OF_SHAPE, 1))
+def _sky_map(dust: DustMap, warp: Warp, frame: SolarFrame) -> SkyMap:
+    shape, clouds = dust.model_copy(update=dict.fromkeys(_NOT_OF_SHAPE, 1)), shipped_clouds(dust.source)
     return SkyMap(
         law=dust,
         total_ebv=_total_ebv(dust.source, dust.saturation, dust.dense_factor),
-        smooth_ebv=shipped_clouds().smooth_ebv if dust.source == "clouds" else None,
+        smooth_ebv=clouds.smooth_ebv if clouds else None,
         share=_shares(shape, warp, frame),
     )
+
+
+def dust_map(dust: DustMap, warp: Warp, frame: SolarFrame) -> SkyMap:
+    clouds = shipped_clouds(dust.source)
+    return _sky_map(dust, (clouds and clouds.warp) or warp, frame)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -12,8 +12,9 @@ from jjcat.disk.amr import high_alpha_library_feh
 from jjcat.disk.halo import halo_parts
 from jjcat.galaxy.bar import Bar
 from jjcat.galaxy.component import Component, slice_rows
-from jjcat.galaxy.disks import Disk
+from jjcat.galaxy.disks import thick_disk, thin_disk
 from jjcat.galaxy.dust import Dust, model_dust
+from jjcat.galaxy.nucleus import NuclearCluster, NuclearDisk
 from jjcat.galaxy.power_law_halo import PowerLawHalo
 from jjcat.galaxy.sheet_halo import SheetHalo
 from jjcat.galaxy.stars import PAIR_NAMES, Stars, add_blended_light, alpha_fe, log_ages_yr, pair_columns
@@ -41,10 +42,13 @@ def _halo(tables: Tables) -> list[Component]:
 
 # Each makes its component, or a list of its parts, which is empty where the model has none.
 COMPONENTS: dict[str, Callable[[Tables], Component | list[Component]]] = {
-    "thin": partial(Disk, "thin"),
-    "thick": partial(Disk, "thick"),
+    "thin": thin_disk,
+    "thick": thick_disk,
     "halo": _halo,
     "bar": lambda tables: Bar(tables) if tables.parameters.bar.mass_msun else [],
+    "nucleus": lambda tables: (
+        [NuclearDisk(tables), NuclearCluster(tables)] if tables.parameters.nucleus.enabled else []
+    ),
 }
 BAR_KPC = 4.0
 _AS_STORED = ("component", "mass_formed_msun_pc2", "surviving_fraction", "age_width_gyr", "feh_width")
@@ -114,6 +118,11 @@ class Galaxy:
         """The values of the column `component`."""
         of_systems = self.tables.catalogue.systems.get("component", np.zeros(0)).tolist()
         return frozenset([*(component.label for component in self.components), *of_systems])
+
+    @property
+    def wide_labels(self) -> frozenset[str]:
+        """The labels of the components that fill the sky, as the nucleus and the systems do not."""
+        return frozenset(one.label for one in self.components if one.cover is None)
 
     @property
     def has_bar(self) -> bool:

@@ -56,6 +56,9 @@ class Populations(NamedTuple):
         ages = age_gyr * one, age_width_gyr * one
         return cls(np.zeros(1, np.int64), *ages, np.zeros(1), feh_sigma * one, whole, Relation.constant(feh))
 
+    def take(self, rows: IntArray) -> "Populations":
+        return self._replace(**{name: getattr(self, name)[rows] for name in self._fields if name != "relation"})
+
     @property
     def have_migrated(self) -> bool:
         return self.relation.diffusion.sigma_kpc > 0

@@ -87,8 +87,7 @@ def joined_populations(
     ids, each = stored_populations(tables, name, relation, feh_sigma, feh_points=1)
     is_like_first = (each.annulus == each.annulus[:1]) & (each.age_gyr == each.age_gyr[:1])
     slices = max(int(is_like_first.sum()), 1)
-    by_row = {name: values for name, values in each._asdict().items() if name != "relation"}
-    firsts = each._replace(**{name: values[::slices].copy() for name, values in by_row.items()})
+    firsts = each.take(np.arange(0, len(ids), slices))
     return ids[::slices], slices, firsts._replace(quantiles=np.clip(firsts.quantiles, TAIL, 1 - TAIL))
 
 

@@ -49,7 +49,7 @@ class Plan:
         # With the same lattice in all zones, no noise shows from one radial bin to the next.
         in_step = any(axis.name == "r_kpc" and axis.step < 0.25 for axis in self.coordinates)
         survey = self.survey
-        takes_all = not (any(survey.conditions) or self._edges) and survey.components == survey.galaxy.components
+        takes_all = not (any(survey.conditions) or self._edges) and survey.component_names >= survey.galaxy.wide_labels
         asks_light_alone = takes_all and bool(self.band) and not self.question.expressions
         return Tracing(survey, self.question, self.magnitudes.columns, in_step, asks_light_alone)
 

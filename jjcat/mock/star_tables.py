@@ -68,6 +68,7 @@ def _dispersion_classes(component: Component) -> tuple[IntArray, FloatArray]:
     in_annulus = np.full(len(component.radii_kpc), np.inf)
     np.minimum.at(in_annulus, annulus, inverse_variance)
     nth = (np.log(inverse_variance / in_annulus[annulus]) / (2 * _LN_SIGMA_STEP)).astype(np.int64)
+    nth = np.unique(nth, return_inverse=True)[1]  # without the classes that are empty everywhere
     in_class = np.full((len(in_annulus), nth.max() + 1), inverse_variance.max())
     np.minimum.at(in_class, (annulus, nth), inverse_variance)
     return annulus * in_class.shape[1] + nth, in_class

@@ -80,6 +80,11 @@ def _birth_radii(subjects: Subjects, names: list[str]) -> Columns:
     return {"r_birth_kpc": (subjects.sources.stars.r_birth_kpc * proportion).astype(np.float32)}
 
 
+def _circular_speeds(subjects: Subjects, names: list[str]) -> Columns:
+    curve = subjects.survey.galaxy.tables.rotation_curve
+    return {"vc_kms": np.interp(subjects.sources.places.r_kpc, curve["r_kpc"], curve["vc_kms"], right=np.nan)}
+
+
 def _pixels(subjects: Subjects, names: list[str]) -> Columns:
     def pixels(grid: Grid) -> IntArray:
         if grid.frame == "icrs":
@@ -212,6 +217,7 @@ def _groups(survey: Survey) -> list[Group]:
         Group(("mh",), _total_metallicity),
         Group(("extrapolated",), _extrapolated),
         Group(("r_birth_kpc",), _birth_radii),
+        Group(("vc_kms",), _circular_speeds),
         Group(_GRIDS, _pixels),
         Group(("source_id", "system_id"), _ids),
         Group(survey.galaxy.bands, _apparent, needs=lambda bands: ["teff", *(f"abs_{band}" for band in bands)]),

@@ -5,7 +5,6 @@ The constants are those that `python -m validation.crowding` fits to DR3.
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -110,7 +109,7 @@ def _ln_density_of_block(survey: Survey, first_row: int, first_column: int) -> F
 
 
 def _counted_deg2(survey: Survey, sky: Sky) -> FloatArray:
-    whole = survey.all_brighter_than("gaia_g", _FAINTEST_MAG)
+    whole = survey.all_brighter_than("gaia_g", _FAINTEST_MAG).only(survey.galaxy.wide_labels)  # dust hides the nucleus
     plan = Plan(whole, band="gaia_g", is_rough=True)
     number = np.arange(len(sky))
     rays = Rays.towards(sky, np.full(len(sky), math.radians(1) ** 2), number, {"ray": number})
@@ -119,7 +118,7 @@ def _counted_deg2(survey: Survey, sky: Sky) -> FloatArray:
 
 def _system_sources(survey: Survey) -> FloatArray:
     """Return the number of sources in each system, from stars that are drawn along the sight line to its centre."""
-    whole = replace(survey.all_brighter_than("gaia_g", _FAINTEST_MAG), component_names=frozenset(SYSTEM_COMPONENTS))
+    whole = survey.all_brighter_than("gaia_g", _FAINTEST_MAG).only(SYSTEM_COMPONENTS)
     sampler, shapes = Sampler(whole), survey.galaxy.systems[0].shapes
     system = np.arange(len(shapes.edge_rad))
     pixels = healpix.Pixels(healpix.pixels_of(shapes.centres, _CENTRE_ORDER, "icrs"), _CENTRE_ORDER)

@@ -14,11 +14,26 @@ class InnerHole(Section):
 
 
 class Warp(Section):
-    """The disks and the dust map bend by slope (R - start) sin(phi - node) (extension)."""
+    """The disks and the older dust maps bend by slope (R - start) sin(phi - node) (extension)."""
 
     slope: float = number(0.0, "0 for no warp; 0.148 for the Cepheids of Chen et al. 2019", 0, 0.5)
     start_kpc: float = number(9.06, "The disk is flat inside this radius", 4, 30)
     node_deg: float = number(17.4, "Azimuth of the line of nodes", -90, 90)
+    thick_factor: float = number(1.0, "Scales the slope for the thick disk", 0, 3)
+
+
+class YoungDisk(Section):
+    """The thin disk's young stars lie in spiral arms, and have a warp of their own (extension)."""
+
+    enabled: bool = Field(False, description="Give them that shape; else they lie as the older stars do")
+    age_gyr: float = number(4.0, "They are younger than this", 0.1, 12)
+    arms: int = Field(2, ge=1, le=8, description="Number of logarithmic arms")
+    arm_amplitude: float = number(0.33, "ln(density) swings by so much to either side; 0 for no arms", 0, 2)
+    arm_pitch_deg: float = number(27.0, "Pitch angle of the arms, which trail", 5, 60)
+    arm_phase_deg: float = number(203.0, "Their phase at the Sun: 0 on an arm, and 180 between two", -360, 360)
+    arms_start_kpc: float = number(3.0, "They grow to their full strength within 1 kpc of this radius", 1, 30)
+    arms_end_kpc: float = number(16.0, "They fade over the last 3 kpc before this radius", 4, 100)
+    warp_factor: float = number(1.0, "Scales the warp's slope for these stars", 0, 3)
 
 
 class Bar(Section):
@@ -31,9 +46,10 @@ class Bar(Section):
     height_factor: float = number(1.0, "Likewise in height", 0.4, 2)
     age_gyr: float = number(9.0, "Mean age", 1, 12.9)
     age_sigma_gyr: float = number(1.0, "Dispersion in age", 0.2, 4)
-    poor_fraction: float = number(0.323, "Share of the first of two Gaussians in [Fe/H]", 0.001, 0.999)
+    poor_fraction: float = number(0.323, "Share of the first of two Gaussians in [Fe/H], in the plane", 0.001, 0.999)
     feh: tuple[float, float] = Field((-0.31, 0.26), description="Their means, dex")
     feh_sigma: tuple[float, float] = Field((0.31, 0.2), description="Their dispersions, dex")
+    rich_height_kpc: float = number(0.0, "The second's share falls as a Gaussian of this height; 0 for no fall", 0, 10)
     pattern_speed_kms_kpc: float = number(47.41, "Rigid rotation", 0, 100)
     streaming_kms: float = number(43.04, "Streaming along the bar", 0, 200)
 
@@ -42,6 +58,14 @@ class Bar(Section):
         if not (all(-3 <= mean <= 1 for mean in self.feh) and all(0 <= sigma <= 1 for sigma in self.feh_sigma)):
             raise ValueError("feh must lie between -3 and 1, and feh_sigma between 0 and 1")
         return self
+
+
+class Nucleus(Section):
+    """The nuclear disk of Sormani et al. 2022, and the nuclear cluster of Chatzopoulos et al. 2015 (extension)."""
+
+    enabled: bool = Field(False, description="Add both, with their stars and their gravity")
+    disk_mass_msun: float = number(1.06e9, "Stars and remnants of the disk", 1e6, 5e9)
+    cluster_mass_msun: float = number(6.1e7, "Likewise of the cluster", 1e5, 5e8)
 
 
 class PoorHalo(Section):
@@ -216,8 +240,9 @@ class Gaia(Section):
 class DustMap(Section):
     """How `--dust map` spreads the observed total along each line of sight (extension)."""
 
-    source: Literal["sfd", "clouds"] = Field(
-        "sfd", description="sfd: totals at 1 deg, and a smooth layer; or clouds: at 1/6 deg, with fitted clouds in it"
+    source: Literal["sfd", "clouds", "hot_stars"] = Field(
+        "sfd",
+        description="sfd: a smooth layer; clouds: with clouds fitted to open clusters; or hot_stars: to more data",
     )
     a_v_per_ebv: float = number(2.742, "A_V over the map's E(B-V) (Schlafly & Finkbeiner 2011)", 0, 5)
     saturation: float = number(0.0, "The total is divided by (1 + E(B-V)^2) to half this power", 0, 0.9)
@@ -227,7 +252,7 @@ class DustMap(Section):
     flare_length_kpc: float = number(8.4, "The scale height grows with R on this length", 2, 1000)
     hole_kpc: float = number(0.0, "An inner hole like that of the disks", 0, 30)
     bubble_pc: float = number(100.0, "Radius of the Local Bubble", 10, 300)
-    near_factor: float = number(1.0, "Scales the near dust of clouds, and leaves the totals", 0.1, 10)
+    near_factor: float = number(1.0, "Scales the fitted clouds near the Sun, and leaves the totals", 0.1, 10)
     patchiness: float = number(0.0, "Relative scatter of A_V among the stars at one place", 0, 0.5)
 
 

@@ -26,11 +26,16 @@ def _idle_parts(model: Parameters) -> Iterator[tuple[tuple[str, ...], str]]:
         yield ("poor_halo.", "kinematics.halo_is_bound", "kinematics.halo_fall"), "halo.law is sheet"
     if model.halo.axis_ratio == 1:
         yield ("halo.angle_deg",), "halo.axis_ratio is 1"
-    if model.dust_map.source != "clouds":
+    if not model.warp.slope:
+        yield ("young_disk.warp_factor",), "warp.slope is 0"
+    if model.dust_map.source == "sfd":
         yield ("dust_map.near_factor",), f"dust_map.source is {model.dust_map.source}"
     for section, switch, rest in (
         ("bar", "mass_msun", ()),
         ("warp", "slope", ()),
+        ("young_disk", "enabled", ()),
+        ("young_disk", "arm_amplitude", ("arm_pitch_deg", "arm_phase_deg", "arms_start_kpc", "arms_end_kpc")),
+        ("nucleus", "enabled", ()),
         ("migration", "sigma_kpc", ()),
         ("poor_halo", "fraction", ()),
         ("horizontal_branch", "enabled", ()),

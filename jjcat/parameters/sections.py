@@ -27,11 +27,13 @@ from jjcat.parameters.extensions import (
     Kinematics,
     MetalPoorStars,
     Migration,
+    Nucleus,
     PoorHalo,
     Remnants,
     Systems,
     Warp,
     WhiteDwarfs,
+    YoungDisk,
 )
 
 MAX_ANNULI = 500
@@ -101,6 +103,9 @@ class Thin(Section):
     taper_per_kpc: float = number(
         0.0, "Inside the Sun, ln(half-thickness) falls inward at this rate (extension)", -0.1, 0.3
     )
+    young_flare_per_kpc: float = number(
+        0.0, "In the flare, the dispersion at birth nears that of the oldest stars at this rate (extension)", -0.2, 1
+    )
 
 
 class ThinSfr(Section):
@@ -133,6 +138,9 @@ class Thick(Section):
     surface_density_msun_pc2: float = number(4.9, "Stars and remnants at the Sun", 0, 500)
     scale_length_kpc: float = number(2.0, "Exponential scale length", 0.5, 20)
     sigma_w_kms: float = number(43.3, "W dispersion at the Sun", 1, 200)
+    flare_per_kpc: float = number(
+        0.0, "ln(scale height) rises outward at this rate, up to thin.flare_end_kpc (extension)", -0.1, 0.2
+    )
 
 
 class ThickSfr(Section):
@@ -320,7 +328,9 @@ class Parameters(Section):
     mass_loss: MassLoss = MassLoss()
     inner_hole: InnerHole = InnerHole()
     warp: Warp = Warp()
+    young_disk: YoungDisk = YoungDisk()
     bar: Bar = Bar()
+    nucleus: Nucleus = Nucleus()
     dwarfs: Dwarfs = Dwarfs()
     bright_stars: BrightStars = BrightStars()
     metal_poor_stars: MetalPoorStars = MetalPoorStars()

@@ -33,6 +33,7 @@ _MATTER = {
     "total": "Total",
     "bulge": "Bulge",
     "bar": "Bar",
+    "nucleus": "Nucleus",
     "lmc": "LMC",
     "smc": "SMC",
     "satellite": "Other satellites",
@@ -41,7 +42,7 @@ _MATTER = {
 }
 # No figure has both the gas and the systems, or both the bulge and the bar.
 _COLOUR_OF = {name: n for n, name in enumerate(_MATTER)}
-_COLOUR_OF |= {"bar": 7, "lmc": 3, "smc": 4, "satellite": 5, "cluster": 6, "stream": 8}
+_COLOUR_OF |= {"bar": 7, "lmc": 3, "smc": 4, "satellite": 5, "cluster": 6, "stream": 8, "nucleus": 9}
 
 
 def numbers(values: Any) -> NDArray[np.float64]:

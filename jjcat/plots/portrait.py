@@ -24,6 +24,8 @@ _COUNT_PIXELS, _DUST_PIXELS = "healpix6_gal", "healpix7_gal"
 def in_words(parameters: Parameters, systems: int) -> str:
     has_part = {
         "the bar and bulge": parameters.bar.mass_msun > 0,
+        "the nuclear disk and cluster": parameters.nucleus.enabled,
+        "spiral arms": parameters.young_disk.enabled and parameters.young_disk.arm_amplitude > 0,
         "a power-law halo": parameters.halo.law != "sheet",
         "a warp": parameters.warp.slope != 0,
         "radial migration": parameters.migration.sigma_kpc > 0,

@@ -56,7 +56,7 @@ class Selection:
     component: tuple[list[str], ...] = _all(
         "--component",
         "LIST",
-        "Any of thin, thick, halo, bar, lmc, smc, satellite, cluster and stream, with commas.",
+        "Any of thin, thick, halo, bar, nucleus, lmc, smc, satellite, cluster and stream, with commas.",
         values.read_components,
     )
     where: tuple[str, ...] = _all("--where", "SQL", "One SQL expression over a star's own columns.", str, True)

@@ -17,6 +17,7 @@ from jjcat.galaxy.stars import Stars
 from jjcat.galaxy.system_pixels import systems_in
 from jjcat.galaxy.variables import VARIABLE_NAMES, no_variables, strips
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, Range
+from jjcat.sky.extents import Cells, cell_extents
 from jjcat.sky.footprints import Intersection
 from jjcat.sky.maps import PixelMap
 from jjcat.sky.places import Places
@@ -131,10 +132,20 @@ class Survey:
         """For the Galaxy's own structure, which has no observer."""
         return replace(self, selection=replace(self.selection, resolution_arcsec=0.0))
 
-    @property
+    def _meets(self, cells: Cells) -> bool:
+        if self.footprint.parts and not (self.footprint.bound(cells.pixels) > 0).any():
+            return False
+        return not self.volume.ranges or bool((self.volume.bound(cell_extents(self.galaxy.frame, cells)) > 0).any())
+
+    @cached_property
     def components(self) -> list[Component]:
-        """The selected components of the smooth Galaxy. Clusters and satellites are in `systems_in_view`."""
-        return [component for component in self.galaxy.components if component.label in self.component_names]
+        """The selected components that may have stars in view. Clusters and satellites are in `systems_in_view`."""
+        selected = (one for one in self.galaxy.components if one.label in self.component_names)
+        return [one for one in selected if one.cover is None or self._meets(one.cover)]
+
+    def only(self, names: Collection[str]) -> "Survey":
+        """Return the same survey of those of its components that have these labels."""
+        return replace(self, component_names=self.component_names.intersection(names))
 
     @cached_property
     def systems_in_view(self) -> IntArray:

@@ -16,12 +16,13 @@ from astropy.table import Table
 from cdshealpix import nested
 from mocpy import MOC
 
+import jjcat
 from docs.pages import DATA
 from isochrones.sources import cardelli, member
 from jjcat.numerics.arrays import FloatArray
 from jjcat.sky import healpix
 from jjcat.stellar.photometry.extinction import PATH_A_V
-from recipes.dust import clouds, sfd
+from recipes.dust import clouds, measurements, sfd
 
 _TABLES = Path(__file__).parents[2] / "data" / "dust"
 _ORDER, _STEPS_PER_DEG, _PASSES = 6, 3, 12
@@ -96,5 +97,5 @@ if __name__ == "__main__":
     (_TABLES.parent / "surveys" / "euclid-wide.moc").write_text(euclid_footprint(ln_ebv), encoding="ascii")
     np.savez_compressed(_TABLES / "band_curves.npz", **band_curves(sources))
     fine_ebv = sfd.without_galaxies(sfd.published_ebv(sources))
-    fitted = clouds.fit(clouds.good_clusters(DATA), DATA, fine_ebv, clouds.Priors())
-    np.savez_compressed(_TABLES / "clouds.npz", **clouds.as_table(fitted, fine_ebv))
+    measured = [measurements.hot_stars(DATA), *measurements.star_counts(DATA, jjcat.load_parameters("milky-way"))]
+    np.savez_compressed(_TABLES / "hot_stars.npz", **clouds.dust_table(DATA, fine_ebv, measured))

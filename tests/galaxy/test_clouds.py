@@ -24,16 +24,18 @@ def directions(size):
 def test_the_totals_are_sfds():
     """Against values of the original map, and its coarse copy from another package."""
     sky = Sky.at(np.array([0, 174.0]), np.array([90, -14.0]))
-    np.testing.assert_allclose(on_grid(shipped_clouds().total_ebv, sky), [0.0120, 2.380 / 1.1], rtol=0.1)
+    np.testing.assert_allclose(on_grid(shipped_clouds("clouds").total_ebv, sky), [0.0120, 2.380 / 1.1], rtol=0.1)
     sky = Sky.at(*directions(20_000))
-    misses = np.log(on_grid(shipped_clouds().total_ebv, sky) / on_grid(coarse_sfd_ebv(), sky))[np.abs(sky.b) > 12]
+    misses = np.log(on_grid(shipped_clouds("clouds").total_ebv, sky) / on_grid(coarse_sfd_ebv(), sky))[
+        np.abs(sky.b) > 12
+    ]
     assert abs(np.median(misses)) < 0.03 and np.std(misses) < 0.15
 
 
 def test_other_galaxies_dust_is_not_foreground():
     """Schlegel et al. (1998), Appendix C: the LMC, the SMC and M31."""
     sky = Sky.at(np.array([280.47, 302.8, 121.17]), np.array([-32.89, -44.3, -21.57]))
-    np.testing.assert_allclose(on_grid(shipped_clouds().total_ebv, sky), [0.075, 0.037, 0.062], rtol=0.15)
+    np.testing.assert_allclose(on_grid(shipped_clouds("clouds").total_ebv, sky), [0.075, 0.037, 0.062], rtol=0.15)
 
 
 def test_it_never_falls_with_distance_and_has_no_steps(milky_way):

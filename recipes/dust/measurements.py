@@ -1,0 +1,112 @@
+"""The extinctions that the dust is fitted to. `data` is the folder of the survey tables."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from astropy.table import Table
+
+import jjcat
+from jjcat.numerics.arrays import BoolArray, FloatArray
+from jjcat.parameters.extensions import ExtinctionLaw
+from jjcat.sky import healpix
+from jjcat.sky.directions import Sky
+from jjcat.stellar.photometry.dust_measures import a_v_of
+
+LAW = ExtinctionLaw(law="wang_chen", steepening=0.09)  # a model that uses the table should keep it
+BULGE_PC = 8200.0
+SATURATED_LAT_DEG = 0.8  # nearer to the plane, VVV loses the reddest stars of the clump
+_CENTRE_A_KS = 2.4  # Schödel et al. (2010)
+_COUNT_ORDER, _COUNT_ERROR = 6, 0.1
+_LEAST_RESPONSE = 0.03  # of ln(count) to ln(A_V), below which a count says nothing of the dust
+
+
+class Measurements(NamedTuple):
+    """Extinctions up to some places. They are compared as ln(A_V + `floor_mag`), in which they have this `error`."""
+
+    sky: Sky
+    distance_pc: FloatArray
+    a_v: FloatArray
+    error: FloatArray | float
+    floor_mag: float = 0.5
+    sets_scale: bool = True
+
+    def where(self, is_kept: BoolArray) -> "Measurements":
+        rows, error = np.flatnonzero(is_kept), np.broadcast_to(self.error, self.a_v.shape)
+        return self._replace(
+            sky=self.sky[rows], distance_pc=self.distance_pc[rows], a_v=self.a_v[rows], error=error[rows]
+        )
+
+
+def hot_stars(data: Path) -> Measurements:
+    """Gaia's, with the relation between colour excess and A_V that such stars have under LAW."""
+    stars = Table.read(data / "structure" / "hot_stars.csv")
+    stars = stars[stars["good"] == 1]
+    excess, distance_pc = np.array(stars["e_bp_rp"]), np.array(stars["distance_pc"], float)
+    a_v = np.maximum(1.772 * excess + 0.127 * excess**2 - 0.03, -0.2)
+    # Their magnitude limit favours clear sight lines, by this much in a mock.
+    bias = np.interp(distance_pc, [1200, 5000], [0.01, 0.08])
+    sky = Sky.at(np.array(stars["l_deg"]), np.array(stars["b_deg"]))
+    return Measurements(sky, distance_pc, (a_v + 0.5) * np.exp(bias) - 0.5, error=0.18)
+
+
+def open_clusters(data: Path) -> Measurements:
+    """The good ones of Hunt & Reffert (2024)."""
+    clusters = Table.read(data / "systems" / "open_clusters.csv")
+    clusters = clusters[(clusters["CST"] > 5) & (clusters["CMDCl50"] > 0.5) & (clusters["dist50"] < 6000)]
+    sky = Sky.at(np.array(clusters["RA_ICRS"]), np.array(clusters["DE_ICRS"]), "icrs")
+    return Measurements(sky, np.array(clusters["dist50"]), np.array(clusters["AV50"]), error=0.15, sets_scale=False)
+
+
+def bulge_clump(path: Path) -> Measurements:
+    """A table of VVV's E(J - Ks). Its cells are far from independent."""
+    cells = Table.read(path)
+    a_v = a_v_of(np.array(cells["e_j_ks"]), "tmass_j-tmass_ks", LAW)
+    return Measurements(Sky.at(np.array(cells["l"]), np.array(cells["b"])), np.full(len(a_v), BULGE_PC), a_v, 0.15, 1.0)
+
+
+def centre() -> Measurements:
+    """The nuclear cluster, and the nuclear disk on either side of it."""
+    sky = Sky.at(np.array([-0.5, -0.056, 0.5]), np.full(3, -0.046))
+    a_v = a_v_of(np.full(3, _CENTRE_A_KS), "tmass_ks", LAW)
+    return Measurements(sky, np.full(3, BULGE_PC), a_v, error=np.array([0.1, 0.02, 0.1]))
+
+
+def star_counts(data: Path, parameters: jjcat.Parameters) -> Iterator[Measurements]:
+    """Yield the extinctions that would give a model of the Galaxy Gaia's counts, for bright and for faint stars.
+
+    Each pixel asks for one factor on the model's A_V, at the usual distance of its stars. The error allows for what the
+    model's stars miss, so a count says little where the dust is thin.
+    """
+    bright = Table.read(data / "structure" / "gaia_dr2_counts_nside64.csv")
+    bright["observed"] = bright["n_g12_13"] + bright["n_g13_14"] + bright["n_g14_15"]
+    faint = Table.read(data / "sky" / "gaia_counts_wide.csv")
+    faint["observed"] = faint["n_g16_17"] + faint["n_g17_18"]
+    faint = faint[faint["observed"] + faint["n_g18_19"] + faint["n_g19_20"] < 4e5 * 3.3572]  # or else it is crowded
+    more_dust = {"dust_map.a_v_per_ebv": 1.1 * parameters.dust_map.a_v_per_ebv}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        jjcat.build(Path(folder) / "model.duckdb", parameters) as model,
+        jjcat.build(Path(folder) / "dustier.duckdb", parameters, changes=more_dust) as dustier,
+    ):
+        for table, order, mag, distance_pc in (
+            (bright, 6, "gaia2_g:12.1:15.1", 2000),
+            (faint, 5, "gaia_g:16:18", 3500),
+        ):
+            table = table[table["masked"] == 0]
+            selection = {"mag": mag, "component": "thin,thick,halo,bar"}
+            expected, dimmer = (
+                np.array(one.count(f"healpix{order}", **selection)["count"])[table["pixel"]] for one in (model, dustier)
+            )
+            response = np.maximum(np.log(expected / dimmer) / np.log(1.1), 1e-3)
+            ln_factor = np.clip(np.log(expected / np.maximum(table["observed"], 1)) / response, -2, 2)
+            parts = 4 ** (_COUNT_ORDER - order)
+            error = np.sqrt(_COUNT_ERROR**2 + parts / expected) / response
+            sky = healpix.centres(
+                healpix.children(np.array(table["pixel"]), _COUNT_ORDER - order).ravel(), _COUNT_ORDER, "icrs"
+            )
+            a_v = np.array(model.a_v(sky.l, sky.b, distance_pc)) * np.repeat(np.exp(ln_factor), parts)
+            found = Measurements(sky, np.full(len(sky), float(distance_pc)), a_v, np.repeat(error, parts), floor_mag=0)
+            yield found.where(np.repeat(response > _LEAST_RESPONSE, parts))

@@ -109,6 +109,14 @@ def extended(built):
 
 
 @pytest.fixture(scope="session")
+def shaped(built, extended):
+    """The same with strong spiral arms, a warp and a flare by age, the bar's gradient and the nucleus."""
+    young = {"enabled": True, "arm_amplitude": 0.8, "warp_factor": 1.5}
+    changes = {"young_disk": young, "warp.thick_factor": 0.5, "bar.rich_height_kpc": 0.5, "nucleus.enabled": True}
+    return built("shaped", extended.parameters, changes=changes | {"assemblies.refinement": 0.25})
+
+
+@pytest.fixture(scope="session")
 def paired(built):
     """A coarse TM1 with white dwarfs, binaries and the ready surveys' bands."""
     changes = {"grid.dr_kpc": 2, "assemblies.refinement": 0.5, "white_dwarfs.enabled": True, "binaries.enabled": True}

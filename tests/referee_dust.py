@@ -20,6 +20,7 @@ def _total_ebv(steps, l, b):
 def _share_nearer(parameters, clouds, l, b, distance_pc):
     """Of the column of the layer with its clouds, along lines of sight that are sampled in 400 steps."""
     law, warp, r_sun, z_sun = parameters.dust_map, parameters.warp, 1000 * parameters.sun.r_kpc, parameters.sun.z_pc
+    slope, start_kpc, node_deg = clouds.get("warp", (warp.slope, warp.start_kpc, warp.node_deg))
     l, b, tilt = np.radians(l)[:, None], np.radians(b)[:, None], np.arctan(z_sun / r_sun)
     x, y, z = np.cos(b) * np.cos(l), np.cos(b) * np.sin(l), np.sin(b)
     x, z = x * np.cos(tilt) + z * np.sin(tilt), z * np.cos(tilt) - x * np.sin(tilt)
@@ -27,7 +28,7 @@ def _share_nearer(parameters, clouds, l, b, distance_pc):
     d = (edges[1:] + edges[:-1]) / 2
 
     r, azimuth = np.hypot(d * x - r_sun, d * y), np.arctan2(d * y, r_sun - d * x)
-    midplane = warp.slope * np.maximum(r - 1000 * warp.start_kpc, 0) * np.sin(azimuth - np.radians(warp.node_deg))
+    midplane = slope * np.maximum(r - 1000 * start_kpc, 0) * np.sin(azimuth - np.radians(node_deg))
     height = law.scale_height_pc * np.exp(np.clip((r - r_sun) / (1000 * law.flare_length_kpc), -3, 3))
     density = np.exp(-r / (1000 * law.scale_length_kpc) - 1000 * law.hole_kpc / r)
     density *= np.exp(-np.abs(z_sun + d * z - midplane) / height) / height
@@ -43,7 +44,7 @@ def _share_nearer(parameters, clouds, l, b, distance_pc):
 
 
 def mean_a_v(parameters, l, b, distance_pc):
-    law, clouds = parameters.dust_map, np.load(ROOT / "data/dust/clouds.npz")
+    law, clouds = parameters.dust_map, np.load(ROOT / f"data/dust/{parameters.dust_map.source}.npz")
     total, smooth = (_total_ebv(clouds[f"{name}_ebv_steps"], l, b) for name in ("total", "smooth"))
     total /= (1 + total**2) ** (law.saturation / 2)
     total *= 1 + (law.dense_factor - 1) * total**2 / (0.7**2 + total**2)

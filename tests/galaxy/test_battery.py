@@ -8,6 +8,7 @@ import pytest
 import jjcat
 from jjcat.galaxy.galaxy import COMPONENTS, Galaxy
 from jjcat.sky import healpix
+from jjcat.sky.directions import Sky
 from jjcat.sky.extents import Cells, Span, cell_extents
 from jjcat.sky.places import Places
 from tests.galaxy import cloud
@@ -65,6 +66,14 @@ def the_bar(model):
     return Case(model, "bar", {}, 1.826e10 / g[0][0], spot, moments)
 
 
+def the_nucleus(model):
+    """Of the cluster's mass, 6.4% lies beyond its edge. The moments are the disk's at R = 200 pc."""
+    stars = model.count(component="nucleus", where=DWARFS, mean="surviving_fraction")
+    moments = {"v_r_kms": (0, 64), "v_phi_kms": (92, 39), "v_z_kms": (0, 32)}
+    formed_msun = (1.06e9 + 0.936 * 6.1e7) / stars["mean_surviving_fraction"][0]
+    return Case(model, "nucleus", {}, formed_msun, {"r_kpc": (0.21, 0.3)}, moments)
+
+
 def a_system(model):
     """It has no motion of its own, and so is at rest."""
     query = "SELECT mass_formed_msun FROM system_populations JOIN systems USING (system_row) WHERE name = 'Puff'"
@@ -85,6 +94,11 @@ CASES = {
         get("extended"), "halo", {"v_r_kms": (0, 141), "v_phi_kms": (0, 85), "v_z_kms": (0, 75)}
     ),
     "bar": lambda get: the_bar(get("extended")),
+    "arms": lambda get: published(
+        get("shaped"), "thin", {"v_r_kms": (0, 25.1 / 0.52), "v_z_kms": (0, 25.1)}, where="age_gyr > 12.9"
+    ),
+    "layered bar": lambda get: the_bar(get("shaped")),
+    "nucleus": lambda get: the_nucleus(get("shaped")),
     "system": lambda get: a_system(get("with_systems")),
     "cloud": lambda get: Case(
         get("with_cloud"),
@@ -109,12 +123,24 @@ def mock_of(case, rows, **selection):
 
 @pytest.mark.parametrize("order", [1, 4])
 def test_the_bound_holds(case, order):
-    galaxy, random = Galaxy.read(case.model._database), np.random.default_rng(1)
-    (component,) = (one for one in galaxy.all_components if case.name in one.unstored_rows()["component"])
-    pixels, edges_pc = healpix.Pixels(np.arange(12 * 4**order), order), np.append(0, np.geomspace(100, 3e5, 60))
-    cell = random.integers(60 * len(pixels.numbers), size=500_000)
+    galaxy = Galaxy.read(case.model._database)
+    parts = [one for one in galaxy.all_components if case.name in one.unstored_rows()["component"]]
+    assert parts
+    for component in parts:
+        pixels, edges_pc = healpix.Pixels(np.arange(12 * 4**order), order), np.append(0, np.geomspace(100, 3e5, 60))
+        if component.cover:  # cells of 0.9 and 0.014 deg about the centre
+            centre = healpix.pixels_of(Sky.at(np.array([-0.056]), np.array([-0.046])), 2 + 2 * order, "icrs")
+            pixels = healpix.Pixels(healpix.children(centre, 2).ravel(), 4 + 2 * order)
+            edges_pc = 8170 + np.sinh(np.linspace(-7, 7, 61))
+        assert_bounded(galaxy, component, pixels, edges_pc)
+
+
+def assert_bounded(galaxy, component, pixels, edges_pc):
+    random = np.random.default_rng(1)
+    cell = random.integers(60 * len(pixels.numbers), size=300_000)
     shell, pixel = np.divmod(cell, len(pixels.numbers))
-    sky = healpix.centres(pixel * 4**10 + random.integers(4**10, size=len(cell)), order + 10, "icrs")
+    within = pixels.numbers[pixel] * 4**10 + random.integers(4**10, size=len(cell))
+    sky = healpix.centres(within, pixels.order + 10, "icrs")
     places = Places(galaxy.frame, sky, random.uniform(edges_pc[shell], edges_pc[shell + 1]))
     annulus = random.integers(len(component.radii_kpc), size=len(cell))
     density, bound = (

@@ -32,10 +32,11 @@ def test_the_totals_are_sfds():
     assert abs(np.median(misses)) < 0.03 and np.std(misses) < 0.15
 
 
-def test_other_galaxies_dust_is_not_foreground():
+@pytest.mark.parametrize("source", ["clouds", "hot_stars"])
+def test_other_galaxies_dust_is_not_foreground(source):
     """Schlegel et al. (1998), Appendix C: the LMC, the SMC and M31."""
     sky = Sky.at(np.array([280.47, 302.8, 121.17]), np.array([-32.89, -44.3, -21.57]))
-    np.testing.assert_allclose(on_grid(shipped_clouds("clouds").total_ebv, sky), [0.075, 0.037, 0.062], rtol=0.15)
+    np.testing.assert_allclose(on_grid(shipped_clouds(source).total_ebv, sky), [0.075, 0.037, 0.062], rtol=0.15)
 
 
 def test_it_never_falls_with_distance_and_has_no_steps(milky_way):

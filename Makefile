@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/ready
 export JJCAT_TEST_DATA ?= $(abspath ../shared/data)
 
-.PHONY: demo test test-slow test-oldest lint docs validation benchmarks packs dust systems tracers preset lock
+.PHONY: demo test test-slow test-oldest lint docs validation unseen-sky benchmarks packs dust systems tracers preset lock
 
 demo: $(READY)
 	mkdir -p demo
@@ -37,6 +37,10 @@ validation: $(READY)
 	$(BIN)/python -m validation.report
 	$(BIN)/python -m validation.published
 	$(BIN)/python -m validation.clump_bias
+
+unseen-sky: $(READY)
+	$(BIN)/pip download --quiet --no-deps --require-hashes -r recipes/dust/requirements.txt -d recipes/dust/sources
+	$(BIN)/python -m validation.unseen_sky recipes/dust/sources
 
 benchmarks: $(READY)
 	$(BIN)/python -m benchmarks.speed

@@ -60,6 +60,19 @@ def rotation_misses_kms(model: Model, data: Path) -> Any:
     return np.interp(real["r_kpc"], curve["r_kpc"], curve["vc_kms"]) - np.array(real["vc_kms"])
 
 
+def solar_msun_pc2(model: Model) -> tuple[float, float]:
+    """The stars and remnants at the Sun, which lies between the arms, and their mean over its annulus."""
+    sun = model.sql("FROM annuli WHERE is_solar")[0]
+    ring = {"r_kpc": sun["r_kpc"] + np.array([-0.01, 0.01]), "abs_z_pc": (0, 2000), "component": "thin"}
+    today = {"where": "mass_initial BETWEEN 0.2 AND 0.5", "mean": "surviving_fraction", "resolution_arcsec": 0}
+    here, around = (model.count(phi_deg=(-end, end), **ring, **today)[0] for end in (1, 180))
+    contrast = (
+        180 * here["count"] * here["mean_surviving_fraction"] / (around["count"] * around["mean_surviving_fraction"])
+    )
+    others = sun["sigma_thick_msun_pc2"] + sun["sigma_halo_msun_pc2"]
+    return contrast * sun["sigma_thin_msun_pc2"] + others, sun["sigma_thin_msun_pc2"] + others
+
+
 def centre_a_ks(model: Model) -> float:
     """The median of the nuclear cluster's stars."""
     selection = {"component": "nucleus", "cone_deg": (-0.056, -0.046, 0.02), "where": "teff BETWEEN 3500 AND 5000"}

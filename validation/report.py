@@ -21,6 +21,7 @@ from validation import (
     real_dwarfs,
     real_fields,
     real_populations,
+    real_structure,
     real_systems,
     real_tracers,
     side_by_side,
@@ -73,15 +74,15 @@ def _each(values: Any, form: str) -> str:
 
 
 def _numbers(model: jjcat.Model, counts: gaia_sky.Sky) -> Rows:
-    yield "Gaia's counts, G = 12 to 20: misfit", f"{counts.misfit:.1%}"
-    yield "The same: pixels within 10%, by magnitude", _span(counts.within(0.1), ".0%")
+    for region, is_inside in gaia_sky.REGIONS.items():
+        yield f"Gaia's counts, G = 12 to 20, {region}: misfit", f"{counts.only(is_inside).misfit:.1%}"
+    yield "Their pixels within 10%, by magnitude", _span(counts.within(0.1), ".0%")
     observed, expected = gaia_sky.luminosity_function(model, SKY)
     yield "Stars within 25 pc, M_G = 4 to 15: misfit", f"{np.abs(expected - observed).sum() / observed.sum():.1%}"
     observed, expected = real_populations.white_dwarfs(model, DATA)
     yield "White dwarfs within 100 pc, M_bol = 8 to 15.5: ratio", _span(expected / observed, ".2f")
-    sun = model.sql("FROM annuli WHERE is_solar")[0]
-    stars = sum(sun[f"sigma_{name}_msun_pc2"] for name in ("thin", "thick", "halo"))
-    yield "Stars and remnants at the Sun: Msun/pc², for 33.4 ± 3 with brown dwarfs", f"{stars:.1f}"
+    words = "Stars and remnants at the Sun, and in its annulus: Msun/pc², for 33.4 ± 3 with brown dwarfs"
+    yield words, _each(real_structure.solar_msun_pc2(model), ".1f")
 
 
 def _fields(by_group: dict[str, list[real_fields.Field]]) -> Rows:
@@ -106,9 +107,35 @@ def _dust_and_bulge(model: jjcat.Model) -> Rows:
     )
     yield "Its counts by half magnitude: ratio", _span(real_dust.vvv_counts(mock) / real_dust.vvv_counts(real), ".2f")
     ogle = gaia_sky.ogle(model, SKY)
-    yield "OGLE's bulge counts: median miss", f"{np.median(abs(ogle['ratio'] - 1)):.0%}"
+    misses = [np.median(abs(one["ratio"] - 1)) for one in (gaia_sky.ogle(model, SKY, (1, 2)), ogle)]
+    yield "OGLE's bulge counts at abs(b) = 1° to 2°, and beyond: median miss", _each(misses, ".0%")
     observed, expected = (gaia_sky.asymmetry(ogle, name) for name in ("sigma_i14_18_arcmin2", "model"))
     yield f"Their asymmetry in l, for {observed:.2f}", f"{expected:.2f}"
+
+
+def _shape(model: jjcat.Model, with_remnants: jjcat.Model) -> Rows:
+    misses = real_structure.hot_star_misses(model, DATA)
+    yield (
+        "Hot stars' A_V + 0.5: median of ln(ratio), and its width",
+        f"{np.median(misses):+.2f}, {real_populations.width(misses):.2f}",
+    )
+    yield f"A_Ks of the nuclear cluster, for {real_structure.CENTRE_A_KS}", f"{real_structure.centre_a_ks(model):.1f}"
+    observed, expected = real_systems.microlensing(with_remnants, DATA)
+    depth, days, rate = (expected / observed).T
+    yield "OGLE's optical depth at abs(b) under 2°, to 3°, to 4.5° and to 7.5°: ratio", _each(depth, ".2f")
+    yield "Its mean time scale there: ratio", _each(days, ".2f")
+    yield "Its events per source and year there: ratio", _each(rate, ".2f")
+    observed, expected = real_structure.bulge_feh_fall(model, DATA)
+    yield (
+        f"Fall of APOGEE's [Fe/H] in the bulge, from the plane to abs(b) = 10° to 15°, for {observed:.2f}",
+        f"{expected:.2f}",
+    )
+    miss_kpc = real_structure.cepheid_miss_kpc(model, DATA)
+    yield "Cepheids beyond R = 12 kpc: median distance from the young stars' midplane, in kpc", f"{miss_kpc:.2f}"
+    yield (
+        "The circular speed from 6 to 16 kpc: miss in km/s",
+        _span(real_structure.rotation_misses_kms(model, DATA), "+.0f"),
+    )
 
 
 def _systems(model: jjcat.Model) -> Rows:
@@ -121,16 +148,11 @@ def _systems(model: jjcat.Model) -> Rows:
     yield "Gaia's counts at G = 16 to 19, within 3° and 9° of the LMC, and 4° of the SMC: ratio", _each(ratios, ".2f")
 
 
-def _dark(model: jjcat.Model, with_remnants: jjcat.Model) -> Rows:
+def _faint(model: jjcat.Model) -> Rows:
     observed, expected = real_systems.gaia_about(model, DATA, *real_systems.REGIONS["Fornax"])
     yield "Gaia's counts in Fornax's pixels: ratio", f"{expected.sum() / observed.sum():.2f}"
     ratio = real_systems.brown_dwarfs(model).sum() / real_systems.BROWN_DWARFS.sum()
     yield "Brown dwarfs from 450 to 2100 K: ratio", f"{ratio:.2f}"
-    observed, expected = real_systems.microlensing(with_remnants, DATA)
-    depth, days, rate = (expected / observed).T
-    yield "OGLE's optical depth at abs(b) under 2°, to 3°, to 4.5° and to 7.5°: ratio", _each(depth, ".2f")
-    yield "Its mean time scale there: ratio", _each(days, ".2f")
-    yield "Its events per source and year there: ratio", _each(rate, ".2f")
 
 
 def _colours(model: jjcat.Model) -> Rows:
@@ -222,12 +244,13 @@ def preset(scratch: Path) -> None:
     _front_page(model, fields)
     side_by_side.draw(model, DATA, fields["high"]).savefig(DOCS / "figures" / "stars.png", dpi=100)
     fitted = [*_numbers(model, counts), *_fields(fields), *_colours(model), *_ages_and_motions(model)]
-    fitted += [*_dust_and_bulge(model), *_systems(model)]
     with_remnants = jjcat.build(scratch / "dark.duckdb", "milky-way", changes={"remnants.enabled": True})
+    fitted += [*_dust_and_bulge(model), *_shape(model, with_remnants), *_systems(model)]
+    real_structure.draw_face_on(model).savefig(DOCS / "figures" / "face-on.png", dpi=90)
     tables = {
         "fitted": table(("Fitted to", "`milky-way`"), fitted),
         "tracers": table(("Rare stars", "`milky-way`"), _tracers(model)),
-        "unseen": table(("Not fitted to", "`milky-way`"), [*_not_fitted(model), *_dark(model, with_remnants)]),
+        "unseen": table(("Not fitted to", "`milky-way`"), [*_not_fitted(model), *_faint(model)]),
     }
     fill("validation.md", tables)
 

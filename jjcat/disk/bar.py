@@ -116,7 +116,7 @@ def _columns_msun_pc2(bar: BarShape, r_kpc: FloatArray, top_kpc: float) -> tuple
 
 def ln_rich_fall(bar: Bar, z_kpc: FloatArray) -> FloatArray:
     """Return by how much ln(metal-rich stars / metal-poor stars) has fallen from the plane to these heights."""
-    return np.asarray((z_kpc / (bar.rich_height_kpc or math.inf)) ** 2 / 2)
+    return np.minimum((z_kpc / (bar.rich_height_kpc or math.inf)) ** 2 / 2, _NOTHING)
 
 
 def formed_msun_pc2(bar: Bar, r_kpc: FloatArray, z_max_pc: float, surviving_fraction: FloatArray) -> FloatArray:

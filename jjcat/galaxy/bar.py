@@ -105,8 +105,8 @@ class Bar(Component):
 
     def _mixed(self, today_msun_pc3: FloatArray, least_z_pc: FloatArray, most_z_pc: FloatArray) -> Density:
         """Return the density of the groups for one of all stars, or their bound for a range of heights."""
-        lost = self._rich_share * -np.expm1(-ln_rich_fall(self._bar, most_z_pc / 1000))
-        return Density(today_msun_pc3 / (1 - lost), ln_rich_fall(self._bar, least_z_pc / 1000))
+        left = 1 - self._rich_share * (1 - np.exp(-ln_rich_fall(self._bar, most_z_pc / 1000)))
+        return Density(today_msun_pc3 / left, ln_rich_fall(self._bar, least_z_pc / 1000))
 
     def density(self, annulus: IntArray, places: Places) -> Density:
         def density_msun_pc3() -> FloatArray:
@@ -116,8 +116,11 @@ class Bar(Component):
             )
             return found
 
-        unscaled = places.remembered("bar", (self._shape[:3], self._angle_rad), density_msun_pc3)
-        return self._mixed(self._shape.density * unscaled, places.z_pc, places.z_pc)
+        def of_groups() -> Density:
+            unscaled = places.remembered("bar", (self._shape[:3], self._angle_rad), density_msun_pc3)
+            return self._mixed(self._shape.density * unscaled, places.z_pc, places.z_pc)
+
+        return places.remembered("bar's groups", (self._bar, self._rich_share), of_groups)
 
     def bound(self, annulus: IntArray, cells: Extents) -> Density:
         def distances_kpc(angle_deg: float) -> Span:

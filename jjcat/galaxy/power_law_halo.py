@@ -12,6 +12,7 @@ from jjcat.galaxy.sheets import sliced_populations
 from jjcat.galaxy.tables import Tables
 from jjcat.numerics.arrays import FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.elementary import exp, ln
 from jjcat.sky.extents import Extents, sine_range
 from jjcat.sky.places import Places
 
@@ -36,9 +37,9 @@ def _halo_density(
         z_kpc = z_pc[n] / 1000
         in_plane_kpc2 = r_kpc[n] ** 2 + across_kpc[n] ** 2 * (1 / halo.axis_ratio**2 - 1)
         m_kpc2 = max(in_plane_kpc2 + (z_kpc / halo.flattening) ** 2, halo.core_kpc**2)
-        ln_ratio = math.log(m_kpc2 / halo.break_kpc**2) / 2
+        ln_ratio = ln(m_kpc2 / halo.break_kpc**2) / 2
         is_inside = r_kpc[n] ** 2 + z_kpc**2 < radial.EDGE_KPC**2
-        found[n] = math.exp(ln_ratio * (halo.inner_slope if ln_ratio < 0 else halo.outer_slope)) if is_inside else 0.0
+        found[n] = exp(ln_ratio * (halo.inner_slope if ln_ratio < 0 else halo.outer_slope)) * is_inside
 
 
 class PowerLawHalo(Component):

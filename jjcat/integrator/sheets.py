@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.galaxy.annuli import neighbouring_annuli
-from jjcat.galaxy.component import Component
+from jjcat.galaxy.component import Component, Density
 from jjcat.integrator.elements import Elements
 from jjcat.integrator.zones import Zones
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
@@ -29,28 +29,49 @@ class ZoneVolumes(NamedTuple):
 
 
 @compiled
-def _fill_zones(zones: Zones, r_kpc: FloatArray, in_zones: ZoneVolumes) -> None:
+def _fill_rings(edges_kpc: FloatArray, r_kpc: FloatArray, ring: IntArray) -> None:
+    for n in range(len(ring)):
+        ring[n] = node_below(edges_kpc[:-1], r_kpc[n])
+
+
+@compiled
+def _fill_zones(
+    of_ring: IntArray,
+    ring: IntArray,
+    share: FloatArray,
+    densities: tuple[Density, Density],
+    element_pc3: FloatArray,
+    in_zones: ZoneVolumes,
+) -> None:
+    """Give each element its two zones. Where both have the same stars, the first stands for both."""
     zone, volume_pc3, potential_km2s2 = in_zones
-    for n in range(len(r_kpc)):
-        zone[0, n], zone[1, n] = zones.of_ring[node_below(zones.ring_edges_kpc[:-1], r_kpc[n])]
-        if zone[0, n] == zone[1, n] and potential_km2s2[0, n] == potential_km2s2[1, n]:
-            volume_pc3[0, n] += volume_pc3[1, n]
-            zone[1, n] = -1
-        for side in range(2):
-            if abs(volume_pc3[side, n]) < _LEAST_VOLUME_PC3:
-                zone[side, n] = -1
+    inner, outer = densities
+    for n, own in enumerate(ring):
+        inner_pc3 = share[0, n] * inner.relative[n] * element_pc3[n]
+        outer_pc3 = share[1, n] * outer.relative[n] * element_pc3[n]
+        potential_km2s2[0, n], potential_km2s2[1, n] = inner.potential_km2s2[n], outer.potential_km2s2[n]
+        if of_ring[own, 0] == of_ring[own, 1] and potential_km2s2[0, n] == potential_km2s2[1, n]:
+            inner_pc3, outer_pc3 = inner_pc3 + outer_pc3, 0.0
+        volume_pc3[0, n], volume_pc3[1, n] = inner_pc3, outer_pc3
+        zone[0, n] = -1 if abs(inner_pc3) < _LEAST_VOLUME_PC3 else of_ring[own, 0]
+        zone[1, n] = -1 if abs(outer_pc3) < _LEAST_VOLUME_PC3 else of_ring[own, 1]
 
 
 def zone_volumes(component: Component, zones: Zones, elements: Elements) -> ZoneVolumes:
-    places = elements.places
-    annulus, share = neighbouring_annuli(component.radii_kpc, places.r_kpc)
-    inner, outer = component.density(annulus[0], places), component.density(annulus[1], places)
-    in_zones = ZoneVolumes(
-        zone=annulus,
-        volume_pc3=share * [inner.relative, outer.relative] * elements.volume_pc3,
-        potential_km2s2=np.array([inner.potential_km2s2, outer.potential_km2s2], np.float32),
+    places, radii_kpc = elements.places, component.radii_kpc
+
+    def rings() -> IntArray:
+        _fill_rings(zones.ring_edges_kpc, places.r_kpc, ring := np.empty(len(places), np.int32))
+        return ring
+
+    # Most components have the same annuli and rings.
+    annulus, share = places.remembered(
+        "annuli", radii_kpc.tobytes(), lambda: neighbouring_annuli(radii_kpc, places.r_kpc)
     )
-    _fill_zones(zones, places.r_kpc, in_zones)
+    ring = places.remembered("rings", zones.ring_edges_kpc.tobytes(), rings)
+    densities = component.density(annulus[0], places), component.density(annulus[1], places)
+    in_zones = ZoneVolumes(np.empty(annulus.shape, np.int32), *np.empty((2, *annulus.shape), np.float32))
+    _fill_zones(zones.of_ring, ring, share, densities, elements.volume_pc3, in_zones)
     return in_zones
 
 

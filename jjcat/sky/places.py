@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from jjcat.numerics.compiled import compiled
 from jjcat.numerics.elementary import ln
 from jjcat.numerics.lazy import lazy
 from jjcat.sky.directions import Sky, rotate, signed_angles_deg
+
+Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ class Places:
     frame: SolarFrame
     sky: Sky
     distance_pc: FloatArray
-    _kept: dict[str, tuple[object, FloatArray]] = field(default_factory=dict)
+    _kept: dict[str, tuple[object, object]] = field(default_factory=dict)
 
     @classmethod
     def at(cls, frame: SolarFrame, r_kpc: FloatArray, phi_deg: FloatArray, z_pc: FloatArray) -> "Places":
@@ -74,11 +77,12 @@ class Places:
         vars(places)["_coordinates"] = np.array([x_pc, y_pc, z_pc, r_kpc])  # as given, without rounding
         return places
 
-    def remembered(self, name: str, depends_on: object, make: Callable[[], FloatArray]) -> FloatArray:
+    def remembered(self, name: str, depends_on: object, make: Callable[[], Kept]) -> Kept:
         """Values at these places, which are made again only when what they depend on has changed."""
-        if name not in self._kept or self._kept[name][0] != depends_on:
-            self._kept[name] = depends_on, make()
-        return self._kept[name][1]
+        kept = self._kept.get(name)  # read once, since another thread may replace it
+        if not kept or kept[0] != depends_on:
+            kept = self._kept[name] = depends_on, make()
+        return cast(Kept, kept[1])
 
     def __len__(self) -> int:
         return len(self.distance_pc)

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from astropy.table import Table
@@ -96,7 +96,7 @@ def star_counts(data: Path, parameters: jjcat.Parameters) -> Iterator[Measuremen
             (faint, 5, "gaia_g:16:18", 3500),
         ):
             table = table[table["masked"] == 0]
-            selection = {"mag": mag, "component": "thin,thick,halo,bar"}
+            selection: dict[str, Any] = {"mag": mag, "component": "thin,thick,halo,bar"}
             expected, dimmer = (
                 np.array(one.count(f"healpix{order}", **selection)["count"])[table["pixel"]] for one in (model, dustier)
             )

@@ -76,7 +76,7 @@ def _fit_ancient(folder: str) -> None:
         model = _built(folder, changes={"systems.sagittarius_stream": False})
         counts.append([model.count(stars="rr_lyrae", component=name.lower())["count"][0] for name in _ANCIENT])
     lines = (np.polyfit(own, _TRIAL_SHARES, 1) for own in np.transpose(counts))
-    shares = (max(np.polyval(line, stars), _LEAST_SHARE) for line, (stars, _) in zip(lines, _ANCIENT.values()))
+    shares = (max(float(np.polyval(line, stars)), _LEAST_SHARE) for line, (stars, _) in zip(lines, _ANCIENT.values()))
     _write_ancient({name: round(share, 4) for name, share in zip(_ANCIENT, shares)})
 
 

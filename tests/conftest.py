@@ -112,7 +112,7 @@ def extended(built):
 def shaped(built, extended):
     """The same with strong spiral arms, a warp and a flare by age, the bar's gradient and the nucleus."""
     young = {"enabled": True, "arm_amplitude": 0.8, "warp_factor": 1.5}
-    changes = {"young_disk": young, "warp.thick_factor": 0.5, "bar.rich_height_kpc": 0.5, "nucleus.enabled": True}
+    changes = {"young_disk": young, "bar.rich_height_kpc": 0.5, "nucleus.enabled": True}
     return built("shaped", extended.parameters, changes=changes | {"assemblies.refinement": 0.25})
 
 

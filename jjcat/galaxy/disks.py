@@ -162,4 +162,4 @@ def thin_disk(tables: Tables) -> list[Component]:
 
 
 def thick_disk(tables: Tables) -> Component:
-    return Disk("thick", tables, Stored.of(tables, "thick"), _THICK_TRACERS, tables.parameters.warp.thick_factor)
+    return Disk("thick", tables, Stored.of(tables, "thick"), _THICK_TRACERS)

@@ -19,7 +19,6 @@ class Warp(Section):
     slope: float = number(0.0, "0 for no warp; 0.148 for the Cepheids of Chen et al. 2019", 0, 0.5)
     start_kpc: float = number(9.06, "The disk is flat inside this radius", 4, 30)
     node_deg: float = number(17.4, "Azimuth of the line of nodes", -90, 90)
-    thick_factor: float = number(1.0, "Scales the slope for the thick disk", 0, 3)
 
 
 class YoungDisk(Section):
@@ -33,7 +32,7 @@ class YoungDisk(Section):
     arm_phase_deg: float = number(203.0, "Their phase at the Sun: 0 on an arm, and 180 between two", -360, 360)
     arms_start_kpc: float = number(3.0, "They grow to their full strength within 1 kpc of this radius", 1, 30)
     arms_end_kpc: float = number(16.0, "They fade over the last 3 kpc before this radius", 4, 100)
-    warp_factor: float = number(1.0, "Scales the warp's slope for these stars", 0, 3)
+    warp_factor: float = number(1.0, "Scales the warp's slope for these stars", 0, 5)
 
 
 class Bar(Section):

@@ -50,7 +50,7 @@ def test_counts_agree_with_mocks_across_the_arms(shaped, built, changes):
 
 
 @pytest.mark.parametrize(
-    ("component", "where", "factor"), [("thin", YOUNG, 1.5), ("thin", OLD, 1), ("thick", DWARFS, 0.5)]
+    ("component", "where", "factor"), [("thin", YOUNG, 1.5), ("thin", OLD, 1), ("thick", DWARFS, 1)]
 )
 def test_each_population_has_its_own_warp(shaped, component, where, factor):
     place = {"r_kpc": (13.9, 14.1), "phi_deg": (106.4, 108.4), "component": component, "where": where}

@@ -19,7 +19,7 @@ def pulls(drawn, truth):
 def test_misses_in_units_of_the_error_have_a_width_of_one(milky_way):
     """Few draws make the errors far larger than the integral's."""
     question = {"by": ["l:40:60:2", "b:10:30:2", "gaia_g:12:20:2"], **SMOOTH}
-    found = pulls(milky_way.count(draws=60_000, **question, **DRAWN), milky_way.count(**question))
+    found = pulls(milky_way.count(draws=240_000, **question, **DRAWN), milky_way.count(**question))
     assert len(found) == 400 and abs(found.mean()) < 0.2 and found.std() == pytest.approx(1, abs=0.13)
 
 

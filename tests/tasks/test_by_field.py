@@ -77,15 +77,18 @@ def test_every_field_has_its_rows(coarse, listed):
 
 
 @pytest.mark.parametrize(
-    "rows",
-    ["a,140,20,0.5\nb,140.1,20,0.5", "a,140,20,0.5\na,141.5,20,0.5", "a,140,20,0.5\na,140.3,20,0.5"],
-    ids=["overlapping", "of one name", "both"],
+    ("name", "lon_deg"), [("b", 140.1), ("a", 141.5), ("a", 140.3)], ids=["overlapping", "of one name", "both"]
 )
-def test_the_density_is_over_the_area_that_a_field_got(milky_way, listed, rows):
+def test_the_density_is_over_the_area_that_a_field_got(milky_way, listed, name, lon_deg):
     near = {"distance_pc": (0, 1000), "per_deg2": True}
-    counts = milky_way.count("field", footprint=listed(f"name,l,b,radius\n{rows}\n"), **near)
+    fields = listed(f"name,l,b,radius\na,140,20,0.5\n{name},{lon_deg},20,0.5\n")
+    counts = milky_way.count("field", footprint=fields, **near)
+    apart_deg = min((lon_deg - 140) * np.cos(np.radians(20)), 1)
+    shared_deg2 = (np.arccos(apart_deg) - apart_deg * np.sqrt(1 - apart_deg**2)) / 2
+    areas_deg2 = np.pi / 4 - np.array([0, shared_deg2])
+    np.testing.assert_allclose(counts["count"] / counts["count_per_deg2"], areas_deg2, rtol=0.01)
     expected = milky_way.count(cone_deg=(140, 20, 0.5), **near)["count_per_deg2"][0]
-    np.testing.assert_allclose(counts["count_per_deg2"], expected, rtol=0.01)
+    assert counts["count"].sum() / areas_deg2.sum() == pytest.approx(expected, rel=0.01)
 
 
 def test_one_wide_field_among_10_000_small_ones(milky_way, listed):

@@ -85,7 +85,7 @@ def test_the_density_is_over_the_area_that_a_field_got(milky_way, listed, name, 
     counts = milky_way.count("field", footprint=fields, **near)
     apart_deg = min((lon_deg - 140) * np.cos(np.radians(20)), 1)
     shared_deg2 = (np.arccos(apart_deg) - apart_deg * np.sqrt(1 - apart_deg**2)) / 2
-    areas_deg2 = np.pi / 4 - np.array([0, shared_deg2])
+    areas_deg2 = np.bincount([0, name == "b"], np.pi / 4 - np.array([0, shared_deg2]))
     np.testing.assert_allclose(counts["count"] / counts["count_per_deg2"], areas_deg2, rtol=0.01)
     expected = milky_way.count(cone_deg=(140, 20, 0.5), **near)["count_per_deg2"][0]
     assert counts["count"].sum() / areas_deg2.sum() == pytest.approx(expected, rel=0.01)

@@ -14,6 +14,7 @@ from jjcat.parameters.extensions import ExtinctionLaw
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
 from jjcat.stellar.photometry.dust_measures import a_v_of
+from recipes.dust.sight_lines import LAYER
 
 LAW = ExtinctionLaw(law="wang_chen", steepening=0.09)  # a model that uses the table should keep it
 BULGE_PC = 8200.0
@@ -49,7 +50,9 @@ def hot_stars(data: Path) -> Measurements:
     # Their magnitude limit favours clear sight lines, by this much in a mock.
     bias = np.interp(distance_pc, [1200, 5000], [0.01, 0.08])
     sky = Sky.at(np.array(stars["l_deg"]), np.array(stars["b_deg"]))
-    return Measurements(sky, distance_pc, (a_v + 0.5) * np.exp(bias) - 0.5, error=0.18)
+    # Off the plane they lie behind nearly all the dust, whose totals match Gaia's colours better than they do.
+    error = np.interp(np.abs(sky.b), [3, 7], [0.18, 0.54])
+    return Measurements(sky, distance_pc, (a_v + 0.5) * np.exp(bias) - 0.5, error)
 
 
 def open_clusters(data: Path) -> Measurements:
@@ -108,5 +111,6 @@ def star_counts(data: Path, parameters: jjcat.Parameters) -> Iterator[Measuremen
                 healpix.children(np.array(table["pixel"]), _COUNT_ORDER - order).ravel(), _COUNT_ORDER, "icrs"
             )
             a_v = np.array(model.a_v(sky.l, sky.b, distance_pc)) * np.repeat(np.exp(ln_factor), parts)
+            a_v *= LAYER.a_v_per_ebv / parameters.dust_map.a_v_per_ebv  # from the model's scale to the table's
             found = Measurements(sky, np.full(len(sky), float(distance_pc)), a_v, np.repeat(error, parts), floor_mag=0)
             yield found.where(np.repeat(response > _LEAST_RESPONSE, parts))

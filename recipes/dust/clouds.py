@@ -111,10 +111,11 @@ def _smooth_a_v(contrast: FloatArray) -> FloatArray:
     return np.concatenate([some.a_v_by_node(contrast).sum(axis=1) for some in lines]).reshape(l_deg.shape)
 
 
-def _match_clump(total_a_v: FloatArray, contrast: FloatArray, clump: Measurements) -> None:
-    """Change the totals so that they give the clump's reddening, whose structure is finer than the nodes.
+def _match(total_a_v: FloatArray, contrast: FloatArray, clump: Measurements, saturated_lat_deg: float) -> None:
+    """Change the totals so that they give the bulge's reddening, whose structure is finer than the nodes.
 
-    A total holds for the far dust, so that near the Sun stays as it is. Where VVV saturates, the totals may only rise.
+    A total holds for the far dust, so that near the Sun stays as it is. Where the measurements saturate, the totals may
+    only rise.
     """
     lines = SightLines(clump.sky, clump.distance_pc)
     by_node = lines.a_v_by_node(contrast)
@@ -122,7 +123,7 @@ def _match_clump(total_a_v: FloatArray, contrast: FloatArray, clump: Measurement
     share = (by_node * lines.is_nearer).sum(axis=1) / smooth_a_v
     a_v = nearer_a_v(on_grid(total_a_v, clump.sky), smooth_a_v, share)
     miss = np.log((clump.a_v + clump.floor_mag) / (a_v + clump.floor_mag))
-    miss = np.where(np.abs(clump.sky.b) < SATURATED_LAT_DEG, np.maximum(miss, 0), miss)
+    miss = np.where(np.abs(clump.sky.b) < saturated_lat_deg, np.maximum(miss, 0), miss)
     l_deg, b_deg = grid_deg(STEPS_PER_DEG)
     shares_of_nodes = interpolating(l_deg[0, :-1], b_deg[:, 0], clump.sky.l, clump.sky.b).T
     # A reddening under a magnitude is mostly VVV's own error.
@@ -144,7 +145,9 @@ def dust_table(data: Path, ebv: FloatArray, more: Sequence[Measurements]) -> dic
     correction = interpolating(TOTAL_LON_DEG, TOTAL_LAT_DEG, l_deg.ravel(), b_deg.ravel()) @ fitted.correction.ravel()
     total_a_v = sfd_a_v(ebv) * np.exp(correction).reshape(ebv.shape)
     for clump in (wide_clump, fine_clump, fine_clump):  # the second pass restores what interpolation has blurred
-        _match_clump(total_a_v, fitted.contrast, clump)
+        _match(total_a_v, fitted.contrast, clump, SATURATED_LAT_DEG)
+    for _ in range(2):
+        _match(total_a_v, fitted.contrast, measurements.centre(), saturated_lat_deg=0)
     return {
         "lat_deg": LAT_DEG,
         "distance_pc": DISTANCE_PC,

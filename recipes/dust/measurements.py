@@ -21,6 +21,9 @@ BULGE_PC = 8200.0
 SATURATED_LAT_DEG = 0.8  # nearer to the plane, VVV loses the reddest stars of the clump
 _CENTRE_A_KS = 2.4  # Schödel et al. (2010)
 _COUNT_ORDER, _COUNT_ERROR = 6, 0.1
+_BULGE_DEG = 18  # nearer to the centre, counts would make the dust take up what the bar misses
+_YOUNG_LAT_DEG = 4.5  # further from the plane there, the hot stars ask for more dust than Gaia's colours allow
+_IN_BULGE_PER_VVV = 1.06  # Gaia's colours and OGLE's counts ask for so much more A_V than LAW makes of VVV's reddening
 _LEAST_RESPONSE = 0.03  # of ln(count) to ln(A_V), below which a count says nothing of the dust
 
 
@@ -41,6 +44,10 @@ class Measurements(NamedTuple):
         )
 
 
+def _is_in_bulge(sky: Sky) -> BoolArray:
+    return np.asarray(np.maximum(np.abs((sky.l + 180) % 360 - 180), np.abs(sky.b)) < _BULGE_DEG)
+
+
 def hot_stars(data: Path) -> Measurements:
     """Gaia's, with the relation between colour excess and A_V that such stars have under LAW."""
     stars = Table.read(data / "structure" / "hot_stars.csv")
@@ -52,6 +59,7 @@ def hot_stars(data: Path) -> Measurements:
     sky = Sky.at(np.array(stars["l_deg"]), np.array(stars["b_deg"]))
     # Off the plane they lie behind nearly all the dust, whose totals match Gaia's colours better than they do.
     error = np.interp(np.abs(sky.b), [3, 7], [0.18, 0.54])
+    error[_is_in_bulge(sky) & (np.abs(sky.b) > _YOUNG_LAT_DEG)] = np.inf
     return Measurements(sky, distance_pc, (a_v + 0.5) * np.exp(bias) - 0.5, error)
 
 
@@ -66,7 +74,7 @@ def open_clusters(data: Path) -> Measurements:
 def bulge_clump(path: Path) -> Measurements:
     """A table of VVV's E(J - Ks). Its cells are far from independent."""
     cells = Table.read(path)
-    a_v = a_v_of(np.array(cells["e_j_ks"]), "tmass_j-tmass_ks", LAW)
+    a_v = _IN_BULGE_PER_VVV * a_v_of(np.array(cells["e_j_ks"]), "tmass_j-tmass_ks", LAW)
     return Measurements(Sky.at(np.array(cells["l"]), np.array(cells["b"])), np.full(len(a_v), BULGE_PC), a_v, 0.15, 1.0)
 
 
@@ -113,4 +121,4 @@ def star_counts(data: Path, parameters: jjcat.Parameters) -> Iterator[Measuremen
             a_v = np.array(model.a_v(sky.l, sky.b, distance_pc)) * np.repeat(np.exp(ln_factor), parts)
             a_v *= LAYER.a_v_per_ebv / parameters.dust_map.a_v_per_ebv  # from the model's scale to the table's
             found = Measurements(sky, np.full(len(sky), float(distance_pc)), a_v, np.repeat(error, parts), floor_mag=0)
-            yield found.where(np.repeat(response > _LEAST_RESPONSE, parts))
+            yield found.where(np.repeat(response > _LEAST_RESPONSE, parts) & ~_is_in_bulge(sky))

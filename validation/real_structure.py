@@ -84,13 +84,13 @@ def draw_face_on(model: Model) -> Figure:
     """Draw the Galaxy from its north pole: all its stars, and the young ones."""
     figure = Figure(figsize=(12, 5.2), layout="constrained")
     edges_kpc = np.linspace(-16, 16, 129)
-    panels = {"All stars": "true", "Stars younger than 1 Gyr": "age_gyr < 1"}
-    for ax, (title, where) in zip(figure.subplots(1, 2), panels.items()):
+    panels = {"All stars": ("true", 4.5), "The disk's stars under 1 Gyr": ("age_gyr < 1 AND component = 'thin'", 2)}
+    for ax, (title, (where, range_dex)) in zip(figure.subplots(1, 2), panels.items()):
         selection = {"where": where, "r_kpc": (0, 23), "abs_z_pc": (0, 3000), "dust": "none"}
         total = model.count(**selection)["count"][0]
         stars = model.sample(seed=1, fraction=6e6 / total, columns="x_pc,y_pc", **selection)
         per_pc2 = np.histogram2d(stars["y_pc"] / 1000, stars["x_pc"] / 1000, [edges_kpc] * 2)[0] * total / 6e6 / 250**2
-        norm = LogNorm(per_pc2.max() / 10 ** (3 if where != "true" else 4.5), per_pc2.max(), clip=True)
+        norm = LogNorm(per_pc2.max() / 10**range_dex, per_pc2.max(), clip=True)
         mesh = ax.pcolormesh(edges_kpc, edges_kpc, np.maximum(per_pc2, norm.vmin), norm=norm, cmap="magma")
         ax.plot(-model.parameters.sun.r_kpc, 0, "o", color="cyan", markersize=4)
         ax.set(xlabel="$x$ [kpc]", ylabel="$y$ [kpc]", aspect="equal", title=title)

@@ -99,6 +99,8 @@ def _dust_and_bulge(model: jjcat.Model) -> Rows:
     near = np.median(clusters["miss"][clusters["dist50"] < 1000])
     width = real_populations.width(clusters["miss"])
     yield "Open clusters' A_V: median of ln(ratio) within 1 kpc, and the width of all", f"{near:+.2f}, {width:.2f}"
+    shares = real_dust.shares_about_clouds(model, DATA)
+    yield "Molecular clouds: share of the dust within 2/3 of their distance, and within 3/2", _each(shares, ".0%")
     real, mock = real_dust.vvv_stars(model, DATA)
     (real_ks, real_sigma), (ks, sigma) = real_dust.clump_ks(real), real_dust.clump_ks(mock)
     yield (
@@ -224,8 +226,6 @@ def _tracers(model: jjcat.Model) -> Rows:
 
 
 def _not_fitted(model: jjcat.Model) -> Rows:
-    shares = real_dust.shares_about_clouds(model, DATA)
-    yield "Molecular clouds: share of the dust within 2/3 of their distance, and within 3/2", _each(shares, ".0%")
     misses = real_dwarfs.stripe_82_misses(model, DATA)
     yield "SDSS Stripe 82: largest miss in u - g, g - r and i - z, at given g - i", _each(misses, ".2f")
     giants = real_populations.drawn(

@@ -133,13 +133,14 @@ def _match(total_a_v: FloatArray, contrast: FloatArray, clump: Measurements, sat
 
 
 def dust_table(data: Path, ebv: FloatArray, more: Sequence[Measurements]) -> dict[str, Any]:
-    """Return what `Clouds.of` reads, fitted to the open clusters, the bulge and the centre, and to `more`."""
+    """Return what `Clouds.of` reads, fitted to clusters, molecular clouds, the bulge and the centre, and to `more`."""
     wide_clump, fine_clump = (
         measurements.bulge_clump(data / name)
         for name in ("populations/vvv_reddening.csv", "structure/vvv_reddening_2arcmin.csv")
     )
     unsaturated = wide_clump.where(np.abs(wide_clump.sky.b) > SATURATED_LAT_DEG)
-    fitted = _fit([measurements.open_clusters(data), unsaturated, measurements.centre(), *more], ebv)
+    nearby = measurements.open_clusters(data), measurements.molecular_clouds(data, ebv)
+    fitted = _fit([*nearby, unsaturated, measurements.centre(), *more], ebv)
 
     l_deg, b_deg = grid_deg(STEPS_PER_DEG)
     correction = interpolating(TOTAL_LON_DEG, TOTAL_LAT_DEG, l_deg.ravel(), b_deg.ravel()) @ fitted.correction.ravel()

@@ -13,8 +13,9 @@ from jjcat.numerics.arrays import BoolArray, FloatArray
 from jjcat.parameters.extensions import ExtinctionLaw
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
+from jjcat.sky.grids import on_grid
 from jjcat.stellar.photometry.dust_measures import a_v_of
-from recipes.dust.sight_lines import LAYER
+from recipes.dust.sight_lines import LAYER, sfd_a_v
 
 LAW = ExtinctionLaw(law="wang_chen", steepening=0.09)  # a model that uses the table should keep it
 BULGE_PC = 8200.0
@@ -69,6 +70,14 @@ def open_clusters(data: Path) -> Measurements:
     clusters = clusters[(clusters["CST"] > 5) & (clusters["CMDCl50"] > 0.5) & (clusters["dist50"] < 6000)]
     sky = Sky.at(np.array(clusters["RA_ICRS"]), np.array(clusters["DE_ICRS"]), "icrs")
     return Measurements(sky, np.array(clusters["dist50"]), np.array(clusters["AV50"]), error=0.15, sets_scale=False)
+
+
+def molecular_clouds(data: Path, ebv: FloatArray) -> Measurements:
+    """Those of Zucker et al. (2020) off the plane. Most of the total lies within half as far again as such a cloud."""
+    clouds = Table.read(data / "dust" / "cloud_distances_zucker2020.csv")
+    clouds = clouds[np.abs(clouds["GLAT"]) > 5]
+    sky = Sky.at(np.array(clouds["GLON"]), np.array(clouds["GLAT"]))
+    return Measurements(sky, 1.5 * np.array(clouds["d50"]), 0.75 * sfd_a_v(on_grid(ebv, sky)), error=0.3)
 
 
 def bulge_clump(path: Path) -> Measurements:

@@ -56,14 +56,13 @@ def test_the_open_clusters(milky_way, data):
 
 
 def test_molecular_clouds_lie_at_their_distances(milky_way, built, data):
-    """They were not fitted."""
     before, behind = real_dust.shares_about_clouds(milky_way, data("dust").parent)
     layer = real_dust.shares_about_clouds(built("milky-way-0.2", "milky-way-0.2"), data("dust").parent)
     assert before < 0.2 and behind - before > 1.5 * (layer[1] - layer[0])
 
 
 def test_most_of_their_dust_lies_within_half_as_far_again(milky_way, data):
-    assert_miss(1 - real_dust.shares_about_clouds(milky_way, data("dust").parent)[1], 0.4, known=0.48)
+    assert_miss(1 - real_dust.shares_about_clouds(milky_way, data("dust").parent)[1], 0.4)
 
 
 def test_against_bayestar_at_a_kiloparsec(milky_way, data):

@@ -3,7 +3,7 @@ import pytest
 
 from docs.examples.microlensing import lensing
 from jjcat.stellar.evolution.remnants import black_hole_msun
-from tests.helpers import assert_miss, assert_poisson, total
+from tests.helpers import assert_poisson, total
 from validation import real_systems
 
 NEAR = {"distance_pc": (0, 60), "resolution_arcsec": 0}
@@ -113,9 +113,8 @@ def over_ogle(dark, data):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("latitude", "known"), [(0, 1.0), (1, 0.28), (2, None), (3, None)])
-def test_ogles_optical_depths(over_ogle, latitude, known):
-    assert_miss(over_ogle[latitude, 0] - 1, 0.2, known)
+def test_ogles_optical_depths(over_ogle):
+    np.testing.assert_allclose(over_ogle[:, 0], 1, rtol=0.2)
 
 
 @pytest.mark.slow

@@ -25,8 +25,9 @@ def test_the_colours_of_nearby_dwarfs(milky_way, folder):
 def test_the_sdss_2mass_locus(built, folder):
     model = built("milky-way-sdss", "milky-way", changes={"assemblies.refinement": 0.5}, bands="sdss")
     real, mock = real_dwarfs.locus(folder, real_dwarfs.locus_mock(model))
+    real["u_g"] -= 0.04  # SDSS's u is so much fainter than AB
     for name in real_dwarfs.LOCUS_COLOURS:
-        np.testing.assert_allclose(mock[name], real[name], atol=0.08 if name == "u_g" else 0.05, err_msg=name)
+        np.testing.assert_allclose(mock[name], real[name], atol=0.06 if name == "u_g" else 0.05, err_msg=name)
 
 
 def test_keplers_giants(milky_way, folder):
@@ -69,7 +70,7 @@ def misplaced(milky_way, folder):
     return real_fields.mean_misplaced(real_fields.gaia_fields(milky_way, folder, "high"))
 
 
-@pytest.mark.parametrize(("grid", "known"), [("parallax", None), ("colour", 0.021), ("proper motion", 0.024)])
+@pytest.mark.parametrize(("grid", "known"), [("parallax", None), ("colour", None), ("proper motion", 0.024)])
 def test_gaias_fields_at_high_latitude(misplaced, grid, known):
     assert_miss(misplaced[grid], 0.015, known)
 
@@ -83,10 +84,10 @@ def misplaced_in(milky_way, folder):
     ("group", "grid", "goal", "known"),
     [
         ("mid", "colour", 0.07, 0.085),
-        ("plane", "colour", 0.11, 0.12),
+        ("plane", "colour", 0.11, None),
         ("plane", "proper motion", 0.035, None),
         ("plane", "parallax", 0.05, None),
-        ("bulge", "colour", 0.17, None),
+        ("bulge", "colour", 0.15, None),
         ("bulge", "parallax", 0.1, None),
     ],
 )

@@ -48,12 +48,13 @@ def _field(model: jjcat.Model, row: Any) -> Field:
         seed=1,
         cone_icrs_deg=(row["ra"], row["dec"], row["radius_deg"]),
         mag=("gaia_g", _BRIGHTEST_MAG, row["g_max"]),
+        component="thin,thick,halo,bar",
         columns="gaia_g,parallax,source_density_deg2",
     )
     mock.sort("gaia_g")
     ranks = (np.arange(_MOCK_STARS) + 0.5) / _MOCK_STARS
     return Field(
-        density_deg2=float(np.mean(mock["source_density_deg2"])),
+        density_deg2=float(np.median(mock["source_density_deg2"])),  # most fields lie about a cluster
         sky=Sky.at(np.array([row["l"]]), np.array([row["b"]])),
         stated=np.quantile(1000 * stated[kept] / parallax_uncertainty(g[kept], "dr3"), _QUANTILES),
         counts=np.histogram(parallax[kept], _PARALLAX_EDGES)[0],

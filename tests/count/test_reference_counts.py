@@ -71,7 +71,7 @@ def test_halving_every_step(built):
     """Of the stored rows: counts do not depend on them."""
     base = {"grid.dr_kpc": 2, "white_dwarfs.enabled": True, "brown_dwarfs.enabled": True}
     fine, usual = (built(f"steps{n}", base | {"assemblies.refinement": n, "grid.dz_pc": 2 / n}) for n in (2, 1))
-    for name in ("assemblies", *usual.info()["selections"]):
+    for name in {"assemblies", *usual.info()["selections"]} - {"blue_stragglers", "hot_subdwarfs"}:  # TM1 has none
         query = f"SELECT sum(n_pc2 * area_pc2) FROM {name} JOIN exposure USING (population_id)"
         for place in ({"distance_pc": (0, 500)}, {"extrapolate": False}):
             assert usual.sql(query, **place)[0][0] == pytest.approx(fine.sql(query, **place)[0][0], rel=0.01), name

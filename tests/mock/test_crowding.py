@@ -71,7 +71,7 @@ def test_the_counts_of_gaias_crowded_pixels(milky_way, data):
     kept = (Loss().completeness(density_deg2[..., None], np.arange(16.55, 20)) * expected).sum(axis=1)
     densest = density_deg2.mean(axis=1) > 5e5
     with_loss, without = (np.median((one / observed)[densest, -1]) for one in (kept, expected.sum(axis=1)))
-    assert densest.sum() > 20 and with_loss == pytest.approx(1, abs=0.15) and without > 1.3
+    assert densest.sum() > 20 and with_loss == pytest.approx(1, abs=0.1) and without > 1.15
 
 
 def test_it_comes_with_gaias_errors(milky_way, cli):

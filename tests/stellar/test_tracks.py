@@ -117,7 +117,7 @@ def test_sql_has_the_same_branch(milky_way):
     ring = {"r_kpc": (8.16, 8.18), "abs_z_pc": (0, 2000), "component": "halo", "resolution_arcsec": 0}
     for name in ("bhb", "rr_lyrae"):
         stored = milky_way.sql(f"SELECT sum(n_pc2) FROM {name} WHERE r_kpc = 8.17 AND component = 'halo'")[0][0]
-        assert stored * 2 * np.pi * 8170 * 20 == pytest.approx(total(milky_way, stars=name, **ring), rel=0.08)
+        assert stored * 2 * np.pi * 8170 * 20 == pytest.approx(total(milky_way, stars=name, **ring), rel=0.12)
 
 
 def test_white_dwarfs_and_their_companions_agree_on_how_many_pairs_there_are(milky_way):

@@ -48,7 +48,7 @@ def bulge_feh_fall(model: Model, data: Path) -> tuple[float, float]:
     where = "teff BETWEEN 3400 AND 5300 AND feh > -0.8"
     observed = [np.mean(real["feh"][(real["b"] > low) & (real["b"] <= high)]) for low, high in _LATITUDES_DEG]
     expected = [
-        np.mean(drawn(model, 5000, "feh", lat_deg=own, where=where, **selection)["feh"]) for own in _LATITUDES_DEG
+        np.mean(drawn(model, 50_000, "feh", lat_deg=own, where=where, **selection)["feh"]) for own in _LATITUDES_DEG
     ]
     return float(observed[0] - observed[1]), float(expected[0] - expected[1])
 

@@ -105,3 +105,14 @@ def test_a_new_column_takes_one_row_of_the_table_of_columns(coarse, monkeypatch)
     assert np.allclose(
         10 ** stars["log_l"], stars["size_rsun"].value ** 2 * (stars["teff"].value / 5772) ** 4, rtol=1e-4
     )
+
+
+def test_a_count_of_milky_way_loads_neither_pandas_nor_astropys_constants(milky_way):
+    """Each takes a good part of a small command's time."""
+    loaded = "{'pandas', 'astropy.constants'} & set(sys.modules)"
+    code = f"import atexit, sys, jjcat.cli; atexit.register(lambda: print({loaded}))"
+    words = "count", str(milky_way.path), "--cone", "60,10,0.1", "--mag", "gaia_g::20"
+    run = subprocess.run(
+        [sys.executable, "-c", f"{code}; jjcat.cli.main()", *words], cwd=ROOT, capture_output=True, text=True
+    )
+    assert run.returncode == 0 and run.stdout.endswith("set()\n")

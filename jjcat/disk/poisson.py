@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from jjcat.disk.gravity import G_PC_KMS2_MSUN
+from jjcat.disk.constants import G_PC_KMS2_MSUN
 from jjcat.numerics.arrays import FloatArray
 
 _CORE_PC = 40.0  # nodes are evenly dense inside this height, and logarithmic above

@@ -4,8 +4,7 @@ import numpy as np
 from scipy.special import i0e, i1e, k0e, k1e
 
 from jjcat.disk.bar import circular_speed_per_g
-from jjcat.disk.constants import SGR_A_PROPER_MOTION_KMS_KPC
-from jjcat.disk.gravity import G_PC_KMS2_MSUN
+from jjcat.disk.constants import G_PC_KMS2_MSUN, SGR_A_PROPER_MOTION_KMS_KPC
 from jjcat.disk.nucleus import enclosed_msun
 from jjcat.disk.radial import disk_law, exponential_disks
 from jjcat.errors import JjcatError

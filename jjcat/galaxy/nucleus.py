@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.disk import nucleus
-from jjcat.disk.gravity import G_PC_KMS2_MSUN
+from jjcat.disk.constants import G_PC_KMS2_MSUN
 from jjcat.galaxy.component import Component, Density, Groups, Velocities
 from jjcat.galaxy.populations import Populations
 from jjcat.galaxy.tables import Tables, solar_frame

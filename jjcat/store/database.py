@@ -194,8 +194,10 @@ class Database:
         branches += [NEUTRON_STARS, BLACK_HOLES] if parameters.remnants.enabled else []
         tracks = {}
         for kind in self.metadata.get("tracks", ()):
-            blobs = run(self.sealed, "FROM track_nodes WHERE kind = ? ORDER BY feh", "Reading the database", [kind])
-            tracks[kind] = _floats(blobs["states"]).reshape(len(feh), -1, MOMENTS, values.shape[-1])
+            # To bind the kind as a value would make DuckDB import pandas, which takes longer than a small count.
+            nodes = run(self.sealed, "FROM track_nodes ORDER BY feh", "Reading the database")
+            states = nodes["states"][nodes["kind"] == kind]
+            tracks[kind] = _floats(states).reshape(len(feh), -1, MOMENTS, values.shape[-1])
             branches += [] if kind == HORIZONTAL_BRANCH else [branch_of(kind, parameters.close_pairs)]
         return StateGrid(feh, log_age_yr, self.bands, values, parameters.white_dwarfs, tuple(branches), tracks)
 

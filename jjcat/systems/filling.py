@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jjcat.disk.constants import G_PC_KMS2_MSUN
 from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.parameters.sections import Parameters
 from jjcat.sky.directions import KMS_PER_MAS_YR_KPC, Sky, rotate
@@ -82,8 +83,6 @@ def typical_values(rows: Columns, sun: Sun) -> Iterator[Typical]:
 
 def typical_dispersion(rows: Columns) -> Typical:
     """That of a Plummer sphere in equilibrium. Dark matter keeps the faintest galaxies hotter."""
-    from jjcat.disk.gravity import G_PC_KMS2_MSUN
-
     virial_kms = np.sqrt(np.pi / 32 * G_PC_KMS2_MSUN * rows["total_mass_msun"] / _round_radius_pc(rows))
     values = np.maximum(virial_kms, _LEAST_SATELLITE_KMS * (rows["component"] != "cluster"))
     return Typical(

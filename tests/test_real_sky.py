@@ -71,10 +71,9 @@ def test_the_metallicities_of_apogees_clump(built, data, tmp_path, preset, known
     assert_miss(misses[[*range(9), 10]], 0.04, known)
 
 
-@pytest.mark.parametrize(("bins", "known"), [([2, 3, 4, 6, 7], None), ([5], 0.06)], ids=["most", "G=12"])
-def test_milky_way_at_the_poles(milky_way, data, bins, known):
+def test_milky_way_at_the_poles(milky_way, data):
     observed, expected = sky.polar_counts(milky_way, data("surveys"))
-    assert_miss(expected[bins] / observed[bins] - 1, 0.05, known)
+    np.testing.assert_allclose(expected[2:8], observed[2:8], rtol=0.05)
 
 
 def test_milky_way_near_the_sun(milky_way):

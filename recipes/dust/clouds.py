@@ -37,6 +37,7 @@ from recipes.dust.sight_lines import (
 # of the contrast also a correlation length in ln(distance).
 _CONTRAST_SCALES = (1.5, 0.6, 0.35), (6, 0.6, 0.45), (25, 0.4, 0.6)
 _CORRECTION_SCALES = (1.5, 0.1), (8, 0.08)
+_CORRECTED_LAT_DEG = 6, 14  # the correction fades out between these, as the totals beyond are better than our data
 _SMOOTH_STEPS_PER_DEG = 3
 _MOST_STEPS = 300
 
@@ -61,7 +62,8 @@ def _contrast_field() -> Field:
 
 def _correction_field() -> Field:
     scales = [(_on_sky(TOTAL_LON_DEG, TOTAL_LAT_DEG, length_deg), sigma) for length_deg, sigma in _CORRECTION_SCALES]
-    return Field([[sigma * in_longitude, in_latitude] for (in_longitude, in_latitude), sigma in scales])
+    is_free = np.interp(np.abs(TOTAL_LAT_DEG), _CORRECTED_LAT_DEG, [1, 0])[:, None]
+    return Field([[sigma * in_longitude, is_free * in_latitude] for (in_longitude, in_latitude), sigma in scales])
 
 
 class Fitted(NamedTuple):

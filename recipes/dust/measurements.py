@@ -25,6 +25,7 @@ _COUNT_ORDER, _COUNT_ERROR = 6, 0.1
 _BULGE_DEG = 18  # nearer to the centre, counts would make the dust take up what the bar misses
 _YOUNG_LAT_DEG = 4.5  # further from the plane there, the hot stars ask for more dust than Gaia's colours allow
 _IN_BULGE_PER_VVV = 1.06  # Gaia's colours and OGLE's counts ask for so much more A_V than LAW makes of VVV's reddening
+_COUNT_LAT_DEG = 8  # beyond it, the dust is so thin that it would have to double to mend a small miss of the stars
 _LEAST_RESPONSE = 0.03  # of ln(count) to ln(A_V), below which a count says nothing of the dust
 
 
@@ -130,4 +131,6 @@ def star_counts(data: Path, parameters: jjcat.Parameters) -> Iterator[Measuremen
             a_v = np.array(model.a_v(sky.l, sky.b, distance_pc)) * np.repeat(np.exp(ln_factor), parts)
             a_v *= LAYER.a_v_per_ebv / parameters.dust_map.a_v_per_ebv  # from the model's scale to the table's
             found = Measurements(sky, np.full(len(sky), float(distance_pc)), a_v, np.repeat(error, parts), floor_mag=0)
-            yield found.where(np.repeat(response > _LEAST_RESPONSE, parts) & ~_is_in_bulge(sky))
+            yield found.where(
+                np.repeat(response > _LEAST_RESPONSE, parts) & ~_is_in_bulge(sky) & (np.abs(sky.b) < _COUNT_LAT_DEG)
+            )

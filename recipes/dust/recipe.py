@@ -97,5 +97,8 @@ if __name__ == "__main__":
     (_TABLES.parent / "surveys" / "euclid-wide.moc").write_text(euclid_footprint(ln_ebv), encoding="ascii")
     np.savez_compressed(_TABLES / "band_curves.npz", **band_curves(sources))
     fine_ebv = sfd.without_galaxies(sfd.published_ebv(sources))
-    measured = [measurements.hot_stars(DATA), *measurements.star_counts(DATA, jjcat.load_parameters("milky-way"))]
+    # The counts are compared behind a table that has not seen them, or else each run would add to the last.
+    measured = [measurements.hot_stars(DATA)]
+    np.savez_compressed(_TABLES / "hot_stars.npz", **clouds.dust_table(DATA, fine_ebv, measured))
+    measured += measurements.star_counts(DATA, jjcat.load_parameters("milky-way"))
     np.savez_compressed(_TABLES / "hot_stars.npz", **clouds.dust_table(DATA, fine_ebv, measured))

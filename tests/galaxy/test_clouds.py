@@ -39,6 +39,13 @@ def test_other_galaxies_dust_is_not_foreground(source):
     np.testing.assert_allclose(on_grid(shipped_clouds(source).total_ebv, sky), [0.075, 0.037, 0.062], rtol=0.15)
 
 
+def test_away_from_the_plane_the_totals_are_those_of_schlegels_map():
+    sky = Sky.at(*directions(20_000))
+    sky = sky[np.abs(sky.b) > 15]
+    ratio = on_grid(shipped_clouds("hot_stars").total_ebv, sky) / on_grid(coarse_sfd_ebv(), sky)
+    np.testing.assert_allclose(np.percentile(ratio, [10, 90]), 1, atol=0.15)
+
+
 def test_it_never_falls_with_distance_and_has_no_steps(milky_way):
     l, b = directions(2000)
     a_v = milky_way.a_v(l[:, None], b[:, None], np.geomspace(1, 60_000, 1000))

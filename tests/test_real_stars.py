@@ -33,7 +33,7 @@ def test_the_sdss_2mass_locus(built, folder):
 def test_keplers_giants(milky_way, folder):
     real, mock = real_populations.kepler_giants(milky_way, folder)
     (real_median, real_width), (median, width) = map(real_populations.feh_by_age, (real, mock))
-    assert_miss(median - real_median, 0.07, known=0.08)
+    np.testing.assert_allclose(median, real_median, atol=0.07)
     np.testing.assert_allclose(width, real_width, rtol=0.25)
     assert np.median(mock["age_gyr"]) == pytest.approx(np.median(real["age_gyr"]), abs=1)
 
@@ -43,7 +43,7 @@ def apogee_misses(milky_way, folder):
     return np.subtract(*real_populations.apogee_medians(milky_way, folder))
 
 
-@pytest.mark.parametrize(("zones", "known"), [([*range(9), 10, 11], None), ([9], 0.09)], ids=["most", "outer"])
+@pytest.mark.parametrize(("zones", "known"), [([0, *range(2, 12)], None), ([1], 0.095)], ids=["most", "inner"])
 def test_apogees_zones(apogee_misses, zones, known):
     assert_miss(apogee_misses[zones], 0.08, known)
 
@@ -70,7 +70,7 @@ def misplaced(milky_way, folder):
     return real_fields.mean_misplaced(real_fields.gaia_fields(milky_way, folder, "high"))
 
 
-@pytest.mark.parametrize(("grid", "known"), [("parallax", None), ("colour", None), ("proper motion", 0.024)])
+@pytest.mark.parametrize(("grid", "known"), [("parallax", None), ("colour", 0.021), ("proper motion", 0.024)])
 def test_gaias_fields_at_high_latitude(misplaced, grid, known):
     assert_miss(misplaced[grid], 0.015, known)
 

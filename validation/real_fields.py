@@ -17,7 +17,7 @@ GRIDS = {
     "parallax": {"phot_g_mean_mag": _G_EDGES, "parallax": [-np.inf, *np.linspace(0, 2, 9), np.inf]},
     "proper motion": {"pmra": _MOTION_EDGES, "pmdec": _MOTION_EDGES},
 }
-MOCKS = 8
+_MOCKS = {"high": 32, "mid": 8, "plane": 8, "bulge": 8}  # the fields at high latitude have the fewest stars
 
 
 class Field(NamedTuple):
@@ -62,7 +62,9 @@ def gaia_fields(model: Model, data: Path, group: str, is_wanted: Any = lambda l,
     for field in listing[(listing["group"] == group) & is_wanted(listing["l"], listing["b"])]:
         cone = field["ra"], field["dec"], field["radius_deg"]
         selection: dict[str, Any] = {"mag": f"gaia_g:11.9:{field['g_max'] + 0.05}", "errors": "gaia-dr3"}
-        mocks = [model.sample(seed=seed, cone_icrs_deg=cone, columns=_COLUMNS, **selection) for seed in range(MOCKS)]
+        mocks = [
+            model.sample(seed=seed, cone_icrs_deg=cone, columns=_COLUMNS, **selection) for seed in range(_MOCKS[group])
+        ]
         real = Table(pq.read_table(data / f"gaia_fields/{field['name']}.parquet", columns=_COLUMNS).to_pydict())
         fields.append(Field(field["name"], _cut(real, field), [_cut(mock, field) for mock in mocks]))
     return fields

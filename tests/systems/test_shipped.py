@@ -6,7 +6,7 @@ import pytest
 import jjcat
 from jjcat.systems.catalogue import own_rows
 from jjcat.systems.rows import plain_name
-from tests.helpers import assert_miss, assert_poisson, total
+from tests.helpers import assert_poisson, total
 from validation import real_systems
 
 
@@ -14,7 +14,7 @@ from validation import real_systems
 @pytest.mark.parametrize("region", real_systems.REGIONS)
 def test_gaias_counts(milky_way, data, region):
     observed, expected = real_systems.gaia_about(milky_way, data("sky").parent, *real_systems.REGIONS[region])
-    assert_miss(expected.sum() / observed.sum() - 1, 0.2, known=0.22 if region == "Fornax" else None)
+    assert expected.sum() == pytest.approx(observed.sum(), rel=0.2)
 
 
 @pytest.mark.slow

@@ -60,6 +60,7 @@ x_pc | pc | pos.cartesian.x;pos.galactocentric | Galactocentric x, which is nega
 y_pc | pc | pos.cartesian.y;pos.galactocentric | Galactocentric y, along the rotation at the Sun
 abs_z_pc | pc | pos.cartesian.z | Distance from the Galactic plane | abs(z_pc)
 cylinder_pc | pc | pos.distance | Distance from the Sun along the plane
+ebv | mag | phot.color.excess | Reddening E(B-V) that a star of 5000 K would have behind this star's dust
 mh | | phys.abund.Z | Total metallicity [M/H] of the star's isochrone, in dex
 sigma_w_kms | km/s | phys.veloc.dispersion | Vertical velocity dispersion
 vc_kms | km/s | phys.veloc.rotat | Circular speed; of a star, that at its radius, up to 50 kpc
@@ -143,6 +144,8 @@ residual | | stat.fit.residual | Observed less expected, over the square root of
 is_db | | meta.code | True for a white dwarf with a helium atmosphere
 alpha_fe | | phys.abund | [alpha/Fe], in dex, which follows [Fe/H] and the component
 r_birth_kpc | kpc | pos.cylindrical.r;pos.galactocentric | Radius at which a disk star was born; NaN for other stars
+orbital_period_days | d | time.period.revolution | Period of a pair's orbit
+eccentricity | | src.orbital.eccentricity | Eccentricity of a pair's orbit
 companion_mass | solMass | phys.mass | Present mass of the companion
 companion_teff | K | phys.temperature.effective | Effective temperature of the companion
 companion_log_l | | phys.luminosity | log10 of the companion's luminosity in solar units
@@ -176,6 +179,10 @@ phot_bp_mean_flux_over_error | | stat.snr | Signal-to-noise ratio of the BP flux
 phot_rp_mean_flux_over_error | | stat.snr | Signal-to-noise ratio of the RP flux
 source_density_deg2 | deg-2 | src.density | The model's sources with G < 20 about this direction, behind its own dust
 crowding_completeness | | stat.probability | Chance that Gaia does not lose the source to crowding
+imaging_completeness | | stat.probability | Chance that an imaging survey detects the source, at five times its error
+ruwe | | stat.error | Renormalised unit weight error: near 1 for a single star that nothing disturbs
+astrometric_params_solved | | meta.code | 31 with a parallax and a motion, 3 with a position only, 0 if unseen
+grvs_mag | mag | phot.mag;em.opt.I | Observed magnitude in the band of Gaia's spectrometer
 parallax_over_error | | stat.snr | Observed parallax over its error
 bp_rp | mag | phot.color | Observed Gaia BP - RP colour
 bp_g | mag | phot.color | Observed Gaia BP - G colour
@@ -236,7 +243,8 @@ def _further_meanings() -> dict[str, Meaning]:
 
 STANDARD, OF_PAIRS, ON_REQUEST = _read(_IN_EVERY_MOCK), _read(_OF_PAIRS), _read(_ON_REQUEST)
 MEANINGS = _further_meanings() | STANDARD | OF_PAIRS | ON_REQUEST
-_SUFFIXES = {"_error": "Standard error", "_true": "True value", "_min": "Lower bin edge", "_max": "Upper bin edge"}
+_SUFFIXES = {"_error": "Standard error", "_true": "True value", "_observed": "With its error"}
+_SUFFIXES |= {"_min": "Lower bin edge", "_max": "Upper bin edge"}
 
 
 def _error_ucd(ucd: str) -> str:
@@ -255,6 +263,8 @@ def meaning(name: str, bands: list[str], systems: Mapping[str, str] | None = Non
         return Meaning(
             "mag", "phot.mag", f"Apparent {words}, with dust{', without' if name == band else ' and'} errors"
         )
+    if name.startswith("a_") and name[2:] in bands:
+        return Meaning("mag", "phys.absorption.gal", f"Extinction of the star in {name[2:]}")
     if name.startswith("mu_") and name[3:] in bands:
         return Meaning("mag/arcsec2", "phot.mag.sb", f"Surface brightness in {name[3:]}, without dust")
     if "-" in name and all(part.strip().removeprefix("abs_") in bands for part in name.split("-", 1)):

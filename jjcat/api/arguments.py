@@ -42,6 +42,8 @@ class SelectionOptions(TypedDict, total=False):
     lon_deg: "Values"
     lat_deg: "Values"
     abs_lat_deg: "Values"
+    ra_deg: "Values"
+    dec_deg: "Values"
     footprint: "TableSource | MOC"
     footprint_frame: str
     footprint_ordering: str
@@ -66,6 +68,10 @@ class SelectionOptions(TypedDict, total=False):
     errors: Names
     crowding: bool
     depth: "Values"
+    depth_frame: str
+    depth_ordering: str
+    seeing_arcsec: "Number"
+    noise: "Mapping[str, str | float] | Values"
     extrapolate: bool
 
 

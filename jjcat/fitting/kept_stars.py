@@ -20,8 +20,9 @@ from jjcat.mock.pairs import Sources
 from jjcat.mock.sampler import Lives
 from jjcat.mock.star_tables import GroupTable
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray
-from jjcat.observe.columns import Subjects, describe
+from jjcat.observe.columns import describe
 from jjcat.observe.crowding import source_density_deg2
+from jjcat.observe.subjects import Subjects
 from jjcat.sky.directions import Sky
 from jjcat.sky.places import Places
 from jjcat.stellar.evolution.binaries import mass_bin, pair_survival

@@ -9,6 +9,7 @@ import numpy as np
 from jjcat.errors import JjcatError, unknown
 from jjcat.fitting.fit_file import ErrorColumn
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray
+from jjcat.survey import noise
 from jjcat.survey.observables import GAIA_MEASURED
 from jjcat.survey.observed import Observed
 
@@ -28,22 +29,23 @@ class Error(NamedTuple):
 
 
 class Noise(NamedTuple):
-    """Each star's error in one column is `absolute` plus `relative` times its value."""
+    """Each star's error in one column is `absolute` plus `relative` times its value. It keeps its `normal` deviate."""
 
-    absolute: FloatArray
-    relative: FloatArray
+    absolute: FloatArray | float
+    relative: float
+    normal: FloatArray
 
     @classmethod
     def drawn(cls, error: Error, columns: Columns, size: int, random: np.random.Generator) -> "Noise":
         normal = random.standard_normal(size, np.float32)
         if not error.like:
-            return cls(error.absolute * normal, error.relative * normal)
+            return cls(error.absolute, error.relative, normal)
         neighbours = min(_NEIGHBOURS, len(error.values) // 4)
         rank = np.searchsorted(error.values, columns[error.like]) + random.integers(-neighbours, neighbours + 1, size)
-        return cls(error.errors.take(rank, mode="clip").astype(np.float32) * normal, 0 * normal)
+        return cls(error.errors.take(rank, mode="clip").astype(np.float32), 0, normal)
 
     def added(self, values: FloatArray) -> FloatArray:
-        return np.asarray(values + self.absolute + self.relative * values)
+        return noise.observed(values, self.absolute + self.relative * values, self.normal)
 
 
 def _of_column(name: str, stated: ErrorColumn, observed: Observed, rows: IntArray | None) -> Error:

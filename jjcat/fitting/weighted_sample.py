@@ -16,7 +16,8 @@ from jjcat.mock.sampler import Sampler
 from jjcat.mock.tiles import Tile, tiles_for, tiles_of
 from jjcat.numerics.arrays import Columns, FloatArray, concatenate, joined, rows_of
 from jjcat.numerics.workers import mapped
-from jjcat.observe.columns import Subjects, describe
+from jjcat.observe.columns import describe
+from jjcat.observe.subjects import Subjects
 from jjcat.sky.directions import Sky
 from jjcat.survey.expressions import all_hold, columns_of
 from jjcat.survey.survey import Survey

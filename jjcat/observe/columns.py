@@ -1,46 +1,34 @@
 """A mock's columns, in groups that are made only when they are wanted."""
 
-from collections.abc import Callable, Collection
-from typing import NamedTuple
+from collections.abc import Collection
 
 import numpy as np
 
 from jjcat.columns import MEANINGS
-from jjcat.galaxy.component import Component, Velocities
+from jjcat.galaxy.component import Velocities
 from jjcat.galaxy.systems import Systems
-from jjcat.mock.generators import Generators
-from jjcat.mock.pairs import Sources, first_of_system
+from jjcat.mock.pairs import first_of_system
 from jjcat.numerics.arrays import Columns, IntArray
-from jjcat.observe import crowding, gaia
+from jjcat.observe import measured
 from jjcat.observe.motions import relative_to_sun, seen_from_sun
+from jjcat.observe.orbits import DAYS_PER_YEAR, OF_STARS
+from jjcat.observe.subjects import Group, Subjects
+from jjcat.sky.directions import KMS_PER_MAS_YR_KPC
 from jjcat.sky.healpix import FINEST_ORDER, GAIA_SHIFT, Grid, pixels_of
 from jjcat.sql.connections import evaluate, names_in
 from jjcat.stellar.evolution.remnants import KICK_KMS
+from jjcat.stellar.photometry.dust_measures import measured_of
 from jjcat.survey.observables import (
-    GAIA_BANDS,
-    GAIA_MEASURED,
-    GAIA_OBSERVED,
-    GALACTIC_MOTIONS,
     HEALPIX,
     HELIOCENTRIC,
     MOTIONS,
-    OF_CROWDING,
+    OF_ORBIT,
 )
 from jjcat.survey.survey import Survey
 
 SPATIAL_INDEX = "_healpix_29"  # as HATS names it
+_ON_SKY = MOTIONS[:3]
 _GRIDS = HEALPIX | {SPATIAL_INDEX: Grid(FINEST_ORDER, "icrs")}
-
-
-class Subjects(NamedTuple):
-    """The sources to describe, with the `columns` that they have so far. The tile had so many `rows_before` them."""
-
-    survey: Survey
-    component: Component
-    sources: Sources
-    rows_before: int
-    random: Generators
-    columns: Columns
 
 
 def _of_star(subjects: Subjects, names: list[str]) -> Columns:
@@ -62,7 +50,6 @@ def _along_sight_line(subjects: Subjects, names: list[str]) -> Columns:
         "distance_pc": distance_pc,
         "parallax": 1000 / distance_pc,
         "a_v": sources.a_v,
-        "separation_au": sources.separation_au,
     }
 
 
@@ -131,57 +118,37 @@ def _motions(subjects: Subjects, names: list[str]) -> Columns:
     return seen_from_sun(sources.places, velocities, galaxy.sun_kms)
 
 
+def _of_orbit(subjects: Subjects, names: list[str]) -> Columns:
+    orbits = subjects.orbits
+    values = orbits.separation_au, DAYS_PER_YEAR * orbits.period_yr, orbits.eccentricity
+    return {name: orbits.by_row(own, len(subjects)) for name, own in zip(("separation_au", *OF_ORBIT), values)}
+
+
+def _with_orbital_motion(subjects: Subjects, names: list[str]) -> Columns:
+    """Add each star's motion about its pair's centre of mass. A blend's proper motion stays that of the centre."""
+    rows, (east_kms, north_kms, away_kms) = subjects.orbits.rows, subjects.orbits.velocity_kms.T
+    sources, columns = subjects.sources, subjects.columns
+    per_kms = ~sources.stars.is_blended[rows] * 1000 / (KMS_PER_MAS_YR_KPC * sources.places.distance_pc[rows])
+    for name, added in zip(_ON_SKY, (per_kms * east_kms, per_kms * north_kms, away_kms)):
+        columns[name][rows] += added
+    return {}
+
+
+def _reddening(subjects: Subjects, names: list[str]) -> Columns:
+    law = subjects.survey.galaxy.parameters.extinction
+    return {"ebv": measured_of(subjects.sources.a_v, "johnson_b-johnson_v", law).astype(np.float32)}
+
+
+def _extinctions(subjects: Subjects, names: list[str]) -> Columns:
+    """Return what dust adds to each magnitude, as `_apparent` has it."""
+    zeros, bands = np.zeros(len(subjects), np.float32), [name.removeprefix("a_") for name in names]
+    stars = {"teff": subjects.columns["teff"]} | {f"abs_{band}": zeros for band in bands}
+    return dict(zip(names, subjects.survey.apparent(stars, bands, zeros, subjects.sources.a_v).values()))
+
+
 def _heliocentric(subjects: Subjects, names: list[str]) -> Columns:
     velocities = Velocities(*(subjects.columns[name] for name in Velocities._fields))
     return relative_to_sun(subjects.sources.places, velocities, subjects.survey.galaxy.sun_kms)
-
-
-def _galactic_motions(subjects: Subjects, names: list[str]) -> Columns:
-    motions = subjects.sources.places.sky.galactic_motions(subjects.columns["pmra"], subjects.columns["pmdec"])
-    return {name: motion.astype(np.float32) for name, motion in zip(GALACTIC_MOTIONS, motions)}
-
-
-def _source_density(subjects: Subjects, names: list[str]) -> Columns:
-    """Return the density of Gaia's sources about each star. A fit keeps that of the model that its stars were drawn
-    from.
-    """
-    if "source_density_deg2" in subjects.columns:
-        return {}
-    return {"source_density_deg2": crowding.source_density_deg2(subjects.survey, subjects.sources.places.sky)}
-
-
-def _completeness(subjects: Subjects, names: list[str]) -> Columns:
-    density_deg2, gaia_g = subjects.columns["source_density_deg2"], subjects.columns["gaia_g"]
-    completeness = np.nan_to_num(crowding.Loss().completeness(density_deg2, gaia_g))  # Gaia sees no dark remnant
-    return {"crowding_completeness": completeness.astype(np.float32)}
-
-
-def _as_gaia_sees(subjects: Subjects, names: list[str]) -> Columns:
-    release = subjects.survey.errors.gaia
-    assert release
-    has_bp_threshold = release == "dr3" and subjects.survey.galaxy.parameters.gaia.bp_threshold
-    stars, factors = subjects.columns, gaia.ErrorFactors()
-    if subjects.survey.crowding.scales_errors:
-        density_deg2 = stars["source_density_deg2"]
-        normal = subjects.random.crowding.standard_normal(len(density_deg2))
-        stated, actual = crowding.Disturbance().factors(density_deg2, normal)
-        scanning = crowding.Scanning().factors(subjects.sources.places.sky)
-        factors = gaia.ErrorFactors(stated=scanning * stated, actual=scanning * actual)
-    if subjects.survey.crowding.blanks_lost:
-        is_seen = subjects.random.crowding.random(len(stars["gaia_g"])) < stars["crowding_completeness"]
-        stars = stars | {"gaia_g": np.where(is_seen, stars["gaia_g"], np.nan)}  # without which nothing is measured
-    return gaia.observe(subjects.random.gaia, stars, names, release, has_bp_threshold, factors)
-
-
-def _with_noise(subjects: Subjects, names: list[str]) -> Columns:
-    """Add noise to all bands that have a depth, so that the noise in one does not depend on whether another
-    is wanted.
-    """
-    columns = {}
-    for band, depth in subjects.survey.errors.depths.items():
-        observed = depth.observe(subjects.columns[band], subjects.random.photometry)
-        columns[f"{band}_observed"], columns[f"{band}_error"] = observed
-    return columns
 
 
 def _read_by_formulas(names: list[str]) -> set[str]:
@@ -194,26 +161,15 @@ def _by_formula(subjects: Subjects, names: list[str]) -> Columns:
     return evaluate(f"SELECT {listing} FROM rows", read, ", ".join(names))
 
 
-class Group(NamedTuple):
-    """`make` gives at least the wanted ones of its `names`. `needs` gives the earlier columns that it reads."""
-
-    names: Collection[str]
-    make: Callable[[Subjects, list[str]], Columns]
-    needs: Callable[[list[str]], Collection[str]] = lambda wanted: ()
-
-
 def _groups(survey: Survey) -> list[Group]:
-    """Return the groups of columns in the order in which they are made. Gaia's errors replace the true values."""
+    """Return the groups of columns in the order in which they are made. The measured ones come last."""
     fields = survey.fields
-    errors = survey.errors
-    noisy = [name for name in errors.columns if name not in GAIA_OBSERVED]
-    by_gaia = (*GAIA_OBSERVED, *GAIA_MEASURED, "l", "b") if errors.gaia else ()
-    crowded = OF_CROWDING if survey.crowding.scales_errors else ()
+    has_pairs = survey.galaxy.has_binaries
     return [
         Group(survey.galaxy.star_names, _of_star),
         Group(("l", "b", "ra", "dec"), _directions),
         Group(("r_kpc", "phi_deg", "x_pc", "y_pc", "z_pc", "cylinder_pc"), _coordinates),
-        Group(("distance_pc", "parallax", "a_v", "separation_au"), _along_sight_line),
+        Group(("distance_pc", "parallax", "a_v"), _along_sight_line),
         Group(("mh",), _total_metallicity),
         Group(("extrapolated",), _extrapolated),
         Group(("r_birth_kpc",), _birth_radii),
@@ -221,15 +177,15 @@ def _groups(survey: Survey) -> list[Group]:
         Group(_GRIDS, _pixels),
         Group(("source_id", "system_id"), _ids),
         Group(survey.galaxy.bands, _apparent, needs=lambda bands: ["teff", *(f"abs_{band}" for band in bands)]),
+        Group(("ebv",), _reddening),
+        Group([f"a_{band}" for band in survey.galaxy.bands], _extinctions, needs=lambda _: ["teff"]),
         Group(("field",) if fields else (), _field, needs=lambda _: fields.columns if fields else ()),
         Group(MOTIONS, _motions),
+        Group(("separation_au", *OF_ORBIT) if has_pairs else (), _of_orbit, needs=lambda _: OF_STARS),
+        Group(_ON_SKY if has_pairs else (), _with_orbital_motion, needs=lambda _: OF_STARS),
         Group(HELIOCENTRIC, _heliocentric, needs=lambda _: Velocities._fields),
-        Group(("source_density_deg2",), _source_density),
-        Group(("crowding_completeness",), _completeness, needs=lambda _: ("source_density_deg2", "gaia_g")),
-        Group(by_gaia, _as_gaia_sees, needs=lambda _: (*GAIA_MEASURED, *GAIA_BANDS, "teff", "logg", *crowded)),
-        Group(GALACTIC_MOTIONS, _galactic_motions, needs=lambda _: ("pmra", "pmdec")),
-        Group(noisy, _with_noise, needs=lambda _: errors.depths),
         Group([name for name, known in MEANINGS.items() if known.formula], _by_formula, needs=_read_by_formulas),
+        *measured.groups(survey),
     ]
 
 

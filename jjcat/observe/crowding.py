@@ -5,31 +5,29 @@ The constants are those that `python -m validation.crowding` fits to DR3.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from jjcat.galaxy.recent import recent
 from jjcat.galaxy.system_pixels import SystemPixels
-from jjcat.integrator.counts import integral_of, usual_tracers
+from jjcat.integrator.counts import usual_tracers
 from jjcat.integrator.plan import Plan
-from jjcat.integrator.rays import Rays
 from jjcat.mock.generators import Generators
 from jjcat.mock.sampler import Sampler
 from jjcat.mock.systems import pixel_envelope
 from jjcat.mock.tiles import Tile
-from jjcat.numerics.arrays import FloatArray, IntArray, blocks
+from jjcat.numerics.arrays import FloatArray, blocks
+from jjcat.observe.neighbours import SkyGrid, counts_deg2, systems_about
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky, to_galactic
 from jjcat.survey.survey import Survey
 from jjcat.systems.rows import SYSTEM_COMPONENTS
 
 _FAINTEST_MAG, _CROWDED_DEG2 = 20.0, 1e6
-# The density is counted on a grid, in blocks. Its rows lie further apart away from the plane, where it matters less.
-_BLOCK, _COLUMNS, _ROWS, _CORE_DEG = 24, 1080, 192, 10.0
-_SPARSE_DEG2, _FEW_NODES = 1e5, 6  # at that density, 2% of the sources of G = 20 are lost
+_SPARSE_DEG2 = 1e5  # at that density, 2% of the sources of G = 20 are lost
 _CENTRE_ORDER, _CANDIDATES_IF_CROWDED, _CANDIDATES_IF_SPARSE = 20, 1500, 50  # for the centre of each system
-_LAST_STRETCHED = math.asinh(90 / _CORE_DEG)
 
 
 class Disturbance(NamedTuple):
@@ -75,45 +73,25 @@ class Loss(NamedTuple):
         return np.asarray(np.exp(-((density_deg2 / self.density_deg2) ** self.power) * fainter))
 
 
-class _DensityGrid:
-    """Two threads may count the same block, and find the same values."""
+class Solving(NamedTuple):
+    """A source has a parallax and a motion unless it is too faint or too crowded. Half have none at `faint_mag`, and
+    crowding takes them as it takes sources, `per_loss` times as fast.
+    """
 
-    def __init__(self) -> None:
-        self.ln_density = np.zeros((_ROWS, _COLUMNS), np.float32)
-        self._is_counted = np.zeros((_ROWS // _BLOCK, _COLUMNS // _BLOCK), bool)
+    bright_share: float = 0.99
+    faint_mag: float = 20.8
+    width_mag: float = 0.22
+    per_loss: float = 0.6
 
-    def count_about(self, survey: Survey, row: IntArray, column: IntArray) -> None:
-        is_wanted = np.zeros_like(self._is_counted)
-        is_wanted[row // _BLOCK, column // _BLOCK] = True
-        for block in np.argwhere(is_wanted & ~self._is_counted):
-            rows, columns = (slice(_BLOCK * n, _BLOCK * (n + 1)) for n in block)
-            self.ln_density[rows, columns] = _ln_density_of_block(survey, rows.start, columns.start)
-            self._is_counted[tuple(block)] = True
-
-
-def _ln_density_of_block(survey: Survey, first_row: int, first_column: int) -> FloatArray:
-    """Return ln(sources per deg^2) by (row, column). Where they are too few to crowd, it is counted at fewer nodes."""
-
-    def counted(nodes: FloatArray) -> FloatArray:
-        rows, columns = np.meshgrid(first_row + nodes, first_column + nodes, indexing="ij")
-        b_deg = _CORE_DEG * np.sinh((2 * rows.ravel() / (_ROWS - 1) - 1) * _LAST_STRETCHED)
-        sky = Sky.at(columns.ravel() * 360 / _COLUMNS, np.clip(b_deg, -90, 90))
-        return np.asarray(np.log(np.maximum(_counted_deg2(survey, sky), 1)).reshape(rows.shape))
-
-    every_node, few_nodes = np.arange(_BLOCK, dtype=float), np.linspace(0, _BLOCK - 1, _FEW_NODES)
-    coarse = counted(few_nodes)
-    if coarse.max() > math.log(_SPARSE_DEG2):
-        return counted(every_node)
-    interpolation = np.array([np.interp(every_node, few_nodes, weights) for weights in np.eye(_FEW_NODES)])
-    return np.asarray(interpolation.T @ coarse @ interpolation)
+    def chance(self, gaia_g: FloatArray, completeness: FloatArray) -> FloatArray:
+        fainter = np.exp(np.minimum((gaia_g - self.faint_mag) / self.width_mag, 50))
+        return np.asarray(self.bright_share / (1 + fainter) * completeness**self.per_loss)
 
 
 def _counted_deg2(survey: Survey, sky: Sky) -> FloatArray:
     whole = survey.all_brighter_than("gaia_g", _FAINTEST_MAG).only(survey.galaxy.wide_labels)  # dust hides the nucleus
     plan = Plan(whole, band="gaia_g", is_rough=True)
-    number = np.arange(len(sky))
-    rays = Rays.towards(sky, np.full(len(sky), math.radians(1) ** 2), number, {"ray": number})
-    return np.asarray(integral_of(plan, usual_tracers(plan), plan.along(rays)).cube.stars.reshape(len(sky), -1).sum(1))
+    return np.maximum(counts_deg2(plan, usual_tracers(plan), sky), 1)
 
 
 def _system_sources(survey: Survey) -> FloatArray:
@@ -142,28 +120,14 @@ def _in_systems_deg2(survey: Survey, sky: Sky) -> FloatArray:
     enough.
     """
     density_deg2 = np.zeros(len(sky))
-    if not (survey.galaxy.systems and len(sky)):
-        return density_deg2
-    shapes = survey.galaxy.systems[0].shapes
-    reach = np.linalg.norm(sky.vectors - sky.vectors[:, :1], axis=0).max()
-    apart = np.linalg.norm(shapes.centres.vectors - sky.vectors[:, :1], axis=0)
-    for system in np.flatnonzero(apart < reach + shapes.edge_rad):
-        cosine = np.einsum("i,ij->j", shapes.centres.vectors[:, system], sky.vectors)
-        if len(inside := np.flatnonzero(cosine > math.cos(shapes.edge_rad[system]))):
-            sources = recent(survey.galaxy, "sources of systems", lambda: _system_sources(survey))[system]
-            per_sr = sources * shapes.share_per_sr(np.full(len(inside), system), sky[inside])
-            density_deg2[inside] += per_sr * math.radians(1) ** 2
+    for system, inside, share_per_deg2 in systems_about(survey.galaxy, sky):
+        sources = recent(survey.galaxy, "sources of systems", lambda: _system_sources(survey))[system]
+        density_deg2[inside] += sources * share_per_deg2
     return density_deg2
 
 
 def source_density_deg2(survey: Survey, sky: Sky) -> FloatArray:
     """Return the density of all the model's sources with G < 20, behind its own dust, whatever the survey selects."""
-    south, to_north = np.divmod((np.arcsinh(sky.b / _CORE_DEG) / _LAST_STRETCHED + 1) * (_ROWS - 1) / 2, 1)
-    west, to_east = np.divmod(sky.l * _COLUMNS / 360, 1)
-    row = np.clip(south.astype(np.int64) + np.array([[0], [0], [1], [1]]), 0, _ROWS - 1)
-    column = (west.astype(np.int64) + np.array([[0], [1], [0], [1]])) % _COLUMNS
-    weights = np.repeat([1 - to_north, to_north], 2, axis=0) * np.tile([1 - to_east, to_east], (2, 1))
-    grid = recent(survey.galaxy, "source density", _DensityGrid)
-    grid.count_about(survey, row, column)
-    smooth_deg2 = np.exp((weights * grid.ln_density[row, column]).sum(axis=0))
+    grid = recent(survey.galaxy, "source density", lambda: SkyGrid(columns=1, sparse=_SPARSE_DEG2))
+    smooth_deg2 = grid.at(sky, np.zeros(len(sky)), partial(_counted_deg2, survey))
     return np.asarray(smooth_deg2 + _in_systems_deg2(survey, sky), np.float32)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.numerics.arrays import Columns, FloatArray
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray
 from jjcat.numerics.interpolation import interpolated_evenly
 from jjcat.sky.directions import Sky
+from jjcat.survey.noise import MAG_PER_LN_FLUX, observed
 from jjcat.survey.observables import GAIA_MEASURED, GAIA_PHOTOMETRY
 
 _FAINTEST_MAG = 21.0
@@ -17,6 +18,13 @@ _FAINTEST_MAG = 21.0
 _BP_ZERO_POINT_MAG, _BP_TRANSITS = 25.3385, 40
 _MAGNITUDES = np.linspace(4, _FAINTEST_MAG + 20, 3701)  # at which the errors are tabulated
 _ASTROMETRY = GAIA_MEASURED[:-1]
+_POSITION_ONLY, _FIVE_PARAMETERS = 3, 31  # the archive's astrometric_params_solved
+_RUWE_SCATTER = 0.05  # of single stars
+_SCAN_ERRORS_MAS = {13: 0.13, 16: 0.36, 20: 4.1, 21: 9.0}  # of one scan, by G
+DERIVED = (
+    *("parallax_over_error", "bp_rp", "bp_g", "g_rp"),
+    *(f"phot_{band}_mean_flux_over_error" for band in GAIA_PHOTOMETRY),
+)
 
 
 @cache
@@ -42,6 +50,11 @@ def _astrometric_errors(release: str) -> dict[str, FloatArray]:
 
 
 @cache
+def _scan_errors_mas() -> FloatArray:
+    return np.exp(np.interp(_MAGNITUDES, list(_SCAN_ERRORS_MAS), np.log(list(_SCAN_ERRORS_MAS.values()))))
+
+
+@cache
 def _thresholded_bp() -> tuple[FloatArray, FloatArray]:
     """Return true BP magnitudes, and the mean ones that DR3 has for them.
 
@@ -57,29 +70,57 @@ def _thresholded_bp() -> tuple[FloatArray, FloatArray]:
     return true, _BP_ZERO_POINT_MAG - 2.5 * np.log10(mean_flux)
 
 
-def _radial_velocity_errors(stars: Columns, release: str) -> FloatArray:
+def astrometric_error(name: str, gaia_g: FloatArray, release: str) -> FloatArray:
+    return interpolated_evenly(gaia_g.astype(float), _MAGNITUDES, _astrometric_errors(release)[name])
+
+
+def _spectrometer(stars: Columns, release: str) -> tuple[FloatArray, FloatArray]:
+    """Return each star's G_RVS, and the error of its radial velocity."""
     from pygaia.errors.spectroscopic import radial_velocity_uncertainty
     from pygaia.photometry.transformations import grvs_from_gmingrp
 
-    errors = np.full(len(stars["teff"]), np.nan)
+    grvs_mag, errors = np.full((2, len(stars["teff"])), np.nan)
     bright = np.flatnonzero(stars["gaia_rp"] < 17)  # PyGaia has none for the rest, and is slow
     g, rp, teff, logg = (stars[name][bright].astype(float) for name in ("gaia_g", "gaia_rp", "teff", "logg"))
     if len(bright):
         with np.errstate(all="ignore"):
-            errors[bright] = radial_velocity_uncertainty(rp + grvs_from_gmingrp(g - rp), teff, logg, release)
-    return errors
+            grvs_mag[bright] = rp + grvs_from_gmingrp(g - rp)
+            errors[bright] = radial_velocity_uncertainty(grvs_mag[bright], teff, logg, release)
+    return grvs_mag, errors
 
 
 class ErrorFactors(NamedTuple):
-    """On each source's errors: those that the catalogue states, and those that it has."""
+    """On each source's errors: those that the catalogue states, and those that it has; and on its RUWE."""
 
     stated: FloatArray | float = 1.0
     actual: FloatArray | float = 1.0
+    ruwe: FloatArray | float = 1.0
+
+
+class Wobbles(NamedTuple):
+    """What companions add to the sources' values, by (one of GAIA_MEASURED, source), and to their scans' variance."""
+
+    shifts: FloatArray
+    variance_mas2: FloatArray
+
+    @classmethod
+    def none(cls, size: int) -> "Wobbles":
+        return cls(np.zeros((len(GAIA_MEASURED), size), np.float32), np.zeros(size, np.float32))
+
+
+def derived(seen: Columns) -> Columns:
+    """Return the DERIVED columns from the measured ones."""
+    found: Columns = {"parallax_over_error": (seen["parallax"] / seen["parallax_error"]).astype(np.float32)}
+    for band in GAIA_PHOTOMETRY:
+        found[f"phot_{band}_mean_flux_over_error"] = MAG_PER_LN_FLUX / seen[f"phot_{band}_mean_mag_error"]
+    for first, second in (("bp", "rp"), ("bp", "g"), ("g", "rp")):
+        found[f"{first}_{second}"] = seen[f"phot_{first}_mean_mag"] - seen[f"phot_{second}_mean_mag"]
+    return found
 
 
 class Observer(NamedTuple):
     """Gaia's view of some stars. `gaia_g` is NaN for those that it would not see, and `normal` has a standard normal
-    deviate of each star for each measured column and band.
+    deviate of each star for each measured column and band. A wobble raises the stated errors by `inflation`.
     """
 
     stars: Columns
@@ -87,34 +128,52 @@ class Observer(NamedTuple):
     normal: Columns
     release: str
     factors: ErrorFactors
+    shifts: Columns
+    inflation: FloatArray
 
-    def _measure(self, name: str, sigma: FloatArray, actual: FloatArray | float) -> tuple[FloatArray, Columns]:
-        """Return a column's noise, and the columns of its stated error and its true value."""
-        stated = (sigma * self.factors.stated).astype(np.float32)
-        return sigma * actual * self.normal[name], {f"{name}_error": stated, f"{name}_true": self.stars[name]}
+    @classmethod
+    def of(
+        cls, random: np.random.Generator, stars: Columns, release: str, factors: ErrorFactors, wobbles: Wobbles
+    ) -> "Observer":
+        gaia_g = np.where(stars["gaia_g"] <= _FAINTEST_MAG, stars["gaia_g"], np.nan).astype(float)
+        names = (*GAIA_MEASURED, *GAIA_PHOTOMETRY, "ruwe")
+        normal: Columns = {name: random.standard_normal(len(gaia_g), np.float32) for name in names}
+        scan_mas = factors.ruwe * interpolated_evenly(gaia_g, _MAGNITUDES, _scan_errors_mas())
+        inflation = np.sqrt(1 + wobbles.variance_mas2 / scan_mas**2)
+        return cls(stars, gaia_g, normal, release, factors, dict(zip(GAIA_MEASURED, wobbles.shifts)), inflation)
 
-    def _astrometric(self, name: str) -> tuple[FloatArray, Columns]:
-        sigma = interpolated_evenly(self.gaia_g, _MAGNITUDES, _astrometric_errors(self.release)[name])
-        return self._measure(name, sigma, self.factors.actual)
+    def _measure(self, name: str, stated: FloatArray, actual: FloatArray) -> tuple[FloatArray, Columns]:
+        """Return what is added to a column, and the columns of its stated error and its true value."""
+        columns = {f"{name}_error": stated.astype(np.float32), f"{name}_true": self.stars[name]}
+        return observed(self.shifts[name], actual, self.normal[name]), columns
+
+    def _astrometric(self, name: str, gaia_g: FloatArray) -> tuple[FloatArray, Columns]:
+        sigma = astrometric_error(name, gaia_g, self.release)
+        return self._measure(name, sigma * self.factors.stated * self.inflation, sigma * self.factors.actual)
 
     def position(self) -> Columns:
-        (east_mas, of_ra), (north_mas, of_dec) = self._astrometric("ra"), self._astrometric("dec")
+        (east_mas, of_ra), (north_mas, of_dec) = (self._astrometric(name, self.gaia_g) for name in ("ra", "dec"))
         ra, dec = self.stars["ra"], self.stars["dec"]
         east_deg, north_deg = np.nan_to_num(east_mas) / 3.6e6, np.nan_to_num(north_mas) / 3.6e6
         sky = Sky.at(ra + east_deg / np.cos(np.radians(dec)), dec + north_deg, "icrs")
         return of_ra | of_dec | {"ra": sky.ra, "dec": sky.dec, "l": sky.l, "b": sky.b}
 
-    def parallax_and_motion(self) -> Columns:
-        seen: Columns = {}
+    def parallax_and_motion(self, is_solved: BoolArray) -> Columns:
+        gaia_g = np.where(is_solved, self.gaia_g, np.nan)
+        ruwe = self.factors.ruwe * self.inflation * (1 + _RUWE_SCATTER * self.normal["ruwe"]) + 0 * gaia_g
+        solved = np.where(np.isnan(gaia_g), _POSITION_ONLY, _FIVE_PARAMETERS) * ~np.isnan(self.gaia_g)
+        seen: Columns = {"ruwe": ruwe.astype(np.float32), "astrometric_params_solved": solved.astype(np.int16)}
         for name in ("parallax", "pmra", "pmdec"):
-            noise, columns = self._astrometric(name)
+            noise, columns = self._astrometric(name, gaia_g)
             seen |= columns | {name: (self.stars[name] + noise).astype(self.stars[name].dtype)}
-        return seen | {"parallax_over_error": (seen["parallax"] / seen["parallax_error"]).astype(np.float32)}
+        return seen
 
     def radial_velocity(self) -> Columns:
-        """Return the radial velocity. A scatter beyond the stated errors is known only of the astrometry."""
-        sigma_kms = _radial_velocity_errors(self.stars, self.release)
-        noise, columns = self._measure("radial_velocity", sigma_kms, self.factors.stated)
+        """Return the radial velocity and G_RVS. A scatter beyond the stated errors is known only of the astrometry."""
+        grvs_mag, sigma_kms = _spectrometer(self.stars, self.release)
+        sigma_kms *= self.factors.stated + 0 * self.gaia_g
+        noise, columns = self._measure("radial_velocity", sigma_kms, sigma_kms)
+        columns["grvs_mag"] = (grvs_mag + 0 * sigma_kms).astype(np.float32)
         return columns | {"radial_velocity": (self.stars["radial_velocity"] + noise).astype(np.float32)}
 
     def photometry(self, has_bp_threshold: bool) -> Columns:
@@ -125,30 +184,16 @@ class Observer(NamedTuple):
                 true = np.minimum(true, interpolated_evenly(true, *_thresholded_bp()))
             sigma = _magnitude_error(band, true, self.release)
             sigma = np.where(sigma < 1, np.minimum(sigma * self.factors.stated, 1), np.nan).astype(np.float32)
-            seen[f"phot_{band}_mean_mag"] = (true + sigma * self.normal[band]).astype(np.float32)
+            seen[f"phot_{band}_mean_mag"] = observed(true, sigma, self.normal[band]).astype(np.float32)
             seen[f"phot_{band}_mean_mag_error"] = sigma
-            seen[f"phot_{band}_mean_flux_over_error"] = float(2.5 / np.log(10)) / sigma
-        for first, second in (("bp", "rp"), ("bp", "g"), ("g", "rp")):
-            seen[f"{first}_{second}"] = seen[f"phot_{first}_mean_mag"] - seen[f"phot_{second}_mean_mag"]
         return seen
 
+    def observe(self, names: Collection[str], is_solved: BoolArray, has_bp_threshold: bool) -> Columns:
+        """Return at least the named ones of the columns that Gaia changes or adds.
 
-def observe(
-    random: np.random.Generator,
-    stars: Columns,
-    names: Collection[str],
-    release: str,
-    has_bp_threshold: bool,
-    factors: ErrorFactors,
-) -> Columns:
-    """Return at least the named ones of the columns that Gaia changes or adds.
-
-    What it would not measure is NaN, as it is null in the archive. A star's noise does not depend on the names.
-    """
-    gaia_g = np.where(stars["gaia_g"] <= _FAINTEST_MAG, stars["gaia_g"], np.nan).astype(float)
-    normal: Columns = {name: random.standard_normal(len(gaia_g)) for name in (*GAIA_MEASURED, *GAIA_PHOTOMETRY)}
-    observer = Observer(stars, gaia_g, normal, release, factors)
-    measured = {name.removesuffix("_error").removesuffix("_true") for name in names}
-    seen = observer.parallax_and_motion() | observer.photometry(has_bp_threshold)
-    seen |= observer.position() if measured & {"ra", "dec", "l", "b"} else {}
-    return seen | (observer.radial_velocity() if "radial_velocity" in measured else {})
+        What it would not measure is NaN, as it is null in the archive. A star's noise does not depend on the names.
+        """
+        measured = {name.removesuffix("_error").removesuffix("_true") for name in names}
+        seen = self.parallax_and_motion(is_solved) | self.photometry(has_bp_threshold)
+        seen |= self.position() if measured & {"ra", "dec", "l", "b"} else {}
+        return seen | derived(seen) | (self.radial_velocity() if measured & {"radial_velocity", "grvs_mag"} else {})

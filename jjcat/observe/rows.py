@@ -13,7 +13,8 @@ from jjcat.mock.pairs import Sources, drawn_through_first_star
 from jjcat.mock.sampler import Sampler
 from jjcat.mock.tiles import Tile
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, as_numbers, rows_of, take
-from jjcat.observe.columns import Subjects, describe
+from jjcat.observe.columns import describe
+from jjcat.observe.subjects import Subjects
 from jjcat.survey.expressions import all_hold, columns_of, values_of
 from jjcat.survey.survey import Survey
 

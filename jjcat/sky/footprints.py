@@ -68,11 +68,15 @@ class Box:
         return np.asarray(inside, float)
 
     def bound(self, pixels: Pixels) -> FloatArray:
-        sky, reach_deg = pixels.centres, np.degrees(pixels.radius_rad)
+        return self.touches(pixels.centres, pixels.radius_rad)
+
+    def touches(self, sky: Sky, radius_rad: float) -> FloatArray:
+        """Return 1 for each circle about these directions that may reach into the box, and else 0."""
+        reach_deg = np.degrees(radius_rad)
         touches = np.any(
             [(sky.b + reach_deg >= low) & (sky.b - reach_deg <= high) for low, high in self.lats_deg], axis=0
         )
-        half_deg = np.degrees(lon_half_width_rad(np.radians(sky.b), pixels.radius_rad))
+        half_deg = np.degrees(lon_half_width_rad(np.radians(sky.b), radius_rad))
         touches &= (sky.l + half_deg - self.lon_deg[0]) % 360 <= self.lon_deg[1] - self.lon_deg[0] + 2 * half_deg
         return np.asarray(touches, float)
 
@@ -82,6 +86,27 @@ class Box:
         width_deg = self.lon_deg[1] - self.lon_deg[0]
         sky = Sky.at(np.tile(self.lon_deg[0] + along * width_deg, len(self.lats_deg)), np.degrees(np.arcsin(sine)))
         return sky, np.repeat(np.diff(self._sines)[:, 0] * np.radians(width_deg) / len(up), len(up))
+
+
+@dataclass(frozen=True)
+class IcrsBox:
+    """A box whose longitudes are right ascensions, and whose latitudes are declinations."""
+
+    box: Box
+
+    @property
+    def area_sr(self) -> float:
+        return self.box.area_sr
+
+    def weight(self, sky: Sky) -> FloatArray:
+        return self.box.weight(Sky(sky.icrs_vectors))
+
+    def bound(self, pixels: Pixels) -> FloatArray:
+        return self.box.touches(Sky(pixels.centres.icrs_vectors), pixels.radius_rad)
+
+    def points(self, count: int) -> tuple[Sky, FloatArray]:
+        sky, solid_angle_sr = self.box.points(count)
+        return Sky.from_vectors(sky.vectors, "icrs"), solid_angle_sr
 
 
 @dataclass(frozen=True, eq=False)

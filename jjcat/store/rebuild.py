@@ -18,7 +18,7 @@ class LackingBandError(JjcatError):
 
 
 def band_of(column: str) -> str:
-    return column.lower().removeprefix("abs_").removesuffix("_observed").removesuffix("_error")
+    return column.lower().removeprefix("abs_").removeprefix("a_").removesuffix("_observed").removesuffix("_error")
 
 
 class Rebuild(NamedTuple):

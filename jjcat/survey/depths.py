@@ -21,12 +21,6 @@ class Depth(NamedTuple):
         x = 10 ** (0.4 * np.minimum(magnitude - self.five_sigma_mag, 30))
         return np.asarray(np.sqrt(_SYSTEMATIC_MAG**2 + ((0.04 - self.gamma) * x + self.gamma * x**2) / self.visits))
 
-    def observe(self, magnitude: FloatArray, random: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-        """The noise is Gaussian in flux. A flux below 0 has no magnitude."""
-        error_mag = self.error_mag(magnitude)
-        flux = 1 + error_mag * float(np.log(10) / 2.5) * random.standard_normal(len(magnitude), np.float32)
-        return magnitude - 2.5 * np.log10(np.where(flux > 0, flux, np.nan)), error_mag
-
 
 def _rubin(years: float) -> dict[str, Depth]:
     """Return the depths after so many years, from the ten-year forecast of Bianco, Jones & Ivezic (PSTN-054)."""

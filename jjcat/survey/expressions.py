@@ -25,7 +25,9 @@ from jjcat.survey.observables import HEALPIX
 
 _ONLY_STORED = ("library", "isochrone_id", "point_id", "n_per_msun", "n_pc2")
 _ISOCHRONE_SPAN = 1000.0  # more than any has states
-_PLACE_TYPES = {"system_id": "i8", "extrapolated": "?", "field": "S1", "source_id": "i8"} | dict.fromkeys(HEALPIX, "i8")
+_PLACE_TYPES = {"system_id": "i8", "extrapolated": "?", "field": "S1", "source_id": "i8"} | dict.fromkeys(
+    (*HEALPIX, "astrometric_params_solved"), "i8"
+)
 
 
 class AssemblyFinder(NamedTuple):
@@ -177,6 +179,16 @@ class Resolver:
         tree = with_labels(tree, lambda name, text: known_label(name, text, self._labels(name), option))
         tree = rewritten(tree, rule)
         return Expression(as_sql(tree), tree, option, columns_in(tree) & set(self._no_rows), stored)
+
+    def check_is_number(self, column: str, option: str) -> None:
+        """Refuse a name that is no numeric column of a mock."""
+        if column not in self._no_rows:
+            known = [name for name in self._no_rows if not name.startswith(("stored_", "healpix"))]
+            raise self._galaxy.rebuild.lacking_band(column) or JjcatError(
+                f"{option}: {unknown('column', column, known)}"
+            )
+        if (kind := self._no_rows[column].dtype.kind) not in "fiu":
+            raise JjcatError(f"{option}: {column} holds {'truth values' if kind == 'b' else 'text'}, and no numbers.")
 
     def check(self, found: Expression, must_be_condition: bool = False) -> Expression:
         """Refuse an expression that will not run, before any work is done."""

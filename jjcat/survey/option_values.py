@@ -12,6 +12,7 @@ Range = tuple[float, float]
 BUILT_IN_DUST = ("none", "layer", "map", "auto")
 WITH_DEPTHS = ("lsst-y1", "lsst-y10", "euclid-wide", "roman-wide", "roman-medium")
 EVERYTHING = (-math.inf, math.inf)
+DEEPEST_MAG = 40
 
 
 def _number(value: Any, unit: str) -> float:
@@ -40,9 +41,13 @@ def _parts(value: Any, separator: str, count: int, form: str) -> list[Any]:
     return parts
 
 
+def _ends(value: Any) -> list[Any]:
+    return _parts(value, ":", 2, "LO:HI; either end may be empty")
+
+
 def parse_range(value: Any, unit: str = "", limits: Range = EVERYTHING, wraps: bool = False) -> Range:
     """LO:HI or a pair, either end of which may be empty."""
-    parts = _parts(value, ":", 2, "LO:HI; either end may be empty")
+    parts = _ends(value)
     defaults = (0.0, 360.0) if wraps else limits
     low, high = (
         d if p is None or (isinstance(p, str) and not p) else _number(p, unit) for p, d in zip(parts, defaults)
@@ -81,6 +86,12 @@ def parse_names(value: str | Sequence[str] | None) -> tuple[str, ...]:
 
 def read_range(unit: str, limits: Range = EVERYTHING, wraps: bool = False) -> Callable[[Any], Range]:
     return lambda value: parse_range(value, unit, limits, wraps)
+
+
+def read_ra_range(value: Any) -> Range:
+    """Read a range of right ascension. Its ends are degrees, or hours if they say so, as in 8h30m."""
+    ends = [angles.angle_deg(end, may_be_hours=True) if isinstance(end, str) and end else end for end in _ends(value)]
+    return parse_range(ends, "deg", wraps=True)
 
 
 def read_radius_deg(value: Any) -> float:
@@ -169,11 +180,23 @@ def read_error_models(value: Any) -> str:
     return ",".join(names)
 
 
-def read_depth(value: Any) -> tuple[str, float]:
-    band, depth = _parts(value, ":", 2, "BAND:MAG")
-    if not 0 < (magnitude := _number(depth, "mag")) < 40:
-        raise ValueError("a depth lies between 0 and 40 mag")
-    return band.lower(), magnitude
+def read_depth(value: Any) -> tuple[str, float | str]:
+    band, given = _parts(value.split(":", 1) if isinstance(value, str) else value, "", 2, "BAND:MAG or BAND:FILE")
+    depth = read_number_or_file(given)
+    if not (depth if isinstance(depth, str) else 0 < depth < DEEPEST_MAG):
+        raise ValueError(f"a depth lies between 0 and {DEEPEST_MAG} mag")
+    return band.lower(), depth
+
+
+def read_noise(value: Any) -> tuple[str, str]:
+    column, sql = _parts(value.split("=", 1) if isinstance(value, str) else value, "", 2, "COLUMN=SQL")
+    return column.strip().lower(), str(sql).strip()
+
+
+def read_seeing(value: Any) -> float:
+    if not 0 < (arcsec := _number(value, "arcsec")) < math.inf:
+        raise ValueError("give an angle above 0; --no-crowding turns confusion off")
+    return arcsec
 
 
 def read_resolution(value: Any) -> float:

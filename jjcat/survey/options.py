@@ -93,6 +93,10 @@ class Selection:
     abs_lat_deg: tuple[Range, ...] = _all(
         "--abs-lat", "LO:HI", "Absolute Galactic latitude, deg.", values.read_range("deg", (0, 90))
     )
+    ra_deg: tuple[Range, ...] = _all(
+        "--ra", "LO:HI", "Right ascension, deg or as in 8h30m; 350:10 runs through 0.", values.read_ra_range
+    )
+    dec_deg: tuple[Range, ...] = _all("--dec", "LO:HI", "Declination, deg.", values.read_range("deg", (-90, 90)))
     footprint: tuple[str | InMemory, ...] = _all(
         "--footprint", "FILE", "A MOC, a HEALPix map, a field list or DS9 regions.", file_or_object
     )
@@ -170,12 +174,29 @@ class Selection:
     crowding: bool | None = _last(
         "--crowding",
         "",
-        "Gaia's losses, and its errors by place; on with Gaia's errors.",
+        "Crowding and confusion: errors by place, and lost sources. On with an instrument's errors.",
         values.read_switch,
         off_flag="--no-crowding",
     )
-    depth: tuple[tuple[str, float], ...] = _all(
-        "--depth", "BAND:MAG", "Add errors in a band, from its 5-sigma depth.", values.read_depth, True
+    depth: tuple[tuple[str, float | str], ...] = _all(
+        "--depth",
+        "BAND:MAG|FILE",
+        "Add errors in a band, from its 5-sigma depth or a map of it.",
+        values.read_depth,
+        True,
+    )
+    depth_frame: str | None = _last("--depth-frame", "FRAME", "galactic or icrs, if the map does not say.", _FRAME)
+    depth_ordering: str | None = _last(
+        "--depth-ordering", "ORDER", "ring or nested, if the map does not say.", _ORDERING
+    )
+    seeing_arcsec: float | None = _last(
+        "--seeing",
+        "ARCSEC",
+        "The FWHM of a star's image, which sets confusion; by default the survey's.",
+        values.read_seeing,
+    )
+    noise: tuple[tuple[str, str], ...] = _all(
+        "--noise", "COLUMN=SQL", "Add COLUMN_observed, with a Gaussian error of this size.", values.read_noise, True
     )
     extrapolate: bool | None = _last(
         "--no-extrapolate", "", "Leave out all stars beyond the solved radii and heights.", values.read_switch
@@ -192,8 +213,10 @@ class Selection:
     def bands(self) -> set[str]:
         """The bands of its limits and depths, and each word of its SQL that may name another."""
         names = [str(one[0]) for one in (*self.mag, *self.color, *self.mag_map, *self.depth, *self.footprint_column)]
-        words = re.findall(r"\w+", " ".join([*names, *self.where, *self.completeness]).lower())
-        return {re.sub(r"^abs_|_(min|max|observed|error)$", "", word) for word in words}
+        words = re.findall(
+            r"\w+", " ".join([*names, *self.where, *self.completeness, *map(" ".join, self.noise)]).lower()
+        )
+        return {re.sub(r"^a(bs)?_|_(min|max|observed|error)$", "", word) for word in words}
 
     @property
     def dust_file(self) -> str | None:
@@ -207,7 +230,7 @@ class Selection:
             *self.z_weights,
             self.dust_file,
             self.gaia_m10,
-            *(path for _, path in self.mag_map),
+            *(path for _, path in (*self.mag_map, *self.depth)),
         ]
         return [value for value in named if isinstance(value, str)]
 
@@ -231,6 +254,7 @@ class Selection:
             footprint=tuple(map(located, self.footprint)),
             z_weights=tuple(map(located, self.z_weights)),
             mag_map=tuple((band, located(path)) for band, path in self.mag_map),
+            depth=tuple((band, located(depth)) for band, depth in self.depth),
             dust=located(self.dust) if self.dust_file else self.dust,
             gaia_m10=located(self.gaia_m10),
         )
@@ -269,11 +293,12 @@ def _parse(options: Mapping[str, Any]) -> Selection:
         if name not in OPTIONS:
             raise unknown("selection option", given, OPTIONS)
         option = OPTIONS[name]
+        value = list(value.items()) if isinstance(value, Mapping) and option.repeatable else value
         if value is None or (option.repeatable and isinstance(value, list | tuple) and not value):
             continue
         is_list = option.repeatable and isinstance(value, list | tuple)
         # ("gaia_g", 7, 12) is one value, where ["gaia_g:7:12"] is a list of them.
-        mark = {"mag": ":", "color": ":", "depth": ":", "footprint_column": "="}.get(name, "")
+        mark = {"mag": ":", "color": ":", "depth": ":", "footprint_column": "=", "noise": "="}.get(name, "")
         for one in value if is_list and not (isinstance(value[0], str) and mark not in value[0]) else [value]:
             try:
                 parsed = option.parse(one)

@@ -1,5 +1,6 @@
 """Turn the sky options of a selection, and their files, into footprints."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -9,7 +10,7 @@ from jjcat.errors import JjcatError, note
 from jjcat.files import PathLike, existing
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
-from jjcat.sky.footprints import Box, Cone, Coverage, Footprint, Intersection, WeightMap
+from jjcat.sky.footprints import Box, Cone, Coverage, Footprint, IcrsBox, Intersection, WeightMap
 from jjcat.sky.maps import Listed, PixelMap
 from jjcat.survey.in_memory import InMemory
 from jjcat.survey.option_values import Range
@@ -21,18 +22,28 @@ if TYPE_CHECKING:
     from jjcat.survey.fields import Fields
 
 
-def _boxes(selection: Selection) -> list[Footprint]:
-    """Latitude and longitude limits as one box where they make one, so that its area is exact."""
+def _boxes(lons_deg: Sequence[Range], limits: Sequence[Sequence[Range]]) -> list[Box]:
+    """Return limits in longitude and latitude as one box where they make one, so that its area is exact.
+
+    Each of the `limits` lists the bands of latitude that it allows.
+    """
     bands: list[Range] = [(-90, 90)]
-    limits = [[ends] for ends in selection.lat_deg]
-    limits += [[(-high, -low), (low, high)] for low, high in selection.abs_lat_deg]
     for allowed in limits:
         bands = [
             (max(a[0], b[0]), min(a[1], b[1])) for a in bands for b in allowed if max(a[0], b[0]) < min(a[1], b[1])
         ]
-    if not bands:
+    return [Box(lon, tuple(bands)) for lon in lons_deg or ([(0, 360)] if limits else [])]
+
+
+def _ranges(selection: Selection) -> list[Footprint]:
+    """Return the parts of the sky that the selection's ranges of coordinates allow."""
+    lats_deg = [[ends] for ends in selection.lat_deg]
+    lats_deg += [[(-high, -low), (low, high)] for low, high in selection.abs_lat_deg]
+    galactic = _boxes(selection.lon_deg, lats_deg)
+    equatorial = _boxes(selection.ra_deg, [[ends] for ends in selection.dec_deg])
+    if not all(box.lats_deg for box in (*galactic, *equatorial)):
         return [Coverage(np.zeros(0, np.int64), np.zeros(0, np.int64), "icrs")]
-    return [Box(lon, tuple(bands)) for lon in selection.lon_deg or ([(0, 360)] if limits else [])]
+    return [*galactic, *map(IcrsBox, equatorial)]
 
 
 def read_pixel_map(path: PathLike, selection: Selection, option: str, is_cube: bool = False) -> PixelMap:
@@ -104,7 +115,7 @@ def _read_part(given: str | InMemory, selection: Selection, bands: list[str]) ->
 
 def read_footprint(selection: Selection, bands: list[str]) -> tuple[Intersection, "list[Fields]"]:
     """The selection's part of the sky, and the field lists among its parts."""
-    parts, field_lists = _boxes(selection), []
+    parts, field_lists = _ranges(selection), []
     for cones, frame in ((selection.cone_deg, "galactic"), (selection.cone_icrs_deg, "icrs")):
         for lon, lat, radius in cones:
             parts.append(Cone(Sky.at(np.array([lon]), np.array([lat]), frame).vectors[:, 0], float(np.radians(radius))))

@@ -1,7 +1,7 @@
 """A selection made ready for one model: all that counting and sampling need to know about it."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,7 +16,7 @@ from jjcat.galaxy.patchiness import own_a_v
 from jjcat.galaxy.stars import Stars
 from jjcat.galaxy.system_pixels import systems_in
 from jjcat.galaxy.variables import VARIABLE_NAMES, no_variables, strips
-from jjcat.numerics.arrays import Columns, FloatArray, IntArray, Range
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray, Range, as_numbers
 from jjcat.sky.extents import Cells, cell_extents
 from jjcat.sky.footprints import Intersection
 from jjcat.sky.maps import PixelMap
@@ -30,9 +30,10 @@ from jjcat.store.rebuild import band_of
 from jjcat.survey import observables
 from jjcat.survey.conditions import IMPLIED, Conditions, as_option
 from jjcat.survey.dust import choose_dust, dust_name
-from jjcat.survey.expressions import Expression, Resolver, all_hold, columns_of
-from jjcat.survey.instruments import Crowding, resolution_arcsec
+from jjcat.survey.expressions import Expression, Resolver, all_hold, columns_of, values_of
+from jjcat.survey.instruments import Crowding, Imaging, resolution_arcsec
 from jjcat.survey.limits import HIGHEST_M10, Cut, GaiaCompleteness, Limit, LimitMap
+from jjcat.survey.noise import check_errors
 from jjcat.survey.observables import Errors
 from jjcat.survey.options import OPTIONS, Selection
 from jjcat.survey.regions import read_footprint, read_pixel_map, without_blanks
@@ -60,9 +61,9 @@ class Source(NamedTuple):
         return cls(Galaxy.read(database), shipped | database.selections, lambda: database)
 
     def resolver(self, selection: Selection, as_stored: Sequence[str] = ()) -> Resolver:
-        galaxy = self.galaxy
-        names = observables.default_columns(galaxy, galaxy.bands, bool(selection.footprint), Errors.of(selection))
-        return Resolver(galaxy, self.database, [*names, *observables.further_columns(galaxy)], as_stored)
+        galaxy, errors = self.galaxy, Errors.of(selection, self.galaxy)
+        names = observables.default_columns(galaxy, galaxy.bands, bool(selection.footprint), errors)
+        return Resolver(galaxy, self.database, [*names, *observables.further_columns(galaxy, errors)], as_stored)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +84,8 @@ class Survey:
     completeness: tuple[Expression, ...]
     errors: Errors
     crowding: Crowding
+    imaging: Imaging = field(default_factory=Imaging)
+    noise: Mapping[str, Expression] = field(default_factory=dict)  # the error of each column that has --noise
     limited_bands: tuple[str, ...] = ()  # those of its magnitude limits, apart from any in --where
 
     @property
@@ -124,7 +127,7 @@ class Survey:
             local_limits=(),
             dust=choose_dust(selection, self.galaxy, np.inf),
             completeness=(),
-            errors=Errors.of(selection),
+            errors=Errors(),
             crowding=Crowding(),
         )
 
@@ -169,7 +172,7 @@ class Survey:
     @property
     def named_bands(self) -> list[str]:
         """Those that the selection speaks of."""
-        read = map(band_of, columns_of([*self.conditions, *self.completeness]))
+        read = map(band_of, [*self.noise, *columns_of([*self.conditions, *self.completeness, *self.noise.values()])])
         named = {*self.limit_bands, *self.errors.bands, *read}
         return [band for band in self.galaxy.bands if band in named]
 
@@ -182,7 +185,9 @@ class Survey:
     @property
     def available_columns(self) -> list[str]:
         return list(
-            dict.fromkeys([*self.default_columns(self.galaxy.bands), *observables.further_columns(self.galaxy)])
+            dict.fromkeys(
+                [*self.default_columns(self.galaxy.bands), *observables.further_columns(self.galaxy, self.errors)]
+            )
         )
 
     @property
@@ -293,7 +298,7 @@ def _sort_conditions(
         for part in parts:
             if flag == "--where":
                 resolver.check(part, must_be_condition=len(parts) == 1)
-            option = as_option(part, source.galaxy.bands, Errors.of(selection).gaia is not None)
+            option = as_option(part, source.galaxy.bands, Errors.of(selection, source.galaxy).gaia is not None)
             if option and (option[0] in ("mag", "color") or part.columns.isdisjoint(noisy)):
                 options = options.with_value(*option)
             else:
@@ -319,6 +324,7 @@ def _warn_of_idle(selection: Selection, galaxy: Galaxy) -> None:
     for owner, files, has_file in (
         ("footprint", "a", any(isinstance(one, str) for one in selection.footprint)),
         ("mag_map", "a", bool(selection.mag_map)),
+        ("depth", "a map as", any(isinstance(depth, str) for _, depth in selection.depth)),
         ("dust", "a cube as", bool(selection.dust_file)),
         ("gaia_m10", "a map as", isinstance(selection.gaia_m10, str)),
     ):
@@ -329,9 +335,22 @@ def _warn_of_idle(selection: Selection, galaxy: Galaxy) -> None:
         selection.warn_of_no_effect("resolution_arcsec", "on a model without binaries")
 
 
+def _read_noise(source: Source, selection: Selection) -> dict[str, Expression]:
+    """Return the error of each column that has --noise. It may read any column but those that noise adds."""
+    noise = {}
+    for column, sql in dict(selection.noise).items():
+        resolver, option = source.resolver(replace(selection, noise=())), f"--noise {column}"
+        resolver.check_is_number(column, option)
+        noise[column] = resolver.read(f"{expression(sql, option)}::DOUBLE", option)
+        if not (noise[column].columns or noise[column].stored):
+            check_errors(column, as_numbers(values_of([noise[column]], Stars.blank(np.zeros(1, np.int64)), {})[0]))
+    return noise
+
+
 def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = (), noisy: Collection[str] = ()) -> Survey:
     """Check a selection against a model, and read its files. The caller will add errors to the columns `noisy`."""
-    galaxy, resolver, errors = source.galaxy, source.resolver(selection, as_stored), Errors.of(selection)
+    galaxy, noise = source.galaxy, _read_noise(source, selection)
+    resolver, errors = source.resolver(selection, as_stored), Errors.of(selection, galaxy)
     _warn_of_idle(selection, galaxy)
     conditions, options = _sort_conditions(source, selection, resolver, noisy)
     volume, (footprint, field_lists) = _volume(options, galaxy), read_footprint(options, galaxy.bands)
@@ -352,6 +371,8 @@ def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = (),
     if crowding.drops_lost:
         used.append("gaia_g")
         completeness.append("crowding_completeness")
+    imaging = Imaging.of(selection, errors, limited_bands, footprint)
+    completeness += ["imaging_completeness"] if imaging.detecting else []
     for band in used:
         check_band(galaxy, band, dust is not None, used)
     for name in (name for fields in field_lists for name in fields.columns):
@@ -375,6 +396,8 @@ def prepare(source: Source, selection: Selection, as_stored: Sequence[str] = (),
         completeness=tuple(resolver.read(text, "--completeness") for text in completeness),
         errors=errors,
         crowding=crowding,
+        imaging=imaging,
+        noise=noise,
         limited_bands=tuple(limited_bands),
     )
 

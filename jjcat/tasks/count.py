@@ -91,9 +91,11 @@ def _warn_of_idle(survey: Survey, question: Question, needs_dust: bool) -> None:
         *survey.errors.columns,
         *((*GAIA_MEASURED, *GALACTIC_MOTIONS, "l", "b") if survey.errors.gaia else ()),
     }:
-        for name in ("errors", "depth") if survey.errors.bands and not survey.crowding.drops_lost else ():
+        loses_sources = survey.crowding.drops_lost or survey.imaging.detecting
+        for name in ("errors", "depth", "noise") if survey.errors.columns and not loses_sources else ():
             survey.selection.warn_of_no_effect(name, "on a count that reads no observed column")
-    is_dimmed = needs_dust or survey.limits or read & {*survey.galaxy.bands, *survey.errors.columns, "a_v"}
+    of_dust = ["a_v", "ebv", *(f"{prefix}{band}" for prefix in ("", "a_") for band in survey.galaxy.bands)]
+    is_dimmed = needs_dust or survey.limits or read & {*of_dust, *survey.errors.columns}
     if survey.selection.dust not in (None, "none") and not is_dimmed:
         survey.selection.warn_of_no_effect("dust", "on a count that reads no apparent magnitude")
 

@@ -1,7 +1,7 @@
 """Crowding (extension): Gaia's errors and completeness at each place, from the model's own density of sources
 and from the scanning law.
 
-The constants are those that `python -m validation.crowding` fits to DR3.
+The constants of the errors and the losses are those that `python -m validation.crowding` fits to DR3.
 """
 
 import math
@@ -75,13 +75,14 @@ class Loss(NamedTuple):
 
 class Solving(NamedTuple):
     """A source has a parallax and a motion unless it is too faint or too crowded. Half have none at `faint_mag`, and
-    crowding takes them as it takes sources, `per_loss` times as fast.
+    crowding takes them as it takes sources, `per_loss` times as fast. These are our own rough values, which give the
+    share of DR3 as a whole.
     """
 
     bright_share: float = 0.99
     faint_mag: float = 20.8
     width_mag: float = 0.22
-    per_loss: float = 0.6
+    per_loss: float = 1.5
 
     def chance(self, gaia_g: FloatArray, completeness: FloatArray) -> FloatArray:
         fainter = np.exp(np.minimum((gaia_g - self.faint_mag) / self.width_mag, 50))

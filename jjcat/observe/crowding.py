@@ -64,9 +64,9 @@ class Scanning(NamedTuple):
 class Loss(NamedTuple):
     """A source is lost if any neighbour outshines it nearby. At G = 20, a share 1/e remains at `density_deg2`."""
 
-    density_deg2: float = 1.63e6
-    power: float = 1.41
-    dex_per_mag: float = 0.342
+    density_deg2: float = 1.49e6
+    power: float = 1.93
+    dex_per_mag: float = 0.589
 
     def completeness(self, density_deg2: FloatArray, gaia_g: FloatArray) -> FloatArray:
         fainter = 10 ** np.minimum(self.dex_per_mag * (gaia_g - _FAINTEST_MAG), 10)

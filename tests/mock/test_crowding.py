@@ -31,19 +31,24 @@ def test_the_pole_has_only_the_scanning_laws_factor(milky_way):
     pole = {"cone_deg": (0, 90, 2), "mag": "gaia_g:15:20", "errors": "gaia-dr3", "columns": "parallax_error"}
     plain, crowded = (milky_way.sample(seed=1, crowding=flag, **pole)["parallax_error"] for flag in (False, True))
     assert len(crowded) == pytest.approx(len(plain), rel=0.005)
-    assert np.median(crowded) == pytest.approx(Scanning().at_30_deg * np.median(plain), rel=0.015)
+    assert np.nanmedian(crowded) == pytest.approx(Scanning().at_30_deg * np.nanmedian(plain), rel=0.015)
 
 
 def test_without_crowding_the_errors_are_pygaias(milky_way):
     from pygaia.errors.astrometric import parallax_uncertainty
 
-    stars = milky_way.sample(seed=1, errors="gaia-dr3", crowding=False, columns="gaia_g,parallax_error", **BAADE)
+    field = BAADE | {
+        "columns": "gaia_g,parallax_error",
+        "where": "separation_au IS NULL AND astrometric_params_solved = 31",
+    }
+    stars = milky_way.sample(seed=1, errors="gaia-dr3", crowding=False, **field)
     np.testing.assert_allclose(stars["parallax_error"], parallax_uncertainty(stars["gaia_g"].value, "dr3") / 1e3, 1e-5)
 
 
 def test_real_errors_and_negative_parallaxes_in_the_bulge(milky_way, data):
     real = pq.read_table(data("gaia_fields/ngc6441.parquet")).to_pandas().query("16 < phot_g_mean_mag < 18")
     field = {"cone_deg": (353.53, -5.0, 0.2), "mag": "gaia_g:16:18", "errors": "gaia-dr3"}
+    field["where"] = "astrometric_params_solved = 31"
     plain, crowded = (milky_way.sample(seed=1, crowding=flag, **field) for flag in (False, True))
     assert np.mean(crowded["parallax_error"]) > 1.15 * np.mean(plain["parallax_error"])
     assert np.mean(crowded["parallax_error"]) == pytest.approx(np.mean(real["parallax_error"]), rel=0.25)

@@ -107,6 +107,7 @@ def test_gaia_errors(coarse, release):
     field = {"seed": 4, "cone_deg": (80, 20, 1), "mag": "gaia_g::20.7", "dust": "layer"}
     stars, true = coarse.sample(errors=f"gaia-{release}", crowding=False, **field), coarse.sample(**field)
     np.testing.assert_array_equal(stars["pmra_true"], true["pmra"])
+    stars = stars[stars["astrometric_params_solved"] == 31]
     np.testing.assert_allclose(
         stars["parallax_error"], parallax_uncertainty(np.array(stars["gaia_g"], float), release) / 1000, rtol=1e-5
     )

@@ -93,7 +93,7 @@ def test_the_map_is_smooth_and_the_bubble_nearly_empty(coarse):
 
 
 def test_a_model_has_its_own_default_dust(coarse, milky_way):
-    field = {"cone_deg": (30, 3, 1), "mag": "gaia_g:3:20.7"}
+    field = {"cone_deg": (30, 3, 1), "mag": "gaia_g:3:21"}
     for model, default, for_surveys in ((coarse, "none", "layer"), (milky_way, "map", "map")):
         assert total(model, **field) == total(model, dust=default, **field)
         assert total(model, survey="gaia-dr3", cone_deg=(30, 3, 1), crowding=False) == total(

@@ -51,7 +51,7 @@ def test_a_mock_gives_back_the_shape_and_the_light(with_systems, name):
 @pytest.mark.parametrize("name", ["Ball", "Cigar"])
 def test_a_mock_gives_back_the_motion(with_systems, name):
     row = BY_NAME[name]
-    stars = with_systems.sample(seed=1, where=f"host = '{name}'")
+    stars = with_systems.sample(seed=1, where=f"host = '{name}' AND separation_au IS NULL")  # pairs add their orbits
     sigma_mas_yr = row["dispersion_kms"] / 4.74047 / row["distance_kpc"]
     for column, sigma in (("pmra", sigma_mas_yr), ("pmdec", sigma_mas_yr), ("radial_velocity", row["dispersion_kms"])):
         values = np.array(stars[column], float)

@@ -38,14 +38,8 @@ def test_keplers_giants(milky_way, folder):
     assert np.median(mock["age_gyr"]) == pytest.approx(np.median(real["age_gyr"]), abs=1)
 
 
-@pytest.fixture(scope="module")
-def apogee_misses(milky_way, folder):
-    return np.subtract(*real_populations.apogee_medians(milky_way, folder))
-
-
-@pytest.mark.parametrize(("zones", "known"), [([0, *range(2, 12)], None), ([1], 0.095)], ids=["most", "inner"])
-def test_apogees_zones(apogee_misses, zones, known):
-    assert_miss(apogee_misses[zones], 0.08, known)
+def test_apogees_zones(milky_way, folder):
+    np.testing.assert_allclose(*real_populations.apogee_medians(milky_way, folder), atol=0.08)
 
 
 def test_the_white_dwarfs_within_100_pc(milky_way, folder):
@@ -70,7 +64,7 @@ def misplaced(milky_way, folder):
     return real_fields.mean_misplaced(real_fields.gaia_fields(milky_way, folder, "high"))
 
 
-@pytest.mark.parametrize(("grid", "known"), [("parallax", None), ("colour", 0.021), ("proper motion", 0.024)])
+@pytest.mark.parametrize(("grid", "known"), [("parallax", None), ("colour", None), ("proper motion", 0.024)])
 def test_gaias_fields_at_high_latitude(misplaced, grid, known):
     assert_miss(misplaced[grid], 0.015, known)
 

@@ -17,6 +17,7 @@ from jjcat.sky.places import Places, moduli
 from jjcat.survey.survey import Survey
 
 _PARTING_COST = 30  # to part a pixel pays if it wastes so many candidates; this decides the rows that a seed gives
+_ORDER_ABOUT_FIELD = 6  # a wider pixel would need the dust of many longitudes
 
 
 def pixel_envelope(
@@ -58,7 +59,10 @@ def _parts(survey: Survey, tables: StarTables, component: Systems, within: Pixel
         wasted_per_sr += found.most_per_sr / 20
         wasted_per_sr *= survey.footprint.bound(found.pixels)
         is_wasteful = stars[found.system] * wasted_per_sr * area_sr(found.pixels.order) > _PARTING_COST
-        return np.asarray(is_wasteful | (found.pixels.radius_rad > shapes.edge_rad[found.system]))
+        is_far_wider_than_field = found.pixels.order < min(survey.footprint.cover.order - 2, _ORDER_ABOUT_FIELD)
+        return np.asarray(
+            is_wasteful | is_far_wider_than_field | (found.pixels.radius_rad > shapes.edge_rad[found.system])
+        )
 
     levels = system_pixels(shapes, system, survey.footprint, is_too_wide, within)
     return [pixel_envelope(survey, tables, table, component, found) for found in levels]

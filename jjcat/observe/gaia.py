@@ -21,6 +21,9 @@ _ASTROMETRY = GAIA_MEASURED[:-1]
 _POSITION_ONLY, _FIVE_PARAMETERS = 3, 31  # the archive's astrometric_params_solved
 _RUWE_SCATTER = 0.05  # of single stars
 _SCAN_ERRORS_MAS = {13: 0.13, 16: 0.36, 20: 4.1, 21: 9.0}  # of one scan, by G
+# No error exceeds so many of PyGaia's, nor these sizes. A query can then tell which stars it may need.
+_MOST_SIGMAS, _MOST_PARALLAX_MAS, _MOST_MAG, MOST_OFFSET_MAS = 20, 7.0, (0.09, 2.0), 1000.0
+_MOST_WOBBLE = 0.2  # as a share of the parallax
 DERIVED = (
     *("parallax_over_error", "bp_rp", "bp_g", "g_rp"),
     *(f"phot_{band}_mean_flux_over_error" for band in GAIA_PHOTOMETRY),
@@ -72,6 +75,33 @@ def _thresholded_bp() -> tuple[FloatArray, FloatArray]:
 
 def astrometric_error(name: str, gaia_g: FloatArray, release: str) -> FloatArray:
     return interpolated_evenly(gaia_g.astype(float), _MAGNITUDES, _astrometric_errors(release)[name])
+
+
+def most_parallax_error(gaia_g: FloatArray, parallax: FloatArray, release: str) -> FloatArray:
+    """Return a bound on the miss of the parallax, for any star that is no fainter and no nearer than these."""
+    sigma = interpolated_evenly(gaia_g, _MAGNITUDES, np.maximum.accumulate(_astrometric_errors(release)["parallax"]))
+    return np.asarray(np.fmin(_MOST_SIGMAS * sigma, _MOST_PARALLAX_MAS) + _MOST_WOBBLE * parallax)
+
+
+def _most_magnitude_error(sigma: FloatArray) -> FloatArray:
+    return np.clip(_MOST_SIGMAS * sigma, *_MOST_MAG)
+
+
+def _with_bp_threshold(true: FloatArray) -> FloatArray:
+    return np.minimum(true, interpolated_evenly(true, *_thresholded_bp()))
+
+
+@cache
+def _brightest_observed(band: str, release: str) -> FloatArray:
+    mean = _with_bp_threshold(_MAGNITUDES) if band == "bp" else _MAGNITUDES
+    brightest = mean - _most_magnitude_error(_magnitude_error(band, mean, release))
+    return np.minimum.accumulate(brightest[::-1])[::-1]
+
+
+def brightest_observed(band: str, true: FloatArray, release: str) -> FloatArray:
+    """Return a bound on the observed magnitude in g, bp or rp, for any star that is no brighter than these."""
+    in_table = interpolated_evenly(true, _MAGNITUDES, _brightest_observed(band, release)) - 0.001
+    return np.asarray(in_table - np.maximum(_MAGNITUDES[0] - true, 0))
 
 
 def _spectrometer(stars: Columns, release: str) -> tuple[FloatArray, FloatArray]:
@@ -154,7 +184,7 @@ class Observer(NamedTuple):
     def position(self) -> Columns:
         (east_mas, of_ra), (north_mas, of_dec) = (self._astrometric(name, self.gaia_g) for name in ("ra", "dec"))
         ra, dec = self.stars["ra"], self.stars["dec"]
-        east_deg, north_deg = np.nan_to_num(east_mas) / 3.6e6, np.nan_to_num(north_mas) / 3.6e6
+        east_deg, north_deg = np.fmod(np.nan_to_num([east_mas, north_mas]), MOST_OFFSET_MAS) / 3.6e6
         sky = Sky.at(ra + east_deg / np.cos(np.radians(dec)), dec + north_deg, "icrs")
         return of_ra | of_dec | {"ra": sky.ra, "dec": sky.dec, "l": sky.l, "b": sky.b}
 
@@ -165,6 +195,8 @@ class Observer(NamedTuple):
         seen: Columns = {"ruwe": ruwe.astype(np.float32), "astrometric_params_solved": solved.astype(np.int16)}
         for name in ("parallax", "pmra", "pmdec"):
             noise, columns = self._astrometric(name, gaia_g)
+            if name == "parallax":
+                noise = np.fmod(noise, most_parallax_error(gaia_g, self.stars[name], self.release))
             seen |= columns | {name: (self.stars[name] + noise).astype(self.stars[name].dtype)}
         return seen
 
@@ -181,10 +213,11 @@ class Observer(NamedTuple):
         for band in GAIA_PHOTOMETRY:
             true = self.stars[f"gaia_{band}"] + 0 * self.gaia_g
             if band == "bp" and has_bp_threshold:
-                true = np.minimum(true, interpolated_evenly(true, *_thresholded_bp()))
+                true = _with_bp_threshold(true)
             sigma = _magnitude_error(band, true, self.release)
+            most_mag = _most_magnitude_error(sigma)
             sigma = np.where(sigma < 1, np.minimum(sigma * self.factors.stated, 1), np.nan).astype(np.float32)
-            seen[f"phot_{band}_mean_mag"] = observed(true, sigma, self.normal[band]).astype(np.float32)
+            seen[f"phot_{band}_mean_mag"] = (true + np.fmod(sigma * self.normal[band], most_mag)).astype(np.float32)
             seen[f"phot_{band}_mean_mag_error"] = sigma
         return seen
 

@@ -183,6 +183,16 @@ imaging_completeness | | stat.probability | Chance that an imaging survey detect
 ruwe | | stat.error | Renormalised unit weight error: near 1 for a single star that nothing disturbs
 astrometric_params_solved | | meta.code | 31 with a parallax and a motion, 3 with a position only, 0 if unseen
 grvs_mag | mag | phot.mag;em.opt.I | Observed magnitude in the band of Gaia's spectrometer
+designation | | meta.id | The release and the source_id, as the archive writes them; it names no real star
+random_index | | meta.code | A random number below 1,811,709,771, or in a file below its rows; a pair's stars share one
+ref_epoch | yr | time.epoch | Epoch of the position
+pm | mas/yr | pos.pm;pos.eq | Total proper motion
+ecl_lon | deg | pos.ecliptic.lon | Ecliptic longitude
+ecl_lat | deg | pos.ecliptic.lat | Ecliptic latitude
+phot_g_mean_flux | 1/s | phot.flux;em.opt | Observed Gaia G flux, in electrons a second
+phot_bp_mean_flux | 1/s | phot.flux;em.opt.B | Observed Gaia BP flux, in electrons a second
+phot_rp_mean_flux | 1/s | phot.flux;em.opt.R | Observed Gaia RP flux, in electrons a second
+phot_bp_rp_excess_factor | | arith.factor;phot.flux | The BP and RP fluxes over the G flux, without neighbours' light
 parallax_over_error | | stat.snr | Observed parallax over its error
 bp_rp | mag | phot.color | Observed Gaia BP - RP colour
 bp_g | mag | phot.color | Observed Gaia BP - G colour

@@ -12,8 +12,10 @@ from jjcat.parameters.sections import Parameters
 from jjcat.store.database import Database
 from jjcat.store.presets import Opened
 from jjcat.survey.axes import parse_axes
-from jjcat.survey.option_values import parse_numbers
+from jjcat.survey.option_values import MOST_STARS, parse_numbers
 from jjcat.survey.options import parse_selection
+from jjcat.tables.result import Result
+from jjcat.tables.write import write_result
 from jjcat.tasks import count, describe, profile, query
 
 if TYPE_CHECKING:
@@ -113,36 +115,59 @@ class Model:
         params: query.Values = None,
         *,
         query_name: str | None = None,
+        seed: int = 0,
+        max_stars: float = MOST_STARS,
+        path: PathLike | None = None,
+        overwrite: bool = False,
         **selection: Unpack[SelectionOptions],
     ) -> "Table":
-        """Run SQL on the stored tables.
+        """Run SQL on the tables `stars` and `gaiadr3.gaia_source`, or on the stored ones.
 
         Parameters
         ----------
         text : str, optional
-            A query in DuckDB's dialect.
+            A query in DuckDB's dialect. One on the stars may also be ADQL.
         params : mapping or sequence, optional
             The values of its `$name` or `?` placeholders.
         query_name : str, optional
             The name of a worked example, to run in place of a text.
+        seed : int
+            Which Galaxy the tables of stars hold. With one seed, a star is the same in every query.
+        max_stars : float
+            The most stars that the query may draw.
+        path : str or path, optional
+            A file to write the rows to, in the format of its extension.
+        overwrite : bool
+            Replace an existing file.
         **selection
             The selection options below.
 
         Returns
         -------
         astropy.table.Table
-            The query's rows. A selection gives it the relations `exposure`, `pixels`, `fields` and `z_weights` to
-            join.
+            The query's rows, or with a path none. A selection narrows the tables of stars. To a query on the stored
+            tables it gives the relations `exposure`, `pixels`, `fields` and `z_weights` to join.
 
         Examples
         --------
+        >>> model.sql("SELECT TOP 10 * FROM gaiadr3.gaia_source WHERE DISTANCE(120, -30, ra, dec) < 0.1")
         >>> model.sql("SELECT sum(n_pc2) FROM assemblies WHERE age_gyr < $age", {"age": 1})
         """
         if (text is None) == (query_name is None):
             raise JjcatError("Give either an SQL text or a query_name.")
         text, params = (text, params) if text is not None else query.example(str(query_name), params)
         asked, options = text, parse_selection(selection)
-        return self._opened.run(lambda database: query.query_model(database, asked, params, options)).to_astropy()
+        if query.reads_stars(self._database, text):
+            from jjcat.tasks.star_query import StarQuery, answer
+
+            on_stars = StarQuery(text, params, options, seed, max_stars)
+            return self._opened.run(lambda database: answer(database, on_stars, path, overwrite)).to_astropy()
+        result = self._opened.run(lambda database: query.query_model(database, asked, params, options))
+        if path is not None:
+            self._database.refuse_as_output(Path(path).expanduser())
+            write_result(result, path, overwrite)
+            result = Result({}, {}, result.meta | {"rows": len(result)})
+        return result.to_astropy()
 
     @with_options
     def count(

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from contextlib import closing
 from typing import TYPE_CHECKING, Annotated
 
 from jjcat.cli.shared import Db, Overwrite, argument, open_database, option, say
@@ -21,7 +22,7 @@ def _new_bar() -> "Bar":
     return bar
 
 
-class _Shown:
+class Shown:
     """A bar on a terminal; in a log, a line now and then."""
 
     def __init__(self) -> None:
@@ -43,7 +44,7 @@ class _Shown:
             self._said_at = time.monotonic()
             say(f"{self._share:.0%} drawn.")
 
-    def stop(self) -> None:
+    def close(self) -> None:
         if self._bar:
             self._bar.stop()
 
@@ -84,9 +85,6 @@ def sample(
     from jjcat.tasks.sample import Settings, sample
 
     settings = Settings(seed, fraction, columns, workers, scheduler, chunk_size, overwrite, resume, layout, bands or ())
-    shown = _Shown()
-    try:
+    with closing(Shown()) as shown:
         result = opened.run(lambda database: sample(database, selection, out, settings, shown))
-    finally:
-        shown.stop()
     say(f"Wrote {result.meta['rows']:,} stars to {out}.")

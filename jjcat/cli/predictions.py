@@ -1,10 +1,13 @@
 """The commands that ask a model for numbers and figures."""
 
+from contextlib import closing
 from typing import Annotated
 
+from jjcat.cli.mocks import Shown
 from jjcat.cli.shared import By, Db, Format, Out, Output, Overwrite, argument, open_database, option, pairs, say
-from jjcat.errors import JjcatError
+from jjcat.errors import JjcatError, warn
 from jjcat.files import read_text
+from jjcat.survey.option_values import MOST_STARS
 from jjcat.survey.options import Selection
 from jjcat.tasks.kinds import KINDS
 
@@ -42,14 +45,19 @@ def sql(
     file: Annotated[str | None, option("--file", "FILE", "Read the query from a file.")] = None,
     name: Annotated[str | None, option("--query", "[NAME]", "Run a worked example; without a name, list them.")] = None,
     values: Annotated[list[str] | None, option("--param", "KEY=VALUE", "Bind a value to $KEY. Repeatable.")] = None,
+    seed: Annotated[int | None, option("--seed", "N", "Which Galaxy the tables of stars hold; 0 by default.")] = None,
+    max_stars: Annotated[
+        float | None, option("--max-stars", "N", f"The most stars that it may draw; {MOST_STARS:,} by default.")
+    ] = None,
     show_sql: ShowSql = False,
     form: Format = None,
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Run SQL on a database or a mock.
+    """Run SQL on a model or a mock.
 
-    A selection becomes the relations `exposure`, `pixels`, `fields` and `z_weights`.
+    A model has every star in the tables `stars` and `gaiadr3.gaia_source`, which a selection narrows. For its stored
+    tables, a selection becomes the relations `exposure`, `pixels`, `fields` and `z_weights`.
     """
     from jjcat.tasks import query
 
@@ -63,10 +71,23 @@ def sql(
         )
     bound = {key: _bound(value) for key, value in pairs(values, "--param").items()}
     text, bound = query.example(name, bound) if name else (read_text(file) if file else text or "", bound)
-    if not query.is_mock(db):
-        asked = text
-        result = open_database(db, out).run(lambda database: query.query_model(database, asked, bound, selection))
-        return output.give(result, show_sql)
+    opened, asked = None if query.is_mock(db) else open_database(db, out), text
+    if opened and query.reads_stars(opened.database, text):
+        opened.database.start_reading_library()
+        from jjcat.tasks.star_query import StarQuery, answer
+
+        with closing(Shown()) as shown:
+            on_stars = StarQuery(
+                text, bound, selection, seed or 0, MOST_STARS if max_stars is None else max_stars, shown.advance
+            )
+            result = opened.run(lambda database: answer(database, on_stars, out, overwrite))
+        if not out:
+            return output.give(result, show_sql)
+        return say(f"Wrote {result.meta['rows']:,} rows to {out}.")
+    if seed is not None or max_stars is not None:
+        warn("--seed and --max-stars have no effect unless the query reads a model's stars.")
+    if opened:
+        return output.give(opened.run(lambda database: query.query_model(database, asked, bound, selection)), show_sql)
     if selection.given or name:
         raise JjcatError(f"{db} is a mock; the selection options and the examples are for a model. Cut with WHERE.")
     output.give(query.query_mock(db, text, bound), show_sql)

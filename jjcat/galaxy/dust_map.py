@@ -10,10 +10,12 @@ import numpy as np
 from jjcat.galaxy.dust_columns import DISTANCES_PC, LATITUDES_DEG, DustColumns, Nodes, integrated_mag
 from jjcat.galaxy.warp import midplane_pc
 from jjcat.numerics.arrays import FloatArray, linear_weights
+from jjcat.numerics.lazy import lazy
 from jjcat.parameters.extensions import DustMap, Warp
 from jjcat.resources import shipped
 from jjcat.sky.extents import Cells
 from jjcat.sky.grids import least_on_grid, on_grid
+from jjcat.sky.healpix import Pixels
 from jjcat.sky.places import Places, SolarFrame
 
 _IN_BUBBLE = 0.02  # of the density outside
@@ -104,6 +106,14 @@ class SkyMap:
         total_ebv = least_on_grid(self.total_ebv, cells.pixels)[cells.which]
         smooth_ebv = None if self.smooth_ebv is None else least_on_grid(self.smooth_ebv, cells.pixels)[cells.which]
         return self.law.a_v_per_ebv * self._a_v(total_ebv, smooth_ebv, self.share.least_a_v(cells))
+
+    @lazy
+    def _negative_ebv(self) -> FloatArray:
+        return -self.total_ebv
+
+    def most_a_v(self, pixels: Pixels) -> FloatArray:
+        """Return a mean extinction that no place in each pixel exceeds, however far it is."""
+        return -1.001 * self.law.a_v_per_ebv * least_on_grid(self._negative_ebv, pixels)
 
 
 def ln_layer_density(dust: DustMap, warp: Warp, frame: SolarFrame, nodes: Nodes) -> FloatArray:

@@ -24,12 +24,12 @@ class Generators(NamedTuple):
     crowding: np.random.Generator
     kicks: np.random.Generator
     patches: np.random.Generator
-    key: tuple[int, int, int]
+    key: tuple[int, ...]
 
     @classmethod
-    def of(cls, order: int, pixel: int, seed: int) -> "Generators":
-        steps: list[Any] = [_generator(order, pixel, n, seed) for n in range(len(cls._fields) - 1)]
-        return cls._make([*steps, (order, pixel, seed)])
+    def of(cls, order: int, pixel: int, *seed: int) -> "Generators":
+        steps: list[Any] = [_generator(order, pixel, n, *seed) for n in range(len(cls._fields) - 1)]
+        return cls._make([*steps, (order, pixel, *seed)])
 
     def of_column(self, name: str, rows_before: int) -> np.random.Generator:
         """Return a generator for one column of the batch that follows so many rows of the tile."""

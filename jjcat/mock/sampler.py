@@ -11,7 +11,7 @@ from jjcat.galaxy.systems import Systems
 from jjcat.mock.cells import fitted_envelopes
 from jjcat.mock.envelope import Envelope
 from jjcat.mock.generators import Generators
-from jjcat.mock.pairs import Sources, pair_up
+from jjcat.mock.pairs import Paired, Sources, pair_up
 from jjcat.mock.places import draw_places, draw_rows
 from jjcat.mock.selecting import select
 from jjcat.mock.sites import Sites, behind_dust, draw_classes, draw_groups
@@ -73,7 +73,10 @@ class Sampler:
             stars, sites.pixel[kept], sites.places[kept], sites.a_v[kept], sites.dust_deviate[kept]
         )
         paired = pair_up(survey, sources, masses, random.pairs)
-        return Lives(len(rows), sites, quantiles, masses, select(survey, paired, tile.order, random.limits))
+        return Lives(len(rows), sites, quantiles, masses, self.select(paired, tile, random))
+
+    def select(self, paired: Paired, tile: Tile, random: Generators) -> Sources:
+        return select(self.survey, paired, tile.order, random.limits)
 
     def envelopes(self, tile: Tile, fraction: float) -> dict[str, Envelope]:
         """Return each component's envelope in a tile."""

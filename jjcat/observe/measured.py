@@ -37,7 +37,8 @@ def _source_density(subjects: Subjects, names: list[str]) -> Columns:
     """
     if "source_density_deg2" in subjects.columns:
         return {}
-    return {"source_density_deg2": crowding.source_density_deg2(subjects.survey, subjects.sources.places.sky)}
+    sky = subjects.sources.places.sky[subjects.wanted]
+    return {"source_density_deg2": subjects.where_wanted(crowding.source_density_deg2(subjects.survey, sky))}
 
 
 def _completeness(subjects: Subjects, names: list[str]) -> Columns:
@@ -78,7 +79,7 @@ def _as_gaia_sees(subjects: Subjects, names: list[str]) -> Columns:
         scanning = crowding.Scanning().factors(subjects.sources.places.sky)
         factors = gaia.ErrorFactors(stated=scanning * stated, actual=scanning * actual, ruwe=stated)
     if survey.crowding.blanks_lost:
-        is_seen = random.random(len(subjects)) < completeness
+        is_seen = subjects.generator("crowding_completeness").random(len(subjects)) < completeness
         stars = stars | {"gaia_g": np.where(is_seen, stars["gaia_g"], np.nan)}  # without which nothing is measured
     is_solved = random.random(len(subjects)) < crowding.Solving().chance(stars["gaia_g"], completeness)
     observer = gaia.Observer.of(subjects.random.gaia, stars, release, factors, _with_wobbles(subjects, release))
@@ -91,8 +92,7 @@ def _galactic_motions(subjects: Subjects, names: list[str]) -> Columns:
 
 
 def _normal(subjects: Subjects, name: str) -> FloatArray:
-    """Return a column's own deviates, which do not depend on what else is wanted."""
-    return subjects.random.of_column(name, subjects.rows_before).standard_normal(len(subjects), np.float32)
+    return subjects.generator(name).standard_normal(len(subjects), np.float32)
 
 
 def _in_image(band: str, subjects: Subjects, names: list[str]) -> Columns:
@@ -101,7 +101,8 @@ def _in_image(band: str, subjects: Subjects, names: list[str]) -> Columns:
     depth_map = survey.imaging.depth_maps.get(band)
     error = survey.errors.depths[band].error_mag(true - depth_map.at(sky) if depth_map else true)
     if band in survey.imaging.seeing_arcsec:
-        error = np.hypot(error, confusion_mag(survey, band, sky, true))
+        wanted = subjects.wanted
+        error = np.hypot(error, subjects.where_wanted(confusion_mag(survey, band, sky[wanted], true[wanted])))
     error = error.astype(np.float32)
     return dict(zip(noisy_columns(band), (observed(true, error, _normal(subjects, band), is_in_flux=True), error)))
 
@@ -126,7 +127,7 @@ def _noisy(subjects: Subjects, name: str) -> tuple[FloatArray, FloatArray]:
     """Return a column with its noise, and its error. That of a position is in mas on the sky, as Gaia's is."""
     true = as_numbers(subjects.columns[_true_name(subjects.survey, name)])
     error = as_numbers(values_of([subjects.survey.noise[name]], subjects.sources.stars, subjects.columns)[0])
-    check_errors(name, error[~np.isnan(true)])
+    check_errors(name, error[subjects.wanted][~np.isnan(true[subjects.wanted])])
     error = np.where(np.isnan(true), np.nan, error)
     if name not in ("ra", "dec"):
         return observed(true, error, _normal(subjects, name)), error

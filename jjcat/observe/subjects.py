@@ -1,13 +1,15 @@
 """A batch of sources whose columns are being made, and the groups in which that is done."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
 
 from jjcat.galaxy.component import Component
 from jjcat.mock.generators import Generators
 from jjcat.mock.pairs import Sources
-from jjcat.numerics.arrays import Columns
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray
 from jjcat.numerics.lazy import lazy
 from jjcat.observe.orbits import Orbits, draw_orbits
 from jjcat.survey.survey import Survey
@@ -15,7 +17,10 @@ from jjcat.survey.survey import Survey
 
 @dataclass(eq=False)
 class Subjects:
-    """The sources to describe, with the `columns` that they have so far. The tile had so many `rows_before` them."""
+    """The sources to describe, with the `columns` that they have so far. The tile had so many `rows_before` them.
+
+    Only those that are `wanted` will be kept, so the others need not learn of their neighbours on the sky.
+    """
 
     survey: Survey
     component: Component
@@ -23,9 +28,20 @@ class Subjects:
     rows_before: int
     random: Generators
     columns: Columns
+    wanted: IntArray | slice = field(default_factory=lambda: slice(None))
 
     def __len__(self) -> int:
         return len(self.sources.pixel)
+
+    def generator(self, name: str) -> np.random.Generator:
+        """Return a column's own random numbers, which do not depend on what else is wanted."""
+        return self.random.of_column(name, self.rows_before)
+
+    def where_wanted(self, values: FloatArray) -> FloatArray:
+        """Return a column that has these values in the wanted rows, and 0 in the others."""
+        column = np.zeros(len(self), values.dtype)
+        column[self.wanted] = values
+        return column
 
     @lazy
     def orbits(self) -> Orbits:

@@ -187,6 +187,11 @@ def refuse_table_functions(query: str, what: str) -> None:
         raise JjcatError(f"{what} must be one SELECT or expression: {document.get('error_message', 'it has several')}.")
 
 
+def is_volatile(text: str) -> bool:
+    """Tell whether SQL may give another answer each time."""
+    return bool(_VOLATILE.search(text))
+
+
 def expression(text: str, option: str) -> str:
     """The user's SQL in parentheses, once it is known to be one expression."""
     if len(text) > MOST_CHARACTERS:
@@ -199,7 +204,7 @@ def expression(text: str, option: str) -> str:
     except duckdb.Error as error:
         reason = str(error).splitlines()[0].split("Error: ")[-1]
         raise JjcatError(f"{option} must be one SQL expression, such as `teff > 5000`: {reason}.") from None
-    if _VOLATILE.search(text):
+    if is_volatile(text):
         raise JjcatError(f"{option} must give the same answer each time. To thin a mock, use --fraction.")
     refuse_table_functions(f"SELECT {enclosed}", option)
     return enclosed
@@ -244,8 +249,8 @@ def calculator() -> Connection:
 
 def missing_column(error: JjcatError) -> str | None:
     """The name that DuckDB did not find, if that was its complaint."""
-    found = re.search(r'Referenced column "?([^"]+?)"? (?:was )?not found', str(error))
-    return found[1] if found else None
+    found = re.search(r'Referenced column "?([^"]+?)"? (?:was )?not found|have a column named "([^"]+)"', str(error))
+    return found[1] or found[2] if found else None
 
 
 def _column_of(values: tuple[Any, ...], sql_type: str) -> Any:

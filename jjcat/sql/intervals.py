@@ -13,13 +13,15 @@ from jjcat.sql.syntax import Tree, conjuncts, number_of, quantity_of
 
 Interval = tuple[Any, Any]  # of numbers or arrays; a truth value lies between 0 and 1
 RangeOf = Callable[[str], Interval | None]
+RangeOfCall = Callable[[Tree], Interval | None]
 _ANYTHING: Interval = (-np.inf, np.inf)
 _ROUNDING = 1e-6  # SQL may work in single precision
 _RISING = {"log10": np.log10, "log": np.log10, "ln": np.log, "sqrt": np.sqrt, "exp": np.exp}
+_RISING |= {"floor": np.floor, "ceil": np.ceil, "ceiling": np.ceil, "radians": np.radians, "degrees": np.degrees}
 
 
-def _hull(*values: Any) -> Interval:
-    """An undefined value could be anything."""
+def hull(*values: Any) -> Interval:
+    """Return an interval that holds these values, however they are rounded. An undefined value could be anything."""
     low, high = reduce(np.minimum, values), reduce(np.maximum, values)
     low, high = low - _ROUNDING * abs(low), high + _ROUNDING * abs(high)
     return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
@@ -31,7 +33,7 @@ def _absolute(x: Interval) -> Interval:
 
 def _power(base: Interval, exponent: Interval) -> Interval:
     base = _absolute(base) if np.all((exponent[0] == exponent[1]) & (exponent[0] % 2 == 0)) else base
-    return _hull(*(np.where(base[0] >= 0, np.float_power(a, b), np.nan) for a in base for b in exponent))
+    return hull(*(np.where(base[0] >= 0, np.float_power(a, b), np.nan) for a in base for b in exponent))
 
 
 def _function(name: str, parts: list[Interval]) -> Interval:
@@ -41,15 +43,22 @@ def _function(name: str, parts: list[Interval]) -> Interval:
         case "abs", [x]:
             return _absolute(x)
         case _, [x] if name in _RISING:
-            return _hull(*map(_RISING[name], x))
+            return hull(*map(_RISING[name], x))
         case "+", [x, y]:
-            return _hull(x[0] + y[0], x[1] + y[1])
+            return hull(x[0] + y[0], x[1] + y[1])
         case "-", [x, y]:
-            return _hull(x[0] - y[1], x[1] - y[0])
+            return hull(x[0] - y[1], x[1] - y[0])
         case "*", [x, y]:
-            return _hull(*(a * b for a in x for b in y))
+            return hull(*(a * b for a in x for b in y))
         case "/", [x, y]:
-            return _hull(*(np.where(y[0] * y[1] > 0, np.divide(a, b), np.nan) for a in x for b in y))
+            return hull(*(np.where(y[0] * y[1] > 0, np.divide(a, b), np.nan) for a in x for b in y))
+        case "//", [x, y]:  # which drops the remainder only of integers
+            low, high = _function("/", parts)
+            return np.minimum(low, np.trunc(low)), np.maximum(high, np.trunc(high))
+        case ">>", [x, y]:
+            return _function("//", [x, (np.exp2(y[0]), np.exp2(y[1]))])
+        case "gaia_healpix_index", [order, source_id]:
+            return _function(">>", [source_id, (59 - 2 * order[1], 59 - 2 * order[0])])
         case "^" | "**" | "pow" | "power", [x, y]:
             return _power(x, y)
     return _ANYTHING
@@ -84,16 +93,23 @@ def _compared(kind: str, x: Interval, y: Interval) -> Interval:
     return _ANYTHING
 
 
-def _interval(tree: Tree, range_of: RangeOf) -> Interval:
+def _interval(tree: Tree, range_of: RangeOf, of_call: RangeOfCall) -> Interval:
+    def of(part: Tree) -> Interval:
+        return _interval(part, range_of, of_call)
+
     if (number := number_of(tree)) is not None:
         return number, number
     if (name := quantity_of(tree)) and (known := range_of(name)) is not None:
         return known
+    if tree["class"] == "FUNCTION" and (known := of_call(tree)) is not None:
+        return known
+    if tree["class"] == "CAST" and tree["cast_type"]["id"] in ("DOUBLE", "FLOAT"):
+        return hull(*of(tree["child"]))
     if tree["type"] in ("CONJUNCTION_AND", "COMPARE_BETWEEN"):
-        return _not(_any([_not(_interval(part, range_of)) for part in conjuncts(tree)]))
+        return _not(_any([_not(of(part)) for part in conjuncts(tree)]))
     if tree["class"] == "COMPARISON":
-        return _compared(tree["type"], _interval(tree["left"], range_of), _interval(tree["right"], range_of))
-    parts = [_interval(part, range_of) for part in tree.get("children", ())]
+        return _compared(tree["type"], of(tree["left"]), of(tree["right"]))
+    parts = [of(part) for part in tree.get("children", ())]
     match tree["type"]:
         case "FUNCTION":
             return _function(tree["function_name"].lower(), parts)
@@ -106,7 +122,20 @@ def _interval(tree: Tree, range_of: RangeOf) -> Interval:
     return _ANYTHING
 
 
-def may_hold(condition: Tree, range_of: RangeOf) -> Any:
-    """`range_of` gives the least and greatest value of a column or of a difference `A-B`, or None."""
+def _unknown(_: object) -> None:
+    return None
+
+
+def may_hold(condition: Tree, range_of: RangeOf, of_call: RangeOfCall = _unknown) -> Any:
+    """`range_of` gives the least and greatest value of a column or of a difference `A-B`, or None. `of_call` does so
+    for the calls of further functions.
+    """
     with np.errstate(all="ignore"):
-        return _not(_interval(condition, range_of))[0] == 0
+        return _not(_interval(condition, range_of, of_call))[0] == 0
+
+
+def constant_range(tree: Tree) -> tuple[float, float]:
+    """Return the least and greatest value of an expression, of whose columns nothing is known."""
+    with np.errstate(all="ignore"):
+        low, high = _interval(tree, _unknown, _unknown)
+    return float(low), float(high)

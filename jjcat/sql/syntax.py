@@ -30,10 +30,27 @@ def where_of(query: str) -> Tree:
     return dict(_document(query)["statements"][0]["node"]["where_clause"] or parse("true"))
 
 
+def parse_query(query: str) -> Tree:
+    """Return the tree of one SELECT."""
+    if len(statements := _document(query)["statements"]) != 1:
+        raise JjcatError("Give one query at a time.")
+    return dict(statements[0]["node"])
+
+
+def query_as_sql(node: Tree) -> str:
+    return _call("json_deserialize_sql", json.dumps({"error": False, "statements": [{"node": node}]}))
+
+
 def as_sql(tree: Tree) -> str:
-    document = _document("SELECT 1")
-    document["statements"][0]["node"]["select_list"] = [tree]
-    return "(" + _call("json_deserialize_sql", json.dumps(document)).removeprefix("SELECT ") + ")"
+    return "(" + query_as_sql(parse_query("SELECT 1") | {"select_list": [tree]}).removeprefix("SELECT ") + ")"
+
+
+def parts_of(tree: Any) -> Iterator[Tree]:
+    """Yield every part of a tree, at any depth: its expressions, tables and queries."""
+    if isinstance(tree, dict):
+        yield tree
+    for part in tree.values() if isinstance(tree, dict) else tree if isinstance(tree, list) else ():
+        yield from parts_of(part)
 
 
 def rewritten(tree: Any, rule: Callable[[Tree], Tree | None]) -> Any:

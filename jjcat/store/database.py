@@ -139,6 +139,10 @@ class Database:
                 connection.execute(script)
             connection.execute(f"UPDATE metadata SET value = '{version}' WHERE key = 'schema_version'")
 
+    def connect(self) -> Connection:
+        """Return a further connection, with its own settings and temporary tables."""
+        return _attach(self.file)
+
     def close(self) -> None:
         self.sealed.close()
         self.unsealed.close()

@@ -9,6 +9,7 @@ from jjcat.errors import JjcatError, warn
 from jjcat.tables import angles
 
 Range = tuple[float, float]
+MOST_STARS = 50_000_000  # that one query may draw, by default
 BUILT_IN_DUST = ("none", "layer", "map", "auto")
 WITH_DEPTHS = ("lsst-y1", "lsst-y10", "euclid-wide", "roman-wide", "roman-medium")
 EVERYTHING = (-math.inf, math.inf)
@@ -76,6 +77,11 @@ def parse_numbers(value: Any, unit: str, flag: str, words: Mapping[str, float] |
     except ValueError as error:
         raise JjcatError(f"{flag} {value}: {error}.") from None
     return numbers
+
+
+def check_seed(seed: float) -> None:
+    if not (0 <= seed < 2**63 and seed == int(seed)):
+        raise JjcatError("--seed takes a whole number from 0 to 2^63 - 1.")
 
 
 def parse_names(value: str | Sequence[str] | None) -> tuple[str, ...]:

@@ -1,17 +1,19 @@
 """Run a user's SQL on a model or on a mock."""
 
+import json
 import os
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jjcat.errors import JjcatError, unknown, warn
 from jjcat.files import PathLike, existing, reading
 from jjcat.numerics.arrays import Columns
-from jjcat.sql import adql
+from jjcat.sql import adql, gaia_tables
 from jjcat.sql.connections import (
     HEALPIX_MACRO,
     QUOTED_TEXT,
@@ -26,6 +28,8 @@ from jjcat.sql.connections import (
     texts_in,
     told_apart,
 )
+from jjcat.sql.references import references_in, tables_in
+from jjcat.sql.syntax import parse_query
 from jjcat.store.database import Database, is_duckdb, run
 from jjcat.store.presets import preset_named
 from jjcat.store.queries import shipped_queries, warn_of_selection
@@ -34,6 +38,9 @@ from jjcat.survey.options import Selection
 from jjcat.tables.partitions import MANIFEST, partition_files
 from jjcat.tables.result import Result, to_arrow
 from jjcat.tables.write import PLAIN_TEXT_SUFFIXES
+
+if TYPE_CHECKING:
+    from jjcat.tables.read import UserTable
 
 Values = Mapping[str, Any] | Sequence[Any] | None
 _TABLE_SUFFIXES = ".fits", ".fit", ".parquet", ".parq", ".csv", ".ecsv", ".vot", ".xml", ".votable", ".json", ".gz"
@@ -106,6 +113,24 @@ def _warn_of_other_spellings(query: str) -> None:
                 warn(f"The {column} that jjcat calls '{label}' will not match '{text}'. If you mean it, write that.")
 
 
+def reads_stars(database: Database, query: str) -> bool:
+    """Tell whether a query names a table of stars, or another of the archive's. The user's own `stars` comes first."""
+    if not re.search("stars|gaia|external|mock", query, re.IGNORECASE):
+        return False
+    try:
+        node = parse_query(adql.as_duckdb(query, is_adql=False))
+    except JjcatError:
+        return adql.is_for_archive(query) or any(name == gaia_tables.STARS for _, name in adql.tables_named(query))
+    tables = tables_in(node)
+    gaia_tables.refuse_other_tables(tables)
+    if not any(gaia_tables.table_of(*one) for one in tables) or not (
+        references_in(node, defaultdict(tuple)) or "describe" in names_in(query)
+    ):
+        return False
+    own = "FROM information_schema.tables WHERE lower(table_name) IN ('stars', 'gaia_source')"
+    return not database.unsealed.execute(own).fetchall()
+
+
 def query_model(database: Database, query: str, values: Values, selection: Selection) -> Result:
     _warn_of_young_ages(database, query)
     _warn_of_other_spellings(query)
@@ -135,55 +160,97 @@ def is_mock(path: PathLike) -> bool:
     return True
 
 
-def _read_whole(path: Path) -> Any:
-    """Return a table that DuckDB cannot read in place, as an Arrow table."""
+def _recorded_selection(table: "UserTable") -> str | None:
+    return next(
+        (str(table.loaded.keywords[key]) for key in ("select", "selection") if key in table.loaded.keywords), None
+    )
+
+
+def _read_whole(path: Path) -> tuple[Any, str | None]:
+    """Return a table that DuckDB cannot read in place, as an Arrow table, and the selection that it records."""
     from jjcat.tables import own_text
     from jjcat.tables.read import read_table
 
     if path.suffix.lower() == ".json":
-        return own_text.read_json(path)
+        return own_text.read_json(path), None
     table = own_text.read_own_text(path) if path.suffix.lower() in (".csv", *PLAIN_TEXT_SUFFIXES) else None
-    return to_arrow(read_table(path).typed()) if table is None else table
+    if table is not None:
+        return table, None
+    found = read_table(path)
+    return to_arrow(found.typed()), _recorded_selection(found)
 
 
-def _attach_mock(connection: Connection, mock: Any) -> str:
-    """Return what to select the stars from, with columns that SQL can tell apart."""
+def _attach_mock(connection: Connection, mock: Any) -> tuple[str, str | None]:
+    """Return what to select the stars from, with columns that SQL can tell apart, and the selection that it records."""
     if not isinstance(mock, str | os.PathLike):
         from jjcat.tables.read import read_table
 
-        path, table = Path("the table"), to_arrow(read_table(mock).columns)
+        found = read_table(mock)
+        path, table, selection = Path("the table"), to_arrow(found.columns), _recorded_selection(found)
     elif (path := Path(mock).expanduser()).is_dir() or path.suffix.lower() in (".parquet", ".parq"):
         import pyarrow.parquet as pq
 
         files = partition_files(path) if path.is_dir() else [existing(path)]
         with reading(files[0], "Parquet"):
-            columns = told_apart(pq.read_schema(files[0]).names, path)
+            schema = pq.read_schema(files[0])
+        columns, meta = told_apart(schema.names, path), json.loads((schema.metadata or {}).get(b"jjcat", "{}"))
         # DuckDB would take brackets and stars in a name as a pattern.
         names = ", ".join(quote_text(re.sub(r"([*?\[])", r"[\1]", str(file))) for file in files)
-        return f"read_parquet([{names}], hive_partitioning = false) AS mock({', '.join(map(quote_name, columns))})"
+        relation = f"read_parquet([{names}], hive_partitioning = false) AS mock({', '.join(map(quote_name, columns))})"
+        return relation, str(meta["selection"]) if "selection" in meta else None
     elif is_duckdb(existing(path)):
         attach_to_read(connection, path, "mock")
-        return "mock.stars"
+        recorded = connection.execute("SELECT max(value) FROM mock.stars_metadata WHERE key = 'selection'").fetchall()
+        return "mock.stars", recorded[0][0]
     else:
-        table = _read_whole(path)
+        table, selection = _read_whole(path)
     connection.register("mock", table.rename_columns(told_apart(table.column_names, path)))
-    return "mock"
+    return "mock", selection
+
+
+def _archive_columns(connection: Connection, release: str, query: str) -> str:
+    """Return the select list of a mock, with those of the archive's further columns that a query names."""
+    own = [name.lower() for name in run(connection, "FROM stars LIMIT 0", "Reading the mock")]
+    derived = gaia_tables.derivable(release, own)
+    if "source_id" in own and "random_index" not in own:
+        derived["random_index"] = "row_number() OVER (ORDER BY hash(source_id), source_id) - 1"
+    return ", ".join(["*", *(f"{sql} AS {name}" for name, sql in derived.items() if name in names_in(query))])
+
+
+def _releases(selection: str | None) -> list[str]:
+    """Return those of Gaia's releases that a mock may answer as, from the selection that it records."""
+    if selection is None:
+        return ["dr3", "dr4"]
+    return ["dr4" if re.search(r"""errors\W+[\w,-]*gaia-dr4""", selection) else "dr3"]
 
 
 def query_mock(mock: Any, query: str, values: Values) -> Result:
     """The mock is `stars`, and for a query written for the Gaia archive, `gaiadr3.gaia_source`."""
     _warn_of_other_spellings(query)
+    is_adql = adql.is_for_archive(query)
     with connect() as connection:
         connection.execute(f"{HEALPIX_MACRO}; {adql.MACROS}")
         with explained(connection, "Reading the mock"):
-            connection.execute(f"CREATE TEMP VIEW stars AS FROM {_attach_mock(connection, mock)}")
-            for schema in ("main", "gaiadr3", "gaiadr4"):
-                connection.execute(
-                    f"CREATE SCHEMA IF NOT EXISTS {schema}; CREATE VIEW {schema}.gaia_source AS FROM stars"
+            relation, selection = _attach_mock(connection, mock)
+            connection.execute(f"CREATE TEMP VIEW stars AS FROM {relation}")
+        releases = _releases(selection)
+        for schema, release in ({"main": releases[0]} | gaia_tables.RELEASES).items() if is_adql else ():
+            if release in releases:
+                select = f"SELECT {_archive_columns(connection, release, query)} FROM stars"
+                views = (f"CREATE VIEW {schema}.{name} AS {select}" for name in gaia_tables.TABLE_NAMES)
+                connection.execute(f"CREATE SCHEMA IF NOT EXISTS {schema}; {';'.join(views)}")
+            elif schema in names_in(query):
+                raise JjcatError(
+                    f"This mock does not have the errors of {release.upper()}. Query gaia{releases[0]}.gaia_source, or "
+                    f"draw one with --errors gaia-{release}."
                 )
-        if adql.is_for_archive(query):
+        if is_adql:
+            gaia_tables.refuse_other_tables(adql.tables_named(query))
             connection.execute(adql.ARCHIVE_SETTINGS)
-        columns = run(connection, adql.as_duckdb(query), "The query", values)
+        try:
+            columns = run(connection, adql.as_duckdb(query, is_adql), "The query", values)
+        except JjcatError as error:
+            raise (is_adql and gaia_tables.unmodelled_column(missing_column(error) or "")) or error from None
     from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 
     return Result.described(columns, list(MAGNITUDE_SYSTEMS), {"sql": query})

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +17,7 @@ from jjcat.output.job import Job, Progress, Recipe
 from jjcat.output.outputs import Output, Wanted, choose_outputs, chosen_bands, distinct_outputs
 from jjcat.store.database import Database
 from jjcat.store.rebuild import band_of
-from jjcat.survey.option_values import parse_names
+from jjcat.survey.option_values import check_seed, parse_names
 from jjcat.survey.options import Selection
 from jjcat.survey.survey import Source, Survey, prepare, report_reach
 from jjcat.tables.result import Result
@@ -44,8 +44,7 @@ class Settings:
     def __post_init__(self) -> None:
         if not 0 < self.fraction <= 1:
             raise JjcatError(f"--fraction must lie above 0 and at most at 1, not at {self.fraction:g}.")
-        if self.seed is not None and not (0 <= self.seed < 2**63 and self.seed == int(self.seed)):
-            raise JjcatError("--seed takes a whole number from 0 to 2^63 - 1.")
+        check_seed(self.seed or 0)
         if self.chunk_size is not None and self.chunk_size < 1:
             raise JjcatError("--chunk-size takes a number of rows from 1 up.")
 
@@ -94,9 +93,9 @@ def _outputs(database: Database, sampler: Sampler, settings: Settings, layout: "
     return outputs
 
 
-def _meta(database: Database, survey: Survey, outputs: list[Output]) -> dict[str, Any]:
-    """Without the bands that a preset has gained for other commands."""
-    unasked = set(survey.galaxy.rebuild.gained).difference(_bands_read(outputs), survey.named_bands)
+def provenance_of(database: Database, survey: Survey, columns: Iterable[str]) -> dict[str, Any]:
+    """Return what a mock of these columns records, without the bands that a preset has gained for other commands."""
+    unasked = set(survey.galaxy.rebuild.gained).difference(map(band_of, columns), survey.named_bands)
     systems = {band: system for band, system in database.magnitude_systems.items() if band not in unasked}
     selected = {"selection": survey.selection.described(), "files": _file_checksums(survey.selection)}
     return selected | database.provenance() | {"magnitude_systems": systems, "bands": list(systems)}
@@ -145,7 +144,7 @@ def _sample(
         outputs = [Output(SPATIAL_INDEX, SPATIAL_INDEX), *outputs, Output("ra", "ra"), Output("dec", "dec")]
     outputs = distinct_outputs(survey, outputs)
     seed = int(settings.seed if settings.seed is not None else earlier["seed"] if earlier else secrets.randbelow(2**31))
-    meta = {"seed": seed, "fraction": float(settings.fraction)} | _meta(database, survey, outputs)
+    meta = {"seed": seed, "fraction": float(settings.fraction)} | provenance_of(database, survey, _bands_read(outputs))
     recipe = Recipe(sampler, outputs, seed, settings.fraction)
     job = Job(recipe, meta, progress, settings.chunk_size, layout)
     result = Result({}, {}, meta)

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, Range
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray, Range, rows_of
 from jjcat.sky import healpix
 from jjcat.sky.healpix import Pixels
 from jjcat.sql.gaia_tables import SOURCES
 
 _TILE_STARS = 8000  # a pixel with more is divided
 _FINEST_TILES = 12  # the order of source_id
+_MOST_PROBES, _FINEST_PROBES = 12, 13  # these two decide only the work
 ROW_BITS = 30  # of source_id, which count the rows of a tile. The five above them hold its block
 
 
@@ -25,7 +26,7 @@ class Block(NamedTuple):
     """The stars in a range of true G, of distance and of random_index. A resolved pair goes with its brighter star, and
     a star without a G with the faintest.
 
-    `stars` is about their number in the Milky Way. `concentration` says how they crowd towards the plane and the centre.
+    `stars` is about their number in the Milky Way. The more their `concentration`, the more lie towards its centre.
     """
 
     gaia_g: Range
@@ -103,22 +104,41 @@ class BlockTile(NamedTuple):
     stars: float
 
 
-def tiles_where(may_matter: Callable[[IntArray, Pixels], BoolArray], most_stars: float) -> list[BlockTile] | float:
-    """Return the tiles that may matter; or if those have far more than so many stars, only a guess of their number."""
+class Probes(NamedTuple):
+    """Pixels of some blocks, at which a query is tested. Each lies within a `tile` of a list, or with -1 above any."""
+
+    block: IntArray
+    pixels: Pixels
+    tile: IntArray
+
+    def quarters(self) -> "Probes":
+        pixels = Pixels(healpix.children(self.pixels.numbers, 1).ravel(), self.pixels.order + 1)
+        return Probes(np.repeat(self.block, 4), pixels, np.repeat(self.tile, 4))
+
+    def where(self, is_kept: BoolArray) -> "Probes":
+        return rows_of(self, np.flatnonzero(is_kept))
+
+
+def tiles_where(may_matter: Callable[[Probes], BoolArray], most_stars: float) -> list[BlockTile] | float:
+    """Return the tiles that may matter; or if those have far more than so many stars, only a guess of their number.
+
+    The sky is divided, order by order, where it may matter. That goes on within a tile while its pixels are few, since
+    the bound of a whole tile also takes in the fields that merely lie near it.
+    """
     tiles: list[BlockTile] = []
+    needed: set[int] = set()
     block = np.repeat(np.arange(len(BLOCKS)), 12)
-    pixels = healpix.WHOLE_SKY[np.tile(np.arange(12), len(BLOCKS))]
-    while len(block):
-        rows = np.flatnonzero(may_matter(block, pixels))
-        block, pixels = block[rows], pixels[rows]
-        stars = _stars_in(block, pixels)
-        if len(stars) * _TILE_STARS > max(8 * most_stars, 1e8):
-            return float(stars.sum() + sum(tile.stars for tile in tiles))
-        is_tile = (stars <= _TILE_STARS) | (pixels.order == _FINEST_TILES)
-        tiles += [
-            BlockTile(int(block[n]), pixels.order, int(pixels.numbers[n]), float(stars[n]))
-            for n in np.flatnonzero(is_tile)
-        ]
-        block = np.repeat(block[~is_tile], 4)
-        pixels = Pixels(healpix.children(pixels.numbers[~is_tile], 1).ravel(), pixels.order + 1)
-    return sorted(tiles, key=lambda tile: (tile.block, tile.pixel << 2 * (_FINEST_TILES - tile.order)))
+    probes = Probes(block, healpix.WHOLE_SKY[np.tile(np.arange(12), len(BLOCKS))], np.full(len(block), -1))
+    while len(probes.block):
+        block, pixels, tile = probes = probes.where(may_matter(probes))
+        stars = _stars_in(block, pixels) * (tile < 0)
+        if np.count_nonzero(stars) * _TILE_STARS > max(8 * most_stars, 1e8):
+            return float(stars.sum() + sum(one.stars for one in tiles))
+        new = np.flatnonzero((tile < 0) & ((stars <= _TILE_STARS) | (pixels.order == _FINEST_TILES)))
+        tile[new] = len(tiles) + np.arange(len(new))
+        tiles += [BlockTile(int(block[n]), pixels.order, int(pixels.numbers[n]), float(stars[n])) for n in new]
+        # A tile in which several pixels remain is hardly going to lose them all.
+        is_settled = (tile >= 0) & ((np.bincount(tile + 1)[tile + 1] > _MOST_PROBES) | (pixels.order == _FINEST_PROBES))
+        needed.update(tile[is_settled].tolist())
+        probes = probes.where(~is_settled).quarters()
+    return sorted((tiles[n] for n in needed), key=lambda one: (one.block, one.pixel << 2 * (_FINEST_TILES - one.order)))

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from jjcat.archive.blocks import by_block
+from jjcat.archive.blocks import Probes, by_block
 from jjcat.archive.colours import brightest_mag
+from jjcat.mock.sites import Sites
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray
 from jjcat.observe import gaia
 from jjcat.sky.directions import Sky, lon_half_width_rad
@@ -19,7 +20,8 @@ from jjcat.sky.healpix import FINEST_ORDER, GAIA_SHIFT, Pixels
 from jjcat.sql.geometry import FRAMES, Area, Point, containment_of, ends_of
 from jjcat.sql.intervals import Interval, constant_range, hull, may_hold
 from jjcat.sql.references import Reference
-from jjcat.sql.syntax import Tree, column_name, columns_in
+from jjcat.sql.syntax import Tree, column_name
+from jjcat.stellar.evolution.binaries import WIDEST_AU
 from jjcat.survey.observables import GAIA_PHOTOMETRY, HEALPIX
 from jjcat.survey.survey import Survey
 
@@ -35,15 +37,19 @@ _FRAME_OF = {name: (frame, is_lat) for names, frame in FRAMES.items() for is_lat
 class Region:
     """Some sets of stars, each of which lies in one of the `pixels`, or within `margin_rad` of it.
 
-    `true` gives the range of a true distance, magnitude or random_index in each, and None for other names.
+    `true` gives the range of a true distance, magnitude or random_index in each, and None for other names. A whole
+    tile `holds_pairs`: it has both of their stars.
     """
 
     pixels: Pixels
     true: Callable[[str], Interval | None]
     margin_rad: float = 0.0
+    holds_pairs: BoolArray | bool = False
 
     @classmethod
-    def of_tiles(cls, survey: Survey, block: IntArray, pixels: Pixels) -> "Region":
+    def of_tiles(cls, survey: Survey, probes: Probes) -> "Region":
+        block, pixels, tile = probes
+
         @cache
         def true(name: str) -> Interval | None:
             if name in survey.galaxy.bands:  # a pair's fainter star may be of any magnitude
@@ -53,19 +59,21 @@ class Region:
                 return by_block(name)[0, block], by_block(name)[1, block] - 1
             return tuple(by_block(name)[:, block]) if name == "distance_pc" else None
 
-        return cls(pixels, true)
+        return cls(pixels, true, holds_pairs=tile < 0)
 
     @classmethod
     def of_stars(cls, pixel: IntArray, columns: Columns) -> "Region":
         return cls(Pixels(pixel, FINEST_ORDER), partial(_exactly, columns))
 
+    @classmethod
+    def of_sites(cls, sites: Sites) -> "Region":
+        """Return the region of the stars that are yet to be drawn at these sites, and of their companions."""
+        distance_pc = sites.places.distance_pc
+        widest_rad = math.radians(WIDEST_AU / max(distance_pc.min(), 1e-9) / 3600)
+        return cls(Pixels(sites.pixel, FINEST_ORDER), partial(_exactly, {"distance_pc": distance_pc}), widest_rad)
+
     def __len__(self) -> int:
         return len(self.pixels.numbers)
-
-    @property
-    def holds_pairs(self) -> bool:
-        """Whether each part has both stars of its pairs, as a tile does."""
-        return self.pixels.order < FINEST_ORDER and not self.margin_rad
 
     def where(self, name: str, interval: Interval) -> "Region":
         return replace(self, true=lambda asked: interval if asked == name else self.true(asked))
@@ -211,8 +219,8 @@ def _of_call(survey: Survey, region: Region, call: Tree) -> Interval | None:
     return None
 
 
-def _may_hold(survey: Survey, region: Region, conditions: Sequence[Tree], names: set[str]) -> BoolArray:
-    ranges = {name: found for name in names if (found := _ranges(survey, region, name))}
+def _may_hold(survey: Survey, region: Region, reference: Reference) -> BoolArray:
+    ranges = {name: found for name in reference.names if (found := _ranges(survey, region, name))}
     calls: dict[int, Interval | None] = {}
 
     def of_call(call: Tree) -> Interval | None:
@@ -221,24 +229,23 @@ def _may_hold(survey: Survey, region: Region, conditions: Sequence[Tree], names:
     passes = np.zeros(len(region), bool)
     for choice in product(*ranges.values()):
         holds = np.ones(len(region), bool)
-        for condition in conditions:
+        for condition in reference.conditions:
             holds &= may_hold(condition, dict(zip(ranges, choice)).get, of_call)
         passes |= holds
     return passes
 
 
-def may_pass(survey: Survey, region: Region, conditions: Sequence[Tree]) -> BoolArray:
-    """Tell for each part of a region whether some star in it may meet all the conditions."""
-    names = {name for condition in conditions for name in columns_in(condition)}
+def may_pass(survey: Survey, region: Region, reference: Reference) -> BoolArray:
+    """Tell for each part of a region whether some star in it may meet all of a reference's conditions."""
     gaia_g = region.true("gaia_g")
-    if not (gaia_g and survey.errors.gaia and "parallax" in names):
-        return _may_hold(survey, region, conditions, names)
+    if not (gaia_g and survey.errors.gaia and "parallax" in reference.names):
+        return _may_hold(survey, region, reference)
     # The error of a parallax grows with G, which the conditions may limit too. So each range of G is tried alone.
     passes = np.zeros(len(region), bool)
     for brightest, faintest in pairwise(_PARALLAX_EDGES_MAG):
         own = np.maximum(gaia_g[0], brightest), np.minimum(gaia_g[1], faintest)
         if (occurs := own[0] <= own[1]).any():
-            passes |= occurs & _may_hold(survey, region.where("gaia_g", own), conditions, names)
+            passes |= occurs & _may_hold(survey, region.where("gaia_g", own), reference)
     return passes
 
 
@@ -249,14 +256,15 @@ def may_matter(
 
     `surveys` are those of the tables, and `before` are the references whose links led here.
     """
-    matters = may_pass(surveys[reference.table], region, reference.conditions)
+    matters = may_pass(surveys[reference.table], region, reference)
     for other, tie in reference.links if len(before) < _MOST_LINKS else ():
         if other in before or any(map(_moves_stars, surveys.values())):
             continue
         if not isinstance(tie, str):
             matters &= may_matter(surveys, region.surroundings(math.radians(tie)), other, [*before, reference])
-        elif tie == "source_id" or region.holds_pairs:
-            matters &= may_matter(surveys, region, other, [*before, reference])
+        else:
+            may_be_elsewhere = np.logical_not(region.holds_pairs) & (tie != "source_id")
+            matters &= may_be_elsewhere | may_matter(surveys, region, other, [*before, reference])
     return matters
 
 
@@ -278,4 +286,5 @@ def may_be_selected(survey: Survey, region: Region) -> BoolArray:
         faintest = limit.faintest(band, region.pixels)
         if (faintest < np.inf).any() and (true := region.true(band)):
             passes &= true[0] <= faintest
-    return np.asarray(passes & may_pass(survey, region, [one.tree for one in survey.conditions.of_mock]))
+    where = Reference("", [one.tree for one in survey.conditions.of_mock])
+    return np.asarray(passes & may_pass(survey, region, where))

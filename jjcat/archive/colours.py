@@ -20,7 +20,7 @@ _SLACK_MAG = 0.05
 
 
 class _Reddest(NamedTuple):
-    """The most that G exceeds a band: in the stars from each of _ABSOLUTE_MAG to the next, and by dust up to each A_V."""
+    """The most that G exceeds a band: in each bin of _ABSOLUTE_MAG, and through dust of up to each of _A_V."""
 
     of_stars: FloatArray
     of_dust: FloatArray
@@ -44,7 +44,7 @@ def _most_a_v(survey: Survey, pixels: Pixels) -> FloatArray:
 
 
 def brightest_mag(survey: Survey, band: str, gaia_g: FloatArray, near_pc: FloatArray, pixels: Pixels) -> FloatArray:
-    """Return for each pixel a magnitude that no source outshines, if it is no brighter in G and no nearer than these."""
+    """Return for each pixel the brightest that a source can be, if it is no brighter in G and no nearer than these."""
     if band == "gaia_g":
         return gaia_g
     galaxy = survey.galaxy

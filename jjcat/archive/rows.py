@@ -16,7 +16,7 @@ from jjcat.observe.columns import describe
 from jjcat.observe.rows import check_completeness
 from jjcat.observe.subjects import Subjects
 from jjcat.sql.references import Reference
-from jjcat.sql.syntax import column_name, columns_in
+from jjcat.sql.syntax import column_name
 from jjcat.survey.expressions import all_hold, columns_of, values_of
 from jjcat.survey.survey import Survey
 
@@ -66,17 +66,19 @@ class Rows:
     def _true_names(self) -> set[str]:
         """The true columns that tell whether a star is worth observing."""
         survey = self.surveys[self.table]
-        named = {name for one in self.references for condition in one.conditions for name in columns_in(condition)}
+        named = {name for one in self.references for name in one.names}
         named |= {f"gaia_{name.split('_')[1]}" for name in named if name.startswith("phot_")}
         names = {"distance_pc", "random_index", "gaia_g", "component", *named.intersection(survey.galaxy.bands)}
         names |= columns_of([*survey.conditions.of_population, *survey.conditions.of_star])
         return names.union(*(limit.columns for limit in survey.limits))
 
+    def _matters(self, region: Region) -> BoolArray:
+        return np.asarray(np.any([may_matter(self.surveys, region, reference) for reference in self._own], axis=0))
+
     def _of(self, subjects: Subjects) -> Columns | None:
         survey = subjects.survey
         true = describe(replace(subjects, survey=self.whole, columns=dict(subjects.columns)), self._true_names)
-        region = Region.of_stars(subjects.sources.pixel, true)
-        matters = np.any([may_matter(self.surveys, region, reference) for reference in self._own], axis=0)
+        matters = self._matters(Region.of_stars(subjects.sources.pixel, true))
         if not matters.any() or not len(wanted := np.flatnonzero(matters & _is_selected(subjects, true))):
             return None
         subjects.wanted = wanted
@@ -86,11 +88,13 @@ class Rows:
         return take(columns, may_stay(columns, self._own))
 
     def in_tile(self, sampler: BlockSampler, tile: BlockTile, seed: int) -> tuple[Columns | None, int]:
-        """Return a tile's rows if it has any, and the number of stars that were drawn for them."""
+        """Return a tile's rows if it has any, and about how many stars were drawn for them."""
         parts, drawn = [], 0
-        for subjects in sampler.batches(tile, seed, self.surveys[self.table]):
-            drawn += len(subjects)
-            parts += [rows] if (rows := self._of(subjects)) else []
+        for batch in sampler.batches(tile, seed):
+            drawn += len(batch.sites.pixel)
+            if self._matters(Region.of_sites(batch.sites)).any():
+                rows = self._of(sampler.subjects(batch, self.surveys[self.table]))
+                parts += [rows] if rows else []
         return concatenate(parts) if parts else None, drawn
 
     def none(self) -> Columns:

@@ -1,18 +1,17 @@
-"""A model's tables of stars in one connection. They begin empty, and are filled with the tiles that a query may need."""
+"""A model's tables of stars in one connection. They begin empty, and get the tiles that a query may need."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from jjcat.archive.blocks import BlockTile, tiles_where
+from jjcat.archive.blocks import BlockTile, Probes, tiles_where
 from jjcat.archive.bounds import Region, may_be_selected, may_matter
 from jjcat.archive.drawing import BlockSampler
 from jjcat.archive.rows import Rows
 from jjcat.errors import JjcatError, note
-from jjcat.numerics.arrays import BoolArray, Columns, IntArray, concatenate
+from jjcat.numerics.arrays import BoolArray, Columns, concatenate
 from jjcat.numerics.workers import start_workers
-from jjcat.sky.healpix import Pixels
 from jjcat.sql.connections import Connection, explained, names_in, quote_name
 from jjcat.sql.gaia_tables import RELEASES, STARS, TABLE_NAMES, USUAL_COLUMNS, formulas
 from jjcat.sql.references import Reference
@@ -118,8 +117,8 @@ class FixedTables:
     def _tiles(self, table: str, references: Collection[Reference], most_stars: float) -> list[BlockTile]:
         survey = self._surveys[table]
 
-        def matters(block: IntArray, pixels: Pixels) -> BoolArray:
-            region = Region.of_tiles(survey, block, pixels)
+        def matters(probes: Probes) -> BoolArray:
+            region = Region.of_tiles(survey, probes)
             needed = np.any([may_matter(self._surveys, region, reference) for reference in references], axis=0)
             return np.asarray(needed & may_be_selected(survey, region))
 
@@ -168,6 +167,7 @@ class FixedTables:
                 waiting[table] += [rows] if rows else []
                 if sum(len(part["source_id"]) for part in waiting[table]) > _ROWS_AT_ONCE:
                     self._insert(table, waiting[table])
-                advance(tile.stars / expected if expected > _MANY_STARS else 0)
+                if expected > _MANY_STARS:
+                    advance(tile.stars / expected)
         for table, parts in waiting.items():
             self._insert(table, parts)

@@ -51,6 +51,12 @@ class Sampler:
         This is rejection sampling. Each step drops those that the one before drew too generously, so that what remains
         is an exact draw from the model.
         """
+        sites = self.draw_sites(component, envelope, rows, random)
+        quantiles, masses, paired = self.draw_stars(component, sites, random)
+        return Lives(len(rows), sites, quantiles, masses, select(self.survey, paired, tile.order, random.limits))
+
+    def draw_sites(self, component: Component, envelope: Envelope, rows: IntArray, random: Generators) -> Sites:
+        """Give each candidate a place, its dust and a kinematic group, and return those that are accepted."""
         survey, tables = self.survey, self.tables
         table = tables.groups[component.name]
         if isinstance(component, Systems):
@@ -59,7 +65,14 @@ class Sampler:
             candidates = draw_places(survey, envelope, rows, random.places)
             classed = draw_classes(component, table, envelope, candidates, random.places)
         dimmed = behind_dust(survey, tables, table, envelope, classed, random.places)
-        sites = draw_groups(table, classed, dimmed, random.places)
+        return draw_groups(table, classed, dimmed, random.places)
+
+    def draw_stars(
+        self, component: Component, sites: Sites, random: Generators
+    ) -> tuple[BirthQuantiles, Masses, Paired]:
+        """Draw an age, a metallicity and a mass at each site, and a companion for each star that is accepted."""
+        survey, tables = self.survey, self.tables
+        table = tables.groups[component.name]
         quantiles = draw_quantiles(component, len(sites.group), random.stars)
         stars = born(survey.galaxy, component, table.population[sites.group], sites.places.r_kpc, quantiles)
         masses = draw_masses(survey.galaxy, tables, sites, stars, random.stars)
@@ -72,11 +85,7 @@ class Sampler:
         sources = Sources.single(
             stars, sites.pixel[kept], sites.places[kept], sites.a_v[kept], sites.dust_deviate[kept]
         )
-        paired = pair_up(survey, sources, masses, random.pairs)
-        return Lives(len(rows), sites, quantiles, masses, self.select(paired, tile, random))
-
-    def select(self, paired: Paired, tile: Tile, random: Generators) -> Sources:
-        return select(self.survey, paired, tile.order, random.limits)
+        return quantiles, masses, pair_up(survey, sources, masses, random.pairs)
 
     def envelopes(self, tile: Tile, fraction: float) -> dict[str, Envelope]:
         """Return each component's envelope in a tile."""

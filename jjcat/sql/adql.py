@@ -14,7 +14,7 @@ CREATE MACRO adql_apart(lon1, lat1, lon2, lat2) AS degrees(2 * asin(sqrt(least(1
     sin(radians(lat2 - lat1) / 2) ^ 2 + cos(radians(lat1)) * cos(radians(lat2)) * sin(radians(lon2 - lon1) / 2) ^ 2
 )))) + 0 * (lon1 + lat1 + lon2 + lat2);
 CREATE MACRO adql_distance
-    (lon1, lat1, lon2, lat2) AS adql_apart(lon1, lat1, lon2, lat2),
+    (lon1, lat1, lon2, lat2) AS adql_apart(lon1::DOUBLE, lat1::DOUBLE, lon2::DOUBLE, lat2::DOUBLE),
     (a, b) AS adql_apart(adql_coord1(a), adql_coord2(a), adql_coord1(b), adql_coord2(b));
 CREATE MACRO adql_area(centre, radius, width, height) AS
     {'centre': centre, 'radius': radius::DOUBLE, 'width': width::DOUBLE, 'height': height::DOUBLE};

@@ -36,7 +36,7 @@ def with_values(node: Tree, values: Mapping[str, Any] | Sequence[Any] | None) ->
 
 
 class FirstRows(NamedTuple):
-    """A SELECT of one table that needs only so many `rows`, which are those with the lowest values of the column `key`."""
+    """A SELECT of one table that needs only so many `rows`, those with the lowest values of the column `key`."""
 
     select: Tree
     key: str

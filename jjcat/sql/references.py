@@ -7,13 +7,14 @@ out costs work, and does no other harm.
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from jjcat.errors import JjcatError
 from jjcat.sql.gaia_tables import table_of
 from jjcat.sql.geometry import FRAMES, Point, nearness_of
 from jjcat.sql.intervals import constant_range
-from jjcat.sql.syntax import Tree, column, column_name, conjuncts, parts_of, rewritten
+from jjcat.sql.syntax import Tree, column, column_name, columns_in, conjuncts, parts_of, rewritten
 
 _UNKNOWN = column("?")  # stands for a value of which nothing is known
 _IDS = ("source_id", "system_id")
@@ -37,6 +38,11 @@ class Reference:
     conditions: list[Tree]
     select: Tree | None = None
     links: list[Link] = field(default_factory=list)
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """The columns that its conditions read."""
+        return frozenset(name for condition in self.conditions for name in columns_in(condition))
 
 
 class _Named(NamedTuple):

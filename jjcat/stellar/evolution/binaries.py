@@ -25,6 +25,7 @@ _RATIO_SLOPE = np.array([4.8, 1.7, 0.7, 0.1, 0.2, -1.3, -1.0, -1.7, -1.6, -1.4])
 _LOG_MEDIAN_AU = np.log10([2.9, 3.9, 10, 26, 49, 32, 28, 25, 23, 19])
 _LN_WIDTH_MSUN, _WIDTH_DEX = np.log([0.11, 0.42, 1]), np.array([0.7, 1.3, 1.5])
 _LOG_LIMITS_AU = -2.0, 4.3  # closer stars touch, and the Galaxy's tide parts wider ones
+WIDEST_AU = 1.01 * 10 ** _LOG_LIMITS_AU[1]  # with room for rounding
 _LEAST_MEASURED_RATIO = 0.4
 # The fractions count companions above 0.075 Msun, and for A stars and earlier above a tenth of the primary.
 _LEAST_COMPANION_MSUN, _LEAST_A_STAR_MSUN, _LEAST_A_STAR_RATIO = 0.075, 1.6, 0.1

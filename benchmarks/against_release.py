@@ -73,6 +73,7 @@ WORK = [
     Work("count: the sky by pixel", "count mw.duckdb --mag gaia_g::20 --by healpix5"),
     Work("sample: each further cone", _FURTHER_CONES.format(call=f'sample("{_MOCK}", overwrite=True, seed=1, ')),
     *(Work(f"sample: {name}", f"sample mw.duckdb {_MOCK} --seed 1 {options}") for name, options in MOCKS.items()),
+    Work("sample: with Gaia's errors", f"sample mw.duckdb {_MOCK} {_ROWS.replace('0.85', '3')} --errors gaia-dr3"),
     *(Work(f"sample: as {form}", f"sample mw.duckdb {_MOCK.with_suffix('.' + form)} {_ROWS}") for form in _FORMS),
 ]
 

@@ -72,7 +72,7 @@ def test_two_circles_and_duckdbs_own_contains(ask):
 
 def test_epoch_propagation_against_astropy():
     """Barnard's star, over 3000 years."""
-    star = Table(rows=[(269.4485, 4.7394, 546.976, -801.551, 10362.394, -110.47)], names="ra dec p a d v".split())
+    star = Table(rows=[(269.4485, 4.7394, 546.976, -801.551, 10362.394, -110.47)], names=["ra", "dec", *"padv"])
     motion = {"pm_ra_cosdec": star["a"] * u.mas / u.yr, "pm_dec": star["d"] * u.mas / u.yr}
     motion |= {"radial_velocity": star["v"] * u.km / u.s, "distance": 1000 / star["p"] * u.pc}
     now = SkyCoord(star["ra"] * u.deg, star["dec"] * u.deg, **motion).cartesian

@@ -93,7 +93,10 @@ def number_of(tree: Tree) -> float | None:
     """The value of a plain number, or of true or false."""
     if tree["class"] == "CAST" and tree["cast_type"]["id"] == "BOOLEAN" and tree["child"]["class"] == "CONSTANT":
         return {"t": 1.0, "f": 0.0}.get(tree["child"]["value"].get("value"))
-    if tree["class"] != "CONSTANT" or not isinstance(value := tree["value"].get("value"), int | float):
+    value = tree["value"].get("value") if tree["class"] == "CONSTANT" else None
+    if isinstance(value, dict) and value.keys() == {"upper", "lower"}:  # a number of more than 18 digits
+        value = (value["upper"] << 64) + value["lower"]
+    if not isinstance(value, int | float):
         return None
     return float(value / 10 ** (tree["value"]["type"].get("type_info") or {}).get("scale", 0))
 

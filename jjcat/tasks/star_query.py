@@ -9,7 +9,7 @@ import duckdb
 
 from jjcat.archive.blocks import STAGES
 from jjcat.archive.tables import FixedTables, columns_of_table, survey_of
-from jjcat.errors import JjcatError
+from jjcat.errors import JjcatError, unknown
 from jjcat.files import PathLike
 from jjcat.numerics.arrays import Columns
 from jjcat.sql import adql
@@ -80,8 +80,8 @@ def _dividing_integers(node: Tree) -> Tree:
     return dict(rewritten(node, rule))
 
 
-def _check(connection: Connection, source: Source, sql: str, values: Any) -> None:
-    """Refuse a query that will not run, before any star is drawn."""
+def _check(connection: Connection, source: Source, sql: str, values: Any, known: Collection[str]) -> None:
+    """Refuse a query that will not run, before any star is drawn. `known` are the columns that it might have meant."""
     try:
         run(
             connection,
@@ -90,8 +90,10 @@ def _check(connection: Connection, source: Source, sql: str, values: Any) -> Non
             values,
         )
     except JjcatError as error:
-        name = missing_column(error) or ""
-        raise unmodelled_column(name) or source.galaxy.rebuild.lacking_band(name, names_in(sql)) or error from None
+        if not (name := missing_column(error)) or name.lower() in known:
+            raise
+        lacking = unmodelled_column(name) or source.galaxy.rebuild.lacking_band(name, names_in(sql))
+        raise lacking or unknown("column", name, known) from None
 
 
 def _count(connection: Connection, sql: str) -> int | None:
@@ -176,7 +178,8 @@ def drawn_for(database: Database, query: StarQuery) -> Iterator[Ready]:
         tables.create(in_random_order=has_unordered_limit(node))
         if is_adql:
             connection.execute(adql.ARCHIVE_SETTINGS)
-        _check(connection, source, sql, query.values)
+        known = [name for table, survey in surveys.items() for name in columns_of_table(survey, table)[1]]
+        _check(connection, source, sql, query.values, known)
         with explained(connection, "The query"):
             rewritten_sql = _with_ties_broken(connection, node, columns)
             _fill(connection, tables, references, query)

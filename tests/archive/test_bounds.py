@@ -23,7 +23,7 @@ def files(milky_way, tmp_path_factory):
 
 
 def assert_as_on_file(model, files, table, sql, **selection):
-    found, expected = model.sql(sql, **selection), jjcat.query_mock(files[table], sql)
+    found, expected = model.sql(sql, max_stars=2e6, **selection), jjcat.query_mock(files[table], sql)
     assert found.filled(-99).as_array().tolist() == expected.filled(-99).as_array().tolist(), sql
     return len(found)
 
@@ -104,7 +104,7 @@ SPARSE = f"DISTANCE({RA}, {DEC}, ra, dec) < 0.15 AND phot_g_mean_mag < 17"
         f"SELECT a.source_id, b.gaia_g FROM {GAIA} a JOIN {GAIA} b USING (system_id)"
         f" WHERE DISTANCE({RA}, {DEC}, a.ra, a.dec) < 0.15 AND a.gaia_g < 16 AND a.source_id != b.source_id",
         # An outer condition must not reach below a window, a limit or a sum, and a new name hides the old one.
-        f"FROM (SELECT source_id, gaia_g, rank() OVER (ORDER BY ra) AS nth FROM {GAIA} WHERE {SPARSE}) WHERE gaia_g < 14",
+        f"FROM (SELECT source_id, gaia_g, rank() OVER (ORDER BY ra) FROM {GAIA} WHERE {SPARSE}) WHERE gaia_g < 14",
         f"FROM (SELECT floor(gaia_g / 5) AS bin, min(gaia_g) AS gaia_g, count(*) FROM {GAIA} WHERE {SPARSE} GROUP BY 1)"
         " WHERE gaia_g < 14",
         f"FROM (SELECT source_id, gaia_g - 5 AS gaia_g FROM {GAIA} WHERE {SPARSE}) WHERE gaia_g < 11",

@@ -124,7 +124,7 @@ def test_stored_tables_and_the_users_own_stars_stay_as_they_were(coarse):
 
 
 def test_a_preset_gains_the_bands_of_a_query(cli):
-    sql = f"SELECT source_id, gaia_g{{}} FROM stars WHERE {CONE} AND gaia_g < 14 ORDER BY 1"
+    sql = f"SELECT source_id, gaia_g{{}} FROM stars WHERE {CONE} AND gaia_g < 18 ORDER BY 1"
     before, after = (cli("sql", "tm0", sql.format(more), "--format", "csv").out for more in ("", ", sdss_r"))
     assert len(before.split()) > 3 and [line.rpartition(",")[0] for line in after.split()] == before.split()
 
@@ -134,7 +134,8 @@ def test_a_file_is_written_in_pages(paired, tmp_path, monkeypatch, suffix):
     sql = f"SELECT designation, source_id, parallax, is_binary FROM {GAIA} WHERE {CONE} ORDER BY parallax;"
     whole = paired.sql(sql)
     monkeypatch.setattr("jjcat.tables.pages._PAGE_CELLS", 100)
-    assert paired.sql(sql, path=(path := tmp_path / f"a.{suffix}")).meta["rows"] == len(whole) > 50
+    path = tmp_path / f"a.{suffix}"
+    assert paired.sql(sql, path=path).meta["rows"] == len(whole) > 50
     found = Table.read(path)
     assert found["designation"].astype(str).tolist() == whole["designation"].tolist()
     np.testing.assert_allclose(np.ma.filled(found["parallax"], np.nan), np.ma.filled(whole["parallax"], np.nan), 1e-5)

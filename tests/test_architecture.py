@@ -20,7 +20,7 @@ LAYERS = [
     "tables sql",
     *["sky", "parameters", "disk", "stellar", "systems", "store", "galaxy", "survey"],
     "integrator mock",
-    *["observe", "count archive", "output", "tasks", "fitting amr", "plots", "reports", "api", "cli __init__"],
+    *["observe", "count archive", "output", "tasks", "fitting amr", "plots", "reports", "api serve", "cli __init__"],
 ]
 RANK = {name: n for n, names in enumerate(LAYERS) for name in names.split()}
 

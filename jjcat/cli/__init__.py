@@ -14,7 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jjcat.cli import calibration, dust, isochrones, mocks, models, predictions
+from jjcat.cli import calibration, dust, isochrones, mocks, models, predictions, serving
 from jjcat.cli.interrupt import ending_on_ctrl_c
 from jjcat.cli.shared import new_app, with_selection
 from jjcat.errors import JjcatError, JjcatWarning
@@ -24,7 +24,7 @@ app = new_app("Star counts, distributions and mock catalogues of the Milky Way, 
 for _command in (
     *(models.init, models.build, models.info, predictions.sql, predictions.count, mocks.sample),
     *(predictions.profile, predictions.plot, calibration.compare, calibration.z_weights),
-    *(calibration.fit, calibration.fit_amr, models.clear_cache),
+    *(calibration.fit, calibration.fit_amr, serving.serve, models.clear_cache),
 ):
     app.command()(with_selection(_command))
 app.add_typer(isochrones.app, name="isochrones")

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from jjcat.sql.connections import is_volatile, quote_text
 from jjcat.sql.references import is_row_by_row
-from jjcat.sql.syntax import Tree, column, column_name, number_of, parse, parts_of, query_as_sql, rewritten
+from jjcat.sql.syntax import Tree, column, column_name, number_of, parse, parse_query, parts_of, query_as_sql, rewritten
 
 
 def _modifier(select: Tree, kind: str) -> Tree:
@@ -18,6 +18,13 @@ def has_unordered_limit(node: Tree) -> bool:
     return any(
         (_modifier(one, "LIMIT") or _modifier(one, "LIMIT_PERCENT")) and not _modifier(one, "ORDER") for one in queries
     )
+
+
+def with_limit(node: Tree, rows: int) -> Tree:
+    """Return a query that gives at most so many rows, unless it has a limit of its own."""
+    if _modifier(node, "LIMIT") or _modifier(node, "LIMIT_PERCENT"):
+        return node
+    return node | {"modifiers": [*node["modifiers"], *parse_query(f"SELECT 1 LIMIT {rows}")["modifiers"]]}
 
 
 def with_values(node: Tree, values: Mapping[str, Any] | Sequence[Any] | None) -> Tree:

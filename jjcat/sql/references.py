@@ -5,6 +5,7 @@ out costs work, and does no other harm.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -110,6 +111,7 @@ class _Walk:
 
     def __init__(self, columns: Mapping[str, Collection[str]]) -> None:
         self.references: list[Reference] = []
+        self.other_tables: list[tuple[str, str]] = []
         self._columns = columns
         self._visits = 0
 
@@ -200,6 +202,8 @@ class _Walk:
             self.anywhere(source, scope)
         elif not source["schema_name"] and (named := scope.get(source["table_name"].lower())):
             self.query(named.node, named.scope, own)
+        else:
+            self.other_tables.append((source["schema_name"], source["table_name"]))
         return {}
 
     def _join(self, join: Tree, scope: Scope, where: list[Tree]) -> Aliased:
@@ -228,3 +232,10 @@ def references_in(node: Tree, columns: Mapping[str, Collection[str]]) -> list[Re
     walk = _Walk(columns)
     walk.query(node, {}, [])
     return walk.references
+
+
+def other_tables_in(node: Tree) -> list[tuple[str, str]]:
+    """Return the schema and the name of each table that a query reads, but for the stars and its own subqueries."""
+    walk = _Walk(defaultdict(tuple))
+    walk.query(node, {}, [])
+    return walk.other_tables

@@ -24,6 +24,10 @@ def prepare(result: Result) -> Result:
     return result
 
 
+def datatype_of(values: Any) -> str:
+    return "unicodeChar" if values.dtype.kind in "SU" else _DATATYPES[values.dtype.str[1:]]
+
+
 def describe(result: Result) -> Any:
     """A document with the table's columns and provenance, and no rows."""
     document, resource = votable.tree.VOTableFile(), votable.tree.Resource()
@@ -36,7 +40,7 @@ def describe(result: Result) -> Any:
             document,
             ID=name if name.isidentifier() and name.isascii() else f"column_{number}",
             name=name,
-            datatype="unicodeChar" if is_text else _DATATYPES[values.dtype.str[1:]],
+            datatype=datatype_of(values),
             arraysize="*" if is_text else None,
             unit=known.unit if known and known.unit and values.dtype.kind in "fi" else None,
             ucd=known.ucd if known and known.ucd else None,
@@ -68,8 +72,11 @@ def _binary2_rows(columns: Columns) -> bytes:
     return bytes(np.hstack([padded for padded, _ in cells])[np.hstack(is_used)])
 
 
-def write(result: Result, path: Path) -> None:
-    """astropy writes the description. It would write the rows cell by cell, which takes many times as long."""
+def write(result: Result, path: Path, before: bytes = b"", after: bytes = b"") -> None:
+    """Write a table, with any further XML `before` and `after` it.
+
+    astropy writes the description. It would write the rows cell by cell, which takes many times as long.
+    """
     result, description = plain(result), io.BytesIO()
     refuse_text(result, _UNFIT_LETTERS, "A VOTable")  # what a mock's expressions make is not known before
     describe(result).to_xml(description)
@@ -77,4 +84,4 @@ def write(result: Result, path: Path) -> None:
     rows = b"".join(_binary2_rows(take(result.columns, part)) for part in blocks(len(result)))
     data = b'<DATA><BINARY2><STREAM encoding="base64">\n', base64.encodebytes(rows), b"</STREAM></BINARY2></DATA>\n"
     with path.open("wb") as stream:
-        stream.writelines([head, *data, table_end, tail])
+        stream.writelines([head.replace(b"<TABLE ", before + b"<TABLE ", 1), *data, table_end, after, tail])

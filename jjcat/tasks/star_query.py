@@ -33,7 +33,10 @@ _MEMORY_LIMIT = "600MB"  # beyond it, DuckDB spills to disk
 
 @dataclass(frozen=True)
 class StarQuery:
-    """A query and how to run it. `advance` is told each further share of a long draw that is done."""
+    """A query and how to run it. `advance` is told each further share of a long draw that is done.
+
+    A service gives `prepare`, which may add tables to the connection and seal it. Its queries are always ADQL.
+    """
 
     text: str
     values: Any = None
@@ -41,6 +44,7 @@ class StarQuery:
     seed: int = 0
     most_stars: float = MOST_STARS
     advance: Callable[[float], None] = lambda _: None
+    prepare: Callable[[Connection], object] | None = None
 
     def __post_init__(self) -> None:
         check_seed(self.seed)
@@ -159,7 +163,7 @@ class Ready:
 @contextmanager
 def drawn_for(database: Database, query: StarQuery) -> Iterator[Ready]:
     """Yield a query, once all the stars that it may need are in its tables."""
-    is_adql = adql.is_for_archive(query.text)
+    is_adql = bool(query.prepare) or adql.is_for_archive(query.text)
     sql = adql.one_statement(adql.as_duckdb(query.text, is_adql))
     node = with_values(parse_query(sql), query.values)
     refuse_other_tables(tables_in(node))
@@ -178,13 +182,16 @@ def drawn_for(database: Database, query: StarQuery) -> Iterator[Ready]:
         tables.create(in_random_order=has_unordered_limit(node))
         if is_adql:
             connection.execute(adql.ARCHIVE_SETTINGS)
+        if query.prepare:
+            query.prepare(connection)
         known = [name for table, survey in surveys.items() for name in columns_of_table(survey, table)[1]]
         _check(connection, source, sql, query.values, known)
         with explained(connection, "The query"):
             rewritten_sql = _with_ties_broken(connection, node, columns)
             _fill(connection, tables, references, query)
         read = {name for names in columns.values() for name in names}
-        meta = {"sql": query.text, "seed": query.seed} | provenance_of(database, surveys[named[0]], read)
+        provenance = provenance_of(database, surveys[named[0]], read) if named else database.provenance()
+        meta = {"sql": query.text, "seed": query.seed} | provenance
         yield Ready(connection, rewritten_sql or sql, None if rewritten_sql else query.values, database.bands, meta)
 
 

@@ -1,0 +1,1 @@
+"""A TAP service and a web page for one model."""

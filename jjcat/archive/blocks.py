@@ -16,7 +16,7 @@ from jjcat.sky import healpix
 from jjcat.sky.healpix import Pixels
 from jjcat.sql.gaia_tables import SOURCES
 
-_TILE_STARS = 8000  # a pixel with more is divided
+_TILE_STARS = 11_000  # a pixel with more is divided
 _FINEST_TILES = 12  # the order of source_id
 _MOST_PROBES, _FINEST_PROBES = 12, 13  # these two decide only the work
 ROW_BITS = 30  # of source_id, which count the rows of a tile. The five above them hold its block

@@ -1,7 +1,8 @@
 """A tile's random numbers."""
 
 import zlib
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,27 +11,35 @@ def _generator(*key: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(list(key)))
 
 
-class Generators(NamedTuple):
+def _of_step(nth: int) -> "cached_property[np.random.Generator]":
+    """Return a generator that is made when it is first used, since that takes longer than a small batch's draws."""
+    return cached_property(lambda self: _generator(self.order, self.pixel, nth, *self.seed))
+
+
+@dataclass
+class Generators:
     """One generator for each step, so that the stars do not depend on the columns that are asked for."""
 
-    places: np.random.Generator
-    stars: np.random.Generator
-    pairs: np.random.Generator
-    limits: np.random.Generator
-    motions: np.random.Generator
-    gaia: np.random.Generator
-    orbits: np.random.Generator
-    detection: np.random.Generator
-    crowding: np.random.Generator
-    kicks: np.random.Generator
-    patches: np.random.Generator
-    key: tuple[int, ...]
+    order: int
+    pixel: int
+    seed: tuple[int, ...]
+
+    places = _of_step(0)
+    stars = _of_step(1)
+    pairs = _of_step(2)
+    limits = _of_step(3)
+    motions = _of_step(4)
+    gaia = _of_step(5)
+    orbits = _of_step(6)
+    detection = _of_step(7)
+    crowding = _of_step(8)
+    kicks = _of_step(9)
+    patches = _of_step(10)
 
     @classmethod
     def of(cls, order: int, pixel: int, *seed: int) -> "Generators":
-        steps: list[Any] = [_generator(order, pixel, n, *seed) for n in range(len(cls._fields) - 1)]
-        return cls._make([*steps, (order, pixel, *seed)])
+        return cls(order, pixel, seed)
 
     def of_column(self, name: str, rows_before: int) -> np.random.Generator:
         """Return a generator for one column of the batch that follows so many rows of the tile."""
-        return _generator(*self.key, zlib.crc32(name.encode()), rows_before)
+        return _generator(self.order, self.pixel, *self.seed, zlib.crc32(name.encode()), rows_before)

@@ -1,7 +1,8 @@
 """A model's tables of stars in one connection. They begin empty, and get the tiles that a query may need."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,8 @@ from jjcat.survey.options import Selection, parse_selection
 from jjcat.survey.survey import Source, Survey, check_band, prepare
 from jjcat.tables.result import to_arrow
 
-_ROWS_AT_ONCE = 100_000
-_MANY_STARS = 2_000_000  # which are worth a message
+_ROWS_AT_ONCE = 50_000
+MANY_STARS = 2_000_000  # which are worth a message, and an attempt to do with fewer
 _WORST_GUESS = 2  # a query may draw so many times the limit, if the guess was under that
 
 
@@ -65,6 +66,15 @@ def _too_large(stars: float, most_stars: float) -> JjcatError:
     )
 
 
+class Plan(NamedTuple):
+    """The `tiles` that some references may need, each with its table, and a guess of their `stars`."""
+
+    references: Sequence[Reference]
+    tiles: list[tuple[str, BlockTile]]
+    stars: float
+    most_stars: float
+
+
 class FixedTables:
     """The tables of these `surveys`, each with its `columns`."""
 
@@ -74,13 +84,10 @@ class FixedTables:
         whole: Survey,
         surveys: Mapping[str, Survey],
         columns: Mapping[str, Sequence[str]],
-        references: Sequence[Reference],
     ) -> None:
         self._connection, self._whole, self._surveys = connection, whole, surveys
         self._columns = columns
-        self._rows = {table: Rows(table, self._made(table), references, surveys, whole) for table in surveys}
-        self._done: dict[str, set[BlockTile]] = {table: set() for table in surveys}
-        self._drawn = 0
+        self._rows = {table: Rows(table, self._made(table), (), surveys, whole) for table in surveys}
 
     def _formulas(self, table: str) -> dict[str, str]:
         return {} if table == STARS else formulas(table)
@@ -114,18 +121,24 @@ class FixedTables:
         schemas = [f"memory.{schema}" for schema, release in RELEASES.items() if release in self._rows]
         self._connection.execute(f"SET search_path = '{','.join(['model.main', 'memory.main', *schemas])}'")
 
-    def _tiles(self, table: str, references: Collection[Reference], most_stars: float) -> list[BlockTile]:
-        survey = self._surveys[table]
+    def _tiles(self, table: str, references: Sequence[Reference], most_stars: float) -> list[BlockTile] | float:
+        survey, own = self._surveys[table], [one for one in references if one.table == table]
 
         def matters(probes: Probes) -> BoolArray:
             region = Region.of_tiles(survey, probes)
-            needed = np.any([may_matter(self._surveys, region, reference) for reference in references], axis=0)
+            needed = np.any([may_matter(self._surveys, region, reference) for reference in own], axis=0)
             return np.asarray(needed & may_be_selected(survey, region))
 
-        tiles = tiles_where(matters, most_stars)
-        if isinstance(tiles, float):
-            raise _too_large(tiles, most_stars)
-        return [tile for tile in tiles if tile not in self._done[table]]
+        return tiles_where(matters, most_stars) if own else []
+
+    def plan(self, references: Sequence[Reference], most_stars: float) -> Plan:
+        """Find the tiles that these references may need, unless they have far more than so many stars."""
+        tiles, stars = [], 0.0
+        for table in self._surveys:
+            found = self._tiles(table, references, most_stars)
+            tiles += [] if isinstance(found, float) else [(table, tile) for tile in found]
+            stars += found if isinstance(found, float) else sum(tile.stars for tile in found)
+        return Plan(references, tiles, stars, most_stars)
 
     def _insert(self, table: str, parts: list[Columns]) -> None:
         if parts:
@@ -134,40 +147,37 @@ class FixedTables:
                 self._connection.execute(f"INSERT INTO _{table} FROM _rows")
         parts.clear()
 
-    def fill(
-        self, references: Collection[Reference], seed: int, most_stars: float, advance: Callable[[float], None]
-    ) -> None:
-        """Add the tiles that these references may need, or refuse if they have more than so many stars.
+    def fill(self, plan: Plan, seed: int, advance: Callable[[float], None]) -> None:
+        """Put a plan's rows in the place of any earlier ones, or refuse it as too large.
 
         `advance` is told each further share of the work that is done, if there is much.
         """
-        by_table = {table: [one for one in references if one.table == table] for table in self._rows}
-        tasks = [
-            (table, tile) for table, own in by_table.items() if own for tile in self._tiles(table, own, most_stars)
-        ]
-        expected = sum(tile.stars for _, tile in tasks)
-        if self._drawn + expected > most_stars:
-            raise _too_large(self._drawn + expected, most_stars)
-        if expected > _MANY_STARS:
-            note(f"Drawing about {float(f'{expected:.1g}'):,.0f} stars for the query, with seed {seed}.")
-        samplers = {block: BlockSampler(self._whole, block) for block in {tile.block for _, tile in tasks}}
+        if plan.stars > plan.most_stars:
+            raise _too_large(plan.stars, plan.most_stars)
+        if is_long := plan.stars > MANY_STARS:
+            note(f"Drawing about {float(f'{plan.stars:.1g}'):,.0f} stars for the query, with seed {seed}.")
+        samplers = {block: BlockSampler(self._whole, block) for block in {tile.block for _, tile in plan.tiles}}
         for sampler in samplers.values():
             _ = sampler.tables  # before several threads would each make them
+        makers = {table: replace(rows, references=plan.references) for table, rows in self._rows.items()}
 
         def drawn(_: None, task: tuple[str, BlockTile]) -> tuple[Columns | None, int]:
-            return self._rows[task[0]].in_tile(samplers[task[1].block], task[1], seed)
+            table, tile = task
+            return makers[table].in_tile(samplers[tile.block], tile, seed)
 
+        for table in self._rows:
+            self._connection.execute(f"DELETE FROM _{table}")
         waiting: dict[str, list[Columns]] = {table: [] for table in self._rows}
+        stars_drawn = 0
         with start_workers(None) as workers:
-            for (table, tile), (rows, stars) in zip(tasks, workers.map(drawn, tasks)):
-                self._done[table].add(tile)
-                self._drawn += stars
-                if self._drawn > _WORST_GUESS * most_stars:  # as in a rich cluster, of which the guess knows nothing
-                    raise _too_large(self._drawn, most_stars)
+            for (table, tile), (rows, stars) in zip(plan.tiles, workers.map(drawn, plan.tiles)):
+                stars_drawn += stars
+                if stars_drawn > _WORST_GUESS * plan.most_stars:  # as in a cluster, of which the guess knows nothing
+                    raise _too_large(stars_drawn, plan.most_stars)
                 waiting[table] += [rows] if rows else []
                 if sum(len(part["source_id"]) for part in waiting[table]) > _ROWS_AT_ONCE:
                     self._insert(table, waiting[table])
-                if expected > _MANY_STARS:
-                    advance(tile.stars / expected)
+                if is_long:
+                    advance(tile.stars / plan.stars)
         for table, parts in waiting.items():
             self._insert(table, parts)

@@ -27,7 +27,7 @@ from jjcat.store.rebuild import Rebuild
 from jjcat.survey.option_values import check_seed
 
 # A preset is given these at the start, for the ready surveys and layouts, since no request may build anything.
-_USUAL_BANDS = ("lsst", "euclid", "roman", "jwst", "niriss", "fgs", "sdss", "tess", "kepler", "wise")
+_USUAL_BANDS = ("lsst", "euclid", "roman", "jwst", "tess")
 _SWEEP_SECONDS, _LAST_SECONDS = 5, 1
 
 

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from astropy.units import Unit
 from vo_models.adql.misc import ADQL_SQL_KEYWORDS
 
 from jjcat.columns import Meaning
@@ -34,6 +35,19 @@ _TAP_SCHEMA = {
     "keys": "key_id from_table target_table description utype",
     "key_columns": "key_id from_column target_column",
 }
+# Their foreign keys: a table and its column, and the table and the column that it refers to.
+_KEYS = (
+    ("tables", "schema_name", "schemas", "schema_name"),
+    ("columns", "table_name", "tables", "table_name"),
+    ("keys", "from_table", "tables", "table_name"),
+    ("keys", "target_table", "tables", "table_name"),
+    ("key_columns", "key_id", "keys", "key_id"),
+)
+KEYS = [
+    {"key_id": f"{table}_{column}", "from_table": f"TAP_SCHEMA.{table}", "from_column": column}
+    | {"target_table": f"TAP_SCHEMA.{target}", "target_column": target_column}
+    for table, column, target, target_column in _KEYS
+]
 # The stored table `metadata` is left out, since it names the files of the build.
 _STORED = """
 SELECT table_name, comment FROM duckdb_tables() WHERE database_name = 'model' AND table_name != 'metadata'
@@ -70,7 +84,8 @@ class Table(NamedTuple):
 def _table(name: str, description: str | None, no_rows: Result) -> Table:
     def column(own: str, values: Any) -> Column:
         written = f'"{own}"' if own.upper() in ADQL_SQL_KEYWORDS else own
-        return Column(written, datatype_of(values), no_rows.meanings.get(own, Meaning("", "", own.replace("_", " "))))
+        known = no_rows.meanings.get(own, Meaning("", "", own.replace("_", " ")))
+        return Column(written, datatype_of(values), known._replace(unit=Unit(known.unit).to_string("vounit")))
 
     return Table(name, description or name, [column(*one) for one in plain(no_rows).columns.items()])
 
@@ -98,7 +113,9 @@ def tables_of(database: Database) -> list[Table]:
     for name, description in _OF_STARS.items() if "gaia_g" in database.bands else ():
         tables.append(_table(name, description, answer(database, StarQuery(f"FROM {name} WHERE false"))))
     for name, listing in _TAP_SCHEMA.items():
-        tables.append(_table(f"TAP_SCHEMA.{name}", f"The {name} of this service", Result(_as_columns(listing, []))))
+        tables.append(
+            _table(f"TAP_SCHEMA.{name}", f"The {name} of this service", Result.described(_as_columns(listing, []), []))
+        )
     return tables
 
 
@@ -122,4 +139,4 @@ def tap_schema(tables: list[Table]) -> dict[str, Columns]:
         for nth, one in enumerate(table.columns)
     ]
     rows: dict[str, list[Any]] = {"schemas": schemas, "tables": of_tables, "columns": of_columns}
-    return {name: _as_columns(listing, rows.get(name, [])) for name, listing in _TAP_SCHEMA.items()}
+    return {name: _as_columns(listing, rows.get(name, KEYS)) for name, listing in _TAP_SCHEMA.items()}

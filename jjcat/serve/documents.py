@@ -12,7 +12,7 @@ from vo_models.vosi.capabilities import VOSICapabilities
 from vo_models.vosi.tables import VOSITable, VOSITableSet
 
 from jjcat.serve import limits
-from jjcat.serve.catalogue import Table, schemas_of
+from jjcat.serve.catalogue import KEYS, Table, schemas_of
 from jjcat.serve.jobs import Job
 
 # The media type of each format, and its short name.
@@ -100,7 +100,8 @@ def _described(table: Table, has_columns: bool) -> dict[str, Any]:
         )
         for one in (table.columns if has_columns else ())
     ]
-    return {"table_name": table.name, "description": table.description, "column": columns}
+    keys = [vodataservice.ForeignKey(**key) for key in KEYS if has_columns and key["from_table"] == table.name]
+    return {"table_name": table.name, "description": table.description, "column": columns, "foreign_key": keys}
 
 
 def table(one: Table) -> Any:

@@ -56,6 +56,9 @@ def _seal(tables: list[Table], needs_schema: bool, connection: Connection) -> No
     if needs_schema:
         path = connection.execute("SELECT current_setting('search_path')").fetchall()[0][0]
         connection.execute(f"SET search_path = '{path},memory.tap_schema'")
+    connection.execute(
+        f"SET memory_limit = '{limits.SQL_BYTES}B'; SET max_temp_directory_size = '{limits.KEPT_BYTES}B'"
+    )
     seal(connection)
 
 

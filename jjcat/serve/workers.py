@@ -25,7 +25,7 @@ from jjcat.store.rebuild import LackingBandError
 
 Task = Callable[[Served, Path], Any]  # which may write the file of that path
 _WATCH_SECONDS = 0.02
-_IDLE_SHARE = 0.75  # of the limit on memory; a process that keeps more after a job starts anew
+_IDLE_SHARE = 0.85  # of the limit on memory; a process that keeps more after a job starts anew
 
 
 class Model(NamedTuple):
@@ -41,19 +41,21 @@ def list_tables(served: Served, _: Path) -> list[Table]:
 
 
 def _work(pipe: Connection, model: Model, scratch: str) -> None:
-    """Answer each task with its outcome and no error, or with None and a message."""
+    """Send None once the model is read. Then answer each task with its outcome and None, or None and a message."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server ends this process
     warnings.simplefilter("ignore")
     tempfile.tempdir = scratch
     database = Database(model.path, model.preset)
     served = Served(database, tables_of(database), model.seed)
+    database.forget_pages()
     with suppress(EOFError, BrokenPipeError):
+        pipe.send(None)
         while True:
             task, path = pipe.recv()
             try:
                 pipe.send((task(served, path), None))
             except LackingBandError as lacking:
-                pipe.send((None, f"This server's model lacks the bands {', '.join(lacking.bands)}."))
+                pipe.send((None, f"The server's model lacks {', '.join(lacking.bands)}. Its --bands adds those."))
             except JjcatError as error:
                 pipe.send((None, str(error).replace(f"{path.parent}{os.sep}", "").replace(scratch, "")))
             except Exception as error:  # a fault of ours must not end the service
@@ -69,12 +71,14 @@ class Worker:
         self._start()
 
     def _start(self) -> None:
+        os.environ.setdefault("MALLOC_ARENA_MAX", "1")  # or each of its threads keeps the memory that it has freed
         context = multiprocessing.get_context("spawn")
         self._scratch = tempfile.mkdtemp(dir=self._folder)
         self._pipe, other_end = context.Pipe()
         self._process = context.Process(target=_work, args=(other_end, self._model, self._scratch), daemon=True)
         self._process.start()
         other_end.close()
+        self._is_ready = False
 
     def stop(self) -> None:
         self._process.kill()
@@ -92,13 +96,17 @@ class Worker:
                 raise JjcatError("The job was aborted.")
             if time.monotonic() > deadline:
                 raise JjcatError(f"The job ran for over {seconds:g} s, which is its limit. Narrow it.")
-            if self._memory_bytes() > limits.JOB_BYTES:
+            if self._is_ready and self._memory_bytes() > limits.JOB_BYTES:
                 raise JjcatError(f"The job needs over {limits.JOB_BYTES / 1e9:g} GB, which is the limit. Narrow it.")
 
     def run(self, task: Task, path: Path, seconds: float, is_aborted: Callable[[], bool]) -> Any:
         """Return what a task returns, or raise its error."""
         is_sound = False
         try:
+            if not self._is_ready:
+                self._wait(limits.SECONDS, is_aborted)
+                self._pipe.recv()
+                self._is_ready = True
             self._pipe.send((task, path))
             self._wait(seconds, is_aborted)
             outcome, message = self._pipe.recv()

@@ -143,6 +143,11 @@ class Database:
         """Return a further connection, with its own settings and temporary tables."""
         return _attach(self.file)
 
+    def forget_pages(self) -> None:
+        """Free the parts of the file that DuckDB keeps in memory, which only a new connection does."""
+        self.sealed.close()
+        self.sealed = seal(self.connect())
+
     def close(self) -> None:
         self.sealed.close()
         self.unsealed.close()

@@ -8,7 +8,7 @@ from typing import Any
 import duckdb
 
 from jjcat.archive.blocks import STAGES
-from jjcat.archive.tables import FixedTables, columns_of_table, survey_of
+from jjcat.archive.tables import MANY_STARS, FixedTables, columns_of_table, survey_of
 from jjcat.errors import JjcatError, unknown
 from jjcat.files import PathLike
 from jjcat.numerics.arrays import Columns
@@ -107,32 +107,34 @@ def _count(connection: Connection, sql: str) -> int | None:
         return None
 
 
-def _fill(connection: Connection, tables: FixedTables, references: Collection[Reference], query: StarQuery) -> None:
-    """Fill the tables. For the first rows in some order, ever more is drawn until there are enough."""
+def _first_rows(connection: Connection, references: Collection[Reference]) -> dict[Reference, FirstRows]:
+    """Return those of the references of which only the first rows are needed."""
+    firsts = {one: first for one in references if (first := FirstRows.of(one.select))}
+    return {one: first for one, first in firsts.items() if _count(connection, first.count_below(0)) is not None}
 
-    def fill(*some: Reference) -> None:
-        tables.fill(some, query.seed, query.most_stars, query.advance)
 
-    firsts = {one: FirstRows.of(one.select) for one in references}
-    staged = {
-        one: first
-        for one, first in firsts.items()
-        if first and first.key in STAGES and _count(connection, first.count_below(0)) is not None
-    }
-    fill(*(one for one in references if one not in staged))
-    for reference, first in staged.items():
-        for limit in STAGES[first.key]:
-            fill(replace(reference, conditions=[*reference.conditions, parse(f"{first.key} < {limit}")]))
-            if (_count(connection, first.count_below(limit)) or 0) >= first.rows:
-                break
-        else:
-            fill(reference)
+def _fill(connection: Connection, tables: FixedTables, references: list[Reference], query: StarQuery) -> None:
+    """Fill the tables. For the first rows of very many, ever higher limits are tried until they give enough."""
+    plan = tables.plan(references, query.most_stars)
+    firsts = _first_rows(connection, references) if plan.stars > min(MANY_STARS, query.most_stars) else {}
+    untried = {one: list(STAGES[first.key]) for one, first in firsts.items() if first.key in STAGES}
+    while limits := {one: own[0] for one, own in untried.items() if own}:
+        below = {one: parse(f"{firsts[one].key} < {limit}") for one, limit in limits.items()}
+        narrowed = [
+            replace(one, conditions=[*one.conditions, below[one]]) if one in below else one for one in references
+        ]
+        tables.fill(tables.plan(narrowed, query.most_stars), query.seed, query.advance)
+        counts = {one: _count(connection, firsts[one].count_below(limit)) or 0 for one, limit in limits.items()}
+        if not (short := [one for one, count in counts.items() if count < firsts[one].rows]):
+            return
+        for one in short:
+            del untried[one][0]
+    tables.fill(plan, query.seed, query.advance)
 
 
 def _with_ties_broken(connection: Connection, node: Tree, columns: Mapping[str, Collection[str]]) -> str | None:
     """Return the SQL of a query whose first rows by random_index are always the same, or None if they were so."""
-    firsts = [first for one in references_in(node, columns) if (first := FirstRows.of(one.select))]
-    is_changed = [first.break_ties() for first in firsts if _count(connection, first.count_below(0)) is not None]
+    is_changed = [first.break_ties() for first in _first_rows(connection, references_in(node, columns)).values()]
     has_parameters = any(part.get("class") == "PARAMETER" for part in parts_of(node))
     return query_as_sql(node) if any(is_changed) and not has_parameters else None
 
@@ -178,7 +180,7 @@ def drawn_for(database: Database, query: StarQuery) -> Iterator[Ready]:
 
     with database.connect() as connection:
         connection.execute(f"USE memory; {adql.MACROS}; SET memory_limit = '{_MEMORY_LIMIT}'")
-        tables = FixedTables(connection, prepare(source, Selection()), surveys, columns, references)
+        tables = FixedTables(connection, prepare(source, Selection()), surveys, columns)
         tables.create(in_random_order=has_unordered_limit(node))
         if is_adql:
             connection.execute(adql.ARCHIVE_SETTINGS)

@@ -145,3 +145,10 @@ def test_every_star_lies_in_one_block():
     stars = np.array([random.uniform(0, 35, 10**5), 10 ** random.uniform(1, 4, 10**5), SOURCES ** random.random(10**5)])
     ranges = np.array([block[:3] for block in BLOCKS])[..., None]
     assert set(((ranges[:, :, 0] <= stars) & (stars < ranges[:, :, 1])).all(axis=1).sum(axis=0)) == {1}
+
+
+@pytest.mark.parametrize("order", ["gaia_g, source_id", "distance_pc, source_id", "random_index"])
+def test_the_first_rows_in_stages(milky_way, files, monkeypatch, order):
+    monkeypatch.setattr("jjcat.tasks.star_query.MANY_STARS", 0)
+    sql = f"SELECT TOP 6 source_id FROM stars WHERE DISTANCE({RA}, {DEC}, ra, dec) < 0.15 AND teff > 3000 ORDER BY {order}"
+    assert assert_as_on_file(milky_way, files, "stars", sql) == 6

@@ -73,9 +73,9 @@ def test_the_cone_search(url, paired):
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("stilts"), reason="needs STILTS")
 def test_stilts(url, paired, tmp_path):
-    for sync in ("true", "false"):
-        words = f"tapurl={url}/tap", f"adql={QUERY}", f"sync={sync}", "poll=200", f"out={tmp_path}/a.fits"
-        subprocess.run(["stilts", "tapquery", *words], check=True, capture_output=True)
+    for mode in (["sync=true"], ["sync=false", "poll=200"]):
+        words = f"tapurl={url}/tap", f"adql={QUERY}", *mode, f"out={tmp_path}/a.fits"
+        subprocess.run(["stilts", "tapquery", *words], check=True)
         assert_same(Table.read(tmp_path / "a.fits", hdu=1), paired.sql(QUERY))
     report = subprocess.run(["stilts", "taplint", f"tapurl={url}/tap", "report=EF"], capture_output=True, text=True)
     assert "Errors: 0" in report.stdout, report.stdout

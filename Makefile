@@ -44,6 +44,8 @@ unseen-sky: $(READY)
 
 benchmarks: $(READY)
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.fixed_galaxy
+	$(BIN)/python -m benchmarks.server
 
 packs: $(READY)
 	$(BIN)/pip download --quiet --no-deps --require-hashes -r isochrones/requirements.txt -d isochrones/sources

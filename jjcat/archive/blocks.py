@@ -87,7 +87,7 @@ def _crowding(pixels: Pixels) -> FloatArray:
 @cache
 def _sums_over_sky() -> FloatArray:
     pixels = Pixels(np.arange(12 * 4**5), 5)
-    return np.array([(_crowding(pixels) ** block.concentration).sum() for block in BLOCKS]) * healpix.area_sr(5)
+    return np.array([(_crowding(pixels) ** block.concentration).sum() * healpix.area_sr(5) for block in BLOCKS])
 
 
 def _stars_in(block: IntArray, pixels: Pixels) -> FloatArray:
@@ -127,7 +127,7 @@ def tiles_where(may_matter: Callable[[Probes], BoolArray], most_stars: float) ->
     """
     tiles: list[BlockTile] = []
     needed: set[int] = set()
-    block = np.repeat(np.arange(len(BLOCKS)), 12)
+    block: IntArray = np.repeat(np.arange(len(BLOCKS)), 12)
     probes = Probes(block, healpix.WHOLE_SKY[np.tile(np.arange(12), len(BLOCKS))], np.full(len(block), -1))
     while len(probes.block):
         block, pixels, tile = probes = probes.where(may_matter(probes))

@@ -80,6 +80,7 @@ class BlockSampler(Sampler):
         _, _, paired = self.draw_stars(batch.component, batch.sites, batch.random)
         sources = self._in_block(paired, batch.tile.order, batch.random.limits)
         subjects = Subjects(survey, batch.component, sources, batch.rows_before, batch.random, {})
-        index = subjects.generator("random_index").integers(*map(int, self._block.random_index), len(subjects))
+        low, high = self._block.random_index
+        index = subjects.generator("random_index").integers(int(low), int(high), len(subjects))
         subjects.columns["random_index"] = index[first_of_system(sources.system)]
         return subjects

@@ -52,7 +52,7 @@ def survey_of(source: Source, table: str, selection: Selection) -> Survey:
 def columns_of_table(survey: Survey, table: str) -> tuple[list[str], list[str]]:
     """Return the columns that `*` stands for, and all that a query may name."""
     if table == STARS:
-        return survey.default_columns(), [*survey.available_columns, "random_index"]
+        return [*survey.default_columns(), "random_index"], [*survey.available_columns, "random_index"]
     of_user = [name for name in survey.errors.columns if name.endswith("_observed")]
     usual = [*USUAL_COLUMNS, *(name.replace("_observed", end) for name in of_user for end in ("_observed", "_error"))]
     return list(dict.fromkeys(usual)), list(dict.fromkeys([*usual, *survey.available_columns]))
@@ -61,8 +61,8 @@ def columns_of_table(survey: Survey, table: str) -> tuple[list[str], list[str]]:
 def _too_large(stars: float, most_stars: float) -> JjcatError:
     return JjcatError(
         f"The query would draw about {stars:.1g} stars, and the limit is {most_stars:,.0f}. Narrow it by place, by a "
-        "magnitude or by distance, or take a random part as in `random_index < 100000`. --max-stars raises the limit, "
-        "and `jjcat count` counts stars without drawing them."
+        "magnitude or by distance, or take a random part as in `random_index < 100000`. On your own machine, "
+        "`jjcat sql --max-stars` raises the limit, and `jjcat count` counts stars without drawing them."
     )
 
 

@@ -120,7 +120,7 @@ def tables(listed: list[Table], has_columns: bool) -> Any:
     return VOSITableSet(tableset_schema=schemas).to_xml(skip_empty=True)
 
 
-class _Parameters(uws.Parameters):
+class _Parameters(uws.Parameters):  # type: ignore[misc]
     query: uws.Parameter | None = None
     lang: uws.Parameter | None = None
     request: uws.Parameter | None = None

@@ -83,7 +83,7 @@ class Field(NamedTuple):
                 "radius or a brighter limit, or run the command yourself."
             )
         layout = shipped("data/layouts", ".toml")[self.layout] if self.layout else None
-        sample(served.database, self.selection, path, Settings(served.seed, layout=layout))
+        sample(served.database, self.selection, path, Settings(served.seed, layout=layout, overwrite=True))
 
     def figure(self, served: Served, _: Path) -> bytes:
         """Return a PNG of the stars on the sky and in a colour-magnitude diagram."""

@@ -20,6 +20,7 @@ from jjcat.serve.documents import FORMATS
 from jjcat.serve.fields import FRAMES, SUFFIXES, Field, ready
 from jjcat.serve.queries import Query, Served
 from jjcat.serve.tap import base_url, checked_text, parameters_of, send_and_delete
+from jjcat.sql.adql import is_for_archive
 from jjcat.tables.plain import plain
 
 _FIRST_FIELD = {
@@ -152,6 +153,8 @@ async def _adql(request: Request) -> Response:
         content += await state.jobs.outcome(request, _FirstRows(checked_text(text)))
     except JjcatError as error:
         return _page(request, "adql", content, error)
+    if not is_for_archive(text):  # which the command line would not take for ADQL
+        return _page(request, "adql", content)
     command = shlex.join(["jjcat", "sql", state.name, text.replace("\r", ""), "--seed", str(state.seed)])
     return _page(request, "adql", f"{content}<p>On the command line:</p><pre>{escape(command)}</pre>")
 

@@ -28,6 +28,10 @@ _WATCH_SECONDS = 0.02
 _IDLE_SHARE = 0.85  # of the limit on memory; a process that keeps more after a job starts anew
 
 
+class _TooLargeError(JjcatError):
+    """A process has passed the limit on memory."""
+
+
 class Model(NamedTuple):
     """What a process needs to open the served model."""
 
@@ -97,10 +101,18 @@ class Worker:
             if time.monotonic() > deadline:
                 raise JjcatError(f"The job ran for over {seconds:g} s, which is its limit. Narrow it.")
             if self._is_ready and self._memory_bytes() > limits.JOB_BYTES:
-                raise JjcatError(f"The job needs over {limits.JOB_BYTES / 1e9:g} GB, which is the limit. Narrow it.")
+                raise _TooLargeError(
+                    f"The job needs over {limits.JOB_BYTES / 1e9:g} GB, which is the limit. Narrow it."
+                )
 
     def run(self, task: Task, path: Path, seconds: float, is_aborted: Callable[[], bool]) -> Any:
-        """Return what a task returns, or raise its error."""
+        """Return what a task returns, or raise its error. One that lacks memory is tried again in a new process."""
+        if self._is_ready:
+            with suppress(_TooLargeError):
+                return self._run_once(task, path, seconds, is_aborted)
+        return self._run_once(task, path, seconds, is_aborted)
+
+    def _run_once(self, task: Task, path: Path, seconds: float, is_aborted: Callable[[], bool]) -> Any:
         is_sound = False
         try:
             if not self._is_ready:

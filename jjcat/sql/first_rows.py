@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jjcat.sql.connections import is_volatile, quote_text
 from jjcat.sql.references import is_row_by_row
 from jjcat.sql.syntax import Tree, column, column_name, number_of, parse, parse_query, parts_of, query_as_sql, rewritten
@@ -33,7 +35,7 @@ def with_values(node: Tree, values: Mapping[str, Any] | Sequence[Any] | None) ->
 
     def rule(part: Tree) -> Tree | None:
         value = named.get(part["identifier"]) if part["class"] == "PARAMETER" else None
-        value = value.item() if hasattr(value, "ndim") and not value.ndim else value
+        value = value.item() if isinstance(value, np.generic) else value
         if isinstance(value, str | int):
             return parse(quote_text(value) if isinstance(value, str) else repr(value)) | {"alias": part["alias"]}
         is_finite = isinstance(value, float) and abs(value) < 1e308

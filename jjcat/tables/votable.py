@@ -13,12 +13,12 @@ from jjcat.numerics.arrays import Columns, blocks, take
 from jjcat.tables.plain import plain, refuse_text, with_null_texts
 from jjcat.tables.result import Result, as_unicode
 
-_UNFIT_LETTERS = r"[\x00-\x1f\ufffe-\U0010ffff]"
+_UNFIT_LETTERS = r"[\x00-\x09\x0b-\x1f\ufffe-\U0010ffff]"
 _DATATYPES = {"b1": "boolean", "i2": "short", "i4": "int", "i8": "long", "f4": "float", "f8": "double"}
 
 
 def prepare(result: Result) -> Result:
-    """A VOTable's text is UCS-2 without control characters."""
+    """A VOTable's text is UCS-2 without control characters, apart from the end of a line."""
     result = with_null_texts(plain(result))
     refuse_text(result, _UNFIT_LETTERS, "A VOTable")
     return result

@@ -18,7 +18,7 @@ def files(milky_way, tmp_path_factory):
     folder = tmp_path_factory.mktemp("wider")
     further = "distance_pc, gaia_g, tmass_ks, system_id, healpix9"
     milky_way.sql(f"SELECT *, {further} FROM {GAIA}", path=folder / "gaia.parquet", **FIELD)
-    milky_way.sql("SELECT *, random_index, healpix9 FROM stars", path=folder / "stars.parquet", **FIELD)
+    milky_way.sql("SELECT *, healpix9 FROM stars", path=folder / "stars.parquet", **FIELD)
     return {GAIA: folder / "gaia.parquet", "stars": folder / "stars.parquet"}
 
 
@@ -150,5 +150,5 @@ def test_every_star_lies_in_one_block():
 @pytest.mark.parametrize("order", ["gaia_g, source_id", "distance_pc, source_id", "random_index"])
 def test_the_first_rows_in_stages(milky_way, files, monkeypatch, order):
     monkeypatch.setattr("jjcat.tasks.star_query.MANY_STARS", 0)
-    sql = f"SELECT TOP 6 source_id FROM stars WHERE DISTANCE({RA}, {DEC}, ra, dec) < 0.15 AND teff > 3000 ORDER BY {order}"
+    sql = f"SELECT TOP 6 source_id FROM stars a WHERE {NEAR} AND teff > 3000 ORDER BY {order}"
     assert assert_as_on_file(milky_way, files, "stars", sql) == 6

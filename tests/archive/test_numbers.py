@@ -74,3 +74,4 @@ def test_the_first_rows_are_a_fair_sample(milky_way):
     first = milky_way.sql("SELECT TOP 3000 b, phot_g_mean_mag FROM gaiadr3.gaia_source")
     assert len(first) == 3000
     assert_alike(first, milky_way.sample(seed=1, survey="gaia-dr3", fraction=3e-6, columns=first.colnames))
+    assert len(milky_way.sql("SELECT TOP 10 * FROM stars")) == 10

@@ -113,19 +113,18 @@ def _warn_of_other_spellings(query: str) -> None:
                 warn(f"The {column} that jjcat calls '{label}' will not match '{text}'. If you mean it, write that.")
 
 
-def reads_stars(database: Database, query: str) -> bool:
-    """Tell whether a query names a table of stars, or another of the archive's. The user's own `stars` comes first."""
-    if not re.search("stars|gaia|external|mock", query, re.IGNORECASE):
-        return False
+def _names_stars(query: str) -> bool:
     try:
         node = parse_query(adql.as_duckdb(query, is_adql=False))
-    except JjcatError:
-        return adql.is_for_archive(query) or any(name == gaia_tables.STARS for _, name in adql.tables_named(query))
-    tables = tables_in(node)
-    gaia_tables.refuse_other_tables(tables)
-    if not any(gaia_tables.table_of(*one) for one in tables) or not (
-        references_in(node, defaultdict(tuple)) or "describe" in names_in(query)
-    ):
+    except JjcatError:  # which the query on the stars will explain
+        return any(gaia_tables.table_of(*one) for one in adql.tables_named(query))
+    is_described = "describe" in names_in(query) and any(gaia_tables.table_of(*one) for one in tables_in(node))
+    return is_described or bool(references_in(node, defaultdict(tuple)))
+
+
+def reads_stars(database: Database, query: str) -> bool:
+    """Tell whether a query reads a table of stars. A table of that name which the user has made comes first."""
+    if not (re.search("stars|gaia_source", query, re.IGNORECASE) and _names_stars(query)):
         return False
     own = "FROM information_schema.tables WHERE lower(table_name) IN ('stars', 'gaia_source')"
     return not database.unsealed.execute(own).fetchall()
@@ -141,6 +140,8 @@ def query_model(database: Database, query: str, values: Values, selection: Selec
     try:
         columns = run(database.unsealed, query, "The query", values, tables)
     except JjcatError as error:
+        if "does not exist" in str(error) or "syntax error" in str(error):
+            gaia_tables.refuse_other_tables(adql.tables_named(query))
         raise Rebuild.of(database).lacking_band(missing_column(error) or "", names_in(query)) or error from None
     return Result.described(columns, database.bands, {"sql": query} | database.provenance())
 
@@ -245,11 +246,12 @@ def query_mock(mock: Any, query: str, values: Values) -> Result:
                     f"draw one with --errors gaia-{release}."
                 )
         if is_adql:
-            gaia_tables.refuse_other_tables(adql.tables_named(query))
             connection.execute(adql.ARCHIVE_SETTINGS)
         try:
             columns = run(connection, adql.as_duckdb(query, is_adql), "The query", values)
         except JjcatError as error:
+            if "does not exist" in str(error):
+                gaia_tables.refuse_other_tables(adql.tables_named(query))
             raise (is_adql and gaia_tables.unmodelled_column(missing_column(error) or "")) or error from None
     from jjcat.stellar.photometry.bands import MAGNITUDE_SYSTEMS
 

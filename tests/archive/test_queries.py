@@ -44,6 +44,7 @@ def test_the_other_queries_are_refused_with_a_way_out(milky_way, data, cli):
         (f"SELECT TOP 5 * FROM {GAIA} ORDER BY parallax DESC", ("would draw",)),
         (f"SELECT g.astrometric_excess_noise FROM {GAIA} g WHERE {CONE}", ("astrometric_excess_noise", "ruwe")),
         (f"SELECT paralax FROM {GAIA} WHERE {CONE}", ("parallax",)),
+        (f"WITH a AS (FROM b), b AS (FROM stars WHERE {CONE}) FROM a, stars WHERE false", ("not exist",)),
         ("CREATE TABLE mine AS FROM stars", ("SELECT",)),
         (f"FROM stars, query_table('stars') WHERE {CONE}", ("query_table",)),
         (f"SELECT 1 FROM {GAIA} WHERE 1 = CONTAINS(POINT(ra, dec), POLYGON(1, 2, 3, 4, 5))", ("three or more",)),
@@ -118,7 +119,8 @@ def test_stored_tables_and_the_users_own_stars_stay_as_they_were(coarse):
     assert coarse.sql("WITH stars AS (SELECT 7 / 2 AS half) FROM stars")["half"][0] == 3.5
     with jjcat.open(coarse.path) as model:
         model.sql("CREATE TEMP TABLE stars AS SELECT 5 AS n")
-        assert model.sql("FROM stars")["n"].tolist() == [5]
+        model.sql("ATTACH ':memory:' AS gaia; CREATE TABLE gaia.mine AS FROM stars")
+        assert model.sql("FROM stars")["n"].tolist() == model.sql("FROM gaia.mine")["n"].tolist() == [5]
     joined = coarse.sql("SELECT count(*) AS n FROM stars JOIN populations USING (population_id) WHERE distance_pc < 10")
     assert joined["n"][0] > 100 and "ruwe" in coarse.sql(f"DESCRIBE {GAIA}")["column_name"]
 

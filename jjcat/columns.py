@@ -192,7 +192,7 @@ ecl_lat | deg | pos.ecliptic.lat | Ecliptic latitude
 phot_g_mean_flux | 1/s | phot.flux;em.opt | Observed Gaia G flux, in electrons a second
 phot_bp_mean_flux | 1/s | phot.flux;em.opt.B | Observed Gaia BP flux, in electrons a second
 phot_rp_mean_flux | 1/s | phot.flux;em.opt.R | Observed Gaia RP flux, in electrons a second
-phot_bp_rp_excess_factor | | arith.factor;phot.flux | The BP and RP fluxes over the G flux, without neighbours' light
+phot_bp_rp_excess_factor | | phot.flux;arith.ratio | The BP and RP fluxes over the G flux, without neighbours' light
 parallax_over_error | | stat.snr | Observed parallax over its error
 bp_rp | mag | phot.color | Observed Gaia BP - RP colour
 bp_g | mag | phot.color | Observed Gaia BP - G colour

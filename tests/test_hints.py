@@ -33,7 +33,7 @@ def test_slips(typed, meant):
     "typed",
     [
         *("thin.scale_height_pc", "thick.flare_length_kpc", "sdss_y", "jwst_f210w", "jwst_f200m", "wise_w5", "r"),
-        *("log_teff", "sigma_u_kms", "v_x_kms", "healpix13", "mass_final", "halo.sigma_r_kms", "pm", "gaia_rvs"),
+        *("log_teff", "sigma_u_kms", "v_x_kms", "healpix13", "mass_final", "halo.sigma_r_kms", "mu", "gaia_rvs"),
     ],
 )
 def test_other_things(typed):

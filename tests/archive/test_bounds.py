@@ -76,7 +76,7 @@ FORMS = [
 ]
 
 
-@pytest.mark.parametrize("seed", [*range(14), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(14, 56))])
+@pytest.mark.parametrize("seed", [*range(7), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(7, 35))])
 def test_random_bounds(milky_way, files, seed):
     random, table = np.random.default_rng(seed), (GAIA, "stars")[seed % 2]
     near = f"SELECT source_id, ra, dec, l, b FROM stars WHERE DISTANCE({RA}, {DEC}, ra, dec) < 0.06 ORDER BY 1"

@@ -33,6 +33,8 @@ def test_database_and_survey_file(stored):
             recorded["survey"], pytest.approx(recorded["survey"], rel=0.01)
         )
         assert len(model.sample(distance_pc=(0, 50), seed=1)) == pytest.approx(recorded["within_50_pc"], rel=0.03)
+        in_sql = model.sql("SELECT count(*) FROM stars WHERE distance_pc < 50")[0][0]
+        assert in_sql == pytest.approx(recorded["within_50_pc"], rel=0.03)
 
 
 def test_parameters_and_pack(stored):

@@ -68,8 +68,8 @@ tracers: $(READY)
 # The fit's tables leave out the systems, and reach no brown dwarfs and no nucleus. The point mass is then the black hole.
 preset: $(READY)
 	$(BIN)/jjcat fit recipes/milky-way.toml -o recipes/milky-way --overwrite
-	$(BIN)/jjcat fit recipes/milky-way-lags.toml -o recipes/milky-way-lags --overwrite
-	$(BIN)/jjcat init jjcat/parameters/presets/milky-way.toml --from recipes/milky-way-lags/parameters.toml --overwrite \
+	$(BIN)/jjcat fit recipes/milky-way-second.toml -o recipes/milky-way-second --overwrite
+	$(BIN)/jjcat init jjcat/parameters/presets/milky-way.toml --from recipes/milky-way-second/parameters.toml --overwrite \
 		--set systems.enabled=true --set brown_dwarfs.enabled=true --set nucleus.enabled=true --set dark_matter.bulge_mass_msun=4.1e6
 
 # The newest versions that pyproject.toml allows.

@@ -56,7 +56,7 @@ def nearby_colours(data: Path, stars: Table, edges: Any) -> tuple[Spread, Spread
 
 def locus_mock(model: Model) -> Table:
     selection: dict[str, Any] = {"abs_lat_deg": (50, 90), "mag": ["tmass_j:12:16", "sdss_r:14:"], "dust": "none"}
-    return model.sample(seed=1, fraction=0.05, columns=["teff", *LOCUS_BANDS], **selection)
+    return model.sample(seed=1, fraction=0.2, columns=["teff", *LOCUS_BANDS], **selection)
 
 
 def locus(data: Path, stars: Table) -> tuple[dict[str, Any], dict[str, Any]]:

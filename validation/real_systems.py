@@ -21,13 +21,13 @@ BROWN_DWARFS = np.array([4.24, 2.80, 1.99, 1.72, 1.11, 1.95, 0.94, 0.81, 0.78, 0
 LATITUDE_EDGES_DEG = (0, 2, 3, 4.5, 7.5)
 
 
-def gaia_about(model, data, ra, dec, radius_deg):
+def gaia_about(model, data, ra, dec, radius_deg, **selection):
     """Gaia's counts and the model's, by (pixel, magnitude from G = 16 to 19)."""
     table = Table.read(data / "sky" / "gaia_counts_wide.csv")
     centre = Sky.at(np.array([ra]), np.array([dec]), "icrs")
     chord = np.linalg.norm(healpix.centres(np.array(table["pixel"]), 5, "icrs").vectors - centre.vectors, axis=0)
     table = table[np.degrees(chord) < radius_deg]
-    rows = model.count(["healpix5", "gaia_g:16:19:1"], cone_icrs_deg=(ra, dec, radius_deg + 2))
+    rows = model.count(["healpix5", "gaia_g:16:19:1"], cone_icrs_deg=(ra, dec, radius_deg + 2), **selection)
     expected = np.array(rows["count"]).reshape(-1, 3)[np.searchsorted(rows["healpix5"][::3], table["pixel"])]
     return np.array([table[f"n_g{g}_{g + 1}"] for g in (16, 17, 18)]).T, expected
 

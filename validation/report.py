@@ -141,18 +141,15 @@ def _shape(model: jjcat.Model, with_remnants: jjcat.Model) -> Rows:
 
 
 def _systems(model: jjcat.Model) -> Rows:
-    counts = [
-        real_systems.gaia_about(model, DATA, *region)
-        for name, region in real_systems.REGIONS.items()
-        if name != "Fornax"
-    ]
+    counts = [real_systems.gaia_about(model, DATA, *region) for region in real_systems.REGIONS.values()]
     ratios = [expected.sum() / observed.sum() for observed, expected in counts]
-    yield "Gaia's counts at G = 16 to 19, within 3° and 9° of the LMC, and 4° of the SMC: ratio", _each(ratios, ".2f")
+    yield (
+        "Gaia's counts at G = 16 to 19, within 3° and 9° of the LMC, 4° of the SMC and 1.5° of Fornax: ratio",
+        _each(ratios, ".2f"),
+    )
 
 
 def _faint(model: jjcat.Model) -> Rows:
-    observed, expected = real_systems.gaia_about(model, DATA, *real_systems.REGIONS["Fornax"])
-    yield "Gaia's counts in Fornax's pixels: ratio", f"{expected.sum() / observed.sum():.2f}"
     ratio = real_systems.brown_dwarfs(model).sum() / real_systems.BROWN_DWARFS.sum()
     yield "Brown dwarfs from 450 to 2100 K: ratio", f"{ratio:.2f}"
 

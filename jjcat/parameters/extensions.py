@@ -174,7 +174,7 @@ class Systems(Section):
     """The Magellanic Clouds, the classical dwarfs and the globular clusters (extension)."""
 
     enabled: bool = Field(False, description="Add those that jjcat ships; `build --systems` adds your own")
-    metal_poor: bool = Field(False, description="Every globular has its published [Fe/H], and the Clouds ancient stars")
+    metal_poor: bool = Field(False, description="Globulars' published [Fe/H], the Clouds' ancient stars, Fornax's fit")
     sagittarius_stream: bool = Field(False, description="Add the stream of the Sagittarius dwarf")
 
 

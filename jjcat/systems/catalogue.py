@@ -77,7 +77,7 @@ def _shipped(law: Systems) -> Columns:
     """Return the rows of the shipped clusters and satellites."""
     rows = shipped_rows()
     if law.metal_poor:
-        for column, table in (("feh", "globular_feh"), ("abs_v", "clouds_light")):
+        for column, table in (("feh", "globular_feh"), ("abs_v", "fitted_light")):
             given = dict(zip(shipped_table(table)["name"], shipped_table(table)[column]))
             rows[column] = np.array([given.get(name, value) for name, value in zip(rows["name"], rows[column])])
     return rows

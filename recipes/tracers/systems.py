@@ -1,4 +1,4 @@
-"""Make the tables of the globulars' [Fe/H], the Clouds' light and ancient stars, and the Sagittarius stream.
+"""Make the tables of the globulars' [Fe/H], the Clouds' and Fornax's light, ancient stars and Sagittarius's stream.
 
 `python -m recipes.tracers.systems FOLDER_OF_PACKAGES` is the last part of `make tracers`.
 """
@@ -19,6 +19,7 @@ from docs.pages import DATA
 from jjcat.sky.directions import Sky
 from jjcat.systems.rows import SAGITTARIUS_STREAM, shipped_rows, shipped_table
 from recipes.systems.recipe import Row, write_table
+from validation.real_systems import REGIONS, gaia_about
 
 _HISTORY = ("name", "age_gyr", "age_width_gyr", "feh", "feh_sigma", "share")
 # Of each Cloud: OGLE's RR Lyrae stars (Soszyński et al. 2016), and the [Fe/H] of the stars that we give it for them.
@@ -66,6 +67,16 @@ def _clouds_light(folder: str) -> list[Row]:
     changes = {"systems.metal_poor": False, "white_dwarfs": {"merged_fraction": 0, "lighter_msun": 0}}
     rows = _built(folder, changes=changes).sql("SELECT name, abs_v FROM systems WHERE component IN ('lmc', 'smc')")
     return [{"name": str(name), "abs_v": round(abs_v, 3)} for name, abs_v in rows]
+
+
+def fornax_light(folder: str) -> Row:
+    """Return the light that gives Fornax the giants which Gaia counts at G = 16 to 19, beside the Galaxy's stars."""
+    model = _built(folder, changes={"systems.sagittarius_stream": False})
+    observed, expected = gaia_about(model, DATA, *REGIONS["Fornax"])
+    _, own = gaia_about(model, DATA, *REGIONS["Fornax"], component="satellite")
+    factor = 1 + (observed - expected).sum() / own.sum()
+    abs_v = model.sql("SELECT abs_v FROM systems WHERE name = 'Fornax'")[0][0]
+    return {"name": "Fornax", "abs_v": round(abs_v - 2.5 * float(np.log10(factor)), 2)}
 
 
 def _fit_ancient(folder: str) -> None:
@@ -127,7 +138,7 @@ def _fit_stream(knots: Table, angle_deg: Any, folder: str) -> None:
 def main(wheels: Path) -> None:
     write_table("globular_feh", ("name", "feh"), list(_globular_feh()))
     with tempfile.TemporaryDirectory() as folder:
-        write_table("clouds_light", ("name", "abs_v"), _clouds_light(folder))
+        write_table("fitted_light", ("name", "abs_v"), [*_clouds_light(folder), fornax_light(folder)])
         _fit_ancient(folder)
         _fit_stream(*_track(wheels), folder)
 

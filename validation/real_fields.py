@@ -17,7 +17,7 @@ GRIDS = {
     "parallax": {"phot_g_mean_mag": _G_EDGES, "parallax": [-np.inf, *np.linspace(0, 2, 9), np.inf]},
     "proper motion": {"pmra": _MOTION_EDGES, "pmdec": _MOTION_EDGES},
 }
-_MOCKS = {"high": 32, "mid": 8, "plane": 8, "bulge": 8}  # the fields at high latitude have the fewest stars
+_MOCKS = {"high": 64, "mid": 8, "plane": 8, "bulge": 8}  # the fields at high latitude have the fewest stars
 
 
 class Field(NamedTuple):

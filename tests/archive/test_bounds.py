@@ -97,7 +97,7 @@ SPARSE = f"DISTANCE({RA}, {DEC}, ra, dec) < 0.15 AND phot_g_mean_mag < 17"
     "sql",
     [
         f"SELECT a.source_id, b.source_id AS other FROM {GAIA} a JOIN {GAIA} b"
-        f" ON DISTANCE(a.ra, a.dec, b.ra, b.dec) < 0.03 WHERE {NEAR} AND a.phot_g_mean_mag < 13",
+        f" ON DISTANCE(a.ra, a.dec, b.ra, b.dec) < 0.03 WHERE {NEAR} AND a.phot_g_mean_mag < 15",
         f"SELECT a.source_id, b.source_id AS other FROM {GAIA} a LEFT JOIN {GAIA} b"
         " ON 1 = CONTAINS(POINT(b.ra, b.dec), CIRCLE(a.ra, a.dec, 0.003)) AND b.phot_g_mean_mag < 16"
         f" WHERE {NEAR} AND b.parallax IS NULL",

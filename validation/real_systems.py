@@ -1,6 +1,8 @@
 """The model's Magellanic Clouds, dwarfs, brown dwarfs and lenses beside the real ones."""
 
 from itertools import pairwise
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from astropy.table import Table
@@ -21,7 +23,7 @@ BROWN_DWARFS = np.array([4.24, 2.80, 1.99, 1.72, 1.11, 1.95, 0.94, 0.81, 0.78, 0
 LATITUDE_EDGES_DEG = (0, 2, 3, 4.5, 7.5)
 
 
-def gaia_about(model, data, ra, dec, radius_deg, **selection):
+def gaia_about(model: Any, data: Path, ra: float, dec: float, radius_deg: float, **selection: Any) -> tuple[Any, Any]:
     """Gaia's counts and the model's, by (pixel, magnitude from G = 16 to 19)."""
     table = Table.read(data / "sky" / "gaia_counts_wide.csv")
     centre = Sky.at(np.array([ra]), np.array([dec]), "icrs")

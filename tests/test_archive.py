@@ -88,14 +88,25 @@ def test_epoch_propagation_against_astropy():
 def test_the_archives_further_columns(data):
     real = Table(pq.read_table(data("gaia_fields/m3.parquet")).slice(0, 50).to_pydict())
     real["source_id"] = np.arange(50)
-    found = jjcat.query_mock(
-        real,
-        f"SELECT ra, dec, ecl_lon, ecl_lat, random_index, phot_g_mean_mag AS g, phot_g_mean_flux AS f FROM {TABLE}",
-    )
+    found = jjcat.query_mock(real, f"SELECT ra, dec, ecl_lon, ecl_lat, random_index FROM {TABLE}")
     ecliptic = SkyCoord(found["ra"].value, found["dec"].value, unit="deg").barycentricmeanecliptic
     np.testing.assert_allclose([found["ecl_lon"], found["ecl_lat"]], [ecliptic.lon.deg, ecliptic.lat.deg], atol=2e-5)
-    np.testing.assert_allclose(found["g"] + 2.5 * np.log10(found["f"]), 25.6874, 1e-6)
     assert sorted(found["random_index"]) == list(range(50))
+
+
+def test_fluxes_and_motion_against_a_real_source():
+    """These are the archive's values for Gaia EDR3 4295806720 (ESA/Gaia/DPAC). Our zero points have four decimals."""
+    given = {"source_id": 4295806720, "pmra": 11.9383516, "pmdec": -4.0806193}
+    expected = {"pm": 12.616485, "phot_bp_rp_excess_factor": (800.42955 + 1187.58800) / 1653.39472}
+    for band, mag, flux, error, ratio in (
+        ("g", 17.641426, 1653.39472, 2.0757642, 796.5234),
+        ("bp", 18.080235, 800.42955, 12.601409, 63.51905),
+        ("rp", 17.061232, 1187.58800, 15.823832, 75.0506),
+    ):
+        given |= {f"phot_{band}_mean_mag": mag, f"phot_{band}_mean_flux_over_error": ratio}
+        expected |= {f"phot_{band}_mean_flux": flux, f"phot_{band}_mean_flux_error": error}
+    found = jjcat.query_mock(Table([given]), f"SELECT {', '.join(expected)} FROM {TABLE}")
+    assert dict(found[0]) == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("suffix", ["fits", "parquet", "duckdb", "ecsv"])

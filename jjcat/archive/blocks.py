@@ -119,8 +119,15 @@ class Probes(NamedTuple):
         return rows_of(self, np.flatnonzero(is_kept))
 
 
-def tiles_where(may_matter: Callable[[Probes], BoolArray], most_stars: float) -> list[BlockTile] | float:
-    """Return the tiles that may matter; or if those have far more than so many stars, only a guess of their number.
+class Needed(NamedTuple):
+    """Some `tiles`, and a guess of their `stars`. Tiles with far too many stars to draw are not listed."""
+
+    tiles: list[BlockTile]
+    stars: float
+
+
+def tiles_where(may_matter: Callable[[Probes], BoolArray], most_stars: float) -> Needed:
+    """Return the tiles that may matter, unless those have far more than so many stars.
 
     The sky is divided, order by order, where it may matter. That goes on within a tile while its pixels are few, since
     the bound of a whole tile also takes in the fields that merely lie near it.
@@ -133,7 +140,7 @@ def tiles_where(may_matter: Callable[[Probes], BoolArray], most_stars: float) ->
         block, pixels, tile = probes = probes.where(may_matter(probes))
         stars = _stars_in(block, pixels) * (tile < 0)
         if np.count_nonzero(stars) * _TILE_STARS > max(8 * most_stars, 1e8):
-            return float(stars.sum() + sum(one.stars for one in tiles))
+            return Needed([], float(stars.sum() + sum(one.stars for one in tiles)))
         new = np.flatnonzero((tile < 0) & ((stars <= _TILE_STARS) | (pixels.order == _FINEST_TILES)))
         tile[new] = len(tiles) + np.arange(len(new))
         tiles += [BlockTile(int(block[n]), pixels.order, int(pixels.numbers[n]), float(stars[n])) for n in new]
@@ -141,4 +148,7 @@ def tiles_where(may_matter: Callable[[Probes], BoolArray], most_stars: float) ->
         is_settled = (tile >= 0) & ((np.bincount(tile + 1)[tile + 1] > _MOST_PROBES) | (pixels.order == _FINEST_PROBES))
         needed.update(tile[is_settled].tolist())
         probes = probes.where(~is_settled).quarters()
-    return sorted((tiles[n] for n in needed), key=lambda one: (one.block, one.pixel << 2 * (_FINEST_TILES - one.order)))
+    tiles = sorted(
+        (tiles[n] for n in needed), key=lambda one: (one.block, one.pixel << 2 * (_FINEST_TILES - one.order))
+    )
+    return Needed(tiles, sum(one.stars for one in tiles))

@@ -20,7 +20,7 @@ from jjcat.sky.healpix import FINEST_ORDER, GAIA_SHIFT, Pixels
 from jjcat.sql.geometry import FRAMES, Area, Point, containment_of, ends_of
 from jjcat.sql.intervals import Interval, constant_range, hull, may_hold
 from jjcat.sql.references import Reference
-from jjcat.sql.syntax import Tree, column_name
+from jjcat.sql.syntax import Tree
 from jjcat.stellar.evolution.binaries import WIDEST_AU
 from jjcat.survey.observables import GAIA_PHOTOMETRY, HEALPIX
 from jjcat.survey.survey import Survey
@@ -111,18 +111,30 @@ def _coordinate(region: Region, frame: str, is_lat: int) -> list[Interval]:
     return [(np.maximum(low + turn, 0), np.minimum(high + turn, 360)) for turn in (0, turn_deg)]
 
 
+def _split_at_zero(low: FloatArray, high: FloatArray) -> list[Interval]:
+    """Return a range as its parts above, below and at 0, so that its inverse has ranges too. `high` is positive.
+
+    Where a range does not reach 0, its part above stands in for the other two.
+    """
+    reaches_zero = low <= 0
+    if not reaches_zero.any():
+        return [(low, high)]
+    above = np.maximum(low, _TINY), high
+    below = low, np.where(reaches_zero, -_TINY, high)
+    at_zero = np.where(reaches_zero, 0, low), np.where(reaches_zero, 0, high)
+    return [above, below, at_zero]
+
+
 def _parallax(region: Region, release: str | None) -> list[Interval] | None:
-    """Return the range of a parallax as its parts below, at and above 0, so that its inverse has ranges too."""
+    """Return the ranges of the parallax as a release of Gaia measures it, or of the true one."""
     if not (distance_pc := region.true("distance_pc")):
         return None
     low, high = hull(*(1000 / np.maximum(end, _TINY) for end in distance_pc))
     if release:
-        faintest = np.broadcast_to((region.true("gaia_g") or (0, np.inf))[1], high.shape)
-        most_error = gaia.most_parallax_error(np.minimum(faintest, 99), high, release)
+        _, faintest_mag = region.true("gaia_g") or (0, np.inf)
+        most_error = gaia.most_parallax_error(np.minimum(faintest_mag, np.full(high.shape, 99)), high, release)
         low, high = hull(low - most_error, high + most_error)
-    above = np.maximum(low, _TINY), high
-    others = [(low, -_TINY), (0.0, 0.0)] if (low <= 0).any() else []
-    return [above, *(tuple(np.where(low <= 0, end, own) for end, own in zip(part, above)) for part in others)]
+    return _split_at_zero(low, high)
 
 
 def _moves_stars(survey: Survey) -> bool:
@@ -149,10 +161,6 @@ def _ranges(survey: Survey, region: Region, name: str) -> list[Interval] | None:
     return [true] if (true := region.true(name)) else None
 
 
-def _frame_of(point: Point) -> str | None:
-    return FRAMES.get((column_name(point.lon) or "", column_name(point.lat) or ""))
-
-
 def _fixed(points: Sequence[Point]) -> tuple[Sky, float] | None:
     """Return constant points as directions in their own frame, and how far off those may be in radians."""
     ranges = np.array([[constant_range(point.lon), constant_range(point.lat)] for point in points])
@@ -168,8 +176,8 @@ def _angles_rad(vectors: FloatArray, axis: FloatArray) -> FloatArray:
 def _separation_deg(region: Region, ends: Sequence[Point]) -> Interval | None:
     """Return the range of the angle between the stars and a constant point, in either order."""
     for own, other in (ends, ends[::-1]):
-        if (frame := _frame_of(own)) and (fixed := _fixed([other])):
-            apart_rad = _angles_rad(region.centres_in(frame).vectors, fixed[0].vectors[:, 0])
+        if own.frame and (fixed := _fixed([other])):
+            apart_rad = _angles_rad(region.centres_in(own.frame).vectors, fixed[0].vectors[:, 0])
             slack_rad = region.radius_rad + fixed[1]
             return np.degrees(apart_rad - slack_rad), np.degrees(apart_rad + slack_rad)
     return None
@@ -194,7 +202,7 @@ def _may_lie_in(region: Region, point: Point, area: Area) -> Any:
     if area.kind == "circle":
         separation_deg = _separation_deg(region, [point, *area.points])
         return separation_deg[0] <= most_deg[0] if separation_deg else True
-    frame, fixed = _frame_of(point), _fixed(area.points)
+    frame, fixed = point.frame, _fixed(area.points)
     if not (frame and fixed):
         return True
     centres, radius_rad = region.centres_in(frame), region.radius_rad + fixed[1]

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from jjcat.archive.bounds import Region, may_matter, may_stay
 from jjcat.archive.drawing import BlockSampler
 from jjcat.mock.generators import Generators
 from jjcat.mock.pairs import Sources
-from jjcat.numerics.arrays import BoolArray, Columns, IntArray, as_numbers, concatenate, take
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray, concatenate, take
 from jjcat.observe.columns import describe
-from jjcat.observe.rows import check_completeness
+from jjcat.observe.rows import detected
 from jjcat.observe.subjects import Subjects
 from jjcat.sql.references import Reference
 from jjcat.sql.syntax import column_name
-from jjcat.survey.expressions import all_hold, columns_of, values_of
+from jjcat.survey.expressions import Expression, all_hold, columns_of
 from jjcat.survey.survey import Survey
 
 
@@ -33,17 +33,9 @@ def _is_selected(subjects: Subjects, true: Columns) -> BoolArray:
     return np.asarray(passes & (subjects.generator("selection").random(len(subjects)) < chance))
 
 
-def _detected(subjects: Subjects, columns: Columns, rows: IntArray) -> IntArray:
-    """Return those of the rows that pass the conditions on observed values, and then the completeness."""
-    survey, stars = subjects.survey, subjects.sources.stars
-    if conditions := survey.conditions.of_mock:
-        rows = rows[all_hold(conditions, stars.take(rows), take(columns, rows))]
-    for completeness in survey.completeness:
-        read = {name: columns[name][rows] for name in completeness.columns}
-        check_completeness(chance := as_numbers(values_of([completeness], stars.take(rows), read)[0]))
-        uniform = subjects.generator(column_name(completeness.tree) or completeness.sql).random(len(subjects))
-        rows = rows[uniform[rows] < chance]
-    return rows
+def _uniform(subjects: Subjects, completeness: Expression, rows: IntArray) -> FloatArray:
+    """Return random numbers that are a star's own, whichever others are asked for."""
+    return subjects.generator(column_name(completeness.tree) or completeness.sql).random(len(subjects))[rows]
 
 
 @dataclass(frozen=True)
@@ -83,7 +75,7 @@ class Rows:
             return None
         subjects.wanted = wanted
         columns = describe(subjects, {*self.names, *columns_of([*survey.conditions.of_mock, *survey.completeness])})
-        rows = _detected(subjects, columns, wanted)
+        rows = detected(subjects, columns, wanted, partial(_uniform, subjects))
         columns = take({name: columns[name] for name in self.names}, rows)
         return take(columns, may_stay(columns, self._own))
 

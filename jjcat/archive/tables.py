@@ -6,19 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.archive.blocks import BlockTile, Probes, tiles_where
+from jjcat.archive.blocks import BlockTile, Needed, Probes, tiles_where
 from jjcat.archive.bounds import Region, may_be_selected, may_matter
 from jjcat.archive.drawing import BlockSampler
 from jjcat.archive.rows import Rows
 from jjcat.errors import JjcatError, note
 from jjcat.numerics.arrays import BoolArray, Columns, concatenate
 from jjcat.numerics.workers import start_workers
-from jjcat.sql.connections import Connection, explained, names_in, quote_name
-from jjcat.sql.gaia_tables import RELEASES, STARS, TABLE_NAMES, USUAL_COLUMNS, formulas
+from jjcat.sql.connections import Connection, explained, quote_name
+from jjcat.sql.gaia_tables import RELEASES, STARS, TABLE_NAMES, USUAL_COLUMNS, columns_read, formulas
 from jjcat.sql.references import Reference
 from jjcat.survey.dust import dust_name
 from jjcat.survey.options import Selection, parse_selection
-from jjcat.survey.survey import Source, Survey, check_band, prepare
+from jjcat.survey.preparing import Source, check_band, prepare
+from jjcat.survey.survey import Survey
 from jjcat.tables.result import to_arrow
 
 _ROWS_AT_ONCE = 50_000
@@ -95,10 +96,7 @@ class FixedTables:
     def _made(self, table: str) -> list[str]:
         """Return the columns that are stored, from which the table's own follow."""
         derived = self._formulas(table)
-        names = (
-            names_in(derived[name]) - {"double", "float"} if name in derived else {name}
-            for name in self._columns[table]
-        )
+        names = (columns_read(derived[name]) if name in derived else {name} for name in self._columns[table])
         return sorted({"source_id", "random_index"}.union(*names))
 
     def create(self, in_random_order: bool) -> None:
@@ -121,7 +119,7 @@ class FixedTables:
         schemas = [f"memory.{schema}" for schema, release in RELEASES.items() if release in self._rows]
         self._connection.execute(f"SET search_path = '{','.join(['model.main', 'memory.main', *schemas])}'")
 
-    def _tiles(self, table: str, references: Sequence[Reference], most_stars: float) -> list[BlockTile] | float:
+    def _tiles(self, table: str, references: Sequence[Reference], most_stars: float) -> Needed:
         survey, own = self._surveys[table], [one for one in references if one.table == table]
 
         def matters(probes: Probes) -> BoolArray:
@@ -129,16 +127,13 @@ class FixedTables:
             needed = np.any([may_matter(self._surveys, region, reference) for reference in own], axis=0)
             return np.asarray(needed & may_be_selected(survey, region))
 
-        return tiles_where(matters, most_stars) if own else []
+        return tiles_where(matters, most_stars) if own else Needed([], 0.0)
 
     def plan(self, references: Sequence[Reference], most_stars: float) -> Plan:
         """Find the tiles that these references may need, unless they have far more than so many stars."""
-        tiles, stars = [], 0.0
-        for table in self._surveys:
-            found = self._tiles(table, references, most_stars)
-            tiles += [] if isinstance(found, float) else [(table, tile) for tile in found]
-            stars += found if isinstance(found, float) else sum(tile.stars for tile in found)
-        return Plan(references, tiles, stars, most_stars)
+        needed = {table: self._tiles(table, references, most_stars) for table in self._surveys}
+        tiles = [(table, tile) for table, own in needed.items() for tile in own.tiles]
+        return Plan(references, tiles, sum(own.stars for own in needed.values()), most_stars)
 
     def _insert(self, table: str, parts: list[Columns]) -> None:
         if parts:

@@ -17,8 +17,9 @@ from jjcat.integrator.tracers import Traced
 from jjcat.stellar.evolution.library import OF_LIBRARY
 from jjcat.survey.axes import Axis
 from jjcat.survey.options import Selection
+from jjcat.survey.preparing import Source, prepare
 from jjcat.survey.question import Question, Sums
-from jjcat.survey.survey import Source, Survey, prepare
+from jjcat.survey.survey import Survey
 
 _PER_STAR = (*OF_LIBRARY, "imf", "binaries", "alpha_fe")
 # The counts of the systems and the nucleus follow these alone.

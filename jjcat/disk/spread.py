@@ -5,8 +5,9 @@ from scipy.special import ndtr, ndtri
 
 from jjcat.disk.constants import AGE_GYR
 from jjcat.disk.migration import GAS_STEP_KPC, Diffusion, birth_radius_kpc
-from jjcat.numerics.arrays import GOLDEN, Columns, FloatArray
+from jjcat.numerics.arrays import Columns, FloatArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.constants import GOLDEN
 from jjcat.numerics.interpolation import linear
 from jjcat.parameters.sections import Parameters
 

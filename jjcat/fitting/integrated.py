@@ -17,8 +17,9 @@ from jjcat.numerics.arrays import FloatArray
 from jjcat.sky.footprints import Coverage, Intersection
 from jjcat.survey.axes import FIELD_ROW
 from jjcat.survey.observables import HEALPIX
+from jjcat.survey.preparing import Source
 from jjcat.survey.question import Sums
-from jjcat.survey.survey import Source, Survey
+from jjcat.survey.survey import Survey
 
 _ROUGH_RAYS, _ROUGH_STEPS = 3000, 4  # enough to tell how the counts change with a parameter
 _FLOOR_FOR_DOUBLE_STEPS = 5 * TOLERANCE  # which then err by up to four times the tolerance

@@ -19,7 +19,7 @@ from jjcat.numerics.arrays import FloatArray
 from jjcat.numerics.workers import mapped
 from jjcat.parameters.load import change
 from jjcat.parameters.sections import Parameters
-from jjcat.survey.survey import Source
+from jjcat.survey.preparing import Source
 from jjcat.tables.read import UserTable
 
 # These change where the stars are drawn, which pairs are one source, or which stars are young.

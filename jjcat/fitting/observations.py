@@ -23,8 +23,8 @@ from jjcat.numerics.arrays import FloatArray, IntArray, take
 from jjcat.survey.axes import FIELD, colour_bands, distinct_rows, parse_axes
 from jjcat.survey.observed import Observed
 from jjcat.survey.options import parse_selection
+from jjcat.survey.preparing import Source, prepare
 from jjcat.survey.question import Question
-from jjcat.survey.survey import Source, prepare
 from jjcat.tables.read import UserTable
 from jjcat.tasks.compare import observed_counts
 

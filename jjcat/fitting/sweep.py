@@ -28,7 +28,8 @@ from jjcat.store.queries import shipped_queries
 from jjcat.store.rebuild import Rebuild
 from jjcat.survey.axes import Axis
 from jjcat.survey.options import Selection
-from jjcat.survey.survey import Source, prepare, report_reach
+from jjcat.survey.preparing import Source, prepare
+from jjcat.survey.reach import report_reach
 from jjcat.systems.catalogue import catalogue_of, own_rows
 from jjcat.tables.result import Result
 

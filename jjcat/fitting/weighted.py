@@ -17,7 +17,8 @@ from jjcat.galaxy.stars import Stars
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, as_numbers
 from jjcat.survey.axes import Axis
 from jjcat.survey.expressions import Expression, columns_of, values_of
-from jjcat.survey.survey import Source, Survey
+from jjcat.survey.preparing import Source
+from jjcat.survey.survey import Survey
 
 _PILOT_CANDIDATES, _MOST_CANDIDATES = (50_000, 1_000_000), 30_000_000
 _FEW_IN_PILOT = 1000

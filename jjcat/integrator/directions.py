@@ -8,7 +8,8 @@ import numpy as np
 
 from jjcat.disk.radial import EDGE_KPC
 from jjcat.errors import JjcatError
-from jjcat.numerics.arrays import GOLDEN, Columns, FloatArray, IntArray, blocks, take
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray, blocks, take
+from jjcat.numerics.constants import GOLDEN
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
 from jjcat.sky.footprints import Box, Cone, Footprint, Intersection

@@ -7,7 +7,8 @@ import numpy as np
 
 from jjcat.disk.radial import EDGE_KPC, HALO_CORE_KPC
 from jjcat.integrator.elements import BLOCK, Elements, Space, selected, surfaces_of
-from jjcat.numerics.arrays import GOLDEN, FloatArray, blocks
+from jjcat.numerics.arrays import FloatArray, blocks
+from jjcat.numerics.constants import GOLDEN
 from jjcat.sky.places import Places
 from jjcat.survey.axes import Axis
 from jjcat.survey.survey import Survey

@@ -13,8 +13,9 @@ import numpy as np
 from jjcat.integrator.elements import BLOCK, Elements, Pieces, Space, selected, surfaces_of
 from jjcat.integrator.magnitudes import Magnitudes
 from jjcat.integrator.rays import Rays
-from jjcat.numerics.arrays import GOLDEN, FloatArray, IntArray, blocks, rows_of
+from jjcat.numerics.arrays import FloatArray, IntArray, blocks, rows_of
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.constants import GOLDEN
 from jjcat.sky.directions import Sky
 from jjcat.sky.places import Places, SolarFrame, crossings_pc
 from jjcat.survey.axes import Axis

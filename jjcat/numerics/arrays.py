@@ -13,8 +13,6 @@ Range = tuple[float, float]
 Columns = dict[str, NDArray[Any]]
 Record = TypeVar("Record", bound=tuple[Any, ...])  # a named tuple of arrays, or of other such
 
-GOLDEN = 0.6180339887498949  # steps of this size fill the unit interval most evenly
-
 
 def bracket(nodes: FloatArray, x: FloatArray) -> tuple[IntArray, IntArray, FloatArray]:
     """The nodes on either side of each x and the weight of the upper one; outside, the edge node has it all."""

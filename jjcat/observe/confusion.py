@@ -17,7 +17,8 @@ from jjcat.galaxy.galaxy import Galaxy
 from jjcat.galaxy.recent import recent
 from jjcat.integrator.magnitudes import REFERENCE_TEFF
 from jjcat.integrator.plan import Plan
-from jjcat.numerics.arrays import GOLDEN, FloatArray, IntArray
+from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.constants import GOLDEN
 from jjcat.observe.neighbours import SR_PER_DEG2, SkyGrid, counts_deg2, systems_about
 from jjcat.sky.directions import Sky
 from jjcat.sky.places import Places

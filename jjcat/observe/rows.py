@@ -1,6 +1,6 @@
 """The rows of a mock: the sampler's sources with their columns, less those that the survey does not detect."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,7 @@ from jjcat.mock.tiles import Tile
 from jjcat.numerics.arrays import Columns, FloatArray, IntArray, as_numbers, rows_of, take
 from jjcat.observe.columns import describe
 from jjcat.observe.subjects import Subjects
-from jjcat.survey.expressions import all_hold, columns_of, values_of
-from jjcat.survey.survey import Survey
+from jjcat.survey.expressions import Expression, all_hold, columns_of, values_of
 
 
 class Batch(NamedTuple):
@@ -40,16 +39,29 @@ def check_completeness(chance: FloatArray) -> None:
         )
 
 
-def _detected(survey: Survey, sources: Sources, columns: Columns, random: np.random.Generator) -> IntArray:
-    """Return the rows that pass the conditions on a mock's columns, and then the completeness."""
-    kept = np.flatnonzero(all_hold(survey.conditions.of_mock, sources.stars, columns))
+def detected(
+    subjects: Subjects, columns: Columns, rows: IntArray, uniform: Callable[[Expression, IntArray], FloatArray]
+) -> IntArray:
+    """Return those of the rows that pass the conditions on a mock's columns, and then each completeness.
+
+    `uniform` gives the random numbers of some rows for one completeness.
+    """
+    survey, stars = subjects.survey, subjects.sources.stars
+    if conditions := survey.conditions.of_mock:
+        read = {name: columns[name][rows] for name in columns_of(conditions)}
+        rows = rows[all_hold(conditions, stars.take(rows), read)]
     for completeness in survey.completeness:
-        stars: Stars = rows_of(sources.stars, kept)
-        read = take({name: columns[name] for name in completeness.columns}, kept)
-        chance = as_numbers(values_of([completeness], stars, read)[0])
+        read = {name: columns[name][rows] for name in completeness.columns}
+        chance = as_numbers(values_of([completeness], stars.take(rows), read)[0])
         check_completeness(chance)
-        kept = kept[random.random(len(chance)) < chance]
-    return kept[drawn_through_first_star(sources.system[kept], sources.is_added[kept])]
+        rows = rows[uniform(completeness, rows) < chance]
+    return rows
+
+
+def _kept(subjects: Subjects, columns: Columns, random: np.random.Generator) -> IntArray:
+    """Return the detected rows, with each pair only once."""
+    rows = detected(subjects, columns, np.arange(len(subjects)), lambda _, rows: random.random(len(rows)))
+    return rows[drawn_through_first_star(subjects.sources.system[rows], subjects.sources.is_added[rows])]
 
 
 def _sources(
@@ -71,7 +83,8 @@ def batches(sampler: Sampler, tile: Tile | None, seed: int, fraction: float, nam
     wanted = {*names, *columns_of([*survey.conditions.of_mock, *survey.completeness])}
     rows_before = 0
     for component, sources, candidates, tried_pixel in _sources(sampler, tile, fraction, random):
-        columns = describe(Subjects(survey, component, sources, rows_before, random, {}), wanted)
+        subjects = Subjects(survey, component, sources, rows_before, random, {})
+        columns = describe(subjects, wanted)
         batch = Batch(sources.stars, columns, candidates, tried_pixel)
         rows_before += len(sources.pixel)
-        yield batch.take(_detected(survey, sources, columns, random.detection)) if survey.reads_finished_rows else batch
+        yield batch.take(_kept(subjects, columns, random.detection)) if survey.reads_finished_rows else batch

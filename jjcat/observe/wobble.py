@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.numerics.arrays import GOLDEN, FloatArray
+from jjcat.numerics.arrays import FloatArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.constants import GOLDEN
 from jjcat.observe.orbits import Orbits, eccentric_anomaly
 
 YEARS = {"dr3": 2.8, "dr4": 5.5}

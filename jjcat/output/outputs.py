@@ -16,7 +16,8 @@ from jjcat.sql.connections import QUOTED_TEXT, refuse_alike_in_case, texts_in
 from jjcat.sql.syntax import column_name
 from jjcat.stellar.photometry.bands import bands_named
 from jjcat.survey.expressions import Expression, Resolver, values_of
-from jjcat.survey.survey import Survey, check_band
+from jjcat.survey.preparing import check_band
+from jjcat.survey.survey import Survey
 
 Wanted = str | Sequence[str] | Mapping[str, str] | None
 _PIECE = re.compile(rf"""{QUOTED_TEXT}|"[^"]*"|[^'"]""")

@@ -8,11 +8,11 @@ import numpy as np
 
 from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.constants import OBLIQUITY_DEG
 from jjcat.numerics.elementary import arctan2
 from jjcat.numerics.lazy import lazy
 
 KMS_PER_MAS_YR_KPC = 4.740470463533348
-_OBLIQUITY_DEG = 23.4392794
 
 
 def _turn(axis: int, angle_deg: float) -> FloatArray:
@@ -32,7 +32,7 @@ def icrs_to_galactic() -> FloatArray:
 @cache
 def to_galactic(frame: str) -> FloatArray:
     """From ICRS, or from the mean ecliptic of J2000."""
-    return icrs_to_galactic() if frame == "icrs" else np.asarray(icrs_to_galactic() @ _turn(0, -_OBLIQUITY_DEG))
+    return icrs_to_galactic() if frame == "icrs" else np.asarray(icrs_to_galactic() @ _turn(0, -OBLIQUITY_DEG))
 
 
 def rotate(matrix: FloatArray, vectors: FloatArray) -> FloatArray:

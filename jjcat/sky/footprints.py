@@ -5,7 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from jjcat.numerics.arrays import GOLDEN, Columns, FloatArray, IntArray, Range, expand
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray, Range, expand
+from jjcat.numerics.constants import GOLDEN
 from jjcat.numerics.lazy import lazy
 from jjcat.sky import healpix
 from jjcat.sky.covers import Cover

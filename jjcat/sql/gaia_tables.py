@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable
 
 from jjcat.errors import JjcatError
+from jjcat.numerics.constants import OBLIQUITY_DEG
 from jjcat.sql.connections import names_in
 
 STARS = "stars"
@@ -12,7 +13,7 @@ RELEASES = {"gaiadr3": "dr3", "gaiaedr3": "dr3", "gaiadr4": "dr4"}  # by schema
 TABLE_NAMES = ("gaia_source", "gaia_source_lite")
 _EPOCHS = {"dr3": 2016.0, "dr4": 2017.5}
 _ZERO_POINTS_MAG = {"g": 25.6874, "bp": 25.3385, "rp": 24.7479}  # Riello et al. (2021)
-_OBLIQUITY = "radians(23.4392794)"
+_OBLIQUITY = f"radians({OBLIQUITY_DEG})"
 
 # What `*` stands for, in the archive's order.
 USUAL_COLUMNS = (
@@ -88,12 +89,16 @@ def formulas(release: str) -> dict[str, str]:
     }
 
 
+def columns_read(formula: str) -> set[str]:
+    return names_in(formula) - {"double", "float"}
+
+
 def derivable(release: str, columns: Collection[str]) -> dict[str, str]:
     """Return the formulas of those of the archive's columns that these lack, but can give."""
     return {
         name: sql
         for name, sql in formulas(release).items()
-        if name not in columns and names_in(sql) - {"double", "float"} <= set(columns)
+        if name not in columns and columns_read(sql) <= set(columns)
     }
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from jjcat.sql.syntax import Tree, number_of, operands
+from jjcat.sql.syntax import Tree, column_name, number_of, operands
 
 FRAMES = {("ra", "dec"): "icrs", ("ra_true", "dec_true"): "icrs", ("l", "b"): "galactic"}
 FRAMES[("ecl_lon", "ecl_lat")] = "ecliptic"
@@ -11,6 +11,11 @@ FRAMES[("ecl_lon", "ecl_lat")] = "ecliptic"
 class Point(NamedTuple):
     lon: Tree
     lat: Tree
+
+    @property
+    def frame(self) -> str | None:
+        """The frame of a point that is a star's position, and None for any other."""
+        return FRAMES.get((column_name(self.lon) or "", column_name(self.lat) or ""))
 
 
 class Area(NamedTuple):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from jjcat.errors import JjcatError
 from jjcat.sql.gaia_tables import table_of
-from jjcat.sql.geometry import FRAMES, Point, nearness_of
+from jjcat.sql.geometry import Point, nearness_of
 from jjcat.sql.intervals import constant_range
 from jjcat.sql.syntax import Tree, column, column_name, columns_in, conjuncts, parts_of, rewritten
 
@@ -90,8 +90,8 @@ def _output_name(item: Tree) -> str | None:
 
 def _owner(point: Point) -> tuple[str | None, str | None]:
     """Return the alias of the table whose position a point is, and its frame."""
-    frame = FRAMES.get((column_name(point.lon) or "", column_name(point.lat) or ""))
-    return (_qualifier(point.lon), frame) if frame and _qualifier(point.lon) == _qualifier(point.lat) else (None, None)
+    is_of_one_table = point.frame and _qualifier(point.lon) == _qualifier(point.lat)
+    return (_qualifier(point.lon), point.frame) if is_of_one_table else (None, None)
 
 
 def _ties(conditions: list[Tree]) -> Iterator[tuple[set[str | None], str | float]]:

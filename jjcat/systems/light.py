@@ -8,7 +8,8 @@ import numpy as np
 
 from jjcat.disk.amr import high_alpha_library_feh
 from jjcat.disk.imf import MASS_LIMITS_MSUN, number_below
-from jjcat.numerics.arrays import GOLDEN, BoolArray, Columns, FloatArray, blocks, expand
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, blocks, expand
+from jjcat.numerics.constants import GOLDEN
 from jjcat.parameters.sections import Imf, Parameters
 from jjcat.stellar.evolution.grid import StateGrid
 from jjcat.stellar.evolution.states import LIVING_STATES

@@ -20,7 +20,8 @@ from jjcat.survey.expressions import columns_of, in_turn
 from jjcat.survey.observables import HEALPIX
 from jjcat.survey.observed import Observed
 from jjcat.survey.options import Selection
-from jjcat.survey.survey import Source, Survey, check_band, prepare
+from jjcat.survey.preparing import Source, check_band, prepare
+from jjcat.survey.survey import Survey
 from jjcat.survey.volume import Volume
 from jjcat.tables.read import UserTable
 from jjcat.tables.result import Result

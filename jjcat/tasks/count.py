@@ -18,8 +18,10 @@ from jjcat.survey.axes import FIELD, FIELD_ROW, Axis, distinct_rows, parse_axis
 from jjcat.survey.expressions import columns_of
 from jjcat.survey.observables import GAIA_MEASURED, GALACTIC_MOTIONS
 from jjcat.survey.options import Selection
+from jjcat.survey.preparing import Source, prepare
 from jjcat.survey.question import Question, choose_weight
-from jjcat.survey.survey import Source, Survey, prepare, report_reach
+from jjcat.survey.reach import report_reach
+from jjcat.survey.survey import Survey
 from jjcat.tables.result import Result
 from jjcat.tasks import by_field
 from jjcat.tasks.shown_sql import sql_on_mock

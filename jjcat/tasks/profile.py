@@ -17,8 +17,8 @@ from jjcat.store.rebuild import Rebuild
 from jjcat.survey.axes import Axis, check_cells, distinct_rows, parse_axes, parse_axis
 from jjcat.survey.option_values import parse_names, parse_numbers
 from jjcat.survey.options import OPTIONS, Selection, parse_selection
+from jjcat.survey.preparing import Source, prepare
 from jjcat.survey.question import Question, choose_weight
-from jjcat.survey.survey import Source, prepare
 from jjcat.systems.rows import SYSTEM_COMPONENTS
 from jjcat.tables.result import Result
 from jjcat.tasks.count import count_survey, mean_meaning

@@ -63,7 +63,7 @@ def _selection_tables(database: Database, selection: Selection, query: str) -> d
     """The selection as relations, as far as the query names them."""
     from jjcat.integrator.exposure import exposure_table
     from jjcat.sky.footprints import pixel_table
-    from jjcat.survey.survey import Source, prepare
+    from jjcat.survey.preparing import Source, prepare
 
     survey, names, tables = prepare(Source.read(database), Selection(dust="none").then(selection)), names_in(query), {}
     if (

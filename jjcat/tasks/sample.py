@@ -19,7 +19,9 @@ from jjcat.store.database import Database
 from jjcat.store.rebuild import band_of
 from jjcat.survey.option_values import check_seed, parse_names
 from jjcat.survey.options import Selection
-from jjcat.survey.survey import Source, Survey, prepare, report_reach
+from jjcat.survey.preparing import Source, prepare
+from jjcat.survey.reach import report_reach
+from jjcat.survey.survey import Survey
 from jjcat.tables.result import Result
 from jjcat.tables.write import format_of
 from jjcat.writing import alone_in, check_target, check_target_folder

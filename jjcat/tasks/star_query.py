@@ -21,7 +21,8 @@ from jjcat.sql.syntax import Tree, columns_in, operands, parse, parse_query, par
 from jjcat.store.database import Database, run
 from jjcat.survey.option_values import MOST_STARS, check_seed
 from jjcat.survey.options import Selection
-from jjcat.survey.survey import Source, Survey, prepare
+from jjcat.survey.preparing import Source, prepare
+from jjcat.survey.survey import Survey
 from jjcat.tables.pages import write_table
 from jjcat.tables.result import Result
 from jjcat.tables.write import format_of

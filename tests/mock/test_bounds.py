@@ -11,7 +11,7 @@ from jjcat.sky import healpix
 from jjcat.sky.extents import Cells, Span, cell_extents
 from jjcat.sky.places import Places
 from jjcat.survey.options import Selection
-from jjcat.survey.survey import Source, prepare
+from jjcat.survey.preparing import Source, prepare
 from tests.helpers import assert_poisson, total
 
 

@@ -13,7 +13,7 @@ from jjcat.observe.orbits import OF_STARS
 from jjcat.observe.subjects import Subjects
 from jjcat.observe.wobble import scans, wobbles
 from jjcat.survey.options import parse_selection
-from jjcat.survey.survey import Source, prepare
+from jjcat.survey.preparing import Source, prepare
 
 KMS_PER_AU_YR = 4.74047
 GM_SUN = 4 * np.pi**2

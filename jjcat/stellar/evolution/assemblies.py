@@ -7,8 +7,9 @@ import numpy as np
 
 from jjcat.disk.constants import TIME_STEP_GYR
 from jjcat.disk.imf import number_below
-from jjcat.numerics.arrays import GOLDEN, Columns, FloatArray, IntArray, blocks, concatenate, expand
+from jjcat.numerics.arrays import Columns, FloatArray, IntArray, blocks, concatenate, expand
 from jjcat.numerics.compiled import compiled
+from jjcat.numerics.constants import GOLDEN
 from jjcat.numerics.interpolation import between_nodes, linear
 from jjcat.numerics.workers import mapped
 from jjcat.parameters.sections import Imf

@@ -6,6 +6,7 @@ import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from urllib.error import HTTPError
 from urllib.parse import urlencode
@@ -16,6 +17,7 @@ import psutil
 import pyarrow.parquet as pq
 
 import jjcat
+from docs.pages import fill, table
 
 _CLIENTS, _QUERIES, _CONES = 20, 500, 12
 _CONE = "SELECT * FROM gaiadr3.gaia_source WHERE DISTANCE({}, {}, l, b) < 0.05 ORDER BY source_id"
@@ -40,7 +42,7 @@ def _memory_gb(pid: int) -> float:
     return sum(one.memory_info().rss for one in family if one.is_running()) / 1e9
 
 
-def _measure(url: str, pid: int) -> None:
+def _measure(url: str, pid: int) -> Iterator[tuple[str, str]]:
     model, random = jjcat.open("milky-way"), np.random.default_rng(0)
     cones = [_CONE.format(random.uniform(0, 360), random.uniform(10, 80)) for _ in range(_CONES)]
     ids = {query: model.sql(query)["source_id"].tolist() for query in [*cones, *map(_STORED.format, range(1, 6))]}
@@ -54,7 +56,7 @@ def _measure(url: str, pid: int) -> None:
         _ask(url, query, "votable")
         turns.append((between - start, time.perf_counter() - between))
     python_s, more_s = statistics.median(one[0] for one in turns), statistics.median(b - a for a, b in turns)
-    print(f"A small cone takes {python_s:.3f} s in Python, and {more_s:.3f} s more as a VOTable from the server.")
+    yield "A small cone in Python; its further time as a VOTable from the server", f"{python_s:.3f} s; {more_s:+.3f} s"
 
     def is_right(query: str) -> bool:
         answer = _ask(url, query)
@@ -69,13 +71,17 @@ def _measure(url: str, pid: int) -> None:
         while wait(answers, timeout=0.05).not_done:
             most_gb = max(most_gb, _memory_gb(pid))
     right, seconds = sum(one.result() for one in answers), time.perf_counter() - start
-    print(f"{right} of {_QUERIES} answers were right, in {seconds:.0f} s and at most {most_gb:.2f} GB.")
+    yield (
+        f"{_QUERIES} queries from {_CLIENTS} clients, a third of them bad or too large",
+        f"{right} right answers or refusals in {seconds:.0f} s, {most_gb:.2f} GB",
+    )
 
 
 if __name__ == "__main__":
     command = [sys.executable, "-c", "from jjcat.cli import main; main()", "serve", "--port", "0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
-            _measure(next(line.split()[1] for line in server.stderr if line.startswith("TAP:")), server.pid)
+            url = next(line.split()[1] for line in server.stderr if line.startswith("TAP:"))
+            fill("benchmarks.md", {"server": table(("What", "Measured"), _measure(url, server.pid))})
         finally:
             server.send_signal(signal.SIGTERM)

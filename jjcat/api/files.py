@@ -9,7 +9,7 @@ from jjcat.errors import note
 from jjcat.files import PathLike
 from jjcat.parameters.load import load_parameters, model_name
 from jjcat.survey.option_values import parse_names, parse_numbers
-from jjcat.tasks import describe, query
+from jjcat.tasks import describe, mock_query, query
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -117,7 +117,7 @@ def query_mock(path: "TableSource", text: str, params: query.Values = None) -> "
     astropy.table.Table
         The query's rows.
     """
-    return query.query_mock(path, text, params).to_astropy()
+    return mock_query.query_mock(path, text, params).to_astropy()
 
 
 def import_isochrones(

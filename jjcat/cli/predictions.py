@@ -59,7 +59,7 @@ def sql(
     A model has every star in the tables `stars` and `gaiadr3.gaia_source`, which a selection narrows. For its stored
     tables, a selection becomes the relations `exposure`, `pixels`, `fields` and `z_weights`.
     """
-    from jjcat.tasks import query
+    from jjcat.tasks import mock_query, query
 
     output = Output(out, form, overwrite)
     if name == "list":
@@ -71,7 +71,7 @@ def sql(
         )
     bound = {key: _bound(value) for key, value in pairs(values, "--param").items()}
     text, bound = query.example(name, bound) if name else (read_text(file) if file else text or "", bound)
-    opened, asked = None if query.is_mock(db) else open_database(db, out), text
+    opened, asked = None if mock_query.is_mock(db) else open_database(db, out), text
     if opened and query.reads_stars(opened.database, text):
         opened.database.start_reading_library()
         from jjcat.tasks.star_query import StarQuery, answer
@@ -90,7 +90,7 @@ def sql(
         return output.give(opened.run(lambda database: query.query_model(database, asked, bound, selection)), show_sql)
     if selection.given or name:
         raise JjcatError(f"{db} is a mock; the selection options and the examples are for a model. Cut with WHERE.")
-    output.give(query.query_mock(db, text, bound), show_sql)
+    output.give(mock_query.query_mock(db, text, bound), show_sql)
 
 
 def count(

@@ -1,4 +1,4 @@
-"""Recognise ADQL's geometry in a syntax tree, where it has become calls of the macros of `adql.py`."""
+"""Recognise ADQL's geometry in a syntax tree, where it has become calls of `queries/adql/macros.sql`."""
 
 from typing import NamedTuple
 

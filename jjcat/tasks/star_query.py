@@ -180,7 +180,7 @@ def drawn_for(database: Database, query: StarQuery) -> Iterator[Ready]:
     references = references_in(_dividing_integers(node) if is_adql else node, columns)
 
     with database.connect() as connection:
-        connection.execute(f"USE memory; {adql.MACROS}; SET memory_limit = '{_MEMORY_LIMIT}'")
+        connection.execute(f"USE memory; {adql.macros()} SET memory_limit = '{_MEMORY_LIMIT}'")
         tables = FixedTables(connection, prepare(source, Selection()), surveys, columns)
         tables.create(in_random_order=has_unordered_limit(node))
         if is_adql:

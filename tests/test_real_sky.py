@@ -40,8 +40,7 @@ def test_gaias_counts_over_the_sky(milky_way, data):
     found = gaia_sky.gaia_sky(milky_way, data("sky"))
     assert found.within(0.1).min() > 0.85 and found.within(0.2).min() > 0.95
     misfits = [found.only(is_inside).misfit for is_inside in gaia_sky.REGIONS.values()]
-    assert_miss(misfits.pop(2), 0.025, known=0.028)  # at abs(b) > 30
-    np.testing.assert_array_less(misfits, [0.053, 0.065, 0.085])
+    np.testing.assert_array_less(misfits, [0.053, 0.065, 0.025, 0.085])
 
 
 def test_the_luminosity_function_within_25_pc(milky_way, data):

@@ -77,7 +77,7 @@ def misplaced_in(milky_way, folder):
 @pytest.mark.parametrize(
     ("group", "grid", "goal", "known"),
     [
-        ("mid", "colour", 0.07, 0.085),
+        ("mid", "colour", 0.07, None),
         ("plane", "colour", 0.11, None),
         ("plane", "proper motion", 0.035, None),
         ("plane", "parallax", 0.05, None),

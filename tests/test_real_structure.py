@@ -37,4 +37,4 @@ def test_ogles_counts_near_the_plane(milky_way, folder):
 
 def test_the_rotation_curve(milky_way, folder):
     """Eilers et al. (2019) state a systematic error of 2 to 5%."""
-    assert np.abs(real_structure.rotation_misses_kms(milky_way, folder)).max() < 0.043 * 229  # a known miss
+    assert np.abs(real_structure.rotation_misses_kms(milky_way, folder)).max() < 0.04 * 229

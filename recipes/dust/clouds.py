@@ -36,8 +36,8 @@ from recipes.dust.sight_lines import (
 # The priors are sums of scales. Each has a correlation length in degrees and a dispersion in the logarithm, and those
 # of the contrast also a correlation length in ln(distance).
 _CONTRAST_SCALES = (1.5, 0.6, 0.35), (6, 0.6, 0.45), (25, 0.4, 0.6)
-_CORRECTION_SCALES = (1.5, 0.1), (8, 0.08)
-_CORRECTED_LAT_DEG = 6, 14  # the correction fades out between these, as the totals beyond are better than our data
+# Each scale of the correction fades out between two latitudes, as the totals beyond are better than our data.
+_CORRECTION_SCALES = (1.5, 0.1, (24, 33)), (8, 0.08, (6, 14))
 _SMOOTH_STEPS_PER_DEG = 3
 _MOST_STEPS = 300
 
@@ -61,9 +61,12 @@ def _contrast_field() -> Field:
 
 
 def _correction_field() -> Field:
-    scales = [(_on_sky(TOTAL_LON_DEG, TOTAL_LAT_DEG, length_deg), sigma) for length_deg, sigma in _CORRECTION_SCALES]
-    is_free = np.interp(np.abs(TOTAL_LAT_DEG), _CORRECTED_LAT_DEG, [1, 0])[:, None]
-    return Field([[sigma * in_longitude, is_free * in_latitude] for (in_longitude, in_latitude), sigma in scales])
+    scales = []
+    for length_deg, sigma, fading_deg in _CORRECTION_SCALES:
+        in_longitude, in_latitude = _on_sky(TOTAL_LON_DEG, TOTAL_LAT_DEG, length_deg)
+        is_free = np.interp(np.abs(TOTAL_LAT_DEG), fading_deg, [1, 0])[:, None]
+        scales.append([sigma * in_longitude, is_free * in_latitude])
+    return Field(scales)
 
 
 class Fitted(NamedTuple):

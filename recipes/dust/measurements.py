@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from astropy.table import Table
+from scipy.spatial import KDTree
 
 import jjcat
 from jjcat.numerics.arrays import BoolArray, FloatArray
@@ -15,7 +16,7 @@ from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
 from jjcat.sky.grids import on_grid
 from jjcat.stellar.photometry.dust_measures import a_v_of
-from recipes.dust.sight_lines import LAYER, sfd_a_v
+from recipes.dust.sight_lines import FRAME, LAYER, sfd_a_v
 
 LAW = ExtinctionLaw(law="wang_chen", steepening=0.09)  # a model that uses the table should keep it
 BULGE_PC = 8200.0
@@ -25,7 +26,9 @@ _COUNT_ORDER, _COUNT_ERROR = 6, 0.1
 _BULGE_DEG = 18  # nearer to the centre, counts would make the dust take up what the bar misses
 _YOUNG_LAT_DEG = 4.5  # further from the plane there, the hot stars ask for more dust than Gaia's colours allow
 _IN_BULGE_PER_VVV = 1.06  # Gaia's colours and OGLE's counts ask for so much more A_V than LAW makes of VVV's reddening
-_COUNT_LAT_DEG = 8  # beyond it, the dust is so thin that it would have to double to mend a small miss of the stars
+_PLANE_LAT_DEG = 8  # beyond it, the dust is so thin that it would have to double to mend a small miss of the stars
+_OFF_BAR_LAT_DEG = 12
+_SMOOTH_DEG = 6  # what the model misses of the stars off the plane is smooth on this scale, and clouds are not
 _LEAST_RESPONSE = 0.03  # of ln(count) to ln(A_V), below which a count says nothing of the dust
 
 
@@ -95,11 +98,19 @@ def centre() -> Measurements:
     return Measurements(sky, np.full(3, BULGE_PC), a_v, error=np.array([0.1, 0.02, 0.1]))
 
 
+def _less_smooth_part(ln_ratio: FloatArray, sky: Sky) -> FloatArray:
+    """Take from each pixel the median of those within _SMOOTH_DEG."""
+    tree = KDTree(np.transpose(FRAME.directions(sky)))
+    around = tree.query_ball_point(tree.data, np.radians(_SMOOTH_DEG))
+    return np.asarray(ln_ratio - [np.median(ln_ratio[pixels]) for pixels in around])
+
+
 def star_counts(data: Path, parameters: jjcat.Parameters) -> Iterator[Measurements]:
     """Yield the extinctions that would give a model of the Galaxy Gaia's counts, for bright and for faint stars.
 
     Each pixel asks for one factor on the model's A_V, at the usual distance of its stars. The error allows for what the
-    model's stars miss, so a count says little where the dust is thin.
+    model's stars miss, so a count says little where the dust is thin. Off the plane, only a pixel's difference from
+    those around it is laid to the dust.
     """
     bright = Table.read(data / "structure" / "gaia_dr2_counts_nside64.csv")
     bright["observed"] = bright["n_g12_13"] + bright["n_g13_14"] + bright["n_g14_15"]
@@ -122,7 +133,10 @@ def star_counts(data: Path, parameters: jjcat.Parameters) -> Iterator[Measuremen
                 np.array(one.count(f"healpix{order}", **selection)["count"])[table["pixel"]] for one in (model, dustier)
             )
             response = np.maximum(np.log(expected / dimmer) / np.log(1.1), 1e-3)
-            ln_factor = np.clip(np.log(expected / np.maximum(table["observed"], 1)) / response, -2, 2)
+            centres = healpix.centres(np.array(table["pixel"]), order, "icrs")
+            ln_ratio = np.log(expected / np.maximum(np.array(table["observed"]), 1))
+            ln_ratio = np.where(np.abs(centres.b) < _PLANE_LAT_DEG, ln_ratio, _less_smooth_part(ln_ratio, centres))
+            ln_factor = np.clip(ln_ratio / response, -2, 2)
             parts = 4 ** (_COUNT_ORDER - order)
             error = np.sqrt(_COUNT_ERROR**2 + parts / expected) / response
             sky = healpix.centres(
@@ -131,6 +145,5 @@ def star_counts(data: Path, parameters: jjcat.Parameters) -> Iterator[Measuremen
             a_v = np.array(model.a_v(sky.l, sky.b, distance_pc)) * np.repeat(np.exp(ln_factor), parts)
             a_v *= LAYER.a_v_per_ebv / parameters.dust_map.a_v_per_ebv  # from the model's scale to the table's
             found = Measurements(sky, np.full(len(sky), float(distance_pc)), a_v, np.repeat(error, parts), floor_mag=0)
-            yield found.where(
-                np.repeat(response > _LEAST_RESPONSE, parts) & ~_is_in_bulge(sky) & (np.abs(sky.b) < _COUNT_LAT_DEG)
-            )
+            sees_bar = _is_in_bulge(sky) & (np.abs(sky.b) < _OFF_BAR_LAT_DEG)
+            yield found.where(np.repeat(response > _LEAST_RESPONSE, parts) & ~sees_bar)

@@ -64,7 +64,7 @@ def misplaced(milky_way, folder):
     return real_fields.mean_misplaced(real_fields.gaia_fields(milky_way, folder, "high"))
 
 
-@pytest.mark.parametrize(("grid", "known"), [("parallax", None), ("colour", 0.021), ("proper motion", 0.024)])
+@pytest.mark.parametrize(("grid", "known"), [("parallax", None), ("colour", None), ("proper motion", 0.024)])
 def test_gaias_fields_at_high_latitude(misplaced, grid, known):
     assert_miss(misplaced[grid], 0.015, known)
 

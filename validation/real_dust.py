@@ -11,7 +11,7 @@ from scipy.optimize import curve_fit
 from jjcat import Model
 
 VVV_EDGES = np.arange(11.5, 15.1, 0.5)
-_VVV_CONE, _VVV_ERROR_MAG, _MOCKS = (0, -2.5, 0.1128), 0.08, 8
+_VVV_CONE, _VVV_ERROR_MAG, _MOCKS = (0, -2.5, 0.1128), 0.08, 40
 
 
 def cluster_misses(model: Model, data: Path) -> Table:

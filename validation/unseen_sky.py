@@ -91,7 +91,7 @@ def main(sources: Path, scratch: Path) -> None:
 
     with _behind(clouds.dust_table(DATA, ebv, measured)):
         parameters = fit(Likelihood(recipe), improved).parameters
-        measured += [one.where(~is_unseen(one.sky.l, one.sky.b)) for one in measurements.star_counts(DATA, parameters)]
+        measured += measurements.star_counts(DATA, parameters, lambda sky: is_unseen(sky.l, sky.b))
     with _behind(clouds.dust_table(DATA, ebv, measured)):
         model = jjcat.build(scratch / "seen.duckdb", parameters, changes={"systems.enabled": True})
         fill("validation.md", {"unseen-sky": table(("On unseen sky", "Score"), _scores(model, is_unseen_star))})

@@ -1,7 +1,7 @@
 """The extinctions that the dust is fitted to. `data` is the folder of the survey tables."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -105,7 +105,9 @@ def _less_smooth_part(ln_ratio: FloatArray, sky: Sky) -> FloatArray:
     return np.asarray(ln_ratio - [np.median(ln_ratio[pixels]) for pixels in around])
 
 
-def star_counts(data: Path, parameters: jjcat.Parameters) -> Iterator[Measurements]:
+def star_counts(
+    data: Path, parameters: jjcat.Parameters, is_left_out: Callable[[Sky], Any] = lambda _: False
+) -> Iterator[Measurements]:
     """Yield the extinctions that would give a model of the Galaxy Gaia's counts, for bright and for faint stars.
 
     Each pixel asks for one factor on the model's A_V, at the usual distance of its stars. The error allows for what the
@@ -127,13 +129,14 @@ def star_counts(data: Path, parameters: jjcat.Parameters) -> Iterator[Measuremen
             (bright, 6, "gaia2_g:12.1:15.1", 2000),
             (faint, 5, "gaia_g:16:18", 3500),
         ):
-            table = table[table["masked"] == 0]
+            centres = healpix.centres(np.array(table["pixel"]), order, "icrs")
+            rows = np.flatnonzero((table["masked"] == 0) & np.logical_not(is_left_out(centres)))
+            table, centres = table[rows], centres[rows]
             selection: dict[str, Any] = {"mag": mag, "component": "thin,thick,halo,bar"}
             expected, dimmer = (
                 np.array(one.count(f"healpix{order}", **selection)["count"])[table["pixel"]] for one in (model, dustier)
             )
             response = np.maximum(np.log(expected / dimmer) / np.log(1.1), 1e-3)
-            centres = healpix.centres(np.array(table["pixel"]), order, "icrs")
             ln_ratio = np.log(expected / np.maximum(np.array(table["observed"]), 1))
             ln_ratio = np.where(np.abs(centres.b) < _PLANE_LAT_DEG, ln_ratio, _less_smooth_part(ln_ratio, centres))
             ln_factor = np.clip(ln_ratio / response, -2, 2)

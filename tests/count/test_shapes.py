@@ -1,5 +1,7 @@
 """Counts of sharp shapes, against mocks of a plain selection that are cut afterwards."""
 
+import tarfile
+
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
@@ -9,7 +11,7 @@ import jjcat
 from jjcat.galaxy.component import Component, Density, Groups, Velocities
 from jjcat.galaxy.galaxy import COMPONENTS
 from jjcat.galaxy.populations import Populations
-from tests.helpers import DWARFS, assert_poisson, dwarfs_per_msun, errors_of, total
+from tests.helpers import DWARFS, ROOT, assert_poisson, dwarfs_per_msun, errors_of, total
 
 COLUMNS = "l,b,ra,dec,r_kpc,phi_deg,z_pc,gaia_g,gaia_bp,gaia_rp"
 OMEGA_CEN, TUC_47 = (201.697, -47.48), (6.024, -72.081)
@@ -50,7 +52,14 @@ def test_bins_in_radius_where_a_cone_turns(milky_way):
     stars, skies = mock_of(milky_way, 1, 400_000, **field)
     counts = milky_way.count("r_kpc:3.8:4.6:0.05", **field)
     assert_like(counts, np.histogram(stars["r_kpc"], 16, (3.8, 4.6))[0], skies)
-    assert counts["count"][3] > 500_000
+
+
+def test_the_bin_that_release_0_3_left_empty(tmp_path):
+    """Its mocks had over 500,000 stars there."""
+    with tarfile.open(ROOT / "tests/stored/release-0.3.tar.xz") as archive:
+        archive.extract("model.duckdb", tmp_path, filter="data")
+    with jjcat.open(tmp_path / "model.duckdb") as model:
+        assert model.count("r_kpc:3.8:4.6:0.05", cone_deg=(30, 2, 1), component="thin")["count"][3] > 500_000
 
 
 def test_a_clusters_horizontal_branch(milky_way):
@@ -119,7 +128,7 @@ def any_window(stars, name, random):
     """It holds 3 to 50% of the stars, and often lies in a tail."""
     share = 0.03 * 16 ** random.random()
     start = random.choice([0.001, random.uniform(0, 1 - share), 0.999 - share])
-    return tuple(np.round(np.quantile(stars[name], [start, start + share]), 4).tolist())
+    return tuple(np.round(np.nanquantile(stars[name], [start, start + share]), 4).tolist())
 
 
 @pytest.mark.parametrize("seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed > 1)) for seed in range(12)])
@@ -137,7 +146,7 @@ def test_any_cut_and_any_bins(milky_way, seed):
     kept = stars[binned][between(stars, cut, low, high)]
     assert_like(milky_way.count(**field), len(kept), skies)
 
-    first, last = np.round(np.quantile(kept, [0.002, 0.998]), 3)
+    first, last = np.round(np.nanquantile(kept, [0.002, 0.998]), 3)
     step = round((last - first) / 12, 5)
     counts = milky_way.count(f"{binned}:{first}:{first + 12 * step:.5f}:{step}", **field)
     assert_like(counts, np.histogram(kept, 12, (first, first + 12 * step))[0], skies)

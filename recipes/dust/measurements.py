@@ -16,7 +16,7 @@ from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
 from jjcat.sky.grids import on_grid
 from jjcat.stellar.photometry.dust_measures import a_v_of
-from recipes.dust.sight_lines import FRAME, LAYER, sfd_a_v
+from recipes.dust.sight_lines import LAYER, sfd_a_v
 
 LAW = ExtinctionLaw(law="wang_chen", steepening=0.09)  # a model that uses the table should keep it
 BULGE_PC = 8200.0
@@ -100,7 +100,7 @@ def centre() -> Measurements:
 
 def _less_smooth_part(ln_ratio: FloatArray, sky: Sky) -> FloatArray:
     """Take from each pixel the median of those within _SMOOTH_DEG."""
-    tree = KDTree(np.transpose(FRAME.directions(sky)))
+    tree = KDTree(sky.vectors.T)
     around = tree.query_ball_point(tree.data, np.radians(_SMOOTH_DEG))
     return np.asarray(ln_ratio - [np.median(ln_ratio[pixels]) for pixels in around])
 

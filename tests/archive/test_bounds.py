@@ -126,6 +126,7 @@ def test_the_two_tables_join_by_source_id(milky_way, files):
     assert tuple(milky_way.sql(f"{sql} USING (source_id) WHERE {NEAR} AND a.parallax > 1")[0]) == (expected,) * 2
 
 
+@pytest.mark.slow
 def test_pages_neither_repeat_nor_lose_a_row(milky_way, files):
     every = jjcat.query_mock(files[GAIA], f"SELECT source_id FROM stars WHERE {SPARSE} ORDER BY random_index, 1")
     size = len(every) // 2 + 1

@@ -55,6 +55,7 @@ def test_refusals(milky_way, cli, sql, words):
     assert cli("sql", milky_way.path, sql).is_refused(*words)
 
 
+@pytest.mark.slow
 def test_the_limit_can_be_set_and_holds_in_a_cluster(milky_way, cli):
     assert cli("sql", milky_way.path, f"FROM stars WHERE {CONE}", "--max-stars", 1000).is_refused("limit is 1,000")
     with pytest.raises(jjcat.JjcatError, match="would draw"):  # the guess knows nothing of omega Centauri
@@ -125,6 +126,7 @@ def test_stored_tables_and_the_users_own_stars_stay_as_they_were(coarse):
     assert joined["n"][0] > 100 and "ruwe" in coarse.sql(f"DESCRIBE {GAIA}")["column_name"]
 
 
+@pytest.mark.slow
 def test_a_preset_gains_the_bands_of_a_query(cli):
     sql = f"SELECT source_id, gaia_g{{}} FROM stars WHERE {CONE} AND gaia_g < 18 ORDER BY 1"
     before, after = (cli("sql", "tm0", sql.format(more), "--format", "csv").out for more in ("", ", sdss_r"))

@@ -38,6 +38,7 @@ def test_a_named_selection_holds_the_stars_of_its_types(milky_way, name, kinds):
     assert_poisson(len(stars), total(milky_way, where=by_type, **NEAR), 0.03)
 
 
+@pytest.mark.slow
 def test_a_cut_on_the_period_finds_its_few_stars_in_the_whole_galaxy(milky_way):
     stars = milky_way.sample(seed=1, where="period_days > 30", component="thin", columns=COLUMNS)
     assert len(stars) > 20 and set(stars["variable"]) == {"cepheid"} and stars["period_days"].min() > 30

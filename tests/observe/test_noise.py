@@ -117,6 +117,7 @@ def test_a_map_without_a_pixel_in_the_footprint_is_refused(coarse, depth_map):
         coarse.sample(seed=1, cone_icrs_deg=(10, -40, 1), mag="gaia_g::20", **depth_map)
 
 
+@pytest.mark.slow
 def test_a_surveys_errors_apply_to_the_bands_that_a_database_has(built):
     model = built("two-of-rubins", {"grid.solar_only": True, "assemblies.refinement": 0.25}, bands="lsst_g,lsst_r")
     stars = model.sample(seed=1, distance_pc=(0, 20), errors="lsst-y1")

@@ -81,6 +81,7 @@ def test_the_poorest_stars_differ_as_mists_do(grid):
     assert mists > 80 and ours == pytest.approx(mists, abs=40)
 
 
+@pytest.mark.slow
 def test_close_pairs_come_in_their_stated_numbers(milky_way):
     law = milky_way.parameters.close_pairs
     giants = total(milky_way, **M3 | {"where": [*M3["where"], "is_red_clump"]})
@@ -120,6 +121,7 @@ def test_sql_has_the_same_branch(milky_way):
         assert stored * 2 * np.pi * 8170 * 20 == pytest.approx(total(milky_way, stars=name, **ring), rel=0.12)
 
 
+@pytest.mark.slow
 def test_white_dwarfs_and_their_companions_agree_on_how_many_pairs_there_are(milky_way):
     near = {"distance_pc": (0, 100), "resolution_arcsec": 0}
     of_dwarfs = total(milky_way, where="phase = 10 AND companion_phase BETWEEN 1 AND 9", **near)

@@ -33,12 +33,14 @@ def test_a_ready_survey(paired, survey, band, limit, more):
     assert abs(pulls.mean()) < 0.05 and pulls.std() == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_footprints_areas(paired):
     for survey, area_deg2 in (("lsst", 21_300), ("euclid-wide", 17_600), ("roman-bulge", 1.4)):
         row = paired.count(survey=survey, distance_pc=(0, 10), per_deg2=True)[0]
         assert row["count"] / row["count_per_deg2"] == pytest.approx(area_deg2, rel=0.01)
 
 
+@pytest.mark.slow
 def test_errors_leave_the_stars_and_each_other_alone(paired):
     selection = {"seed": 1, "mag": "lsst_r::24", **POLE}
     plain, one = paired.sample(**selection), paired.sample(errors="lsst-y1", **selection)

@@ -17,7 +17,7 @@ from jjcat.galaxy.dust import Dust, model_dust
 from jjcat.galaxy.nucleus import NuclearCluster, NuclearDisk
 from jjcat.galaxy.power_law_halo import PowerLawHalo
 from jjcat.galaxy.sheet_halo import SheetHalo
-from jjcat.galaxy.stars import PAIR_NAMES, Stars, add_blended_light, alpha_fe, log_ages_yr, pair_columns
+from jjcat.galaxy.stars import PAIR_NAMES, Stars, alpha_fe, log_ages_yr, with_companions
 from jjcat.galaxy.systems import system_components
 from jjcat.galaxy.tables import Tables, solar_frame
 from jjcat.galaxy.variables import OF_PULSATION, VARIABLE_NAMES, variable_columns
@@ -296,9 +296,7 @@ class Galaxy:
             own |= {*OF_PULSATION} if asks_of_variables else set()
             columns |= self.grid.stars(stars.library_feh, log_ages_yr(stars.age_gyr), stars.state, own)
             columns |= variable_columns(stars, columns) if asks_of_variables else {}
-            add_blended_light(self.grid, stars, columns)
-        if self.has_binaries and set(names) & set(PAIR_NAMES):
-            columns |= pair_columns(self.grid, stars, columns, names)
+            columns = with_companions(self.grid, stars, columns, names) if self.has_binaries else columns
         return columns
 
 

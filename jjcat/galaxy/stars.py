@@ -16,6 +16,7 @@ from jjcat.stellar.evolution.blends import together_mag
 from jjcat.stellar.evolution.grid import StateGrid
 
 _OF_COMPANION = {f"companion_{name}": name for name in ("mass", "teff", "log_l")}
+_READ_OF_COMPANION = _OF_COMPANION | {"mass_ratio": "mass_initial", "companion_phase": "phase"}
 PAIR_NAMES = ("is_binary", "is_blended", "mass_ratio", *_OF_COMPANION, "companion_phase")
 
 
@@ -76,30 +77,36 @@ def alpha_fe(stars: Stars, is_low: BoolArray, law: AlphaFe) -> FloatArray:
     return values
 
 
-def _companions(grid: StateGrid, stars: Stars, rows: IntArray, names: Collection[str]) -> Columns:
-    return grid.stars(stars.library_feh[rows], log_ages_yr(stars.age_gyr[rows]), stars.companion_state[rows], names)
+def _pair_columns(stars: Stars, rows: IntArray, companions: Columns, own: Columns, names: Collection[str]) -> Columns:
+    """Return those of PAIR_NAMES that are named, from the `companions` of these rows and the stars' `own` columns."""
 
+    def of_companion(name: str, for_single_star: float = np.nan) -> Any:
+        column = np.full(len(stars.state), for_single_star, companions[name].dtype)
+        column[rows] = companions[name]
+        return column
 
-def add_blended_light(grid: StateGrid, stars: Stars, columns: Columns) -> None:
-    names = [name for name in columns if name.startswith("abs_")]
-    rows = np.flatnonzero(stars.is_blended)
-    if names and len(rows):
-        companions = _companions(grid, stars, rows, names)
-        for name in names:
-            columns[name][rows] = together_mag(columns[name].take(rows), companions[name])
-
-
-def pair_columns(grid: StateGrid, stars: Stars, own: Columns, names: Collection[str]) -> Columns:
-    """`own` has the stars' initial masses, if their ratio is wanted."""
-    is_binary = ~np.isnan(stars.companion_state)
-    columns: Columns = {"is_binary": is_binary, "is_blended": stars.is_blended}
-    wanted = {name: of for name, of in (_OF_COMPANION | {"mass_ratio": "mass_initial"}).items() if name in names}
-    companions = _companions(grid, stars, np.flatnonzero(is_binary), [*wanted.values(), "phase"])
-    for name, of in wanted.items():
-        columns[name] = np.full(len(is_binary), np.nan, np.float32)
-        columns[name][is_binary] = companions[of]
-    if "mass_ratio" in wanted:
-        columns["mass_ratio"] = np.minimum(ratio := columns["mass_ratio"] / own["mass_initial"], 1 / ratio)
-    columns["companion_phase"] = np.zeros(len(is_binary), np.int16)
-    columns["companion_phase"][is_binary] = companions["phase"]
+    columns: Columns = {"is_binary": ~np.isnan(stars.companion_state), "is_blended": stars.is_blended}
+    columns |= {name: of_companion(of) for name, of in _OF_COMPANION.items() if name in names}
+    if "mass_ratio" in names:
+        ratio = of_companion("mass_initial") / own["mass_initial"]
+        columns["mass_ratio"] = np.minimum(ratio, 1 / ratio)
+    if "companion_phase" in names:
+        columns["companion_phase"] = of_companion("phase", 0)
     return columns
+
+
+def with_companions(grid: StateGrid, stars: Stars, own: Columns, names: Collection[str]) -> Columns:
+    """Return the stars' `own` columns with their blended companions' light added, and with the named pair columns.
+
+    The companions are looked up in the isochrones once, for both purposes.
+    """
+    magnitudes = [name for name in own if name.startswith("abs_")]
+    read = [of for name, of in _READ_OF_COMPANION.items() if name in names]
+    blends = np.flatnonzero(stars.is_blended)
+    rows = np.append(blends, np.flatnonzero(~stars.is_blended & ~np.isnan(stars.companion_state))) if read else blends
+    companions = grid.stars(
+        stars.library_feh[rows], log_ages_yr(stars.age_gyr[rows]), stars.companion_state[rows], magnitudes + read
+    )
+    for name in magnitudes:
+        own[name][blends] = together_mag(own[name].take(blends), companions[name][: len(blends)])
+    return own | _pair_columns(stars, rows, companions, own, names)

@@ -245,7 +245,7 @@ class Galaxy:
             return None
         own = self.steps.range_of(name)
         if own and self.has_binaries and name.startswith("abs_"):
-            return None if "-" in name else (brightest_blend(self.steps, name), own[1])
+            return None if "-" in name else (brightest_blend(self.steps, own[0]), own[1])
         return own
 
     @property

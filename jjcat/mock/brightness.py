@@ -109,7 +109,7 @@ def _slices(survey: Survey, band: str | None) -> Slices:
     if not ends_mag:
         return Slices.whole(np.zeros(galaxy.steps.widest_ln_mass.shape, np.float32))
     if survey.resolution_arcsec:
-        return Slices.of(galaxy.steps, f"abs_{band}", galaxy.pairing)
+        return Slices.of(galaxy.steps, ends_mag[0], galaxy.pairing)
     return Slices.whole(ends_mag[0])
 
 

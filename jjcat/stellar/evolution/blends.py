@@ -41,17 +41,11 @@ def _least_below(values: NDArray[Any], keys: FloatArray, limits: FloatArray, ste
     return np.minimum.accumulate(least, axis=1).take(bins(limits))
 
 
-def _range(steps: Steps, name: str) -> tuple[FloatArray, FloatArray]:
-    found = steps.range_of(name)
-    assert found
-    return found
-
-
-def brightest_blend(steps: Steps, name: str) -> FloatArray:
-    """In the absolute magnitude of this name: with any companion that is less luminous."""
-    brightest_mag = _range(steps, name)[0]
-    least_log_l, most_log_l = _range(steps, "log_l")
-    return together_mag(brightest_mag, _least_below(brightest_mag, least_log_l, most_log_l, steps)) - _SLACK_MAG
+def brightest_blend(steps: Steps, own_mag: FloatArray) -> FloatArray:
+    """Return how bright each (patch, step) can be with any less luminous companion, from how bright it is alone."""
+    log_l = steps.range_of("log_l")
+    assert log_l
+    return together_mag(own_mag, _least_below(own_mag, *log_l, steps)) - _SLACK_MAG
 
 
 @compiled
@@ -76,10 +70,9 @@ class Slices(NamedTuple):
         return cls(np.zeros_like(brightest_mag), np.ones_like(brightest_mag), brightest_mag)
 
     @classmethod
-    def of(cls, steps: Steps, name: str, pairing: FloatArray) -> "Slices":
+    def of(cls, steps: Steps, own_mag: FloatArray, pairing: FloatArray) -> "Slices":
         """First all steps with their dim companions or none, and then all with their bright ones."""
-        with_bright = in_background(lambda: brightest_blend(steps, name))
-        own_mag = _range(steps, name)[0]
+        with_bright = in_background(lambda: brightest_blend(steps, own_mag))
         lightest, heaviest = map(mass_bin, steps.over_steps(steps.ln_mass_range))
         first = _least_below(lightest, own_mag, own_mag + _DIM_MAG, steps)
         end = 1 - _least_below(-heaviest, own_mag, own_mag + _DIM_MAG, steps)

@@ -27,9 +27,12 @@ def _fill_births(
     populations: Populations, population: IntArray, r_kpc: FloatArray, quantiles: BirthQuantiles, found: FloatArray
 ) -> None:
     age_gyr, r_birth_kpc, feh = found
+    # In three loops, the processor need not wait for one star's age before it starts on the next star.
     for n, own in enumerate(population):
         age_gyr[n] = own_age_gyr(populations, own, quantiles.age[n])
+    for n in range(len(population)):
         r_birth_kpc[n] = own_birth_kpc(populations, r_kpc[n], age_gyr[n], quantiles.radius[n])
+    for n, own in enumerate(population):
         feh[n] = own_feh(populations, own, r_birth_kpc[n], age_gyr[n], quantiles.scatter[n])
 
 

@@ -99,4 +99,4 @@ def draw_masses(galaxy: Galaxy, tables: StarTables, sites: Sites, stars: Stars, 
         uniform,
         found,
     )
-    return rows_of(found, np.arange(kept))
+    return rows_of(found, slice(kept))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jjcat.numerics.arrays import FloatArray, IntArray
+from jjcat.numerics.arrays import FloatArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.workers import in_background
 from jjcat.stellar.evolution.binaries import mass_bin
@@ -24,21 +24,37 @@ def together_mag(first: FloatArray, second: FloatArray) -> FloatArray:
     return np.asarray(np.minimum(first, second) - _MAG_PER_LN * np.log(1 + fainter_share), np.float32)
 
 
+@compiled
+def _bin_of(key: float, lowest: float, bins_per_key: float) -> int:
+    return max(min(int((key - lowest) * bins_per_key), _KEY_BINS - 1), 0)
+
+
+@compiled
+def _fill_least(
+    values: FloatArray, keys: FloatArray, limits: FloatArray, bins: tuple[float, float], least: FloatArray
+) -> None:
+    """Replace each of the `limits` by its result. `least` is by (patch, bin), and starts above all values."""
+    for patch in range(len(keys)):
+        for step in range(keys.shape[1]):
+            own = _bin_of(keys[patch, step], *bins)
+            least[patch, own] = min(least[patch, own], values[patch, step])
+        for own in range(1, _KEY_BINS):
+            least[patch, own] = min(least[patch, own], least[patch, own - 1])
+        for step in range(keys.shape[1]):
+            limits[patch, step] = least[patch, _bin_of(limits[patch, step], *bins)]
+
+
 def _least_below(values: NDArray[Any], keys: FloatArray, limits: FloatArray, steps: Steps) -> NDArray[Any]:
     """For each limit, the least value among the steps of its patch that hold stars and whose key is lower.
 
     Keys are told apart only in bins, which may lower the bound a little.
     """
-    first_bin = _KEY_BINS * np.arange(len(keys))[:, None]
-    lowest = keys.min()
-    bins_per_key = (_KEY_BINS - 1) / max(keys.max() - lowest, 1e-9)
-
-    def bins(of: FloatArray) -> IntArray:
-        return np.asarray(first_bin + np.clip((of - lowest) * bins_per_key, 0, _KEY_BINS - 1).astype(np.int32))
-
-    least = np.full((len(keys), _KEY_BINS), values.max())
-    np.minimum.at(least.ravel(), bins(keys).ravel(), np.where(steps.widest_ln_mass > 0, values, values.max()).ravel())
-    return np.minimum.accumulate(least, axis=1).take(bins(limits))
+    lowest, highest_value = keys.min(), values.max()
+    bins_per_key = np.float32((_KEY_BINS - 1) / max(keys.max() - lowest, 1e-9))
+    occurring = np.where(steps.widest_ln_mass > 0, values.astype(np.float32), np.float32(highest_value))
+    found, least = limits.copy(), np.full((len(keys), _KEY_BINS), highest_value, np.float32)
+    _fill_least(occurring, keys, found, (lowest, bins_per_key), least)
+    return found.astype(values.dtype)
 
 
 def brightest_blend(steps: Steps, own_mag: FloatArray) -> FloatArray:

@@ -145,13 +145,14 @@ def _pick_strata(
         for stratum in range(limits.shape[1]):
             in_all_pc3 += (strata[stratum + 1] - strata[stratum]) * total_pc3[limits[n, stratum]]
         left_pc3 = uniform[n] * _BELOW_ONE * in_all_pc3
-        for stratum in range(limits.shape[1]):
-            limit_index[n] = limits[n, stratum]
-            within_pc3 = (strata[stratum + 1] - strata[stratum]) * total_pc3[limit_index[n]]
-            if left_pc3 < within_pc3:
-                break
-            left_pc3 -= within_pc3
-        quantile[n] = strata[stratum] + left_pc3 / total_pc3[limit_index[n]]
+        picked = 0
+        for stratum in range(limits.shape[1] - 1):  # without a branch, which the processor could not predict
+            within_pc3 = (strata[stratum + 1] - strata[stratum]) * total_pc3[limits[n, stratum]]
+            lies_beyond = (picked == stratum) & (left_pc3 >= within_pc3)
+            left_pc3 -= lies_beyond * within_pc3
+            picked += lies_beyond
+        limit_index[n] = limits[n, picked]
+        quantile[n] = strata[picked] + left_pc3 / total_pc3[limit_index[n]]
 
 
 def behind_dust(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.mock.pairs import Sources, first_of_system
-from jjcat.numerics.arrays import Columns, FloatArray, IntArray
+from jjcat.numerics.arrays import BoolArray, Columns, FloatArray, IntArray
 from jjcat.numerics.compiled import compiled
 from jjcat.numerics.elementary import cos_sin, ln, power
 from jjcat.sky.directions import KMS_PER_MAS_YR_KPC
@@ -48,17 +48,27 @@ class Orbits(NamedTuple):
 
 
 class _Pairs(NamedTuple):
-    """What each orbit follows from: the mass of both stars, how close they may come, and some random numbers.
+    """What the orbits follow from: the mass of both stars, how close they may come, and some random numbers.
 
-    `towards` is what `_towards_companions` returns.
+    The two stars of a resolved pair have neighbouring rows, and the second has the random numbers of the first.
     """
 
+    is_second: BoolArray
     mass_msun: FloatArray
     closest_au: FloatArray
-    towards: FloatArray
     eccentricity_quantile: FloatArray
     cos_inclination: FloatArray
     periastron_turns: FloatArray
+    position_angle_turns: FloatArray
+
+
+class _Now(NamedTuple):
+    """Where each companion is now: its eccentric anomaly, and the two parts of its direction on the sky."""
+
+    cos_anomaly: FloatArray
+    sin_anomaly: FloatArray
+    east: FloatArray
+    north: FloatArray
 
 
 @compiled
@@ -90,11 +100,24 @@ def _fill_eccentricities(pairs: _Pairs, found: Orbits) -> None:
 
 
 @compiled
-def _turn_and_scale(pairs: _Pairs, cos_anomaly: FloatArray, sin_anomaly: FloatArray, found: Orbits) -> None:
+def _face_companions(is_second: BoolArray, rows: IntArray, icrs: FloatArray, now: _Now) -> None:
+    """Where both stars of a pair have rows, replace their random directions by those towards each other."""
+    for n, row in enumerate(rows):
+        if is_second[n]:
+            x, y, z = icrs[0, row], icrs[1, row], icrs[2, row]
+            dx, dy, dz = x - icrs[0, row - 1], y - icrs[1, row - 1], z - icrs[2, row - 1]
+            east, north = x * dy - y * dx, (x * x + y * y) * dz - z * (x * dx + y * dy)
+            length = math.sqrt(east * east + north * north)
+            if length > 0:
+                now.east[n - 1], now.north[n - 1] = east / length, north / length
+            now.east[n], now.north[n] = -now.east[n - 1], -now.north[n - 1]
+
+
+@compiled
+def _turn_and_scale(pairs: _Pairs, now: _Now, found: Orbits) -> None:
     """Give each orbit the plane and the size that put the companion at its place on the sky."""
-    towards = pairs.towards
     for n in range(len(found.rows)):
-        e, cos, sin = found.eccentricity[n], cos_anomaly[n], sin_anomaly[n]
+        e, cos, sin = found.eccentricity[n], now.cos_anomaly[n], now.sin_anomaly[n]
         squash = math.sqrt(1 - e * e)
 
         # First the line of nodes lies along the first axis, and then the sky is turned to face the companion.
@@ -103,9 +126,9 @@ def _turn_and_scale(pairs: _Pairs, cos_anomaly: FloatArray, sin_anomaly: FloatAr
         x = (cos - e) * cos_w - squash * sin * sin_w
         y = ((cos - e) * sin_w + squash * sin * cos_w) * cos_i
         projected = max(math.sqrt(x * x + y * y), 1e-9)
-        cos_t = (x * towards[n, 0] + y * towards[n, 1]) / projected
-        sin_t = (x * towards[n, 1] - y * towards[n, 0]) / projected
-        side = towards[n, 2]
+        cos_t = (x * now.east[n] + y * now.north[n]) / projected
+        sin_t = (x * now.north[n] - y * now.east[n]) / projected
+        side = -1 if pairs.is_second[n] else 1  # which has the same orbit in reverse
         periastron, forward = found.periastron[n], found.forward[n]
         periastron[0], periastron[1] = cos_t * cos_w - sin_t * sin_w * cos_i, sin_t * cos_w + cos_t * sin_w * cos_i
         forward[0], forward[1] = -cos_t * sin_w - sin_t * cos_w * cos_i, -sin_t * sin_w + cos_t * cos_w * cos_i
@@ -122,48 +145,35 @@ def _turn_and_scale(pairs: _Pairs, cos_anomaly: FloatArray, sin_anomaly: FloatAr
 
 
 @compiled
-def _fill(pairs: _Pairs, cos_anomaly: FloatArray, sin_anomaly: FloatArray, found: Orbits) -> None:
+def _fill(pairs: _Pairs, icrs: FloatArray, now: _Now, found: Orbits) -> None:
     """Fill in the orbits. Each step has a loop of its own, in which the processor can take several pairs at once."""
     _fill_eccentricities(pairs, found)
     for n in range(len(found.rows)):
-        cos_anomaly[n], sin_anomaly[n] = eccentric_anomaly(found.anomaly[n], found.eccentricity[n])
-    _turn_and_scale(pairs, cos_anomaly, sin_anomaly, found)
+        now.cos_anomaly[n], now.sin_anomaly[n] = eccentric_anomaly(found.anomaly[n], found.eccentricity[n])
+    for n in range(len(found.rows)):
+        now.north[n], now.east[n] = cos_sin(2 * math.pi * pairs.position_angle_turns[n])
+    _face_companions(pairs.is_second, found.rows, icrs, now)
+    _turn_and_scale(pairs, now, found)
 
 
 def _radius_au(log_l: FloatArray, teff: FloatArray) -> FloatArray:
     return np.asarray(_AU_PER_RSUN * np.exp(math.log(10) / 2 * log_l) * (_SUN_TEFF / teff) ** 2)
 
 
-def _towards_companions(sources: Sources, rows: IntArray, first: IntArray, angle_rad: FloatArray) -> FloatArray:
-    """Return by row the east and north of the direction to the companion, and -1 for a pair's second row or else 1.
-
-    That direction is known where both stars have rows, and else has this position angle.
-    """
-    towards = np.column_stack([np.sin(angle_rad), np.cos(angle_rad), np.ones(len(rows))])
-    second = np.flatnonzero(first != np.arange(len(rows)))
-    sky = sources.places.sky
-    offset = sky.vectors[:, rows[second]] - sky.vectors[:, rows[second] - 1]
-    on_sky = np.column_stack([(offset * axis).sum(axis=0) for axis in sky[rows[second]].east_and_north()])
-    length = np.hypot(*on_sky.T)[:, None]
-    towards[second - 1, :2] = np.divide(on_sky, length, out=towards[second - 1, :2], where=length > 0)
-    towards[second] = -towards[second - 1]
-    return towards
-
-
 def draw_orbits(sources: Sources, columns: Columns, random: np.random.Generator) -> Orbits:
     """Return the orbits of those sources that have companions, from their `columns` OF_STARS."""
     rows = np.flatnonzero(~np.isnan(sources.separation_au))
     first = first_of_system(sources.system[rows])
-    # A pair's second row has the random numbers of its first, and so that orbit in reverse.
     quantile, phase, tilt, turn, facing = random.random((len(rows), 5), np.float32).T.take(first, axis=1)
     mass, log_l, teff, other_mass, other_log_l, other_teff = (columns[name][rows] for name in OF_STARS)
     pairs = _Pairs(
+        is_second=first != np.arange(len(rows)),
         mass_msun=mass + other_mass,
         closest_au=_CLOSEST_IN_RADII * np.maximum(_radius_au(log_l, teff), _radius_au(other_log_l, other_teff)),
-        towards=_towards_companions(sources, rows, first, 2 * math.pi * facing),
         eccentricity_quantile=quantile,
         cos_inclination=2 * tilt - 1,
         periastron_turns=turn,
+        position_angle_turns=facing,
     )
     orbits = Orbits(
         rows=rows,
@@ -177,5 +187,5 @@ def draw_orbits(sources: Sources, columns: Columns, random: np.random.Generator)
         forward=np.empty((len(rows), 3)),
         velocity_kms=np.empty((len(rows), 3)),
     )
-    _fill(pairs, np.empty(len(rows)), np.empty(len(rows)), orbits)
+    _fill(pairs, sources.places.sky.icrs_vectors, _Now(*np.empty((4, len(rows)))), orbits)
     return orbits

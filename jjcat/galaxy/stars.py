@@ -107,6 +107,8 @@ def with_companions(grid: StateGrid, stars: Stars, own: Columns, names: Collecti
     companions = grid.stars(
         stars.library_feh[rows], log_ages_yr(stars.age_gyr[rows]), stars.companion_state[rows], magnitudes + read
     )
-    for name in magnitudes:
-        own[name][blends] = together_mag(own[name].take(blends), companions[name][: len(blends)])
+    own_mag = np.array([own[name].take(blends) for name in magnitudes])
+    companion_mag = np.array([companions[name][: len(blends)] for name in magnitudes])
+    for name, blend_mag in zip(magnitudes, together_mag(own_mag, companion_mag)):
+        own[name][blends] = blend_mag
     return own | _pair_columns(stars, rows, companions, own, names)

@@ -120,8 +120,12 @@ def _motions(subjects: Subjects, names: list[str]) -> Columns:
 
 def _of_orbit(subjects: Subjects, names: list[str]) -> Columns:
     orbits = subjects.orbits
-    values = orbits.separation_au, DAYS_PER_YEAR * orbits.period_yr, orbits.eccentricity
-    return {name: orbits.by_row(own, len(subjects)) for name, own in zip(("separation_au", *OF_ORBIT), values)}
+    by_pair = {
+        "separation_au": orbits.separation_au,
+        "orbital_period_days": DAYS_PER_YEAR * orbits.period_yr,
+        "eccentricity": orbits.eccentricity,
+    }
+    return {name: orbits.by_row(by_pair[name], len(subjects)) for name in names}
 
 
 def _with_orbital_motion(subjects: Subjects, names: list[str]) -> Columns:

@@ -226,19 +226,18 @@ class StateGrid:
         """Put the values of their own tracks into `found`, for those stars that have one."""
         feh, log_age_yr, state = stars
         rows = np.flatnonzero((state > tracks.first_state) & (state < tracks.last_state))
-        weight = tracks.weight(feh[rows], log_age_yr[rows])
-        rows, weight = rows[weight > 0], weight[weight > 0]
-        if not len(rows):
+        if not len(rows) or not (weight := tracks.weight(feh[rows], log_age_yr[rows])).any():
             return
+        rows, weight = rows[weight > 0], weight[weight > 0]
         feh, state = feh[rows], state[rows].astype(float)
         ln_mass = self.stored_values(feh, log_age_yr[rows], state, (_MASS,))
         track_numbers = np.arange(tracks.values.shape[1], dtype=float)
         own = np.empty((tracks.values.shape[-1], len(rows)), np.float32)
         position = tracks.positions(self.feh, feh, ln_mass[0])
         _interpolate(self.feh, track_numbers, tracks.values, feh, position, moments_of(state), own)
-        for values, number in zip(found, numbers):
-            if number > _MASS:
-                values[rows] += weight * (own[number] - values[rows])
+        moved = [number for number in numbers if number > _MASS]  # which are the last of the columns
+        on_isochrone = found[-len(moved) :, rows]
+        found[-len(moved) :, rows] = on_isochrone + weight * (own[moved] - on_isochrone)
 
     def stars(
         self, feh: FloatArray, log_age_yr: FloatArray, state: FloatArray, names: Collection[str] | None = None

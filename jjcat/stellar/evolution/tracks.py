@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjcat.numerics.arrays import FloatArray, bracket, faded
+from jjcat.numerics.arrays import FloatArray, faded
+from jjcat.numerics.compiled import compiled
+from jjcat.numerics.interpolation import between_nodes, mix
 
 HORIZONTAL_BRANCH, HOT_SUBDWARFS, BLUE_STRAGGLERS = "horizontal_branch", "hot_subdwarfs", "blue_stragglers"
 MOMENTS = 41  # along each track, at even steps of time
 _LIVES_PER_STEP = 97
+_LN_MASS = 1  # the column of the present mass
 # The horizontal branch replaces the isochrone's wholly at the first value, and not at all from the second on.
 _FADES_FEH, _FADES_LOG_AGE_YR = (-0.6, -0.3), (9.85, 9.7)
 
@@ -26,6 +29,24 @@ def horizontal_branch_weight(feh: FloatArray, log_age_yr: FloatArray) -> FloatAr
 def moments_of(state: FloatArray) -> FloatArray:
     """Return how far along its track each star is, from 0 to the last of the MOMENTS."""
     return np.asarray(state * _LIVES_PER_STEP % 1 * (MOMENTS - 1))
+
+
+@compiled
+def _fill_positions(
+    feh_nodes: FloatArray, values: FloatArray, feh: FloatArray, ln_mass: FloatArray, found: FloatArray
+) -> None:
+    for n in range(len(feh)):
+        poorer, richer, to_richer = between_nodes(feh_nodes, feh[n])
+        of_poorer, of_richer = values[poorer, :, 0, _LN_MASS], values[richer, :, 0, _LN_MASS]
+        lighter = 0
+        while (
+            lighter < len(of_poorer) - 2
+            and mix(of_poorer[lighter + 1], of_richer[lighter + 1], to_richer) <= ln_mass[n]
+        ):
+            lighter += 1
+        low = mix(of_poorer[lighter], of_richer[lighter], to_richer)
+        high = mix(of_poorer[lighter + 1], of_richer[lighter + 1], to_richer)
+        found[n] = lighter + min(max((ln_mass[n] - low) / max(high - low, 1e-9), 0.0), 1.0)
 
 
 class Tracks(NamedTuple):
@@ -41,7 +62,7 @@ class Tracks(NamedTuple):
     @property
     def ln_mass(self) -> FloatArray:
         """By (metallicity, track)."""
-        return self.values[:, :, 0, 1]
+        return self.values[:, :, 0, _LN_MASS]
 
     def weight(self, feh: FloatArray, log_age_yr: FloatArray) -> FloatArray:
         """Return the weight of the tracks' values against those of the isochrone."""
@@ -49,12 +70,9 @@ class Tracks(NamedTuple):
 
     def positions(self, feh_nodes: FloatArray, feh: FloatArray, ln_mass: FloatArray) -> FloatArray:
         """Return the fractional number of each star's track. A star beyond the last track takes that."""
-        poorer, richer, to_richer = bracket(feh_nodes, feh)
-        masses = self.ln_mass[poorer]
-        masses += to_richer[:, None].astype(np.float32) * (self.ln_mass[richer] - masses)
-        lighter = np.clip((masses <= ln_mass[:, None]).sum(axis=1) - 1, 0, masses.shape[1] - 2)
-        low, high = (masses[np.arange(len(feh)), lighter + side] for side in (0, 1))
-        return np.asarray(lighter + np.clip((ln_mass - low) / np.maximum(high - low, 1e-9), 0, 1))
+        found = np.empty(len(feh))
+        _fill_positions(feh_nodes, self.values, feh, ln_mass, found)
+        return found
 
     def ends(
         self, values: FloatArray, poorer: int, ln_mass: tuple[FloatArray, FloatArray]

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 from jjcat.mock.generators import Generators
 from jjcat.mock.sampler import Sampler
 from jjcat.mock.tiles import Tile
 from jjcat.observe.columns import describe
-from jjcat.observe.orbits import OF_STARS
+from jjcat.observe.orbits import OF_STARS, eccentric_anomaly
 from jjcat.observe.subjects import Subjects
 from jjcat.observe.wobble import scans, wobbles
 from jjcat.survey.options import parse_selection
@@ -44,6 +45,15 @@ def integrated(orbits, n, mass_msun, time_yr):
         rtol=1e-9,
         atol=1e-12,
     ).y
+
+
+@pytest.mark.parametrize("e", [0, 0.3, 0.7, 0.9, 0.98])
+def test_keplers_equation_against_a_root_finder(e):
+    """It is hardest just after the periastron of the most eccentric orbit."""
+    after = np.concatenate([[0], np.geomspace(1e-6, np.pi, 200)])
+    for mean in (*after, *-after, *(after + 14 * np.pi)):
+        root = brentq(lambda x, mean=mean: x - e * np.sin(x) - mean, mean - 1, mean + 1, xtol=1e-13)
+        assert eccentric_anomaly(mean, float(e)) == pytest.approx((np.cos(root), np.sin(root)), abs=1e-9)
 
 
 def test_separations_and_velocities_agree_with_an_integration(nearby):

@@ -24,24 +24,31 @@ def together_mag(first: FloatArray, second: FloatArray) -> FloatArray:
     return np.asarray(np.minimum(first, second) - _MAG_PER_LN * np.log(1 + fainter_share), np.float32)
 
 
+class _KeyBins(NamedTuple):
+    """Even bins of a key, from its `lowest` value. Both numbers are in single precision."""
+
+    lowest: Any
+    per_key: Any
+
+
 @compiled
-def _bin_of(key: float, lowest: float, bins_per_key: float) -> int:
-    return max(min(int((key - lowest) * bins_per_key), _KEY_BINS - 1), 0)
+def _bin_of(bins: _KeyBins, key: float) -> int:
+    return max(min(int((key - bins.lowest) * bins.per_key), _KEY_BINS - 1), 0)
 
 
 @compiled
 def _fill_least(
-    values: FloatArray, keys: FloatArray, limits: FloatArray, bins: tuple[float, float], least: FloatArray
+    values: FloatArray, keys: FloatArray, limits: FloatArray, bins: _KeyBins, least: FloatArray, found: FloatArray
 ) -> None:
-    """Replace each of the `limits` by its result. `least` is by (patch, bin), and starts above all values."""
+    """Lower `least`, by (patch, bin), to the least value up to each bin, and then look each limit up in it."""
     for patch in range(len(keys)):
         for step in range(keys.shape[1]):
-            own = _bin_of(keys[patch, step], *bins)
+            own = _bin_of(bins, keys[patch, step])
             least[patch, own] = min(least[patch, own], values[patch, step])
         for own in range(1, _KEY_BINS):
             least[patch, own] = min(least[patch, own], least[patch, own - 1])
         for step in range(keys.shape[1]):
-            limits[patch, step] = least[patch, _bin_of(limits[patch, step], *bins)]
+            found[patch, step] = least[patch, _bin_of(bins, limits[patch, step])]
 
 
 def _least_below(values: NDArray[Any], keys: FloatArray, limits: FloatArray, steps: Steps) -> NDArray[Any]:
@@ -49,11 +56,11 @@ def _least_below(values: NDArray[Any], keys: FloatArray, limits: FloatArray, ste
 
     Keys are told apart only in bins, which may lower the bound a little.
     """
-    lowest, highest_value = keys.min(), values.max()
-    bins_per_key = np.float32((_KEY_BINS - 1) / max(keys.max() - lowest, 1e-9))
-    occurring = np.where(steps.widest_ln_mass > 0, values.astype(np.float32), np.float32(highest_value))
-    found, least = limits.copy(), np.full((len(keys), _KEY_BINS), highest_value, np.float32)
-    _fill_least(occurring, keys, found, (lowest, bins_per_key), least)
+    bins = _KeyBins(keys.min(), np.float32((_KEY_BINS - 1) / max(np.ptp(keys), 1e-9)))
+    least = np.full((len(keys), _KEY_BINS), values.max(), np.float32)
+    occurring = np.where(steps.widest_ln_mass > 0, values, values.max()).astype(np.float32)
+    found = np.empty_like(occurring)
+    _fill_least(occurring, keys, limits, bins, least, found)
     return found.astype(values.dtype)
 
 

@@ -10,7 +10,7 @@ from astropy.table import Table
 from scipy.spatial import KDTree
 
 import jjcat
-from jjcat.numerics.arrays import BoolArray, FloatArray
+from jjcat.numerics.arrays import BoolArray, FloatArray, IntArray
 from jjcat.parameters.extensions import ExtinctionLaw
 from jjcat.sky import healpix
 from jjcat.sky.directions import Sky
@@ -29,6 +29,7 @@ _IN_BULGE_PER_VVV = 1.06  # Gaia's colours and OGLE's counts ask for so much mor
 _PLANE_LAT_DEG = 8  # beyond it, the dust is so thin that it would have to double to mend a small miss of the stars
 _OFF_BAR_LAT_DEG = 12
 _SMOOTH_DEG = 6  # what the model misses of the stars off the plane is smooth on this scale, and clouds are not
+_MORE_DUST = 1.1  # the factor on A_V with which a count's response is measured
 _LEAST_RESPONSE = 0.03  # of ln(count) to ln(A_V), below which a count says nothing of the dust
 
 
@@ -105,6 +106,57 @@ def _less_smooth_part(ln_ratio: FloatArray, sky: Sky) -> FloatArray:
     return np.asarray(ln_ratio - [np.median(ln_ratio[pixels]) for pixels in around])
 
 
+class _Counted(NamedTuple):
+    """Gaia's stars in some ICRS pixels of one `order`, within a range of `mag`, with their usual distance."""
+
+    pixel: IntArray
+    order: int
+    observed: FloatArray
+    mag: str
+    distance_pc: float
+
+
+def _gaia_counts(data: Path, is_left_out: Callable[[Sky], Any]) -> Iterator[_Counted]:
+    """Yield the counts of bright and of faint stars, in the pixels that may be used."""
+    bright = Table.read(data / "structure" / "gaia_dr2_counts_nside64.csv")
+    bright["observed"] = bright["n_g12_13"] + bright["n_g13_14"] + bright["n_g14_15"]
+    faint = Table.read(data / "sky" / "gaia_counts_wide.csv")
+    faint["observed"] = faint["n_g16_17"] + faint["n_g17_18"]
+    faint = faint[faint["observed"] + faint["n_g18_19"] + faint["n_g19_20"] < 4e5 * 3.3572]  # or else it is crowded
+    for table, order, mag, distance_pc in (
+        (bright, 6, "gaia2_g:12.1:15.1", 2000.0),
+        (faint, 5, "gaia_g:16:18", 3500.0),
+    ):
+        centres = healpix.centres(np.array(table["pixel"]), order, "icrs")
+        used = table[(table["masked"] == 0) & np.logical_not(is_left_out(centres))]
+        yield _Counted(np.array(used["pixel"]), order, np.array(used["observed"]), mag, distance_pc)
+
+
+def _expected(model: jjcat.Model, counted: _Counted) -> FloatArray:
+    counts = model.count(f"healpix{counted.order}", mag=counted.mag, component="thin,thick,halo,bar")
+    return np.asarray(counts["count"])[counted.pixel]
+
+
+def _asked_by(counted: _Counted, model: jjcat.Model, dustier: jjcat.Model) -> Measurements:
+    """Return the extinctions that would give the model these counts. The other model has _MORE_DUST times its dust."""
+    expected = _expected(model, counted)
+    response = np.maximum(np.log(expected / _expected(dustier, counted)) / np.log(_MORE_DUST), 1e-3)
+    centres = healpix.centres(counted.pixel, counted.order, "icrs")
+    ln_ratio = np.log(expected / np.maximum(counted.observed, 1))
+    ln_ratio = np.where(np.abs(centres.b) < _PLANE_LAT_DEG, ln_ratio, _less_smooth_part(ln_ratio, centres))
+    factor = np.exp(np.clip(ln_ratio / response, -2, 2))
+
+    # Each pixel is measured at the centres of its parts, which share its stars.
+    parts = 4 ** (_COUNT_ORDER - counted.order)
+    sky = healpix.centres(healpix.children(counted.pixel, _COUNT_ORDER - counted.order).ravel(), _COUNT_ORDER, "icrs")
+    a_v = np.array(model.a_v(sky.l, sky.b, counted.distance_pc)) * np.repeat(factor, parts)
+    a_v *= LAYER.a_v_per_ebv / model.parameters.dust_map.a_v_per_ebv  # from the model's scale to the table's
+    error = np.sqrt(_COUNT_ERROR**2 + parts / expected) / response
+    found = Measurements(sky, np.full(len(sky), counted.distance_pc), a_v, np.repeat(error, parts), floor_mag=0)
+    sees_bar = _is_in_bulge(sky) & (np.abs(sky.b) < _OFF_BAR_LAT_DEG)
+    return found.where(np.repeat(response > _LEAST_RESPONSE, parts) & ~sees_bar)
+
+
 def star_counts(
     data: Path, parameters: jjcat.Parameters, is_left_out: Callable[[Sky], Any] = lambda _: False
 ) -> Iterator[Measurements]:
@@ -114,39 +166,11 @@ def star_counts(
     model's stars miss, so a count says little where the dust is thin. Off the plane, only a pixel's difference from
     those around it is laid to the dust.
     """
-    bright = Table.read(data / "structure" / "gaia_dr2_counts_nside64.csv")
-    bright["observed"] = bright["n_g12_13"] + bright["n_g13_14"] + bright["n_g14_15"]
-    faint = Table.read(data / "sky" / "gaia_counts_wide.csv")
-    faint["observed"] = faint["n_g16_17"] + faint["n_g17_18"]
-    faint = faint[faint["observed"] + faint["n_g18_19"] + faint["n_g19_20"] < 4e5 * 3.3572]  # or else it is crowded
-    more_dust = {"dust_map.a_v_per_ebv": 1.1 * parameters.dust_map.a_v_per_ebv}
+    more_dust = {"dust_map.a_v_per_ebv": _MORE_DUST * parameters.dust_map.a_v_per_ebv}
     with (
         tempfile.TemporaryDirectory() as folder,
         jjcat.build(Path(folder) / "model.duckdb", parameters) as model,
         jjcat.build(Path(folder) / "dustier.duckdb", parameters, changes=more_dust) as dustier,
     ):
-        for table, order, mag, distance_pc in (
-            (bright, 6, "gaia2_g:12.1:15.1", 2000),
-            (faint, 5, "gaia_g:16:18", 3500),
-        ):
-            centres = healpix.centres(np.array(table["pixel"]), order, "icrs")
-            rows = np.flatnonzero((table["masked"] == 0) & np.logical_not(is_left_out(centres)))
-            table, centres = table[rows], centres[rows]
-            selection: dict[str, Any] = {"mag": mag, "component": "thin,thick,halo,bar"}
-            expected, dimmer = (
-                np.array(one.count(f"healpix{order}", **selection)["count"])[table["pixel"]] for one in (model, dustier)
-            )
-            response = np.maximum(np.log(expected / dimmer) / np.log(1.1), 1e-3)
-            ln_ratio = np.log(expected / np.maximum(np.array(table["observed"]), 1))
-            ln_ratio = np.where(np.abs(centres.b) < _PLANE_LAT_DEG, ln_ratio, _less_smooth_part(ln_ratio, centres))
-            ln_factor = np.clip(ln_ratio / response, -2, 2)
-            parts = 4 ** (_COUNT_ORDER - order)
-            error = np.sqrt(_COUNT_ERROR**2 + parts / expected) / response
-            sky = healpix.centres(
-                healpix.children(np.array(table["pixel"]), _COUNT_ORDER - order).ravel(), _COUNT_ORDER, "icrs"
-            )
-            a_v = np.array(model.a_v(sky.l, sky.b, distance_pc)) * np.repeat(np.exp(ln_factor), parts)
-            a_v *= LAYER.a_v_per_ebv / parameters.dust_map.a_v_per_ebv  # from the model's scale to the table's
-            found = Measurements(sky, np.full(len(sky), float(distance_pc)), a_v, np.repeat(error, parts), floor_mag=0)
-            sees_bar = _is_in_bulge(sky) & (np.abs(sky.b) < _OFF_BAR_LAT_DEG)
-            yield found.where(np.repeat(response > _LEAST_RESPONSE, parts) & ~sees_bar)
+        for counted in _gaia_counts(data, is_left_out):
+            yield _asked_by(counted, model, dustier)

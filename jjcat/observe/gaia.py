@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jjcat.numerics.arrays import BoolArray, Columns, FloatArray
+from jjcat.numerics.constants import GAIA_ZERO_POINTS_MAG
 from jjcat.numerics.interpolation import interpolated_evenly
 from jjcat.sky.directions import Sky
 from jjcat.survey.noise import MAG_PER_LN_FLUX, observed
 from jjcat.survey.observables import GAIA_MEASURED, GAIA_PHOTOMETRY
 
 _FAINTEST_MAG = 21.0
-# Of DR3's BP: the magnitude of 1 electron a second, and the usual number of transits (Riello et al. 2021).
-_BP_ZERO_POINT_MAG, _BP_TRANSITS = 25.3385, 40
+_BP_TRANSITS = 40  # the usual number in DR3 (Riello et al. 2021)
 _MAGNITUDES = np.linspace(4, _FAINTEST_MAG + 20, 3701)  # at which the errors are tabulated
 _ASTROMETRY = GAIA_MEASURED[:-1]
 _POSITION_ONLY, _FIVE_PARAMETERS = 3, 31  # the archive's astrometric_params_solved
@@ -65,12 +65,12 @@ def _thresholded_bp() -> tuple[FloatArray, FloatArray]:
     a truncated Gaussian.
     """
     true = np.linspace(18, 30, 601)
-    flux = 10 ** (0.4 * (_BP_ZERO_POINT_MAG - true))
+    flux = 10 ** (0.4 * (GAIA_ZERO_POINTS_MAG["bp"] - true))
     noise = flux * _magnitude_error("bp", true, "dr3") * math.log(10) / 2.5 * math.sqrt(_BP_TRANSITS)
     margin = (flux - 1) / noise
     kept = np.array([math.erfc(-one / math.sqrt(2)) / 2 for one in margin])
     mean_flux = flux + noise * np.exp(-(margin**2) / 2) / math.sqrt(2 * math.pi) / kept
-    return true, _BP_ZERO_POINT_MAG - 2.5 * np.log10(mean_flux)
+    return true, GAIA_ZERO_POINTS_MAG["bp"] - 2.5 * np.log10(mean_flux)
 
 
 def astrometric_error(name: str, gaia_g: FloatArray, release: str) -> FloatArray:

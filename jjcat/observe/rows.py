@@ -42,17 +42,19 @@ def check_completeness(chance: FloatArray) -> None:
 def detected(
     subjects: Subjects, columns: Columns, rows: IntArray, uniform: Callable[[Expression, IntArray], FloatArray]
 ) -> IntArray:
-    """Return those of the rows that pass the conditions on a mock's columns, and then each completeness.
+    """Return those of the rising `rows` that pass the conditions on a mock's columns, and then each completeness.
 
     `uniform` gives the random numbers of some rows for one completeness.
     """
-    survey, stars = subjects.survey, subjects.sources.stars
-    if conditions := survey.conditions.of_mock:
-        read = {name: columns[name][rows] for name in columns_of(conditions)}
-        rows = rows[all_hold(conditions, stars.take(rows), read)]
-    for completeness in survey.completeness:
-        read = {name: columns[name][rows] for name in completeness.columns}
-        chance = as_numbers(values_of([completeness], stars.take(rows), read)[0])
+
+    def remaining(names: Collection[str]) -> tuple[Stars, Columns]:
+        index = rows if len(rows) < len(subjects) else slice(None)  # which copies nothing
+        return rows_of(subjects.sources.stars, index), {name: columns[name][index] for name in names}
+
+    if conditions := subjects.survey.conditions.of_mock:
+        rows = rows[all_hold(conditions, *remaining(columns_of(conditions)))]
+    for completeness in subjects.survey.completeness:
+        chance = as_numbers(values_of([completeness], *remaining(completeness.columns))[0])
         check_completeness(chance)
         rows = rows[uniform(completeness, rows) < chance]
     return rows

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable
 
 from jjcat.errors import JjcatError
-from jjcat.numerics.constants import OBLIQUITY_DEG
+from jjcat.numerics.constants import GAIA_ZERO_POINTS_MAG, OBLIQUITY_DEG
 from jjcat.sql.connections import names_in
 
 STARS = "stars"
@@ -12,7 +12,6 @@ SOURCES = 1_811_709_771  # in DR3, whose random_index runs up to this
 RELEASES = {"gaiadr3": "dr3", "gaiaedr3": "dr3", "gaiadr4": "dr4"}  # by schema
 TABLE_NAMES = ("gaia_source", "gaia_source_lite")
 _EPOCHS = {"dr3": 2016.0, "dr4": 2017.5}
-_ZERO_POINTS_MAG = {"g": 25.6874, "bp": 25.3385, "rp": 24.7479}  # Riello et al. (2021)
 _OBLIQUITY = f"radians({OBLIQUITY_DEG})"
 
 # What `*` stands for, in the archive's order.
@@ -22,7 +21,7 @@ USUAL_COLUMNS = (
     *("astrometric_params_solved", "ruwe"),
     *(
         f"phot_{band}_mean_{end}"
-        for band in _ZERO_POINTS_MAG
+        for band in GAIA_ZERO_POINTS_MAG
         for end in ("flux", "flux_error", "flux_over_error", "mag")
     ),
     *("phot_bp_rp_excess_factor", "bp_rp", "bp_g", "g_rp", "radial_velocity", "radial_velocity_error", "grvs_mag"),
@@ -72,7 +71,7 @@ def table_of(schema: str, name: str) -> str | None:
 
 def formulas(release: str) -> dict[str, str]:
     """Return the SQL of the archive's columns that follow from a mock's own."""
-    flux = {band: f"10 ^ (0.4 * ({zero} - phot_{band}_mean_mag))" for band, zero in _ZERO_POINTS_MAG.items()}
+    flux = {band: f"10 ^ (0.4 * ({zero} - phot_{band}_mean_mag))" for band, zero in GAIA_ZERO_POINTS_MAG.items()}
     x, y, z = "cos(radians(dec)) * cos(radians(ra))", "cos(radians(dec)) * sin(radians(ra))", "sin(radians(dec))"
     return {
         "designation": f"'Gaia {release.upper()} ' || source_id",

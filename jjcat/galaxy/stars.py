@@ -78,7 +78,7 @@ def alpha_fe(stars: Stars, is_low: BoolArray, law: AlphaFe) -> FloatArray:
 
 
 def _pair_columns(stars: Stars, rows: IntArray, companions: Columns, own: Columns, names: Collection[str]) -> Columns:
-    """Return those of PAIR_NAMES that are named, from the `companions` of these rows and the stars' `own` columns."""
+    """Return at least those of PAIR_NAMES that are named, from the `companions` of these rows and the stars' `own` columns."""
 
     def of_companion(name: str, for_single_star: float = np.nan) -> Any:
         column = np.full(len(stars.state), for_single_star, companions[name].dtype)
@@ -101,9 +101,12 @@ def with_companions(grid: StateGrid, stars: Stars, own: Columns, names: Collecti
     The companions are looked up in the isochrones once, for both purposes.
     """
     magnitudes = [name for name in own if name.startswith("abs_")]
+    if not magnitudes and set(names).isdisjoint(PAIR_NAMES):
+        return own
     read = [of for name, of in _READ_OF_COMPANION.items() if name in names]
-    blends = np.flatnonzero(stars.is_blended)
-    rows = np.append(blends, np.flatnonzero(~stars.is_blended & ~np.isnan(stars.companion_state))) if read else blends
+    rows = blends = np.flatnonzero(stars.is_blended)
+    if read:  # then the resolved companions follow the blended ones
+        rows = np.append(blends, np.flatnonzero(~stars.is_blended & ~np.isnan(stars.companion_state)))
     companions = grid.stars(
         stars.library_feh[rows], log_ages_yr(stars.age_gyr[rows]), stars.companion_state[rows], magnitudes + read
     )

@@ -33,7 +33,7 @@ class _KeyBins(NamedTuple):
 
 @compiled
 def _bin_of(bins: _KeyBins, key: float) -> int:
-    return max(min(int((key - bins.lowest) * bins.per_key), _KEY_BINS - 1), 0)
+    return int(min(max((key - bins.lowest) * bins.per_key, 0), _KEY_BINS - 1))
 
 
 @compiled
@@ -56,7 +56,7 @@ def _least_below(values: NDArray[Any], keys: FloatArray, limits: FloatArray, ste
 
     Keys are told apart only in bins, which may lower the bound a little.
     """
-    bins = _KeyBins(keys.min(), np.float32((_KEY_BINS - 1) / max(np.ptp(keys), 1e-9)))
+    bins = _KeyBins(keys.min(), np.float32((_KEY_BINS - 1) / max(keys.max() - keys.min(), 1e-9)))
     least = np.full((len(keys), _KEY_BINS), values.max(), np.float32)
     occurring = np.where(steps.widest_ln_mass > 0, values, values.max()).astype(np.float32)
     found = np.empty_like(occurring)

@@ -38,14 +38,11 @@ def _fill_positions(
     for n in range(len(feh)):
         poorer, richer, to_richer = between_nodes(feh_nodes, feh[n])
         of_poorer, of_richer = values[poorer, :, 0, _LN_MASS], values[richer, :, 0, _LN_MASS]
-        lighter = 0
-        while (
-            lighter < len(of_poorer) - 2
-            and mix(of_poorer[lighter + 1], of_richer[lighter + 1], to_richer) <= ln_mass[n]
-        ):
-            lighter += 1
-        low = mix(of_poorer[lighter], of_richer[lighter], to_richer)
-        high = mix(of_poorer[lighter + 1], of_richer[lighter + 1], to_richer)
+        for lighter in range(len(of_poorer) - 1):
+            low = mix(of_poorer[lighter], of_richer[lighter], to_richer)
+            high = mix(of_poorer[lighter + 1], of_richer[lighter + 1], to_richer)
+            if ln_mass[n] < high:
+                break
         found[n] = lighter + min(max((ln_mass[n] - low) / max(high - low, 1e-9), 0.0), 1.0)
 
 

@@ -78,7 +78,7 @@ def alpha_fe(stars: Stars, is_low: BoolArray, law: AlphaFe) -> FloatArray:
 
 
 def _pair_columns(stars: Stars, rows: IntArray, companions: Columns, own: Columns, names: Collection[str]) -> Columns:
-    """Return at least those of PAIR_NAMES that are named, from the `companions` of these rows and the stars' `own` columns."""
+    """Return at least the named PAIR_NAMES, from the `companions` of these rows and the stars' `own` columns."""
 
     def of_companion(name: str, for_single_star: float = np.nan) -> Any:
         column = np.full(len(stars.state), for_single_star, companions[name].dtype)

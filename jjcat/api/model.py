@@ -74,7 +74,7 @@ class Model:
 
     @cached_property
     def engine(self) -> "Engine":
-        """A read-only SQLAlchemy engine on the database, as `pandas.read_sql` takes it."""
+        """A read-only SQLAlchemy engine on the database's file, as `pandas.read_sql` takes it."""
         from jjcat.store.engine import engine_of
 
         return engine_of(self._database.file)

@@ -105,7 +105,7 @@ def serve(
             say(f"Web page:    {own_url}/\nTAP:         {own_url}/tap\nCone search: {own_url}/cone\nStop with Ctrl-C.")
 
         hosts = ["localhost", "127.0.0.1", "::1", address] if is_local else []
-        app = _app(Model(database.path.resolve(), database.preset, seed), hosts, url, when_ready)
+        app = _app(Model(database, seed), hosts, url, when_ready)
         app.state.url, app.state.seed, app.state.bands = url, seed, database.bands
         app.state.name = database.preset or database.path.name
         config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=_LAST_SECONDS, proxy_headers=False)

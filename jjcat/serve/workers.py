@@ -33,10 +33,9 @@ class _TooLargeError(JjcatError):
 
 
 class Model(NamedTuple):
-    """What a process needs to open the served model."""
+    """The served model, as the server has opened it, and the seed of its Galaxy."""
 
-    path: Path
-    preset: str | None
+    database: Database
     seed: int
 
 
@@ -44,13 +43,13 @@ def list_tables(served: Served, _: Path) -> list[Table]:
     return served.tables
 
 
-def _work(pipe: Connection, model: Model, scratch: str) -> None:
+def _work(pipe: Connection, file: Path, preset: str | None, seed: int, scratch: str) -> None:
     """Send None once the model is read. Then answer each task with its outcome and None, or None and a message."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server ends this process
     warnings.simplefilter("ignore")
     tempfile.tempdir = scratch
-    database = Database(model.path, model.preset)
-    served = Served(database, tables_of(database), model.seed)
+    database = Database(file, preset)
+    served = Served(database, tables_of(database), seed)
     database.forget_pages()
     with suppress(EOFError, BrokenPipeError):
         pipe.send(None)
@@ -79,7 +78,9 @@ class Worker:
         context = multiprocessing.get_context("spawn")
         self._scratch = tempfile.mkdtemp(dir=self._folder)
         self._pipe, other_end = context.Pipe()
-        self._process = context.Process(target=_work, args=(other_end, self._model, self._scratch), daemon=True)
+        database, seed = self._model
+        arguments = other_end, database.own_file().resolve(), database.preset, seed, self._scratch
+        self._process = context.Process(target=_work, args=arguments, daemon=True)
         self._process.start()
         other_end.close()
         self._is_ready = False

@@ -1,13 +1,17 @@
 """Open a database read-only, at the current schema version."""
 
 import json
+import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+import threading
+import weakref
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import duckdb
 import numpy as np
@@ -32,6 +36,8 @@ from jjcat.tables.result import to_arrow
 if TYPE_CHECKING:
     from jjcat.parameters.sections import Parameters
     from jjcat.stellar.evolution.grid import StateGrid
+
+Found = TypeVar("Found")
 
 
 class _NotInPlaceError(JjcatError):
@@ -83,7 +89,10 @@ def _read_metadata(path: Path) -> tuple[Connection, dict[str, Any]]:
 
 
 class Database:
-    """A built model. `sealed` runs selections, and cannot touch other files; `unsealed` runs the user's own SQL."""
+    """A built model. `sealed` runs selections, and cannot touch other files; `unsealed` runs the user's own SQL.
+
+    It stays the model that was opened, even if its file is built again.
+    """
 
     _nodes: "Future[tuple[FloatArray, FloatArray, FloatArray]] | None" = None
     preset: str | None = None
@@ -92,8 +101,11 @@ class Database:
         """`preset` names the one whose file in the cache this is."""
         self.preset = preset
         self.path = self.file = existing(path)
+        self._as_opened, self._copying = self.path.open("rb"), threading.Lock()
+        self.file_status = os.fstat(self._as_opened.fileno())
+        weakref.finalize(self, self._as_opened.close)
         try:
-            connection, self.metadata = _read_metadata(self.path)
+            connection, self.metadata = self._from_own_file(_read_metadata)
         except _NotInPlaceError:
             connection, self.metadata = _read_metadata(self._copy())
         version, scripts = self.metadata["schema_version"], queries.schema_scripts()
@@ -104,7 +116,7 @@ class Database:
             self._migrate([script for number, script in sorted(scripts.items()) if number > version], max(scripts))
             connection, self.metadata = _read_metadata(self.file)
         self.sealed = seal(connection)
-        self.unsealed = _attach(self.file)
+        self.unsealed = self.connect()
 
     @classmethod
     def in_memory(cls, connection: Connection, metadata: dict[str, Any]) -> "Database":
@@ -126,11 +138,33 @@ class Database:
         return dict(self.metadata.get("magnitude_systems", by_name))
 
     def _copy(self) -> Path:
-        """From here on, a temporary copy stands for the user's file."""
-        if self.file == self.path:
-            self._scratch = tempfile.TemporaryDirectory(prefix="jjcat-")
-            self.file = Path(shutil.copyfile(self.path, Path(self._scratch.name) / self.path.name))
+        """From here on, a temporary copy stands for the file that was opened."""
+        with self._copying:
+            if self.file == self.path:
+                self._scratch = tempfile.TemporaryDirectory(prefix="jjcat-")
+                self._as_opened.seek(0)
+                with (copy := Path(self._scratch.name) / self.path.name).open("wb") as stream:
+                    shutil.copyfileobj(self._as_opened, stream)
+                self.file = copy
         return self.file
+
+    def own_file(self) -> Path:
+        """Return a file that holds this model. It is a copy once the opened one has been built again or removed."""
+        with suppress(OSError):
+            if os.path.samestat(self.file_status, self.path.stat()):
+                return self.file
+        return self._copy()
+
+    def _from_own_file(self, read: Callable[[Path], Found]) -> Found:
+        """Return what is read from `own_file`. It is read again if another file took its place meanwhile."""
+        file = self.own_file()
+        try:
+            found = read(file)
+        except (JjcatError, duckdb.Error, OSError):
+            if self.own_file() == file:
+                raise
+            return read(self.file)
+        return found if self.own_file() == file else read(self.file)
 
     def _migrate(self, scripts: list[str], version: int) -> None:
         """In a copy: the user's file may be read-only, or in use by an older jjcat."""
@@ -141,7 +175,7 @@ class Database:
 
     def connect(self) -> Connection:
         """Return a further connection, with its own settings and temporary tables."""
-        return _attach(self.file)
+        return self._from_own_file(_attach)
 
     def forget_pages(self) -> None:
         """Free the parts of the file that DuckDB keeps in memory, which only a new connection does."""
@@ -151,6 +185,7 @@ class Database:
     def close(self) -> None:
         self.sealed.close()
         self.unsealed.close()
+        self._as_opened.close()
 
     def refuse_as_output(self, target: Path) -> None:
         if target.exists() and target.samefile(self.path):

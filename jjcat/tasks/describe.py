@@ -33,7 +33,7 @@ def info(database: Database) -> dict[str, Any]:
     return {
         "path": str(database.path),
         "model": model_name(database.parameters),
-        "size_mb": round(database.file.stat().st_size / 1e6, 1),
+        "size_mb": round(database.file_status.st_size / 1e6, 1),
         **{key: metadata[key] for key in ("jjcat_version", "schema_version", "isochrones", "bands", "off_grid_share")},
         "magnitude_systems": database.magnitude_systems,
         "annuli": len(annuli["r_kpc"]),

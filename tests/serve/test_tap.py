@@ -14,6 +14,8 @@ import pytest
 import pyvo
 from astropy.table import Table
 
+import jjcat
+
 CONE = "FROM gaiadr3.gaia_source WHERE 1 = CONTAINS(POINT('ICRS', ra, dec), CIRCLE('ICRS', 210, -12, 0.05))"
 QUERY = f"SELECT source_id, designation, ra, parallax, teff {CONE} ORDER BY source_id"
 ENDLESS = "SELECT sum(range) FROM range(10000000000000)"
@@ -149,6 +151,21 @@ def test_limits_aborts_and_ctrl_c(running, coarse, tmp_path):
         os.killpg(server.pid, signal.SIGINT)
         assert "Traceback" not in server.communicate(timeout=30)[1]
     assert psutil.wait_procs(workers, 5)[1] == [] and list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.slow
+def test_a_server_keeps_its_model_through_a_rebuild(running, coarse, tmp_path):
+    """Also in the process that takes the place of an aborted one."""
+    sun = {"query": "SELECT 'at ' || r_kpc AS sun FROM annuli WHERE is_solar"}
+    with (
+        jjcat.open(shutil.copy(coarse.path, tmp_path / "m.duckdb")) as model,
+        running(model, tmp_path, limits="limits.RUNNING = 1") as server,
+    ):
+        jjcat.build(model.path, "tm1", changes={"grid.solar_only": True, "sun.r_kpc": 7}, overwrite=True).close()
+        service = pyvo.dal.TAPService(f"{server.url}/tap")
+        assert service.run_sync(**sun)["sun"][0] == "at 8.17"
+        service.submit_job(ENDLESS).run().wait(phases={"EXECUTING"}).abort()
+        assert service.run_sync(**sun)["sun"][0] == "at 8.17"
 
 
 def test_the_command_names_its_extra_and_a_taken_port(cli, monkeypatch, coarse, url):

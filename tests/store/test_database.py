@@ -1,3 +1,4 @@
+import itertools
 import shutil
 
 import duckdb
@@ -6,7 +7,7 @@ import pytest
 import sqlalchemy
 
 import jjcat
-from jjcat.store import queries
+from jjcat.store import database, queries
 from validation.isochrone_sums import star_classes
 
 PROMISED = {
@@ -99,3 +100,46 @@ def test_a_later_schema_migrates_a_copy(coarse, monkeypatch):
     with jjcat.open(coarse.path) as model:
         assert model.sql("SELECT r_kpc FROM sun")[0][0] == 8.17 and model.info()["schema_version"] == max(scripts) + 1
     assert coarse.path.stat().st_mtime_ns == before
+
+
+@pytest.fixture
+def rebuilt(coarse, built, tmp_path):
+    """A copy of a model with the Sun at 8.17 kpc, and what puts a smaller one with the Sun at 7 kpc in its place."""
+    other = built("sun-at-7", {"grid.solar_only": True, "assemblies.refinement": 0.25, "sun.r_kpc": 7})
+    path = shutil.copy(coarse.path, tmp_path / "m.duckdb")
+    return path, lambda: shutil.copy(other.path, tmp_path / "new").replace(path)
+
+
+def assert_sun_at(model, r_kpc):
+    """Each of these reads the file through another connection."""
+    stored = "SELECT r_kpc FROM annuli WHERE is_solar"
+    with_stars = model.sql(f"SELECT ({stored}) AS stored, avg(r_kpc) AS drawn FROM stars WHERE distance_pc < 10")
+    found = model.parameters.sun.r_kpc, model.sql(stored)[0][0], *with_stars[0]
+    assert found == pytest.approx([r_kpc] * 4, abs=0.01)
+
+
+@pytest.mark.parametrize("is_removed", [False, True])
+def test_an_open_model_stays_whole_when_its_file_goes(rebuilt, is_removed):
+    path, rebuild = rebuilt
+    with jjcat.open(path) as model:
+        (path.unlink if is_removed else rebuild)()
+        assert_sun_at(model, 8.17)
+
+
+@pytest.mark.parametrize("connections", [1, 2])
+@pytest.mark.parametrize("is_before", [False, True])
+def test_a_rebuild_while_a_model_opens(rebuilt, monkeypatch, connections, is_before):
+    (path, rebuild), attach, made = rebuilt, database._attach, itertools.count(1)
+
+    def interrupted(file):
+        is_now = next(made) == connections
+        if is_now and is_before:
+            rebuild()
+        connection = attach(file)
+        if is_now and not is_before:
+            rebuild()
+        return connection
+
+    monkeypatch.setattr(database, "_attach", interrupted)
+    with jjcat.open(path) as model:
+        assert_sun_at(model, 8.17)

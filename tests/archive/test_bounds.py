@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import jjcat
-from jjcat.archive.blocks import BLOCKS
-from jjcat.sql.gaia_tables import SOURCES
+
+pytestmark = pytest.mark.slow  # the wider files alone take half a minute
 
 GAIA = "gaiadr3.gaia_source"
 RA, DEC = 0.05, 64.9  # near the plane, and on the line where the right ascension starts again
@@ -76,7 +76,7 @@ FORMS = [
 ]
 
 
-@pytest.mark.parametrize("seed", [*range(7), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(7, 35))])
+@pytest.mark.parametrize("seed", range(35))
 def test_random_bounds(milky_way, files, seed):
     random, table = np.random.default_rng(seed), (GAIA, "stars")[seed % 2]
     near = f"SELECT source_id, ra, dec, l, b FROM stars WHERE DISTANCE({RA}, {DEC}, ra, dec) < 0.06 ORDER BY 1"
@@ -126,7 +126,6 @@ def test_the_two_tables_join_by_source_id(milky_way, files):
     assert tuple(milky_way.sql(f"{sql} USING (source_id) WHERE {NEAR} AND a.parallax > 1")[0]) == (expected,) * 2
 
 
-@pytest.mark.slow
 def test_pages_neither_repeat_nor_lose_a_row(milky_way, files):
     every = jjcat.query_mock(files[GAIA], f"SELECT source_id FROM stars WHERE {SPARSE} ORDER BY random_index, 1")
     size = len(every) // 2 + 1
@@ -139,13 +138,6 @@ def test_pages_neither_repeat_nor_lose_a_row(milky_way, files):
 def test_an_observed_parallax_is_no_bound_on_distance(milky_way, files):
     sql = f"SELECT source_id, distance_pc FROM {GAIA} WHERE parallax > 3 AND distance_pc > 1000 ORDER BY 1"
     assert assert_as_on_file(milky_way, files, GAIA, sql, **FIELD) > 3
-
-
-def test_every_star_lies_in_one_block():
-    random = np.random.default_rng(0)
-    stars = np.array([random.uniform(0, 35, 10**5), 10 ** random.uniform(1, 4, 10**5), SOURCES ** random.random(10**5)])
-    ranges = np.array([block[:3] for block in BLOCKS])[..., None]
-    assert set(((ranges[:, :, 0] <= stars) & (stars < ranges[:, :, 1])).all(axis=1).sum(axis=0)) == {1}
 
 
 @pytest.mark.parametrize("order", ["gaia_g, source_id", "distance_pc, source_id", "random_index"])

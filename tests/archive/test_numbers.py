@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import ks_2samp
 
+from jjcat.archive.blocks import BLOCKS
+from jjcat.sql.gaia_tables import SOURCES
 from tests.helpers import assert_poisson, errors_of
 
 CASES = {
@@ -75,3 +77,10 @@ def test_the_first_rows_are_a_fair_sample(milky_way):
     assert len(first) == 3000
     assert_alike(first, milky_way.sample(seed=1, survey="gaia-dr3", fraction=3e-6, columns=first.colnames))
     assert len(milky_way.sql("SELECT TOP 10 * FROM stars")) == 10
+
+
+def test_every_star_lies_in_one_block():
+    random = np.random.default_rng(0)
+    stars = np.array([random.uniform(0, 35, 10**5), 10 ** random.uniform(1, 4, 10**5), SOURCES ** random.random(10**5)])
+    ranges = np.array([block[:3] for block in BLOCKS])[..., None]
+    assert set(((ranges[:, :, 0] <= stars) & (stars < ranges[:, :, 1])).all(axis=1).sum(axis=0)) == {1}

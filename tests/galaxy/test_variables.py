@@ -30,6 +30,7 @@ def test_known_stars_get_their_periods(mass, luminosity, teff, feh, kind, period
 
 
 @pytest.mark.parametrize(("name", "kinds"), [("rr_lyrae", {"rrab", "rrc"}), ("cepheids", {"cepheid"})])
+@pytest.mark.slow
 def test_a_named_selection_holds_the_stars_of_its_types(milky_way, name, kinds):
     stars = milky_way.sample(seed=1, stars=name, columns=COLUMNS, **NEAR)
     assert set(stars["variable"]) == kinds and np.isfinite(np.array(stars["period_days"])).all()

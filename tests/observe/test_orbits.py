@@ -112,6 +112,7 @@ def test_no_star_fills_its_roche_lobe(milky_way):
     assert len(giants) > 1000 and (215 * axis_au * (1 - giants["eccentricity"]) > 2.4 * giants["radius_rsun"]).all()
 
 
+@pytest.mark.slow
 def test_ruwe_within_100_pc(milky_way):
     stars = milky_way.sample(seed=1, survey="gaia-dr3", distance_pc=(0, 100), fraction=0.2)
     stars = stars[stars["astrometric_params_solved"] == 31]

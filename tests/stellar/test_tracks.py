@@ -92,6 +92,7 @@ def test_close_pairs_come_in_their_stated_numbers(milky_way):
     assert (stragglers / clump, subdwarfs / clump) == pytest.approx((law.blue_stragglers, law.hot_subdwarfs), rel=0.02)
 
 
+@pytest.mark.slow
 def test_stragglers_lie_above_the_turn_off_and_subdwarfs_below_the_main_sequence(milky_way):
     stars = milky_way.sample(seed=1, stars="blue_stragglers", columns="default,abs_gaia_g", **M3)
     assert len(stars) > 100 and (stars["mass"] > 1.09 * stars["mass_initial"]).all() and set(stars["phase"]) == {1}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -14,6 +14,7 @@ from jjcat.galaxy.bar import Bar
 from jjcat.galaxy.component import Component, slice_rows
 from jjcat.galaxy.disks import thick_disk, thin_disk
 from jjcat.galaxy.dust import Dust, model_dust
+from jjcat.galaxy.dust_map import shipped_clouds
 from jjcat.galaxy.nucleus import NuclearCluster, NuclearDisk
 from jjcat.galaxy.power_law_halo import PowerLawHalo
 from jjcat.galaxy.sheet_halo import SheetHalo
@@ -101,6 +102,8 @@ class Galaxy:
             terms = database.fetch("SELECT * FROM extinction")
             extinction = Extinction(terms, database.metadata.get("dust_curves", {}))
             light = Light(Steps(database.state_grid()), extinction, Rebuild.of(database))
+            if database.parameters.dust.default == "map":  # which is unpacked while the compiled loops load
+                in_background(partial(shipped_clouds, database.parameters.dust_map.source))
             _galaxies[database] = cls(Tables.read(database), light)
         return _galaxies[database]
 

@@ -79,17 +79,18 @@ def _add_up(ln_mass: FloatArray, per_ln_mass: FloatArray, limit_index: IntArray,
                 place += 1
             reaching[limit] = place
         poorer, younger = divmod(patch, max(ages - 1, 1))
-        for corner in range(4):
-            masses = ln_mass[min(poorer + corner // 2, metallicities - 1), min(younger + corner % 2, ages - 1)]
-            running = stars.running_per_msun[patch, corner]
-            total = 0.0
-            for place in range(reaching[-1]):
-                step = step_of(order[place], states - 1)
+        richer, older = min(poorer + 1, metallicities - 1), min(younger + 1, ages - 1)
+        corners = ln_mass[poorer, younger], ln_mass[poorer, older], ln_mass[richer, younger], ln_mass[richer, older]
+        running = stars.running_per_msun[patch]
+        for place in range(reaching[-1]):
+            step = step_of(order[place], states - 1)
+            own_per_ln_mass = per_ln_mass[patch, step] * stars.slices.width[patch, order[place]]
+            for corner, masses in enumerate(corners):
                 width = max(masses[step + 1] - masses[step], 0.0)
-                total += width * per_ln_mass[patch, step] * stars.slices.width[patch, order[place]]
-                running[place + 1] = total
-            for limit in range(len(reaching)):
-                stars.most_per_msun[patch, limit] = max(stars.most_per_msun[patch, limit], running[reaching[limit]])
+                running[corner, place + 1] = running[corner, place] + width * own_per_ln_mass
+        for limit, place in enumerate(reaching):
+            for corner in range(4):
+                stars.most_per_msun[patch, limit] = max(stars.most_per_msun[patch, limit], running[corner, place])
 
 
 def deepest_band(survey: Survey) -> str | None:
